@@ -1,0 +1,94 @@
+"""The codebook in memory."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Literal
+
+from drivers.errors import InputError
+from drivers.limits import MAX_BEAMS
+
+Layout = Literal["dft", "ordered", "unordered", "grid"]
+Role = Literal["serve", "probe", "omni", "excluded"]
+
+
+@dataclass(frozen=True, slots=True)
+class Beam:
+    """One entry of a device's beam table. Angles are from broadside."""
+
+    id: int
+    azimuth_deg: float | None = None
+    elevation_deg: float | None = None
+    role: Role = "serve"
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+
+class Codebook:
+    """A radio's beams. Radios and users name a beam by its id; policies by its position in `probe_ids`.
+
+    `ids` holds the beams that may carry traffic, in the order given, which for every layout but
+    `unordered` is angle order. A `grid` lists them row by row: `shape` is (elevations, azimuths).
+    `probe_ids` adds the probe-only beams after them.
+    """
+
+    def __init__(self, beams: Iterable[Beam], layout: Layout, shape: tuple[int, int] | None = None) -> None:
+        self.beams = tuple(beams)
+        self.layout = layout
+        self.ids = tuple(beam.id for beam in self.beams if beam.role == "serve")
+        self.probe_ids = self.ids + tuple(beam.id for beam in self.beams if beam.role == "probe")
+        self.omni_id = next((beam.id for beam in self.beams if beam.role == "omni"), None)
+        self.shape = shape or (1, len(self.ids))
+        self._by_id = {beam.id: beam for beam in self.beams}
+        self._positions = {beam_id: position for position, beam_id in enumerate(self.probe_ids)}
+        if not self.ids:
+            raise InputError("a codebook needs at least one beam that may carry traffic")
+        if len(self._by_id) < len(self.beams):
+            raise InputError("a codebook's beam ids must all differ")
+
+    @classmethod
+    def dft(cls, n: int) -> Codebook:
+        """The paper's cyclic codebook: beam i points at the spatial angle (2(i + 1) - n) / n."""
+        return cls((Beam(i, math.degrees(math.asin((2 * (i + 1) - n) / n))) for i in _beam_range(n)), "dft")
+
+    @classmethod
+    def ordered(cls, n: int) -> Codebook:
+        """Beams in angle order, not cyclic, of unknown width."""
+        return cls(map(Beam, _beam_range(n)), "ordered")
+
+    @classmethod
+    def unordered(cls, n: int) -> Codebook:
+        """Beams whose index says nothing about where they point."""
+        return cls(map(Beam, _beam_range(n)), "unordered")
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Codebook:
+        """Read a codebook file."""
+        from drivers.codebook.load import load_codebook
+
+        return load_codebook(path)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        return f"<Codebook of {len(self)} beams, {self.layout}>"
+
+    def beam(self, beam_id: int) -> Beam:
+        """Return the entry with this id."""
+        if beam_id not in self._by_id:
+            raise InputError(f"no beam {beam_id}: the ids run from {min(self._by_id)} to {max(self._by_id)}")
+        return self._by_id[beam_id]
+
+    def position(self, beam_id: int) -> int:
+        """Return where a beam stands in `probe_ids`."""
+        return self._positions[beam_id]
+
+
+def _beam_range(n: int) -> range:
+    if not 1 <= operator.index(n) <= MAX_BEAMS:
+        raise InputError(f"a codebook has 1 to {MAX_BEAMS} beams, not {n}")
+    return range(n)

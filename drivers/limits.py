@@ -1,0 +1,8 @@
+"""Limits on what beamctl reads. docs/limits.md lists them for users."""
+
+MAX_BEAMS = 65_536
+MAX_SIMULATED_BEAMS = 4_096
+MAX_LINKS = 1_000
+MAX_WIRE_LINE_BYTES = 4_096
+MAX_CONTROL_REQUEST_BYTES = 65_536
+MAX_CONTROL_REQUESTS_PER_S = 200

@@ -1,0 +1,56 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def beamctl_path():
+    """The installed command."""
+    return str(Path(sys.executable).parent / "beamctl")
+
+
+@pytest.fixture(scope="session")
+def beamctl(beamctl_path):
+    """Run the real command and check its exit code: `beamctl("align", "--device", "nope", code=2).stderr`."""
+
+    def run(*arguments, code=0, **options):
+        command = [beamctl_path, *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False, **options)
+        assert done.returncode == code, done.stdout + done.stderr
+        assert "--debug" in arguments or "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def measured_data():
+    """Other people's measurements, which live beside the checkout and are not part of the project."""
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the measured data (../shared/data) is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def need_program():
+    """Return the path of a program from a Debian package. Without it the test skips, or in CI fails."""
+
+    def find(name, package=None):
+        path = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin:/sbin")
+        if path is None:
+            give_up = pytest.fail if os.environ.get("BEAMCTL_REQUIRE_PROGRAMS") == "1" else pytest.skip
+            give_up(f"{name} is not installed (Debian package {package or name})")
+        return path
+
+    return find
