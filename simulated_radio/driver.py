@@ -1,0 +1,37 @@
+"""The `sim` device kind: from device text to a simulated radio."""
+
+import math
+
+from drivers.errors import InputError
+from drivers.limits import MAX_SIMULATED_BEAMS
+from drivers.registry import Driver
+from drivers.spec import DeviceSpec
+from simulated_radio.array import ARRAY_OPTIONS, Array
+from simulated_radio.channel import EIRP_DBM, FLUCTUATIONS, NOISE_FLOOR_DBM
+from simulated_radio.radio import SimRadio, SimSettings
+
+_CHANNEL_OPTIONS = ("paths", "distance", "eirp", "coherent", "azimuth", "seed")
+_RECEIVER_OPTIONS = ("noise", "sigma", "fluctuation", "sensitivity", "batch")
+
+
+def parse(spec: DeviceSpec) -> SimSettings:
+    if spec.target:
+        raise InputError(f"{spec.owner}: the simulator's options follow a comma, as in sim,beams=64")
+    spec.allow(*ARRAY_OPTIONS, *_CHANNEL_OPTIONS, *_RECEIVER_OPTIONS)
+    return SimSettings(
+        array=Array.from_spec(spec),
+        paths=spec.integer("paths", 2, 1, 5),
+        distance_m=spec.number("distance", 20.0, 0.01, 1e6),
+        eirp_dbm=spec.number("eirp", EIRP_DBM, -200, 200),
+        noise_dbm=spec.number("noise", NOISE_FLOOR_DBM, -300, 100),
+        sigma_db=spec.number("sigma", 2.0, 0, 30),
+        fluctuation=spec.choice("fluctuation", "gaussian", FLUCTUATIONS),
+        coherent=spec.flag("coherent"),
+        sensitivity_dbm=spec.number("sensitivity", -math.inf),
+        azimuth_deg=spec.number("azimuth", None, -90, 90),
+        max_batch=spec.integer("batch", 1, 1, MAX_SIMULATED_BEAMS),
+        seed=spec.integer("seed", 1),
+    )
+
+
+driver = Driver("a simulated 60 GHz array: sim,beams=256,paths=2", parse, SimRadio, reads_codebook=True)

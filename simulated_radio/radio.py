@@ -1,0 +1,94 @@
+"""The simulated radio: an array in a channel, read through a noisy receiver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.errors import InputError
+from simulated_radio.array import Array
+from simulated_radio.channel import (
+    EIRP_DBM,
+    NOISE_FLOOR_DBM,
+    Path,
+    boresight_dbm,
+    draw_fluctuation,
+    mean_rss_dbm,
+)
+
+
+@dataclass(frozen=True)
+class SimSettings:
+    array: Array
+    paths: int = 2
+    distance_m: float = 20.0
+    eirp_dbm: float = EIRP_DBM
+    noise_dbm: float = NOISE_FLOOR_DBM
+    sigma_db: float = 2.0
+    fluctuation: str = "gaussian"
+    coherent: bool = False
+    sensitivity_dbm: float = -math.inf
+    azimuth_deg: float | None = None
+    """Where the line of sight is; drawn at random if not given."""
+    max_batch: int = 1
+    seed: int = 1
+
+
+class SimRadio:
+    """A `ModelRadio`. The n-th probe gets the same fluctuation however the probes are batched."""
+
+    def __init__(self, settings: SimSettings) -> None:
+        self.settings = settings
+        self.codebook = settings.array.codebook
+        self.sigma_db = settings.sigma_db
+        self.floor_db = settings.noise_dbm
+        self.max_batch = settings.max_batch
+        self.selected: int | None = None
+        self.start_trial(0)
+
+    def start_trial(self, trial: int) -> None:
+        settings = self.settings
+        rng = np.random.default_rng((settings.seed, trial))
+        paths = settings.array.draw(
+            rng, settings.paths, boresight_dbm(settings.distance_m, settings.eirp_dbm)
+        )
+        if settings.azimuth_deg is not None:
+            paths[0] = Path(paths[0].rss_dbm, settings.azimuth_deg, 0.0, paths[0].phase_rad)
+        self._fluctuation_db = self._fluctuate(rng)
+        self.set_paths(paths)
+
+    def set_paths(self, paths: list[Path]) -> None:
+        """Replace the channel."""
+        settings = self.settings
+        self.paths = paths
+        self._mean_dbm = mean_rss_dbm(
+            settings.array.response(paths), paths, settings.noise_dbm, settings.coherent
+        )
+        self._mean_by_id = dict(zip(self.codebook.probe_ids, self._mean_dbm.tolist(), strict=True))
+
+    def true_rss_db(self) -> NDArray[np.float64]:
+        return self._mean_dbm[: len(self.codebook)]
+
+    def measure(self, beams: Sequence[int]) -> list[float]:
+        readings = []
+        for beam in beams:
+            try:
+                rss_db = self._mean_by_id[beam] + next(self._fluctuation_db)
+            except KeyError:
+                raise InputError(f"the simulated radio has no beam {beam}") from None
+            readings.append(rss_db if rss_db >= self.settings.sensitivity_dbm else math.nan)
+        return readings
+
+    def select(self, beam: int) -> None:
+        self.selected = self.codebook.beam(beam).id
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def _fluctuate(self, rng: np.random.Generator) -> Iterator[float]:
+        while True:
+            yield from (self.sigma_db * draw_fluctuation(rng, self.settings.fluctuation, 64)).tolist()
