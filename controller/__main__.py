@@ -1,0 +1,5 @@
+"""`python -m controller` is `beamctl`."""
+
+from controller.cli.main import main
+
+main()

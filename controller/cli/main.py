@@ -1,0 +1,121 @@
+"""The `beamctl` command: finds the subcommand, and turns expected errors into a line and an exit code."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from controller.compiled import plain_python_reason
+from drivers.errors import BeamctlError, InputError, suggest
+
+# Each is the `command` of the module with its name in this package.
+COMMANDS = {
+    "Find a beam": ("align", "sweep", "track"),
+    "Set up a radio": ("devices", "doctor", "codebook", "simulate", "keygen", "init"),
+    "Run the daemon": ("serve", "check-config", "status", "watch", "wait", "history", "pin", "unpin"),
+    "Evaluate policies": ("bench", "reproduce"),
+}
+_NAMES = [name for names in COMMANDS.values() for name in names]
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return _NAMES
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _NAMES:
+            if ctx.resilient_parsing:
+                return None
+            raise InputError(f"unknown command '{cmd_name}'; {suggest(cmd_name, _NAMES)}")
+        command: click.Command = import_module(f"controller.cli.{cmd_name.replace('-', '_')}").command
+        return _debug_option(command) if all(param.name != "debug" for param in command.params) else command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, names in COMMANDS.items():
+            commands = {name: self.get_command(ctx, name) for name in names}
+            with formatter.section(title):
+                formatter.write_dl(
+                    [
+                        (name.ljust(12), found.get_short_help_str(64))
+                        for name, found in commands.items()
+                        if found
+                    ]
+                )
+
+
+_debug_option = click.option(
+    "--debug", is_flag=True, expose_value=False, help="Show the traceback of an error."
+)
+
+
+def _print_version(ctx: click.Context, _param: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        reason = plain_python_reason()
+        path = f"plain Python, {reason}" if reason else "compiled with mypyc"
+        click.echo(f"beamctl {version('beamctl')} (decision path: {path})")
+        ctx.exit()
+
+
+@click.group(
+    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_print_version,
+    help="Show the version, and whether the decision path is compiled.",
+)
+@_debug_option
+def cli() -> None:
+    """Find the best beam of a millimetre-wave phased array from a few probes, and keep it aligned.
+
+    \b
+    Examples:
+      beamctl align --device sim
+      beamctl doctor --device /dev/ttyUSB0,baud=921600
+      beamctl serve --config beamctl.yaml
+    """
+
+
+def _exit_on_signal(number: int, _frame: FrameType | None) -> NoReturn:
+    """Unwind as Ctrl-C does, so that radios are closed and rigs run their stop commands."""
+    sys.exit(128 + number)
+
+
+def _fail(message: str, exit_code: int) -> NoReturn:
+    if "--debug" in sys.argv[1:]:
+        import traceback
+
+        traceback.print_exc()
+    click.echo(f"beamctl: {message}", err=True)
+    sys.exit(exit_code)
+
+
+def main() -> NoReturn:
+    # Our matrices are small: a BLAS thread pool would only slow the start and compete with the radio's threads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, _exit_on_signal)
+    try:
+        sys.exit(cli.main(prog_name="beamctl", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else "beamctl"
+        _fail(f"{error.format_message()}\nSee `{path} --help`.", InputError.exit_code)
+    except click.ClickException as error:
+        _fail(error.format_message(), InputError.exit_code)
+    except click.Abort:
+        _fail("interrupted", 128 + signal.SIGINT)
+    except BeamctlError as error:
+        _fail(str(error), error.exit_code)

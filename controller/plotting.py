@@ -1,0 +1,38 @@
+"""Figures, in one style. matplotlib is an extra, so it is imported only here and only on demand."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from drivers.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+HOW_TO_GET_PLOTS = (
+    "plots need matplotlib: run `pip install matplotlib`, or install beamctl with its [plot] extra"
+)
+
+
+def new_figure(width_in: float = 8.0, height_in: float = 4.0) -> Figure:
+    """Return an empty figure that needs no display."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise InputError(HOW_TO_GET_PLOTS) from None
+    return Figure(figsize=(width_in, height_in), layout="constrained")
+
+
+def check_plot_file(path: Path) -> None:
+    """Raise `InputError` now, before any measuring, if no plot could be saved under this name."""
+    formats = new_figure().canvas.get_supported_filetypes()
+    if path.suffix.lower().lstrip(".") not in formats:
+        raise InputError(f"{path}: not a plot format; end the name in .png, .svg or .pdf")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    try:
+        figure.savefig(path, dpi=130)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error

@@ -1,0 +1,48 @@
+"""What a policy is given, and what it must do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+from drivers.options import Options
+
+if TYPE_CHECKING:
+    from drivers.codebook import Codebook
+
+
+@dataclass(slots=True)
+class Problem:
+    """All that a policy may know before it probes."""
+
+    codebook: Codebook
+    sigma_db: float | None = None
+    """The spread of repeated readings of one beam; None if the policy has to estimate it."""
+    expect_db: float | None = None
+    """The RSS that a perfectly pointed beam should give."""
+    floor_db: float | None = None
+    """The noise floor."""
+    seed: int = 0
+    settings: Options = field(default_factory=lambda: Options("policy"))
+    """What followed the policy's name, as in `hba:rho1=2:gamma=0.6`."""
+
+
+class Policy(Protocol):
+    """An ask/tell search. It names beams by their position in `codebook.probe_ids`."""
+
+    def ask(self, batch: int) -> list[int]:
+        """Return the beams to probe next, or none when done.
+
+        `batch` is how many beams are worth asking for at once on this link. A policy may ask for fewer,
+        or for more if it needs them all anyway; the loop splits them to suit the radio.
+        """
+
+    def tell(self, beam: int, rss_db: float) -> None:
+        """Take one reading, which is finite or `nan`. They come in the order asked."""
+
+    def best(self) -> int:
+        """Return the best serving beam so far. It may be called at any time."""
+
+
+PolicyFactory = Callable[[Problem], Policy]
