@@ -1,0 +1,1 @@
+"""Keeps a link up, one round at a time. Nothing here has a clock: the caller decides when a round is due."""

@@ -1,0 +1,42 @@
+"""What a round of tracking did."""
+
+from dataclasses import dataclass
+
+from controller.result import Alignment
+from controller.tracking.states import Cause, State
+
+
+@dataclass(slots=True)
+class Audit:
+    """The serving beam, judged against a full sweep."""
+
+    hit: bool
+    """Whether it was within 1 dB of the best beam. After a miss the link has moved to `best_beam`."""
+    loss_db: float
+    beam: int
+    """The beam that was judged."""
+    best_beam: int
+    probes: int
+    rx_beam: int | None = None
+    best_rx_beam: int | None = None
+
+
+@dataclass(slots=True)
+class Round:
+    state: State
+    beam: int
+    """The device's id of the serving beam; the transmitter's, where both ends steer."""
+    rx_beam: int | None
+    rss_db: float
+    """What the serving beam read; `nan` if it was not heard."""
+    link_up: bool
+    probes: int
+    """All probes of this round, with those of its search and audit."""
+    round_trips: int
+    reason: str
+    """Why the link is in this state, in a few words for a log or a status line."""
+    alignment: Alignment | None = None
+    """The full search, if one ran."""
+    cause: Cause | None = None
+    """Why that search ran."""
+    audit: Audit | None = None
