@@ -1,0 +1,4 @@
+"""Connections that native radios and rigs share: serial ports, TCP and ZeroMQ sockets, and bounded reading.
+
+Every failure is a `DeviceError` that names the likely cause. Deadlines are `time.monotonic()` values.
+"""

@@ -1,0 +1,117 @@
+"""Serial ports, local or behind a terminal server: locked, in low-latency mode, with errors that explain."""
+
+import errno
+import fcntl
+import grp
+import termios
+from contextlib import suppress
+from pathlib import Path
+
+import serial
+
+from drivers.errors import DeviceError, InputError
+from drivers.transport.stream import ByteStream, DescriptorStream
+from drivers.transport.tcp import host_and_port, open_tcp, why_unreachable
+
+# An unplugged port raises any of these; termios.error is not an OSError.
+_PORT_ERRORS = (OSError, termios.error)
+_CONNECT_TIMEOUT_S = 3.0
+_REMOTE_WAIT_S = 0.02
+
+
+def open_serial(address: str, baud: int) -> ByteStream:
+    """Open a port's path, `rfc2217://host:port` or `socket://host:port` at 8N1."""
+    scheme = address.partition("://")[0].lower()
+    if scheme == "socket":
+        return open_tcp(address, _CONNECT_TIMEOUT_S)
+    if scheme == "rfc2217":
+        return _Rfc2217Stream(address, baud)
+    return _open_local(address, baud)
+
+
+def _open_local(path: str, baud: int) -> ByteStream:
+    try:
+        port = serial.Serial(path, baud, exclusive=True)
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{path} does not take baud={baud}: {error}") from error
+    except _PORT_ERRORS as error:
+        raise DeviceError(f"cannot open {path}: {_why_not_opened(path, error)}") from error
+    # pyserial's lock binds only those who ask for it; this one stops every other opener but root.
+    with suppress(*_PORT_ERRORS):
+        fcntl.ioctl(port.fileno(), termios.TIOCEXCL)
+    # This takes an FTDI adapter's latency timer from 16 ms to 1 ms. Ptys and many adapters have no such mode.
+    with suppress(ValueError, NotImplementedError, *_PORT_ERRORS):
+        port.set_low_latency_mode(True)
+
+    def release() -> None:
+        # Unsent bytes would make closing wait for a hung device, and a pty would keep the lock.
+        with suppress(*_PORT_ERRORS):
+            if port.out_waiting:
+                port.reset_output_buffer()
+        with suppress(*_PORT_ERRORS):
+            fcntl.ioctl(port.fileno(), termios.TIOCNXCL)
+        with suppress(*_PORT_ERRORS):
+            port.close()
+
+    if_lost = "if it was unplugged it may come back under another name, so prefer /dev/serial/by-id/"
+    return DescriptorStream(port.fileno(), path, release, if_lost)
+
+
+def _why_not_opened(path: str, error: Exception) -> str:
+    code = getattr(error, "errno", None)
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
+        return "no such port; check that the device is plugged in, and see `beamctl devices` for its name"
+    if code in (errno.EBUSY, errno.EAGAIN):
+        return "the port is in use; close the other program (a terminal, ModemManager, `beamctl serve`)"
+    if code in (errno.EACCES, errno.EPERM):
+        group = "dialout"
+        with suppress(OSError, KeyError):
+            group = grp.getgrgid(Path(path).stat().st_gid).gr_name
+        return f"permission denied; add this user to the port's group '{group}' and log in again"
+    if not Path(path).is_char_device():
+        return f"it is not a serial port; for recorded sweeps write replay:{path}, for a rig rig:{path}"
+    return f"it does not work as a serial port ({error}); see `beamctl devices`"
+
+
+class _Rfc2217Stream:
+    """A port behind a terminal server. pyserial renegotiates on each change of timeout, so that stays fixed."""
+
+    def __init__(self, url: str, baud: int) -> None:
+        host_and_port(url)
+        self._url = url
+        # Servers acknowledge modem lines only on ports that have them, and we need none.
+        options = f"{'&' if '?' in url else '?'}ign_set_control"
+        try:
+            self._port = serial.serial_for_url(url + options, baud, timeout=_REMOTE_WAIT_S)
+        except (ValueError, OSError) as error:
+            cause = error.__context__
+            reason = (
+                why_unreachable(cause)
+                if isinstance(cause, OSError)
+                else f"{error}; check that the port is free, and use socket:// if it is served raw"
+            )
+            raise DeviceError(f"cannot reach {url}: {reason}") from error
+
+    def read(self, timeout_s: float) -> bytes:
+        try:
+            data = b""
+            for _ in range(int(timeout_s / _REMOTE_WAIT_S) + 1 if timeout_s > 0 else 0):
+                if data := self._port.read(1):
+                    break
+            return data + self._port.read(self._port.in_waiting)
+        except OSError as error:
+            raise self._lost(error) from error
+
+    def write(self, data: bytes, timeout_s: float) -> None:
+        """Send `data`, within the limit that pyserial sets on its socket."""
+        try:
+            self._port.write(data)
+        except OSError as error:
+            raise self._lost(error) from error
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._port.close()
+
+    def _lost(self, error: OSError) -> DeviceError:
+        return DeviceError(f"lost {self._url} ({error}); check the terminal server and the port behind it")
