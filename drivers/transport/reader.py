@@ -44,7 +44,7 @@ class StreamReader:
             self.pending += self._stream.read(left_s)
 
     def discard(self, deadline: float) -> None:
-        """Throw away what has arrived so far. Only a device that never pauses makes this last to the deadline."""
+        """Throw away what has arrived. Only a device that never pauses makes this last to the deadline."""
         self.pending = b""
         self._overrun = False
         while self._stream.read(0.0) and monotonic() < deadline:

@@ -74,7 +74,7 @@ def _why_not_opened(path: str, error: Exception) -> str:
 
 
 class _Rfc2217Stream:
-    """A port behind a terminal server. pyserial renegotiates on each change of timeout, so that stays fixed."""
+    """A port behind a terminal server. pyserial renegotiates if the timeout changes, so it stays fixed."""
 
     def __init__(self, url: str, baud: int) -> None:
         host_and_port(url)

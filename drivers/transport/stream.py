@@ -12,7 +12,7 @@ _CHUNK_BYTES = 16_384
 
 
 class ByteStream(Protocol):
-    """A two-way connection, for one thread at a time. If it is lost, `read` and `write` raise `DeviceError`."""
+    """A two-way connection for one thread at a time. Its loss raises `DeviceError`."""
 
     def read(self, timeout_s: float) -> bytes:
         """Return some bytes as soon as there are any, or none once the time is up."""

@@ -47,7 +47,7 @@ def connect_socket(kind: int, endpoint: str, max_message_bytes: int, **options: 
         connected.connect(endpoint)
     except zmq.ZMQError as error:
         connected.close()
-        raise InputError(f"cannot use ZeroMQ endpoint '{endpoint}': {os.strerror(error.errno)}") from error
+        raise InputError(f"cannot use ZeroMQ endpoint '{endpoint}': {error.strerror}") from error
     return connected
 
 
