@@ -1,0 +1,1 @@
+"""The daemon: gives trackers their ticks, threads and sockets."""
