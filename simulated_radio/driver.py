@@ -8,16 +8,18 @@ from drivers.registry import Driver
 from drivers.spec import DeviceSpec
 from simulated_radio.array import ARRAY_OPTIONS, Array
 from simulated_radio.channel import EIRP_DBM, FLUCTUATIONS, NOISE_FLOOR_DBM
+from simulated_radio.pair import SimPairRadio
 from simulated_radio.radio import SimRadio, SimSettings
 
 _CHANNEL_OPTIONS = ("paths", "distance", "eirp", "coherent", "azimuth", "seed")
 _RECEIVER_OPTIONS = ("noise", "sigma", "fluctuation", "sensitivity", "batch")
+_PAIR_OPTIONS = ("rx_beams", "omni")
 
 
 def parse(spec: DeviceSpec) -> SimSettings:
     if spec.target:
         raise InputError(f"{spec.owner}: the simulator's options follow a comma, as in sim,beams=64")
-    spec.allow(*ARRAY_OPTIONS, *_CHANNEL_OPTIONS, *_RECEIVER_OPTIONS)
+    spec.allow(*ARRAY_OPTIONS, *_CHANNEL_OPTIONS, *_RECEIVER_OPTIONS, *_PAIR_OPTIONS)
     return SimSettings(
         array=Array.from_spec(spec),
         paths=spec.integer("paths", 2, 1, 5),
@@ -31,7 +33,24 @@ def parse(spec: DeviceSpec) -> SimSettings:
         azimuth_deg=spec.number("azimuth", None, -90, 90),
         max_batch=spec.integer("batch", 1, 1, MAX_SIMULATED_BEAMS),
         seed=spec.integer("seed", 1),
+        rx_array=_rx_array(spec),
+        omni=spec.flag("omni", True),
     )
 
 
-driver = Driver("a simulated 60 GHz array: sim,beams=256,paths=2", parse, SimRadio, reads_codebook=True)
+def _rx_array(spec: DeviceSpec) -> Array | None:
+    """Return the receiver's linear array, built from the same parts as the transmitter's."""
+    beams = spec.integer("rx_beams", None, 2, MAX_SIMULATED_BEAMS)
+    if beams is None:
+        if "omni" in spec:
+            raise InputError(f"{spec.owner}: omni is for a link that steers both ends; add rx_beams=64")
+        return None
+    parts = [f"{name}={spec.text(name)}" for name in ("bits", "phase_error") if name in spec]
+    return Array.from_spec(DeviceSpec(",".join(["sim", f"beams={beams}", *parts])))
+
+
+def connect(settings: SimSettings) -> SimRadio:
+    return SimRadio(settings) if settings.rx_array is None else SimPairRadio(settings)
+
+
+driver = Driver("a simulated 60 GHz array: sim,beams=256,paths=2", parse, connect, reads_codebook=True)

@@ -36,6 +36,10 @@ class SimSettings:
     """Where the line of sight is; drawn at random if not given."""
     max_batch: int = 1
     seed: int = 1
+    rx_array: Array | None = None
+    """The receiver's array, where both ends steer."""
+    omni: bool = True
+    """Whether each of two steered ends also has a quasi-omni beam."""
 
 
 class SimRadio:
@@ -51,15 +55,20 @@ class SimRadio:
         self.start_trial(0)
 
     def start_trial(self, trial: int) -> None:
+        rng = np.random.default_rng((self.settings.seed, trial))
+        paths = self.draw_paths(rng)
+        self._fluctuation_db = self._fluctuate(rng)
+        self.set_paths(paths)
+
+    def draw_paths(self, rng: np.random.Generator) -> list[Path]:
+        """Draw the channel that a trial starts with."""
         settings = self.settings
-        rng = np.random.default_rng((settings.seed, trial))
         paths = settings.array.draw(
             rng, settings.paths, boresight_dbm(settings.distance_m, settings.eirp_dbm)
         )
         if settings.azimuth_deg is not None:
             paths[0] = Path(paths[0].rss_dbm, settings.azimuth_deg, 0.0, paths[0].phase_rad)
-        self._fluctuation_db = self._fluctuate(rng)
-        self.set_paths(paths)
+        return paths
 
     def set_paths(self, paths: list[Path]) -> None:
         """Replace the channel."""
