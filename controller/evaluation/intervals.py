@@ -60,7 +60,7 @@ def ratio_of(above: NDArray[Any], below: NDArray[Any]) -> Estimate:
 
 
 def student_95(freedom: int) -> float:
-    """Return the two-sided 95% point of Student's t, to 1%: scipy is too heavy a dependency for one number."""
+    """Return the two-sided 95% point of Student's t, to 1%: scipy is too heavy for one number."""
     if freedom <= 2:
         return (12.706, 4.303)[freedom - 1]
     return Z_95 + 2.3723 / freedom + 2.8225 / freedom**2 + 2.5558 / freedom**3
