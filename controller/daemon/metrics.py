@@ -22,7 +22,7 @@ from controller.tracking.report import Round
 from controller.tracking.states import Cause, State
 
 DOWN = "down"
-"""The state of a link whose radio does not answer. The tracker has none for it: it never sees such a round."""
+"""The state of a link whose radio does not answer, which the tracker never sees."""
 
 _STATES = (*State, DOWN)
 _100_US_TO_1_S = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)
