@@ -6,7 +6,7 @@ from typing import overload
 
 from drivers.errors import InputError, suggest
 
-_FLAGS = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
+FLAGS = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
 
 
 class Options:
@@ -83,9 +83,9 @@ class Options:
     def flag(self, name: str, default: bool = False) -> bool:
         if name not in self.values:
             return default
-        if self.values[name].lower() not in _FLAGS:
+        if self.values[name].lower() not in FLAGS:
             raise self.refuse(name, "1 or 0")
-        return _FLAGS[self.values[name].lower()]
+        return FLAGS[self.values[name].lower()]
 
 
 def _range(low: float, high: float) -> str:

@@ -1,0 +1,184 @@
+"""Opens input files within the limits, and decodes text in whatever encoding it was saved."""
+
+import codecs
+import io
+import os
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from drivers.errors import InputError
+from drivers.limits import MAX_FILE_BYTES, MAX_FILE_LINES, MAX_FOLDER_FILES, MAX_LINE_CHARACTERS
+
+FilePath = str | os.PathLike[str]
+
+_CHUNK = 2**18
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a workbook or zip archive; export it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; export it as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\x89HDF": "an HDF5 file; export it as CSV or .npy",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
+
+
+def file_error(path: FilePath, line: int | None, message: str) -> InputError:
+    """Return an error that starts with the file and, if there is one, the line."""
+    return InputError(f"{path}: {message}" if line is None else f"{path}, line {line}: {message}")
+
+
+def quoted(text: str) -> str:
+    """Return text from a file as a message may show it: short, on one line, with no control characters."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+@contextmanager
+def open_input(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> Iterator[BinaryIO]:
+    """Open a regular file. Pipes and devices are refused unopened: they may block, or never end."""
+    try:
+        status = Path(path).stat()
+    except FileNotFoundError:
+        raise file_error(path, None, f"no such file; {_look_for(Path(path))}") from None
+    except (OSError, ValueError) as error:
+        raise _unreadable(path, error) from error
+    if stat.S_ISDIR(status.st_mode):
+        raise file_error(path, None, "is a folder; name a file")
+    if not stat.S_ISREG(status.st_mode):
+        raise file_error(path, None, "is a pipe or device, not a regular file; save its content to a file")
+    if status.st_size > max_bytes:
+        sizes = f"{status.st_size:,} bytes is over the limit of {max_bytes // 2**20} MiB"
+        raise file_error(path, None, f"too large: {sizes}; split it")
+    try:
+        with Path(path).open("rb") as stream:
+            yield stream
+    except OSError as error:
+        raise _unreadable(path, error) from error
+
+
+def _unreadable(path: FilePath, error: Exception) -> InputError:
+    return file_error(path, None, f"cannot be read: {getattr(error, 'strerror', None) or error}")
+
+
+def _look_for(path: Path) -> str:
+    from difflib import get_close_matches
+
+    try:
+        nearest = get_close_matches(path.name, [other.name for other in path.parent.iterdir()], 1, 0.8)
+    except OSError:
+        return f"the folder {path.parent} does not exist"
+    return f"did you mean '{nearest[0]}'?" if nearest and nearest[0] != path.name else "check the path"
+
+
+def list_folder(folder: FilePath) -> list[Path]:
+    """Return a folder's files in natural order (2 before 10), without hidden, backup and system files."""
+    names: list[str] = []
+    try:
+        with os.scandir(folder) as entries:
+            for entry in entries:
+                name = entry.name
+                if name[0] in ".~" or name[-1] == "~" or name.lower() in _CLUTTER or entry.is_dir():
+                    continue
+                if len(names) == MAX_FOLDER_FILES:
+                    raise file_error(folder, None, f"over the limit of {MAX_FOLDER_FILES:,} files; split it")
+                names.append(name)
+    except OSError as error:
+        raise _unreadable(folder, error) from error
+    return [Path(folder, name) for name in sorted(names, key=_natural_key)]
+
+
+def _natural_key(name: str) -> tuple[list[int | str], str]:
+    parts = re.split(r"(\d+)", name.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
+
+
+class TextFile:
+    """A text file that can be read line by line, any number of times, in little memory."""
+
+    def __init__(self, path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> None:
+        self.path = path
+        self._max_bytes = max_bytes
+        with open_input(path, max_bytes) as stream:
+            start = stream.read(4096)
+            for magic, description in _OTHER_FORMATS.items():
+                if start.startswith(magic):
+                    raise file_error(path, None, f"is {description}")
+            self._encoding = _wide_encoding(start) or "utf-8"
+            try:
+                self.line_count = self._count_lines(stream)
+            except UnicodeError:
+                if self._encoding != "utf-8":
+                    raise file_error(path, None, f"is damaged {self._encoding}; save it as UTF-8") from None
+                # Code pages agree on digits and punctuation, so a wrong one can only garble a label.
+                self._encoding = "utf-8" if start.startswith(codecs.BOM_UTF8) else "cp1252"
+                self.line_count = self._count_lines(stream, "replace")
+
+    def _chunks(self, stream: BinaryIO, errors: str) -> Iterator[str]:
+        stream.seek(0)
+        decoder = codecs.getincrementaldecoder(self._encoding)(errors)
+        newlines = io.IncrementalNewlineDecoder(None, translate=True)
+        while data := stream.read(_CHUNK):
+            # Byte-order marks also turn up inside files that were joined; DOS ends a file with Ctrl-Z.
+            text = decoder.decode(data).replace("\ufeff", "").replace("\x1a", "")
+            # Python's csv module, used carelessly on Windows, ends lines in CR CR LF.
+            yield newlines.decode(text.replace("\r\r\n", "\r\n"))
+        yield newlines.decode(decoder.decode(b"", final=True), final=True)
+
+    def _count_lines(self, stream: BinaryIO, errors: str = "strict") -> int:
+        """Check the whole file against the limits before anything is built from it."""
+        ended = open_line = 0
+        for index, chunk in enumerate(self._chunks(stream, errors)):
+            if "\x00" in chunk or (index == 0 and _CONTROL.search(chunk, 0, 4096)):
+                raise file_error(self.path, None, "holds binary data, not text; save it as plain text")
+            first_end = chunk.find("\n")
+            open_line += len(chunk) if first_end < 0 else first_end
+            if open_line > MAX_LINE_CHARACTERS:
+                message = f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters a line"
+                raise file_error(self.path, ended + 1, message)
+            if first_end >= 0:
+                ended += chunk.count("\n")
+                open_line = len(chunk) - chunk.rfind("\n") - 1
+            if ended > MAX_FILE_LINES:
+                raise file_error(self.path, None, f"over the limit of {MAX_FILE_LINES:,} lines; split it")
+        return ended + (open_line > 0)
+
+    def __iter__(self) -> Iterator[str]:
+        """Yield the lines without their endings."""
+        rest = ""
+        with open_input(self.path, self._max_bytes) as stream:
+            for chunk in self._chunks(stream, "replace"):
+                *lines, rest = (rest + chunk).split("\n")
+                yield from lines
+        if rest:
+            yield rest
+
+    def read(self) -> str:
+        with open_input(self.path, self._max_bytes) as stream:
+            return "".join(self._chunks(stream, "replace"))
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """Return the kind of UTF-16 or UTF-32 that a file starts in, if any."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in its ASCII characters: every other byte is zero.
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) <= len(start) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def read_text(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """Return a file's text, with every line ending as LF."""
+    return TextFile(path, max_bytes).read()
