@@ -43,9 +43,13 @@ class StreamReader:
             expired = left_s <= 0
             self.pending += self._stream.read(left_s)
 
-    def discard(self, deadline: float) -> None:
-        """Throw away what has arrived. Only a device that never pauses makes this last to the deadline."""
+    def forget(self) -> None:
+        """Throw away what has been read but not returned."""
         self.pending = b""
         self._overrun = False
+
+    def discard(self, deadline: float) -> None:
+        """Throw away what has arrived. Only a device that never pauses makes this last to the deadline."""
+        self.forget()
         while self._stream.read(0.0) and monotonic() < deadline:
             pass

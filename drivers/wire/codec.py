@@ -1,0 +1,127 @@
+"""The lines of wire protocol 1, for both ends and every transport. No I/O."""
+
+import math
+from binascii import crc_hqx
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from drivers.limits import MAX_BEAMS, MAX_WIRE_LINE_BYTES
+
+VERSION = 1
+LAYOUTS = ("ordered", "dft", "unordered")
+MAX_SEQUENCE = 65_535
+MAX_BATCH = 256
+"""Whatever a radio offers, this many readings of up to 14 characters still fit a line."""
+_READINGS_BYTES = MAX_WIRE_LINE_BYTES - len(b"65535 OK  *HHHH\r\n")
+_UNDERSCORE = ord("_")
+
+
+@dataclass(frozen=True)
+class Info:
+    """What a radio says of itself."""
+
+    beams: int
+    layout: str = "ordered"
+    batch: int = 1
+    unit: str = "dBm"
+    crc: bool = False
+    floor_db: float | None = None
+    dwell_s: float | None = None
+
+
+def seal(line: bytes) -> bytes:
+    """Append the CRC-16/CCITT-FALSE."""
+    return b"%b *%04X" % (line, crc_hqx(line, 0xFFFF))
+
+
+def is_sealed(line: bytes) -> bool:
+    """Return whether a line ends in something with the form of a CRC."""
+    return line.rstrip(b"\r\n")[-6:-4] == b" *"
+
+
+def unseal(line: bytes) -> bytes | None:
+    """Return a line without its CRC, or None if that is absent or wrong."""
+    line = line.rstrip(b"\r\n")
+    content = line[:-6]
+    return content if line[-6:].upper() == seal(content)[-6:] else None
+
+
+def format_info(info: Info) -> bytes:
+    text = (
+        f"beamctl={VERSION} beams={info.beams} layout={info.layout} batch={info.batch} "
+        f"unit={info.unit} crc={info.crc:d}"
+    )
+    for key, value in (("floor_db", info.floor_db), ("dwell_s", info.dwell_s)):
+        if value is not None:
+            text += f" {key}={value!r}"
+    return text.encode("ascii", "replace")
+
+
+def parse_info(words: Sequence[bytes]) -> Info:
+    """Read the words after `OK`. A `ValueError` says what is wrong with them."""
+    keys = {key: value for key, _, value in (printable(word).partition("=") for word in words)}
+    for key in ("beamctl", "beams"):
+        if key not in keys:
+            raise ValueError(f"has no {key}=")
+    if keys["beamctl"] != str(VERSION):
+        raise ValueError(f"gives beamctl={keys['beamctl']}, but this beamctl speaks version {VERSION}")
+    layout = keys.get("layout", "ordered")
+    if layout not in LAYOUTS:
+        raise ValueError(f"gives layout={layout}, which is none of {', '.join(LAYOUTS)}")
+    return Info(
+        beams=_whole(keys, "beams", 1, 1, MAX_BEAMS),
+        layout=layout,
+        batch=_whole(keys, "batch", 1, 1, 2**32),
+        unit=keys.get("unit") or "dBm",
+        crc=bool(_whole(keys, "crc", 0, 0, 1)),
+        floor_db=_hint(keys, "floor_db", -1e3, 1e3),
+        dwell_s=_hint(keys, "dwell_s", 0.0, 60.0),
+    )
+
+
+def _whole(keys: dict[str, str], key: str, default: int, low: int, high: int) -> int:
+    text = keys.get(key, str(default))
+    if not (text.isdigit() and low <= int(text) <= high):
+        raise ValueError(f"gives {key}={text}, which is not a whole number from {low} to {high}")
+    return int(text)
+
+
+def _hint(keys: dict[str, str], key: str, low: float, high: float) -> float | None:
+    """Return an optional number. Firmware may use its key for something else, so a bad one is ignored."""
+    try:
+        value = float(keys.get(key, math.nan))
+    except ValueError:
+        return None
+    return value if low <= value <= high else None
+
+
+def format_readings(readings: Sequence[float]) -> bytes:
+    """Write readings so that they are read back exactly, or else with all the digits that fit a line."""
+    text = b" ".join([b"%r" % float(reading) for reading in readings])
+    digits = 17
+    while len(text) > _READINGS_BYTES and digits > 1:
+        digits = min(digits - 1, _READINGS_BYTES // len(readings) - len(b" -."))
+        text = b" ".join([b"%.*g" % (max(digits, 1), reading) for reading in readings])
+    return text
+
+
+def parse_readings(words: Sequence[bytes], count: int) -> list[float] | None:
+    """Return the numbers after `OK`, or None unless there are exactly `count` and nothing else."""
+    if len(words) != count:
+        return None
+    readings = []
+    try:
+        for word in words:
+            # Python would read the damaged -6_5 as -65.
+            if _UNDERSCORE in word:
+                return None
+            readings.append(float(word))
+    except ValueError:
+        return None
+    return readings
+
+
+def printable(data: bytes, limit: int = 80) -> str:
+    """Return a device's bytes as short text that is safe to print."""
+    text = "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in data[:limit])
+    return text + "..." * (len(data) > limit)

@@ -1,0 +1,119 @@
+"""A radio behind the wire protocol: batches, reconnection, and closing from any thread."""
+
+import threading
+from collections.abc import Sequence
+from time import monotonic, sleep
+
+from drivers.codebook import Codebook
+from drivers.errors import DeviceError
+from drivers.wire.codec import MAX_BATCH
+from drivers.wire.screen import Screen
+from drivers.wire.session import Connection, Refused, Session, Unanswered
+
+_REOPEN_PAUSE_S = 0.1
+_CLOSE_WAIT_S = 0.5
+
+
+class WireRadio:
+    """A `Radio`. After an error it stays usable: the next call connects again."""
+
+    def __init__(self, connection: Connection, min_db: float, max_db: float) -> None:
+        self._connection = connection
+        self._lock = threading.Lock()
+        self._closed = False
+        session = Session(connection, self._is_closed)
+        self._session: Session | None = session
+        self.info = info = session.info
+        self.codebook: Codebook = getattr(Codebook, info.layout)(info.beams)
+        self.max_batch = min(info.batch, MAX_BATCH)
+        self.unit = info.unit
+        self.floor_db = info.floor_db
+        self.dwell_s = info.dwell_s
+        self.round_trip_s = session.round_trip_s
+        self.screen = Screen(connection.address, info.beams, min_db, max_db)
+
+    @property
+    def retried(self) -> int:
+        """How many requests were sent again on the present connection."""
+        return self._session.retried if self._session else 0
+
+    def measure(self, beams: Sequence[int]) -> list[float]:
+        count = len(beams)
+        if count == 1:
+            return self.screen.clean(beams, self._request(b"MEASURE %d" % beams[0], 1))
+        readings: list[float] = []
+        for start in range(0, count, self.max_batch):
+            batch = tuple(beams[start : start + self.max_batch])
+            readings += self._request(b"MEASURE" + b" %d" * len(batch) % batch, len(batch))
+        return self.screen.clean(beams, readings)
+
+    def select(self, beam: int) -> None:
+        self._request(b"SELECT %d" % beam, 0)
+
+    def close(self) -> None:
+        """Release the connection. A request that is under way ends with `DeviceError`, and releases it."""
+        self._closed = True
+        # The wait is bounded because a signal handler may have interrupted the lock's own holder.
+        if self._lock.acquire(timeout=_CLOSE_WAIT_S):
+            try:
+                self._disconnect()
+            finally:
+                self._lock.release()
+
+    def _is_closed(self) -> bool:
+        return self._closed
+
+    def _request(self, command: bytes, count: int) -> list[float]:
+        with self._lock:
+            try:
+                if self._session is not None:
+                    try:
+                        return self._session.request(command, count)
+                    except (Refused, Unanswered):
+                        raise
+                    except DeviceError as error:
+                        return self._recover(error).request(command, count)
+                return self._reconnect().request(command, count)
+            except Unanswered:
+                self._disconnect()
+                raise
+            finally:
+                if self._closed:
+                    self._disconnect()
+
+    def _recover(self, error: DeviceError) -> Session:
+        """Connect again after `error`, giving a replugged or restarted radio as long as the retries take."""
+        self._disconnect()
+        deadline = monotonic() + self._connection.retries * self._connection.timeout_s
+        while not self._closed and monotonic() < deadline:
+            try:
+                return self._reconnect()
+            except Refused:
+                raise
+            except DeviceError:
+                sleep(_REOPEN_PAUSE_S)
+        raise error
+
+    def _reconnect(self) -> Session:
+        address = self._connection.address
+        if self._closed:
+            raise DeviceError(f"{address} is closed")
+        session = Session(self._connection, self._is_closed)
+        was, now = self.info, session.info
+        if (now.beams, now.layout, now.unit) != (
+            was.beams,
+            was.layout,
+            was.unit,
+        ) or now.batch < self.max_batch:
+            session.close()
+            raise Refused(
+                f"{address} came back as another radio ({now.beams} {now.layout} beams in {now.unit}, "
+                f"batch={now.batch}); check what is plugged in, and open it again"
+            )
+        self._session = session
+        return session
+
+    def _disconnect(self) -> None:
+        session, self._session = self._session, None
+        if session is not None:
+            session.close()

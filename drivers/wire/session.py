@@ -1,0 +1,204 @@
+"""One connection to a radio: the INFO handshake, then numbered requests with deadlines and retries."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import monotonic
+
+from drivers.errors import DeviceError
+from drivers.limits import MAX_WIRE_LINE_BYTES
+from drivers.wire.channel import Channel
+from drivers.wire.codec import (
+    MAX_SEQUENCE,
+    Info,
+    parse_info,
+    parse_readings,
+    printable,
+    seal,
+    unseal,
+)
+from drivers.wire.patience import Patience
+
+_FIRST_INFO_WAIT_S = 0.25
+_INFO_REPLIES = 3
+_MAX_INFO_TRIES = 16
+
+
+@dataclass(frozen=True)
+class Connection:
+    """How to reach a radio, and how long to wait for it."""
+
+    address: str
+    open_channel: Callable[[], Channel]
+    timeout_s: float
+    retries: int
+    boot_s: float
+
+
+class Refused(DeviceError):
+    """The radio answers, but not as asked, and connecting again would not help."""
+
+
+class Unanswered(DeviceError):
+    """No try of a request got a reply in time."""
+
+
+class Session:
+    """For one thread at a time. `cancelled` is asked while waiting, and ends the wait with an error."""
+
+    def __init__(self, connection: Connection, cancelled: Callable[[], bool]) -> None:
+        self._connection = connection
+        self._cancelled = cancelled
+        # A reply to an earlier program's request may still be on its way, so we do not start where it did.
+        self._sequence = int.from_bytes(os.urandom(2))
+        self._stray = b""
+        self._late = False
+        self.retried = 0
+        self._channel = connection.open_channel()
+        try:
+            self.info, self.round_trip_s = self._handshake()
+        except BaseException:
+            self.close()
+            raise
+        self._crc = self.info.crc
+        self._patience = Patience(connection.timeout_s, connection.retries, self.round_trip_s, self.info)
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def request(self, command: bytes, count: int) -> list[float]:
+        """Send a command until it is answered, and return the `count` readings of the reply."""
+        patience = self._patience
+        attempt = 0
+        last_answer: list[bytes] | None = None
+        while True:
+            self._sequence = sequence = (self._sequence + 1) & MAX_SEQUENCE
+            line = b"%d %b" % (sequence, command)
+            self._channel.send(seal(line) if self._crc else line)
+            # All that can be is done here, while the radio works.
+            sent = monotonic()
+            answer = self._await(sequence, sent + patience.wait_s(attempt, count or 1), self._crc)
+            if answer and answer[1] == b"OK":
+                readings = parse_readings(answer[2:], count) if count else []
+                if readings is not None:
+                    if attempt or count > 1 or patience.lossy:
+                        self._learn(attempt, count, monotonic() - sent)
+                    return readings
+            attempt += 1
+            # A damaged request is refused too. With a CRC that may happen many times in the same words.
+            confirmed = answer and last_answer and not self._crc and answer[1:] == last_answer[1:]
+            if attempt == patience.tries or (confirmed and answer and answer[1] == b"ERR"):
+                raise self._failure(command, count, attempt, answer)
+            last_answer = answer or last_answer
+            self.retried += 1
+
+    def _learn(self, attempt: int, count: int, took_s: float) -> None:
+        if count:
+            self._patience.learn(count, took_s)
+        if attempt:
+            self._patience.lossy = not self._late
+            self._late = False
+
+    def _await(self, sequence: int, deadline: float, crc: bool) -> list[bytes] | None:
+        """Return the words of the reply with this number; no words if it is damaged; None if none comes."""
+        number = b"%d" % sequence
+        receive = self._channel.receive
+        while True:
+            line = receive()
+            words = line.split()
+            if len(words) > 1 and words[1] in (b"OK", b"ERR"):
+                if words[0] == number:
+                    if len(line) > MAX_WIRE_LINE_BYTES and len(line.rstrip()) > MAX_WIRE_LINE_BYTES:
+                        return []
+                    if crc:
+                        return words[:-1] if unseal(line) else []
+                    return words
+                if words[1] == b"OK" and words[0].isdigit() and (not crc or unseal(line)):
+                    self._late = True
+            elif words:
+                self._stray = line
+            if self._cancelled():
+                raise DeviceError(f"{self._connection.address} is closed")
+            if monotonic() >= deadline:
+                return None
+
+    def _handshake(self) -> tuple[Info, float]:
+        """Return the radio's INFO and the shortest time that it took.
+
+        No CRC protects INFO, not even its `crc=1`, so it is believed only once two replies agree.
+        """
+        connection = self._connection
+        booted = monotonic() + connection.boot_s
+        wait_s = min(_FIRST_INFO_WAIT_S, connection.timeout_s)
+        heard: list[Info | str] = []
+        times_s: list[float] = []
+        sealed = False
+        tries = 0
+        while tries < _MAX_INFO_TRIES:
+            sent = monotonic()
+            reply = self._ask_info(sealed, sent + wait_s)
+            if reply is not None:
+                times_s.append(monotonic() - sent)
+                heard.append(reply)
+            elif not heard and monotonic() >= booted and wait_s == connection.timeout_s:
+                raise self._silence("INFO")
+            else:
+                wait_s = min(2 * wait_s, connection.timeout_s)
+            agreed = [info for info in heard if isinstance(info, Info) and heard.count(info) > 1]
+            if agreed and len(heard) >= _INFO_REPLIES:
+                self._late = False
+                return agreed[-1], min(times_s)
+            if not isinstance(reply, Info):
+                # Some firmware wants a CRC even on INFO once it has answered one.
+                sealed = not sealed and any(isinstance(info, Info) and info.crc for info in heard)
+            tries += bool(heard)
+        faults = [fault for fault in heard if isinstance(fault, str)]
+        if faults:
+            fault = max(faults, key=faults.count)
+            raise DeviceError(f"{connection.address}: its reply to INFO {fault}; check its firmware")
+        raise DeviceError(
+            f"{connection.address}: no two replies to INFO agree; check the cable and the baud rate"
+        )
+
+    def _ask_info(self, sealed: bool, deadline: float) -> Info | str | None:
+        """Return the radio's INFO, or what is wrong with it, or None if there is no reply."""
+        self._sequence = (self._sequence + 1) & MAX_SEQUENCE
+        line = b"%d INFO" % self._sequence
+        self._channel.send(seal(line) if sealed else line)
+        words = self._await(self._sequence, deadline, False)
+        if words is None:
+            return None
+        if not words:
+            return f"is over {MAX_WIRE_LINE_BYTES} bytes"
+        if words[1] == b"ERR":
+            return f"is {printable(b' '.join(words[1:]))}"
+        try:
+            return parse_info(words[2:])
+        except ValueError as error:
+            return str(error)
+
+    def _failure(self, command: bytes, count: int, tries: int, answer: list[bytes] | None) -> DeviceError:
+        address, request = self._connection.address, printable(command, 30)
+        if answer is None:
+            return self._silence(f"{request} in {tries} {'try' if tries == 1 else 'tries'}")
+        if not answer:
+            return DeviceError(
+                f"{address}: the replies to {request} have a wrong CRC or are too long; "
+                "check the cable, the baud rate and the firmware"
+            )
+        said = printable(b" ".join(answer[2:]))
+        if answer[1] == b"ERR":
+            return Refused(f"{address} refuses {request}: {said or 'it gives no reason'}")
+        return DeviceError(
+            f"{address} answers {request} with '{said}', not {count} reading{'s' * (count > 1)}; "
+            "check its firmware"
+        )
+
+    def _silence(self, request: str) -> Unanswered:
+        if self._late:
+            reason = f"its replies come too late; raise timeout= above {self._connection.timeout_s:g} s"
+        else:
+            reason = self._channel.why_silent()
+            if self._stray:
+                reason = f"it sends '{printable(self._stray.strip(), 40)}' instead; {reason}"
+        return Unanswered(f"{self._connection.address} does not answer {request}: {reason}")

@@ -1,0 +1,1 @@
+"""The radio's side of the wire protocol, for any `Radio`: what `beamctl simulate` runs."""

@@ -1,0 +1,134 @@
+"""Answers the protocol's requests from a radio."""
+
+import math
+from time import monotonic, sleep
+
+from drivers.errors import BeamctlError
+from drivers.limits import MAX_WIRE_LINE_BYTES
+from drivers.radio import MovingRadio, Radio, max_batch
+from drivers.wire import codec
+
+IDLE_S = 0.25
+"""How often a port with no requests calls `Responder.keep_time`."""
+_LAST_SEQUENCE = b"%d" % codec.MAX_SEQUENCE
+
+
+def describe(radio: Radio, every_beam: bool, batch: int | None, crc: bool, dwell_s: float) -> codec.Info:
+    """Return the INFO for a radio: with its probe-only and omni beams too, if `every_beam`."""
+    codebook = radio.codebook
+    beams = 1 + max([beam.id for beam in codebook.beams] if every_beam else codebook.ids)
+    in_order = codebook.layout in codec.LAYOUTS and codebook.ids == tuple(range(beams))
+    floor_db = getattr(radio, "floor_db", None)
+    own_dwell_s = getattr(radio, "dwell_s", None)
+    return codec.Info(
+        beams=beams,
+        layout=codebook.layout if in_order else "unordered",
+        batch=batch or min(max_batch(radio), codec.MAX_BATCH),
+        unit="".join(str(getattr(radio, "unit", "dBm")).split()),
+        crc=crc,
+        floor_db=None if floor_db is None else float(floor_db),
+        dwell_s=dwell_s + float(own_dwell_s or 0.0) if dwell_s or own_dwell_s else None,
+    )
+
+
+class Responder:
+    """`latency_s` is added to every exchange and `dwell_s` to every beam measured.
+
+    A moving radio is advanced by one round every `round_s` of real time, or never if that is 0.
+    """
+
+    def __init__(
+        self,
+        radio: Radio,
+        info: codec.Info,
+        latency_s: float = 0.0,
+        dwell_s: float = 0.0,
+        round_s: float = 0.0,
+    ) -> None:
+        self._radio = radio
+        self._info = info
+        self._latency_s = latency_s
+        self._dwell_s = dwell_s
+        self._round_s = round_s
+        self._radio_batch = max_batch(radio)
+        self._moving = radio if round_s and isinstance(radio, MovingRadio) else None
+        self._next_round = monotonic() + round_s
+        # One look-up both parses and checks a beam. Ids that the codebook skips are there, but hear nothing.
+        self._beams = {
+            b"%d" % beam.id: beam.id
+            for beam in radio.codebook.beams
+            if beam.role != "excluded" and beam.id < info.beams
+        }
+
+    def keep_time(self) -> None:
+        """Bring a moving radio up to the present."""
+        while self._moving is not None and monotonic() >= self._next_round:
+            self._next_round += self._round_s
+            if not self._moving.advance(self._round_s):
+                self._moving = None
+
+    def answer(self, line: bytes) -> bytes:
+        """Return the reply to a line; nothing if it has no sequence number or is itself a reply."""
+        words = line.split()
+        if len(words) < 2:
+            words += [b"", b""]
+        number = words[0]
+        if not (number.isdigit() and (len(number) < 5 or (len(number) == 5 and number <= _LAST_SEQUENCE))):
+            return b""
+        if self._latency_s:
+            sleep(self._latency_s)
+        command = words[1]
+        # A client that has yet to learn of the CRC sends INFO without one, and is answered in kind.
+        sealed = self._info.crc and (command != b"INFO" or codec.is_sealed(line))
+        try:
+            if len(line) > MAX_WIRE_LINE_BYTES and len(line.rstrip()) > MAX_WIRE_LINE_BYTES:
+                body = b"ERR line too long"
+            elif sealed and codec.unseal(line) is None:
+                body = b"ERR bad crc"
+            elif command == b"MEASURE":
+                body = self._measure(words[2:-1] if sealed else words[2:])
+            elif command == b"SELECT":
+                body = self._select(words[2:-1] if sealed else words[2:])
+            elif command == b"INFO":
+                body = b"OK " + codec.format_info(self._info)
+            elif command in (b"OK", b"ERR"):
+                return b""
+            else:
+                body = b"ERR unknown command"
+        except BeamctlError as error:
+            body = b"ERR " + codec.printable(str(error).encode(), 200).encode()
+        reply = b"%b %b" % (number, body)
+        return codec.seal(reply) if sealed else reply
+
+    def _measure(self, words: list[bytes]) -> bytes:
+        if self._moving is not None and monotonic() >= self._next_round:
+            self.keep_time()
+        if len(words) == 1 and (beam := self._beams.get(words[0])) is not None and not self._dwell_s:
+            (rss_db,) = self._radio.measure([beam])
+            return b"OK %r" % float(rss_db)
+        if not 1 <= len(words) <= self._info.batch:
+            return b"ERR MEASURE takes 1 to %d beams" % self._info.batch
+        if not all(word.isdigit() and int(word) < self._info.beams for word in words):
+            return b"ERR no such beam"
+        done = monotonic() + self._dwell_s * len(words)
+        beams = [self._beams.get(b"%d" % int(word)) for word in words]
+        known = [beam for beam in beams if beam is not None]
+        heard: list[float] = []
+        for start in range(0, len(known), self._radio_batch):
+            heard.extend(self._radio.measure(known[start : start + self._radio_batch]))
+        readings = iter(heard)
+        body = b"OK " + codec.format_readings(
+            [math.nan if beam is None else next(readings) for beam in beams]
+        )
+        if self._dwell_s:
+            sleep(max(0.0, done - monotonic()))
+        return body
+
+    def _select(self, words: list[bytes]) -> bytes:
+        if len(words) != 1:
+            return b"ERR SELECT takes one beam"
+        beam = self._beams.get(b"%d" % int(words[0])) if words[0].isdigit() else None
+        if beam is None:
+            return b"ERR no such beam"
+        self._radio.select(beam)
+        return b"OK"

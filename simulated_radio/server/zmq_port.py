@@ -1,0 +1,144 @@
+"""Serves a radio on a ZeroMQ endpoint, in the clear or with CURVE."""
+
+import errno
+import ipaddress
+import socket
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import NoReturn
+
+import zmq
+
+from drivers.errors import InputError
+from drivers.transport.tcp import host_and_port
+from drivers.transport.zmq_socket import new_socket, why_absent
+from drivers.wire.zmq_channel import MAX_MESSAGE_BYTES, receive_frame, send_frame
+from simulated_radio.server.faults import Faults, FaultyLink
+from simulated_radio.server.responder import IDLE_S, Responder
+
+_NO_NUMBER = b"ERR a request starts with a sequence number, as in: 1 INFO"
+
+
+class ZmqPort:
+    """With `key`, the server's secret key file, only clients whose public keys are in `allowed` get in."""
+
+    def __init__(
+        self, endpoint: str, faults: Faults, key: Path | None, allowed: Sequence[Path], open_to_all: bool
+    ) -> None:
+        self._faults = faults
+        with ExitStack() as stack:
+            curve = _start_curve(stack, key, allowed) if key else {}
+            # REP is the faster, but only ROUTER can answer a request twice or not at all.
+            self._socket = new_socket(
+                zmq.ROUTER if faults else zmq.REP,
+                MAX_MESSAGE_BYTES,
+                rcvtimeo=round(IDLE_S * 1e3),
+                ipv6="[" in endpoint,
+                **curve,
+            )
+            stack.callback(self._socket.close)
+            self.address = "zmq+" + self._bind(endpoint, open_to_all or key is not None)
+            if endpoint.startswith("ipc://") and not endpoint.startswith("ipc://@"):
+                stack.callback(Path(endpoint.removeprefix("ipc://")).absolute().unlink, missing_ok=True)
+            self.close = stack.pop_all().close
+
+    def serve(self, responder: Responder) -> NoReturn:
+        link = FaultyLink(responder.answer, self._faults)
+        while True:
+            try:
+                if self._faults:
+                    self._route(link)
+                else:
+                    self._reply(responder)
+            except zmq.Again:
+                responder.keep_time()
+            except zmq.ZMQError as error:
+                # REP refuses to reply before the last frame of a message, which is then taken as the line.
+                if error.errno != zmq.EFSM:
+                    raise
+
+    def _reply(self, responder: Responder) -> NoReturn:
+        bound, answer = self._socket, responder.answer
+        while True:
+            send_frame(bound, answer(receive_frame(bound)) or _NO_NUMBER)
+
+    def _route(self, link: FaultyLink) -> None:
+        *envelope, request = self._socket.recv_multipart()
+        for line in link.respond(request):
+            self._socket.send_multipart([*envelope, line])
+
+    def _bind(self, endpoint: str, may_be_public: bool) -> str:
+        """Bind, and return the endpoint that a client should use."""
+        if endpoint.startswith("tcp://"):
+            endpoint = _numeric(endpoint, may_be_public)
+        else:
+            _require_free(endpoint)
+        try:
+            self._socket.bind(endpoint)
+        except zmq.ZMQError as error:
+            remedy = (
+                "stop what listens there, or " * (error.errno == errno.EADDRINUSE) + "choose another address"
+            )
+            raise InputError(
+                f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}; {remedy}"
+            ) from error
+        bound = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        for everywhere in ("//0.0.0.0:", "//[::]:"):
+            bound = bound.replace(everywhere, f"//{socket.gethostname()}:")
+        return bound
+
+
+def _numeric(endpoint: str, may_be_public: bool) -> str:
+    """Return a tcp endpoint with the numeric address that ZeroMQ binds to, if that may be listened on."""
+    host, port = host_and_port(endpoint)
+    try:
+        address = ipaddress.ip_address(
+            host if ":" in host else socket.gethostbyname(host.replace("*", "0.0.0.0"))
+        )
+    except (OSError, ValueError):
+        raise InputError(f"cannot listen on {endpoint}: '{host}' is not an address of this host") from None
+    if not (address.is_loopback or may_be_public):
+        raise InputError(
+            f"{endpoint} would let anyone on the network steer this radio; "
+            "listen on 127.0.0.1, give --key and --allow, or say --open"
+        )
+    return f"tcp://{address if address.version == 4 else f'[{address}]'}:{port or '*'}"
+
+
+def _require_free(endpoint: str) -> None:
+    """Refuse an ipc path that is in use, since ZeroMQ would delete whatever is there."""
+    path = Path(endpoint.removeprefix("ipc://"))
+    if why_absent(endpoint) is None:
+        raise InputError(f"another server listens on {endpoint}; stop it, or choose another path")
+    with suppress(OSError):
+        if path.exists() and not path.is_socket():
+            raise InputError(f"{path} exists and is not a socket; choose another path")
+
+
+class _AllowedKeys:
+    def __init__(self, keys: set[bytes]) -> None:
+        self._keys = keys
+
+    def callback(self, _domain: str, key: bytes) -> bool:
+        return key in self._keys
+
+
+def _start_curve(stack: ExitStack, key: Path, allowed: Sequence[Path]) -> dict[str, int | bytes]:
+    """Start checking clients' keys, and return the options of a CURVE server's socket."""
+    from zmq.auth.thread import ThreadAuthenticator
+
+    from drivers.wire.keys import read_key_pair, read_public_key
+
+    files = [file for path in allowed for file in (sorted(path.glob("*.key")) if path.is_dir() else [path])]
+    if not files:
+        raise InputError(
+            "--allow names no .key file, so no client could connect; see `beamctl keygen --help`"
+        )
+    options: dict[str, int | bytes] = {**read_key_pair(key), "curve_server": True}
+    keys = _AllowedKeys(set(map(read_public_key, files)))
+    authenticator = ThreadAuthenticator(zmq.Context.instance())
+    authenticator.start()
+    stack.callback(authenticator.stop)
+    authenticator.configure_curve_callback("*", keys)
+    return options
