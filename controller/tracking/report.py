@@ -36,7 +36,7 @@ class Round:
     reason: str
     """Why the link is in this state, in a few words for a log or a status line."""
     alignment: Alignment | None = None
-    """The full search, if one ran."""
+    """The full search, if one ran. The link keeps its beam if the search found none that is clearly better."""
     cause: Cause | None = None
     """Why that search ran."""
     audit: Audit | None = None

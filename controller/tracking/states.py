@@ -45,6 +45,8 @@ class Cause(StrEnum):
     """The level fell, and neither neighbours nor backup paths made up for it."""
     RETRY = "retry"
     """The link was still degraded or down when its back-off ran out."""
+    BETTER = "better"
+    """Where both ends steer: another transmit beam was heard better, and needs its receive beam."""
     FORCED = "forced"
     """`Tracker.realign` was called."""
 

@@ -6,21 +6,32 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import msgspec
+
 from controller.alignment import align
 from controller.policies.problem import PolicyFactory
+from controller.policies.registry import AUTO, check_policy
+from controller.result import Alignment
+from controller.tracking.audit import HIT_DB, race
+from controller.tracking.evidence import Evidence
+from controller.tracking.keeper import Keeper
+from controller.tracking.link import UNHEARD, Link
 from controller.tracking.report import Audit, Round
+from controller.tracking.snapshot import KnownPath, Snapshot
 from controller.tracking.states import TRANSITIONS, Cause, Event, State
 from drivers.errors import InputError
 from drivers.radio import Radio
+
+UNHEARD_LOSS_DB = 60.0
+"""The loss that an audit reports for a serving beam that it cannot hear at all."""
 
 
 class Tracker:
     """Keeps one link aligned. Call `step` once a round, from one thread.
 
-    `policy`, `floor_db`, `max_probes` and `deadline_s` apply to each full search, as in `align`.
-    `audit_every` is the number of rounds between audits; None is never. A `DeviceError` passes through
-    any method and leaves the tracker usable. Attributes to read: `state`, `beam`, `rx_beam`, and
-    `sigma_db` and `expect_db` as given or learned.
+    `policy`, `floor_db`, `max_probes` and `deadline_s` apply to each full search, as in `align`, and
+    `expect_db` to those that start afresh. `audit_every` is the number of rounds between audits; None is
+    never. A `DeviceError` passes through any method and leaves the tracker usable.
     """
 
     def __init__(
@@ -29,77 +40,95 @@ class Tracker:
         sigma_db: float | None = None,
         seed: int | None = 0,
         *,
-        policy: str | PolicyFactory = "auto",
+        policy: str | PolicyFactory = AUTO,
         expect_db: float | None = None,
         floor_db: float | None = None,
         max_probes: int | None = None,
         deadline_s: float | None = None,
         audit_every: int | None = None,
     ) -> None:
-        self._radio = radio
-        self._policy = policy
-        self._seed = seed or 0
-        self._limits: dict[str, Any] = {
-            "floor_db": floor_db,
-            "max_probes": max_probes,
-            "deadline_s": deadline_s,
-        }
-        self._audit_every = audit_every
-        self._rounds = 0
+        if isinstance(policy, str):
+            check_policy(policy)
+        if sigma_db is not None and not 0 <= sigma_db < math.inf:
+            raise InputError(f"sigma_db must be a number of at least 0, or None to learn it, not {sigma_db}")
+        if audit_every is not None and audit_every < 1:
+            raise InputError(
+                f"audit_every must be at least 1 round, or None for no audits, not {audit_every}"
+            )
         self.state = State.STARTING
-        self.beam: int | None = None
-        self.rx_beam: int | None = None
-        self.sigma_db = sigma_db
-        self.expect_db = expect_db
+        self._policy = self._next_policy = policy
+        self._seed = seed or 0
+        self._given_expect_db = expect_db
+        self._floor_db: float | None = getattr(radio, "floor_db", None) if floor_db is None else floor_db
+        self._max_probes = max_probes
+        self._deadline_s = deadline_s
+        self._audit_every = audit_every
+        self._rounds_since_audit = 0
+        self._link = Link(radio)
+        self._evidence = Evidence(self._link, sigma_db)
+        self._keeper = Keeper(self._link, self._evidence, self._search, self._floor_db)
+        self._has_beam = False
+        self._searched: tuple[Alignment, Cause] | tuple[None, None] = (None, None)
+
+    @property
+    def beam(self) -> int | None:
+        """The serving beam's id; the transmitter's, where both ends steer. None before there is one."""
+        return self._link.beams(self._keeper.follower.point)[0] if self._has_beam else None
+
+    @property
+    def rx_beam(self) -> int | None:
+        return self._link.beams(self._keeper.follower.point)[1] if self._has_beam else None
+
+    @property
+    def sigma_db(self) -> float | None:
+        """As given, or as learned so far."""
+        return self._evidence.sigma_db
+
+    @property
+    def expect_db(self) -> float | None:
+        """The level that the link had while it was last good; as given until then."""
+        return self._given_expect_db if self._keeper.expect_db == UNHEARD else self._keeper.expect_db
 
     def step(self) -> Round:
         """Run one round, and leave the radio on the serving beam."""
-        self._rounds += 1
-        if self.beam is None:
-            return self._search(Cause.START, self._policy)
-        if self._audit_every and self._rounds % self._audit_every == 0 and self.state is State.TRACKING:
-            return self.audit()
-        (rss_db,) = self._radio.measure([self.beam])
-        if self.state is not State.PINNED and not rss_db > (self.expect_db or -math.inf) - 10:
-            return self._search(Cause.DROP, self._policy)
-        self.reselect()
-        self.state = TRANSITIONS[self.state][Event.GOOD]
-        return Round(self.state, self.beam, None, rss_db, not math.isnan(rss_db), 1, 1, "aligned")
+        self._begin()
+        keeper = self._keeper
+        if self.state is State.PINNED:
+            keeper.watch_pinned()
+        elif self.state is not State.STARTING:
+            keeper.keep()
+        elif not (self._has_beam and keeper.resume()):
+            keeper.start(Cause.START, self._given_expect_db)
+        self._rounds_since_audit += 1
+        due = self._audit_every is not None and self._rounds_since_audit >= self._audit_every
+        return self._finish(self._audit() if due and keeper.event is not Event.SILENT else None)
 
     def realign(self, policy: str | PolicyFactory | None = None) -> Round:
         """Run a full search now, with another policy if one is given. A pinned link raises `InputError`."""
         if self.state is State.PINNED:
             raise InputError(f"the link is pinned to beam {self.beam}; unpin it first")
-        return self._search(Cause.FORCED, policy or self._policy)
+        self._begin()
+        self._next_policy = policy or self._policy
+        self._keeper.start(Cause.FORCED, self._given_expect_db)
+        return self._finish(None)
 
     def audit(self) -> Round:
-        """Run a round that judges the serving beam against a full sweep. A miss corrects it, unless pinned."""
-        if self.beam is None:
+        """Run a round that judges the serving beam against a full sweep. A miss corrects it, unless pinned.
+
+        A link that is starting or down has no choice to judge, and gets an ordinary round.
+        """
+        if self.state in (State.STARTING, State.NO_LINK):
             return self.step()
-        judged, found = self.beam, align(self._radio, "sweep")
-        loss_db = max(0.0, found.rss_db - found.readings_db[found.probed_beams.index(judged)])
-        if loss_db > 1 and self.state is not State.PINNED:
-            self.beam = found.beam
-        self.reselect()
-        audit = Audit(loss_db <= 1, loss_db, judged, found.beam, found.probes)
-        return Round(
-            self.state,
-            self.beam,
-            None,
-            found.rss_db,
-            found.link_up,
-            found.probes,
-            found.round_trips,
-            "audited",
-            audit=audit,
-        )
+        self._begin()
+        return self._finish(self._audit())
 
     def pin(self, beam: int | None = None, rx_beam: int | None = None) -> None:
         """Select this beam, or the serving one, and stay on it until `unpin`. A bad id raises `InputError`."""
         beam = self.beam if beam is None else beam
         if beam is None:
             raise InputError("there is no serving beam to pin yet; name one")
-        self.beam = self._radio.codebook.beam(beam).id
+        self._keeper.follower.jump(self._link.point(beam, self.rx_beam if rx_beam is None else rx_beam))
+        self._has_beam = True
         self.state = TRANSITIONS[self.state][Event.PIN]
         self.reselect()
 
@@ -108,45 +137,102 @@ class Tracker:
 
     def reselect(self) -> None:
         """Put the radio back on the serving beam, if there is one, after something else has used it."""
-        if self.beam is not None:
-            self._radio.select(self.beam)
+        if self._has_beam:
+            self._link.select(self._keeper.follower.point)
 
     def snapshot(self) -> dict[str, Any]:
         """Return the serving beam, the pin and what was learned, as plain JSON values."""
-        return {
-            "version": 1,
-            "beam": self.beam,
-            "pinned": self.state is State.PINNED,
-            "expect_db": self.expect_db,
-        }
+        keeper, lookout, beams = self._keeper, self._keeper.lookout, self._link.beams
+        expect_db = keeper.level_db if self.state is State.DEGRADED else keeper.expect_db
+        saved = Snapshot(
+            version=1,
+            codebook=self._link.fingerprint,
+            beam=self.beam,
+            rx_beam=self.rx_beam,
+            pinned=self.state is State.PINNED,
+            sigma_db=None if self.sigma_db is None else float(self.sigma_db),
+            expect_db=None if expect_db == UNHEARD else expect_db,
+            lost=None if lookout.lost is None else KnownPath(*beams(lookout.lost), lookout.lost_db),
+            backups=[KnownPath(*beams(point), rss_db) for point, rss_db in lookout.backups_db.items()],
+        )
+        plain: dict[str, Any] = msgspec.to_builtins(saved, enc_hook=int)  # ids may be numpy's integers
+        return plain
 
     def restore(self, snapshot: Mapping[str, Any]) -> bool:
         """Take up a snapshot before the first round, which then checks its beam. Does not touch the radio.
 
         Return False, and change nothing, if the snapshot is damaged or does not fit the codebook.
         """
-        if snapshot.get("version") != 1 or snapshot.get("beam") not in self._radio.codebook.ids:
+        keeper, lookout, find = self._keeper, self._keeper.lookout, self._link.point
+        try:
+            saved = msgspec.convert(snapshot, Snapshot)
+            if saved.beam is None or saved.codebook != self._link.fingerprint:
+                return False
+            point = find(saved.beam, saved.rx_beam)
+            backups_db = {find(path.beam, path.rx_beam): path.rss_db for path in saved.backups}
+            if saved.lost is not None:
+                lookout.lost, lookout.lost_db = find(saved.lost.beam, saved.lost.rx_beam), saved.lost.rss_db
+        except (msgspec.ValidationError, InputError):
             return False
-        self.beam, self.expect_db = snapshot["beam"], snapshot["expect_db"]
-        if snapshot["pinned"]:
+        keeper.follower.jump(point)
+        keeper.expect_db = UNHEARD if saved.expect_db is None else saved.expect_db
+        lookout.backups_db = backups_db
+        self._evidence.assume_sigma(saved.sigma_db)
+        self._has_beam = True
+        if saved.pinned:
             self.state = TRANSITIONS[self.state][Event.PIN]
         return True
 
-    def _search(self, cause: Cause, policy: str | PolicyFactory) -> Round:
-        found = align(self._radio, policy, self.sigma_db, None, self._seed + self._rounds, **self._limits)
-        self.beam, self.rx_beam = found.beam, found.rx_beam
-        self.expect_db = found.rss_db if found.link_up else None
-        self.state = TRANSITIONS[self.state][Event.GOOD if found.link_up else Event.SILENT]
-        reason = "aligned" if found.link_up else "nothing heard"
+    def _search(self, cause: Cause, expect_db: float | None) -> Alignment:
+        link = self._link
+        found = align(
+            link.radio,
+            self._next_policy,
+            self.sigma_db,
+            None if expect_db == UNHEARD else expect_db,
+            self._seed,
+            floor_db=self._floor_db,
+            max_probes=self._max_probes,
+            deadline_s=self._deadline_s,
+        )
+        self._seed += 1  # or a search that went wrong would go wrong in the same way again
+        link.probes += found.probes
+        link.round_trips += found.round_trips
+        self._searched = (found, cause)
+        self._has_beam = True
+        return found
+
+    def _audit(self) -> Audit | None:
+        link, keeper = self._link, self._keeper
+        judged, probes = keeper.follower.point, link.probes
+        best, best_db, judged_db = race(link, judged, self._evidence.noise_db)
+        self._rounds_since_audit = 0
+        if not keeper.audible(best_db, already_up=True):
+            return None
+        loss_db = UNHEARD_LOSS_DB if judged_db == UNHEARD else best_db - judged_db
+        keeper.rss_db = judged_db
+        if loss_db > HIT_DB and self.state is not State.PINNED:
+            keeper.move(best, best_db, "corrected by an audit")
+        (beam, rx_beam), (best_beam, best_rx_beam) = link.beams(judged), link.beams(best)
+        return Audit(loss_db <= HIT_DB, loss_db, beam, best_beam, link.probes - probes, rx_beam, best_rx_beam)
+
+    def _begin(self) -> None:
+        self._link.probes = self._link.round_trips = 0
+        self._searched = (None, None)
+        self._next_policy = self._policy
+
+    def _finish(self, audit: Audit | None) -> Round:
+        link, keeper = self._link, self._keeper
+        self.state = TRANSITIONS[self.state][keeper.event]
+        link.select(keeper.follower.point)
         return Round(
             self.state,
-            found.beam,
-            found.rx_beam,
-            found.rss_db,
-            found.link_up,
-            found.probes,
-            found.round_trips,
-            reason,
-            found,
-            cause,
+            *link.beams(keeper.follower.point),
+            math.nan if keeper.rss_db == UNHEARD else keeper.rss_db,
+            keeper.event is not Event.SILENT,
+            link.probes,
+            link.round_trips,
+            keeper.reason,
+            *self._searched,
+            audit,
         )

@@ -1,0 +1,53 @@
+"""Audits: a real radio has no ground truth, so a full sweep with its leaders re-measured stands in for it."""
+
+import math
+from heapq import nlargest
+
+from controller.tracking.evidence import typical_db
+from controller.tracking.link import UNHEARD, Link
+
+HIT_DB = 1.0
+MOST_LEADERS = 8
+TRANSMIT_LEADERS = 3
+MOST_READINGS = 64
+"""Of one beam. At a sigma of 2 dB they fix a loss to 0.35 dB; closer calls err to both sides alike."""
+CONFIDENCE = 3.0
+"""In standard errors."""
+
+
+def race(link: Link, serving: int, sigma_db: float) -> tuple[int, float, float]:
+    """Return the best point, its level, and the serving point's level."""
+    swept_db = _sweep(link, serving)
+    reach_db = max(swept_db.values()) - CONFIDENCE * sigma_db * math.sqrt(2)
+    leaders = nlargest(MOST_LEADERS, swept_db, key=swept_db.__getitem__)
+    # The sweep's own readings are left out: a leader is one partly through luck.
+    readings: dict[int, list[float]] = {serving: []}
+    readings |= {point: [] for point in leaders if swept_db[point] >= reach_db or point in leaders[:3]}
+    count = 0
+    while True:
+        asked = list(readings) * max(count, 2)
+        count += max(count, 2)
+        for point, rss_db in zip(asked, link.measure(asked), strict=True):
+            readings[point].append(rss_db)
+        levels_db = {point: typical_db(values, sigma_db) for point, values in readings.items()}
+        best = max(levels_db, key=levels_db.__getitem__)
+        best_db, serving_db = levels_db[best], levels_db[serving]
+        doubt_db = CONFIDENCE * sigma_db * math.sqrt(2 / count)
+        # A rival stays in while it may yet turn out to be clearly better than the best so far.
+        rivals = [p for p in readings if p != best and levels_db[p] + doubt_db > best_db + HIT_DB]
+        sure_miss = best_db - serving_db - doubt_db > HIT_DB
+        sure_hit = all(p == serving or levels_db[p] + doubt_db < serving_db + HIT_DB for p in readings)
+        if best_db == UNHEARD or count >= MOST_READINGS or sure_hit or (sure_miss and not rivals):
+            return best, best_db, serving_db
+        readings = {point: readings[point] for point in (serving, best, *rivals)}
+
+
+def _sweep(link: Link, serving: int) -> dict[int, float]:
+    """Probe every point; with a quasi-omni receiver, every pair of the leading transmit beams only."""
+    points = [link.view(index) for index in range(link.view_size)]
+    swept_db = dict(zip(points, link.measure(points), strict=True))
+    if not link.has_omni:
+        return swept_db
+    leaders = {link.widened(serving), *nlargest(TRANSMIT_LEADERS, swept_db, key=swept_db.__getitem__)}
+    points = [point for leader in sorted(leaders) for point in link.narrowed(leader)]
+    return dict(zip(points, link.measure(points), strict=True))
