@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from drivers.errors import InputError
 from drivers.limits import MAX_BEAMS
 
+if TYPE_CHECKING:
+    from drivers.codebook.radiation import Patterns, Weights
+
+Derived = TypeVar("Derived")
 Layout = Literal["dft", "ordered", "unordered", "grid"]
 Role = Literal["serve", "probe", "omni", "excluded"]
 
@@ -32,16 +36,24 @@ class Codebook:
 
     `ids` holds the beams that may carry traffic, in the order given, which for every layout but
     `unordered` is angle order. A `grid` lists them row by row: `shape` is (elevations, azimuths).
-    `probe_ids` adds the probe-only beams after them.
+    `probe_ids` adds the probe-only beams after them. `radiation`, where known, covers all of `probe_ids`.
     """
 
-    def __init__(self, beams: Iterable[Beam], layout: Layout, shape: tuple[int, int] | None = None) -> None:
+    def __init__(
+        self,
+        beams: Iterable[Beam],
+        layout: Layout,
+        shape: tuple[int, int] | None = None,
+        radiation: Weights | Patterns | None = None,
+    ) -> None:
         self.beams = tuple(beams)
         self.layout = layout
         self.ids = tuple(beam.id for beam in self.beams if beam.role == "serve")
         self.probe_ids = self.ids + tuple(beam.id for beam in self.beams if beam.role == "probe")
         self.omni_id = next((beam.id for beam in self.beams if beam.role == "omni"), None)
         self.shape = shape or (1, len(self.ids))
+        self.radiation = radiation
+        self._derived: dict[object, Any] = {}
         self._by_id = {beam.id: beam for beam in self.beams}
         self._positions = {beam_id: position for position, beam_id in enumerate(self.probe_ids)}
         if not self.ids:
@@ -66,7 +78,7 @@ class Codebook:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Codebook:
-        """Read a codebook file."""
+        """Read a codebook: a beam table, a phase table or measured patterns."""
         from drivers.codebook.load import load_codebook
 
         return load_codebook(path)
@@ -86,6 +98,13 @@ class Codebook:
     def position(self, beam_id: int) -> int:
         """Return where a beam stands in `probe_ids`."""
         return self._positions[beam_id]
+
+    def derived(self, compute: Callable[[Codebook], Derived]) -> Derived:
+        """Return `compute(self)`, which runs once and is then kept for as long as this codebook."""
+        if compute not in self._derived:
+            self._derived[compute] = compute(self)
+        kept: Derived = self._derived[compute]
+        return kept
 
 
 def _beam_range(n: int) -> range:

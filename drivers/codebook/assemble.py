@@ -1,0 +1,156 @@
+"""From what a file says to a codebook: fills in what it leaves out, and puts the beams in angle order."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from drivers.codebook.model import Beam, Codebook, Layout
+from drivers.codebook.radiation import Complexes, Floats, Geometry, Patterns, Weights
+from drivers.errors import InputError
+from drivers.limits import MAX_BEAMS
+
+_WIDE_BELOW_DB = 3.0
+_ALIKE = 0.6
+_SIDELOBE_DB = -20.0
+
+
+@dataclass
+class Draft:
+    """A codebook as a file gave it. The rows of `weights` follow `beams`; None is what the file left open."""
+
+    beams: list[Beam]
+    layout: Layout | None = None
+    weights: Complexes | None = None
+    elements: tuple[int, int] | None = None
+    """The array's (columns, rows)."""
+    spacing: float | None = None
+    patterns: Patterns | None = None
+    bare: bool = False
+    """Whether the file gave neither ids nor roles: its rows are numbered, and the weights tell the roles."""
+
+
+def assemble(draft: Draft) -> Codebook:
+    beams = draft.beams
+    if not 1 <= len(beams) <= MAX_BEAMS:
+        raise InputError(f"lists {len(beams):,} beams; a codebook has 1 to {MAX_BEAMS:,}")
+    radiation = draft.patterns if draft.weights is None else _weights(draft, draft.weights)
+    layout = draft.layout
+    serving = [beam for beam in beams if beam.role == "serve"]
+    if radiation is not None and serving and (draft.bare or not any(map(_has_angle, serving))):
+        patterns = radiation if isinstance(radiation, Patterns) else radiation.patterns(8)
+        if draft.bare:
+            beams = _with_roles(beams, patterns)
+            serving = [beam for beam in beams if beam.role == "serve"]
+        if not any(map(_has_angle, serving)):
+            # Sorting by these angles would leave no safe order to fall back on if the patterns are wrong.
+            peaks = patterns.of([beam.id for beam in serving])
+            layout = layout or ("ordered" if _neighbours_are_alike(peaks) else "unordered")
+            if layout in ("ordered", "unordered"):
+                others = [beam for beam in beams if beam.role != "serve"]
+                return Codebook([*_pointed(serving, peaks), *others], layout, radiation=radiation)
+            serving = _pointed(serving, peaks)
+    serving, layout, shape = _arrange(serving, layout)
+    others = [beam for beam in beams if beam.role != "serve"]
+    return Codebook([*serving, *others], layout, shape, radiation)
+
+
+def patterns_from_widths(beams: list[Beam], widths_deg: list[float]) -> Patterns:
+    """Return the patterns that beams' azimuths and 3 dB widths suggest: a main lobe over level sidelobes."""
+    centres, widths = np.array([beam.azimuth_deg for beam in beams], float), np.array(widths_deg)
+    low, high = (centres - widths / 2).min(), (centres + widths / 2).max()
+    azimuth = np.linspace(low, high, min(4096, 1 + math.ceil(4 * (high - low) / widths.min())))
+    lobe_db = np.maximum(-12 * ((azimuth - centres[:, None]) / widths[:, None]) ** 2, _SIDELOBE_DB)
+    gain_db = lobe_db - 10 * np.log10(widths[:, None])
+    return Patterns(tuple(beam.id for beam in beams), gain_db, azimuth, np.zeros_like(azimuth))
+
+
+def _has_angle(beam: Beam) -> bool:
+    return beam.azimuth_deg is not None or beam.elevation_deg is not None
+
+
+def _weights(draft: Draft, values: Complexes) -> Weights:
+    count = values.shape[1]
+    columns, rows = draft.elements or (count, 1)
+    if columns * rows != count:
+        raise InputError(f"a beam has {count} phases, but the array has {columns} x {rows} elements")
+    if not values.any():
+        raise InputError("every amplitude is 0")
+    spacing = draft.spacing or (_fit_spacing(draft.beams, values) if rows == 1 else 0.5)
+    # A table whose phases fall towards positive angles follows the opposite sign convention.
+    values = (values if spacing > 0 else values.conj()) / np.abs(values).max()
+    return Weights(tuple(beam.id for beam in draft.beams), values, Geometry(columns, rows, abs(spacing)))
+
+
+def _fit_spacing(beams: list[Beam], values: Complexes) -> float:
+    """Return the spacing, with a sign, at which the steered beams point where the table says; else 0.5."""
+    steps = (values[:, 1:] * values[:, :-1].conj()).sum(axis=1)
+    steered = np.abs(steps) > 0.8 * np.abs(steps).max(initial=0)
+    sines = np.sin(np.radians([beam.azimuth_deg or 0.0 for beam in beams]))
+    usable = steered & (np.abs(sines) > 0.1) & (np.abs(sines) < 0.6)
+    if not usable.any():
+        return 0.5
+    spacing = round(float(np.median(np.angle(steps[usable]) / (2 * np.pi * sines[usable]))), 2)
+    return spacing if abs(spacing) >= 0.25 else 0.5
+
+
+def _with_roles(beams: list[Beam], patterns: Patterns) -> list[Beam]:
+    """Make probe-only the beams that give up much of the array's gain: the wide and pseudo-random ones."""
+    peak_db = patterns.gain_db.max(axis=1)
+    wide = peak_db < peak_db.max() - _WIDE_BELOW_DB
+    return [replace(beam, role="probe") if weak else beam for beam, weak in zip(beams, wide, strict=True)]
+
+
+def _pointed(beams: list[Beam], patterns: Patterns) -> list[Beam]:
+    peaks = patterns.gain_db.argmax(axis=1)
+    return [
+        replace(
+            beam,
+            azimuth_deg=round(float(patterns.azimuth_deg[peak]), 2),
+            elevation_deg=round(float(patterns.elevation_deg[peak]), 2) if patterns.planar else None,
+        )
+        for beam, peak in zip(beams, peaks, strict=True)
+    ]
+
+
+def _neighbours_are_alike(patterns: Patterns) -> bool:
+    """Whether, in a cut, consecutive beams have like patterns or peaks that move steadily one way."""
+    if patterns.planar or len(patterns.ids) < 3:
+        return False
+    steps = np.diff(patterns.gain_db.argmax(axis=1))
+    if max((steps > 0).mean(), (steps < 0).mean()) > 0.95:
+        return True
+    power: Floats = 10 ** ((patterns.gain_db - patterns.gain_db.max()) / 10)
+    power -= power.mean(axis=1, keepdims=True)
+    power /= np.linalg.norm(power, axis=1, keepdims=True) + 1e-30
+    return bool(np.quantile((power[1:] * power[:-1]).sum(axis=1), 0.1) > _ALIKE)
+
+
+def _arrange(beams: list[Beam], layout: Layout | None) -> tuple[list[Beam], Layout, tuple[int, int] | None]:
+    """Return the serving beams in the order that policies see, with the layout and a grid's shape."""
+    lacking = [beam.id for beam in beams if not _has_angle(beam)]
+    if layout == "unordered" or (len(lacking) == len(beams) and layout != "grid"):
+        return beams, layout or "unordered", None
+    if lacking:
+        raise InputError(
+            f"beam {lacking[0]} has no azimuth, so it has no place in the angle order; "
+            "give it one, or mark it omni or excluded"
+        )
+    by_angle = sorted(beams, key=lambda beam: (_level(beam), beam.azimuth_deg or 0.0))
+    rows = [len(list(row)) for _, row in groupby(by_angle, key=_level)]
+    if len(rows) == 1 or len({beam.azimuth_deg for beam in beams}) == 1:
+        return by_angle, "dft" if layout == "dft" else "ordered", None
+    if layout in ("ordered", "dft"):
+        return sorted(beams, key=lambda beam: beam.azimuth_deg or 0.0), layout, None
+    if min(rows) == max(rows) > 1:
+        return by_angle, "grid", (len(rows), rows[0])
+    if layout == "grid":
+        raise InputError("a grid needs the same number of serving beams at each elevation")
+    return by_angle, "unordered", None
+
+
+def _level(beam: Beam) -> float:
+    return round(beam.elevation_deg or 0.0, 2)

@@ -1,0 +1,109 @@
+"""Codebooks as CSV: a row a beam, with or without a phase for each element."""
+
+import re
+from typing import get_args
+
+import numpy as np
+
+from drivers.codebook.assemble import Draft
+from drivers.codebook.entries import ROLE_COLUMNS, Entries, check_version, parse_size
+from drivers.codebook.model import Layout
+from drivers.codebook.radiation import Complexes, Floats
+from drivers.errors import InputError
+from drivers.files.cells import parse_number, split_unit
+from drivers.files.table import Table
+from drivers.files.text import quoted
+from drivers.options import Options
+
+SETTINGS_MARK = "beamctl codebook"
+_PHASE = re.compile(r"(?:ant|antenna|element|phase)(\d{1,5})")
+_AMPLITUDE = re.compile(r"(?:amp|amplitude)(\d{1,5})")
+_ROW_NUMBERS = re.compile(r"|Unnamed: \d+")
+
+
+def read_beam_table(table: Table, phase_unit: str | None) -> Draft:
+    header = table.header or _implied_header(table, phase_unit)
+    phases, amplitudes = _numbered(header, _PHASE), _numbered(header, _AMPLITUDE)
+    vectors = {*phases, *amplitudes} if phases else set()
+    named = {
+        i: name for i, name in enumerate(header) if i not in vectors and not _ROW_NUMBERS.fullmatch(name)
+    }
+    line = table.header_line
+    try:
+        if len(set(named.values())) < len(named):
+            twin = next(name for name in named.values() if header.count(name) > 1)
+            raise InputError(f"two columns are named {quoted(twin)}; rename one")
+        entries = Entries(named.values())
+        if not (phases or entries.has("id", "azimuth")):
+            raise InputError("a codebook needs a column named id or azimuth, or phases as ant1, ant2, ...")
+        for row in table.rows:
+            line = row.line
+            entries.add({name: row.cells[index] for index, name in named.items()})
+        line = None
+        draft = entries.draft()
+        _apply_settings(draft, table.comments)
+    except InputError as error:
+        raise table.error(line, str(error)) from None
+    if phases and draft.beams:
+        unit = split_unit(header[phases[0]])[1] or phase_unit
+        draft.weights = _weights(table, draft, phases, amplitudes, unit)
+        draft.bare = not entries.has("id", *ROLE_COLUMNS.values())
+    return draft
+
+
+def _implied_header(table: Table, phase_unit: str | None) -> list[str]:
+    if phase_unit is not None:
+        return [f"ant{index}" for index in range(table.width)]
+    ids = [parse_number(row.cells[0]) for row in table.rows]
+    if table.width == 2 and all(value is not None and value >= 0 and value.is_integer() for value in ids):
+        return ["id", "azimuth"]
+    raise table.error(
+        None,
+        "has no header, so its columns are in doubt; add one such as id,azimuth,omni,excluded\n"
+        "or, for a table of phases, run `beamctl codebook import --unit deg`",
+    )
+
+
+def _numbered(header: list[str], pattern: re.Pattern[str]) -> list[int]:
+    """Return the columns of a series such as ant1, ant2, ..., in the order of their numbers."""
+    matches = ((pattern.fullmatch(split_unit(name)[0]), index) for index, name in enumerate(header))
+    series = sorted((int(match[1]), index) for match, index in matches if match)
+    return [index for _, index in series] if len(series) > 1 else []
+
+
+def _apply_settings(draft: Draft, comments: list[str]) -> None:
+    """Take what `# beamctl codebook version=1 layout=dft elements=64 spacing=0.5` says."""
+    for comment in comments:
+        words = re.split(r"[\s,;\"]+", comment.strip(' \t,;"'))
+        if " ".join(words[:2]) == SETTINGS_MARK and words[2:] and "=" in words[2]:
+            settings = Options("its comment", words[2:])
+            check_version(settings.text("version") or "")
+            settings.allow("version", "layout", "elements", "spacing")
+            layouts: dict[str, Layout] = {name: name for name in get_args(Layout)}
+            draft.layout = layouts.get(settings.choice("layout", "", list(layouts)))
+            draft.spacing = settings.number("spacing", None, 0.05, 4)
+            if (size := settings.text("elements")) is not None:
+                draft.elements = parse_size(size, lambda wanted: InputError(f"elements must be {wanted}"))
+
+
+def _weights(
+    table: Table, draft: Draft, phases: list[int], amplitudes: list[int], unit: str | None
+) -> Complexes:
+    if amplitudes and len(amplitudes) != len(phases):
+        raise table.error(table.header_line, f"{len(phases)} phases but {len(amplitudes)} amplitudes a beam")
+    angles = _numbers(table, draft, phases)
+    if unit is None and 0 < np.abs(angles).max() < 6.3:
+        raise table.error(
+            None,
+            "these phases may be radians; run `beamctl codebook import --unit rad` (or deg)",
+        )
+    weights: Complexes = np.exp(1j * (angles if unit == "rad" else np.radians(angles)))
+    return weights * _numbers(table, draft, amplitudes) if amplitudes else weights
+
+
+def _numbers(table: Table, draft: Draft, columns: list[int]) -> Floats:
+    values = np.array([[table.number(row, column) for column in columns] for row in table.rows])
+    for row, beam, finite in zip(table.rows, draft.beams, np.isfinite(values).all(axis=1), strict=True):
+        if not finite and beam.role in ("serve", "probe"):
+            raise table.error(row.line, f"beam {beam.id} lacks a phase or an amplitude; fill it in")
+    return np.where(np.isfinite(values), values, 0.0)

@@ -1,0 +1,143 @@
+"""How a codebook's beams radiate: per-element weights, or gain patterns sampled over direction."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+NULL_DB = -100.0
+"""Stands for a perfect null, whose gain in dB is not finite."""
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A uniform array whose elements are numbered row by row. A single row makes it linear."""
+
+    columns: int
+    rows: int = 1
+    spacing: float = 0.5
+    """Between neighbouring elements, in wavelengths."""
+
+    @property
+    def elements(self) -> int:
+        return self.columns * self.rows
+
+    def phases_rad(self, u: ArrayLike, v: ArrayLike) -> Floats:
+        """Return the phases (directions x elements) that point the array at these direction cosines."""
+        row, column = np.divmod(np.arange(self.elements), self.columns)
+        phases: Floats = (
+            2 * np.pi * self.spacing * (np.outer(np.asarray(u), column) + np.outer(np.asarray(v), row))
+        )
+        return phases
+
+
+def to_cosines(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> tuple[Floats, Floats]:
+    """Return the direction cosines along an array's rows and along its columns."""
+    azimuth, elevation = np.radians(azimuth_deg), np.radians(elevation_deg)
+    return np.sin(azimuth) * np.cos(elevation), np.sin(elevation) + np.zeros_like(azimuth)
+
+
+def to_angles(u: Floats, v: Floats) -> tuple[Floats, Floats]:
+    """Return azimuth and elevation in degrees. Cosines outside the visible circle give its edge."""
+    elevation = np.arcsin(np.clip(v, -1, 1))
+    return np.degrees(np.arcsin(np.clip(u / np.cos(elevation), -1, 1))), np.degrees(elevation)
+
+
+def quantise(weights: Complexes, bits: int) -> Complexes:
+    """Round each phase to what a phase shifter of `bits` can set; 0 bits is an ideal one."""
+    if not bits:
+        return weights
+    step = 2 * np.pi / 2**bits
+    # The nudge sends a phase that lies halfway between two steps the same way on every platform.
+    rounded: Complexes = np.abs(weights) * np.exp(1j * step * np.round(np.angle(weights) / step + 1e-6))
+    return rounded
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """The gain (beams x directions) of the beams `ids`. Only differences between gains matter."""
+
+    ids: tuple[int, ...]
+    gain_db: Floats
+    azimuth_deg: Floats
+    elevation_deg: Floats
+
+    def of(self, ids: Sequence[int]) -> Patterns:
+        """Return the patterns of these beams, in this order."""
+        return Patterns(tuple(ids), self.gain_db[_rows(self.ids, ids)], self.azimuth_deg, self.elevation_deg)
+
+    @cached_property
+    def planar(self) -> bool:
+        return bool(np.ptp(self.elevation_deg))
+
+    def towards(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> Floats:
+        """Return the gain (beams x directions): interpolated in a cut, else that of the nearest sample."""
+        azimuth = (np.asarray(azimuth_deg, float) - self.azimuth_deg.min()) % 360 + self.azimuth_deg.min()
+        if self.planar:
+            nearness = (
+                _unit_vectors(self.azimuth_deg, self.elevation_deg) @ _unit_vectors(azimuth, elevation_deg).T
+            )
+            return self.gain_db[:, nearness.argmax(axis=0)]
+        # Across the part of the circle that was not measured, the last sample leads on to the first.
+        count = len(self.azimuth_deg)
+        place = np.interp(azimuth, [*self.azimuth_deg, self.azimuth_deg[0] + 360], np.arange(count + 1))
+        below, share = place.astype(int) % count, place % 1
+        gain_db: Floats = self.gain_db[:, below] * (1 - share) + self.gain_db[:, (below + 1) % count] * share
+        return gain_db
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """The complex weights (beams x elements) of the beams `ids`. Rising phases steer to positive angles."""
+
+    ids: tuple[int, ...]
+    values: Complexes
+    geometry: Geometry
+
+    def of(self, ids: Sequence[int]) -> Weights:
+        """Return the weights of these beams, in this order."""
+        if tuple(ids) == self.ids:
+            return self
+        return Weights(tuple(ids), self.values[_rows(self.ids, ids)], self.geometry)
+
+    def patterns(self, oversampling: int) -> Patterns:
+        """Return the array factors at so many directions a beam width, evenly spaced in their cosines."""
+        geometry = self.geometry
+        sizes = [1 if count == 1 else count * oversampling for count in (geometry.rows, geometry.columns)]
+        rows, v = _visible_bins(sizes[0], geometry.spacing)
+        columns, u = _visible_bins(sizes[1], geometry.spacing)
+        row, column = np.nonzero(np.hypot(u, v[:, None]) <= 1)
+        gain_db = np.empty((len(self.ids), len(row)))
+        # Half a bin's phase slope keeps every sample off the exact nulls of a DFT beam.
+        half_bin = np.exp(-1j * geometry.phases_rad(np.abs(u).min(), np.abs(v).min()))[0]
+        for beam, weights in enumerate(self.values):
+            spectrum = np.fft.fft2((weights * half_bin).reshape(geometry.rows, geometry.columns), sizes)
+            amplitude = np.abs(spectrum[rows[row], columns[column]]) / geometry.elements
+            gain_db[beam] = 20 * np.log10(np.maximum(amplitude, 10 ** (NULL_DB / 20)))
+        return Patterns(self.ids, gain_db, *to_angles(u[column], v[row]))
+
+
+def _visible_bins(size: int, spacing: float) -> tuple[NDArray[np.int64], Floats]:
+    """Return the FFT bins that face real directions, and their cosines. Grating lobes repeat a bin."""
+    if size == 1:
+        return np.zeros(1, np.int64), np.zeros(1)
+    reach = max(1, round(size * spacing))
+    steps = np.arange(-reach, reach)
+    return steps % size, (steps + 0.5) / (size * spacing)
+
+
+def _rows(known: Sequence[int], wanted: Sequence[int]) -> list[int]:
+    row_of = {beam_id: row for row, beam_id in enumerate(known)}
+    return [row_of[beam_id] for beam_id in wanted]
+
+
+def _unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> Floats:
+    forward = np.cos(np.radians(azimuth_deg)) * np.cos(np.radians(elevation_deg))
+    return np.column_stack([*to_cosines(azimuth_deg, elevation_deg), forward])
