@@ -1,0 +1,25 @@
+"""`beamctl serve`."""
+
+from pathlib import Path
+
+import click
+
+from controller.cli.options import config_option
+
+
+@click.command()
+@config_option
+def command(config: Path | None) -> None:
+    """Keep links aligned until stopped.
+
+    With no --config it serves one simulated link, which the control commands then find by themselves.
+    SIGHUP reloads the configuration. SIGTERM or Ctrl-C stops, with each radio on its serving beam.
+
+    \b
+    Examples:
+      beamctl serve
+      beamctl serve --config beamctl.yaml
+    """
+    from controller.daemon.service import serve
+
+    serve(config)

@@ -1,0 +1,153 @@
+"""The configuration file. docs/configuration.md describes it for users."""
+
+import os
+import unicodedata
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from controller.daemon.places import Places, default_places
+from drivers.errors import BeamctlError
+from drivers.files.config import YamlFile
+from drivers.limits import MAX_LINK_NAME_CHARACTERS, MAX_LINKS
+from drivers.spec import DeviceSpec
+
+DEFAULT_LISTEN = "127.0.0.1:9860"
+OFF = "off"
+
+_YEAR_S = 365 * 86_400
+Seconds = Annotated[float, Meta(gt=0, le=_YEAR_S)]
+SecondsOrOff = Seconds | Literal["off"]
+Level = Annotated[float, Meta(gt=-1_000, lt=1_000)]
+Text = Annotated[str, Meta(min_length=1)]
+
+
+class LinkConfig(Struct, frozen=True):
+    device: Text
+    policy: Text = "auto"
+    sigma_db: Annotated[float, Meta(ge=0, le=100)] | None = None
+    expect_db: Level | None = None
+    floor_db: Level | None = None
+    seed: Annotated[int, Meta(ge=0, lt=2**62)] = 0
+    max_probes: Annotated[int, Meta(ge=1, le=10**9)] | None = None
+    deadline_s: Seconds | None = None
+    interval_s: Seconds = 0.1
+    audit_interval_s: SecondsOrOff = 300.0
+    realign_interval_s: SecondsOrOff = "off"
+    stall_s: Seconds = 5.0
+
+
+class MetricsConfig(Struct, frozen=True):
+    listen: Text | None = None
+
+
+class HistoryConfig(Struct, frozen=True):
+    max_days: Annotated[float, Meta(gt=0, le=36_500)] = 90.0
+    max_events: Annotated[int, Meta(ge=1, le=10**9)] = 200_000
+
+
+class Settings(Struct, frozen=True):
+    links: Annotated[dict[str, LinkConfig], Meta(max_length=MAX_LINKS)]
+    metrics: MetricsConfig = MetricsConfig()
+    history: HistoryConfig = HistoryConfig()
+    control_socket: Text | None = None
+    state_dir: Text | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+FileStamps = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Config:
+    settings: Settings
+    path: Path | None
+    """None for the daemon that runs without a file."""
+
+    @property
+    def base_dir(self) -> Path | None:
+        return None if self.path is None else self.path.parent
+
+    @property
+    def places(self) -> Places:
+        default, socket, state = (
+            default_places(self.path),
+            self.settings.control_socket,
+            self.settings.state_dir,
+        )
+        if self.path is None:
+            return default
+        return Places(
+            config_relative(self.path, socket) if socket else default.control_socket,
+            config_relative(self.path, state) if state else default.state_dir,
+        )
+
+    def file_stamps(self, name: str) -> FileStamps:
+        """Return the size and time of each file in a link's device text, so that a reload sees edits."""
+        spec, stamps = DeviceSpec(self.settings.links[name].device, self.base_dir), []
+        for word in (spec.target, *spec.values.values()):
+            with suppress(OSError, ValueError, RuntimeError):
+                if (path := spec.resolve(word)).is_file():
+                    stamps.append((path.stat().st_size, path.stat().st_mtime_ns))
+        return tuple(stamps)
+
+
+def config_relative(config_path: Path, text: str) -> Path:
+    return config_path.absolute().parent / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on ~nobody)
+
+
+def read_config(path: Path) -> Config:
+    """Read a file, but leave its devices and policies unchecked: that would load their libraries."""
+    return _read(YamlFile(path))
+
+
+def load_config(path: Path | None) -> Config:
+    """Read a file and check it as far as needs no radio. No file gives one simulated link."""
+    if path is None:
+        return Config(Settings({"sim": LinkConfig("sim")}), None)
+
+    from controller.daemon.http import parse_listen
+    from controller.policies.registry import check_policy
+    from drivers.registry import check_device
+
+    file = YamlFile(path)
+    config = _read(file)
+    keys: tuple[str, ...] = ("metrics", "listen")
+    try:
+        listen = config.settings.metrics.listen
+        if listen is not None and listen != OFF:
+            parse_listen(listen)
+        for name, link in config.settings.links.items():
+            keys = ("links", name, "device")
+            check_device(link.device, base_dir=config.base_dir)
+            keys = ("links", name, "policy")
+            check_policy(link.policy)
+    except BeamctlError as error:
+        raise file.error(keys, f"{'.'.join(keys)}: {error}") from error
+    return config
+
+
+def _read(file: YamlFile) -> Config:
+    settings = file.convert(Settings)
+    if not settings.links:
+        raise file.error(("links",), "links is empty; add one, as in `links: {roof: {device: sim}}`")
+    texts: dict[tuple[str, ...], str | None] = {
+        ("control_socket",): settings.control_socket,
+        ("state_dir",): settings.state_dir,
+    }
+    for name, link in settings.links.items():
+        if not name.strip() or len(name) > MAX_LINK_NAME_CHARACTERS or _has_control_character(name):
+            wanted = f"1 to {MAX_LINK_NAME_CHARACTERS} characters on one line"
+            raise file.error(("links", name), f"a link's name must be {wanted}, not {name[:40]!r}")
+        texts["links", name, "device"] = link.device.strip()
+    for keys, text in texts.items():
+        if text and _has_control_character(text):
+            raise file.error(keys, f"{keys[-1]} holds a line break or another control character; remove it")
+    return Config(settings, Path(file.path).absolute())
+
+
+def _has_control_character(text: str) -> bool:
+    return any(unicodedata.category(char) in ("Cc", "Cs") for char in text)

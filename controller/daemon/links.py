@@ -1,0 +1,99 @@
+"""The running links: which to start and stop for a configuration, and how they fare as a whole."""
+
+import time
+from collections.abc import Iterator, Mapping
+
+from controller.daemon.config import Config, FileStamps
+from controller.daemon.journal import Journal
+from controller.daemon.link import Link
+from controller.daemon.metrics import Metrics
+from controller.daemon.store import Store
+from drivers.errors import InputError, suggest
+from drivers.spec import DeviceSpec
+
+_NAMES_SHOWN = 5
+
+
+class Links:
+    """The main thread changes the set; any thread may read it."""
+
+    def __init__(self, store: Store, metrics: Metrics) -> None:
+        self._store = store
+        self._metrics = metrics
+        self._running: dict[str, Link] = {}
+        self._stamps: Mapping[str, FileStamps] = {}
+        self._retiring: list[Link] = []
+
+    def __iter__(self) -> Iterator[Link]:
+        return iter(self._running.values())
+
+    def find(self, name: str | None) -> Link:
+        """Return the link of this name; with no name, the only one."""
+        if name is None and len(self._running) > 1:
+            raise InputError(
+                f"the daemon has several links; give --link, one of {_some(list(self._running))}"
+            )
+        if name is None:
+            return next(iter(self))
+        if name not in self._running:
+            raise InputError(f"no link {name[:100]!r}; {suggest(name[:100], self._running)[:300]}")
+        return self._running[name]
+
+    def apply(self, config: Config, stamps: Mapping[str, FileStamps]) -> str:
+        """Run this configuration's links, leaving alone those that have not changed. Say what was done."""
+        wanted, before = config.settings.links, self._running
+        kept = {
+            name: link
+            for name, link in before.items()
+            if wanted.get(name) == link.config and stamps[name] == self._stamps[name]
+        }
+        for name in before.keys() - kept.keys():
+            before[name].journal.retired = True
+            before[name].stop()
+            self._retiring.append(before[name])
+            self._metrics.remove_link(name)
+        leaving: dict[str, list[Link]] = {}
+        for link in self._retiring:
+            leaving.setdefault(DeviceSpec(link.config.device).address, []).append(link)
+        running = {}
+        for name, settings in wanted.items():
+            if name in kept:
+                running[name] = kept[name]
+                continue
+            journal = Journal(name, settings.device, self._store, self._metrics.add_link(name))
+            running[name] = Link(settings, config.base_dir, journal)
+            running[name].start(leaving.get(DeviceSpec(settings.device).address, ()))
+        self._running, self._stamps = running, stamps
+        added, removed = len(wanted.keys() - before.keys()), len(before.keys() - wanted.keys())
+        restarted = len(running) - added - len(kept)
+        return f"{added} added, {restarted} restarted, {removed} removed, {len(kept)} unchanged"
+
+    def supervise(self, elapsed_s: float) -> None:
+        for link in self:
+            link.supervise(elapsed_s)
+        self._retiring = [link for link in self._retiring if not link.join()]
+
+    def summary(self) -> str:
+        down = self.unready_reason()
+        up = f"{sum(link.journal.series.up for link in self)} of {len(self._running)} links up"
+        return f"{up}; {down}" if down else up
+
+    def unready_reason(self) -> str | None:
+        down = [link.journal.name for link in self if not link.journal.series.up]
+        return f"not up: {_some(down)}" if down else None
+
+    def unhealthy_reason(self) -> str | None:
+        stuck = [link.journal.name for link in self if link.stuck]
+        return f"the control loop has stopped for {_some(stuck)}" if stuck else None
+
+    def stop(self, timeout_s: float) -> list[Link]:
+        """Stop all links at once. Return those whose radios did not let go in time."""
+        links, deadline = [*self, *self._retiring], time.monotonic() + timeout_s
+        for link in links:
+            link.stop()
+        return [link for link in links if not link.join(deadline - time.monotonic())]
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,56 @@
+"""When a link's next round is due, and of which kind. It has no clock of its own."""
+
+import math
+from typing import Literal
+
+from controller.daemon.config import LinkConfig
+from controller.tracking.report import Round
+from controller.tracking.states import Cause, State
+
+FIRST_RETRY_S = 0.25
+LONGEST_RETRY_S = 5.0
+FIRST_AUDIT_S = 3.0
+"""The least time from a link's first search to its first audit, which is early so as to check that search."""
+FIRST_AUDIT_SWEEPS = 100
+"""The same in sweeps, so that a slow radio is not taken off its beam as soon as it has found one."""
+
+RoundKind = Literal["step", "audit", "realign"]
+
+
+class Schedule:
+    def __init__(self, config: LinkConfig, now: float) -> None:
+        self._interval_s = config.interval_s
+        self._audit_s = math.inf if config.audit_interval_s == "off" else config.audit_interval_s
+        self._realign_s = math.inf if config.realign_interval_s == "off" else config.realign_interval_s
+        self._retry_s = FIRST_RETRY_S
+        self._audit_due = now + self._audit_s
+        self._realign_due = now + self._realign_s
+        self.due = now
+        """When the next round, or the next try to open the radio, starts."""
+
+    def kind(self, state: State, now: float) -> RoundKind:
+        """A link that is pinned or has nothing to judge is only stepped; its audit waits."""
+        if state is State.TRACKING or state is State.DEGRADED:
+            if now >= self._audit_due:
+                return "audit"
+            if now >= self._realign_due:
+                return "realign"
+        return "step"
+
+    def after_round(self, kind: RoundKind, report: Round, beams: int, now: float) -> None:
+        self._retry_s = FIRST_RETRY_S
+        self.due += self._interval_s
+        if self.due < now:
+            # Missed rounds are not made up for: a radio that probes all the time carries no traffic.
+            self.due = now + self._interval_s
+        if kind == "audit":
+            self._audit_due = now + self._audit_s
+        if found := report.alignment:
+            self._realign_due = now + self._realign_s
+            if report.cause is Cause.START and self._audit_s < math.inf:
+                sweep_s = found.seconds * beams / max(1, found.probes)
+                self._audit_due = min(self._audit_due, now + max(FIRST_AUDIT_S, FIRST_AUDIT_SWEEPS * sweep_s))
+
+    def after_failure(self, now: float) -> None:
+        self.due = now + self._retry_s
+        self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)

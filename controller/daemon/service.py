@@ -1,0 +1,241 @@
+"""The daemon's main thread: start, signals, reload, supervision and stop. It waits for no radio."""
+
+import asyncio
+import logging
+import os
+import resource
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import ExitStack, closing, suppress
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+from controller.daemon import database
+from controller.daemon.config import DEFAULT_LISTEN, OFF, Config, FileStamps, load_config
+from controller.daemon.control import ControlServer
+from controller.daemon.http import HttpEndpoint, Pages
+from controller.daemon.links import Links
+from controller.daemon.logs import StderrLog
+from controller.daemon.metrics import Metrics
+from controller.daemon.notify import Notifier
+from controller.daemon.requests import History, LinkRequest, Status, decode_request
+from controller.daemon.store import Store
+from drivers.errors import BeamctlError, DeviceError, InputError
+
+TICK_S = 0.25
+SILENT_MAIN_THREAD_S = 10.0
+STOP_LINKS_S = 1.2
+STOP_STORE_S = 0.3
+
+Result = TypeVar("Result")
+
+log = logging.getLogger(__name__)
+
+
+def serve(config_path: Path | None) -> None:
+    """Run the daemon until SIGTERM or SIGINT."""
+    notifier = Notifier()
+    config, stamps = _load(config_path)
+    _raise_descriptor_limit()
+    with ExitStack() as resources:
+        logging.getLogger().addHandler(resources.enter_context(closing(StderrLog())))
+        control = resources.enter_context(closing(ControlServer(config.places.control_socket)))
+        store = Store(config.places.state_dir, config.settings.history)
+        resources.callback(store.close, STOP_STORE_S)
+        all_closed = asyncio.run(Service(config, store, notifier).run(control, stamps))
+    if not all_closed:
+        # The interpreter's own exit would wait for, or crash under, a thread that is still inside a driver.
+        os._exit(0)
+
+
+class Service:
+    def __init__(self, config: Config, store: Store, notifier: Notifier) -> None:
+        self._config = config
+        self._places = config.places
+        self._store = store
+        self._notifier = notifier
+        self._metrics = Metrics()
+        self._links = Links(store, self._metrics)
+        self._http: HttpEndpoint | None = None
+        self._config_error: str | None = None
+        self._version = version("beamctl")
+        self._started = time.time()
+        self._last_tick = time.monotonic()
+
+    async def run(self, control: ControlServer, stamps: dict[str, FileStamps]) -> bool:
+        """Return, once told to stop, whether every radio was closed."""
+        stop, reload, loop = asyncio.Event(), asyncio.Event(), asyncio.get_running_loop()
+        for number, event in ((signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, reload)):
+            loop.add_signal_handler(number, event.set)
+        self._listen(self._config.settings.metrics.listen)
+        self._announce()
+        try:
+            self._links.apply(self._config, stamps)
+            await control.start(self._answer)
+            self._notifier.ready()
+            async with asyncio.TaskGroup() as tasks:
+                duties = [tasks.create_task(self._supervise()), tasks.create_task(self._reload_on(reload))]
+                await stop.wait()
+                for duty in duties:
+                    duty.cancel()
+        finally:
+            self._notifier.stopping()
+            log.info("stopping")
+            control.close()
+            hung = self._links.stop(STOP_LINKS_S)
+            for link in hung:
+                link.journal.log.warning("the radio did not answer in time, and is left as it is")
+            if self._http is not None:
+                self._http.close()
+        return not hung
+
+    def _announce(self) -> None:
+        logging.getLogger("controller").setLevel(self._config.settings.log_level.upper())
+        log.info("beamctl %s serves %s", self._version, self._config.path or "one simulated link")
+        log.info("control socket %s, state in %s", *self._places)
+        if self._http is not None:
+            log.info("metrics at http://%s/metrics", self._http.address)
+
+    def _listen(self, listen: str | None) -> None:
+        """Move the HTTP endpoint. An address that the user gave must work; the default one may be taken."""
+        pages = Pages(self._metrics.render, self._unhealthy_reason, self._links.unready_reason)
+        try:
+            self._http = None if listen == OFF else HttpEndpoint(listen or DEFAULT_LISTEN, pages)
+        except InputError as error:
+            if listen is not None:
+                raise
+            self._http = None
+            log.warning("%s. Going on without metrics.", error)
+
+    async def _supervise(self) -> None:
+        tick_s, was_unhealthy = min(TICK_S, self._notifier.watchdog_s / 4), False
+        while True:
+            now = time.monotonic()
+            # Time in which the whole process stood still is no radio's fault.
+            self._links.supervise(min(now - self._last_tick, 2 * TICK_S))
+            self._last_tick = now
+            self._metrics.state_writable = self._store.problem is None
+            unhealthy = self._links.unhealthy_reason()
+            if unhealthy is None:
+                self._notifier.alive()
+            elif not was_unhealthy:
+                log.error("%s; under systemd the watchdog will restart the daemon", unhealthy)
+            was_unhealthy = unhealthy is not None
+            refused = "; the last reload was refused" if self._config_error else ""
+            self._notifier.status(unhealthy or self._links.summary() + refused)
+            await asyncio.sleep(tick_s)
+
+    def _unhealthy_reason(self) -> str | None:
+        if time.monotonic() - self._last_tick > SILENT_MAIN_THREAD_S:
+            return "the main thread has stopped"
+        return self._links.unhealthy_reason()
+
+    async def _reload_on(self, asked: asyncio.Event) -> None:
+        while await asked.wait():
+            asked.clear()
+            self._notifier.reloading()
+            try:
+                self._reload(*await _in_thread(partial(_load, self._config.path)))
+                self._config_error = None
+            except Exception as error:  # another package's driver checks its own device text
+                self._config_error = str(error) if isinstance(error, BeamctlError) else repr(error)
+                log.error("reload refused, the old configuration stays: %s", self._config_error)
+            self._metrics.config_loaded = self._config_error is None
+            self._notifier.ready()
+
+    def _reload(self, config: Config, stamps: dict[str, FileStamps]) -> None:
+        before, settings = self._config.settings.metrics.listen, config.settings
+        if settings.metrics.listen != before:
+            # The new address may overlap the old one, which therefore goes first.
+            if self._http is not None:
+                self._http.close()
+                self._http = None
+            try:
+                self._listen(settings.metrics.listen)
+            except InputError:
+                self._listen(before)
+                raise
+        if config.places != self._places:
+            log.warning(
+                "control_socket and state_dir change only at a restart; still %s and %s", *self._places
+            )
+        self._config = config
+        self._store.retention = settings.history
+        logging.getLogger("controller").setLevel(settings.log_level.upper())
+        log.info("reloaded; links: %s", self._links.apply(config, stamps))
+
+    async def _answer(self, line: bytes) -> object:
+        request = decode_request(line)
+        if isinstance(request, Status):
+            return self._status(request.link)
+        if isinstance(request, History):
+            query = (request.link, request.kind, request.since, request.before_id, request.limit)
+            events = await _in_thread(partial(database.read_events, self._store.path, *query))
+            return {"events": events, "problem": self._store.problem}
+        return await self._run_on_link(request)
+
+    async def _run_on_link(self, request: LinkRequest) -> object:
+        link = self._links.find(request.link)
+        job = link.submit(request.run)
+        result = asyncio.wrap_future(job)
+        try:
+            while not (await asyncio.wait([result], timeout=TICK_S))[0]:
+                if link.stalled:
+                    raise link.down_error()
+                if link.join() and not job.done():
+                    raise DeviceError(f"link {link.journal.name} has been stopped; see the daemon's log")
+            return result.result()
+        finally:
+            result.cancel()
+            link.abandon(job)
+
+    def _status(self, name: str | None) -> dict[str, Any]:
+        problems = {
+            "config": self._config_error,
+            "state": self._store.problem or self._store.damage,
+            "health": self._links.unhealthy_reason(),
+        }
+        return {
+            "version": self._version,
+            "pid": os.getpid(),
+            "time": time.time(),
+            "started": self._started,
+            "config": self._config.path and str(self._config.path),
+            "metrics": self._http and self._http.address,
+            "problems": {subject: text for subject, text in problems.items() if text},
+            "links": [
+                link.journal.status() for link in (self._links if name is None else [self._links.find(name)])
+            ],
+        }
+
+
+def _load(path: Path | None) -> tuple[Config, dict[str, FileStamps]]:
+    config = load_config(path)
+    return config, {name: config.file_stamps(name) for name in config.settings.links}
+
+
+async def _in_thread(work: Callable[[], Result]) -> Result:
+    """Like `asyncio.to_thread`, whose threads would hold up the exit while a disk hangs."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(work())
+            except Exception as error:
+                future.set_exception(error)
+
+    threading.Thread(target=run, name="file", daemon=True).start()
+    return await asyncio.wrap_future(future)
+
+
+def _raise_descriptor_limit() -> None:
+    """A ZeroMQ link takes several descriptors, and the usual soft limit is 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65_536)), hard))

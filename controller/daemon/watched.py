@@ -1,0 +1,75 @@
+"""A radio as a link's thread uses it: other threads can see that it hangs, and can cut a search short."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+from drivers.errors import DeviceError
+from drivers.radio import Radio, max_batch
+
+LONGEST_BATCH_S = 0.5
+"""A batch cannot be interrupted, so it has to be short enough for the daemon to stop in time."""
+
+Result = TypeVar("Result")
+
+
+class InterruptError(DeviceError):
+    """Raised in place of the next probe once `Pulse.interrupted` is set."""
+
+
+class Pulse:
+    """What a link's thread shows of its progress. It reads no clock, since it beats at every probe."""
+
+    __slots__ = ("beats", "in_radio", "interrupted", "resting")
+
+    def __init__(self) -> None:
+        self.beats = 0
+        self.in_radio = False
+        self.resting = False
+        self.interrupted = False
+
+    def call(self, method: Callable[..., Result], *arguments: Any) -> Result:
+        """Call the radio."""
+        self.beats += 1
+        self.in_radio = True
+        try:
+            return method(*arguments)
+        finally:
+            self.beats += 1
+            self.in_radio = False
+
+
+class WatchedRadio:
+    """Passes everything on to the radio, its optional members included."""
+
+    def __init__(self, radio: Radio, pulse: Pulse) -> None:
+        self._radio: Any = radio
+        self._pulse = pulse
+        self.codebook = radio.codebook
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._radio, name)
+
+    @property
+    def max_batch(self) -> int:
+        most, dwell_s = max_batch(self._radio), getattr(self._radio, "dwell_s", None)
+        return max(1, min(most, int(LONGEST_BATCH_S / dwell_s))) if dwell_s else most
+
+    def measure(self, beams: Sequence[int]) -> Iterable[float]:
+        return self._probe(self._radio.measure, beams)
+
+    def measure_pairs(self, pairs: Sequence[tuple[int, int]]) -> Iterable[float]:
+        return self._probe(self._radio.measure_pairs, pairs)
+
+    def select(self, beam: int) -> None:
+        self._pulse.call(self._radio.select, beam)
+
+    def select_pair(self, tx_beam: int, rx_beam: int) -> None:
+        self._pulse.call(self._radio.select_pair, tx_beam, rx_beam)
+
+    def close(self) -> None:
+        """The link closes the radio itself."""
+
+    def _probe(self, method: Callable[[Any], Iterable[float]], beams: Sequence[object]) -> Iterable[float]:
+        if self._pulse.interrupted:
+            raise InterruptError("the measurement was interrupted")
+        return self._pulse.call(method, beams)
