@@ -24,6 +24,10 @@ class Estimate(NamedTuple):
         """Return `factor * self + offset`, for a positive factor."""
         return Estimate(*(factor * number + offset for number in self))
 
+    def dividing(self, number: float) -> Estimate:
+        """Return `number / self`, for positive values."""
+        return Estimate(*(number / end if end else math.inf for end in (self.value, self.high, self.low)))
+
     def text(self, decimals: int = 1, unit: str = "") -> str:
         """Return, for example, `96.2% (95.3 to 96.9)`."""
         value, low, high = (f"{number:.{decimals}f}" for number in self)

@@ -43,6 +43,10 @@ class Outcomes:
         return len(self.probes)
 
     @property
+    def exact(self) -> NDArray[np.bool_]:
+        return self.loss_db <= EXACT_DB
+
+    @property
     def mean_probes(self) -> Estimate:
         return mean_of(self.probes)
 
@@ -52,7 +56,7 @@ class Outcomes:
 
     @property
     def exact_rate(self) -> Estimate:
-        return rate_of(self.loss_db <= EXACT_DB)
+        return rate_of(self.exact)
 
     @property
     def mean_loss_db(self) -> Estimate:

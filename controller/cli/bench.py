@@ -1,0 +1,127 @@
+"""`beamctl bench`: compare policies on the same channels."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from controller.cli.options import Number, device_option, expect_option, json_option
+from controller.cli.output import print_json, print_table, progress_bar
+from controller.cli.policy_list import policies_option
+
+if TYPE_CHECKING:
+    from controller.evaluation.bench import Entry
+
+MODEL_TRIALS = 1_000
+REAL_TRIALS = 20
+
+
+@click.command()
+@device_option()
+@policies_option("The policies to compare", "auto,hba,sweep")
+@click.option(
+    "--trials",
+    type=click.IntRange(1, 1_000_000),
+    metavar="N",
+    help=f"Alignments for each policy: {MODEL_TRIALS} unless set, or {REAL_TRIALS} on a real radio.",
+)
+@click.option(
+    "--sigma",
+    "sigma_db",
+    type=Number(min=0),
+    metavar="DB",
+    help="Tell the policies this spread of repeated readings, in place of the device's own.",
+)
+@click.option("--estimate-sigma", is_flag=True, help="Make the policies estimate sigma; those probes count.")
+@expect_option
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    help="Seed of the trials: their channels, their noise and the policies' random choices.",
+)
+@json_option
+def command(
+    device: str,
+    policies: list[str],
+    trials: int | None,
+    sigma_db: float | None,
+    estimate_sigma: bool,
+    expect_db: float | None,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Compare policies on the same channels.
+
+    Each answer is scored against the best beam: of the simulated channel, of the recorded sweep (to
+    which 0.5 dB of noise is added unless the device has sigma=), or on a real radio of the mean of
+    reference sweeps, for which the link must stay still. A hit is within 1 dB of the best beam.
+
+    \b
+    Examples:
+      beamctl bench --device sim,beams=256,paths=2 --policy auto,hba,sweep --trials 2000
+      beamctl bench --device replay:sweeps.csv,missing=-100 --policy auto --json
+      beamctl bench --device sim --policy hba,hba:zeta=0.05 --estimate-sigma
+    """
+    from controller.evaluation.bench import compare, open_for_trials
+    from controller.evaluation.reference import REFERENCE_SWEEPS, ReferencedRadio
+
+    if estimate_sigma and sigma_db is not None:
+        raise click.UsageError("--sigma and --estimate-sigma exclude each other.")
+    with open_for_trials(device) as radio:
+        real = isinstance(radio, ReferencedRadio)
+        trials = trials or (REAL_TRIALS if real else MODEL_TRIALS)
+        if sigma_db is None and not estimate_sigma:
+            sigma_db = radio.sigma_db
+        with progress_bar("Trials", trials) as advance:
+            entries = compare(
+                radio, policies, trials, seed=seed, sigma_db=sigma_db, expect_db=expect_db, advance=advance
+            )
+        if isinstance(radio, ReferencedRadio) and radio.has_moved():
+            click.echo("beamctl: the best beam changed during the run, so do not trust the scores", err=True)
+        beams = len(radio.codebook)
+
+    if as_json:
+        print_json(
+            {
+                "device": device,
+                "beams": beams,
+                "trials": trials,
+                "seed": seed,
+                "sigma_db": sigma_db,
+                "expect_db": expect_db,
+                "truth": "reference" if real else "model",
+                "results": [_result(entry) for entry in entries],
+            }
+        )
+        return
+    sigma = "estimated" if sigma_db is None else f"given as {sigma_db:.2g} dB"
+    click.echo(f"{device}: {beams} beams, {trials:,} trials, sigma {sigma}\n")
+    print_table([("policy", "probes", "hits", "exact", "mean loss, dB"), *map(_row, entries)])
+    click.echo("\nIn brackets: 95% confidence intervals. A hit is within 1 dB of the best beam.")
+    if real:
+        click.echo(f"A real radio has no known best beam: the mean of {REFERENCE_SWEEPS} sweeps stood in.")
+
+
+def _result(entry: Entry) -> dict[str, object]:
+    estimates = entry.outcomes.estimates()
+    return {
+        "policy": entry.policy,
+        "ran": entry.ran,
+        **{name: estimate.value for name, estimate in estimates.items()},
+        "p90_probes": entry.outcomes.p90_probes,
+        "intervals": {name: [estimate.low, estimate.high] for name, estimate in estimates.items()},
+    }
+
+
+def _row(entry: Entry) -> tuple[str, ...]:
+    outcomes = entry.outcomes
+    return (
+        f"auto ({entry.ran})" if entry.policy == "auto" else entry.policy,
+        outcomes.mean_probes.text(),
+        outcomes.hit_rate.scaled(100).text(1, "%"),
+        outcomes.exact_rate.scaled(100).text(1, "%"),
+        outcomes.mean_loss_db.text(2),
+    )
