@@ -1,4 +1,4 @@
-"""Numeric arrays from .npy, .npz and MATLAB .mat files. Sizes are checked before loading; nothing is unpickled."""
+"""Numeric arrays from .npy, .npz and MATLAB .mat files. Sizes are checked first; nothing is unpickled."""
 
 import math
 import struct

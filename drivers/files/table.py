@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -62,7 +62,7 @@ class Table:
         return sample
 
     def _find_header(self, above: list[Row]) -> tuple[list[str] | None, int | None]:
-        """Return the names and line of the lowest row above the data that is wide enough to be a header."""
+        """Return the names and line of the lowest row above the data that could be a header."""
         wide = [row for row in above if _could_name(row.cells, self.width)]
         if not wide:
             return self._commented_header(), None
@@ -94,7 +94,7 @@ class Table:
             self.header = self.header[: self.width]
 
     def scan(self) -> Iterator[tuple[int, list[str]]]:
-        """Yield the line and the unstripped cells of each row. A short row stays short; a long one is refused."""
+        """Yield each row's line and unstripped cells. A short row stays short; a long one is refused."""
         width = self.width
         for line, cells in split_lines(self.path, self._file, self._delimiter):
             if line < self._first_line:
@@ -117,8 +117,14 @@ class Table:
             for line, cells in self.scan()
         ]
 
+    def blank_lines(self, first: int, last: int) -> list[int]:
+        """Return the numbers of the blank lines between two lines."""
+        return [
+            number for number, line in enumerate(self._file, 1) if first < number < last and not line.strip()
+        ]
+
     def column(self, *names: str) -> int | None:
-        """Return the column with the first of `names` that the header has; case, punctuation and unit aside."""
+        """Return the column of the first of `names` in the header; case, punctuation and unit aside."""
         header = self.header or []
         for spellings in ([plain_name(name) for name in header], [split_unit(name)[0] for name in header]):
             for name in names:
@@ -139,6 +145,16 @@ class Table:
         if self._decimal_point and "," in cell and may_be_thousands(cell):
             raise self._cell_error(row, column, "has a comma among decimal points; write it without one")
         return value
+
+    def numbers(self, row: Row, columns: Sequence[int]) -> list[float]:
+        """Return several cells as `number` would, but much faster where they are plain."""
+        cells = row.cells
+        try:
+            if self._decimal_point:
+                return [float(cells[column] or "nan") for column in columns]
+            return [float(cells[column].replace(",", ".") or "nan") for column in columns]
+        except ValueError:
+            return [self.number(row, column) for column in columns]
 
     def integer(self, row: Row, column: int) -> int:
         """Return a cell as a whole number."""

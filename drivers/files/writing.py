@@ -49,7 +49,7 @@ def _replace(target: Path, data: bytes, mode: int | None) -> None:
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    """Return rows as CSV. None is an empty cell; text that could run as a formula gets a leading apostrophe."""
+    """Return rows as CSV. None is an empty cell; text that could be a formula gets an apostrophe."""
     buffer = io.StringIO()
     lines = []
     # With its default CR LF ending the writer quotes a cell that holds either character.

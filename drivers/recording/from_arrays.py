@@ -1,0 +1,73 @@
+"""Sweeps from .npy, .npz and .mat files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from drivers.errors import suggest
+from drivers.files.arrays import Arrays, read_arrays
+from drivers.files.text import file_error, quoted
+from drivers.recording import names
+from drivers.recording.levels import known_unit
+from drivers.recording.matrix import sweeps_of_matrix
+from drivers.recording.model import Reading, Sweeps, notice
+from drivers.recording.probe_log import are_ids, sweeps_of_probes
+
+
+def sweeps_of_arrays(path: Path, reading: Reading) -> Sweeps:
+    arrays = {name: array.squeeze() for name, array in read_arrays(path).items()}
+    name = _choose(path, arrays, reading)
+    array = arrays.pop(name)
+    if array.dtype.kind == "c":
+        raise file_error(
+            path, None, f"{quoted(name)} is complex; save its power, abs(x)**2, and add unit=linear"
+        )
+    if array.ndim not in (1, 2) or not array.size:
+        raise file_error(
+            path, None, f"{quoted(name)} has the shape {array.shape}; it must be sweeps by beams"
+        )
+    with np.errstate(all="ignore"):
+        values = np.asarray(array, dtype=np.float64)
+    id_lists = [
+        other.astype(np.float64)
+        for key, other in arrays.items()
+        if names.names_beam(_field(key)) and other.ndim == 1 and other.dtype.kind != "c"
+    ]
+    ids = id_lists[0] if len(id_lists) == 1 and are_ids(id_lists[0]) else None
+    if values.ndim == 1 and ids is not None and len(ids) == len(values):
+        sweeps = sweeps_of_probes(path, ids, values)
+    else:
+        sweeps = sweeps_of_matrix(path, values.reshape(len(values), -1), reading)
+        rows, beams = sweeps.values.shape
+        if ids is not None and len(np.unique(ids)) == len(ids) == beams:
+            sweeps = replace(sweeps, ids=tuple(map(int, ids)))
+        elif reading.transpose is None and 16 <= rows < beams and rows.bit_count() == 1 < beams.bit_count():
+            notice(path, f"taken as {rows} sweeps of {beams} beams; add transpose=1 if a column is a sweep")
+    return replace(sweeps, unit=known_unit(names.declared_unit(_field(name))))
+
+
+def _field(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+def _choose(path: Path, arrays: Arrays, reading: Reading) -> str:
+    """Return the name of the array that holds the readings."""
+    if reading.array is not None:
+        if reading.array not in arrays:
+            raise file_error(
+                path, None, f"no array {quoted(reading.array)}; {suggest(reading.array, arrays)}"
+            )
+        return reading.array
+    found = [name for name, array in arrays.items() if array.size > 1 and array.dtype.kind != "b"] or [
+        *arrays
+    ]
+    tables = [name for name in found if arrays[name].ndim > 1]
+    found = tables or [n for n in found if not (names.names_beam(n) or names.names_bookkeeping(n))] or found
+    best, lesser = names.best_rss_names([_field(name) for name in found])
+    if len(found) == 1:
+        return found[0]
+    if len(best) == 1 and not lesser:
+        return found[best[0]]
+    listed = ", ".join(f"{quoted(name)} {arrays[name].shape}" for name in found[:8])
+    raise file_error(path, None, f"several arrays may hold the RSS: {listed}; add array=NAME")

@@ -1,0 +1,229 @@
+"""Sweeps from a table of text: a row a sweep, a row a probe, or one column."""
+
+from array import array
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from drivers.errors import InputError, suggest
+from drivers.files.cells import is_time, parse_number
+from drivers.files.table import Row, Table
+from drivers.files.text import quoted
+from drivers.limits import MAX_FILE_NUMBERS
+from drivers.recording import names
+from drivers.recording.levels import known_unit
+from drivers.recording.matrix import lists_beams, sweeps_of_matrix
+from drivers.recording.model import Floats, Reading, Sweeps, check_size, notice
+from drivers.recording.probe_log import sweeps_of_probes
+from drivers.recording.saved import with_saved_description
+
+_SAMPLE_CELLS = 1_000
+
+
+def sweeps_of_table(path: Path, reading: Reading) -> Sweeps:
+    table = Table(path)
+    return with_saved_description(_Columns(path, table, reading).sweeps(), table)
+
+
+class _Columns:
+    """Works out which of a table's columns hold what, and reads those."""
+
+    def __init__(self, path: Path, table: Table, reading: Reading) -> None:
+        self._path = path
+        self._table = table
+        self._reading = reading
+        self._header = table.header or []
+        check_size(path, 1, table.width - 8)
+        self._sample = [cells for _, cells in islice(table.scan(), min(20, _SAMPLE_CELLS // table.width + 3))]
+        if not self._sample:
+            raise table.error(None, "holds no rows of numbers")
+
+    def sweeps(self) -> Sweeps:
+        reading, header = self._reading, self._header
+        if reading.column is not None or reading.beam_column is not None:
+            return self._probes()
+        if not header or reading.skip is not None:
+            return self._unnamed(self._numeric if reading.skip is None else range(self._table.width))
+        series = names.Series(header)
+        beam_columns = [column for column, name in enumerate(header) if names.names_beam(name)]
+        if angles := names.angles_in(header):
+            return replace(self._wide([*angles]), azimuths_deg=tuple(angles.values()))
+        if series.of_sweeps and len(beam_columns) == 1:
+            values = self._read([*beam_columns, *series.columns])
+            beams = np.tile(values[:, 0], len(series.columns))
+            sweep_numbers = np.repeat(np.arange(len(series.columns), dtype=float), len(values))
+            sweeps = sweeps_of_probes(self._path, beams, values[:, 1:].T.ravel(), sweep_numbers)
+            return replace(sweeps, unit=self._unit(series.columns[0]))
+        if series.of_sweeps:
+            self._reading = replace(reading, transpose=True)
+            return self._unnamed(series.columns)
+        rss_columns, _ = names.best_rss_names(header)
+        if (series.of_beams and not rss_columns) or len(series.columns) > max(
+            1, 3 * len(beam_columns + rss_columns)
+        ):
+            return self._series(series)
+        if beam_columns or rss_columns:
+            return self._probes()
+        return self._unnamed(
+            [column for column in self._numeric if not names.names_bookkeeping(header[column])]
+        )
+
+    @cached_property
+    def _numeric(self) -> list[int]:
+        """The columns that hold numbers, and not dates or labels."""
+        columns = range(self._table.width)
+        if self._header:
+            return [column for column in columns if not self._is_text(column)]
+        # Text amid unnamed numbers is a damaged reading: dropping its column would renumber the later beams.
+        start = max((column + 1 for column in columns[:3] if self._is_text(column)), default=0)
+        end = next((column + 1 for column in reversed(columns) if not self._is_text(column)), 0)
+        return [*columns[start:end]]
+
+    def _is_text(self, column: int) -> bool:
+        cells = (row[column] for row in self._sample if column < len(row) and row[column].strip())
+        first = next(cells, "")
+        if parse_number(first) is not None:
+            return False
+        # One word alone may be a damaged reading, which must be reported.
+        others = [parse_number(cell) is None for cell in cells]
+        return all(others) and (bool(others or self._header) or is_time(first))
+
+    def _read(self, columns: Sequence[int]) -> Floats:
+        """Return these columns of every row."""
+        table = self._table
+        if not columns:
+            raise table.error(None, "holds no column of readings; column= names one")
+        if table.line_count * len(columns) > MAX_FILE_NUMBERS:
+            raise table.error(None, f"too large: over the limit of {MAX_FILE_NUMBERS:,} numbers; split it")
+        # A delimiter at the end of a line, on some lines only, is no sign of a line cut short.
+        least = table.width - all(not "".join(cells[table.width - 1 :]).strip() for cells in self._sample)
+        values = array("d")
+        for line, cells in table.scan():
+            if len(cells) < table.width:
+                if len(cells) < least:
+                    problem = f"{len(cells)} cells, but the table has {table.width} columns"
+                    raise table.error(line, f"{problem}; complete the row with nan, or delete it")
+                cells.append("")
+            values.extend(table.numbers(Row(line, cells), columns))
+        return np.frombuffer(values).reshape(-1, len(columns))
+
+    def _unit(self, column: int) -> str | None:
+        return known_unit(names.declared_unit(self._header[column])) if self._header else None
+
+    def _wide(self, columns: Sequence[int]) -> Sweeps:
+        check_size(self._path, 1, len(columns))
+        return Sweeps(self._path, self._read(columns), unit=self._unit(columns[0]))
+
+    def _series(self, series: names.Series) -> Sweeps:
+        if series.ids is None or self._reading.transpose:
+            return self._unnamed(series.columns)
+        if len(set(series.ids)) < len(series.ids):
+            raise self._table.error(self._table.header_line, "two columns name the same beam; rename one")
+        return replace(self._wide(series.columns), ids=series.ids)
+
+    def _unnamed(self, columns: Sequence[int], one_beam_a_row: bool = False) -> Sweeps:
+        values = self._read(columns)
+        if self._table.width == 1:
+            values = self._with_blank_lines(values)
+        elif not self._header and not any("".join(row[columns[-1] :]).strip() for row in self._sample):
+            values = values[:, :-1] if np.isnan(values[:, -1]).all() and len(columns) > 1 else values
+        if one_beam_a_row and len(columns) > 1 and not lists_beams(values):
+            values = values[:, 1:]
+        sweeps = sweeps_of_matrix(self._path, values, self._reading)
+        return replace(sweeps, unit=self._unit(columns[-1]))
+
+    def _with_blank_lines(self, values: Floats) -> Floats:
+        """In a single column a blank line may be an empty cell, which counts in the beams' numbering."""
+        table = self._table
+        if table.line_count == len(values):
+            return values
+        check_size(self._path, 1, len(values))
+        lines = [line for line, _ in table.scan()]
+        blank = table.blank_lines(lines[0], lines[-1])
+        if not blank or len(blank) >= len(lines) - 1:
+            return values
+        # Codebooks mostly have a power of two of beams; nothing else in the file can tell.
+        with_blanks = len(lines) + len(blank)
+        if len(lines) < 8 or (len(lines).bit_count() == 1) == (with_blanks.bit_count() == 1):
+            raise table.error(
+                blank[0], "a blank line may be a missing reading; write nan there, or delete it"
+            )
+        if with_blanks.bit_count() > 1:
+            notice(
+                self._path, f"blank lines skipped, leaving {len(lines)} beams; write nan for a lost reading"
+            )
+            return values
+        notice(self._path, f"blank lines taken as missing readings, making {with_blanks} beams")
+        return np.insert(values, np.searchsorted(lines, blank), np.nan, axis=0)
+
+    def _probes(self) -> Sweeps:
+        """Read a table in which one column holds the readings."""
+        header = self._header
+        beams = self._beam_candidates()
+        rss = self._rss_column(beams)
+        if not beams:
+            # A column under another name may yet list the beams; its values will tell.
+            others = [c for c in self._numeric if header and c != rss and not names.names_time(header[c])]
+            if len(others) > 1:
+                raise self._ambiguous("the beam", others, "beam_column")
+            return self._unnamed([*others, rss], one_beam_a_row=True)
+        numbered = [c for c in self._numeric if header and names.names_sweep(header[c])][:1]
+        values = self._read([*beams, *numbered, rss])
+        varying = [i for i in range(len(beams)) if len(np.unique(values[:, i])) > 1] or [0]
+        if len(varying) > 1:
+            raise self._ambiguous("the beam", [beams[i] for i in varying], "beam_column")
+        sweeps = sweeps_of_probes(
+            self._path,
+            values[:, varying[0]],
+            values[:, -1],
+            values[:, -2] if numbered else None,
+            angles=bool(header) and names.names_angle(header[beams[varying[0]]]),
+        )
+        return replace(sweeps, unit=self._unit(rss))
+
+    def _beam_candidates(self) -> list[int]:
+        if self._reading.beam_column is not None:
+            return [self._find("beam_column", self._reading.beam_column)]
+        for test in (names.names_beam, names.names_angle):
+            if found := [column for column, name in enumerate(self._header) if test(name)]:
+                return found
+        return []
+
+    def _rss_column(self, beams: list[int]) -> int:
+        if self._reading.column is not None:
+            return self._find("column", self._reading.column)
+        header = self._header
+        best, lesser = names.best_rss_names(header)
+        others = [
+            c for c in self._numeric if c not in beams and not (header and names.names_bookkeeping(header[c]))
+        ]
+        found = best or others
+        if len(found) != 1:
+            raise self._ambiguous("the RSS", found + lesser, "column")
+        if lesser:
+            rivals = ", ".join(quoted(header[column]) for column in lesser[:4])
+            notice(self._path, f"RSS taken from {quoted(header[found[0]])}, not {rivals}; column= chooses")
+        return found[0]
+
+    def _ambiguous(self, what: str, columns: list[int], option: str) -> InputError:
+        listed = ", ".join(quoted(self._header[c]) if self._header else str(c + 1) for c in columns[:8])
+        problem = (
+            f"several columns may hold {what}: {listed}" if columns else f"no column seems to hold {what}"
+        )
+        return self._table.error(None, f"{problem}; add {option}=NAME")
+
+    def _find(self, option: str, name: str) -> int:
+        """Return the column with this name, or with this number counting from 1."""
+        table = self._table
+        found = self._header.index(name) if name in self._header else table.column(name)
+        if found is not None:
+            return found
+        if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= table.width:
+            return int(name) - 1
+        known = [other.lower() for other in self._header[:40] if other.isprintable()]
+        remedy = suggest(name, known) if known else f"give its number, from 1 to {table.width}"
+        raise table.error(None, f"{option}={name} names no column; {remedy}")

@@ -1,0 +1,127 @@
+"""Reads a recording in any form, and gives its columns their beams."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from drivers.codebook import Beam, Codebook
+from drivers.codebook.model import Layout
+from drivers.files.arrays import is_array_file
+from drivers.files.text import file_error, list_folder
+from drivers.recording.from_arrays import sweeps_of_arrays
+from drivers.recording.from_table import sweeps_of_table
+from drivers.recording.levels import to_decibels
+from drivers.recording.model import Floats, Reading, Sweeps, check_size, notice
+
+_NOT_SWEEPS = ("readme", "license", "licence", "notes", "metadata", "info")
+
+
+def load_recording(path: Path, reading: Reading) -> Sweeps:
+    """Return the sweeps of a file, or of a folder of files, in dB."""
+    # Unlike Path.is_dir, this leaves a path that cannot be examined for the reader to report.
+    sweeps = _read_folder(path, reading) if os.path.isdir(path) else _read_file(path, reading)  # noqa: PTH112
+    return to_decibels(sweeps, reading)
+
+
+def _read_file(path: Path, reading: Reading) -> Sweeps:
+    with np.errstate(all="ignore"):
+        return sweeps_of_arrays(path, reading) if is_array_file(path) else sweeps_of_table(path, reading)
+
+
+def _read_folder(folder: Path, reading: Reading) -> Sweeps:
+    files = [path for path in list_folder(folder) if path.stem.lower() not in _NOT_SWEEPS]
+    if not files:
+        raise file_error(folder, None, "the folder holds no files; it must hold a file a sweep")
+    ((suffix, count),) = Counter(path.suffix.lower() for path in files).most_common(1)
+    if count < len(files):
+        notice(
+            folder, f"reading its {count:,} *{suffix} files, and leaving out {len(files) - count:,} others"
+        )
+    parts: list[Sweeps] = []
+    rows = 0
+    for path in files:
+        if path.suffix.lower() == suffix:
+            parts.append(_read_file(path, reading))
+            rows += len(parts[-1].values)
+            check_size(folder, rows, parts[0].values.shape[1])
+            _check_alike(parts[0], parts[-1])
+    if all(part.ids == parts[0].ids for part in parts):
+        return replace(parts[0], path=folder, values=np.vstack([part.values for part in parts]))
+    ids = sorted({beam for part in parts for beam in column_ids(part)})
+    check_size(folder, rows, len(ids))
+    return replace(
+        parts[0], path=folder, ids=tuple(ids), values=np.vstack([columns_of(part, ids) for part in parts])
+    )
+
+
+def _check_alike(first: Sweeps, other: Sweeps) -> None:
+    beams, expected = other.values.shape[1], first.values.shape[1]
+    if beams != expected and not (first.lost_probes_omitted and other.lost_probes_omitted):
+        problem = f"has {beams} beams, but {first.path.name} has {expected}"
+    elif first.unit and other.unit and first.unit != other.unit:
+        problem = f"is in {other.unit}, but {first.path.name} is in {first.unit}"
+    else:
+        return
+    raise file_error(other.path, None, f"{problem}; correct it, or move it out of the folder")
+
+
+def column_ids(sweeps: Sweeps) -> Sequence[int]:
+    """Return the beam of each column: as the file names them, or counting from 0."""
+    return sweeps.ids or range(sweeps.values.shape[1])
+
+
+def columns_of(sweeps: Sweeps, ids: Sequence[int]) -> Floats:
+    """Return the readings of these beams, in this order; `nan` for a beam that the sweeps lack."""
+    check_size(sweeps.path, len(sweeps.values), len(ids))
+    positions = {beam: column for column, beam in enumerate(column_ids(sweeps))}
+    columns = np.array([positions.get(beam, -1) for beam in ids])
+    if np.array_equal(columns, np.arange(len(positions))):
+        return sweeps.values
+    values = sweeps.values[:, columns]
+    values[:, columns < 0] = np.nan
+    return values
+
+
+def joined(first: Sweeps, second: Sweeps) -> Sweeps:
+    """Return two files' columns side by side. The second's beams are numbered on, unless it has new ids."""
+    if len(first.values) != len(second.values):
+        counts = f"has {len(second.values):,} sweeps, but {first.path} has {len(first.values):,}"
+        raise file_error(second.path, None, f"{counts}; join= needs the same rows in both")
+    ids, more = column_ids(first), column_ids(second)
+    check_size(first.path, len(first.values), len(ids) + len(more))
+    if second.ids is None or set(ids) & set(more):
+        more = range(max(ids) + 1, max(ids) + 1 + len(more))
+    return replace(first, ids=(*ids, *more), values=np.hstack([first.values, second.values]))
+
+
+def own_beams(sweeps: Sweeps) -> tuple[list[Beam], Layout]:
+    """Return the beams and layout that a recording has without a codebook file."""
+    if sweeps.codebook is not None:
+        return list(sweeps.codebook.beams), sweeps.codebook.layout
+    if sweeps.azimuths_deg is None:
+        return [Beam(beam) for beam in sorted(column_ids(sweeps))], "ordered"
+    beams = map(Beam, column_ids(sweeps), sweeps.azimuths_deg)
+    return sorted(beams, key=lambda beam: beam.azimuth_deg or 0), "ordered"
+
+
+def matched_to(sweeps: Sweeps, codebook: Codebook) -> Sweeps:
+    """Give sweeps a codebook's ids. Columns without ids of their own take them in rising order."""
+    ids = column_ids(sweeps)
+    if not sweeps.lost_probes_omitted and list(ids) == list(range(len(ids))):
+        usable = [beam.id for beam in codebook.beams if beam.role != "excluded"]
+        for candidates in ([beam.id for beam in codebook.beams], usable, codebook.probe_ids):
+            if len(candidates) == len(ids) and (sweeps.ids is None or max(candidates) >= len(ids)):
+                return replace(sweeps, ids=tuple(sorted(candidates)))
+    absent = sorted(set(codebook.probe_ids) - set(ids))
+    if absent and not (sweeps.lost_probes_omitted and len(absent) < len(codebook.probe_ids)):
+        raise file_error(
+            sweeps.path,
+            None,
+            f"has {len(ids)} beams, and none is the codebook's beam {absent[0]}; "
+            "exclude that beam in the codebook, or add its readings with join=FILE",
+        )
+    return sweeps

@@ -1,0 +1,85 @@
+"""Numbers whose columns have no names: which of them are beams, and which a time or an index."""
+
+from pathlib import Path
+
+import numpy as np
+
+from drivers.files.text import file_error
+from drivers.recording.model import Floats, Reading, Sweeps, check_size
+from drivers.recording.probe_log import are_ids, sweeps_of_probes
+
+_JUDGED_ROWS = 1_000
+_MOST_LEADING_COLUMNS = 8
+
+
+def sweeps_of_matrix(path: Path, values: Floats, reading: Reading) -> Sweeps:
+    """Return sweeps from a row a sweep, from one column, or from a column of beam ids and one of readings."""
+    if reading.skip is not None:
+        if reading.skip >= values.shape[1]:
+            raise file_error(path, None, f"skip={reading.skip} leaves none of its {values.shape[1]} columns")
+        values = values[:, reading.skip :]
+    else:
+        for _ in range(_MOST_LEADING_COLUMNS):
+            if values.shape[1] == 2 and lists_beams(values):
+                return sweeps_of_probes(path, values[:, 0], values[:, 1])
+            if values.shape[1] == 1 or not _leads_with_bookkeeping(path, values[:_JUDGED_ROWS], reading):
+                break
+            values = values[:, 1:]
+    if reading.transpose or (values.shape[1] == 1 and reading.transpose is None):
+        values = values.T
+    check_size(path, *values.shape)
+    return Sweeps(path, values)
+
+
+def lists_beams(values: Floats) -> bool:
+    """Whether the first of two columns holds beam ids."""
+    first, second = values.T
+    # Beyond a million, whole numbers are clock readings.
+    if len(first) < 2 or not are_ids(first) or first.max() > 1e6 or first.min() == first.max():
+        return False
+    counts = np.count_nonzero(np.abs(np.diff(first)) == 1) >= 0.6 * (len(first) - 1)
+    is_clock = np.diff(first).min() > 1
+    return bool(counts or (not is_clock and not are_ids(second)))
+
+
+def _leads_with_bookkeeping(path: Path, values: Floats, reading: Reading) -> bool:
+    """Whether the first column is a time or an index. The table's right half shows what readings are like."""
+    first, readings = values[:, 0], values[:, (values.shape[1] + 1) // 2 :]
+    readings = readings[np.isfinite(readings) & (readings != reading.missing)]
+    if not np.isfinite(first).all() or not readings.size or (first == reading.missing).all():
+        return False
+    steps = np.diff(first)
+    typical = float(np.median(readings))
+    if first.min() >= 1e3 * max(1, np.abs(readings).max()) or (typical < 0 and 1e3 <= first.min() < 1e30):
+        return True
+    if typical < -1 and first.min() >= 0:
+        if steps.size and steps.min() >= 0 and steps.max() > 0:
+            return True
+        beside = values[:, 1][np.isfinite(values[:, 1])]
+        # A strong first beam would lift its neighbour too.
+        if readings.max() < -20 and not (beside.size and -20 <= beside.max() < 0):
+            return _settle_doubt(path, values)
+        return False
+    if not steps.size or steps.min() <= 0:
+        return False
+    if first[0] in (0, 1) and np.allclose(steps, steps[0]) and (len(first) > 2 or not are_ids(readings)):
+        return True
+    # Eight readings in a row seldom rise by chance, and then those of the next beam would rise with them.
+    return (
+        len(first) >= 8
+        and bool(first[0] >= 0 or values.shape[1] == 2)
+        and not (np.diff(values[:, 1]) > 0).all()
+    )
+
+
+def _settle_doubt(path: Path, values: Floats) -> bool:
+    """Decide on a first column that is unlike the readings, but does not rise as a time would."""
+    beams = values.shape[1] - 1
+    if len(values) == 1 and beams >= 4 and beams.bit_count() == 1:
+        return True
+    raise file_error(
+        path,
+        None,
+        f"its first column of numbers ({values[0, 0]:g}, ...) is unlike the others; add skip=N to drop "
+        "N leading columns (skip=0 if it is a beam), or beam_column= and column= if a row is a probe",
+    )
