@@ -6,9 +6,9 @@ from typing import get_args
 import numpy as np
 
 from drivers.codebook.assemble import Draft
-from drivers.codebook.entries import ROLE_COLUMNS, Entries, check_version, parse_size
+from drivers.codebook.entries import ROLE_COLUMNS, Entries, check_version
 from drivers.codebook.model import Layout
-from drivers.codebook.radiation import Complexes, Floats
+from drivers.codebook.radiation import Complexes, Floats, parse_size
 from drivers.errors import InputError
 from drivers.files.cells import parse_number, split_unit
 from drivers.files.table import Table

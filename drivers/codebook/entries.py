@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 from drivers.codebook.assemble import Draft, patterns_from_widths
@@ -10,7 +10,6 @@ from drivers.codebook.model import Beam, Role
 from drivers.errors import InputError
 from drivers.files.cells import parse_number, plain_name, split_unit
 from drivers.files.text import quoted
-from drivers.limits import MAX_ARRAY_ELEMENTS
 from drivers.options import FLAGS
 
 FORMAT_VERSION = 1
@@ -115,15 +114,6 @@ class Entries:
 def angle_scale(column: str) -> float:
     """Return the factor that turns a column's angles into degrees."""
     return math.degrees(1) if split_unit(column)[1] == "rad" else 1.0
-
-
-def parse_size(text: str, refuse: Callable[[str], Exception]) -> tuple[int, int]:
-    """Return the (columns, rows) that `64` or `16x8` names, or raise `refuse(what is wanted)`."""
-    size = re.fullmatch(r"(\d{1,6})(?: ?[x\N{MULTIPLICATION SIGN}] ?(\d{1,6}))?", text.strip().lower())
-    columns, rows = (int(size[1]), int(size[2] or 1)) if size else (0, 0)
-    if not 2 <= columns * rows <= MAX_ARRAY_ELEMENTS:
-        raise refuse(f"a whole number from 2 to {MAX_ARRAY_ELEMENTS}, or columns x rows as in 16x16")
-    return columns, rows
 
 
 def check_version(version: str) -> None:

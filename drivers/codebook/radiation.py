@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from drivers.limits import MAX_ARRAY_ELEMENTS
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -36,6 +39,15 @@ class Geometry:
             2 * np.pi * self.spacing * (np.outer(np.asarray(u), column) + np.outer(np.asarray(v), row))
         )
         return phases
+
+
+def parse_size(text: str, refuse: Callable[[str], Exception]) -> tuple[int, int]:
+    """Return the (columns, rows) that `64` or `16x8` names, or raise `refuse(what is wanted)`."""
+    size = re.fullmatch(r"(\d{1,6})(?: ?[x\N{MULTIPLICATION SIGN}] ?(\d{1,6}))?", text.strip().lower())
+    columns, rows = (int(size[1]), int(size[2] or 1)) if size else (0, 0)
+    if not 2 <= columns * rows <= MAX_ARRAY_ELEMENTS:
+        raise refuse(f"a whole number from 2 to {MAX_ARRAY_ELEMENTS}, or columns x rows as in 16x16")
+    return columns, rows
 
 
 def to_cosines(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> tuple[Floats, Floats]:

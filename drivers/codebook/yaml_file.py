@@ -6,10 +6,10 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from drivers.codebook.assemble import Draft
-from drivers.codebook.entries import FORMAT_VERSION, Entries, check_version, parse_size
+from drivers.codebook.entries import FORMAT_VERSION, Entries, check_version
 from drivers.codebook.measured import make_patterns
 from drivers.codebook.model import Beam, Layout
-from drivers.codebook.radiation import Floats
+from drivers.codebook.radiation import Floats, parse_size
 from drivers.errors import InputError
 from drivers.files.cells import parse_number
 from drivers.files.config import YamlFile

@@ -1,0 +1,95 @@
+"""Phase-only codebooks for a uniform array: DFT beams or sectors, and probe-only beams to go with them."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from drivers.codebook.model import Beam, Codebook, Layout, Role
+from drivers.codebook.radiation import Floats, Geometry, Weights, quantise, to_angles, to_cosines
+
+LEVELS = [(4, 1, 1), (16, 1, 1), (64, 1, 1)]
+
+
+class Design:
+    """A codebook in the making. `u` and `v` (elevations x azimuths) are where its serving beams point."""
+
+    def __init__(self, geometry: Geometry, u: Floats, v: Floats, line: Layout, bits: int) -> None:
+        self._geometry = geometry
+        self._bits = bits
+        self._u, self._v = u, v
+        self._layout: Layout = "grid" if min(u.shape) > 1 else line
+        self._beams: list[Beam] = []
+        self._phases_rad: list[Floats] = []
+        self._add("serve", u.ravel(), v.ravel())
+
+    @classmethod
+    def dft(cls, geometry: Geometry, bits: int = 0) -> Design:
+        """Start with an orthogonal beam for each element. A planar array's corner beams face no direction."""
+        u, v = (
+            (2 * np.arange(1, count + 1) - count) / count / (2 * geometry.spacing)
+            if count > 1
+            else np.zeros(1)
+            for count in (geometry.columns, geometry.rows)
+        )
+        u, v = np.meshgrid(u, v)
+        return cls(geometry, u, v, "dft", bits)
+
+    @classmethod
+    def sectors(
+        cls, geometry: Geometry, counts: tuple[int, int], span_deg: tuple[float, float], bits: int = 0
+    ) -> Design:
+        """Start with (azimuths, elevations) beams at even steps over a span about broadside."""
+        azimuths, elevations = (
+            np.linspace(-span / 2, span / 2, count) if count > 1 else np.zeros(1)
+            for count, span in zip(counts, span_deg, strict=True)
+        )
+        return cls(geometry, *to_cosines(*np.meshgrid(azimuths, elevations)), "ordered", bits)
+
+    def add_wide_beams(self) -> None:
+        """Add levels of probe-only beams, from wide to narrow, over the directions of the serving beams.
+
+        Each is a chirp: along the array its phase slope, and so its direction, sweeps across its sector.
+        """
+        geometry = self._geometry
+        across, up = self._levels(geometry.columns, self._u), self._levels(geometry.rows, self._v)
+        for level in range(max(len(across), len(up))):
+            (u, width_u), (v, width_v) = across[min(level, len(across) - 1)], up[min(level, len(up) - 1)]
+            spread = np.add.outer(self._chirp(geometry.rows, width_v), self._chirp(geometry.columns, width_u))
+            centres_v, centres_u = np.array(list(product(v, u))).T
+            self._add("probe", centres_u, centres_v, spread.ravel())
+
+    def add_random_beams(self, count: int) -> None:
+        """Add probe-only beams with pseudo-random phases, the same ones on every run."""
+        self._beams += [Beam(len(self._beams) + index, role="probe") for index in range(count)]
+        self._phases_rad.append(
+            np.random.default_rng(0).uniform(0, 2 * np.pi, (count, self._geometry.elements))
+        )
+
+    def codebook(self) -> Codebook:
+        values = np.empty((len(self._beams), self._geometry.elements), complex)
+        for row, phases in zip(values, (row for block in self._phases_rad for row in block), strict=True):
+            row[:] = quantise(np.exp(1j * phases), self._bits)
+        weights = Weights(tuple(range(len(values))), values, self._geometry)
+        shape = (self._u.shape[0], self._u.shape[1]) if self._layout == "grid" else None
+        return Codebook(self._beams, self._layout, shape, weights)
+
+    def _add(self, role: Role, u: Floats, v: Floats, spread_rad: Floats | float = 0.0) -> None:
+        for azimuth, elevation in np.column_stack(to_angles(u, v)).tolist():
+            self._beams.append(
+                Beam(len(self._beams), azimuth, elevation if self._geometry.rows > 1 else None, role)
+            )
+        self._phases_rad.append(self._geometry.phases_rad(u, v) + spread_rad)
+
+    def _levels(self, elements: int, cosines: Floats) -> list[tuple[Floats, float]]:
+        """Return the centres and the width of each level's sectors along one axis."""
+        if elements == 1:
+            return [(np.zeros(1), 0.0)]
+        beamwidth = 1 / (elements * self._geometry.spacing)
+        start, span = cosines.min() - beamwidth / 2, np.ptp(cosines) + beamwidth
+        return [(start + (np.arange(n * o) / o + 0.5) * span / n, w * span / n) for n, o, w in LEVELS]
+
+    def _chirp(self, elements: int, width: float) -> Floats:
+        offsets = np.arange(elements, dtype=np.float64) - (elements - 1) / 2
+        return np.pi * self._geometry.spacing * width / elements * offsets**2
