@@ -1,0 +1,45 @@
+# Everything is installed into .venv. Choose the interpreter with, say, `make demo PYTHON=python3.13`.
+PYTHON ?= python3
+TESTS ?= tests
+
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+# BEAMCTL_PURE=1 is meant for the run: it must not leave .venv without its binaries.
+PIP_INSTALL := BEAMCTL_PURE= $(BIN)/python -m pip install -qq --disable-pip-version-check
+COMPILED := $(shell $(PYTHON) -c 'import runpy; \
+	print(*(name.replace(".", "/") + ".py" for name in runpy.run_path("controller/compiled.py")["MODULES"]))' \
+	2>/dev/null)
+
+.PHONY: demo test lint setup clean help
+
+demo: setup ## Set up, and align the simulated radio
+	@$(BIN)/beamctl align --device sim
+
+test: setup ## Set up, and run the tests (some of them: make test TESTS=tests/policies)
+	@$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal $(TESTS)
+
+lint: setup ## Set up, and check style, format and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+setup: $(INSTALLED) ## Install beamctl, its extras and the development tools into .venv
+
+clean: ## Remove .venv, binaries and caches
+	rm -rf .venv build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	find controller drivers simulated_radio -name '*.so' -delete
+
+help: ## List the targets
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "beamctl needs Python 3.11 or later; name one, as in: make PYTHON=python3.11" >&2; exit 1; }
+	@$(PYTHON) -m venv .venv
+
+# Only a new pyproject.toml can need the network; a changed source is just compiled again.
+$(INSTALLED): pyproject.toml setup.py controller/compiled.py $(COMPILED) | $(BIN)/pip
+	@echo "Installing beamctl into .venv (a minute or two) ..." >&2
+	@$(PIP_INSTALL) $(if $(filter pyproject.toml,$?),-e '.[dev]',--no-deps --no-build-isolation -e .)
+	@$(BIN)/beamctl --version >&2
+	@touch $@
