@@ -1,0 +1,78 @@
+groups:
+  - name: beamctl
+    rules:
+      - alert: BeamctlDaemonDown
+        expr: up{job="beamctl"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "beamctl on {{ $labels.instance }} does not answer"
+          description: "Its links may not be tracked. See `journalctl -u beamctl`."
+
+      - alert: BeamctlLinkDown
+        expr: beamctl_link_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Link {{ $labels.link }} on {{ $labels.instance }} is down"
+          description: "`beamctl status` gives the reason."
+
+      - alert: BeamctlLinkDegraded
+        expr: beamctl_link_state{state="degraded"} == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Link {{ $labels.link }} on {{ $labels.instance }} is well below its usual level"
+          description: "It is up on a weaker path. Look for something in the way."
+
+      # Counts outages as they end, so it also sees those that are over between two scrapes.
+      - alert: BeamctlLinkFlapping
+        expr: increase(beamctl_outage_duration_seconds_count[15m]) > 5
+        labels: {severity: warning}
+        annotations:
+          summary: "Link {{ $labels.link }} on {{ $labels.instance }} keeps dropping out"
+          description: "More than 5 outages in 15 minutes. See `beamctl history`."
+
+      # A link that stays down has its own alert.
+      - alert: BeamctlDeviceErrors
+        expr: increase(beamctl_device_errors_total[5m]) > 0 and max_over_time(beamctl_link_up[5m]) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The radio of link {{ $labels.link }} on {{ $labels.instance }} keeps failing"
+          description: "Check its cable and power; `journalctl -u beamctl` has the errors."
+
+      # A few audits say nothing about a rate.
+      - alert: BeamctlDetectionAccuracyLow
+        expr: >
+          sum without (result) (increase(beamctl_detection_checks_total{result="hit"}[6h]))
+          / (sum without (result) (increase(beamctl_detection_checks_total[6h])) >= 20) < 0.8
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Link {{ $labels.link }} on {{ $labels.instance }} is often not on its best beam"
+          description: "{{ $value | humanizePercentage }} of audits were hits. Run `beamctl doctor` on the radio."
+
+      - alert: BeamctlAlignmentSlow
+        expr: histogram_quantile(0.9, rate(beamctl_alignment_duration_seconds_bucket[30m])) > 10
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Link {{ $labels.link }} on {{ $labels.instance }} is slow to align"
+          description: "More than a tenth of its searches take over 10 s. Look at its round-trip time."
+
+      - alert: BeamctlReloadFailed
+        expr: beamctl_config_last_reload_successful == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "beamctl on {{ $labels.instance }} refused its new configuration"
+          description: "It runs on the old one, and would not start again. Run `beamctl check-config`."
+
+      - alert: BeamctlStateNotSaved
+        expr: beamctl_state_writable == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "beamctl on {{ $labels.instance }} cannot save its history"
+          description: "Beam control goes on. Check the space and permissions of its state folder."
