@@ -1,8 +1,11 @@
 """The `--policy` option of the commands that take several policies."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import click
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
 def _split(_ctx: click.Context, _param: click.Parameter, values: tuple[str, ...]) -> list[str]:
@@ -23,7 +26,7 @@ def _complete(_ctx: click.Context, _param: click.Parameter, typed: str) -> list[
     return [before + comma + name for name in policy_names() if name.startswith(start)]
 
 
-def policies_option(purpose: str, default: str | None = None) -> Any:
+def policies_option(purpose: str, default: str | None = None) -> Callable[[_Command], _Command]:
     return click.option(
         "--policy",
         "policies",

@@ -1,0 +1,103 @@
+"""A claim of the paper, and the rule that says whether a measurement bears it out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from controller.evaluation.intervals import Estimate
+
+PAPER_POLICY = "hba"
+TOLERANCE = 0.1
+"""How far a figure may be from the paper's, which are rounded and often prefixed with "around"."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """The values for which a claim holds."""
+
+    low: float = -math.inf
+    high: float = math.inf
+
+    @classmethod
+    def about(cls, value: float) -> Band:
+        return cls(value * (1 - TOLERANCE), value * (1 + TOLERANCE))
+
+    @classmethod
+    def cost(cls, value: float) -> Band:
+        """A cost holds if it is about this, or less."""
+        return cls(high=cls.about(value).high)
+
+    @classmethod
+    def gain(cls, value: float) -> Band:
+        """A gain holds if it is about this, or more."""
+        return cls(low=cls.about(value).low)
+
+    def verdict(self, measured: Estimate) -> bool | None:
+        """Return True if the whole interval is inside, False if it is all outside, and otherwise None."""
+        if self.low <= measured.low and measured.high <= self.high:
+            return True
+        return False if measured.high < self.low or measured.low > self.high else None
+
+    def text(self, unit: str) -> str:
+        if self.low == -math.inf:
+            return f"at most {self.high:.5g}{unit}"
+        if self.high == math.inf:
+            return f"at least {self.low:.5g}{unit}"
+        return f"{self.low:.5g} to {self.high:.5g}{unit}"
+
+
+@dataclass(frozen=True)
+class Claim:
+    quantity: str
+    claimed: str
+    """As the paper gives it."""
+    band: Band
+    measured: Estimate
+    unit: str = ""
+    decimals: int = 2
+    beside: Mapping[str, Estimate] = field(default_factory=dict)
+    """The same quantity with other policies in HBA's place."""
+
+    @classmethod
+    def on_hba(
+        cls,
+        quantity: str,
+        claimed: str,
+        band: Band,
+        by_policy: Mapping[str, Estimate],
+        unit: str = "",
+        decimals: int = 2,
+    ) -> Claim:
+        beside = {label: measured for label, measured in by_policy.items() if label != PAPER_POLICY}
+        return cls(quantity, claimed, band, by_policy[PAPER_POLICY], unit, decimals, beside)
+
+    @property
+    def held(self) -> bool | None:
+        return self.band.verdict(self.measured)
+
+    def summary(self) -> dict[str, object]:
+        """Return the fields of claims.csv and of `--json`."""
+        return {
+            "quantity": self.quantity,
+            "claimed": self.claimed,
+            "holds_if": self.band.text(self.unit),
+            "unit": self.unit.strip(),
+            **self._judged(self.measured),
+            "beside": {label: self._judged(measured) for label, measured in self.beside.items()},
+        }
+
+    def _judged(self, measured: Estimate) -> dict[str, object]:
+        value, low, high = measured
+        return {"measured": value, "low": low, "high": high, "held": self.band.verdict(measured)}
+
+
+def verdict_text(held: bool | None) -> str:
+    return "unclear" if held is None else "held" if held else "failed"
+
+
+def count_verdicts(claims: Sequence[Claim]) -> str:
+    verdicts = [claim.held for claim in claims]
+    held, failed, unclear = (verdicts.count(verdict) for verdict in (True, False, None))
+    return f"Of {len(claims)} claims {held} held, {failed} failed and {unclear} stayed unclear."

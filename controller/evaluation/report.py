@@ -1,0 +1,92 @@
+"""The output folder of a reproduction, brought up to date as each experiment finishes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from controller.evaluation.charts import Painter
+from controller.evaluation.claims import Claim, verdict_text
+from controller.evaluation.findings import Finding, Row, Table
+from controller.evaluation.intervals import Estimate
+from controller.evaluation.page import render_page
+from drivers.errors import InputError
+from drivers.files.writing import write_csv, write_file
+
+PAGE_NAME = "report.html"
+
+
+class Report:
+    def __init__(self, folder: Path, experiments: Sequence[str], run: str) -> None:
+        self._folder = folder
+        self._experiments = experiments
+        self._run = run
+        self._pictures: dict[str, list[bytes]] = {}
+        self.findings: dict[str, Finding] = {}
+        self.without_plots: str | None = None
+        """Why there are no plots, and how to get them."""
+        self._painter: Painter | None = None
+        try:
+            self._painter = Painter()
+        except InputError as error:
+            self.without_plots = str(error)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
+
+    def add(self, name: str, finding: Finding) -> None:
+        """Write an experiment's tables, and the page and the claims with all that have finished."""
+        for table in finding.tables:
+            self._write(table)
+        if self._painter:
+            self._pictures[name] = [self._painter.svg(chart) for chart in finding.charts]
+        self.findings[name] = finding
+        notes = [f"This report has no plots, because {self.without_plots}."] if self.without_plots else []
+        if missing := [other for other in self._experiments if other not in self.findings]:
+            notes.append(f"This run has not finished. Missing: {', '.join(missing)}.")
+        write_file(self._folder / PAGE_NAME, render_page(self.findings, self._pictures, self._run, notes))
+        rows = [
+            row
+            for experiment, finished in self.findings.items()
+            for claim in finished.claims
+            for row in _claim_rows(experiment, claim)
+        ]
+        if rows:
+            self._write(Table("claims", rows))
+
+    def _write(self, table: Table) -> None:
+        rows = [_flat(row) for row in table.rows]
+        write_csv(self._folder / f"{table.name}.csv", [list(rows[0]), *(row.values() for row in rows)])
+
+
+def _claim_rows(experiment: str, claim: Claim) -> list[Row]:
+    """Return the claim itself, and then a row for each policy that stood in for HBA."""
+    return [
+        {
+            "experiment": experiment,
+            "quantity": claim.quantity,
+            "claimed": claim.claimed,
+            "holds_if": claim.band.text(claim.unit),
+            "in_place_of_hba": label,
+            "measured": measured,
+            "unit": claim.unit.strip(),
+            "verdict": verdict_text(claim.band.verdict(measured)),
+        }
+        for label, measured in [(None, claim.measured), *claim.beside.items()]
+    ]
+
+
+def _flat(row: Row) -> dict[str, object]:
+    flat: dict[str, object] = {}
+    for name, value in row.items():
+        if isinstance(value, Estimate):
+            flat |= zip((name, f"{name}_low", f"{name}_high"), map(_rounded, value), strict=True)
+        else:
+            flat[name] = _rounded(value) if isinstance(value, float) else value
+    return flat
+
+
+def _rounded(value: float) -> str | None:
+    return f"{value:.7g}" if math.isfinite(value) else None
