@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
-def _seconds(flag: str, default: float, text: str) -> _Decorator:
+def _seconds(flag: str, default: float | None, text: str) -> _Decorator:
     return click.option(
         f"--{flag}",
         f"{flag}_s",
@@ -49,7 +49,7 @@ def _chance(flag: str, text: str) -> _Decorator:
 @click.option("--crc", is_flag=True, help="Protect lines with a CRC.")
 @_seconds("dwell", 0.0, "Time to measure one beam.")
 @_seconds("latency", 0.0, "Time added to each round trip.")
-@_seconds("round", 0.1, "Time between steps of a scene or rows of a recording; 0 holds them still.")
+@_seconds("round", None, "Time between steps of a scene (0.1) or rows of a recording (0: it stays).")
 @_chance("drop", "a line is lost, each way")
 @_chance("corrupt", "a line is damaged, each way")
 @_chance("delay", "a reply is late")
@@ -73,7 +73,7 @@ def command(
     crc: bool,
     dwell_s: float,
     latency_s: float,
-    round_s: float,
+    round_s: float | None,
     key: Path | None,
     allow: tuple[Path, ...],
     open_to_all: bool,
@@ -105,11 +105,14 @@ def command(
         if key is not None:
             text += f",server_key={key.absolute().with_suffix('.key')},key={_client_secret(allow)}"
         # The protocol carries no angles or roles, so the client needs the same codebook file.
-        codebook = DeviceSpec(device).path("codebook")
+        spec = DeviceSpec(device)
+        codebook = spec.path("codebook")
         shared = codebook is not None and codebook.is_file()
         if codebook is not None and shared:
             text += f",codebook={codebook.absolute()}"
         info = describe(radio, shared, batch, crc, dwell_s)
+        if round_s is None:
+            round_s = 0.0 if spec.kind == "replay" else 0.1
         responder = Responder(radio, info, latency_s, dwell_s, round_s)
         click.echo(json.dumps({"device": text}) if as_json else text)
         click.echo(f"Serving {info.beams} beams until Ctrl-C. Try: beamctl align --device {text}", err=True)

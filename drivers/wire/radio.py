@@ -30,22 +30,26 @@ class WireRadio:
         self.floor_db = info.floor_db
         self.dwell_s = info.dwell_s
         self.round_trip_s = session.round_trip_s
-        self.screen = Screen(connection.address, info.beams, min_db, max_db)
+        self._screen = Screen(connection.address, info.beams, min_db, max_db)
 
     @property
-    def retried(self) -> int:
+    def retried_requests(self) -> int:
         """How many requests were sent again on the present connection."""
         return self._session.retried if self._session else 0
+
+    @property
+    def absurd_readings(self) -> int:
+        return self._screen.absurd
 
     def measure(self, beams: Sequence[int]) -> list[float]:
         count = len(beams)
         if count == 1:
-            return self.screen.clean(beams, self._request(b"MEASURE %d" % beams[0], 1))
+            return self._screen.clean(beams, self._request(b"MEASURE %d" % beams[0], 1))
         readings: list[float] = []
         for start in range(0, count, self.max_batch):
             batch = tuple(beams[start : start + self.max_batch])
             readings += self._request(b"MEASURE" + b" %d" * len(batch) % batch, len(batch))
-        return self.screen.clean(beams, readings)
+        return self._screen.clean(beams, readings)
 
     def select(self, beam: int) -> None:
         self._request(b"SELECT %d" % beam, 0)

@@ -1,0 +1,128 @@
+"""The doctor's measurements. They use only what every radio has."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import median
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.loop import ABSURD_DB
+from drivers.errors import DeviceError
+from drivers.radio import Radio, max_batch
+
+Array = NDArray[np.float64]
+
+CYCLES = 5
+PROMPT_READINGS = 10
+SETTLED_READINGS = 4
+
+
+@dataclass(frozen=True)
+class Clock:
+    now: Callable[[], float]
+    sleep: Callable[[float], None]
+
+
+REAL_TIME = Clock(time.perf_counter, time.sleep)
+
+
+@dataclass(frozen=True)
+class Hold:
+    """How long to stay on a beam before a reading is believed: so many readings, and so much time."""
+
+    readings: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Readings after switching between two beams, as cycles x readings, and when each reading began."""
+
+    to_strong_db: Array
+    to_weak_db: Array
+    started_s: Array
+
+
+class Prober:
+    """Probes a radio and keeps count. `on_probe` is called after each round trip."""
+
+    def __init__(self, radio: Radio, clock: Clock, on_probe: Callable[[], None]) -> None:
+        self.radio = radio
+        self._clock = clock
+        self._on_probe = on_probe
+        self.readings_db: list[float] = []
+        self._single_s: list[float] = []
+
+    @property
+    def probe_s(self) -> float:
+        """The usual time to measure one beam."""
+        return max(median(self._single_s), 1e-9)
+
+    def probe(self, beam: int) -> float:
+        (rss_db,), took_s = self._measure([beam])
+        self._single_s.append(took_s)
+        return rss_db
+
+    def held(self, beam: int, hold: Hold) -> float:
+        """Return a reading taken after holding a beam."""
+        until = self._clock.now() + hold.seconds
+        for _ in range(max(hold.readings, hold.seconds > 0)):
+            self.probe(beam)
+        self._wait(until)
+        return self.probe(beam)
+
+    def sweep(self, hold: Hold) -> Array:
+        return np.array([self.held(beam, hold) for beam in self.radio.codebook.ids])
+
+    def steps(self, strong: int, weak: int, length_s: float) -> Steps:
+        """Switch back and forth, and read at once, then ever more slowly for `length_s`, then at rest."""
+        offsets_s = [0.0] * PROMPT_READINGS
+        offset_s = max(PROMPT_READINGS * self.probe_s, 1e-3)
+        while offset_s < length_s:
+            offsets_s.append(offset_s)
+            offset_s *= 1.25
+        offsets_s += [length_s] * SETTLED_READINGS
+        self.held(weak, Hold(PROMPT_READINGS, length_s))
+        legs = np.array([self._leg(beam, offsets_s) for _ in range(CYCLES) for beam in (strong, weak)])
+        return Steps(legs[0::2, :, 0], legs[1::2, :, 0], np.median(legs[:, :, 1], axis=0))
+
+    def after_pause(self, old: int, new: int, hold: Hold) -> float:
+        """Return the first reading of `new` after steering there from `old` and waiting, without reading."""
+        self.held(old, hold)
+        self.radio.select(new)
+        self._clock.sleep(hold.seconds)
+        return self.probe(new)
+
+    def dwell_s(self) -> float | None:
+        """Return what each further beam of a batch costs; None if the radio takes no batches."""
+        ids = self.radio.codebook.ids[: min(max_batch(self.radio), 32)]
+        if len(ids) < 2:
+            return None
+        batch_s = median(self._measure(ids)[1] for _ in range(3))
+        return max(0.0, (batch_s - self.probe_s) / (len(ids) - 1))
+
+    def _leg(self, beam: int, offsets_s: list[float]) -> list[tuple[float, float]]:
+        switched = self._clock.now()
+        leg = []
+        for offset_s in offsets_s:
+            self._wait(switched + offset_s)
+            started_s = self._clock.now() - switched
+            leg.append((self.probe(beam), started_s))
+        return leg
+
+    def _wait(self, until: float) -> None:
+        if (left_s := until - self._clock.now()) > 0:
+            self._clock.sleep(left_s)
+
+    def _measure(self, beams: Sequence[int]) -> tuple[list[float], float]:
+        started = self._clock.now()
+        readings = [float(rss_db) for rss_db in self.radio.measure(list(beams))]
+        took_s = self._clock.now() - started
+        if len(readings) != len(beams):
+            raise DeviceError(f"the radio gave {len(readings)} readings for {len(beams)} beams")
+        self.readings_db += readings
+        self._on_probe()
+        return [rss_db if abs(rss_db) < ABSURD_DB else math.nan for rss_db in readings], took_s

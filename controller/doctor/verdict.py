@@ -1,0 +1,146 @@
+"""From findings to a verdict on each check, with its remedy, and to the settings to use."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.cli.output import format_seconds
+from controller.doctor.examination import Findings
+from drivers.radio import Radio, max_batch
+
+Status = Literal["ok", "warn", "fail", "skip"]
+
+_FTDI_TIMER_S = (0.015, 0.019)
+_NOISY_DB = 4.0
+_FEWEST_BEAMS_TO_CORRELATE = 12
+_SETTLE_MARGIN = 1.25
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    status: Status
+    detail: str
+    remedy: str | None = None
+
+
+def judge(found: Findings, radio: Radio, kind: str) -> list[Check]:
+    """`kind` is the device's kind, which decides the remedies."""
+    codebook = radio.codebook
+    return [
+        Check("reachable", "ok", f"{len(codebook)} beams, {codebook.layout}, batches of {max_batch(radio)}"),
+        _round_trip(found, kind),
+        _readings(found, radio),
+        _sigma(found),
+        _follows(found, radio),
+        _lag(found, radio, kind),
+        _neighbours(found, radio),
+    ]
+
+
+def settings(found: Findings, radio: Radio, kind: str) -> dict[str, float | str]:
+    """Return the settings to use, by their names in configuration files."""
+    chosen: dict[str, float | str] = {}
+    if found.follows_beam and math.isfinite(found.sigma_db):
+        chosen |= {
+            "sigma_db": float(f"{max(found.sigma_db, 0.1):.2g}"),
+            "expect_db": round(found.best_rss_db, 1),
+        }
+    if _neighbours(found, radio).status == "warn":
+        chosen["policy"] = "sweep"
+    if kind == "rig" and found.lag_s > 0:
+        chosen["settle_s"] = _settle_s(found, radio)
+    return chosen
+
+
+def _settle_s(found: Findings, radio: Radio) -> float:
+    return float(f"{getattr(radio, 'settle_s', 0.0) + _SETTLE_MARGIN * found.lag_s:.2g}")
+
+
+def _round_trip(found: Findings, kind: str) -> Check:
+    detail = f"{format_seconds(found.round_trip_s)} for one beam"
+    if math.isfinite(found.dwell_s):
+        detail += f", {format_seconds(found.dwell_s)} for each further beam of a batch"
+    if found.retried_requests:
+        remedy = "check the cable and the baud rate, and turn the radio's CRC on"
+        return Check(
+            "round trip", "warn", f"{detail}; {found.retried_requests} requests were retried", remedy
+        )
+    if kind == "serial" and _FTDI_TIMER_S[0] < found.round_trip_s < _FTDI_TIMER_S[1]:
+        remedy = "on an FTDI adapter, write 1 to /sys/bus/usb-serial/devices/*/latency_timer"
+        return Check("round trip", "warn", f"{detail}, which looks like a USB latency timer", remedy)
+    return Check("round trip", "ok", detail)
+
+
+def _readings(found: Findings, radio: Radio) -> Check:
+    unit = getattr(radio, "unit", "dBm")
+    if found.stuck:
+        detail = f"stuck: all {found.probes} are exactly {found.best_rss_db:g} {unit}"
+        return Check("readings", "fail", detail, "restart the meter, and check that the transmitter is on")
+    detail = f"{found.heard_share:.0%} of {found.probes} were heard"
+    if found.absurd_readings:
+        detail += f"; {found.absurd_readings} were absurd"
+        remedy = "check the firmware and the unit; min_db and max_db set which readings are believed"
+        return Check("readings", "warn" if found.heard_share else "fail", detail, remedy)
+    if not found.heard_share:
+        return Check(
+            "readings", "fail", "nothing was heard", "check that the transmitter is on, and in range"
+        )
+    return Check("readings", "ok", detail)
+
+
+def _sigma(found: Findings) -> Check:
+    if found.stuck or math.isnan(found.sigma_db):
+        return Check("sigma", "skip", "needs live readings")
+    detail = f"{found.sigma_db:.2f} dB between readings of one beam"
+    if found.sigma_db > _NOISY_DB:
+        return Check("sigma", "warn", detail, "average for longer in the meter, or searches need many probes")
+    return Check("sigma", "ok", detail)
+
+
+def _follows(found: Findings, radio: Radio) -> Check:
+    name = "follows the beam"
+    if found.follows_beam:
+        best = f"beam {found.best_beam} reads {found.best_rss_db:.1f} {getattr(radio, 'unit', 'dBm')}"
+        return Check(name, "ok", f"{best}, {found.contrast_db:.0f} dB above a weak beam")
+    if len(radio.codebook) == 1:
+        return Check(name, "skip", "there is only one beam")
+    remedy = "check that the transmitter is on, that the array really steers, and that the meter is behind it"
+    return Check(name, "fail", "no beam reads higher than another, beyond noise", remedy)
+
+
+def _lag(found: Findings, radio: Radio, kind: str) -> Check:
+    if not found.follows_beam:
+        return Check("lag", "skip", "needs RSS that follows the beam")
+    if found.lag_readings:
+        detail = (
+            f"the radio stays {found.lag_readings} reading{'s' * (found.lag_readings > 1)} behind the beam"
+        )
+        return Check("lag", "fail", detail, "waiting does not help: start a new measurement after steering")
+    if found.lag_s:
+        remedy = (
+            f"set settle_s: {_settle_s(found, radio):g} in the rig file"
+            if kind == "rig"
+            else f"make the radio wait {format_seconds(_SETTLE_MARGIN * found.lag_s)} longer after steering"
+        )
+        return Check("lag", "fail", f"readings lag the beam by up to {format_seconds(found.lag_s)}", remedy)
+    return Check("lag", "ok", "the first reading after steering is already right")
+
+
+def _neighbours(found: Findings, radio: Radio) -> Check:
+    beams, correlation = len(radio.codebook), found.neighbour_correlation
+    if math.isnan(correlation) or beams < _FEWEST_BEAMS_TO_CORRELATE:
+        needs = f"{_FEWEST_BEAMS_TO_CORRELATE} beams" if found.follows_beam else "RSS that follows the beam"
+        return Check("neighbours", "skip", f"needs {needs}")
+    # Beams in random order give a correlation of 0, give or take 1 / sqrt(beams).
+    correlated = correlation > min(0.4, 2.5 / math.sqrt(beams))
+    detail = f"adjacent beams {'correlate' if correlated else 'do not correlate'} ({correlation:.2f})"
+    if radio.codebook.layout == "unordered":
+        remedy = "if they are in angle order, say so with layout=ordered or a codebook file, to save probes"
+        return Check("neighbours", "ok", detail, remedy if correlated else None)
+    if correlated:
+        return Check("neighbours", "ok", detail)
+    remedy = (
+        "if the ids are not in angle order, give their azimuths in a codebook file, or use the policy sweep"
+    )
+    return Check("neighbours", "warn", detail, remedy)
