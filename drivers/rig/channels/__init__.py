@@ -1,0 +1,1 @@
+"""The ways in which a text command reaches a device and its reply comes back."""

@@ -1,0 +1,122 @@
+"""Commands to a child process, such as a vendor's shell. It gets a pty, so that it prompts and flushes."""
+
+import os
+import signal
+import subprocess
+import termios
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from drivers.errors import DeviceError
+from drivers.rig.channels.request import quoted, text_lines
+from drivers.rig.channels.stream import Framing, StreamChannel
+from drivers.rig.waits import Waits
+from drivers.transport.stream import DescriptorStream
+
+_END_OF_INPUT = b"\x04"
+# Rows and columns: wide enough that no line editor folds a command.
+_WINDOW = (24, 4_096)
+_TERMINATE_S = 0.1
+
+
+class _Child:
+    """A running program as a byte stream."""
+
+    def __init__(self, arguments: Sequence[str], directory: Path, waits: Waits) -> None:
+        self._name = arguments[0]
+        self._waits = waits
+        self.last_output = b""
+        try:
+            ours, theirs = os.openpty()
+        except OSError as error:
+            raise DeviceError(f"cannot make a pty for {self._name}: {error.strerror}") from error
+        try:
+            modes = termios.tcgetattr(theirs)
+            modes[3] &= ~termios.ECHO
+            termios.tcsetattr(theirs, termios.TCSANOW, modes)
+            termios.tcsetwinsize(theirs, _WINDOW)
+            # In a session of its own, the terminal's Ctrl-C does not kill it before its stop commands.
+            self._process = subprocess.Popen(
+                arguments,
+                stdin=theirs,
+                stdout=theirs,
+                stderr=theirs,
+                cwd=directory,
+                env={**os.environ, "TERM": "dumb", "PYTHON_BASIC_REPL": "1"},
+                start_new_session=True,
+            )
+        except OSError as error:
+            os.close(ours)
+            remedy = (
+                "check `program` and the PATH"
+                if directory.is_dir()
+                else f"`directory` {directory} is missing"
+            )
+            raise DeviceError(f"cannot run {self._name}: {error.strerror}; {remedy}") from error
+        finally:
+            os.close(theirs)
+        self._pty = DescriptorStream(ours, self._name, lambda: os.close(ours), "")
+
+    def read(self, timeout_s: float) -> bytes:
+        try:
+            data = self._pty.read(timeout_s)
+        except DeviceError as error:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(_TERMINATE_S)
+            status = "" if self._process.returncode is None else f" with status {self._process.returncode}"
+            said = quoted(text_lines(self.last_output))
+            raise DeviceError(f"{self._name} ended{status} after printing {said}; try it by hand") from error
+        self.last_output = (self.last_output + data)[-1_000:]
+        return data
+
+    def write(self, data: bytes, timeout_s: float) -> None:
+        self._pty.write(data, timeout_s)
+
+    def send_signal(self, number: int) -> None:
+        """Signal the program and whatever it has started."""
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, number)
+
+    def close(self) -> None:
+        if self._waits.stopping:
+            # It reads any commands that are still queued before it comes to the end of its input.
+            with suppress(DeviceError):
+                self._pty.write(_END_OF_INPUT, 0.0)
+                for slice_s in self._waits.slices(float("inf")):
+                    if not self._pty.read(slice_s) and self._process.poll() is not None:
+                        break
+        self._pty.close()
+        for number in (None, signal.SIGTERM, signal.SIGKILL):
+            if number is not None:
+                self.send_signal(number)
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(_TERMINATE_S)
+
+
+class ProgramChannel(StreamChannel):
+    def __init__(self, arguments: Sequence[str], directory: Path, framing: Framing, waits: Waits) -> None:
+        def launch() -> _Child:
+            self._child = _Child(arguments, directory, waits)
+            return self._child
+
+        super().__init__(launch, framing, waits)
+
+    def _await_greeting(self) -> bool:
+        greeted = super()._await_greeting()
+        if self._prompt and not greeted and not self._waits.stopping:
+            raise DeviceError(
+                f"the program printed {quoted(text_lines(self._child.last_output))} but no prompt "
+                f"{self._framing.prompt!r} in {self._framing.boot_s:g} s; check `prompt`, or raise `boot_s`"
+            )
+        return greeted
+
+    def _catch_up(self, timeout_s: float) -> bool:
+        overdue = self._overdue
+        if super()._catch_up(timeout_s):
+            return True
+        if not (overdue and self._prompt and self._waits.stopping):
+            return False
+        # A shell that is stuck in a command reads no stop command until it is interrupted.
+        self._child.send_signal(signal.SIGINT)
+        return self._read_reply(overdue, timeout_s)[1]

@@ -1,0 +1,182 @@
+"""Commands over a byte stream: a serial port, TCP, or a child process.
+
+These devices number nothing, so a reply belongs to a command only by its timing. Hence whatever arrived
+before a command is thrown away, and a reply that is overdue is waited for before the next command is sent.
+"""
+
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from time import monotonic
+
+from drivers.errors import DeviceError
+from drivers.limits import MAX_RIG_REPLY_BYTES
+from drivers.rig.channels.request import LineTest, Request, text_lines
+from drivers.rig.waits import Waits
+from drivers.transport.reader import StreamReader
+from drivers.transport.stream import ByteStream
+
+_LINE_END = re.compile(rb"[\r\n]")
+_KEPT_LINES = 64
+_WRITE_TIMEOUT_S = 0.5
+# For a device to take in commands that it does not acknowledge, before the connection is closed on it.
+_LINGER_S = 0.1
+# The part of a stop command's time that may go to waiting for the command before it.
+_OVERDUE_SHARE = 0.3
+
+
+@dataclass(frozen=True)
+class Framing:
+    """`boot_s` is how long the device may take to greet. `byte_s` is the time of one byte on the line."""
+
+    terminator: str
+    prompt: str | None
+    boot_s: float
+    byte_s: float = 0.0
+
+
+class StreamChannel:
+    def __init__(self, connect: Callable[[], ByteStream], framing: Framing, waits: Waits) -> None:
+        self._connect = connect
+        self._framing = framing
+        self._waits = waits
+        self._prompt = framing.prompt and re.compile(re.escape(framing.prompt.encode()))
+        self._stream: ByteStream | None = None
+        self._reader: StreamReader
+        self._overdue: Request | None = None
+        self._awaited: list[LineTest] = []
+        self._unacknowledged: deque[Request] = deque(maxlen=_KEPT_LINES)
+        self._mid_line = False
+        self._has_answered = False
+        self._sent_by = 0.0
+
+    @property
+    def is_open(self) -> bool:
+        return self._stream is not None
+
+    def open(self) -> None:
+        self._stream = self._connect()
+        self._reader = StreamReader(self._stream, MAX_RIG_REPLY_BYTES)
+        self._overdue, self._mid_line = None, False
+        self._unacknowledged.clear()
+        self._await_greeting()
+
+    def close(self) -> None:
+        if self._stream is not None and self._unacknowledged:
+            # Closing throws away what a serial port has yet to send, and resets TCP if anything is unread.
+            until = self._sent_by + _LINGER_S
+            with suppress(DeviceError), self._using() as stream:
+                for slice_s in self._waits.slices(until - monotonic()):
+                    stream.read(slice_s)
+        self._drop()
+
+    def ask(self, request: Request) -> Sequence[str]:
+        if self._overdue is not None:
+            overdue_s = self._overdue.timeout_s
+            self._catch_up(self._waits.cap(overdue_s) * _OVERDUE_SHARE if self._waits.stopping else overdue_s)
+        self._discard(request.timeout_s)
+        if request.text is not None:
+            data = (request.text + self._framing.terminator).encode()
+            with self._using() as stream:
+                stream.write(data, _WRITE_TIMEOUT_S)
+            self._sent_by = max(self._sent_by, monotonic()) + len(data) * self._framing.byte_s
+            self._unacknowledged.append(request)
+        self._awaited = request.awaited()
+        if not (self._prompt or self._awaited):
+            return []
+        self._overdue = None if request.text is None else request
+        lines, whole = self._read_reply(request, request.timeout_s)
+        if not whole:
+            request.check_errors(lines)
+            raise request.unanswered(self._remedy(heard=bool(lines)), lines)
+        self._overdue, self._has_answered = None, True
+        self._unacknowledged.clear()
+        return lines
+
+    def _await_greeting(self) -> bool:
+        """Outwait a reset and its banner; return whether a prompt ended them."""
+        boot_s = self._framing.boot_s
+        if self._waits.stopping:
+            boot_s = min(boot_s, self._waits.cap(boot_s) * (1 - _OVERDUE_SHARE))
+        if not self._prompt:
+            self._waits.sleep(boot_s)
+            return False
+        self._overdue = greeting = Request(None, boot_s)
+        _, greeted = self._read_reply(greeting, boot_s)
+        self._overdue = None
+        return greeted
+
+    def _catch_up(self, timeout_s: float) -> bool:
+        """Wait for the overdue reply and throw it away; return whether it came."""
+        overdue, self._overdue = self._overdue, None
+        return overdue is None or self._read_reply(overdue, timeout_s)[1]
+
+    def _discard(self, timeout_s: float) -> None:
+        """Throw away what has arrived, after a look for the errors of commands that awaited no reply."""
+        with self._using() as stream:
+            stale = self._reader.pending
+            for _ in self._waits.slices(self._waits.cap(timeout_s) / 2):
+                if not (data := stream.read(0.0)):
+                    break
+                stale = (stale + data)[-MAX_RIG_REPLY_BYTES:]
+            self._reader = StreamReader(stream, MAX_RIG_REPLY_BYTES)
+        # The rest of a line that has begun would pass for a line of its own: -61.5 for 1.5.
+        *ended, begun = _LINE_END.split(stale)
+        self._mid_line = bool(text_lines(begun)) or (self._mid_line and not ended)
+        if self._unacknowledged and not self._waits.stopping:
+            earlier = self._unacknowledged[-1]
+            if not (self._prompt or earlier.awaited()):
+                earlier.check_errors([line for line in text_lines(stale) if not self._is_echo(line, earlier)])
+
+    def _read_reply(self, request: Request, timeout_s: float) -> tuple[list[str], bool]:
+        """Return the lines heard, and whether they are the whole reply."""
+        heard: deque[str] = deque(maxlen=_KEPT_LINES)
+        with self._using():
+            for slice_s in self._waits.slices(timeout_s):
+                found = self._reader.read_until(self._prompt or _LINE_END, monotonic() + slice_s)
+                if found is None:
+                    continue
+                lines = [line for line in text_lines(found[0]) if not self._is_echo(line, request)]
+                if self._prompt:
+                    return lines, True
+                if self._mid_line:
+                    self._mid_line = False
+                    continue
+                heard += lines
+                self._awaited = [test for test in self._awaited if not any(map(test, lines))]
+                if not self._awaited or any(map(request.is_error, lines)):
+                    return list(heard), True
+        unended = [line for line in text_lines(self._reader.pending) if not self._is_echo(line, request)]
+        return [*heard, *unended], False
+
+    def _is_echo(self, line: str, request: Request) -> bool:
+        """Some devices acknowledge a command by repeating it, so an echo that is expected counts."""
+        if request.expect and not request.value and request.expect.fullmatch(line):
+            return False
+        terminator = self._framing.terminator
+        sent = (earlier.text or "" for earlier in self._unacknowledged)
+        return any(line in (text.strip(), (text + terminator).strip()) for text in sent)
+
+    def _remedy(self, heard: bool) -> str:
+        if heard:
+            return "check `prompt`, `expect`, `value` and `timeout_s` against what the device sends"
+        if self._has_answered:
+            return "check that the device still runs, or raise `timeout_s`"
+        return "check `terminator`, `timeout_s` and any `baud`; if opening resets the device, set `boot_s`"
+
+    @contextmanager
+    def _using(self) -> Iterator[ByteStream]:
+        if self._stream is None:
+            raise DeviceError("the connection was lost; open the rig again")
+        try:
+            yield self._stream
+        except DeviceError:
+            self._drop()
+            raise
+
+    def _drop(self) -> None:
+        stream, self._stream = self._stream, None
+        if stream is not None:
+            stream.close()

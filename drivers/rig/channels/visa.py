@@ -1,0 +1,84 @@
+"""SCPI through pyvisa, for instruments on USB, GPIB or VXI-11."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import Any
+
+from drivers.errors import DeviceError
+from drivers.limits import MAX_RIG_REPLY_BYTES
+from drivers.rig.channels.request import CONNECT_TIMEOUT_S, Request, text_lines
+from drivers.rig.waits import Waits
+
+
+class VisaChannel:
+    """A session in which anything failed is given up, since its next read might return a late reply."""
+
+    def __init__(self, resource_name: str, terminator: str, waits: Waits) -> None:
+        self._resource_name = resource_name
+        self._terminator = terminator
+        self._waits = waits
+        self._resource: Any = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._resource is not None
+
+    def open(self) -> None:
+        def connect() -> Any:
+            import pyvisa
+
+            resource: Any = pyvisa.ResourceManager().open_resource(self._resource_name)
+            resource.read_termination = "\n"
+            return resource
+
+        self._resource = self._bounded(connect, 2 * CONNECT_TIMEOUT_S, "opening")
+
+    def close(self) -> None:
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with suppress(Exception):
+                resource.close()
+
+    def ask(self, request: Request) -> Sequence[str]:
+        resource = self._resource
+        if resource is None:
+            raise DeviceError("the VISA session was lost; open the rig again")
+
+        def exchange() -> bytes:
+            resource.timeout = request.timeout_s * 1e3
+            resource.write_raw(f"{request.text}{self._terminator}".encode())
+            # To read without a query is itself an error in SCPI.
+            return (
+                resource.read_bytes(MAX_RIG_REPLY_BYTES, break_on_termchar=True) if request.awaited() else b""
+            )
+
+        try:
+            return text_lines(self._bounded(exchange, request.timeout_s, str(request)))
+        except Exception:
+            self.close()
+            raise
+
+    def _bounded(self, call: Callable[[], Any], timeout_s: float, what: str) -> Any:
+        """A VISA call cannot be interrupted, so it runs in a thread that can be left behind."""
+        outcome: SimpleQueue[Any] = SimpleQueue()
+
+        def run() -> None:
+            try:
+                outcome.put(call())
+            except Exception as error:  # Backends raise all kinds, plain Exception among them.
+                outcome.put(error)
+
+        Thread(target=run, name="rig visa", daemon=True).start()
+        result: Any = TimeoutError("no reply in time")
+        for slice_s in self._waits.slices(timeout_s):
+            with suppress(Empty):
+                result = outcome.get(timeout=slice_s)
+                break
+        if isinstance(result, Exception):
+            raise DeviceError(
+                f"{what} failed on {self._resource_name}: {' '.join(str(result).split())}; "
+                "check the instrument, the resource name and `timeout_s`"
+            ) from result
+        return result

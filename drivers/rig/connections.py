@@ -1,0 +1,173 @@
+"""From a section's `address` or `program` to a connection that is ready to be opened."""
+
+import ipaddress
+import re
+import shlex
+from collections.abc import Sequence
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Literal
+
+from drivers.errors import InputError
+from drivers.rig.channels.program import ProgramChannel
+from drivers.rig.channels.request import CONNECT_TIMEOUT_S, Channel
+from drivers.rig.channels.stream import Framing, StreamChannel
+from drivers.rig.schema import Keys
+from drivers.rig.section import Section
+from drivers.rig.waits import Waits
+from drivers.transport.serial_port import open_serial
+from drivers.transport.tcp import host_and_port, open_tcp
+
+Kind = Literal["serial", "tcp", "program", "zmq", "http", "visa"]
+
+_KINDS: dict[str, Kind] = {
+    "rfc2217": "serial",
+    "socket": "tcp",
+    "tcp": "tcp",
+    "zmq+tcp": "zmq",
+    "zmq+ipc": "zmq",
+    "http": "http",
+    "visa": "visa",
+}
+_FORMS = "a serial port's path, rfc2217://, tcp://, zmq+tcp://, zmq+ipc://, http:// or visa:RESOURCE"
+# The connections that each of these keys means something to.
+_APPLIES: dict[str, tuple[Kind, ...]] = {
+    "baud": ("serial",),
+    "directory": ("program",),
+    "prompt": ("serial", "tcp", "program"),
+    "boot_s": ("serial", "tcp", "program"),
+    "terminator": ("serial", "tcp", "program", "zmq", "visa"),
+}
+_SHARED_KEYS = ("baud", "prompt", "boot_s", "terminator", "stop_timeout_s", "socket", "bind", "allow_remote")
+_LINE_ENDS = {"cr": "\r", "lf": "\n", "crlf": "\r\n"}
+
+_BAUD = 115_200
+_BITS_PER_BYTE = 10
+_PROGRAM_BOOT_S = 30.0
+# A server may or may not greet with its prompt; a greeting must not pass for the first command's reply.
+_GREETING_S = 0.5
+
+
+class Place:
+    """Where an instrument is. Sections whose places have one `identity` share a connection."""
+
+    def __init__(self, section: Section) -> None:
+        self.kind: Kind = "program"
+        self.address = ""
+        self.arguments: tuple[str, ...] = ()
+        self.directory = section.path("directory", section.keys.directory or Path())
+        if section.keys.address is not None:
+            with section.at("address"):
+                self._locate(section.keys.address.strip(), section)
+        elif section.keys.program is not None:
+            with section.at("program"):
+                words = _words(section.keys.program)
+                self.arguments = tuple(section.template(word).fill(None) for word in words)
+        else:
+            raise section.error(f"`address` is missing; give {_FORMS}, or give `program`")
+        section.refuse_keys(
+            [key for key, kinds in _APPLIES.items() if self.kind not in kinds],
+            self.address or "a child process",
+        )
+        self.identity = self.address or (self.arguments, self.directory)
+
+    def _locate(self, address: str, section: Section) -> None:
+        scheme, colon, rest = address.partition(":")
+        scheme = scheme.lower()
+        if not address.isprintable():
+            raise InputError("the address holds a control character; remove it")
+        if address.startswith(("/", ".", "~")):
+            if re.search(r",\w+=", address):
+                raise InputError("in a rig file, options are keys of their own, as in `baud: 9600`")
+            self.kind, self.address = "serial", str(section.path("address", Path(address)))
+            return
+        if not colon or scheme not in _KINDS:
+            raise InputError(f"the address {address!r:.80} must be {_FORMS}")
+        self.kind, self.address = _KINDS[scheme], f"{scheme.removeprefix('zmq+')}:{rest}"
+        if self.kind == "zmq":
+            from drivers.transport.zmq_socket import check_endpoint
+
+            if scheme == "zmq+ipc" and re.match("//[^@]", rest):
+                self.address = f"ipc://{section.path('address', Path(rest[2:]))}"
+            check_endpoint(self.address)
+        elif self.kind == "visa":
+            if find_spec("pyvisa") is None:
+                raise InputError(
+                    "visa: needs pyvisa; run `pip install 'beamctl[visa]'`, or use tcp://HOST:5025"
+                )
+            if not rest:
+                raise InputError("name the resource, as in visa:USB0::0x0AAD::0x0138::100961::INSTR")
+        else:
+            if self.kind == "http":
+                self.address = re.sub(r"^(http://(\[.*?]|[^/:]+))(?=/|$)", r"\1:80", self.address)
+            host_and_port(self.address)
+
+    def is_local(self) -> bool:
+        """Whether only this machine could reach a ZeroMQ socket that is bound here."""
+        if self.address.startswith("ipc://"):
+            return True
+        host = host_and_port(self.address)[0]
+        try:
+            return ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            return host == "localhost"
+
+
+def shared_keys(sections: Sequence[Section]) -> Keys:
+    """Return the keys of a connection, which any of the sections that share it may give."""
+    shared = Keys()
+    for section in sections:
+        for key in _SHARED_KEYS:
+            value = getattr(section.keys, key)
+            if value is None:
+                continue
+            if key == "terminator":
+                value = _LINE_ENDS.get(value.lower(), value.replace("\\r", "\r").replace("\\n", "\n"))
+            if getattr(shared, key) not in (None, value):
+                raise section.error(f"`{key}` differs from that of the section with the same address", key)
+            setattr(shared, key, value)
+    return shared
+
+
+def terminator_of(place: Place, keys: Keys) -> str:
+    if place.kind == "http":
+        return ""
+    default = "" if place.kind == "zmq" else "\n"
+    return default if keys.terminator is None else keys.terminator
+
+
+def make_channel(place: Place, keys: Keys, waits: Waits) -> Channel:
+    terminator = terminator_of(place, keys)
+    if place.kind == "zmq":
+        from drivers.rig.channels.zmq_request import ZmqChannel
+
+        return ZmqChannel(place.address, terminator, waits)
+    if place.kind == "http":
+        from drivers.rig.channels.http import HttpChannel
+
+        return HttpChannel(place.address, waits)
+    if place.kind == "visa":
+        from drivers.rig.channels.visa import VisaChannel
+
+        return VisaChannel(place.address.removeprefix("visa:"), terminator, waits)
+    boot_s = keys.boot_s
+    if boot_s is None:
+        boot_s = (_PROGRAM_BOOT_S if place.kind == "program" else _GREETING_S) if keys.prompt else 0.0
+    baud = keys.baud or _BAUD
+    framing = Framing(terminator, keys.prompt, boot_s, _BITS_PER_BYTE / baud if place.kind == "serial" else 0)
+    if place.kind == "program":
+        return ProgramChannel(place.arguments, place.directory, framing, waits)
+    if place.kind == "serial":
+        return StreamChannel(partial(open_serial, place.address, baud), framing, waits)
+    return StreamChannel(lambda: open_tcp(place.address, waits.cap(CONNECT_TIMEOUT_S)), framing, waits)
+
+
+def _words(program: str | list[str]) -> list[str]:
+    try:
+        words = shlex.split(program) if isinstance(program, str) else program
+    except ValueError as error:
+        raise InputError(f"`program` cannot be split into words: {error}; write it as a list") from error
+    if not (words and words[0]) or any("\0" in word for word in words):
+        raise InputError("`program` must name a program, then its arguments")
+    return words

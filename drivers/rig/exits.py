@@ -1,0 +1,66 @@
+"""Sees to it that open rigs are closed however the program ends, short of SIGKILL."""
+
+import atexit
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import NoReturn
+
+_FATAL_BY_DEFAULT = (signal.SIGTERM, signal.SIGHUP)
+
+_closers: set[Callable[[], None]] = set()
+
+
+def close_on_exit(close: Callable[[], None]) -> None:
+    """Call `close` when Python exits, and turn the signals that would skip that into an exit."""
+    _closers.add(close)
+    if _in_main_thread():
+        for number in _FATAL_BY_DEFAULT:
+            if signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, _unwind)
+
+
+def forget(close: Callable[[], None]) -> None:
+    """Undo `close_on_exit`."""
+    _closers.discard(close)
+    if _in_main_thread() and not _closers:
+        for number in _FATAL_BY_DEFAULT:
+            if signal.getsignal(number) == _unwind:
+                signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
+def signals_postponed() -> Iterator[None]:
+    """Let an impatient second Ctrl-C, or a SIGTERM, take effect only after the block."""
+    received: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda caught, _frame: received.append(caught))
+        for number in (signal.SIGINT, *_FATAL_BY_DEFAULT)
+        if _in_main_thread() and signal.getsignal(number) is not None
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    for caught in dict.fromkeys(received):
+        signal.raise_signal(caught)
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def _unwind(number: int, _frame: FrameType | None) -> NoReturn:
+    sys.exit(128 + number)
+
+
+@atexit.register
+def _close_all() -> None:
+    if _closers:
+        with signals_postponed():
+            for close in list(_closers):
+                close()

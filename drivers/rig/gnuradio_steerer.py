@@ -1,0 +1,107 @@
+"""A steerer that sends PMT messages to a GNU Radio ZeroMQ PULL or SUB message source."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import zmq
+
+from drivers.codebook import Beam
+from drivers.errors import DeviceError, InputError
+from drivers.limits import MAX_RIG_REPLY_BYTES
+from drivers.rig import pmt
+from drivers.rig.channels.request import CONNECT_TIMEOUT_S
+from drivers.rig.template import Template
+from drivers.rig.waits import Waits
+from drivers.rig.zmq_waits import await_peer, is_ready
+from drivers.transport.zmq_socket import Socket, connect_socket, new_socket
+
+MessageTemplate = Template | tuple[Template, Template] | Mapping[str, Template]
+
+_SUBSCRIBE = b"\x01"
+# Messages are not acknowledged, so closing has to give the last ones time to leave.
+_LINGER_S = 0.1
+
+
+def serialise(message: MessageTemplate, beam: Beam | None) -> bytes:
+    try:
+        if isinstance(message, Template):
+            return pmt.encode(message.typed(beam))
+        if isinstance(message, tuple):
+            return pmt.encode((message[0].typed(beam), message[1].typed(beam)))
+        return pmt.encode({key: value.typed(beam) for key, value in message.items()})
+    except pmt.PmtError as error:
+        raise InputError(str(error)) from error
+
+
+class MessagePort:
+    """A socket that refuses to send into the void, as ZeroMQ would while the flowgraph is away."""
+
+    def __init__(self, endpoint: str, publish: bool, bind: bool, waits: Waits) -> None:
+        self._endpoint = endpoint
+        self._publish = publish
+        self._bind = bind
+        self._waits = waits
+        self._socket: Socket
+        self._subscribed = False
+        self.is_open = False
+
+    def open(self) -> None:
+        # Unlike PUB, XPUB tells when a subscriber has joined; what is sent before that is lost.
+        kind, joined = (zmq.XPUB, zmq.POLLIN) if self._publish else (zmq.PUSH, zmq.POLLOUT)
+        if self._bind:
+            self._socket = new_socket(kind, MAX_RIG_REPLY_BYTES, ipv6="[" in self._endpoint)
+            try:
+                self._socket.bind(self._endpoint.replace("//localhost:", "//127.0.0.1:"))
+            except zmq.ZMQError as error:
+                self._socket.close()
+                raise DeviceError(
+                    f"cannot bind {self._endpoint}: {error.strerror}; only one end may bind (see `bind`)"
+                ) from error
+        else:
+            self._socket = connect_socket(kind, self._endpoint, MAX_RIG_REPLY_BYTES, immediate=1)
+        source = (
+            f"a running ZMQ {'SUB' if self._publish else 'PULL'} Message Source (see `socket` and `bind`)"
+        )
+        await_peer(self._socket, joined, self._endpoint, source, self._waits)
+        self.is_open = True
+
+    def close(self) -> None:
+        if self.is_open:
+            self.is_open = False
+            self._socket.close(linger=round(_LINGER_S * 1e3))
+            self._waits.sleep(_LINGER_S)
+
+    def send(self, message: bytes) -> None:
+        try:
+            if self._has_peer():
+                self._socket.send(message, zmq.NOBLOCK)
+                return
+        except zmq.Again:
+            pass
+        raise DeviceError(f"the flowgraph has left {self._endpoint}; check that it still runs")
+
+    def _has_peer(self) -> bool:
+        if not self._publish:
+            return is_ready(self._socket, zmq.POLLOUT, CONNECT_TIMEOUT_S, self._waits)
+        while is_ready(self._socket, zmq.POLLIN, 0.0 if self._subscribed else CONNECT_TIMEOUT_S, self._waits):
+            self._subscribed = self._socket.recv().startswith(_SUBSCRIBE)
+        return self._subscribed
+
+
+@dataclass(frozen=True)
+class GnuRadioSteerer:
+    port: MessagePort
+    on_start: MessageTemplate | None
+    per_beam: MessageTemplate
+    on_stop: MessageTemplate | None
+
+    def start(self) -> None:
+        if self.on_start is not None:
+            self.port.send(serialise(self.on_start, None))
+
+    def stop_steps(self) -> Sequence[Callable[[], object]]:
+        return [] if self.on_stop is None else [partial(self.port.send, serialise(self.on_stop, None))]
+
+    def steer(self, beam: Beam) -> None:
+        self.port.send(serialise(self.per_beam, beam))

@@ -1,0 +1,125 @@
+"""A rig as a radio: a probe is steer, settle, read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+from drivers.codebook import Beam, Codebook
+from drivers.errors import InputError
+from drivers.rig import exits
+from drivers.rig.interfaces import Meter, Steerer
+from drivers.rig.readings import Scale, StuckCheck
+from drivers.rig.worker import Worker
+
+
+@dataclass
+class End:
+    """One steered end of the link. `current` is the beam that it is known to be on."""
+
+    steerer: Steerer
+    worker: Worker
+    codebook: Codebook
+    current: Beam | None = None
+
+    def beam(self, beam_id: int) -> Beam:
+        beam = self.codebook.beam(beam_id)
+        if beam.role == "excluded":
+            raise InputError(f"beam {beam_id} is excluded by the codebook")
+        return beam
+
+    def steer(self, beam: Beam) -> None:
+        self.current = None
+        self.worker.call(partial(self.steerer.steer, beam))
+        self.current = beam
+
+
+@dataclass(frozen=True)
+class Receiver:
+    meter: Meter
+    worker: Worker
+    scale: Scale
+    stuck_check: StuckCheck
+    floor_db: float | None
+
+
+class Rig:
+    """A `Radio`, once opened. `close` may be called from any thread, and ends a measurement in progress."""
+
+    def __init__(self, ends: Sequence[End], receiver: Receiver, settle_s: float) -> None:
+        self.codebook = ends[0].codebook
+        self.unit = receiver.scale.db_unit
+        self.floor_db = receiver.floor_db
+        self._ends = ends
+        self._receiver = receiver
+        self._settle_s = settle_s
+        self._workers = list(dict.fromkeys([receiver.worker, *(end.worker for end in reversed(ends))]))
+
+    def open(self) -> Self:
+        """Connect to everything, then start the meter, the receiver and, last, the transmitter."""
+        exits.close_on_exit(self.close)
+        try:
+            for worker in self._workers:
+                worker.open()
+            self._receiver.worker.call(self._receiver.meter.start)
+            for end in reversed(self._ends):
+                end.worker.call(end.steerer.start)
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def measure(self, beams: Sequence[int]) -> list[float]:
+        return [self._probe(beam) for beam in beams]
+
+    def select(self, beam: int) -> None:
+        self._ends[0].steer(self._ends[0].beam(beam))
+
+    def close(self) -> None:
+        """Send the stop commands, to all devices at once."""
+        with exits.signals_postponed():
+            for worker in self._workers:
+                worker.begin_stop()
+            for worker in self._workers:
+                worker.finish_stop()
+        exits.forget(self.close)
+
+    def _probe(self, *beam_ids: int) -> float:
+        wanted = [(end, end.beam(beam_id)) for end, beam_id in zip(self._ends, beam_ids, strict=True)]
+        # An end that stays put is spared its commands. If none moves, they show that all still answer.
+        for end, beam in [(end, beam) for end, beam in wanted if beam is not end.current] or wanted:
+            end.steer(beam)
+        receiver = self._receiver
+
+        def settled_reading() -> float:
+            receiver.worker.waits.sleep(self._settle_s)
+            return receiver.meter.read()
+
+        rss_db = receiver.scale.to_db(receiver.worker.call(settled_reading))
+        receiver.stuck_check.note(beam_ids, rss_db)
+        return rss_db
+
+
+class PairRig(Rig):
+    """A `PairRadio`. Until a pair is selected, `measure` listens on the omni beam, or else the middle one."""
+
+    def __init__(self, ends: Sequence[End], receiver: Receiver, settle_s: float) -> None:
+        super().__init__(ends, receiver, settle_s)
+        self.rx_codebook = codebook = ends[1].codebook
+        self._rx_beam = codebook.ids[len(codebook) // 2] if codebook.omni_id is None else codebook.omni_id
+
+    def measure(self, beams: Sequence[int]) -> list[float]:
+        return [self._probe(beam, self._rx_beam) for beam in beams]
+
+    def select(self, beam: int) -> None:
+        self.select_pair(beam, self._rx_beam)
+
+    def measure_pairs(self, pairs: Sequence[tuple[int, int]]) -> list[float]:
+        return [self._probe(*pair) for pair in pairs]
+
+    def select_pair(self, tx_beam: int, rx_beam: int) -> None:
+        tx_end, rx_end = self._ends
+        tx, rx = tx_end.beam(tx_beam), rx_end.beam(rx_beam)
+        tx_end.steer(tx)
+        rx_end.steer(rx)
+        self._rx_beam = rx_beam

@@ -1,0 +1,46 @@
+"""Waits that another thread can call off."""
+
+import math
+from collections.abc import Iterator
+from time import monotonic, sleep
+
+_SLICE_S = 0.05
+
+
+class CalledOff(Exception):
+    """The rig is closing, so the wait was given up."""
+
+
+class Waits:
+    """Paces every wait on one connection.
+
+    Setting `called_off` ends the wait in progress. While stop commands run, `stop_by` caps each wait.
+    """
+
+    def __init__(self) -> None:
+        self.called_off = False
+        self.stop_by = math.inf
+
+    @property
+    def stopping(self) -> bool:
+        return self.stop_by < math.inf
+
+    def cap(self, timeout_s: float) -> float:
+        """Return how long a wait of `timeout_s` may last now; never 0, which sockets take for no wait."""
+        return max(min(timeout_s, self.stop_by - monotonic()), 0.01)
+
+    def slices(self, timeout_s: float) -> Iterator[float]:
+        """Yield short lengths of time to block for, at least once, until `timeout_s` has passed."""
+        deadline = min(monotonic() + timeout_s, self.stop_by)
+        while True:
+            if self.called_off and not self.stopping:
+                raise CalledOff
+            left_s = deadline - monotonic()
+            yield min(max(left_s, 0.0), _SLICE_S)
+            if left_s <= 0:
+                return
+
+    def sleep(self, seconds: float) -> None:
+        for slice_s in self.slices(seconds):
+            if slice_s:
+                sleep(slice_s)

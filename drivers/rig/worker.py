@@ -1,0 +1,114 @@
+"""The thread that does all the talking on one connection, and ends by sending the stop commands.
+
+Python raises Ctrl-C in the main thread only. So here no command is ever cut in half, no signal can skip
+the stop commands, and a device that hangs does not keep another from being stopped.
+"""
+
+import logging
+from collections.abc import Callable
+from queue import Empty, SimpleQueue
+from threading import Thread
+from time import monotonic
+from typing import Any, TypeVar
+
+from drivers.errors import BeamctlError, DeviceError
+from drivers.rig.interfaces import Connection, Instrument
+from drivers.rig.waits import CalledOff, Waits
+
+Result = TypeVar("Result")
+_Outcome = tuple[Any, Exception | None]
+
+# Beyond the time for stop commands: enough to notice the request, and to end a child process.
+_CLOSING_S = 0.4
+
+log = logging.getLogger(__name__)
+
+
+class Worker:
+    """`name` is the role of the connection's instruments, in the words of an error message."""
+
+    def __init__(self, name: str, connection: Connection, waits: Waits, stop_timeout_s: float) -> None:
+        self.name = name
+        self.connection = connection
+        self.waits = waits
+        self.instruments: list[Instrument] = []
+        self._stop_timeout_s = stop_timeout_s
+        self._jobs: SimpleQueue[tuple[Callable[[], Any], SimpleQueue[_Outcome]] | None] = SimpleQueue()
+        self._thread = Thread(target=self._run, name=f"rig {name}", daemon=True)
+        self._stop_by = 0.0
+        self._stop_failure: str | None = None
+
+    def open(self) -> None:
+        self._thread.start()
+        self.call(self.connection.open)
+
+    def call(self, job: Callable[[], Result]) -> Result:
+        """Run `job` in the worker's thread, and return or raise what it does."""
+        outcome: SimpleQueue[_Outcome] = SimpleQueue()
+        self._jobs.put((job, outcome))
+        while not self.waits.called_off:
+            try:
+                result: Result
+                result, error = outcome.get(timeout=0.1)
+            except Empty:
+                continue
+            if error is None:
+                return result
+            if isinstance(error, DeviceError):
+                raise DeviceError(f"{self.name}: {error}") from error
+            if not isinstance(error, CalledOff):
+                raise error
+        raise DeviceError(f"{self.name}: the rig has been closed")
+
+    def begin_stop(self) -> None:
+        if not self.waits.called_off:
+            self._stop_by = monotonic() + self._stop_timeout_s
+            self.waits.called_off = True
+        self._jobs.put(None)
+
+    def finish_stop(self) -> None:
+        """Wait for the stop commands. A failure is logged: raising it would hide why the rig is closing."""
+        if self._thread.is_alive():
+            self._thread.join(max(self._stop_by + _CLOSING_S - monotonic(), 0.0))
+        failure, self._stop_failure = self._stop_failure, None
+        if failure is not None:
+            log.error("%s MAY STILL BE ON, so check it by hand. Stopping it failed: %s", self.name, failure)
+
+    def _run(self) -> None:
+        steps: list[Callable[[], object]] = []
+        try:
+            while (item := self._jobs.get()) is not None and not self.waits.called_off:
+                job, outcome = item
+                try:
+                    outcome.put((job(), None))
+                except Exception as error:
+                    outcome.put((None, error))
+                if not steps and self.connection.is_open:
+                    steps = [step for instrument in self.instruments for step in instrument.stop_steps()]
+                    self._stop_failure = "it did not finish within stop_timeout_s" if steps else None
+        finally:
+            self._stop(steps)
+            self.waits.stop_by = self._stop_by
+            self.connection.close()
+
+    def _stop(self, steps: list[Callable[[], object]]) -> None:
+        failure = None
+        for done, step in enumerate(steps):
+            # Each step gets a share of the time that is left, so a silent device is sent them all.
+            now = monotonic()
+            self.waits.stop_by = now + (self._stop_by - now) / (len(steps) - done)
+            try:
+                self._insist(step)
+            except BeamctlError as error:
+                failure = failure or str(error)
+        self._stop_failure = failure
+
+    def _insist(self, step: Callable[[], object]) -> None:
+        """Take a step, on a new connection if the old one is lost: the transmitter has outlived it."""
+        try:
+            step()
+        except DeviceError:
+            if self.connection.is_open:
+                raise
+            self.connection.open()
+            step()

@@ -1,0 +1,23 @@
+"""Waiting on a ZeroMQ socket, in a way that closing the rig can end."""
+
+from drivers.errors import DeviceError
+from drivers.rig.channels.request import CONNECT_TIMEOUT_S
+from drivers.rig.waits import Waits
+from drivers.transport.zmq_socket import Socket, why_absent
+
+
+def is_ready(socket: Socket, event: int, timeout_s: float, waits: Waits) -> bool:
+    return any(socket.poll(round(slice_s * 1e3), event) for slice_s in waits.slices(timeout_s))
+
+
+def await_peer(socket: Socket, event: int, endpoint: str, wanted: str, waits: Waits) -> None:
+    """Wait for the event that shows a peer; without one, close the socket and say what is missing."""
+    ready = False
+    try:
+        ready = is_ready(socket, event, CONNECT_TIMEOUT_S, waits)
+    finally:
+        if not ready:
+            socket.close()
+    if not ready:
+        reason = why_absent(endpoint) or f"check that {wanted} is at the other end"
+        raise DeviceError(f"no answer on {endpoint}: {reason}")
