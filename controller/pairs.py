@@ -1,48 +1,208 @@
-"""Beam pairs: a link that steers both ends, searched one end at a time."""
+"""Beam pairs: a link that steers both ends, searched one end at a time.
+
+As in the paper, the transmitter is searched while the receiver is quasi-omni, and then the receiver. Without
+an omni beam, or where it hears too little, diagonals of the table of pairs are swept until a probe lights up,
+and the two ends are searched in turn from there.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from time import perf_counter
-from typing import TYPE_CHECKING
 
 from controller.alignment import align
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO
 from controller.result import Alignment
+from controller.spread import spread_stride
+from drivers.codebook import Codebook
 from drivers.radio import PairRadio
 
-if TYPE_CHECKING:
-    from drivers.codebook import Codebook
-
+Pair = tuple[int, int]
 TX, RX = 0, 1
+STARTS = 2
+"""Lit probes to search from. A held beam favours the paths near it, so one start may find a reflection."""
+MOST_SWEPT_PAIRS = 65_536
+CLEAR_OF_FLOOR_DB = 12.0
+"""Nearer the noise floor an omni search may be a beam off, and is repeated with the other end's gain."""
 
 
-class _End:
-    """One end of a link as a radio of its own, while the other end holds one beam."""
+class _View:
+    """A line through the table of pairs, as a radio of its own."""
 
-    def __init__(self, radio: PairRadio, end: int, held: int) -> None:
+    def __init__(self, radio: PairRadio, codebook: Codebook, pair_of: Callable[[int], Pair]) -> None:
         self._radio = radio
-        self._end = end
-        self._held = held
-        self.codebook: Codebook = radio.rx_codebook if end == RX else radio.codebook
+        self._pair_of = pair_of
+        self.codebook = codebook
         for name in ("max_batch", "round_trip_s", "dwell_s"):
             if hasattr(radio, name):
                 setattr(self, name, getattr(radio, name))
 
-    def pairs(self, beams: Sequence[int]) -> list[tuple[int, int]]:
-        held = self._held
-        return [(held, beam) for beam in beams] if self._end == RX else [(beam, held) for beam in beams]
-
     def measure(self, beams: Sequence[int]) -> Iterable[float]:
-        return self._radio.measure_pairs(self.pairs(beams))
+        return self._radio.measure_pairs([self._pair_of(beam) for beam in beams])
 
     def select(self, beam: int) -> None:
         """The pair is selected once, when both ends are known."""
 
     def close(self) -> None:
         """The link stays open."""
+
+
+class _PairSearch:
+    """Runs one-ended searches under shared limits, and keeps their record."""
+
+    def __init__(
+        self,
+        radio: PairRadio,
+        policy: str | PolicyFactory,
+        sigma_db: float | None,
+        expect_db: float | None,
+        seed: int,
+        floor_db: float | None,
+        max_probes: int | None,
+        deadline: float | None,
+    ) -> None:
+        self._radio = radio
+        self._codebooks = (radio.codebook, radio.rx_codebook)
+        self._policy = policy
+        self._expect_db = expect_db
+        self._seed = seed
+        self._floor_db = floor_db
+        self._max_probes = max_probes
+        self._deadline = deadline
+        self.sigma_db = sigma_db
+        self.stages: list[Alignment] = []
+        self.probed: list[Pair] = []
+        self.found: list[tuple[Pair, Alignment]] = []
+        """Each pair that may serve, with the stage that measured it."""
+        self.cut_short: str | None = None
+
+    def run(self) -> None:
+        if self._with_omni():
+            return
+        for diagonal in self._diagonals():
+            if (self.found and self._spent()) or self._from_diagonal(diagonal):
+                return
+
+    def _with_omni(self) -> bool:
+        """Search with the help of an omni beam; return whether there is one, and it led to a link."""
+        for end in (TX, RX):
+            omni_id = self._codebooks[1 - end].omni_id
+            if omni_id is None:
+                continue
+            pair, first = self._search_end((omni_id, omni_id), end, None, share=0.5)
+            if self._spent():
+                # No probe is left for the other end, so any of its serving beams is as good a guess.
+                guess = self._codebooks[1 - end].ids[0]
+                self.found.append(((pair[TX], guess) if end == TX else (guess, pair[RX]), first))
+                return True
+            if not first.link_up:
+                return False
+            faint = self._floor_db is not None and first.rss_db < self._floor_db + CLEAR_OF_FLOOR_DB
+            last = self._in_turn(pair, 1 - end, 2 if faint or not first.stands_out else 1, self._expect_db)
+            return last.link_up and (first.stands_out or last.stands_out)
+        return False
+
+    def _diagonals(self) -> Iterator[list[Pair]]:
+        """Yield lists that each use every beam of both ends, and between them hold every pair."""
+        tx_ids, rx_ids = (codebook.ids for codebook in self._codebooks)
+        long, short = (tx_ids, rx_ids) if len(tx_ids) >= len(rx_ids) else (rx_ids, tx_ids)
+        stride = spread_stride(len(short))
+        for shift in range(min(len(short), MOST_SWEPT_PAIRS // len(long))):
+            others = [short[(index + shift) * stride % len(short)] for index in range(len(long))]
+            yield list(zip(long, others, strict=True) if long is tx_ids else zip(others, long, strict=True))
+
+    def _from_diagonal(self, pairs: list[Pair]) -> bool:
+        """Sweep these pairs and search on from the strongest; return whether that led to a link."""
+        swept = self._align(Codebook.unordered(len(pairs)), pairs.__getitem__, "sweep", None, share=0.5)
+        if not (swept.link_up and swept.stands_out) or self._spent():
+            self.found.append((pairs[swept.beam], swept))
+            return False
+        heard_db = {
+            pairs[index]: rss_db
+            for index, rss_db in zip(swept.probed_beams, swept.readings_db, strict=True)
+            if not math.isnan(rss_db)
+        }
+        ended: list[Alignment] = []
+        for start in sorted(heard_db, key=heard_db.__getitem__, reverse=True):
+            if len(ended) == STARTS or (ended and self._spent()):
+                break
+            if not (ended and self._in_line(start, self.found[-1][0])):
+                ended.append(self._in_turn(start, RX, 3, None))
+        return any(last.link_up for last in ended)
+
+    def _in_line(self, one: Pair, other: Pair) -> bool:
+        """Return whether two pairs point the same way at either end, so that one path may light both."""
+        return any(
+            abs(codebook.position(one[end]) - codebook.position(other[end])) <= 1
+            for end, codebook in enumerate(self._codebooks)
+        )
+
+    def _in_turn(self, pair: Pair, end: int, turns: int, expect_db: float | None) -> Alignment:
+        """Search the ends in turn, until one stays where it was; return the stage that found the pair."""
+        pair, stage = self._search_end(pair, end, expect_db, share=1.0 if turns == 1 else 0.5)
+        for _ in range(turns - 1):
+            if self._spent():
+                break
+            end = 1 - end
+            moved, later = self._search_end(pair, end, expect_db, share=1.0)
+            if _level_db(later) < _level_db(stage) - 3 * (self.sigma_db or 1.0):
+                break
+            settled, pair, stage = moved == pair, moved, later
+            if settled:
+                break
+            # Both ends have now seen the path, so the level that is left to find is known.
+            expect_db = stage.rss_db if stage.link_up else None
+        self.found.append((pair, stage))
+        return stage
+
+    def _search_end(
+        self, pair: Pair, end: int, expect_db: float | None, share: float
+    ) -> tuple[Pair, Alignment]:
+        def pair_of(beam: int) -> Pair:
+            return (beam, pair[RX]) if end == TX else (pair[TX], beam)
+
+        stage = self._align(self._codebooks[end], pair_of, self._policy, expect_db, share)
+        return pair_of(stage.beam), stage
+
+    def _align(
+        self,
+        codebook: Codebook,
+        pair_of: Callable[[int], Pair],
+        policy: str | PolicyFactory,
+        expect_db: float | None,
+        share: float,
+    ) -> Alignment:
+        """Run one stage, on this share of the probes and time that are left."""
+        max_probes, deadline = self._max_probes, self._deadline
+        stage = align(
+            _View(self._radio, codebook, pair_of),
+            policy,
+            self.sigma_db,
+            expect_db,
+            self._seed + len(self.stages),
+            floor_db=self._floor_db,
+            max_probes=None if max_probes is None else math.ceil(share * (max_probes - len(self.probed))),
+            deadline_s=None if deadline is None else max(share * (deadline - perf_counter()), 1e-9),
+        )
+        self.stages.append(stage)
+        self.probed += map(pair_of, stage.probed_beams)
+        self.cut_short = self.cut_short or stage.cut_short
+        if self.sigma_db is None:
+            self.sigma_db = stage.sigma_db
+        return stage
+
+    def _spent(self) -> bool:
+        """Return whether a limit forbids another stage."""
+        if self._max_probes is not None and len(self.probed) >= self._max_probes:
+            self.cut_short = "max_probes"
+        elif self._deadline is not None and perf_counter() >= self._deadline:
+            self.cut_short = "deadline"
+        else:
+            return False
+        return True
 
 
 def align_pair(
@@ -56,45 +216,33 @@ def align_pair(
     max_probes: int | None = None,
     deadline_s: float | None = None,
 ) -> Alignment:
-    """Find the best pair of beams and leave the link on it."""
+    """Find the best pair of beams and leave the link on it. `expect_db` is the pair's; see `align`."""
     started = perf_counter()
     if floor_db is None:
         floor_db = getattr(radio, "floor_db", None)
-    omni_id = radio.rx_codebook.omni_id
-    tx_end = _End(radio, TX, radio.rx_codebook.ids[0] if omni_id is None else omni_id)
-    tx = align(
-        tx_end,
-        policy,
-        sigma_db,
-        None,
-        seed,
-        floor_db=floor_db,
-        max_probes=max_probes and max(1, max_probes // 2),
-        deadline_s=deadline_s and deadline_s / 2,
-    )
-    rx_end = _End(radio, RX, tx.beam)
-    rx = align(
-        rx_end,
-        policy,
-        sigma_db,
-        expect_db,
-        seed,
-        floor_db=floor_db,
-        max_probes=max_probes and max(1, max_probes - tx.probes),
-        deadline_s=deadline_s and deadline_s / 2,
-    )
-    radio.select_pair(tx.beam, rx.beam)
-    pairs = tx_end.pairs(tx.probed_beams) + rx_end.pairs(rx.probed_beams)
+    deadline = None if deadline_s is None else started + deadline_s
+    search = _PairSearch(radio, policy, sigma_db, expect_db, seed or 0, floor_db, max_probes, deadline)
+    search.run()
+    (tx_beam, rx_beam), last = max(search.found, key=lambda found: (found[1].link_up, _level_db(found[1])))
+    radio.select_pair(tx_beam, rx_beam)
+    stages, beam = search.stages, radio.codebook.beam(tx_beam)
     return replace(
-        rx,
-        beam=tx.beam,
-        rx_beam=rx.beam,
-        azimuth_deg=tx.azimuth_deg,
-        elevation_deg=tx.elevation_deg,
-        probes=len(pairs),
-        round_trips=tx.round_trips + rx.round_trips,
+        last,
+        beam=tx_beam,
+        rx_beam=rx_beam,
+        azimuth_deg=beam.azimuth_deg,
+        elevation_deg=beam.elevation_deg,
+        probes=len(search.probed),
+        round_trips=sum(stage.round_trips for stage in stages),
         seconds=perf_counter() - started,
-        probed_beams=[pair[TX] for pair in pairs],
-        probed_rx_beams=[pair[RX] for pair in pairs],
-        readings_db=tx.readings_db + rx.readings_db,
+        decision_seconds=sum(stage.decision_seconds for stage in stages),
+        cut_short=search.cut_short,
+        sigma_db=search.sigma_db,
+        probed_beams=[pair[TX] for pair in search.probed],
+        probed_rx_beams=[pair[RX] for pair in search.probed],
+        readings_db=[rss_db for stage in stages for rss_db in stage.readings_db],
     )
+
+
+def _level_db(stage: Alignment) -> float:
+    return -math.inf if math.isnan(stage.rss_db) else stage.rss_db

@@ -1,17 +1,25 @@
 """The `sim` device kind: from device text to a simulated radio."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 from drivers.errors import InputError
 from drivers.limits import MAX_SIMULATED_BEAMS
 from drivers.registry import Driver
+from drivers.shipped import shipped_dir
 from drivers.spec import DeviceSpec
 from simulated_radio.array import ARRAY_OPTIONS, Array
 from simulated_radio.channel import EIRP_DBM, FLUCTUATIONS, NOISE_FLOOR_DBM
 from simulated_radio.pair import SimPairRadio
 from simulated_radio.radio import SimRadio, SimSettings
+from simulated_radio.scene_radio import ScenePairRadio, SceneRadio
 
-_CHANNEL_OPTIONS = ("paths", "distance", "eirp", "coherent", "azimuth", "seed")
+if TYPE_CHECKING:
+    from simulated_radio.scene import Scene
+
+_CHANNEL_OPTIONS = ("paths", "distance", "eirp", "coherent", "azimuth", "seed", "scene")
 _RECEIVER_OPTIONS = ("noise", "sigma", "fluctuation", "sensitivity", "batch")
 _PAIR_OPTIONS = ("rx_beams", "omni")
 
@@ -20,9 +28,10 @@ def parse(spec: DeviceSpec) -> SimSettings:
     if spec.target:
         raise InputError(f"{spec.owner}: the simulator's options follow a comma, as in sim,beams=64")
     spec.allow(*ARRAY_OPTIONS, *_CHANNEL_OPTIONS, *_RECEIVER_OPTIONS, *_PAIR_OPTIONS)
+    scene = _scene(spec)
     return SimSettings(
         array=Array.from_spec(spec),
-        paths=spec.integer("paths", 2, 1, 5),
+        paths=spec.integer("paths", 2, 1, 5) if scene is None else len(scene.paths),
         distance_m=spec.number("distance", 20.0, 0.01, 1e6),
         eirp_dbm=spec.number("eirp", EIRP_DBM, -200, 200),
         noise_dbm=spec.number("noise", NOISE_FLOOR_DBM, -300, 100),
@@ -35,7 +44,22 @@ def parse(spec: DeviceSpec) -> SimSettings:
         seed=spec.integer("seed", 1),
         rx_array=_rx_array(spec),
         omni=spec.flag("omni", True),
+        scene=scene,
     )
+
+
+def _scene(spec: DeviceSpec) -> Scene | None:
+    path = spec.path("scene")
+    if path is None:
+        return None
+    if "paths" in spec:
+        raise InputError(f"{spec.owner}: the scene lists the paths; remove paths={spec.text('paths')}")
+    from drivers.files.config import load_yaml
+    from simulated_radio.scene import Scene
+
+    examples = {file.stem: file for file in (shipped_dir("config") / "scenes").glob("*.yaml")}
+    name = spec.values["scene"]
+    return load_yaml(examples[name] if name in examples and not path.is_file() else path, Scene)
 
 
 def _rx_array(spec: DeviceSpec) -> Array | None:
@@ -50,6 +74,8 @@ def _rx_array(spec: DeviceSpec) -> Array | None:
 
 
 def connect(settings: SimSettings) -> SimRadio:
+    if settings.scene is not None:
+        return SceneRadio(settings) if settings.rx_array is None else ScenePairRadio(settings)
     return SimRadio(settings) if settings.rx_array is None else SimPairRadio(settings)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.codebook import Beam, Codebook
+from drivers.codebook.radiation import Weights
 from drivers.errors import InputError
 from simulated_radio.array import Array
 from simulated_radio.channel import Path
@@ -82,7 +83,9 @@ class SimPairRadio(SimRadio):
 
 
 def _peak_gain(array: Array) -> int:
-    return len(array.codebook)
+    """Return the number of elements. Where it is not known, the array is taken to have one for each beam."""
+    known = array.codebook.radiation
+    return known.geometry.elements if isinstance(known, Weights) else len(array.codebook)
 
 
 def _with_omni(codebook: Codebook) -> Codebook:
@@ -90,7 +93,7 @@ def _with_omni(codebook: Codebook) -> Codebook:
     if codebook.omni_id is not None:
         return codebook
     omni = Beam(max(beam.id for beam in codebook.beams) + 1, role="omni")
-    return Codebook((*codebook.beams, omni), codebook.layout, codebook.shape)
+    return Codebook((*codebook.beams, omni), codebook.layout, codebook.shape, codebook.radiation)
 
 
 def _by_id(

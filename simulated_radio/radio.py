@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,9 @@ from simulated_radio.channel import (
     draw_fluctuation,
     mean_rss_dbm,
 )
+
+if TYPE_CHECKING:
+    from simulated_radio.scene import Scene
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class SimSettings:
     """The receiver's array, where both ends steer."""
     omni: bool = True
     """Whether each of two steered ends also has a quasi-omni beam."""
+    scene: Scene | None = None
 
 
 class SimRadio:
@@ -67,7 +72,7 @@ class SimRadio:
             rng, settings.paths, boresight_dbm(settings.distance_m, settings.eirp_dbm)
         )
         if settings.azimuth_deg is not None:
-            paths[0] = Path(paths[0].rss_dbm, settings.azimuth_deg, 0.0, paths[0].phase_rad)
+            paths[0] = replace(paths[0], azimuth_deg=settings.azimuth_deg, elevation_deg=0.0)
         return paths
 
     def set_paths(self, paths: list[Path]) -> None:

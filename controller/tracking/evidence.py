@@ -32,8 +32,10 @@ def typical_db(readings: Sequence[float], sigma_db: float) -> float:
 class Evidence:
     """Statistical tests on one link. `sigma_db` is as given, or else learned from repeated probes."""
 
-    def __init__(self, link: Link, sigma_db: float | None) -> None:
+    def __init__(self, link: Link, sigma_db: float | None, floor_db: float | None) -> None:
         self._link = link
+        self.floor_db = floor_db
+        self._rounds = 0
         self._learning = sigma_db is None
         self._repeats = 0
         self._set_sigma(sigma_db)
@@ -50,9 +52,10 @@ class Evidence:
             self._set_sigma(sigma_db)
             self._repeats = 4
 
-    def wants_repeat(self, round_number: int) -> bool:
-        """Return whether this round should probe one beam twice, for `learn_sigma`."""
-        return self._learning and (self._repeats < SETTLED_REPEATS or round_number % 8 == 0)
+    def wants_repeat(self) -> bool:
+        """Count a round; return whether it should probe one beam twice, for `learn_sigma`."""
+        self._rounds += 1
+        return self._learning and (self._repeats < SETTLED_REPEATS or self._rounds % 8 == 0)
 
     def learn_sigma(self, first_db: float, second_db: float) -> None:
         """Take two readings of one beam in one round. Between rounds the channel may have changed."""
@@ -65,6 +68,16 @@ class Evidence:
             self._repeats += 1
         variance = (self.noise_db if self.sigma_db is None else self.sigma_db) ** 2
         self._set_sigma(math.sqrt(variance + (sample - variance) / self._repeats))
+
+    def lowest_link_db(self, *, already_up: bool) -> float:
+        """Return the level that a link must exceed. Coming up takes more than staying up."""
+        if self.floor_db is None:
+            return UNHEARD
+        margin_db = max(3.0, 2 * self.noise_db)
+        return self.floor_db + (margin_db / 2 if already_up else margin_db)
+
+    def audible(self, rss_db: float, *, already_up: bool) -> bool:
+        return rss_db > self.lowest_link_db(already_up=already_up)
 
     def level_db(self, point: int) -> float:
         """Measure a point often enough that noise cannot fake or hide a drop."""

@@ -9,8 +9,6 @@ from controller.tracking.motion import Motion
 MOST_CLIMB_STEPS = 8
 LOBE_SPACINGS = 3
 """Points within so many flank spacings of each other count as one path."""
-VETO = 2.0
-CLIMB = 1.0
 
 
 class Follower:
@@ -48,11 +46,11 @@ class Follower:
         )
         return [found for found in around if found is not None]
 
-    def follow(self, also: list[int], faint_db: float, repeat: bool) -> float:
+    def follow(self, also: list[int], faint_db: float) -> float:
         """Move with the path for one round, and return the serving point's reading.
 
         The points in `also` share the round trip. Readings below `faint_db` say nothing about the path's
-        position, so it is then taken to keep its course. `repeat` spends a probe on learning sigma.
+        position, so it is then taken to keep its course.
         """
         for motion in self._motions:
             motion.predict()
@@ -64,6 +62,7 @@ class Follower:
             for flank in (motion.axis.shifted(centre, -steps), motion.axis.shifted(centre, steps)):
                 if flank is not None:
                     points.append(flank)
+        repeat = self._evidence.wants_repeat()
         readings = self._link.measure([*points, centre] if repeat else points)
         self.readings_db = dict(zip(points, readings, strict=False))
         if repeat:
@@ -78,7 +77,9 @@ class Follower:
             if mid_db > faint_db:
                 motion.observe(offset, steps, low_db, mid_db, high_db, noise_db)
                 self.point = motion.steer(self.point)
-        if self.point != centre and self._read(self.point) < self.readings_db[centre] - VETO * noise_db:
+        if self.point not in self.readings_db and (between_db := self._interpolated(self.point)) > UNHEARD:
+            return between_db
+        if self._read(self.point) < self.readings_db[centre] - 2 * noise_db:
             # Real patterns have dips and dead beams that no parabola foresees.
             self._return_to(centre)
         return self.readings_db[self.point]
@@ -104,13 +105,24 @@ class Follower:
             (self.readings_db[point],) = self._link.measure([point])
         return self.readings_db[point]
 
+    def _interpolated(self, point: int) -> float:
+        """Return the level between this round's nearest readings on both sides of a point, or `UNHEARD`."""
+        for motion in self._motions:
+            sides_db = []
+            for side in (-1, 1):
+                nearby = (motion.axis.shifted(point, side * steps) for steps in range(1, motion.spacing))
+                sides_db.append(next((self.readings_db[p] for p in nearby if p in self.readings_db), UNHEARD))
+            if UNHEARD not in sides_db:
+                return sum(sides_db) / 2
+        return UNHEARD
+
     def _climb(self, axis: Axis, start: int, steps: int) -> tuple[int, float, float, float]:
         """Walk uphill. Return how far, and the readings below, at and above where the walk ended."""
         offset = 0
         low_db, mid_db = self._read(axis.shifted(start, -steps)), self._read(start)
         high_db = self._read(axis.shifted(start, steps))
         for _ in range(MOST_CLIMB_STEPS):
-            if max(low_db, high_db) <= mid_db + CLIMB * self._evidence.noise_db:
+            if max(low_db, high_db) <= mid_db + 2 * self._evidence.noise_db:
                 break
             if high_db > low_db:
                 offset += steps

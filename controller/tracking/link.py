@@ -78,6 +78,10 @@ class Link:
         """Return the point with its receiver quasi-omni; the point itself if there is no such beam."""
         return point - point % self._pitch + self._rx_count if self.has_omni else point
 
+    def serves(self, point: int) -> bool:
+        """Return whether a point may carry traffic, which one with a quasi-omni receiver may not."""
+        return point % self._pitch < self._rx_count
+
     def narrowed(self, point: int) -> range:
         """Return the serving points that share this point's transmit beam."""
         first = point - point % self._pitch
@@ -102,7 +106,7 @@ class Link:
 
     def heard_in(self, alignment: Alignment) -> dict[int, float]:
         """Return the mean reading of each serving point that a search heard."""
-        rx_beams = alignment.probed_rx_beams or [None] * len(alignment.probed_beams)
+        rx_beams: list[int | None] = [*alignment.probed_rx_beams] or [None] * len(alignment.probed_beams)
         readings: dict[int, list[float]] = {}
         for beam, rx_beam, rss_db in zip(
             alignment.probed_beams, rx_beams, alignment.readings_db, strict=True

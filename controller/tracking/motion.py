@@ -9,8 +9,8 @@ import math
 
 from controller.tracking.link import UNHEARD, Axis
 
-FLATTEST_BEND_DB = 2.5
-SHARPEST_BEND_DB = 11.0
+FLATTEST_BEND_DB = 4.0
+SHARPEST_BEND_DB = 16.0
 """The flanks move out or in until they lie, together, between these two below the centre."""
 SHAPE_ERROR = 0.15
 """How far off the parabola's top is without any noise, in flank spacings."""
@@ -21,7 +21,8 @@ SURPRISE = 3.5
 """Standard errors that the recent errors must add up to before the path counts as having changed course."""
 STICKINESS_DB = 0.5
 """What a neighbour must promise before a still link moves to it."""
-START = 1.0
+COASTING = 0.9
+"""The share of its speed that a path is taken to keep through a round of flat readings."""
 
 
 class Motion:
@@ -32,7 +33,6 @@ class Motion:
         """How many beams the flanks are from the centre."""
         self._bend_db = 6.0
         self._bends = 0
-        self.speed = 0.0
         self.restart()
 
     def restart(self) -> None:
@@ -42,7 +42,7 @@ class Motion:
         self._offset_var, self._covariance, self._speed_var = (
             0.25 * self.spacing**2,
             0.0,
-            START * self.spacing**2 / 4,
+            0.25 * self.spacing**2,
         )
         self._bias = 0.0
 
@@ -103,6 +103,9 @@ class Motion:
         top = (high_db - low_db) / (2 * bend_db)
         variance = steps**2 * ((noise_db / bend_db) ** 2 * (0.5 + 6 * (trust * top) ** 2) + SHAPE_ERROR**2)
         self._correct(centre + steps * top - self._offset, variance)
+        if seen_db < noise_db:
+            # Flat readings agree with any course, so none may be kept up for long on their word.
+            self.speed *= COASTING
         if steps == self.spacing:
             self._learn_shape(seen_db)
 

@@ -28,7 +28,7 @@ class Round:
     """The device's id of the serving beam; the transmitter's, where both ends steer."""
     rx_beam: int | None
     rss_db: float
-    """What the serving beam read; `nan` if it was not heard."""
+    """What the serving beam read, or on a wide lobe the beams beside it; `nan` if it was not heard."""
     link_up: bool
     probes: int
     """All probes of this round, with those of its search and audit."""
@@ -36,7 +36,7 @@ class Round:
     reason: str
     """Why the link is in this state, in a few words for a log or a status line."""
     alignment: Alignment | None = None
-    """The full search, if one ran. The link keeps its beam if the search found none that is clearly better."""
+    """The full search, if one ran. After a drop, the link takes its beam only if that is better."""
     cause: Cause | None = None
     """Why that search ran."""
     audit: Audit | None = None

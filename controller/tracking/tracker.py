@@ -59,16 +59,18 @@ class Tracker:
         self._policy = self._next_policy = policy
         self._seed = seed or 0
         self._given_expect_db = expect_db
-        self._floor_db: float | None = getattr(radio, "floor_db", None) if floor_db is None else floor_db
         self._max_probes = max_probes
         self._deadline_s = deadline_s
         self._audit_every = audit_every
         self._rounds_since_audit = 0
         self._link = Link(radio)
-        self._evidence = Evidence(self._link, sigma_db)
-        self._keeper = Keeper(self._link, self._evidence, self._search, self._floor_db)
+        self._evidence = Evidence(
+            self._link, sigma_db, getattr(radio, "floor_db", None) if floor_db is None else floor_db
+        )
+        self._keeper = Keeper(self._link, self._evidence, self._search)
         self._has_beam = False
-        self._searched: tuple[Alignment, Cause] | tuple[None, None] = (None, None)
+        self._alignment: Alignment | None = None
+        self._cause: Cause | None = None
 
     @property
     def beam(self) -> int | None:
@@ -120,10 +122,12 @@ class Tracker:
         if self.state in (State.STARTING, State.NO_LINK):
             return self.step()
         self._begin()
+        if self.state is State.PINNED:
+            self._keeper.watch_pinned()
         return self._finish(self._audit())
 
     def pin(self, beam: int | None = None, rx_beam: int | None = None) -> None:
-        """Select this beam, or the serving one, and stay on it until `unpin`. A bad id raises `InputError`."""
+        """Select this beam, or the serving one, and stay on it until `unpin`. A bad id is refused."""
         beam = self.beam if beam is None else beam
         if beam is None:
             raise InputError("there is no serving beam to pin yet; name one")
@@ -191,14 +195,14 @@ class Tracker:
             self.sigma_db,
             None if expect_db == UNHEARD else expect_db,
             self._seed,
-            floor_db=self._floor_db,
+            floor_db=self._evidence.floor_db,
             max_probes=self._max_probes,
             deadline_s=self._deadline_s,
         )
         self._seed += 1  # or a search that went wrong would go wrong in the same way again
         link.probes += found.probes
         link.round_trips += found.round_trips
-        self._searched = (found, cause)
+        self._alignment, self._cause = found, cause
         self._has_beam = True
         return found
 
@@ -206,11 +210,10 @@ class Tracker:
         link, keeper = self._link, self._keeper
         judged, probes = keeper.follower.point, link.probes
         best, best_db, judged_db = race(link, judged, self._evidence.noise_db)
-        self._rounds_since_audit = 0
-        if not keeper.audible(best_db, already_up=True):
+        self._rounds_since_audit, keeper.rss_db = 0, judged_db
+        if not self._evidence.audible(best_db, already_up=True):
             return None
         loss_db = UNHEARD_LOSS_DB if judged_db == UNHEARD else best_db - judged_db
-        keeper.rss_db = judged_db
         if loss_db > HIT_DB and self.state is not State.PINNED:
             keeper.move(best, best_db, "corrected by an audit")
         (beam, rx_beam), (best_beam, best_rx_beam) = link.beams(judged), link.beams(best)
@@ -218,7 +221,7 @@ class Tracker:
 
     def _begin(self) -> None:
         self._link.probes = self._link.round_trips = 0
-        self._searched = (None, None)
+        self._alignment = self._cause = None
         self._next_policy = self._policy
 
     def _finish(self, audit: Audit | None) -> Round:
@@ -233,6 +236,7 @@ class Tracker:
             link.probes,
             link.round_trips,
             keeper.reason,
-            *self._searched,
+            self._alignment,
+            self._cause,
             audit,
         )
