@@ -15,11 +15,11 @@ from pathlib import Path
 
 MODULES = (
     "controller.loop",
+    "controller.policies.arms",
     "controller.policies.hba",
     "controller.policies.hoo",
     "controller.policies.randomness",
     "controller.policies.sweep",
-    "controller.policies.tally",
     "controller.policies.uba",
     "controller.policies.ucb",
 )

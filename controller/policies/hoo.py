@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from controller.policies.arms import Arms
 from controller.policies.hba import MAX_PROBES, Tree, centre_beam
 from controller.policies.problem import Problem
-from controller.policies.tally import Tally
 
 
 class Hoo:
@@ -19,7 +19,7 @@ class Hoo:
         settings.allow("eta", "rho1", "gamma", "zeta", "budget", "rss_min", "rss_max")
         self._beams = len(problem.codebook)
         self._final_width: float = settings.number("zeta", 0.1, 0, 1) / self._beams
-        self._tally = Tally(problem, MAX_PROBES)
+        self._arms = Arms(problem, MAX_PROBES)
         self._done = False
         self.tree = Tree(
             rho1=settings.number("rho1", 3.0, 0),
@@ -32,10 +32,10 @@ class Hoo:
         return [] if self._done else [centre_beam(self.tree.grow(), self._beams)]
 
     def tell(self, beam: int, rss_db: float) -> None:
-        tally = self._tally
-        self.tree.update(tally.add(beam, rss_db))
+        arms = self._arms
+        self.tree.update(arms.add(beam, rss_db))
         node = self.tree.nodes[-1]
-        self._done = node.x_high - node.x_low < self._final_width or tally.probes >= tally.budget
+        self._done = node.x_high - node.x_low < self._final_width or arms.probes >= arms.budget
 
     def best(self) -> int:
-        return self._tally.strongest()
+        return self._arms.strongest()

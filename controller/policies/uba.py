@@ -8,9 +8,9 @@ from __future__ import annotations
 import math
 from typing import Final
 
+from controller.policies.arms import Arms
 from controller.policies.problem import Problem
 from controller.policies.randomness import Randomness
-from controller.policies.tally import Tally
 
 _BISECTIONS: Final = 12
 _EDGE: Final = 1e-9
@@ -43,24 +43,24 @@ class Uba:
         self._columns: int = problem.codebook.shape[1]
         self._cyclic: bool = problem.codebook.layout == "dft"
         self._peak: float = problem.settings.number("peak", 4.0, 0)
-        self._tally = Tally(problem, 3 * self._beams)
+        self._arms = Arms(problem, 2 * self._beams)
         self._start = Randomness(problem.seed).below(self._beams)
         self._rounds_led: dict[int, int] = {}
 
     def ask(self, batch: int) -> list[int]:
-        tally = self._tally
-        if not tally.probes:
+        arms = self._arms
+        if not arms.probes:
             return [self._start]
-        if tally.probes >= tally.budget:
+        if arms.probes >= arms.budget:
             return []
-        leader = tally.strongest()
+        leader = arms.strongest()
         neighbours = self._neighbours(leader)
         led = self._rounds_led[leader] = self._rounds_led.get(leader, 0) + 1
         if (led - 1) % (len(neighbours) + 1) == 0:
             return [] if led > 1 and self._stands_out(leader) else [leader]
         beam, highest = leader, -1.0
         for candidate in [leader, *neighbours]:
-            arm = tally.find(candidate)
+            arm = arms.find(candidate)
             if arm is None:
                 return [candidate]
             bound = kl_upper_bound(arm.mean_reward, math.log(float(led)) / arm.probes)
@@ -69,10 +69,10 @@ class Uba:
         return [beam]
 
     def tell(self, beam: int, rss_db: float) -> None:
-        self._tally.add(beam, rss_db)
+        self._arms.add(beam, rss_db)
 
     def best(self) -> int:
-        return self._tally.strongest()
+        return self._arms.strongest()
 
     def _neighbours(self, beam: int) -> list[int]:
         beams, columns = self._beams, self._columns
@@ -87,11 +87,11 @@ class Uba:
 
     def _stands_out(self, leader: int) -> bool:
         """Compare the leader's power with the average of the other beams probed."""
-        summit = self._tally.find(leader)
+        summit = self._arms.find(leader)
         if not self._peak or summit is None or not summit.heard:
             return False
         others = 0.0
-        for arm in self._tally.arms:
+        for arm in self._arms.probed:
             if arm is not summit:
                 others += math.pow(10.0, (arm.mean_db - summit.mean_db) / 10.0)
-        return self._peak * others <= len(self._tally.arms) - 1
+        return self._peak * others <= len(self._arms.probed) - 1

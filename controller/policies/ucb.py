@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from controller.policies.arms import Arms
 from controller.policies.problem import Problem
-from controller.policies.tally import Tally
 
 
 class Ucb:
@@ -19,24 +19,24 @@ class Ucb:
         problem.settings.allow("eta", "budget", "rss_min", "rss_max")
         self._beams = len(problem.codebook)
         self._eta: float = problem.settings.number("eta", 0.2, 0)
-        self._tally = Tally(problem, 2 * self._beams)
+        self._arms = Arms(problem, 2 * self._beams)
 
     def ask(self, batch: int) -> list[int]:
-        tally = self._tally
-        if tally.probes >= tally.budget:
+        arms = self._arms
+        if arms.probes >= arms.budget:
             return []
-        if tally.probes < self._beams:
-            return list(range(tally.probes, min(self._beams, tally.budget)))
-        margin = self._eta * math.sqrt(2.0 * math.log(float(tally.probes)))
+        if arms.probes < self._beams:
+            return list(range(arms.probes, min(self._beams, arms.budget)))
+        margin = self._eta * math.sqrt(2.0 * math.log(float(arms.probes)))
         beam, highest = 0, -1.0
-        for arm in tally.arms:
+        for arm in arms.probed:
             bound = arm.mean_reward + margin / math.sqrt(arm.probes)
             if bound > highest:
                 beam, highest = arm.beam, bound
         return [beam]
 
     def tell(self, beam: int, rss_db: float) -> None:
-        self._tally.add(beam, rss_db)
+        self._arms.add(beam, rss_db)
 
     def best(self) -> int:
-        return self._tally.strongest()
+        return self._arms.strongest()
