@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import textwrap
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -136,5 +137,5 @@ def _print_summary(done: Reproduction, seconds: float) -> None:
         measured = claim.measured.text(claim.decimals, claim.unit)
         click.echo(f"{verdict_text(claim.held):8}{claim.quantity}: {measured}; claimed: {claim.claimed}")
     for paragraph in [*([count_verdicts(claims)] if claims else []), *done.headlines]:
-        click.echo(f"\n{click.wrap_text(paragraph, 100)}")
+        click.echo(f"\n{textwrap.fill(paragraph, 100, break_on_hyphens=False)}")
     click.echo(f"\nWrote {done.report} and its CSV files in {format_seconds(seconds)}.")

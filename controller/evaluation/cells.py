@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,8 @@ from numpy.typing import NDArray
 from controller.evaluation.trials import Outcomes, scored_trials
 from controller.policies.problem import PolicyFactory
 from controller.result import Alignment
-from drivers.radio import ModelRadio
 from drivers.registry import open_radio
-
-if TYPE_CHECKING:
-    from simulated_radio.radio import SimRadio
+from simulated_radio.radio import SimRadio
 
 SIGMA_DB = 2.0
 MAX_PROBES = 2_000
@@ -45,6 +42,18 @@ def sim(
     )
 
 
+class RewindingRadio(SimRadio):
+    """The simulator, which starts its present trial again without drawing the channel again."""
+
+    _trial: int | None = None
+
+    def start_trial(self, trial: int) -> None:
+        if trial != self._trial:
+            super().start_trial(trial)
+            self._trial, self._from_start_db = trial, self._fluctuation_db
+        self._fluctuation_db, self._from_start_db = itertools.tee(self._from_start_db)
+
+
 @dataclass(frozen=True)
 class Cell:
     device: str
@@ -53,32 +62,38 @@ class Cell:
     """What the policy is told."""
     expect_db: float | None = None
     max_probes: int = MAX_PROBES
-    arrange: Callable[[SimRadio], ModelRadio] | None = None
-    """Wraps the simulator, for channels that device text cannot describe."""
+    radio: type[RewindingRadio] = RewindingRadio
+    """A subclass may draw channels that device text cannot describe."""
     observe: Callable[[SimRadio, Alignment], Sequence[float]] | None = None
     """What else to keep of each trial."""
     max_trials: int | None = None
     slow: bool = False
     """Whether a trial takes milliseconds, so that it should run in smaller chunks."""
 
-    def chunks(self, trials: int) -> list[range]:
-        """Split the trials into tasks of well under a second, so that Ctrl-C need not wait."""
-        count, size = min(trials, self.max_trials or trials), 50 if self.slow else 500
-        return [range(start, min(start + size, count)) for start in range(0, count, size)]
+    def try_out(self) -> None:
+        """Run one trial, to raise now whatever the policy has against this cell."""
+        run_cells([self], 0, 1)
 
-    def run(self, first: int, count: int) -> NDArray[np.float32]:
-        """Return a row for each trial: probes, loss, and what `observe` kept."""
-        with open_radio(self.device) as opened:
-            simulator = cast("SimRadio", opened)
-            radio = self.arrange(simulator) if self.arrange else simulator
-            trials = scored_trials(
-                radio, self.contender.policy, first, self.sigma_db, self.expect_db, self.max_probes
+
+def run_cells(cells: Sequence[Cell], first: int, count: int) -> list[NDArray[np.float32]]:
+    """Run cells of one device and radio side by side, so that each channel is drawn once for them all.
+
+    Return, for each cell, a row for each trial: probes, loss, and what `observe` kept.
+    """
+    with open_radio(cells[0].device) as opened:
+        radio = cells[0].radio(cast(SimRadio, opened).settings)
+    streams = [
+        scored_trials(radio, cell.contender.policy, first, cell.sigma_db, cell.expect_db, cell.max_probes)
+        for cell in cells
+    ]
+    tables: list[list[tuple[float, ...]]] = [[] for _ in cells]
+    for _ in range(count):
+        for cell, stream, rows in zip(cells, streams, tables, strict=True):
+            result, scored = next(stream)
+            rows.append(
+                (result.probes, scored.loss_db, *(cell.observe(radio, result) if cell.observe else ()))
             )
-            rows = [
-                (result.probes, scored.loss_db, *(self.observe(simulator, result) if self.observe else ()))
-                for result, scored in itertools.islice(trials, count)
-            ]
-        return np.array(rows, dtype=np.float32)
+    return [np.array(rows, dtype=np.float32) for rows in tables]
 
 
 @dataclass(frozen=True)

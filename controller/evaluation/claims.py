@@ -78,19 +78,16 @@ class Claim:
         return self.band.verdict(self.measured)
 
     def summary(self) -> dict[str, object]:
-        """Return the fields of claims.csv and of `--json`."""
+        """Return the claim as `--json` gives it."""
         return {
             "quantity": self.quantity,
             "claimed": self.claimed,
             "holds_if": self.band.text(self.unit),
             "unit": self.unit.strip(),
-            **self._judged(self.measured),
-            "beside": {label: self._judged(measured) for label, measured in self.beside.items()},
+            "measured": self.measured._asdict(),
+            "held": self.held,
+            "beside": {label: measured._asdict() for label, measured in self.beside.items()},
         }
-
-    def _judged(self, measured: Estimate) -> dict[str, object]:
-        value, low, high = measured
-        return {"measured": value, "low": low, "high": high, "held": self.band.verdict(measured)}
 
 
 def verdict_text(held: bool | None) -> str:

@@ -16,7 +16,7 @@ Marks = Mapping[int, Mapping[float, float]]
 """The paper's figures, by beam count and the setting's value."""
 
 ACCURACY_CAPTION = (
-    "Exact means that the very best beam was chosen, which is the paper's detection accuracy; "
+    "Accuracy is the share of exact answers, on the very best beam, as in the paper; "
     "a hit is within 1 dB of it. Bars are 95% confidence intervals."
 )
 
@@ -50,7 +50,7 @@ class Curves:
             probes += paper_series(paper_probes.get(beams, {}))
             accuracy += paper_series(paper_exact.get(beams, {}))
             top.append(Panel(f"{beams} beams", x_label, "Probes", probes, log_x, x_ticks=values))
-            bottom.append(Panel("", x_label, "Exact answers, %", accuracy, log_x, x_ticks=values))
+            bottom.append(Panel("", x_label, "Accuracy, %", accuracy, log_x, x_ticks=values))
         return Chart(f"Above, mean probes; below, accuracy. {ACCURACY_CAPTION}", [top, bottom])
 
     def probes(self, beams: int, value: float) -> dict[str, Estimate]:

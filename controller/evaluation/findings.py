@@ -22,6 +22,8 @@ class Table:
 
     name: str
     rows: Sequence[Row]
+    shown: bool = False
+    """Whether the page has it unfolded."""
 
 
 @dataclass(frozen=True)
@@ -91,3 +93,9 @@ class Experiment(Generic[Key]):
 def outcome_row(outcomes: Outcomes, **setting: Any) -> Row:
     """Return the usual columns, after those that say which setting they belong to."""
     return {**setting, "trials": len(outcomes), **outcomes.estimates(), "p90_probes": outcomes.p90_probes}
+
+
+def policies_beside(findings: Mapping[str, Finding]) -> list[str]:
+    """Return the labels of the policies that stand in for HBA in any claim."""
+    claims = [claim for finding in findings.values() for claim in finding.claims]
+    return list(dict.fromkeys(label for claim in claims for label in claim.beside))

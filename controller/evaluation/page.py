@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 from controller.evaluation.claims import Claim, count_verdicts, verdict_text
-from controller.evaluation.findings import Finding, Table
+from controller.evaluation.findings import Finding, Table, policies_beside
 from controller.evaluation.intervals import Estimate
 
 _STYLE = """
@@ -39,7 +39,6 @@ _HOW_CLAIMS_ARE_JUDGED = (
     "on a count or a ratio, 5 points on a rise and 1 point on a stated accuracy. Accuracy is the share of "
     "trials that end on the very best beam."
 )
-_OPEN_TABLE_ROWS = 30
 
 
 def render_page(
@@ -84,13 +83,13 @@ def _claims(findings: Mapping[str, Finding]) -> list[str]:
     claims = [claim for finding in findings.values() for claim in finding.claims]
     if not claims:
         return []
-    others = list(dict.fromkeys(label for claim in claims for label in claim.beside))
+    others = policies_beside(findings)
     rows = []
     for name, finding in findings.items():
         if finding.claims:
             rows.append(f'<th colspan="{4 + len(others)}"><a href="#{name}">{escape(finding.title)}</a></th>')
         rows += (_claim_row(claim, others) for claim in finding.claims)
-    headings = ["Quantity", "Claimed", "Measured", "Verdict", *(f"With {label}" for label in others)]
+    headings = ["Quantity", "Claimed", "Measured", "Verdict", *(f"With {label} instead" for label in others)]
     return [
         _tag("h2", "The paper's claims"),
         _tag("p", f"{count_verdicts(claims)} {_HOW_CLAIMS_ARE_JUDGED}"),
@@ -107,18 +106,14 @@ def _claim_row(claim: Claim, others: Sequence[str]) -> str:
         _tag("strong", verdict, verdict),
     ]
     for label in others:
-        if (measured := claim.beside.get(label)) is None:
-            cells.append("")
-        else:
-            verdict = verdict_text(claim.band.verdict(measured))
-            figure = escape(measured.text(claim.decimals, claim.unit))
-            cells.append(f"{figure}<br>{_tag('span', verdict, verdict)}")
+        measured = claim.beside.get(label)
+        cells.append(escape(measured.text(claim.decimals, claim.unit)) if measured else "")
     return "".join(f"<td>{cell}</td>" for cell in cells)
 
 
 def _numbers(table: Table) -> str:
     rows = ["".join(_tag("td", _cell_text(*cell)) for cell in row.items()) for row in table.rows]
-    opening = "<details open>" if len(rows) <= _OPEN_TABLE_ROWS else "<details>"
+    opening = "<details open>" if table.shown else "<details>"
     summary = _tag("summary", f"The numbers, also in {table.name}.csv")
     return f"{opening}{summary}{_table((name.replace('_', ' ') for name in table.rows[0]), rows)}</details>"
 

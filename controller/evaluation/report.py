@@ -8,7 +8,7 @@ from pathlib import Path
 
 from controller.evaluation.charts import Painter
 from controller.evaluation.claims import Claim, verdict_text
-from controller.evaluation.findings import Finding, Row, Table
+from controller.evaluation.findings import Finding, Row, Table, policies_beside
 from controller.evaluation.intervals import Estimate
 from controller.evaluation.page import render_page
 from drivers.errors import InputError
@@ -47,11 +47,11 @@ class Report:
         if missing := [other for other in self._experiments if other not in self.findings]:
             notes.append(f"This run has not finished. Missing: {', '.join(missing)}.")
         write_file(self._folder / PAGE_NAME, render_page(self.findings, self._pictures, self._run, notes))
+        others = policies_beside(self.findings)
         rows = [
-            row
+            _claim_row(experiment, claim, others)
             for experiment, finished in self.findings.items()
             for claim in finished.claims
-            for row in _claim_rows(experiment, claim)
         ]
         if rows:
             self._write(Table("claims", rows))
@@ -61,21 +61,18 @@ class Report:
         write_csv(self._folder / f"{table.name}.csv", [list(rows[0]), *(row.values() for row in rows)])
 
 
-def _claim_rows(experiment: str, claim: Claim) -> list[Row]:
-    """Return the claim itself, and then a row for each policy that stood in for HBA."""
-    return [
-        {
-            "experiment": experiment,
-            "quantity": claim.quantity,
-            "claimed": claim.claimed,
-            "holds_if": claim.band.text(claim.unit),
-            "in_place_of_hba": label,
-            "measured": measured,
-            "unit": claim.unit.strip(),
-            "verdict": verdict_text(claim.band.verdict(measured)),
-        }
-        for label, measured in [(None, claim.measured), *claim.beside.items()]
-    ]
+def _claim_row(experiment: str, claim: Claim, others: Sequence[str]) -> Row:
+    absent = Estimate.exactly(math.nan)
+    return {
+        "experiment": experiment,
+        "quantity": claim.quantity,
+        "claimed": claim.claimed,
+        "holds_if": claim.band.text(claim.unit),
+        "unit": claim.unit.strip(),
+        "measured": claim.measured,
+        "verdict": verdict_text(claim.held),
+        **{f"with_{label}": claim.beside.get(label, absent) for label in others},
+    }
 
 
 def _flat(row: Row) -> dict[str, object]:

@@ -114,7 +114,7 @@ def _contenders(policies: Policies) -> list[Contender]:
             raise InputError(
                 f"two policies are called '{contender.label}'; pass policies={{label: policy}} to name yours"
             )
-        Cell(sim(64, 2), contender).run(0, 1)  # a wrong name or setting should fail now, not minutes in
+        Cell(sim(64, 2), contender).try_out()
     return list(dict.fromkeys([*map(Contender.named, _ALWAYS), *own]))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import multiprocessing
 import os
 import pickle
@@ -14,8 +15,14 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.evaluation.cells import Cell, Contender, Samples
+from controller.evaluation.cells import Cell, Contender, Samples, run_cells
 from controller.evaluation.trials import first_trial
+
+_Group = tuple[Cell, ...]
+
+# A task takes a fraction of a second: long beside sending it, and short enough for Ctrl-C to wait for.
+_QUICK_TRIALS_A_TASK = 1_000
+_SLOWNESS = 10
 
 
 def run_plans(
@@ -30,27 +37,50 @@ def run_plans(
     A trial depends only on its number, and chunks are joined in order, so no executor can change a result.
     """
     last_user = {cell: name for name, cells in plans.items() for cell in cells}
-    pending: dict[Cell, list[Future[NDArray[np.float32]]]] = {cell: [] for cell in last_user}
+    pending: dict[_Group, list[Future[list[NDArray[np.float32]]]]] = {}
     kept: dict[Cell, Samples] = {}
+    groups = _groups(plans)
     try:
-        for cell, futures in pending.items():
-            for chunk in cell.chunks(trials):
-                futures.append(executor.submit(cell.run, first_trial(seed) + chunk.start, len(chunk)))
+        for group in itertools.chain(*groups.values()):
+            futures = pending[group] = []
+            for chunk in _chunks(group, trials):
+                futures.append(executor.submit(run_cells, group, first_trial(seed) + chunk.start, len(chunk)))
         total, done = sum(map(len, pending.values())), 0
         for name, cells in plans.items():
-            for cell in cells:
-                if cell not in kept:
-                    for future in pending[cell]:
-                        future.result()
-                        done += 1
-                        progress(done / total)
-                    kept[cell] = Samples.join([future.result() for future in pending.pop(cell)])
+            for group in groups[name]:
+                results = []
+                for future in pending[group]:
+                    results.append(future.result())
+                    done += 1
+                    progress(done / total)
+                del pending[group]
+                kept.update(zip(group, map(Samples.join, zip(*results, strict=True)), strict=True))
             yield name, {cell: kept[cell] for cell in cells}
+            progress(done / total)
             kept = {cell: samples for cell, samples in kept.items() if last_user[cell] != name}
     finally:
-        for futures in pending.values():
-            for future in futures:
-                future.cancel()
+        for future in itertools.chain(*pending.values()):
+            future.cancel()
+
+
+def _groups(plans: Mapping[str, Sequence[Cell]]) -> dict[str, list[_Group]]:
+    """Return, for each plan, the cells that no earlier plan has, grouped so that they can share channels."""
+    seen: set[Cell] = set()
+    groups = {}
+    for name, cells in plans.items():
+        alike: dict[object, list[Cell]] = {}
+        for cell in cells:
+            if cell not in seen:
+                seen.add(cell)
+                alike.setdefault((cell.device, cell.radio, cell.max_trials), []).append(cell)
+        groups[name] = list(map(tuple, alike.values()))
+    return groups
+
+
+def _chunks(group: _Group, trials: int) -> list[range]:
+    count = min(trials, group[0].max_trials or trials)
+    size = max(1, _QUICK_TRIALS_A_TASK // sum(_SLOWNESS if cell.slow else 1 for cell in group))
+    return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 @contextmanager

@@ -23,7 +23,6 @@ Sigma = float | Literal["device"] | None
 """What a policy is told of the fluctuation: a value in dB, the device's own, or nothing."""
 
 TRIALS_A_SEED = 1 << 24
-MAX_SILENT_TRIALS = 20_000
 
 
 @dataclass(frozen=True)
@@ -93,19 +92,15 @@ def scored_trials(
     """Yield the result and score of trial `first`, the next one, and so on without end.
 
     A trial's number sets its channel, its noise and the policy's seed, so every policy meets the same
-    channels. The radio stays on a trial's channel until the next is asked for. A recorded sweep in which
-    nothing was heard has no best beam, and is passed over.
+    channels. The radio stays on a trial's channel until the next is asked for.
     """
     told_db = radio.sigma_db if sigma_db == "device" else sigma_db
-    silent = 0
     for trial in itertools.count(first):
         radio.start_trial(trial)
         result = align(radio, policy, told_db, expect_db, trial, max_probes=max_probes)
-        if (scored := score(radio, result)) is not None:
-            silent = 0
-            yield result, scored
-        elif (silent := silent + 1) == MAX_SILENT_TRIALS:
-            raise InputError("nothing was heard in these sweeps, so there is no best beam to score against")
+        if (scored := score(radio, result)) is None:
+            raise InputError("nothing was heard in the recording, so there is no best beam to score against")
+        yield result, scored
 
 
 def run_trials(

@@ -27,7 +27,7 @@ def conclude(study: Study, data: Mapping[Point, Samples]) -> Finding:
     exact = [Series(label, BEAMS, [p.exact_rate.scaled(100) for p in line]) for label, line in lines.items()]
     panels = [
         Panel("Cost", "Beams", "Mean probes", probes, log_x=True, log_y=True, x_ticks=BEAMS),
-        Panel("Accuracy", "Beams", "Exact answers, %", exact, log_x=True, x_ticks=BEAMS),
+        Panel("Accuracy", "Beams", "Accuracy, %", exact, log_x=True, x_ticks=BEAMS),
     ]
 
     def against_uba(beams: int) -> dict[str, Estimate]:
@@ -37,7 +37,7 @@ def conclude(study: Study, data: Mapping[Point, Samples]) -> Finding:
     return Finding(
         "Probes against beam count",
         "One path. The policy sweep is 802.11ad. The paper only sketches UBA, so its figures rest on our "
-        "reading of it: stuck on a sidelobe, it runs to its budget of three probes a beam.",
+        "reading of it: stuck on a sidelobe, it runs to its budget of two probes a beam.",
         [curves.table("beams", "paths")],
         [Chart(ACCURACY_CAPTION, [panels], 3.8)],
         [

@@ -75,7 +75,7 @@ def plan(study: Study) -> dict[Point, Cell]:
 def _runs(cell: Cell) -> bool:
     """Say whether the policy takes this setting and this codebook."""
     try:
-        cell.run(0, 1)
+        cell.try_out()
     except BeamctlError:
         return False
     return True
@@ -108,7 +108,13 @@ def conclude(study: Study, data: Mapping[Point, Samples]) -> Finding:
     return Finding(
         "Beyond the paper: probes against hits",
         method,
-        [Table("frontier", [outcome_row(samples, **point._asdict()) for point, samples in data.items()])],
+        [
+            Table(
+                "frontier",
+                [outcome_row(samples, **point._asdict()) for point, samples in data.items()],
+                shown=True,
+            )
+        ],
         [Chart("A hit is within 1 dB of the best beam. Bars are 95% confidence intervals.", [panels], 4.6)],
     )
 

@@ -81,7 +81,7 @@ def conclude(study: Study, data: Data) -> Finding:
         "Latency in 802.11ad",
         "Two paths. These are figures of the paper's air-time model, not measured times. The paper applies "
         "it to the mean probe count; we also apply it to each trial's count and take the mean of that.",
-        [Table("latency", rows)],
+        [Table("latency", rows, shown=True)],
         [Chart(caption, [panels], 3.8)],
         _claims(study, data),
     )

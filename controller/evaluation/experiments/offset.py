@@ -1,9 +1,6 @@
 """Beyond the paper: accuracy against how far the line of sight is from the nearest beam."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -23,10 +20,7 @@ from controller.evaluation.findings import (
 from controller.evaluation.grid import QuarterOffRadio, grid_position
 from controller.evaluation.trials import Outcomes
 from controller.result import Alignment
-from drivers.radio import ModelRadio
-
-if TYPE_CHECKING:
-    from simulated_radio.radio import SimRadio
+from simulated_radio.radio import SimRadio
 
 BEAMS = 128
 BINS = 10
@@ -38,15 +32,11 @@ def observe(radio: SimRadio, _result: Alignment) -> list[float]:
     return [abs(position - round(position))]
 
 
-def arrange(radio: SimRadio) -> ModelRadio:
-    return cast(ModelRadio, QuarterOffRadio(radio))
-
-
 def plan(study: Study) -> dict[tuple[str, str], Cell]:
     cells = {}
     for contender in study.contenders:
         cells[contender.label, RANDOM] = Cell(sim(BEAMS, 2), contender, observe=observe)
-        cells[contender.label, QUARTER] = Cell(sim(BEAMS, 2), contender, arrange=arrange)
+        cells[contender.label, QUARTER] = Cell(sim(BEAMS, 2), contender, radio=QuarterOffRadio)
     return cells
 
 
@@ -76,7 +66,7 @@ def conclude(study: Study, data: Mapping[tuple[str, str], Samples]) -> Finding:
     accuracy.append(Series("the paper's 97%", (0, 0.5), (97, 97), "dotted", "paper"))
     x_label = "Line of sight's offset from the nearest beam, in beam spacings"
     panels = [
-        Panel("Accuracy", x_label, "Exact answers, %", accuracy),
+        Panel("Accuracy", x_label, "Accuracy, %", accuracy),
         Panel("Loss", x_label, "Mean loss, dB", loss),
     ]
 

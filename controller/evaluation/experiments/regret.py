@@ -1,10 +1,9 @@
 """Cumulative regret over 1,000 slots, and its growth against Theorem 2."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,14 +14,13 @@ from controller.evaluation.findings import Chart, Experiment, Finding, Panel, Ro
 from controller.evaluation.intervals import Estimate, mean_of, ratio_of
 from controller.result import Alignment
 from simulated_radio.channel import FLUCTUATIONS
-
-if TYPE_CHECKING:
-    from simulated_radio.radio import SimRadio
+from simulated_radio.radio import SimRadio
 
 BEAMS = 128
 HORIZON = 1_000
-SLOTS = (1, 5, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 128, 160, 200, 250, *range(300, HORIZON + 1, 100))
-GROWTH_FROM = 250
+SLOTS = (1, 5, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 125, 160, 200, 250, *range(300, HORIZON + 1, 100))
+EARLY, LATE = (125, 250), (500, HORIZON)
+"""The spans whose regret is compared to measure its growth. One is the other stretched four times."""
 SIGMAS_DB: dict[float, Style] = {1.0: "dotted", SIGMA_DB: "line", 4.0: "dashed"}
 REWARD_RANGE_DBM = (-80.0, -20.0)
 
@@ -66,13 +64,19 @@ def _regret(samples: Samples, slot: int = HORIZON) -> NDArray[Any]:
     return samples.observed[:, SLOTS.index(slot)]
 
 
-def _exponent(ratio: float) -> float:
-    """Return the power of T that grows by `ratio` between `GROWTH_FROM` and the horizon."""
-    return math.log(max(ratio, 1.0), HORIZON / GROWTH_FROM)
+def _exponent(late_over_early: float) -> float:
+    """Return p such that T**p gains this many times as much in the late span as in the early one."""
+    return math.log(max(late_over_early, 1.0), LATE[0] / EARLY[0])
 
 
 def _growth(samples: Samples) -> Estimate:
-    return Estimate(*map(_exponent, ratio_of(_regret(samples), _regret(samples, GROWTH_FROM))))
+    """Return the power of T by which regret grows.
+
+    Gains are compared, not totals: the fixed cost of the first search makes even a straight line look
+    sublinear in its total.
+    """
+    early, late = (_regret(samples, end) - _regret(samples, start) for start, end in (EARLY, LATE))
+    return Estimate(*map(_exponent, ratio_of(late, early)))
 
 
 def _theorem(slot: float) -> float:
@@ -99,6 +103,11 @@ def conclude(study: Study, data: Mapping[Case, Samples]) -> Finding:
     )
 
 
+def _slope(series: Series) -> Series:
+    slope = np.diff(np.array(series.y)[:, 0]) / np.diff(SLOTS)
+    return replace(series, x=SLOTS[1:], y=np.where(slope > 0, slope, np.nan).tolist())
+
+
 def _policies_chart(study: Study, curves: Mapping[Case, list[Estimate]]) -> Chart:
     endless = curves[Case(ENDLESS_HBA)]
     series = [
@@ -107,16 +116,17 @@ def _policies_chart(study: Study, curves: Mapping[Case, list[Estimate]]) -> Char
         *(Series(name, SLOTS, curves[Case(text)]) for name, text in BASELINES.items()),
         Series("802.11ad", SLOTS, curves[Case("sweep")], family="sweep"),
     ]
-    scale = endless[SLOTS.index(GROWTH_FROM)].value / _theorem(GROWTH_FROM)
-    late = [slot for slot in SLOTS if slot >= GROWTH_FROM]
-    bound = Series("growth as √(T log T)", late, [scale * _theorem(slot) for slot in late], "dotted", "paper")
+    late = SLOTS[SLOTS.index(EARLY[0]) :]
+    gains = np.diff([_theorem(slot) for slot in late])
+    scale = (endless[-len(late) + 1].value - endless[-len(late)].value) / gains[0]
+    allowed = Series("√(T log T)", late[1:], (scale * gains / np.diff(late)).tolist(), "dotted", "paper")
     panels = [
-        Panel("Linear axes", "Slot", "Cumulative regret", series),
-        Panel("Logarithmic axes", "Slot", "Cumulative regret (log)", [*series, bound], True, True),
+        Panel("In total", "Slot", "Cumulative regret", series),
+        Panel("Slot by slot", "Slot", "Regret a slot", [*map(_slope, series), allowed], True, True),
     ]
     caption = (
-        "On the right a slope of 1 is linear growth. The dotted line has the slope that Theorem 2 allows, "
-        f"drawn from the never-ending HBA at slot {GROWTH_FROM}."
+        "On the right is the slope of each curve. Regret is sublinear only if that keeps falling. The dotted "
+        "line falls as Theorem 2 has it, starting from the never-ending HBA."
     )
     return Chart(caption, [panels], 4.0)
 
@@ -143,12 +153,13 @@ def _claims(study: Study, data: Mapping[Case, Samples]) -> list[Claim]:
         return ratio_of(_regret(data[above]), _regret(data[below]))
 
     labels = study.labels
-    allowed = Band(high=round(_exponent(_theorem(HORIZON) / _theorem(GROWTH_FROM)), 2))
-    growth = f"Power of T by which regret grows from slot {GROWTH_FROM} to {HORIZON:,}"
+    early, late = (_theorem(end) - _theorem(start) for start, end in (EARLY, LATE))
+    allowed = Band(high=round(_exponent(late / early), 2))
+    growth = f"Power of T by which regret grows after slot {EARLY[0]}"
     endless = _growth(data[Case(ENDLESS_HBA)])
     rival = min(map(Case, (*BASELINES.values(), "sweep")), key=lambda case: _regret(data[case]).mean())
     return [
-        Claim(f"{growth}, never ending", "sublinear", Band(high=1), endless),
+        Claim(f"{growth}, never ending", "sublinear", Band(high=0.99), endless),
         Claim(f"{growth}, never ending", "O(√(T log T))", allowed, endless),
         Claim.on_hba(
             f"{growth}, ending as in Algorithm 1",
@@ -177,12 +188,12 @@ def _claims(study: Study, data: Mapping[Case, Samples]) -> list[Claim]:
         ),
         *(
             Claim.on_hba(
-                f"Final regret with {kind.capitalize()} fluctuation over that with Gaussian",
+                f"Final regret with {kind} fluctuation over that with Gaussian",
                 "very close",
                 Band.about(1),
-                {label: ratio(Case(label, kind), Case(label)) for label in labels},
+                {label: ratio(Case(label, kind.lower()), Case(label)) for label in labels},
             )
-            for kind in ("uniform", "rayleigh")
+            for kind in ("uniform", "Rayleigh")
         ),
         Claim.on_hba(
             "Final regret at a sigma of 4 dB over that at 1 dB",

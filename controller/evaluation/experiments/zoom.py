@@ -1,10 +1,8 @@
 """One two-path channel: its RSS over the beams, and how each policy closes in on the peak."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 from controller.alignment import align
 from controller.evaluation.cells import MAX_PROBES, SIGMA_DB, Cell, Contender, Samples, sim
@@ -18,9 +16,7 @@ from controller.policies.problem import Problem
 from controller.result import Alignment
 from drivers.registry import open_radio
 from simulated_radio.channel import EIRP_DBM
-
-if TYPE_CHECKING:
-    from simulated_radio.radio import SimRadio
+from simulated_radio.radio import SimRadio
 
 BEAMS = 128
 BATCHES = ("first", "second", "last")
@@ -45,7 +41,7 @@ def conclude(study: Study, data: Mapping[str, Samples]) -> Finding:
         return searches[-1]
 
     with open_radio(sim(BEAMS, 2)) as opened:
-        radio = cast("SimRadio", opened)
+        radio = cast(SimRadio, opened)
         trial = _clear_example(radio, first_trial(study.seed))
         mean_dbm, swept_dbm = radio.true_rss_db().tolist(), radio.measure(range(BEAMS))
         results = {}
