@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import overload
+from typing import TypeVar, overload
 
 from drivers.errors import InputError, suggest
+
+Choice = TypeVar("Choice", bound=str)
 
 FLAGS = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
 
@@ -64,14 +66,14 @@ class Options:
         if name not in self.values:
             return default
         try:
-            value = int(self.values[name])
+            value = int(self.values[name].replace("\N{MINUS SIGN}", "-"))
         except ValueError:
             value = None
         if value is None or not low <= value <= high:
             raise self.refuse(name, f"a whole number{_range(low, high)}")
         return value
 
-    def choice(self, name: str, default: str, choices: Sequence[str]) -> str:
+    def choice(self, name: str, default: Choice, choices: Sequence[Choice]) -> Choice:
         """Return the entry of `choices` that the option names, in any letter case."""
         if name not in self.values:
             return default

@@ -156,9 +156,9 @@ def _load(spec: DeviceSpec) -> tuple[Sweeps, Codebook]:
     if "beams" in spec:
         beams, shape = _chosen_beams(spec, beams), None
         # Part of a circle or of a grid is neither.
-        layout = {"dft": "ordered", "grid": "unordered"}.get(layout, layout)  # type: ignore[assignment]
+        layout = "ordered" if layout in ("dft", "ordered") else "unordered"
     if "layout" in spec:
-        layout, shape = _LAYOUTS[_LAYOUTS.index(spec.choice("layout", "", _LAYOUTS))], None
+        layout, shape = spec.choice("layout", layout, _LAYOUTS), None
     return sweeps, Codebook(beams, layout, shape)
 
 

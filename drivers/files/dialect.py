@@ -8,6 +8,7 @@ from itertools import chain, pairwise
 
 from drivers.files.cells import is_time, parse_number
 from drivers.files.text import FilePath, file_error
+from drivers.limits import MAX_LINE_CHARACTERS
 
 SPACES = " "
 ONE_COLUMN = "\n"
@@ -50,7 +51,11 @@ def _split_quoted(line: str, following: Iterator[str], delimiter: str) -> list[s
     """Split a line with quotation marks; a quoted cell may run on into the `following` lines."""
 
     def unclosed() -> Iterator[str]:
-        yield from following
+        characters = 0
+        for more in following:
+            if (characters := characters + len(more)) > MAX_LINE_CHARACTERS:
+                break
+            yield more
         raise csv.Error
 
     if delimiter in (SPACES, ONE_COLUMN):

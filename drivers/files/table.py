@@ -12,12 +12,13 @@ from drivers.errors import InputError
 from drivers.files.cells import may_be_thousands, parse_number, plain_name, split_unit
 from drivers.files.dialect import SPACES, comment_text, find_delimiter, split_lines
 from drivers.files.text import FilePath, TextFile, file_error, quoted
-from drivers.limits import MAX_TABLE_CELLS
+from drivers.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 
 _SAMPLE_ROWS = 200
 _SAMPLE_CHARACTERS = 20_000
 _MOST_COMMENTS = 100
 _UNIT = re.compile(r"[(\[]?(dbm?|dbfs|dbi|m?w|deg|°|rad|m?s|-?)[)\]]?", re.IGNORECASE)
+_DAMAGED_NUMBER = re.compile(r"#[A-Z/0]{3,5}[!?]|(\S{1,20} )?-\d{1,4}[.,]\d\S{0,20}")
 
 
 class Row(NamedTuple):
@@ -56,6 +57,8 @@ class Table:
         rows = islice(split_lines(self.path, self._file, self._delimiter), _SAMPLE_ROWS)
         sample = []
         for line, cells in rows:
+            if len(cells) > MAX_TABLE_COLUMNS:
+                raise self.error(line, f"over the limit of {MAX_TABLE_COLUMNS:,} columns")
             sample.append(Row(line, [cell.strip() for cell in cells]))
             if line > count:
                 break
@@ -177,7 +180,7 @@ def read_table(path: FilePath) -> Table:
 
 
 def _first_lines(file: TextFile) -> tuple[list[str], list[str]]:
-    """Return the first lines, enough to judge the table by, and the text of the comments above its numbers."""
+    """Return enough lines to judge the table by, and the text of the comments above its numbers."""
     lines: list[str] = []
     comments: list[str] = []
     rows = characters = 0
@@ -233,6 +236,10 @@ def _first_data_row(sample: list[Row]) -> int:
     width = _usual_width(sample[len(sample) // 2 :])
     for position, (_, cells) in enumerate(sample):
         values = [parse_number(cell) for index, cell in enumerate(cells[:256]) if cell and index in numeric]
+        if position and width > 1 and any(cells) and all(map(_UNIT.fullmatch, cells)):
+            continue
+        if len(cells) == 1 == width and _DAMAGED_NUMBER.fullmatch(cells[0]):
+            return position
         is_title = bool(cells[0]) and parse_number(cells[0]) is None and (not values or len(cells) != width)
         if is_title and (0 in numeric or _extent(cells) <= width / 2):
             continue

@@ -30,6 +30,10 @@ _OTHER_FORMATS = {
     b"\x89HDF": "an HDF5 file; export it as CSV or .npy",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+# Bytes that are not UTF-8 are taken as Western. Code pages agree on digits and punctuation, so a wrong one
+# can only garble a label.
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
 
 
@@ -114,30 +118,29 @@ class TextFile:
                 if start.startswith(magic):
                     raise file_error(path, None, f"is {description}")
             self._encoding = _wide_encoding(start) or "utf-8"
-            try:
-                self.line_count = self._count_lines(stream)
-            except UnicodeError:
-                if self._encoding != "utf-8":
-                    raise file_error(path, None, f"is damaged {self._encoding}; save it as UTF-8") from None
-                # Code pages agree on digits and punctuation, so a wrong one can only garble a label.
-                self._encoding = "utf-8" if start.startswith(codecs.BOM_UTF8) else "cp1252"
-                self.line_count = self._count_lines(stream, "replace")
+            self.line_count = self._count_lines(stream)
 
-    def _chunks(self, stream: BinaryIO, errors: str) -> Iterator[str]:
+    def _chunks(self, stream: BinaryIO) -> Iterator[str]:
         stream.seek(0)
+        errors = "surrogateescape" if self._encoding == "utf-8" else "replace"
         decoder = codecs.getincrementaldecoder(self._encoding)(errors)
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
-        while data := stream.read(_CHUNK):
-            # Byte-order marks also turn up inside files that were joined; DOS ends a file with Ctrl-Z.
-            text = decoder.decode(data).replace("\ufeff", "").replace("\x1a", "")
-            # Python's csv module, used carelessly on Windows, ends lines in CR CR LF.
-            yield newlines.decode(text.replace("\r\r\n", "\r\n"))
-        yield newlines.decode(decoder.decode(b"", final=True), final=True)
+        ended = False
+        while not ended:
+            data = stream.read(_CHUNK)
+            ended = not data
+            text = decoder.decode(data, ended)
+            if not text.isascii() and _NOT_UTF8.search(text):
+                text = text.translate(_WINDOWS_1252)
+            # Byte-order marks also turn up inside files that were joined, DOS ends a file with Ctrl-Z,
+            # and Python's csv module, used carelessly on Windows, ends lines in CR CR LF.
+            text = text.replace("\ufeff", "").replace("\x1a", "").replace("\r\r\n", "\r\n")
+            yield newlines.decode(text, ended)
 
-    def _count_lines(self, stream: BinaryIO, errors: str = "strict") -> int:
+    def _count_lines(self, stream: BinaryIO) -> int:
         """Check the whole file against the limits before anything is built from it."""
         ended = open_line = 0
-        for index, chunk in enumerate(self._chunks(stream, errors)):
+        for index, chunk in enumerate(self._chunks(stream)):
             if "\x00" in chunk or (index == 0 and _CONTROL.search(chunk, 0, 4096)):
                 raise file_error(self.path, None, "holds binary data, not text; save it as plain text")
             first_end = chunk.find("\n")
@@ -156,7 +159,7 @@ class TextFile:
         """Yield the lines without their endings."""
         rest = ""
         with open_input(self.path, self._max_bytes) as stream:
-            for chunk in self._chunks(stream, "replace"):
+            for chunk in self._chunks(stream):
                 *lines, rest = (rest + chunk).split("\n")
                 yield from lines
         if rest:
@@ -164,7 +167,7 @@ class TextFile:
 
     def read(self) -> str:
         with open_input(self.path, self._max_bytes) as stream:
-            return "".join(self._chunks(stream, "replace"))
+            return "".join(self._chunks(stream))
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,8 @@ from drivers.limits import MAX_YAML_ALIASES, MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD = "tag:yaml.org,2002:"
 _TAGS = {None, "!", *(_STANDARD + name for name in ("str", "int", "float", "bool", "null", "map", "seq"))}
+# Text pasted from a web page has no-break spaces where YAML needs plain ones.
+_PASTED_SPACES = re.compile(r"(?:^|(?<=[:-]))[ \xa0]+", re.MULTILINE)
 _MERGE_KEY = "<<"
 
 
@@ -29,7 +32,7 @@ class Node:
 
 
 def parse_yaml(path: FilePath) -> Node:
-    text = read_text(path, MAX_YAML_BYTES)
+    text = _PASTED_SPACES.sub(lambda found: " " * len(found[0]), read_text(path, MAX_YAML_BYTES))
     lines = text.split("\n")
     try:
         return _Builder(path, yaml.parse(text, _PARSER)).document()
@@ -136,8 +139,6 @@ class _Builder:
                 raise self._error(
                     event, "a key must be a name; put quotes round text that starts with { or ["
                 )
-            if key.value[:1].isspace() and key.bare:
-                raise self._error(event, "is indented with no-break spaces; indent with plain spaces")
             if key.value in entries:
                 first = entries[key.value].line
                 raise self._error(

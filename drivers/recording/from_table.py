@@ -18,10 +18,12 @@ from drivers.recording import names
 from drivers.recording.levels import known_unit
 from drivers.recording.matrix import lists_beams, sweeps_of_matrix
 from drivers.recording.model import Floats, Reading, Sweeps, check_size, notice
+from drivers.recording.one_column import with_blank_lines
 from drivers.recording.probe_log import sweeps_of_probes
 from drivers.recording.saved import with_saved_description
 
 _SAMPLE_CELLS = 1_000
+_SUMMARIES = frozenset({"total", "sum", "mean", "average", "avg", "median", "min", "max", "std", "count"})
 
 
 def sweeps_of_table(path: Path, reading: Reading) -> Sweeps:
@@ -37,7 +39,6 @@ class _Columns:
         self._table = table
         self._reading = reading
         self._header = table.header or []
-        check_size(path, 1, table.width - 8)
         self._sample = [cells for _, cells in islice(table.scan(), min(20, _SAMPLE_CELLS // table.width + 3))]
         if not self._sample:
             raise table.error(None, "holds no rows of numbers")
@@ -96,16 +97,19 @@ class _Columns:
         """Return these columns of every row."""
         table = self._table
         if not columns:
-            raise table.error(None, "holds no column of readings; column= names one")
+            example = quoted(self._sample[0][-1].strip())
+            raise table.error(None, f"no column holds readings, only times, counts or text such as {example}")
         if table.line_count * len(columns) > MAX_FILE_NUMBERS:
             raise table.error(None, f"too large: over the limit of {MAX_FILE_NUMBERS:,} numbers; split it")
         # A delimiter at the end of a line, on some lines only, is no sign of a line cut short.
         least = table.width - all(not "".join(cells[table.width - 1 :]).strip() for cells in self._sample)
         values = array("d")
         for line, cells in table.scan():
+            if cells[0].lower() in _SUMMARIES:
+                continue
             if len(cells) < table.width:
                 if len(cells) < least:
-                    problem = f"{len(cells)} cells, but the table has {table.width} columns"
+                    problem = f"ends after {len(cells)} of the table's {table.width} columns"
                     raise table.error(line, f"{problem}; complete the row with nan, or delete it")
                 cells.append("")
             values.extend(table.numbers(Row(line, cells), columns))
@@ -128,37 +132,13 @@ class _Columns:
     def _unnamed(self, columns: Sequence[int], one_beam_a_row: bool = False) -> Sweeps:
         values = self._read(columns)
         if self._table.width == 1:
-            values = self._with_blank_lines(values)
+            values = with_blank_lines(self._table, values)
         elif not self._header and not any("".join(row[columns[-1] :]).strip() for row in self._sample):
             values = values[:, :-1] if np.isnan(values[:, -1]).all() and len(columns) > 1 else values
         if one_beam_a_row and len(columns) > 1 and not lists_beams(values):
             values = values[:, 1:]
         sweeps = sweeps_of_matrix(self._path, values, self._reading)
         return replace(sweeps, unit=self._unit(columns[-1]))
-
-    def _with_blank_lines(self, values: Floats) -> Floats:
-        """In a single column a blank line may be an empty cell, which counts in the beams' numbering."""
-        table = self._table
-        if table.line_count == len(values):
-            return values
-        check_size(self._path, 1, len(values))
-        lines = [line for line, _ in table.scan()]
-        blank = table.blank_lines(lines[0], lines[-1])
-        if not blank or len(blank) >= len(lines) - 1:
-            return values
-        # Codebooks mostly have a power of two of beams; nothing else in the file can tell.
-        with_blanks = len(lines) + len(blank)
-        if len(lines) < 8 or (len(lines).bit_count() == 1) == (with_blanks.bit_count() == 1):
-            raise table.error(
-                blank[0], "a blank line may be a missing reading; write nan there, or delete it"
-            )
-        if with_blanks.bit_count() > 1:
-            notice(
-                self._path, f"blank lines skipped, leaving {len(lines)} beams; write nan for a lost reading"
-            )
-            return values
-        notice(self._path, f"blank lines taken as missing readings, making {with_blanks} beams")
-        return np.insert(values, np.searchsorted(lines, blank), np.nan, axis=0)
 
     def _probes(self) -> Sweeps:
         """Read a table in which one column holds the readings."""

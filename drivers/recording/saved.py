@@ -9,8 +9,7 @@ from typing import get_args
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.model import Layout
 from drivers.files.table import Table
-from drivers.files.text import FilePath, quoted
-from drivers.files.writing import write_file
+from drivers.files.text import quoted
 from drivers.recording.model import Sweeps
 
 VERSION = 1
@@ -38,17 +37,17 @@ def _words(numbers: Iterable[float]) -> str:
     return " ".join(f"{number:.10g}" for number in numbers)
 
 
-def save_sweeps(
-    path: FilePath, description: dict[str, str], ids: Sequence[int], sweeps_db: Iterable[Iterable[float]]
-) -> None:
+def format_sweeps(
+    description: dict[str, str], ids: Sequence[int], sweeps_db: Iterable[Iterable[float]]
+) -> str:
     lines = [f"# {name}: {value}" for name, value in ({_TITLE: f"version {VERSION}"} | description).items()]
     lines.append(",".join(f"beam_{beam}" for beam in ids))
     lines.extend(",".join(f"{rss_db:.7g}" for rss_db in sweep) for sweep in sweeps_db)
-    write_file(path, "\n".join(lines) + "\n")
+    return "\n".join(lines) + "\n"
 
 
 def with_saved_description(sweeps: Sweeps, table: Table) -> Sweeps:
-    """Add the codebook, unit and noise floor to sweeps from a file that `save_sweeps` wrote."""
+    """Add the codebook, unit and noise floor to sweeps from a file that `format_sweeps` wrote."""
     # A spreadsheet pads the comments with empty cells, and may quote them.
     entries = (comment.strip('",;\t ').partition(":") for comment in table.comments)
     description = {name.strip(): value.strip() for name, _, value in entries}
@@ -81,9 +80,9 @@ def _codebook(description: dict[str, str], ids: Sequence[int]) -> Codebook:
         Beam(beam, azimuth, elevation, "probe" if beam in probe_only else "serve")
         for beam, azimuth, elevation in zip(ids, azimuths, elevations, strict=True)
     ]
-    if layout != "grid":
-        return Codebook(beams, layout)
-    rows, columns = map(int, description.get("shape", "").split())
+    if layout != "grid" or "shape" not in description:
+        return Codebook(beams, "unordered" if layout == "grid" else layout)
+    rows, columns = map(int, description["shape"].split())
     if rows < 1 or rows * columns != len(set(ids) - probe_only):
         raise ValueError("the shape does not fit the beams")
     return Codebook(beams, layout, (rows, columns))

@@ -1,0 +1,42 @@
+"""A sweep in one column, where a blank line may be an empty cell, and then counts as a beam."""
+
+import numpy as np
+
+from drivers.files.table import Table
+from drivers.recording.model import Floats, check_size, notice
+
+
+def with_blank_lines(table: Table, values: Floats) -> Floats:
+    """Return the column with `nan` for blank lines that are beams, which only their count can tell."""
+    if table.line_count == len(values):
+        return values
+    check_size(table.path, 1, len(values))
+    rows = list(table.scan())
+    lines = [line for line, _ in rows]
+    if len(rows) != len(values):
+        raise table.error(lines[-1], "a single column must hold readings only; delete the summary")
+    if not rows[0][1][0].strip() and _is_usual(len(rows) - 1):
+        notice(table.path, f"the empty cell at the top is skipped, leaving {len(rows) - 1} beams")
+        return values[1:]
+    above = table.blank_lines(lines[0] - 2, lines[0])
+    blank = table.blank_lines(lines[0], lines[-1])
+    if len(blank) >= len(lines) - 1:
+        return values  # double spacing
+    if above and _is_usual(len(lines) + len(blank) + 1) and not _is_usual(len(lines)):
+        blank = above + blank
+    if not blank:
+        return values
+    with_blanks = len(lines) + len(blank)
+    if _is_usual(len(lines)) == _is_usual(with_blanks):
+        raise table.error(blank[0], "a blank line may be a missing reading; write nan there, or delete it")
+    if _is_usual(len(lines)):
+        notice(
+            table.path, f"blank lines are skipped, leaving {len(lines)} beams; write nan for a lost reading"
+        )
+        return values
+    notice(table.path, f"blank lines are taken as missing readings, making {with_blanks} beams")
+    return np.insert(values, np.searchsorted(lines, blank), np.nan, axis=0)
+
+
+def _is_usual(beams: int) -> bool:
+    return beams >= 8 and beams.bit_count() == 1
