@@ -1,5 +1,6 @@
 """`beamctl serve`."""
 
+import signal
 from pathlib import Path
 
 import click
@@ -20,6 +21,8 @@ def command(config: Path | None) -> None:
       beamctl serve
       beamctl serve --config beamctl.yaml
     """
+    # A reload that comes during the start waits until the daemon can take it.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     from controller.daemon.service import serve
 
     serve(config)

@@ -14,6 +14,7 @@ from typing import Any
 
 from controller.daemon.config import LinkConfig
 from controller.daemon.journal import Journal
+from controller.daemon.metrics import DOWN
 from controller.daemon.schedule import Schedule
 from controller.daemon.watched import InterruptError, Pulse, WatchedRadio
 from controller.tracking.report import Round
@@ -23,12 +24,14 @@ from drivers.radio import MovingRadio
 from drivers.registry import open_radio
 
 MAX_WAITING_JOBS = 32
+STUCK_S = 5.0
+"""The thread spends milliseconds between two calls to the radio. This long means that it will not go on."""
 
 Job = Callable[["Link"], Any]
 
 
 class Link:
-    """Other threads call `start`, `submit`, `abandon`, `stop`, `join` and `supervise`; jobs call the rest."""
+    """The methods from `start` to `supervise` are for the main thread; the rest for jobs, on the link's."""
 
     def __init__(self, config: LinkConfig, base_dir: Path | None, journal: Journal) -> None:
         self.config = config
@@ -73,6 +76,11 @@ class Link:
         self._stopping = self._pulse.interrupted = True
         self._jobs.put(None)
 
+    def force_close(self) -> None:
+        """Close the radio under a thread that waits for it, so that a rig gets to run its stop commands."""
+        if (radio := self._radio) is not None:
+            threading.Thread(target=self._release, args=(radio.close,), name="close", daemon=True).start()
+
     def join(self, timeout_s: float = 0.0) -> bool:
         """Return whether the thread has ended."""
         self._thread.join(max(0.0, timeout_s))
@@ -83,13 +91,10 @@ class Link:
         pulse = self._pulse
         moving = pulse.resting or pulse.beats != self._seen_beats
         self._seen_beats, self._still_s = pulse.beats, 0.0 if moving else self._still_s + elapsed_s
-        overdue = self._still_s > self.config.stall_s
-        self.stuck = self.join() or (overdue and not pulse.in_radio)
-        if not (overdue and pulse.in_radio):
-            self.stalled = False
-        elif not self.stalled and self.journal.lock.acquire(blocking=False):
+        self.stuck = self.join() or (self._still_s > STUCK_S and not pulse.in_radio)
+        self.stalled = self._still_s > self.config.stall_s and pulse.in_radio
+        if self.stalled and self.journal.series.state != DOWN and self.journal.lock.acquire(blocking=False):
             try:
-                self.stalled = True
                 self.journal.record_failure(
                     f"the radio has not answered for {self.config.stall_s:g} s; "
                     "check it, or raise stall_s if it is only slow"
@@ -120,7 +125,7 @@ class Link:
         try:
             while not self._stopping:
                 waiting = self._rest()
-                if waiting is not None:
+                if waiting is not None and not self._stopping:
                     self._attempt(partial(self._run_job, *waiting))
                 if time.monotonic() >= self._schedule.due and not self._stopping:
                     self._attempt(self._tick)
@@ -136,7 +141,7 @@ class Link:
             return None
         finally:
             pulse.beats += 1
-            pulse.resting = False
+            pulse.resting = pulse.interrupted = False
 
     def _attempt(self, work: Callable[[], None]) -> None:
         try:
@@ -147,6 +152,9 @@ class Link:
                 if self.tracker is not None:
                     self.tracker.reselect()
         except Exception as error:  # another package's driver may raise anything
+            if self._stopping:
+                self.journal.log.warning("stopped while the radio failed: %s", _describe(error))
+                return
             expected = isinstance(error, BeamctlError | OSError)
             self.journal.record_failure(_describe(error), None if expected else error)
             self._close()
@@ -203,8 +211,11 @@ class Link:
         tracker, self.tracker, self._radio, self._moving = self.tracker, None, None, None
         if tracker is not None:
             self.journal.save(tracker)
+        self._pulse.call(self._release, self._opened.close)
+
+    def _release(self, close: Callable[[], None]) -> None:
         try:
-            self._pulse.call(self._opened.close)
+            close()
         except Exception as error:
             self.journal.log.warning("the radio did not close cleanly: %s", _describe(error))
 

@@ -11,6 +11,11 @@ from controller.daemon.store import Store
 from drivers.errors import InputError, suggest
 from drivers.spec import DeviceSpec
 
+SELECT_S = 1.0
+"""At a stop, the time for a link to end its probe and select its serving beam."""
+CLOSE_S = 0.3
+"""The time after that for its radio to close. Only a rig's stop commands hold up the exit any longer."""
+
 _NAMES_SHOWN = 5
 
 
@@ -86,12 +91,22 @@ class Links:
         stuck = [link.journal.name for link in self if link.stuck]
         return f"the control loop has stopped for {_some(stuck)}" if stuck else None
 
-    def stop(self, timeout_s: float) -> list[Link]:
-        """Stop all links at once. Return those whose radios did not let go in time."""
-        links, deadline = [*self, *self._retiring], time.monotonic() + timeout_s
+    def stop(self) -> None:
+        """Stop all links at once, and return in bounded time whatever their radios do."""
+        links = [*self, *self._retiring]
         for link in links:
             link.stop()
-        return [link for link in links if not link.join(deadline - time.monotonic())]
+        for link in _still_running(links, SELECT_S):
+            link.force_close()
+        for link in _still_running(links, CLOSE_S):
+            link.journal.log.warning("the radio did not answer in time, and may be off its serving beam")
+
+
+def _still_running(links: list[Link], after_s: float) -> list[Link]:
+    deadline = time.monotonic() + after_s
+    for link in links:
+        link.join(deadline - time.monotonic())
+    return [link for link in links if not link.join()]
 
 
 def _some(names: list[str]) -> str:

@@ -29,7 +29,6 @@ from drivers.errors import BeamctlError, DeviceError, InputError
 
 TICK_S = 0.25
 SILENT_MAIN_THREAD_S = 10.0
-STOP_LINKS_S = 1.2
 STOP_STORE_S = 0.3
 
 Result = TypeVar("Result")
@@ -42,15 +41,14 @@ def serve(config_path: Path | None) -> None:
     notifier = Notifier()
     config, stamps = _load(config_path)
     _raise_descriptor_limit()
+    logging.getLogger().addHandler(StderrLog())  # logging closes it at the exit, after a rig's last words
     with ExitStack() as resources:
-        logging.getLogger().addHandler(resources.enter_context(closing(StderrLog())))
         control = resources.enter_context(closing(ControlServer(config.places.control_socket)))
         store = Store(config.places.state_dir, config.settings.history)
         resources.callback(store.close, STOP_STORE_S)
-        all_closed = asyncio.run(Service(config, store, notifier).run(control, stamps))
-    if not all_closed:
-        # The interpreter's own exit would wait for, or crash under, a thread that is still inside a driver.
-        os._exit(0)
+        asyncio.run(Service(config, store, notifier).run(control, stamps))
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_IGN)  # stop commands may still be on their way
 
 
 class Service:
@@ -67,11 +65,11 @@ class Service:
         self._started = time.time()
         self._last_tick = time.monotonic()
 
-    async def run(self, control: ControlServer, stamps: dict[str, FileStamps]) -> bool:
-        """Return, once told to stop, whether every radio was closed."""
+    async def run(self, control: ControlServer, stamps: dict[str, FileStamps]) -> None:
         stop, reload, loop = asyncio.Event(), asyncio.Event(), asyncio.get_running_loop()
         for number, event in ((signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, reload)):
             loop.add_signal_handler(number, event.set)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
         self._listen(self._config.settings.metrics.listen)
         self._announce()
         try:
@@ -87,12 +85,9 @@ class Service:
             self._notifier.stopping()
             log.info("stopping")
             control.close()
-            hung = self._links.stop(STOP_LINKS_S)
-            for link in hung:
-                link.journal.log.warning("the radio did not answer in time, and is left as it is")
+            self._links.stop()
             if self._http is not None:
                 self._http.close()
-        return not hung
 
     def _announce(self) -> None:
         logging.getLogger("controller").setLevel(self._config.settings.log_level.upper())
@@ -176,6 +171,8 @@ class Service:
         if isinstance(request, History):
             query = (request.link, request.kind, request.since, request.before_id, request.limit)
             events = await _in_thread(partial(database.read_events, self._store.path, *query))
+            if not events and request.link is not None and request.before_id is None:
+                self._links.find(request.link)  # a name with no past may be mistyped
             return {"events": events, "problem": self._store.problem}
         return await self._run_on_link(request)
 

@@ -67,7 +67,7 @@ class WatchedRadio:
         self._pulse.call(self._radio.select_pair, tx_beam, rx_beam)
 
     def close(self) -> None:
-        """The link closes the radio itself."""
+        self._radio.close()
 
     def _probe(self, method: Callable[[Any], Iterable[float]], beams: Sequence[object]) -> Iterable[float]:
         if self._pulse.interrupted:

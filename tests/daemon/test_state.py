@@ -1,0 +1,220 @@
+"""The database: restarts, crashes, versions, retention and faults of the disk."""
+
+import json
+import resource
+import signal
+import sqlite3
+import time
+from contextlib import closing
+
+import pytest
+
+from controller.daemon import store as store_module
+from controller.daemon.config import HistoryConfig
+from controller.daemon.database import FILE_NAME, Event, NewerDatabaseError, SavedLink, read_events
+from controller.daemon.store import Store
+from drivers import BeamctlError, InputError
+from tests.daemon.puppet import PEAK
+from tests.daemon.running import calls, until
+
+# What version 1 wrote. Every later version must open it, so this text never changes.
+VERSION_1 = """
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    time REAL NOT NULL, link TEXT NOT NULL, kind TEXT NOT NULL, state TEXT NOT NULL, reason TEXT NOT NULL,
+    beam INTEGER, rx_beam INTEGER, rss_db REAL, probes INTEGER, seconds REAL, policy TEXT, loss_db REAL
+);
+CREATE INDEX events_of_link ON events (link, id);
+CREATE TABLE links (
+    name TEXT PRIMARY KEY,
+    time REAL NOT NULL, device TEXT NOT NULL, snapshot TEXT, pin_beam INTEGER, pin_rx_beam INTEGER
+);
+INSERT INTO events VALUES
+    (7, 4102444800, 'roof', 'alignment', 'tracking', 'start', 20, NULL, -40.5, 19, 0.25, 'hba', NULL);
+INSERT INTO links VALUES ('mast', 4102444800, 'sim,beams=16', NULL, 9, NULL);
+INSERT INTO links VALUES ('roof', 4102444800, 'puppet:radio',
+    '{"version": 1, "codebook": 338208587, "beam": 20, "rx_beam": null, "pinned": false, "sigma_db": null,
+      "expect_db": -40.0, "lost": null, "backups": [{"beam": 13, "rx_beam": null, "rss_db": -68.0}]}',
+    NULL, NULL);
+PRAGMA user_version = 1;
+"""
+
+
+def build(path, script):
+    path.parent.mkdir(exist_ok=True)
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(script)
+
+
+def event(reason, age_days=0):
+    return Event(time.time() - age_days * 86_400, "roof", "state", "down", str(reason))
+
+
+def reasons(folder):
+    return [row["reason"] for row in read_events(folder / FILE_NAME, None, None, None, None, 100)[::-1]]
+
+
+@pytest.fixture(autouse=True)
+def quick_store(monkeypatch):
+    monkeypatch.setattr(store_module, "FLUSH_S", 0.02)
+    monkeypatch.setattr(store_module, "COMMIT_WAIT_S", 60)
+
+
+@pytest.fixture
+def open_store(tmp_path):
+    stores = []
+
+    def open_one(**retention):
+        stores.append(Store(tmp_path, HistoryConfig(**retention)))
+        return stores[-1]
+
+    yield open_one
+    for store in stores:
+        store.close(60)
+
+
+def test_a_version_1_database_is_taken_up(daemon):
+    daemon.puppet("radio")
+    build(daemon.database, VERSION_1)
+    daemon.start({"roof": "puppet:radio", "mast": "sim,beams=16"})
+    assert daemon.link_when("roof", up=True, beam=PEAK)["alignments"] == 0
+    daemon.link_when("mast", state="pinned", beam=9)
+    first, *later = daemon.events(link="roof")
+    assert (first["id"], first["policy"], first["rss_db"], first["probes"]) == (7, "hba", -40.5, 19)
+    assert later
+
+
+def test_a_restart_checks_the_last_beam_and_searches_only_if_it_moved(daemon):
+    radio = daemon.puppet("radio")
+    daemon.start({"roof": {"device": "puppet:radio", "interval_s": 600}}).link_when("roof", up=True)
+    daemon.stop(signal.SIGKILL)
+    (radio / "calls").unlink()
+    link = daemon.start().link_when("roof", up=True)
+    probes = [call for call in calls(radio) if call.startswith("measure")]
+    assert (link["beam"], link["alignments"], probes[0]) == (PEAK, 0, f"measure {PEAK}")
+    assert len(probes) <= 8
+
+    daemon.stop()
+    (radio / "peak").write_text("4")
+    assert daemon.start().link_when("roof", up=True)["beam"] == 4
+
+
+def test_kill_9_loses_no_alignment_that_was_counted_and_no_pin(daemon, run):
+    busy = {"device": "sim,beams=16", "interval_s": 0.001, "realign_interval_s": 0.001}
+    daemon.start({"busy": busy, "held": "sim,beams=16"})
+    daemon.link_when("held", up=True)
+    until(lambda: daemon.link("busy")["alignments"] > 50)
+    daemon.request("pin", link="held", beam=11)
+    counted = daemon.link("busy")["alignments"]
+    daemon.stop(signal.SIGKILL)
+    listed = run("history", "--config", daemon.config, "--link", "busy", "--kind", "alignment", "--json")
+    assert len(json.loads(listed)["events"]) >= counted
+
+    daemon.start({"held": "sim,beams=8"})
+    assert "pin does not fit" in daemon.link_when("held", state="down")["reason"]
+    assert not daemon.request("unpin")["pinned"]
+    daemon.link_when("held", up=True)
+    assert "state" not in daemon.request("status")["problems"]
+
+
+def test_a_full_disk_is_reported_stops_nothing_and_is_made_up_for(daemon):
+    daemon.start({"roof": "sim,beams=16"}).link_when("roof", up=True)
+    limit = resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (4_096, limit[1]))
+    for _ in range(3):
+        assert daemon.request("align")["link_up"]
+    assert "cannot write" in until(lambda: daemon.request("status")["problems"])["state"]
+    until(lambda: "beamctl_state_writable 0.0" in daemon.get("/metrics")[1])
+    assert daemon.more_rounds("roof")["up"]
+
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, limit)
+    until(lambda: not daemon.request("status")["problems"])
+    assert [event["reason"] for event in daemon.events(kind="alignment")].count("forced") == 3
+    assert daemon.log.count("cannot write") == 1
+
+
+def damage_a_page(path):
+    build(path, VERSION_1)
+    content = bytearray(path.read_bytes())
+    content[4_096:8_192] = b"\xff" * 4_096
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda path: path.write_bytes(b"not a database" * 100),
+        lambda path: build(path, "CREATE TABLE recipes (name);"),
+        lambda path: build(path, "PRAGMA user_version = 1;"),
+        damage_a_page,
+    ],
+    ids=["noise", "foreign", "no tables", "page"],
+)
+def test_a_damaged_file_is_set_aside_whole(tmp_path, open_store, damage):
+    for _ in range(2):
+        (tmp_path / FILE_NAME).unlink(missing_ok=True)
+        damage(tmp_path / FILE_NAME)
+        content = (tmp_path / FILE_NAME).read_bytes()
+        with pytest.raises(BeamctlError, match="sets it aside"):
+            reasons(tmp_path)
+        store = open_store()
+        store.record([event("fresh")])
+        assert (store.problem, reasons(tmp_path)) == (None, ["fresh"])
+        assert "set aside" in store.damage
+        store.close(60)
+    assert [path.read_bytes() for path in tmp_path.glob("*.damaged-*")] == [content, content]
+
+
+def test_a_newer_database_is_left_untouched(tmp_path, open_store):
+    build(tmp_path / FILE_NAME, "CREATE TABLE future (x); PRAGMA user_version = 2;")
+    content = (tmp_path / FILE_NAME).read_bytes()
+    store = open_store()
+    store.record([event("lost")])
+    store.close(60)
+    assert "schema version 2" in store.problem
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [content]
+    with pytest.raises(NewerDatabaseError):
+        reasons(tmp_path)
+
+
+def test_retention_is_bounded_by_count_and_age_but_keeps_pins(tmp_path, open_store):
+    store = open_store(max_events=3)
+    store.save("gone", SavedLink(0.0, "sim", None, None, None))
+    store.save("pinned", SavedLink(0.0, "sim", None, 4, None))
+    store.record([event(0), event(1), event(2, age_days=9), event(3), event(4)])
+    assert reasons(tmp_path) == ["2", "3", "4"]
+    store.close(60)
+    open_store(max_days=7).close(60)
+    assert reasons(tmp_path) == ["3", "4"]
+    store = open_store()
+    assert (store.saved("gone"), store.saved("pinned").pin_beam) == (None, 4)
+
+
+def test_a_locked_database_keeps_a_bounded_backlog(tmp_path, open_store, monkeypatch, caplog):
+    monkeypatch.setattr(store_module, "BACKLOG_EVENTS", 3)
+    store = open_store()
+    with closing(sqlite3.connect(tmp_path / FILE_NAME, timeout=60)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        for number in range(5):
+            store.record([event(number)])
+        assert "locked" in store.problem
+    until(lambda: store.problem is None)
+    assert reasons(tmp_path) == ["2", "3", "4"]
+    assert "2 events were lost" in caplog.text
+
+
+def test_a_deleted_database_is_made_again_with_the_links_state(tmp_path, open_store):
+    store = open_store()
+    store.save("roof", SavedLink(time.time(), "sim", None, 4, None))
+    store.record([event("before")])
+    (tmp_path / FILE_NAME).unlink()
+    store.record([event("after")])
+    store.close(60)
+    assert reasons(tmp_path) == ["after"]
+    assert open_store().saved("roof").pin_beam == 4
+
+
+def test_a_state_dir_that_is_a_file_is_refused(tmp_path):
+    (tmp_path / "state").touch()
+    with pytest.raises(InputError, match="name a folder"):
+        Store(tmp_path / "state", HistoryConfig())
