@@ -18,7 +18,7 @@ from gnuradio import analog, blocks, gr, zeromq
 
 BEAM_AZIMUTHS_DEG = np.linspace(-60, 60, 64)
 OMNI = len(BEAM_AZIMUTHS_DEG)
-ELEMENTS = 32
+ELEMENTS = 16
 OMNI_AMPLITUDE = 0.1
 NOISE_AMPLITUDE = 0.001
 

@@ -6,7 +6,7 @@ steerer:
   terminator: CRLF
   expect: OK                # for every command
   error: ^ERR
-  codebook: ../gnuradio/array_model.csv     # put your array's table here
+  codebook: serial-beams.csv
   start: RF ON
   beam: STEER {azimuth:.1f} {elevation:.1f}
   stop: RF OFF

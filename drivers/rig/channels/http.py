@@ -38,8 +38,10 @@ class _Response(io.RawIOBase):
                 raise TimeoutError
             try:
                 self._unread = self._stream.read(slice_s)
-            except DeviceError:
-                # Closing the connection is how a server ends a body of no stated length.
+            except DeviceError as error:
+                if isinstance(error.__cause__, OSError):
+                    raise
+                # An orderly close is how a server ends a body of no stated length.
                 return 0
         data, self._unread = self._unread[: len(buffer)], self._unread[len(buffer) :]
         buffer[: len(data)] = data
