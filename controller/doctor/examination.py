@@ -22,7 +22,6 @@ _SLOW_HOLD_S = 0.1
 _SLOW_SWEEP_S = 4.0
 _SPARE_S = 1.0
 """Time to spend on further readings that only sharpen a figure."""
-_ABSURD_ABOVE_DB = 100.0
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ def examine(radio: Radio, clock: Clock = REAL_TIME, on_probe: Callable[[], None]
         best_rss_db=float(np.median(repeats_db)) if len(repeats_db) else math.nan,
         sigma_db=spread_db(repeats_db) if len(repeats_db) > 1 else math.nan,
         heard_share=len(heard(every_db)) / len(every_db),
-        absurd_readings=int((every_db > _ABSURD_ABOVE_DB).sum()) or getattr(radio, "absurd_readings", 0),
+        absurd_readings=int((every_db > prober.max_db).sum()) or getattr(radio, "absurd_readings", 0),
         retried_requests=getattr(radio, "retried_requests", 0),
         stuck=len(ids) > 1 and not np.isnan(every_db).any() and not np.ptp(every_db),
         follows_beam=response.follows,

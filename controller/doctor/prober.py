@@ -15,6 +15,7 @@ from drivers.radio import Radio, max_batch
 
 Array = NDArray[np.float64]
 
+_ABSURD_ABOVE_DB = 100.0
 CYCLES = 5
 PROMPT_READINGS = 10
 SETTLED_READINGS = 4
@@ -51,6 +52,7 @@ class Prober:
 
     def __init__(self, radio: Radio, clock: Clock, on_probe: Callable[[], None]) -> None:
         self.radio = radio
+        self.max_db: float = getattr(radio, "max_db", _ABSURD_ABOVE_DB)
         self._clock = clock
         self._on_probe = on_probe
         self.readings_db: list[float] = []
@@ -125,4 +127,4 @@ class Prober:
             raise DeviceError(f"the radio gave {len(readings)} readings for {len(beams)} beams")
         self.readings_db += readings
         self._on_probe()
-        return [rss_db if abs(rss_db) < ABSURD_DB else math.nan for rss_db in readings], took_s
+        return [rss_db if -ABSURD_DB < rss_db <= self.max_db else math.nan for rss_db in readings], took_s

@@ -140,7 +140,6 @@ def _neighbours(found: Findings, radio: Radio) -> Check:
         return Check("neighbours", "ok", detail, remedy if correlated else None)
     if correlated:
         return Check("neighbours", "ok", detail)
-    remedy = (
-        "if the ids are not in angle order, give their azimuths in a codebook file, or use the policy sweep"
-    )
+    detail += ": the peak is one beam wide, or the ids are not in angle order"
+    remedy = "give their azimuths in a codebook file, or use the policy sweep"
     return Check("neighbours", "warn", detail, remedy)

@@ -68,11 +68,14 @@ def parse_info(words: Sequence[bytes]) -> Info:
     layout = keys.get("layout", "ordered")
     if layout not in LAYOUTS:
         raise ValueError(f"gives layout={layout}, which is none of {', '.join(LAYOUTS)}")
+    unit = keys.get("unit") or "dBm"
+    if unit.lower() in ("w", "mw", "uw", "linear"):
+        raise ValueError(f"gives unit={unit}, but readings must be on a dB scale")
     return Info(
         beams=_whole(keys, "beams", 1, 1, MAX_BEAMS),
         layout=layout,
         batch=_whole(keys, "batch", 1, 1, 2**32),
-        unit=keys.get("unit") or "dBm",
+        unit=unit,
         crc=bool(_whole(keys, "crc", 0, 0, 1)),
         floor_db=_hint(keys, "floor_db", -1e3, 1e3),
         dwell_s=_hint(keys, "dwell_s", 0.0, 60.0),

@@ -26,6 +26,7 @@ class WireRadio:
         self.info = info = session.info
         self.codebook: Codebook = getattr(Codebook, info.layout)(info.beams)
         self.max_batch = min(info.batch, MAX_BATCH)
+        self.max_db = max_db
         self.unit = info.unit
         self.floor_db = info.floor_db
         self.dwell_s = info.dwell_s
