@@ -119,6 +119,8 @@ def _one_column_of_decimal_commas(path: FilePath, lines: list[str]) -> bool:
     pairs = [pair for line in body if (pair := _DECIMAL_COMMA.fullmatch(line))]
     if not pairs or any(parse_number(line) is None for line in body):
         return False
+    if any(re.match(r"[-+]?[\d.]+[,;\t]", line) for line in lines[:start]):
+        return False
     if start and len(re.findall(r",\S", lines[start - 1])) == 1:
         return False
     if any("," not in line for line in body):

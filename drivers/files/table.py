@@ -257,6 +257,8 @@ def _numbers_the_columns(cells: list[str], below: list[Row]) -> bool:
     start = next((i for i, cell in enumerate(cells) if cell and parse_number(cell) is not None), len(cells))
     others = [[parse_number(cell) for cell in row.cells[start : len(cells)]] for row in below]
     labels = [parse_number(cell) for cell in cells[start:]]
+    if cells == ["", "0"]:
+        return bool(below) and bool(below[0].cells[0])
     if not below or not _are_labels(labels) or any(map(_are_labels, others)):
         return False
     if start:

@@ -18,6 +18,7 @@ _STANDARD = "tag:yaml.org,2002:"
 _TAGS = {None, "!", *(_STANDARD + name for name in ("str", "int", "float", "bool", "null", "map", "seq"))}
 # Text pasted from a web page has no-break spaces where YAML needs plain ones.
 _PASTED_SPACES = re.compile(r"(?:^|(?<=[:-]))[ \xa0]+", re.MULTILINE)
+_TOO_DEEP = f"nested deeper than the limit of {MAX_YAML_DEPTH} levels"
 _MERGE_KEY = "<<"
 
 
@@ -54,6 +55,8 @@ def _syntax_error(path: FilePath, lines: list[str], error: yaml.MarkedYAMLError)
     line = lines[index]
     if "\t" in line[: len(line) - len(line.lstrip())]:
         return file_error(path, index + 1, "is indented with a tab, which YAML forbids; indent with spaces")
+    if "nesting depth" in (error.problem or ""):
+        return file_error(path, index + 1, _TOO_DEEP)
     if "escape" in (error.problem or "") or "hexdecimal" in (error.problem or ""):
         remedy = "put text with backslashes in single quotes"
     else:
@@ -88,7 +91,7 @@ class _Builder:
         self._values += values
         self._deepest = max(self._deepest, depth)
         if depth > MAX_YAML_DEPTH:
-            raise self._error(event, f"nested deeper than the limit of {MAX_YAML_DEPTH} levels")
+            raise self._error(event, _TOO_DEEP)
         if self._values > MAX_YAML_VALUES:
             raise self._error(event, f"over the limit of {MAX_YAML_VALUES:,} values, with aliases expanded")
 

@@ -113,6 +113,8 @@ class _Columns:
                     raise table.error(line, f"{problem}; complete the row with nan, or delete it")
                 cells.append("")
             values.extend(table.numbers(Row(line, cells), columns))
+        if not values:
+            raise table.error(None, "holds no rows of numbers")
         return np.frombuffer(values).reshape(-1, len(columns))
 
     def _unit(self, column: int) -> str | None:

@@ -11,13 +11,14 @@ import numpy as np
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.model import Layout
 from drivers.files.arrays import is_array_file
-from drivers.files.text import file_error, list_folder
+from drivers.files.text import file_error, list_folder, open_input
 from drivers.recording.from_arrays import sweeps_of_arrays
 from drivers.recording.from_table import sweeps_of_table
 from drivers.recording.levels import to_decibels
 from drivers.recording.model import Floats, Reading, Sweeps, check_size, notice
 
 _NOT_SWEEPS = ("readme", "license", "licence", "notes", "metadata", "info")
+_SMALL_FILE_BYTES = 2**17
 
 
 def load_recording(path: Path, reading: Reading) -> Sweeps:
@@ -41,21 +42,40 @@ def _read_folder(folder: Path, reading: Reading) -> Sweeps:
         notice(
             folder, f"reading its {count:,} *{suffix} files, and leaving out {len(files) - count:,} others"
         )
-    parts: list[Sweeps] = []
-    rows = 0
-    for path in files:
-        if path.suffix.lower() == suffix:
+    first_path, *paths = (path for path in files if path.suffix.lower() == suffix)
+    first = _read_file(first_path, reading)
+    # Judging each of many thousand small files takes far longer than reading it. So once the first proves
+    # to be nothing but its readings, any other with as many numbers is taken as it stands.
+    bare = None if is_array_file(first_path) or len(first.values) > 1 else _bare_numbers(first_path)
+    is_bare = bare is not None and np.array_equal(bare, first.values, equal_nan=True)
+    parts, rows = [first], len(first.values)
+    for path in paths:
+        bare = _bare_numbers(path) if is_bare else None
+        if bare is not None and bare.shape == first.values.shape:
+            parts.append(Sweeps(path, bare))
+        else:
             parts.append(_read_file(path, reading))
-            rows += len(parts[-1].values)
-            check_size(folder, rows, parts[0].values.shape[1])
-            _check_alike(parts[0], parts[-1])
-    if all(part.ids == parts[0].ids for part in parts):
-        return replace(parts[0], path=folder, values=np.vstack([part.values for part in parts]))
+            _check_alike(first, parts[-1])
+        rows += len(parts[-1].values)
+        check_size(folder, rows, first.values.shape[1])
+    if all(part.ids == first.ids for part in parts):
+        return replace(first, path=folder, values=np.vstack([part.values for part in parts]))
     ids = sorted({beam for part in parts for beam in column_ids(part)})
     check_size(folder, rows, len(ids))
     return replace(
-        parts[0], path=folder, ids=tuple(ids), values=np.vstack([columns_of(part, ids) for part in parts])
+        first, path=folder, ids=tuple(ids), values=np.vstack([columns_of(part, ids) for part in parts])
     )
+
+
+def _bare_numbers(path: Path) -> Floats | None:
+    """Return a file as one sweep, if it is small and holds only plain numbers."""
+    with open_input(path) as stream:
+        content = stream.read(_SMALL_FILE_BYTES)
+    try:
+        words = content.split(b",") if b"\n" not in content.strip() and b"," in content else content.split()
+        return np.array([list(map(float, words))]) if len(content) < _SMALL_FILE_BYTES else None
+    except ValueError:
+        return None
 
 
 def _check_alike(first: Sweeps, other: Sweeps) -> None:

@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from drivers.files.text import file_error
-from drivers.recording.model import Floats, Reading, Sweeps, check_size
+from drivers.recording.model import Floats, Reading, Sweeps, check_size, notice
 from drivers.recording.probe_log import are_ids, sweeps_of_probes
 
 _JUDGED_ROWS = 1_000
 _MOST_LEADING_COLUMNS = 8
+_WEAK_DB = -20
 
 
 def sweeps_of_matrix(path: Path, values: Floats, reading: Reading) -> Sweeps:
@@ -52,24 +53,20 @@ def _leads_with_bookkeeping(path: Path, values: Floats, reading: Reading) -> boo
     typical = float(np.median(readings))
     if first.min() >= 1e3 * max(1, np.abs(readings).max()) or (typical < 0 and 1e3 <= first.min() < 1e30):
         return True
-    if typical < -1 and first.min() >= 0:
-        if steps.size and steps.min() >= 0 and steps.max() > 0:
-            return True
-        beside = values[:, 1][np.isfinite(values[:, 1])]
-        # A strong first beam would lift its neighbour too.
-        if readings.max() < -20 and not (beside.size and -20 <= beside.max() < 0):
-            return _settle_doubt(path, values)
-        return False
+    beside = values[:, 1 : _MOST_LEADING_COLUMNS + 1]
+    # A first beam above 0 dB would lift its neighbours too.
+    if typical < _WEAK_DB and first.min() >= 0 and not ((beside >= _WEAK_DB) & (beside < 0)).any():
+        return bool(steps.size and steps.min() >= 0 and steps.max() > 0) or _settle_doubt(path, values)
     if not steps.size or steps.min() <= 0:
         return False
-    if first[0] in (0, 1) and np.allclose(steps, steps[0]) and (len(first) > 2 or not are_ids(readings)):
+    counts = first[0] in (0, 1) and (steps == 1).all()
+    if (counts and len(first) > 2) or ((counts or first[0] == 0) and not are_ids(readings)):
         return True
     # Eight readings in a row seldom rise by chance, and then those of the next beam would rise with them.
-    return (
-        len(first) >= 8
-        and bool(first[0] >= 0 or values.shape[1] == 2)
-        and not (np.diff(values[:, 1]) > 0).all()
-    )
+    if len(first) < 8 or (first[0] < 0 and values.shape[1] > 2) or (np.diff(values[:, 1]) > 0).all():
+        return False
+    notice(path, "a leading column that rises in every row is not taken for a beam; skip=0 keeps it")
+    return True
 
 
 def _settle_doubt(path: Path, values: Floats) -> bool:

@@ -8,6 +8,9 @@ from drivers.recording.model import Floats, check_size, notice
 
 def with_blank_lines(table: Table, values: Floats) -> Floats:
     """Return the column with `nan` for blank lines that are beams, which only their count can tell."""
+    if values[0, 0] == 0 and _is_usual(len(values) - 1) and next(table.scan())[1] == ["0"]:
+        notice(table.path, "the 0 at the top is taken as a header; write 0.0 if it is a reading")
+        return values[1:]
     if table.line_count == len(values):
         return values
     check_size(table.path, 1, len(values))

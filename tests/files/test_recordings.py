@@ -1,0 +1,244 @@
+"""Every form of a recording gives the same sweeps, or a message that names the option to set."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import savemat
+
+from drivers import InputError, open_radio
+
+RSS = np.random.default_rng(7).normal(-65, 6, (12, 8)).round(2)
+POWER = 10 ** (RSS / 10 + 7)
+BEAMS = range(8)
+
+
+def csv(rows, header=None):
+    return "".join(",".join(map(str, row)) + "\n" for row in [header] * bool(header) + list(rows))
+
+
+def led_by(lead, header=None, values=RSS):
+    return csv([[*lead(index), *row] for index, row in enumerate(values)], header)
+
+
+def log(row, header, order=BEAMS):
+    return csv([row(s, b, RSS[s, b]) for s in range(len(RSS)) for b in order], header)
+
+
+FORMS = {
+    "plain": csv(RSS),
+    "beam names": csv(RSS, [f"Beam {b}" for b in BEAMS]),
+    "columns out of order": csv(RSS[:, ::-1], [f"b{b}" for b in reversed(BEAMS)]),
+    "R names": csv(RSS, [f"V{b + 1}" for b in BEAMS]),
+    "letters": csv(RSS, [f"ch{name}" for name in "abcdefgh"]),
+    "numbers": csv(RSS, list(BEAMS)),
+    "angles": csv(RSS, [10 * b - 35 for b in BEAMS]),
+    "pandas": led_by(lambda i: [i], ["", *BEAMS]),
+    "pandas twice": led_by(lambda i: [i, i], ["", "Unnamed: 0", *BEAMS]),
+    "index": led_by(lambda i: [i]),
+    "seconds": led_by(lambda i: [i * 0.13]),
+    "epoch": led_by(lambda i: [1.7e9 + i // 5]),
+    "epoch and index": led_by(lambda i: [i + 1, 1.7e9 + i]),
+    "dates": led_by(lambda i: [f"2024-03-01 10:00:{i:02}"]),
+    "index, date and time": led_by(lambda i: [i, "01.03.2024", f"10:00:{i:02}"]).replace(",", " "),
+    "named time": led_by(lambda i: [-i], ["TIME", *BEAMS]),
+    "other columns": led_by(lambda i: [3, 21.5], ["best_beam", "temp", *(f"rss_{b}_dbm" for b in BEAMS)]),
+    "labels last": csv([[*row, "ok"] for row in RSS]),
+    "total row": led_by(lambda i: [i], ["n", *BEAMS]) + csv([["Total", *RSS.sum(axis=0)]]),
+    "trailing commas": csv(RSS).replace("\n", ",\n"),
+    "a row a beam": led_by(lambda b: [b], ["beam", *(f"sweep{s}" for s in range(12))], RSS.T),
+    "log": log(lambda s, b, rss: [s + b / 10, b, rss], ["Time", "Beam", "RSS (dBm)"]),
+    "log downwards": log(lambda s, b, rss: [rss, b], ["power", "sector"], BEAMS[::-1]),
+    "log interleaved": log(lambda s, b, rss: [b, rss], ["beam", "rssi"], [0, 2, 4, 6, 1, 3, 5, 7]),
+    "log of two ends": log(lambda s, b, rss: [0, b, 3, rss], ["tx_beam", "rx_beam", "snr", "pRx"]),
+    "log of angles": log(lambda s, b, rss: [b * 2.5 - 9, rss], ["angle", "rss"]),
+    "log, foreign names": log(lambda s, b, rss: [b, rss], ["Keule", "Pegel"]),
+    "log, foreign beam name": log(lambda s, b, rss: [b, rss], ["Keule", "RSS"]),
+    "log without a header": log(lambda s, b, rss: [s, b, rss], None),
+    "log, beam by beam": csv([[b, rss] for b in BEAMS for rss in RSS[:, b]], ["beam", "rss"]),
+    "log with sweep numbers": csv(
+        [[b, s, RSS[s, b]] for b in BEAMS for s in reversed(range(12))], ["beam", "sweep", "rss"]
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms_of_table(here, replayed, form):
+    (here / "a.csv").write_text(FORMS[form])
+    assert_array_equal(replayed("a.csv"), RSS)
+    with open_radio("replay:a.csv") as radio:
+        assert radio.codebook.ids == tuple(BEAMS)
+
+
+@pytest.mark.parametrize("lead", [lambda i: [i], lambda i: [1.7e9 + i * i], lambda i: [3 + i * i / 7]])
+def test_a_leading_column_is_told_from_linear_readings(here, replayed, lead):
+    (here / "a.csv").write_text(led_by(lead, values=POWER))
+    assert_allclose(replayed("a.csv,unit=linear"), RSS + 70)
+
+
+@pytest.mark.parametrize("first", [[0, 0, 0], [2.1, 2.7, 3.0]])
+def test_a_strong_first_beam_is_not_taken_for_an_index(here, replayed, first):
+    sweeps = np.column_stack([first, [[-3.5, -22, -25], [-4.5, -21, -27], [-2.5, -23, -26]]])
+    (here / "a.csv").write_text(csv(sweeps))
+    assert_array_equal(replayed("a.csv"), sweeps)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        csv(RSS[:1]),
+        csv(RSS[:1].T),
+        csv(RSS[:1].T, ["rss"]),
+        csv(RSS[:1].T).replace(".", ","),
+        csv(RSS[:1].T).replace("\n", "\n\n"),
+        csv(RSS[:1].T).replace("\n", "\n\n", 1),
+        csv(enumerate(RSS[0]), ["", "0"]),
+        csv([[1.7e9 + b, RSS[0, b]] for b in BEAMS], ["time", "rss"]),
+        csv([["2024-03-01T10:00:00Z", *RSS[0]]]),
+        csv([[0, *RSS[0]]]),
+        csv(RSS[:1].T, ["0"]),
+    ],
+)
+def test_forms_of_one_sweep(here, replayed, text):
+    (here / "a.csv").write_text(text)
+    assert_array_equal(replayed("a.csv"), RSS[:1])
+
+
+@pytest.mark.parametrize("cell", ["", '""', "N/A"])
+@pytest.mark.parametrize("beam", [0, 3])
+def test_a_gap_in_one_column_does_not_renumber_the_beams(here, replayed, cell, beam):
+    (here / "a.csv").write_text(csv([[cell if b == beam else RSS[0, b]] for b in BEAMS], ["rss"]))
+    assert_array_equal(replayed("a.csv")[0], np.where(np.arange(8) == beam, np.nan, RSS[0]))
+
+
+def test_lost_probes_in_a_log_are_missing_readings(here, replayed):
+    (here / "a.csv").write_text("beam,rss\n1,-1\n2,-2\n3,-3\n4,-4\n0,-5\n1,-6\n3,-7\n4,-8\n")
+    assert_array_equal(replayed("a.csv"), [[np.nan, -1, -2, -3, -4], [-5, -6, np.nan, -7, -8]])
+
+
+def test_a_folder_is_read_in_natural_order(here, replayed):
+    for index, sweep in enumerate(RSS):
+        np.savetxt(here / f"sweep_{index + 1}.txt", sweep)
+    for name in (".DS_Store", "README.txt", "photo.jpg"):
+        (here / name).write_text("not a sweep")
+    assert_array_equal(replayed(here), RSS)
+    np.savetxt(here / "sweep_5.txt", RSS[0, :7])
+    with pytest.raises(InputError, match=r"sweep_5\.txt: has 7 beams"):
+        replayed(here)
+
+
+def test_array_files(here, replayed):
+    np.save("a.npy", RSS)
+    np.save("t.npy", RSS.T)
+    np.savez("a.npz", rss=RSS, position=np.ones((12, 2)), seq=np.arange(12))
+    np.savez("log.npz", beam=np.tile(BEAMS, 12), rss=RSS.ravel())
+    savemat("a.mat", {"P": RSS, "fc": 60e9, "note": "text", "t": np.arange(12)}, do_compression=True)
+    savemat("struct.mat", {"capture": {"rss": RSS, "fc": 60e9}})
+    for target in ("a.npy", "t.npy,transpose=1", "a.npz", "log.npz", "a.mat", "struct.mat"):
+        assert_array_equal(replayed(target), RSS, err_msg=target)
+    np.savez("two.npz", before=RSS - 1, after=RSS)
+    with pytest.raises(InputError, match=r"'before'.*'after'.*array=NAME"):
+        replayed("two.npz")
+    assert_array_equal(replayed("two.npz,array=after"), RSS)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "sweep"),
+    [
+        ("1,10,0,-0.01\n", ",unit=linear", [0, 10, np.nan, np.nan]),
+        ("1,10\n", ",unit=amplitude", [0, 20]),
+        ("1,10\n", ",unit=dB", [1, 10]),
+        ("beam,Power (W)\n0,1\n1,0.001\n", "", [30, 0]),
+        ("beam,snr\n0,12\n1,3\n", "", [12, 3]),
+        ("1e-4,1e-2\n", "", [-40, -20]),
+        ("-inf,-60,9.91e37\n", "", [np.nan, -60, np.nan]),
+        ("-100,-60\n", ",missing=-100", [np.nan, -60]),
+        ("-100,-60\n", ",missing=none", [-100, -60]),
+        ("-100,-99,-60\n", "", [-100, -99, -60]),
+        ("7,7,-60,-61\n", ",skip=2", [-60, -61]),
+        ("5,0,-60\n5,1,-61\n", ",beam_column=2,column=3", [-60, -61]),
+        ("beam,rss,snr\n0,-60,3\n1,-61,4\n", ",column=SNR", [3, 4]),
+    ],
+)
+def test_units_and_options(here, replayed, text, options, sweep):
+    (here / "a.csv").write_text(text)
+    assert_allclose(replayed(f"a.csv{options}"), [sweep], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "remedy"),
+    [
+        ("12,15,3\n", "", "unit=linear or unit=dB"),
+        ("0.2,0.4,-1\n", "", "unit=linear or unit=dB"),
+        ("-60,-70\n", ",unit=linear", "set unit=dB"),
+        ("-100,-60,-100\n", "", "missing=-100"),
+        ("-60,-61,0,-70\n", "", "missing=0"),
+        ("12,-999,3\n", ",unit=dB", "missing=-999"),
+        ("beam,rss,power\n0,-1,-2\n", "", "'rss', 'power'; add column="),
+        ("beam,a,b\n0,-1,-2\n", "", "'a', 'b'; add column="),
+        ("tx_beam,rx_beam,rss\n0,0,-1\n1,1,-2\n", "", "add beam_column="),
+        ("21,-60,-61\n20,-60,-61\n", "", "skip="),
+        ("beam,rss\n0,-1\n", ",column=rs", "did you mean 'rss'"),
+        ("-1,-2,-3\n-1,-2,-3\n-1,-2\n", "", "line 3: ends after 2"),
+        ("-1,oops,-3\n", "", "'oops' in column 2"),
+        ("-1\n-2\n\n-3\n", "", "line 3: a blank line"),
+        ("beam,rss\n", "", "no rows"),
+        ("-1,-2\n", ",row=1", "row=1 must be a whole number from 0 to 0"),
+        ("-1,-2\n", ",beams=5-9", "such as 0-1"),
+    ],
+)
+def test_doubt_names_the_remedy(here, replayed, text, options, remedy):
+    (here / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=remedy):
+        replayed(f"a.csv{options}")
+
+
+def test_a_plain_choice_is_made_aloud(here, replayed, caplog):
+    (here / "a.csv").write_text("beam,pRx,rssi\n0,0.001,4\n1,0.002,5\n")
+    replayed("a.csv")
+    assert "column=" in caplog.text and "unit=" in caplog.text
+
+
+CELLS = [
+    "0",
+    "1",
+    "2",
+    "-60.5",
+    "-100",
+    "1e9",
+    "inf",
+    "",
+    "x",
+    "beam",
+    "rss",
+    "time",
+    "b0",
+    "b1",
+    "sweep1",
+    "Total",
+]
+
+
+@given(
+    st.lists(st.lists(st.sampled_from(CELLS), min_size=1, max_size=4), max_size=5),
+    st.sampled_from(["", ",unit=dB", ",skip=1", ",transpose=1", ",column=2", ",beam_column=1"]),
+)
+def test_any_table_replays_or_is_refused(tmp_path_factory, replayed, rows, options):
+    path = tmp_path_factory.getbasetemp() / "any.csv"
+    path.write_text(csv(rows))
+    try:
+        sweeps = replayed(f"{path}{options}")
+    except InputError as error:
+        assert "any.csv" in str(error)
+    else:
+        assert sweeps.size and not np.isinf(sweeps).any()
+
+
+def test_measured_forms_agree_with_each_other(measured_data, replayed):
+    sweeps = replayed(f"{measured_data}/ucla/los_sweeps.csv,missing=-100")
+    probes = replayed(f"{measured_data}/ucla/los_probe_log.csv,beams=0-63")
+    # The published sweeps leave out some passes of the log; this stretch has none left out.
+    assert_allclose(probes[21:186], sweeps[10:175], atol=1e-4)
+    files = replayed(measured_data / "blockage" / "mmWave_data")
+    assert_allclose(files, replayed(measured_data / "blockage" / "sweeps.npz")[: len(files)], atol=1e-4)

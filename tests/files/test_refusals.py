@@ -1,0 +1,124 @@
+"""Files past the limits, damaged files, and things that are not files."""
+
+import io
+import os
+import struct
+import zipfile
+import zlib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+from drivers import InputError, limits, open_radio
+from drivers.files.arrays import read_arrays
+from drivers.files.text import read_text
+from tests.conftest import ROOT
+
+
+def refusal(path):
+    with pytest.raises(InputError) as caught, open_radio(f"replay:{path}"):
+        pass
+    assert str(path) in str(caught.value)
+    return str(caught.value)
+
+
+def npy_header(shape):
+    stream = io.BytesIO()
+    np.lib.format.write_array_header_1_0(stream, {"descr": "<f8", "fortran_order": False, "shape": shape})
+    return stream.getvalue()
+
+
+def test_pipes_and_devices_are_refused_without_blocking(tmp_path):
+    for name in ("pipe.csv", "pipe.npy"):
+        os.mkfifo(tmp_path / name)
+        assert "not a regular file" in refusal(tmp_path / name)
+    assert "not a regular file" in refusal("/dev/zero")
+
+
+def test_a_mistyped_name_gets_the_nearest_file(tmp_path):
+    (tmp_path / "sweeps.csv").touch()
+    assert "did you mean 'sweeps.csv'" in refusal(tmp_path / "sweep.csv")
+    assert "cannot be read" in refusal(tmp_path / ("x" * 300))
+
+
+def test_a_file_over_the_size_limit(tmp_path):
+    with (tmp_path / "a.csv").open("wb") as stream:
+        stream.truncate(limits.MAX_FILE_BYTES + 1)
+    assert "256 MiB" in refusal(tmp_path / "a.csv")
+
+
+CASES = {
+    "line.csv": (b"1,2\n" + b"1" * (limits.MAX_LINE_CHARACTERS + 1) + b"\n", "line 2: longer than the limit"),
+    "lines.csv": (b"\n" * (limits.MAX_FILE_LINES + 1), "5,000,000 lines"),
+    "columns.csv": (b"-1," * (limits.MAX_TABLE_COLUMNS + 1), "100,000 columns"),
+    "beams.csv": (b"-1\n" * (limits.MAX_BEAMS + 1), "65,537 beams is over the limit"),
+    "sparse.csv": (b"sweep,beam,rss\n" + b"".join(b"%d,%d,-1\n" % (n, n) for n in range(5000)), "too large"),
+    "binary.csv": (bytes(range(256)), "binary data"),
+    "book.xlsx": (b"PK\x03\x04", "export it as CSV"),
+    "claim.npy": (npy_header((10**6, 10**6)), "20,000,000 numbers"),
+    "short.npy": (npy_header((4, 4)), "damaged or cut short"),
+    "header.npy": (b"\x93NUMPY\x02\x00\xff\xff\xff\xff", "header is too long"),
+    "text.npy": (b"1,2,3\n", "not a NumPy file"),
+    "hdf.mat": (b"MATLAB 7.3 MAT-file".ljust(600), "save -v7"),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_refusals_name_their_cause(tmp_path, name):
+    content, cause = CASES[name]
+    (tmp_path / name).write_bytes(content)
+    assert cause in refusal(tmp_path / name)
+
+
+def test_compressed_files_are_measured_before_they_are_loaded(tmp_path, monkeypatch):
+    monkeypatch.setattr("drivers.files.arrays.MAX_FILE_BYTES", 2**20)
+    np.savez_compressed(tmp_path / "a.npz", rss=np.zeros(2**18))
+    assert "when unpacked" in refusal(tmp_path / "a.npz")
+    packed = zlib.compress(bytes(2**21))
+    header = b"MATLAB 5.0".ljust(124) + b"\x00\x01IM"
+    (tmp_path / "a.mat").write_bytes(header + struct.pack("<II", 15, len(packed)) + packed)
+    assert "when unpacked" in refusal(tmp_path / "a.mat")
+
+
+def test_an_archive_of_too_many_arrays(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive:
+        for index in range(limits.MAX_FILE_ARRAYS + 1):
+            archive.writestr(f"{index}.npy", b"")
+    assert "1,000 arrays" in refusal(tmp_path / "a.npz")
+
+
+def test_nothing_is_unpickled(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "ran"),)
+
+    np.save(tmp_path / "a.npy", np.array([Trap()]))
+    assert "pickled" in refusal(tmp_path / "a.npy")
+    np.savez(tmp_path / "a.npz", notes=np.array([Trap()]), rss=np.ones(3))
+    assert list(read_arrays(tmp_path / "a.npz")) == ["rss"]
+    assert not (tmp_path / "ran").exists()
+
+
+@given(st.sampled_from([".npy", ".npz", ".mat"]), st.floats(0, 0.95))
+def test_an_array_file_cut_short_is_refused(tmp_path_factory, suffix, share):
+    path = tmp_path_factory.getbasetemp() / f"cut{suffix}"
+    save = {".npy": np.save, ".npz": np.savez, ".mat": lambda file, rss: savemat(file, {"rss": rss})}[suffix]
+    save(path, np.full((4, 4), -60.0))
+    os.truncate(path, int(share * path.stat().st_size))
+    assert "\n" not in refusal(path)
+
+
+def test_one_stray_byte_garbles_nothing_else(tmp_path):
+    (tmp_path / "a.txt").write_bytes("Büro \N{MINUS SIGN}3 ".encode() + b"20\xb0C")
+    assert read_text(tmp_path / "a.txt") == "Büro \N{MINUS SIGN}3 20°C"
+
+
+def test_the_manual_states_every_limit():
+    rows = (ROOT / "docs" / "limits.md").read_text().splitlines()
+    for name, value in vars(limits).items():
+        if name.startswith("MAX_"):
+            figure = f"{value // 2**20} MiB" if value % 2**20 == 0 else f"{value:,}"
+            assert any(f"`{name}`" in row and f"| {figure} " in row for row in rows), name

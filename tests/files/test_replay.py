@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from drivers import InputError, open_radio
+from drivers.radio import ModelRadio, MovingRadio
+
+RSS = -50.0 - np.arange(40).reshape(10, 4)
+
+
+@pytest.fixture(autouse=True)
+def recording(here):
+    np.save(here / "a.npy", RSS)
+
+
+def trial_rows(options, trials=10):
+    with open_radio(f"replay:a.npy{options}") as radio:
+        rows = []
+        for trial in range(trials):
+            radio.start_trial(trial)
+            rows.append(RSS.tolist().index(radio.true_rss_db().tolist()))
+    return rows
+
+
+def test_it_starts_at_the_row_and_advances_to_the_end():
+    with open_radio("replay:a.npy,row=8,floor=-90,batch=4,layout=dft") as radio:
+        assert isinstance(radio, ModelRadio) and isinstance(radio, MovingRadio)
+        assert (radio.floor_db, radio.max_batch, radio.codebook.layout) == (-90, 4, "dft")
+        assert radio.measure([3, 0]) == [RSS[8, 3], RSS[8, 0]]
+        assert [radio.advance(0.1), radio.advance(0.1)] == [True, False]
+        assert_array_equal(radio.true_rss_db(), RSS[9])
+        with pytest.raises(InputError, match="no beam 4"):
+            radio.measure([4])
+
+
+def test_trials_cover_the_rows_in_a_seeded_order():
+    assert sorted(trial_rows("")) == list(range(10))
+    assert trial_rows(",seed=2") == trial_rows(",seed=2") != trial_rows(",seed=3")
+    assert set(trial_rows(",row=7")) == {7}
+
+
+def test_trials_leave_out_sweeps_that_heard_nothing():
+    np.save("a.npy", np.vstack([RSS[:2], np.full((5, 4), np.nan)]))
+    assert set(trial_rows("")) == {0, 1}
+
+
+def test_noise_has_its_sigma_and_does_not_depend_on_batching():
+    with open_radio("replay:a.npy,sigma=0.5,row=0") as radio:
+        together = radio.measure([0] * 4000)
+        radio.start_trial(0)
+        assert [radio.measure([0])[0] for _ in range(100)] == together[:100]
+    assert (np.mean(together), np.std(together)) == pytest.approx((-50, 0.5), abs=0.03)
+
+
+def test_columns_take_a_codebooks_ids_in_rising_order(here):
+    (here / "beams.csv").write_text("id,azimuth,omni\n60,-10,0\n2,10,0\n0,,1\n61,0,0\n")
+    with open_radio("replay:a.npy,codebook=beams.csv") as radio:
+        assert radio.codebook.ids == (60, 61, 2)
+        assert radio.true_rss_db().tolist() == [-52, -53, -51]
+        assert radio.measure([0]) == [-50]
+
+
+def test_a_codebook_may_use_some_columns_but_not_absent_ones(here, replayed):
+    (here / "beams.csv").write_text("id,azimuth\n1,0\n3,10\n")
+    assert_array_equal(replayed("a.npy,codebook=beams.csv"), RSS[:, [1, 3]])
+    (here / "beams.csv").write_text("id,azimuth\n1,0\n7,10\n")
+    with pytest.raises(InputError, match="beam 7"):
+        replayed("a.npy,codebook=beams.csv")
+
+
+def test_a_joined_file_adds_probe_only_beams(replayed):
+    np.save("wide.npy", RSS[:, :2] - 0.5)
+    with open_radio("replay:a.npy,join=wide.npy") as radio:
+        assert (radio.codebook.ids, radio.codebook.probe_ids) == ((0, 1, 2, 3), (0, 1, 2, 3, 4, 5))
+        assert radio.measure([5]) == [-51.5]
+    np.save("wide.npy", RSS[:5])
+    with pytest.raises(InputError, match="the same rows"):
+        replayed("a.npy,join=wide.npy")
