@@ -86,6 +86,9 @@ class CommandKeys:
             text = command.request(beam).text or ""
         except (re.error, OverflowError, RecursionError) as error:
             raise InputError(f"`expect` is not a valid regular expression: {error}") from error
+        if not text.isascii():
+            # Pasted from a manual, a command brings curly quotes and no-break spaces that no device takes.
+            raise InputError(f"{text!a:.80} is not plain ASCII; type it afresh")
         if re.search(r"[\r\n]", text) or (self._terminator and self._terminator in text):
             raise InputError(
                 f"{text!r:.80} holds a line end or the terminator, so it would be two commands; "

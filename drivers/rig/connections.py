@@ -123,7 +123,8 @@ def shared_keys(sections: Sequence[Section]) -> Keys:
             if value is None:
                 continue
             if key == "terminator":
-                value = _LINE_ENDS.get(value.lower(), value.replace("\\r", "\r").replace("\\n", "\n"))
+                with section.at(key):
+                    value = _terminator(value)
             if getattr(shared, key) not in (None, value):
                 raise section.error(f"`{key}` differs from that of the section with the same address", key)
             setattr(shared, key, value)
@@ -161,6 +162,14 @@ def make_channel(place: Place, keys: Keys, waits: Waits) -> Channel:
     if place.kind == "serial":
         return StreamChannel(partial(open_serial, place.address, baud), framing, waits)
     return StreamChannel(lambda: open_tcp(place.address, waits.cap(CONNECT_TIMEOUT_S)), framing, waits)
+
+
+def _terminator(text: str) -> str:
+    """Read a terminator as manuals write it: CR, <CR><LF>, CR+LF, or with backslashes."""
+    if not text.isascii():
+        raise InputError(f"the terminator {text!a:.80} is not plain ASCII; write LF, CR or CRLF")
+    name = re.sub(r"\W", "", text.lower())
+    return _LINE_ENDS.get(name, text.replace("\\r", "\r").replace("\\n", "\n"))
 
 
 def _words(program: str | list[str]) -> list[str]:

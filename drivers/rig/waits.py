@@ -4,11 +4,21 @@ import math
 from collections.abc import Iterator
 from time import monotonic, sleep
 
+from drivers.errors import DeviceError
+
 _SLICE_S = 0.05
 
 
 class CalledOff(Exception):
     """The rig is closing, so the wait was given up."""
+
+
+class Unanswered(DeviceError):
+    """A wait ran out. The cause is kept apart, since a stop command calls for another remedy."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"{cause}; {remedy}")
+        self.cause = cause
 
 
 class Waits:

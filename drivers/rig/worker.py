@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from drivers.errors import BeamctlError, DeviceError
 from drivers.rig.interfaces import Connection, Instrument
-from drivers.rig.waits import CalledOff, Waits
+from drivers.rig.waits import CalledOff, Unanswered, Waits
 
 Result = TypeVar("Result")
 _Outcome = tuple[Any, Exception | None]
@@ -85,7 +85,7 @@ class Worker:
                     outcome.put((None, error))
                 if not steps and self.connection.is_open:
                     steps = [step for instrument in self.instruments for step in instrument.stop_steps()]
-                    self._stop_failure = "it did not finish within stop_timeout_s" if steps else None
+                    self._stop_failure = "it did not finish within `stop_timeout_s`" if steps else None
         finally:
             self._stop(steps)
             self.waits.stop_by = self._stop_by
@@ -99,6 +99,8 @@ class Worker:
             self.waits.stop_by = now + (self._stop_by - now) / (len(steps) - done)
             try:
                 self._insist(step)
+            except Unanswered as error:
+                failure = failure or f"{error.cause}; if the device is only slow, raise `stop_timeout_s`"
             except BeamctlError as error:
                 failure = failure or str(error)
         self._stop_failure = failure

@@ -127,8 +127,10 @@ class TcpDevice(LineDevice):
 
 
 class ZmqDevice(Device):
+    kind = zmq.REP
+
     def __init__(self, answer):
-        self._socket = zmq.Context.instance().socket(zmq.REP)
+        self._socket = zmq.Context.instance().socket(self.kind)
         self._socket.linger = 0
         self.address = f"zmq+tcp://127.0.0.1:{self._socket.bind_to_random_port('tcp://127.0.0.1')}"
         super().__init__(answer)

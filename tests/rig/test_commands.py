@@ -64,6 +64,13 @@ def test_http_body_that_is_cut_short_is_no_reading(serve, array_rig):
         radio.measure([1])
 
 
+@pytest.mark.parametrize("terminator", ["CRLF", "<CR><LF>", "cr+lf", "\r\n", "\\r\\n"])
+def test_ways_to_write_a_terminator(serve, array_rig, terminator):
+    device = serve(SerialDevice, Array(), terminator=b"\r\n")
+    with open_radio(array_rig(device, steerer={"terminator": terminator})):
+        assert device.heard == ["ON"]
+
+
 def test_the_reading_waits_for_the_array_to_settle(serve, array_rig):
     times = []
 

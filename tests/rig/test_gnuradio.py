@@ -14,7 +14,7 @@ import zmq
 from drivers import DeviceError, open_radio
 from drivers.rig.pmt import encode, skip
 from drivers.shipped import shipped_dir
-from tests.rig.devices import PATIENCE_S, Array, Device, TcpDevice, wait_until
+from tests.rig.devices import PATIENCE_S, Array, TcpDevice, ZmqDevice, wait_until
 
 MODEL = shipped_dir("config") / "gnuradio"
 # The beams nearest to the model's paths, at 20 and -35 degrees.
@@ -93,18 +93,14 @@ for value in values:
     assert len(serialised) == 24
 
 
-class Sink(Device):
+class Sink(ZmqDevice):
     """A PUB sink. It sends `answer()`, a list of messages, once to each new subscriber."""
 
-    def __init__(self, answer):
-        self._socket = zmq.Context.instance().socket(zmq.XPUB)
-        self._socket.linger = 0
-        self._socket.xpub_verbose = 1
-        self.address = f"zmq+tcp://127.0.0.1:{self._socket.bind_to_random_port('tcp://127.0.0.1')}"
-        super().__init__(answer)
+    kind = zmq.XPUB
 
     def serve(self):
         with self._socket:
+            self._socket.xpub_verbose = 1
             while not self.stopping.is_set():
                 if self._socket.poll(10) and self._socket.recv().startswith(b"\x01"):
                     for message in self.answer():

@@ -190,7 +190,8 @@ def test_a_scpi_meter_that_hangs_is_still_stopped(nrp_rig):
         return None if command == "FETCH?" else nrp(command)
 
     nrp = Nrp(lambda: "1.0E-6")
-    rig, device = nrp_rig(Array(), sensor, stop={"send": "SYST:ERR?", "expect": "0,.*"}, stop_timeout_s=30)
+    stop = {"send": "SYST:ERR?", "expect": "0,.*", "timeout_s": PATIENCE_S}
+    rig, device = nrp_rig(Array(), sensor, timeout_s=5, stop=stop, stop_timeout_s=PATIENCE_S)
     with open_radio(rig) as radio:
         closer = threading.Thread(target=radio.close)
         with pytest.raises(DeviceError, match="closed"):

@@ -69,6 +69,7 @@ def test_the_demo_aligns(beamctl):
         ("beams: 8", "beams: 8\n  settings: {gain: 3}", 4, "no command uses the setting 'gain'"),
         ("  beam: BEAM {id}\n", "", 1, "`beam` is missing"),
         ("{id}", "{idx}", 4, "did you mean 'id'?"),
+        ("BEAM ", "BEAM\N{NO-BREAK SPACE}", 4, "'BEAM\\xa00' is not plain ASCII"),
         ("{id}", "$id", 4, "the same for every beam"),
         ("{id}", "{azimuth}", 4, "beam 0 has no azimuth"),
         ("{id}", "{id:99999999d}", 4, "unknown format"),

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from drivers.errors import DeviceError
 from drivers.rig.interfaces import Connection
+from drivers.rig.waits import Unanswered
 
 LineTest = Callable[[str], object]
 
@@ -59,9 +60,9 @@ class Request:
                 # The last line of a traceback is the one that names the cause.
                 raise DeviceError(f"{self} failed: {quoted([line, *lines[index + 1 :][-1:]])}")
 
-    def unanswered(self, remedy: str, heard: Sequence[str] = ()) -> DeviceError:
+    def unanswered(self, remedy: str, heard: Sequence[str] = ()) -> Unanswered:
         reply = f"only {quoted(heard)}" if heard else "no reply"
-        return DeviceError(f"{self} got {reply} in time; {remedy}")
+        return Unanswered(f"{self} got {reply} in time", remedy)
 
 
 class Channel(Connection, Protocol):

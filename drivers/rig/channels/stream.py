@@ -103,6 +103,7 @@ class StreamChannel:
         if not self._prompt:
             self._waits.sleep(boot_s)
             return False
+        # If the rig is closed meanwhile, the greeting must not pass for a stop command's reply.
         self._overdue = greeting = Request(None, boot_s)
         _, greeted = self._read_reply(greeting, boot_s)
         self._overdue = None
