@@ -13,6 +13,7 @@ from controller.daemon.places import SYSTEM_CONFIG, Places, default_places, may_
 from controller.daemon.protocol import socket_address
 from drivers.errors import BeamctlError, DeviceError, InputError
 from drivers.files.text import read_text
+from drivers.limits import MAX_YAML_BYTES
 
 SILENCE_S = 10.0
 """How long the daemon may say nothing at all. A long command is no silence: it sends keep-alive lines."""
@@ -37,6 +38,7 @@ class Client:
     def __init__(self, config_path: Path | None, silence_s: float = SILENCE_S) -> None:
         self._silence_s = silence_s
         self._config_error: InputError | None = None
+        self._guessed = False
         self._candidates: list[Places] = []
         if config_path is None:
             self._candidates.append(default_places(None))
@@ -47,7 +49,11 @@ class Client:
                 self._candidates.append(read_config(config_path).places)
             except InputError as error:
                 self._config_error = error
-                self._candidates += _salvage_places(config_path)
+                named = _salvage_sockets(config_path)
+                self._guessed = not named and config_path != SYSTEM_CONFIG
+                socket_path, state_dir = default_places(config_path)
+                usual = [socket_path, config_relative(config_path, "beamctl.sock")]
+                self._candidates += [Places(path, state_dir) for path in named or usual]
 
     @property
     def state_dir(self) -> Path:
@@ -56,6 +62,14 @@ class Client:
 
     def request(self, command: str, **arguments: object) -> dict[str, Any]:
         """Return the result of a command, or raise the daemon's error."""
+        if self._guessed and self._config_error and self._config_path:
+            # A mistyped file name must not send a command to the daemon of the file beside it.
+            served = self._exchange("status", {})["config"]
+            if served is None or Path(served).resolve() != self._config_path.resolve():
+                raise self._config_error
+        return self._exchange(command, arguments)
+
+    def _exchange(self, command: str, arguments: dict[str, object]) -> dict[str, Any]:
         connection, path = self._connect()
         try:
             with connection, connection.makefile("rb") as lines:
@@ -115,15 +129,10 @@ class _Reply(msgspec.Struct):
     exit_code: int = 1
 
 
-def _salvage_places(config_path: Path) -> list[Places]:
-    """Guess where a daemon listens whose file has been broken or removed since it read it."""
-    default = default_places(config_path)
+def _salvage_sockets(config_path: Path) -> list[Path]:
+    """Return what still reads as a `control_socket` setting in a file that is broken."""
     try:
-        settings = _SOCKET_SETTING.findall(read_text(config_path))
+        settings = _SOCKET_SETTING.findall(read_text(config_path, MAX_YAML_BYTES))
     except InputError:
-        settings = []
-    named = [config_relative(config_path, "".join(setting)) for setting in settings]
-    usual = config_relative(config_path, "beamctl.sock")
-    # With no setting left to read, the name in the examples is the best guess.
-    paths = named or [default.control_socket, usual]
-    return [Places(path, default.state_dir) for path in paths]
+        return []
+    return [config_relative(config_path, "".join(setting)) for setting in settings]

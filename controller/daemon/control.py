@@ -25,6 +25,9 @@ SOCKET_MODE = 0o660
 
 Answer = Callable[[bytes], Awaitable[object]]
 
+# A radio of another package may hand out numpy's numbers.
+_ENCODER = msgspec.json.Encoder(enc_hook=lambda number: number.tolist())
+
 log = logging.getLogger(__name__)
 
 
@@ -68,7 +71,7 @@ class ControlServer:
             stalled.transport.abort()
         try:
             writer.transport.set_write_buffer_limits(0)
-            writer.write(msgspec.json.encode(await self._reply(reader, writer)) + b"\n")
+            writer.write(_ENCODER.encode(await self._reply(reader, writer)) + b"\n")
             await self._await_client(writer, writer.drain())
         except (OSError, asyncio.CancelledError):
             pass  # the client has gone or stalled, or the daemon is stopping

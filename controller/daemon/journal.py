@@ -145,7 +145,8 @@ class Journal:
             self.log.info("an audit found beam %s %.1f dB short; now %s", missed, audit.loss_db, where)
         if changed:
             level = logging.INFO if report.link_up and report.state is not State.DEGRADED else logging.WARNING
-            self.log.log(level, "%s%s: %s", report.state, f", {where}" * report.link_up, report.reason)
+            reason = f": {report.reason}" if report.reason != report.state else ""
+            self.log.log(level, "%s%s%s", report.state, f", {where}" if report.link_up else "", reason)
 
 
 def _restore(tracker: Tracker, snapshot: str) -> bool:

@@ -1,7 +1,7 @@
 """The running links: which to start and stop for a configuration, and how they fare as a whole."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from controller.daemon.config import Config, FileStamps
 from controller.daemon.journal import Journal
@@ -11,10 +11,13 @@ from controller.daemon.store import Store
 from drivers.errors import InputError, suggest
 from drivers.spec import DeviceSpec
 
-SELECT_S = 1.0
-"""At a stop, the time for a link to end its probe and select its serving beam."""
-CLOSE_S = 0.3
-"""The time after that for its radio to close. Only a rig's stop commands hold up the exit any longer."""
+# A stop takes at most 2 s. These times count from its start.
+RIGS_CLOSED_S = 0.6
+"""A rig that is still probing is closed now, since its stop commands may take a second."""
+OTHERS_CLOSED_S = 1.3
+"""Any other radio has until now to end its probe and select its serving beam."""
+GIVEN_UP_S = 1.5
+"""After this only a rig's stop commands hold up the exit."""
 
 _NAMES_SHOWN = 5
 
@@ -93,17 +96,18 @@ class Links:
 
     def stop(self) -> None:
         """Stop all links at once, and return in bounded time whatever their radios do."""
-        links = [*self, *self._retiring]
+        links, started = [*self, *self._retiring], time.monotonic()
         for link in links:
             link.stop()
-        for link in _still_running(links, SELECT_S):
-            link.force_close()
-        for link in _still_running(links, CLOSE_S):
+        rigs = {link for link in links if DeviceSpec(link.config.device).kind == "rig"}
+        for group, closed_s in ((rigs, RIGS_CLOSED_S), (set(links) - rigs, OTHERS_CLOSED_S)):
+            for link in _still_running(group, started + closed_s):
+                link.force_close()
+        for link in _still_running(links, started + GIVEN_UP_S):
             link.journal.log.warning("the radio did not answer in time, and may be off its serving beam")
 
 
-def _still_running(links: list[Link], after_s: float) -> list[Link]:
-    deadline = time.monotonic() + after_s
+def _still_running(links: Collection[Link], deadline: float) -> list[Link]:
     for link in links:
         link.join(deadline - time.monotonic())
     return [link for link in links if not link.join()]

@@ -1,6 +1,7 @@
 """The daemon's main thread: start, signals, reload, supervision and stop. It waits for no radio."""
 
 import asyncio
+import gc
 import logging
 import os
 import resource
@@ -29,7 +30,7 @@ from drivers.errors import BeamctlError, DeviceError, InputError
 
 TICK_S = 0.25
 SILENT_MAIN_THREAD_S = 10.0
-STOP_STORE_S = 0.3
+STOP_STORE_S = 0.2
 
 Result = TypeVar("Result")
 
@@ -49,6 +50,7 @@ def serve(config_path: Path | None) -> None:
         asyncio.run(Service(config, store, notifier).run(control, stamps))
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, signal.SIG_IGN)  # stop commands may still be on their way
+    gc.freeze()  # spares the exit its collections, which take longer than the rest of it
 
 
 class Service:
@@ -90,7 +92,7 @@ class Service:
                 self._http.close()
 
     def _announce(self) -> None:
-        logging.getLogger("controller").setLevel(self._config.settings.log_level.upper())
+        _set_log_level(self._config)
         log.info("beamctl %s serves %s", self._version, self._config.path or "one simulated link")
         log.info("control socket %s, state in %s", *self._places)
         if self._http is not None:
@@ -161,7 +163,7 @@ class Service:
             )
         self._config = config
         self._store.retention = settings.history
-        logging.getLogger("controller").setLevel(settings.log_level.upper())
+        _set_log_level(config)
         log.info("reloaded; links: %s", self._links.apply(config, stamps))
 
     async def _answer(self, line: bytes) -> object:
@@ -214,6 +216,11 @@ class Service:
 def _load(path: Path | None) -> tuple[Config, dict[str, FileStamps]]:
     config = load_config(path)
     return config, {name: config.file_stamps(name) for name in config.settings.links}
+
+
+def _set_log_level(config: Config) -> None:
+    for package in ("controller", "drivers"):
+        logging.getLogger(package).setLevel(config.settings.log_level.upper())
 
 
 async def _in_thread(work: Callable[[], Result]) -> Result:

@@ -101,7 +101,7 @@ class Store:
             problem = str(error)
         except NewerDatabaseError as error:
             problem = str(error)
-        except (sqlite3.Error, OSError) as error:
+        except Exception as error:  # whatever it is, this thread has to go on and say so
             cause = getattr(error, "strerror", None) or error
             problem = f"cannot write {self.path}: {cause}; check its disk and its permissions"
         self._report(problem)

@@ -211,6 +211,14 @@ def test_a_broken_file_still_leads_to_the_daemon(lab, tmp_path, text):
     assert Client(tmp_path / "broken.yaml").request("status")["pid"] == lab.process.pid
 
 
+def test_a_removed_file_leads_to_its_daemon_and_a_mistyped_name_does_not(daemon):
+    daemon.start({"roof": "sim,beams=16"}, control_socket="beamctl.sock")
+    daemon.config.unlink()
+    assert Client(daemon.config).request("status")["pid"] == daemon.process.pid
+    with pytest.raises(InputError, match="no such file"):
+        Client(daemon.folder / "other.yaml").request("pin")
+
+
 def test_a_broken_file_and_no_daemon_gives_the_file_s_error(tmp_path):
     (tmp_path / "broken.yaml").write_text("linx: {}\n")
     with pytest.raises(InputError, match="did you mean 'links'"):

@@ -6,12 +6,17 @@ import socket
 import stat
 import subprocess
 import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
+from benchmarks.soak import SimulatedRadio
 from drivers import DeviceError, InputError
 from tests.daemon.puppet import PEAK
 from tests.daemon.running import calls, until
+from tests.rig.devices import Array, TcpDevice
 
 
 def test_with_no_config_the_commands_find_one_simulated_link(beamctl, daemon, tmp_path):
@@ -77,6 +82,22 @@ def test_a_radio_that_fails_later_is_reopened_on_its_last_beam(daemon):
     assert "close" in calls(radio)
 
 
+def test_a_replugged_serial_radio_and_a_paused_zeromq_radio_come_back(daemon):
+    with tempfile.TemporaryDirectory() as short, ExitStack() as stack:
+        radios = {}
+        for name in ("serial0", "zmq0"):
+            radios[name] = SimulatedRadio(Path(short), name, seed=1)
+            stack.callback(radios[name].kill)
+        daemon.start({name: f"{radio.device},timeout=0.3,retries=0" for name, radio in radios.items()})
+        for name, fault in (("serial0", SimulatedRadio.kill), ("zmq0", SimulatedRadio.pause)):
+            daemon.link_when(name, up=True)
+            fault(radios[name])
+            assert name in daemon.link_when(name, state="down")["reason"]
+            radios[name].mend()
+            daemon.link_when(name, up=True)
+        assert daemon.stop() == 0
+
+
 def test_reload_touches_only_what_changed(daemon):
     kept, removed, changed = map(daemon.puppet, ("kept", "removed", "changed"))
     recording = daemon.folder / "sweep.csv"
@@ -137,6 +158,24 @@ def test_sigterm_cuts_a_sweep_short_and_closes_even_a_hung_radio(daemon):
     assert calls(hung)[-1] == "close"
     assert not daemon.socket.exists()
     assert "Traceback" not in daemon.log
+
+
+def test_sigterm_runs_a_rig_s_stop_commands_while_its_meter_hangs(daemon):
+    array, meter = TcpDevice(Array()), TcpDevice(lambda _command: None)
+    steerer = {"beams": 64, "expect": "OK", "start": "ON", "beam": "BEAM {id}", "stop": "OFF"}
+    rig = {
+        "steerer": {"address": array.address, "timeout_s": 60, "stop_timeout_s": 60, **steerer},
+        "meter": {"address": meter.address, "timeout_s": 600, "read": "RSS?", "unit": "dBm"},
+    }
+    (daemon.folder / "rig.yaml").write_text(json.dumps(rig))
+    try:
+        daemon.start({"bench": "rig:rig.yaml"})
+        until(lambda: meter.heard)
+        assert daemon.stop() == 0
+        assert array.heard[-1] == "OFF"
+    finally:
+        array.stop()
+        meter.stop()
 
 
 def test_a_second_daemon_refuses_and_a_stale_socket_does_not_block(daemon, beamctl):
