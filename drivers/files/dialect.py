@@ -32,7 +32,7 @@ def split_lines(path: FilePath, lines: Iterable[str], delimiter: str) -> Iterato
     blank = f" \t\N{NO-BREAK SPACE}{delimiter}"
     separator = None if delimiter == SPACES else delimiter
     for number, line in numbered:
-        if not line.lstrip(blank):
+        if not line.lstrip(blank) or line.isspace():
             continue
         if line[0] not in "-0123456789" and (_COMMENT.match(line) or _DECLARATION.match(line)):
             continue
@@ -75,6 +75,8 @@ def find_delimiter(path: FilePath, sample: list[str]) -> str:
     if _one_column_of_decimal_commas(path, lines):
         return ONE_COLUMN
     judged = [line[:_JUDGED_CHARACTERS] for line in lines[:: len(lines) // 20 + 1]]
+    # Titles and headers mislead, with their spaces and the numbers among their words.
+    judged = [line for line in judged if _substance(line) > 2 * sum(map(str.isalpha, line))][-10:] or judged
     text = "".join(judged)
     present = [delimiter for delimiter in _DELIMITERS if delimiter in text or delimiter == ONE_COLUMN]
     if "\t" in text and SPACES not in present:
@@ -97,7 +99,9 @@ def _fit(lines: list[str], delimiter: str) -> float:
             widths[len(cells) if len(line) < _JUDGED_CHARACTERS else 0] += 1
         unexplained += sum(map(_substance, cells)) - sum(map(_substance, values))
     evenness = max(widths.values(), default=0) / max(1, widths.total())
-    return 0.05 * evenness - unexplained / max(1, sum(map(_substance, lines)))
+    # Splitting at spaces also splits at tabs, but loses empty cells; it must do clearly better.
+    handicap = 0.04 if delimiter == SPACES else 0
+    return 0.05 * evenness - handicap - unexplained / max(1, sum(map(_substance, lines)))
 
 
 def _substance(text: str) -> int:

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import islice, pairwise
+from itertools import compress, islice, pairwise
 from typing import NamedTuple
 
 from drivers.errors import InputError
@@ -46,7 +46,7 @@ class Table:
         body = sample[start:]
         self.width = _usual_width(body or sample)
         self._first_line = body[0].line if body else sample[-1].line + 1
-        self.header, self.header_line = self._find_header(sample[:start])
+        self.header, self.header_line = self._find_header(sample[:start], body)
         if self.header is not None or len(lines) == self.line_count:
             self._trim_empty_columns(body)
         self._decimal_point = any(
@@ -64,7 +64,7 @@ class Table:
                 break
         return sample
 
-    def _find_header(self, above: list[Row]) -> tuple[list[str] | None, int | None]:
+    def _find_header(self, above: list[Row], body: list[Row]) -> tuple[list[str] | None, int | None]:
         """Return the names and line of the lowest row above the data that could be a header."""
         wide = [row for row in above if _could_name(row.cells, self.width)]
         if not wide:
@@ -78,6 +78,10 @@ class Table:
             names = _join_units(names)
             if len(names) > self.width:
                 return None, None
+        # R and pandas may give an index no name at all, and spaces split a time from its date.
+        unnamed = max((_extent(row.cells) for row in body[:5]), default=0) - len(names)
+        if unnamed > 0 and (self._delimiter == SPACES or re.search(r"\d", names[0])):
+            names = [""] * unnamed + names
         self.width = max(self.width, len(names))
         return names + [""] * (self.width - len(names)), line
 
@@ -228,27 +232,39 @@ def _join_units(words: list[str]) -> list[str]:
 
 def _first_data_row(sample: list[Row]) -> int:
     """Return how many titles and headers stand above the data: rows with text where the data has numbers."""
-    lower = [row.cells[:256] for row in sample[len(sample) // 2 :][-8:]]
-    kinds = Counter((index, parse_number(c) is None) for row in lower for index, c in enumerate(row) if c)
+    lower = sample[len(sample) // 2 :][-8:]
+    texts = [
+        {i: parse_number(cell) is None for i, cell in enumerate(row.cells[:256]) if cell} for row in lower
+    ]
+    # In a very short table, the header is still among these rows.
+    if len(sample) < 8 and texts[-1] and sum(texts[-1].values()) < len(texts[-1]) / 2:
+        kept = [sum(text.values()) < len(text) / 2 for text in texts]
+        lower, texts = list(compress(lower, kept)), list(compress(texts, kept))
+    kinds = Counter(kind for text in texts for kind in text.items())
     numeric = {index for index, _ in kinds if kinds[index, False] >= kinds[index, True]}
     if not numeric:
         return 1
-    width = _usual_width(sample[len(sample) // 2 :])
+    width = _usual_width(lower)
     for position, (_, cells) in enumerate(sample):
-        values = [parse_number(cell) for index, cell in enumerate(cells[:256]) if cell and index in numeric]
-        if position and width > 1 and any(cells) and all(map(_UNIT.fullmatch, cells)):
-            continue
-        if len(cells) == 1 == width and _DAMAGED_NUMBER.fullmatch(cells[0]):
-            return position
-        is_title = bool(cells[0]) and parse_number(cells[0]) is None and (not values or len(cells) != width)
-        if is_title and (0 in numeric or _extent(cells) <= width / 2):
-            continue
-        if values and values.count(None) >= len(values) / 2:
-            continue
-        if not values and any(parse_number(cell) is None for cell in cells[:256]):
-            continue
-        return position + _numbers_the_columns(cells, sample[position + 1 : position + 4])
+        is_units = position and width > 1 and any(cells) and all(map(_UNIT.fullmatch, cells))
+        if not is_units and _is_data(cells, numeric, width):
+            return position + _numbers_the_columns(cells, sample[position + 1 : position + 4])
     return len(sample)
+
+
+def _is_data(cells: list[str], numeric: set[int], width: int) -> bool:
+    """Whether a row is data. A damaged one is, so that it is reported and not dropped as a title."""
+    if len(cells) == 1 == width and _DAMAGED_NUMBER.fullmatch(cells[0]):
+        return True
+    values = [parse_number(cell) for index, cell in enumerate(cells[:256]) if cell and index in numeric]
+    if not values:
+        return all(parse_number(cell) is not None for cell in cells[:256])
+    words = values.count(None)
+    if len(cells) != width and (words or (parse_number(cells[0]) is None and _extent(cells) <= width / 2)):
+        return False
+    # A setting above the table, such as `frequency,60.48`, is half words too.
+    is_setting = 2 * words == len(values) and 0 in numeric and parse_number(cells[0]) is None
+    return 2 * words <= len(values) and not is_setting
 
 
 def _numbers_the_columns(cells: list[str], below: list[Row]) -> bool:

@@ -125,7 +125,8 @@ class _Columns:
         return Sweeps(self._path, self._read(columns), unit=self._unit(columns[0]))
 
     def _series(self, series: names.Series) -> Sweeps:
-        if series.ids is None or self._reading.transpose:
+        # pandas names the one column of a Series 0.
+        if series.ids is None or self._reading.transpose or (len(series.ids) == 1 and not series.stem):
             return self._unnamed(series.columns)
         if len(set(series.ids)) < len(series.ids):
             raise self._table.error(self._table.header_line, "two columns name the same beam; rename one")
