@@ -37,10 +37,11 @@ class _Progress:
         self._advance = self._advance or self._stack.enter_context(progress_bar("Trials", _BAR_STEPS))
         steps = int(fraction * _BAR_STEPS)
         self._advance(steps - self._steps)
-        for name in finished[len(self.finished) :]:
+        news = finished[len(self.finished) :]
+        self._steps, self.finished = steps, finished
+        for name in news:
             # Not click.echo, which would write past the bar and tear it.
             print(f"finished {name}", file=sys.stderr)
-        self._steps, self.finished = steps, finished
 
 
 @click.command()

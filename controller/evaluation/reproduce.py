@@ -20,12 +20,12 @@ from controller.evaluation.findings import Experiment, Study
 from controller.evaluation.report import PAGE_NAME, Report
 from controller.evaluation.schedule import local_executor, run_plans
 from controller.policies.problem import PolicyFactory
+from controller.policies.registry import policy_names
 from drivers.errors import BeamctlError, InputError, suggest
 
 Policies = Iterable[str | PolicyFactory] | Mapping[str, str | PolicyFactory]
 
 _ALWAYS = (PAPER_POLICY, "hba-adaptive")
-_BASELINES = ("hoo", "sweep", "uba", "ucb")
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def _contenders(policies: Policies) -> list[Contender]:
     else:
         own = [Contender(_label(policy), policy) for policy in policies]
     # A label identifies a policy's cells, so two policies must never share one.
-    known: dict[str, str | PolicyFactory] = {name: name for name in (*_ALWAYS, *_BASELINES)}
+    known: dict[str, str | PolicyFactory] = {name: name for name in policy_names()}
     for contender in own:
         if known.setdefault(contender.label, contender.policy) != contender.policy:
             raise InputError(

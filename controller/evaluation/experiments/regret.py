@@ -69,7 +69,7 @@ def _exponent(late_over_early: float) -> float:
     return math.log(max(late_over_early, 1.0), LATE[0] / EARLY[0])
 
 
-def _growth(samples: Samples) -> Estimate:
+def growth(samples: Samples) -> Estimate:
     """Return the power of T by which regret grows.
 
     Gains are compared, not totals: the fixed cost of the first search makes even a straight line look
@@ -113,7 +113,7 @@ def _policies_chart(study: Study, curves: Mapping[Case, list[Estimate]]) -> Char
     series = [
         *(Series(label, SLOTS, curves[Case(label)]) for label in study.labels),
         Series("hba, never ending", SLOTS, endless, "dashed", "hba"),
-        *(Series(name, SLOTS, curves[Case(text)]) for name, text in BASELINES.items()),
+        *(Series(name.upper(), SLOTS, curves[Case(text)], family=name) for name, text in BASELINES.items()),
         Series("802.11ad", SLOTS, curves[Case("sweep")], family="sweep"),
     ]
     late = SLOTS[SLOTS.index(EARLY[0]) :]
@@ -155,17 +155,17 @@ def _claims(study: Study, data: Mapping[Case, Samples]) -> list[Claim]:
     labels = study.labels
     early, late = (_theorem(end) - _theorem(start) for start, end in (EARLY, LATE))
     allowed = Band(high=round(_exponent(late / early), 2))
-    growth = f"Power of T by which regret grows after slot {EARLY[0]}"
-    endless = _growth(data[Case(ENDLESS_HBA)])
+    power = f"Power of T by which regret grows after slot {EARLY[0]}"
+    endless = growth(data[Case(ENDLESS_HBA)])
     rival = min(map(Case, (*BASELINES.values(), "sweep")), key=lambda case: _regret(data[case]).mean())
     return [
-        Claim(f"{growth}, never ending", "sublinear", Band(high=0.99), endless),
-        Claim(f"{growth}, never ending", "O(√(T log T))", allowed, endless),
+        Claim(f"{power}, never ending", "sublinear", Band(high=0.99), endless),
+        Claim(f"{power}, never ending", "O(√(T log T))", allowed, endless),
         Claim.on_hba(
-            f"{growth}, ending as in Algorithm 1",
+            f"{power}, ending as in Algorithm 1",
             "bounded, as in Theorem 2",
             allowed,
-            {label: _growth(data[Case(label)]) for label in labels},
+            {label: growth(data[Case(label)]) for label in labels},
         ),
         Claim.on_hba(
             "Slot from which only the final beam is used",
