@@ -12,6 +12,7 @@ import click
 from controller.cli.options import device_option, json_option
 from controller.cli.output import print_json
 from drivers.errors import BeamctlError
+from drivers.spec import DeviceSpec
 
 _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red", "skip": None}
 _FLAGS = {"sigma_db": "--sigma", "policy": "--policy"}
@@ -33,12 +34,13 @@ def command(device: str, as_json: bool) -> None:
     """
     from controller.doctor.examination import examine
     from controller.doctor.verdict import judge, settings
-    from drivers import DeviceSpec, open_radio
+    from drivers import open_radio
 
-    kind = DeviceSpec(device).kind
+    spec = DeviceSpec(device)
     with open_radio(device) as radio, _probe_counter() as on_probe:
         found = examine(radio, on_probe=on_probe)
-        checks, chosen = judge(found, radio, kind), settings(found, radio, kind)
+        settle_s = _rig_settle_s(spec)
+        checks, chosen = judge(found, radio, spec.kind, settle_s), settings(found, radio, settle_s)
     failed = [check.name for check in checks if check.status == "fail"]
     if as_json:
         print_json(
@@ -54,6 +56,15 @@ def command(device: str, as_json: bool) -> None:
             _print_settings(device, chosen)
     if failed:
         raise BeamctlError(f"the set-up is not fit; failed: {', '.join(failed)}")
+
+
+def _rig_settle_s(spec: DeviceSpec) -> float | None:
+    if spec.kind != "rig":
+        return None
+    from drivers.files.config import load_yaml
+    from drivers.rig.schema import RigFile
+
+    return load_yaml(spec.resolve(spec.target), RigFile).settle_s
 
 
 def _print_settings(device: str, chosen: dict[str, float | str]) -> None:

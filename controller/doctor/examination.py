@@ -52,7 +52,7 @@ def examine(radio: Radio, clock: Clock = REAL_TIME, on_probe: Callable[[], None]
     """Measure a set-up, and leave it on its strongest beam if one stands out."""
     prober = Prober(radio, clock, on_probe)
     ids = radio.codebook.ids
-    sweep_db = prober.sweep(Hold())
+    sweep_db = prober.first_sweep()
     response, strong, weak = _step_between_extremes(prober, sweep_db, _STEP_S)
     if not response.follows and len(ids) > 1:
         # Readings that lag by much of a sweep hide the strong beam, so look again slowly.

@@ -16,6 +16,7 @@ from drivers.radio import Radio, max_batch
 Array = NDArray[np.float64]
 
 _ABSURD_ABOVE_DB = 100.0
+_WIDEST_RANGE_DB = 70.0
 CYCLES = 5
 PROMPT_READINGS = 10
 SETTLED_READINGS = 4
@@ -52,7 +53,7 @@ class Prober:
 
     def __init__(self, radio: Radio, clock: Clock, on_probe: Callable[[], None]) -> None:
         self.radio = radio
-        self.max_db: float = getattr(radio, "max_db", _ABSURD_ABOVE_DB)
+        self.max_db = ABSURD_DB
         self._clock = clock
         self._on_probe = on_probe
         self.readings_db: list[float] = []
@@ -78,6 +79,13 @@ class Prober:
 
     def sweep(self, hold: Hold) -> Array:
         return np.array([self.held(beam, hold) for beam in self.radio.codebook.ids])
+
+    def first_sweep(self) -> Array:
+        """Sweep, and from then on take what is absurdly high for not heard. The scale may be uncalibrated."""
+        sweep_db = self.sweep(Hold())
+        usual_db = -math.inf if np.isnan(sweep_db).all() else float(np.nanmedian(sweep_db))
+        self.max_db = max(_ABSURD_ABOVE_DB, usual_db + _WIDEST_RANGE_DB)
+        return np.where(sweep_db > self.max_db, np.nan, sweep_db)
 
     def steps(self, strong: int, weak: int, length_s: float) -> Steps:
         """Switch back and forth, and read at once, then ever more slowly for `length_s`, then at rest."""

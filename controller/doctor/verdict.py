@@ -24,8 +24,8 @@ class Check:
     remedy: str | None = None
 
 
-def judge(found: Findings, radio: Radio, kind: str) -> list[Check]:
-    """`kind` is the device's kind, which decides the remedies."""
+def judge(found: Findings, radio: Radio, kind: str, settle_s: float | None) -> list[Check]:
+    """`kind` is the device's kind, and `settle_s` a rig's present setting. They decide the remedies."""
     codebook = radio.codebook
     return [
         Check("reachable", "ok", f"{len(codebook)} beams, {codebook.layout}, batches of {max_batch(radio)}"),
@@ -33,12 +33,12 @@ def judge(found: Findings, radio: Radio, kind: str) -> list[Check]:
         _readings(found, radio),
         _sigma(found),
         _follows(found, radio),
-        _lag(found, radio, kind),
+        _lag(found, settle_s),
         _neighbours(found, radio),
     ]
 
 
-def settings(found: Findings, radio: Radio, kind: str) -> dict[str, float | str]:
+def settings(found: Findings, radio: Radio, settle_s: float | None) -> dict[str, float | str]:
     """Return the settings to use, by their names in configuration files."""
     chosen: dict[str, float | str] = {}
     if found.follows_beam and math.isfinite(found.sigma_db):
@@ -48,13 +48,13 @@ def settings(found: Findings, radio: Radio, kind: str) -> dict[str, float | str]
         }
     if _neighbours(found, radio).status == "warn":
         chosen["policy"] = "sweep"
-    if kind == "rig" and found.lag_s > 0:
-        chosen["settle_s"] = _settle_s(found, radio)
+    if settle_s is not None and found.lag_s > 0:
+        chosen["settle_s"] = _longer(settle_s, found)
     return chosen
 
 
-def _settle_s(found: Findings, radio: Radio) -> float:
-    return float(f"{getattr(radio, 'settle_s', 0.0) + _SETTLE_MARGIN * found.lag_s:.2g}")
+def _longer(settle_s: float, found: Findings) -> float:
+    return float(f"{settle_s + _SETTLE_MARGIN * found.lag_s:.3g}")
 
 
 def _round_trip(found: Findings, kind: str) -> Check:
@@ -109,7 +109,7 @@ def _follows(found: Findings, radio: Radio) -> Check:
     return Check(name, "fail", "no beam reads higher than another, beyond noise", remedy)
 
 
-def _lag(found: Findings, radio: Radio, kind: str) -> Check:
+def _lag(found: Findings, settle_s: float | None) -> Check:
     if not found.follows_beam:
         return Check("lag", "skip", "needs RSS that follows the beam")
     if found.lag_readings:
@@ -119,8 +119,8 @@ def _lag(found: Findings, radio: Radio, kind: str) -> Check:
         return Check("lag", "fail", detail, "waiting does not help: start a new measurement after steering")
     if found.lag_s:
         remedy = (
-            f"set settle_s: {_settle_s(found, radio):g} in the rig file"
-            if kind == "rig"
+            f"set settle_s: {_longer(settle_s, found):g} in the rig file"
+            if settle_s is not None
             else f"make the radio wait {format_seconds(_SETTLE_MARGIN * found.lag_s)} longer after steering"
         )
         return Check("lag", "fail", f"readings lag the beam by up to {format_seconds(found.lag_s)}", remedy)

@@ -5,6 +5,8 @@ from binascii import crc_hqx
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from msgspec.json import encode
+
 from drivers.limits import MAX_BEAMS, MAX_WIRE_LINE_BYTES
 
 VERSION = 1
@@ -13,7 +15,8 @@ MAX_SEQUENCE = 65_535
 MAX_BATCH = 256
 """Whatever a radio offers, this many readings of up to 14 characters still fit a line."""
 _READINGS_BYTES = MAX_WIRE_LINE_BYTES - len(b"65535 OK  *HHHH\r\n")
-_UNDERSCORE = ord("_")
+UNDERSCORE = ord("_")
+"""No reading holds one, but `float` would read the damaged -6_5 as -65."""
 
 
 @dataclass(frozen=True)
@@ -98,30 +101,29 @@ def _hint(keys: dict[str, str], key: str, low: float, high: float) -> float | No
     return value if low <= value <= high else None
 
 
+def format_reading(rss_db: float) -> bytes:
+    """Write the shortest text that is read back exactly; msgspec finds it several times faster than repr."""
+    return encode(float(rss_db)) if math.isfinite(rss_db) else b"nan"
+
+
 def format_readings(readings: Sequence[float]) -> bytes:
-    """Write readings so that they are read back exactly, or else with all the digits that fit a line."""
-    text = b" ".join([b"%r" % float(reading) for reading in readings])
-    digits = 17
-    while len(text) > _READINGS_BYTES and digits > 1:
-        digits = min(digits - 1, _READINGS_BYTES // len(readings) - len(b" -."))
-        text = b" ".join([b"%.*g" % (max(digits, 1), reading) for reading in readings])
+    """Write readings exactly, or else with all the digits that fit a line."""
+    text = b" ".join(map(format_reading, readings))
+    digits = _READINGS_BYTES // len(readings) - len(b" -.")
+    while len(text) > _READINGS_BYTES and digits:
+        text = (b" %%.%dg" % digits * len(readings) % tuple(readings))[1:]
+        digits -= 1
     return text
 
 
 def parse_readings(words: Sequence[bytes], count: int) -> list[float] | None:
     """Return the numbers after `OK`, or None unless there are exactly `count` and nothing else."""
-    if len(words) != count:
+    if len(words) != count or UNDERSCORE in b"".join(words):
         return None
-    readings = []
     try:
-        for word in words:
-            # Python would read the damaged -6_5 as -65.
-            if _UNDERSCORE in word:
-                return None
-            readings.append(float(word))
+        return list(map(float, words))
     except ValueError:
         return None
-    return readings
 
 
 def printable(data: bytes, limit: int = 80) -> str:

@@ -1,8 +1,9 @@
 """A radio behind the wire protocol: batches, reconnection, and closing from any thread."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from time import monotonic, sleep
+from typing import TypeVar
 
 from drivers.codebook import Codebook
 from drivers.errors import DeviceError
@@ -12,6 +13,8 @@ from drivers.wire.session import Connection, Refused, Session, Unanswered
 
 _REOPEN_PAUSE_S = 0.1
 _CLOSE_WAIT_S = 0.5
+_Beams = TypeVar("_Beams")
+_Reply = TypeVar("_Reply")
 
 
 class WireRadio:
@@ -26,7 +29,6 @@ class WireRadio:
         self.info = info = session.info
         self.codebook: Codebook = getattr(Codebook, info.layout)(info.beams)
         self.max_batch = min(info.batch, MAX_BATCH)
-        self.max_db = max_db
         self.unit = info.unit
         self.floor_db = info.floor_db
         self.dwell_s = info.dwell_s
@@ -43,17 +45,13 @@ class WireRadio:
         return self._screen.absurd
 
     def measure(self, beams: Sequence[int]) -> list[float]:
-        count = len(beams)
-        if count == 1:
-            return self._screen.clean(beams, self._request(b"MEASURE %d" % beams[0], 1))
-        readings: list[float] = []
-        for start in range(0, count, self.max_batch):
-            batch = tuple(beams[start : start + self.max_batch])
-            readings += self._request(b"MEASURE" + b" %d" * len(batch) % batch, len(batch))
-        return self._screen.clean(beams, readings)
+        if 0 < len(beams) <= self.max_batch:
+            return self._screen.clean(beams, self._request(Session.measure, beams))
+        starts = range(0, len(beams), self.max_batch)
+        return [rss_db for start in starts for rss_db in self.measure(beams[start : start + self.max_batch])]
 
     def select(self, beam: int) -> None:
-        self._request(b"SELECT %d" % beam, 0)
+        self._request(Session.select, beam)
 
     def close(self) -> None:
         """Release the connection. A request that is under way ends with `DeviceError`, and releases it."""
@@ -68,17 +66,17 @@ class WireRadio:
     def _is_closed(self) -> bool:
         return self._closed
 
-    def _request(self, command: bytes, count: int) -> list[float]:
+    def _request(self, ask: Callable[[Session, _Beams], _Reply], beams: _Beams) -> _Reply:
         with self._lock:
             try:
                 if self._session is not None:
                     try:
-                        return self._session.request(command, count)
+                        return ask(self._session, beams)
                     except (Refused, Unanswered):
                         raise
                     except DeviceError as error:
-                        return self._recover(error).request(command, count)
-                return self._reconnect().request(command, count)
+                        return ask(self._recover(error), beams)
+                return ask(self._reconnect(), beams)
             except Unanswered:
                 self._disconnect()
                 raise

@@ -1,7 +1,7 @@
 """One connection to a radio: the INFO handshake, then numbered requests with deadlines and retries."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import monotonic
 
@@ -10,6 +10,7 @@ from drivers.limits import MAX_WIRE_LINE_BYTES
 from drivers.wire.channel import Channel
 from drivers.wire.codec import (
     MAX_SEQUENCE,
+    UNDERSCORE,
     Info,
     parse_info,
     parse_readings,
@@ -52,7 +53,9 @@ class Session:
         # A reply to an earlier program's request may still be on its way, so we do not start where it did.
         self._sequence = int.from_bytes(os.urandom(2))
         self._stray = b""
+        self._overdue: set[bytes] = set()
         self._late = False
+        self._plain = False
         self.retried = 0
         self._channel = connection.open_channel()
         try:
@@ -66,31 +69,59 @@ class Session:
     def close(self) -> None:
         self._channel.close()
 
-    def request(self, command: bytes, count: int) -> list[float]:
-        """Send a command until it is answered, and return the `count` readings of the reply."""
+    def measure(self, beams: Sequence[int]) -> list[float]:
+        """Return the readings of one batch."""
+        count = len(beams)
+        if count > 1 or not self._plain:
+            command = b"MEASURE" + b" %d" * count % tuple(beams)
+            return self._complete(command, count, self._send(command, self._crc))
+        # Most probes are this case, and beside a fast transport the general way costs a tenth more.
+        self._sequence = sequence = (self._sequence + 1) & MAX_SEQUENCE
+        self._channel.send(b"%d MEASURE %d" % (sequence, beams[0]))
+        sent, start = monotonic(), b"%d OK " % sequence
+        line = self._channel.receive()
+        reading = line.removeprefix(start)
+        if len(reading) < len(line) < MAX_WIRE_LINE_BYTES and UNDERSCORE not in reading:
+            try:
+                return [float(reading)]
+            except ValueError:
+                pass
+        return self._complete(b"MEASURE %d" % beams[0], 1, sent, line)
+
+    def select(self, beam: int) -> None:
+        command = b"SELECT %d" % beam
+        self._complete(command, 0, self._send(command, self._crc))
+
+    def _send(self, command: bytes, crc: bool) -> float:
+        """Send a command under a new number, and return the time."""
+        self._sequence = (self._sequence + 1) & MAX_SEQUENCE
+        line = b"%d %b" % (self._sequence, command)
+        self._channel.send(seal(line) if crc else line)
+        return monotonic()
+
+    def _complete(self, command: bytes, count: int, sent: float, line: bytes = b"") -> list[float]:
+        """Repeat a command that was sent until it is answered, and return its `count` readings.
+
+        `line` is one that has already been received.
+        """
         patience = self._patience
         attempt = 0
-        last_answer: list[bytes] | None = None
+        last_answer: list[bytes] = []
         while True:
-            self._sequence = sequence = (self._sequence + 1) & MAX_SEQUENCE
-            line = b"%d %b" % (sequence, command)
-            self._channel.send(seal(line) if self._crc else line)
-            # All that can be is done here, while the radio works.
-            sent = monotonic()
-            answer = self._await(sequence, sent + patience.wait_s(attempt, count or 1), self._crc)
+            answer = self._await(sent + patience.wait_s(attempt, count or 1), self._crc, line)
             if answer and answer[1] == b"OK":
                 readings = parse_readings(answer[2:], count) if count else []
                 if readings is not None:
-                    if attempt or count > 1 or patience.lossy:
-                        self._learn(attempt, count, monotonic() - sent)
+                    self._learn(attempt, count, monotonic() - sent)
                     return readings
             attempt += 1
-            # A damaged request is refused too. With a CRC that may happen many times in the same words.
-            confirmed = answer and last_answer and not self._crc and answer[1:] == last_answer[1:]
-            if attempt == patience.tries or (confirmed and answer and answer[1] == b"ERR"):
+            # A damaged request is refused too; with a CRC, perhaps many times in the same words.
+            refused = answer and answer[1] == b"ERR" and answer[1:] == last_answer[1:] and not self._crc
+            if refused or attempt == patience.tries:
                 raise self._failure(command, count, attempt, answer)
             last_answer = answer or last_answer
             self.retried += 1
+            sent, line = self._send(command, self._crc), b""
 
     def _learn(self, attempt: int, count: int, took_s: float) -> None:
         if count:
@@ -98,29 +129,36 @@ class Session:
         if attempt:
             self._patience.lossy = not self._late
             self._late = False
+        if count:
+            self._plain = not (self._crc or self._patience.lossy)
 
-    def _await(self, sequence: int, deadline: float, crc: bool) -> list[bytes] | None:
-        """Return the words of the reply with this number; no words if it is damaged; None if none comes."""
-        number = b"%d" % sequence
-        receive = self._channel.receive
+    def _await(self, deadline: float, crc: bool, line: bytes = b"") -> list[bytes] | None:
+        """Return the words of the last request's reply; no words if it is damaged; None if none comes."""
+        number = b"%d" % self._sequence
         while True:
-            line = receive()
+            line = line or self._channel.receive()
             words = line.split()
             if len(words) > 1 and words[1] in (b"OK", b"ERR"):
                 if words[0] == number:
+                    self._overdue.clear()
                     if len(line) > MAX_WIRE_LINE_BYTES and len(line.rstrip()) > MAX_WIRE_LINE_BYTES:
                         return []
                     if crc:
                         return words[:-1] if unseal(line) else []
                     return words
-                if words[1] == b"OK" and words[0].isdigit() and (not crc or unseal(line)):
+                if words[0] in self._overdue:
+                    # The radio is working through our earlier tries, so this one's turn is still to come.
+                    self._overdue.remove(words[0])
                     self._late = True
+                    deadline = max(deadline, monotonic() + self._connection.timeout_s)
             elif words:
                 self._stray = line
             if self._cancelled():
                 raise DeviceError(f"{self._connection.address} is closed")
             if monotonic() >= deadline:
+                self._overdue.add(number)
                 return None
+            line = b""
 
     def _handshake(self) -> tuple[Info, float]:
         """Return the radio's INFO and the shortest time that it took.
@@ -162,10 +200,8 @@ class Session:
 
     def _ask_info(self, sealed: bool, deadline: float) -> Info | str | None:
         """Return the radio's INFO, or what is wrong with it, or None if there is no reply."""
-        self._sequence = (self._sequence + 1) & MAX_SEQUENCE
-        line = b"%d INFO" % self._sequence
-        self._channel.send(seal(line) if sealed else line)
-        words = self._await(self._sequence, deadline, False)
+        self._send(b"INFO", sealed)
+        words = self._await(deadline, False)
         if words is None:
             return None
         if not words:

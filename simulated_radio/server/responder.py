@@ -53,12 +53,12 @@ class Responder:
         self._radio_batch = max_batch(radio)
         self._moving = radio if round_s and isinstance(radio, MovingRadio) else None
         self._next_round = monotonic() + round_s
-        # One look-up both parses and checks a beam. Ids that the codebook skips are there, but hear nothing.
         self._beams = {
-            b"%d" % beam.id: beam.id
-            for beam in radio.codebook.beams
-            if beam.role != "excluded" and beam.id < info.beams
+            beam.id for beam in radio.codebook.beams if beam.role != "excluded" and beam.id < info.beams
         }
+        # One look-up parses and checks the commonest request, where nothing is to be added to its reply.
+        plain = not (info.crc or latency_s or dwell_s)
+        self._probes = {b"MEASURE %d" % beam: [beam] for beam in self._beams if plain}
 
     def keep_time(self) -> None:
         """Bring a moving radio up to the present."""
@@ -69,11 +69,24 @@ class Responder:
 
     def answer(self, line: bytes) -> bytes:
         """Return the reply to a line; nothing if it has no sequence number or is itself a reply."""
+        number, _, request = line.partition(b" ")
+        beams = self._probes.get(request)
+        if beams is None or not _is_sequence(number):
+            return self._answer_any(line)
+        try:
+            if self._moving is not None and monotonic() >= self._next_round:
+                self.keep_time()
+            (rss_db,) = self._radio.measure(beams)
+        except BeamctlError as error:
+            return b"%b %b" % (number, _refusal(error))
+        return number + b" OK " + codec.format_reading(rss_db)
+
+    def _answer_any(self, line: bytes) -> bytes:
         words = line.split()
         if len(words) < 2:
             words += [b"", b""]
         number = words[0]
-        if not (number.isdigit() and (len(number) < 5 or (len(number) == 5 and number <= _LAST_SEQUENCE))):
+        if not _is_sequence(number):
             return b""
         if self._latency_s:
             sleep(self._latency_s)
@@ -96,30 +109,27 @@ class Responder:
             else:
                 body = b"ERR unknown command"
         except BeamctlError as error:
-            body = b"ERR " + codec.printable(str(error).encode(), 200).encode()
+            body = _refusal(error)
         reply = b"%b %b" % (number, body)
         return codec.seal(reply) if sealed else reply
 
     def _measure(self, words: list[bytes]) -> bytes:
-        if self._moving is not None and monotonic() >= self._next_round:
-            self.keep_time()
-        if len(words) == 1 and (beam := self._beams.get(words[0])) is not None and not self._dwell_s:
-            (rss_db,) = self._radio.measure([beam])
-            return b"OK %r" % float(rss_db)
         if not 1 <= len(words) <= self._info.batch:
             return b"ERR MEASURE takes 1 to %d beams" % self._info.batch
-        if not all(word.isdigit() and int(word) < self._info.beams for word in words):
+        beams = list(map(int, words)) if b"".join(words).isdigit() else []
+        if not beams or max(beams) >= self._info.beams:
             return b"ERR no such beam"
-        done = monotonic() + self._dwell_s * len(words)
-        beams = [self._beams.get(b"%d" % int(word)) for word in words]
-        known = [beam for beam in beams if beam is not None]
-        heard: list[float] = []
+        done = monotonic() + self._dwell_s * len(beams)
+        self.keep_time()
+        known = [beam for beam in beams if beam in self._beams]
+        readings: list[float] = []
         for start in range(0, len(known), self._radio_batch):
-            heard.extend(self._radio.measure(known[start : start + self._radio_batch]))
-        readings = iter(heard)
-        body = b"OK " + codec.format_readings(
-            [math.nan if beam is None else next(readings) for beam in beams]
-        )
+            readings.extend(self._radio.measure(known[start : start + self._radio_batch]))
+        if len(known) < len(beams):
+            # An id that the codebook skips is there, but hears nothing.
+            heard = iter(readings)
+            readings = [next(heard) if beam in self._beams else math.nan for beam in beams]
+        body = b"OK " + codec.format_readings(readings)
         if self._dwell_s:
             sleep(max(0.0, done - monotonic()))
         return body
@@ -127,8 +137,15 @@ class Responder:
     def _select(self, words: list[bytes]) -> bytes:
         if len(words) != 1:
             return b"ERR SELECT takes one beam"
-        beam = self._beams.get(b"%d" % int(words[0])) if words[0].isdigit() else None
-        if beam is None:
+        if not (words[0].isdigit() and int(words[0]) in self._beams):
             return b"ERR no such beam"
-        self._radio.select(beam)
+        self._radio.select(int(words[0]))
         return b"OK"
+
+
+def _refusal(error: BeamctlError) -> bytes:
+    return b"ERR " + codec.printable(str(error).encode(), 200).encode()
+
+
+def _is_sequence(number: bytes) -> bool:
+    return number.isdigit() and (len(number) < 5 or (len(number) == 5 and number <= _LAST_SEQUENCE))

@@ -40,7 +40,7 @@ def test_no_changed_byte_gives_another_line(line, data):
     assert codec.unseal(bytes(damaged)) in (None, line)
 
 
-@given(st.lists(st.floats(), min_size=1, max_size=160))
+@given(st.lists(st.floats(allow_infinity=False) | st.just(math.nan), min_size=1, max_size=160))
 def test_readings_come_back_exactly(readings):
     parsed = codec.parse_readings(codec.format_readings(readings).split(), len(readings))
     assert list(map(repr, parsed)) == list(map(repr, readings))

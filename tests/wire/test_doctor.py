@@ -1,6 +1,7 @@
 import json
 import math
 import random
+import sys
 
 import pytest
 
@@ -41,7 +42,7 @@ def diagnose(radio, timed_by=None):
     """Return the findings, and the checks that warn or fail."""
     bench = timed_by or radio
     found = examine(radio, Clock(lambda: bench.now_s, bench.spend))
-    checks = judge(found, radio, "rig")
+    checks = judge(found, radio, "rig", 0.0)
     return found, {check.name: check.status for check in checks if check.status in ("warn", "fail")}
 
 
@@ -67,7 +68,7 @@ def test_an_array_that_does_not_steer_fails(seed):
     radio = Bench(level=lambda beam: -55, sigma_db=2, seed=seed)
     found, faults = diagnose(radio)
     assert faults == {"follows the beam": "fail"}
-    assert settings(found, radio, "rig") == {}
+    assert settings(found, radio, 0.0) == {}
 
 
 @pytest.mark.parametrize("level", [-55.0, math.nan])
@@ -83,7 +84,7 @@ def test_a_lag_in_time_gives_a_settle_time_that_cures_it(probe_s, lag_s):
     found, faults = diagnose(radio)
     assert faults == {"lag": "fail"}
     assert (found.best_beam, found.lag_readings) == (20, 0)
-    settle_s = settings(found, radio, "rig")["settle_s"]
+    settle_s = settings(found, radio, 0.0)["settle_s"]
     assert settle_s < 2 * lag_s
     assert not diagnose(Bench(probe_s + settle_s, lag_s))[1]
 
@@ -100,7 +101,7 @@ def test_beams_out_of_order_are_noticed():
     radio = Bench(level=lambda beam: -40 - abs(order[beam] - 20))
     found, faults = diagnose(radio)
     assert faults == {"neighbours": "warn"}
-    assert settings(found, radio, "rig")["policy"] == "sweep"
+    assert settings(found, radio, 0.0)["policy"] == "sweep"
 
 
 def test_a_lone_audible_beam_follows():
@@ -114,6 +115,38 @@ def test_absurd_values_are_reported_and_not_taken_for_the_peak():
     )
     assert faults == {"readings": "warn"}
     assert found.best_beam == 20
+
+
+def test_an_uncalibrated_scale_is_not_absurd():
+    assert not diagnose(Bench(level=lambda beam: 130 - abs(beam - 20)))[1]
+
+
+LAGGING_ARRAY = """
+import sys, time
+steered = [(0, 0)]
+for line in sys.stdin:
+    if line.startswith("BEAM"):
+        steered.append((time.monotonic(), int(line.split()[1])))
+        print("OK")
+    else:
+        seen = next(beam for since, beam in reversed(steered) if since < time.monotonic() - 0.06)
+        print(-40 - 5 * abs(seen - 1))
+"""
+
+
+def test_a_rig_is_told_its_settle_time(beamctl, folder):
+    (folder / "array.py").write_text(LAGGING_ARRAY)
+    program = {"program": [sys.executable, "array.py"], "timeout_s": 30}
+    rig = {
+        "steerer": program | {"beams": 4, "beam": "BEAM {id}", "expect": "OK"},
+        "meter": program | {"read": "READ", "unit": "dBm"},
+        "settle_s": 0.01,
+    }
+    (folder / "rig.yaml").write_text(json.dumps(rig))
+    report = json.loads(beamctl("doctor", "--device", f"rig:{folder}/rig.yaml", "--json", code=1).stdout)
+    assert report["best_beam"] == 1
+    assert report["settings"]["settle_s"] == pytest.approx(0.01 + 1.25 * report["lag_s"], rel=0.01)
+    assert report["lag_s"] > 0.02
 
 
 def test_the_command_reports_on_a_served_radio(beamctl, simulate):

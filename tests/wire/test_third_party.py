@@ -142,6 +142,21 @@ def test_the_sequence_number_wraps(peer):
     assert radio_end.firmware.requests[-2:] == [b"65535 MEASURE 1", b"0 MEASURE 2"]
 
 
+def test_a_radio_slower_than_the_first_tries_of_info_is_opened(peer):
+    firmware = Firmware()
+    with open_radio(peer(lambda line: [0.3, *firmware(line)], RepPeer).device + ",timeout=30") as radio:
+        assert radio.round_trip_s >= 0.3
+
+
+def test_a_radio_slower_than_the_timeout_is_told_so(peer):
+    radio_end = peer(Firmware(b"beamctl=1 beams=16 dwell_s=0", [lambda number, reply: [0.3, reply]] * 99))
+    with (
+        open_radio(radio_end.device + ",timeout=0.05,boot=30") as radio,
+        pytest.raises(DeviceError, match="timeout="),
+    ):
+        radio.measure([3])
+
+
 def test_a_reset_on_open_is_outwaited(peer):
     firmware, awake = Firmware(), []
 
