@@ -8,7 +8,7 @@ import click
 
 from controller.cli.options import Number, device_option, expect_option, json_option
 from controller.cli.output import print_json, print_table, progress_bar
-from controller.cli.policy_list import policies_option
+from controller.cli.trial_options import policies_option, trial_seed_option
 
 if TYPE_CHECKING:
     from controller.evaluation.bench import Entry
@@ -35,13 +35,7 @@ REAL_TRIALS = 20
 )
 @click.option("--estimate-sigma", is_flag=True, help="Make the policies estimate sigma; those probes count.")
 @expect_option
-@click.option(
-    "--seed",
-    type=click.IntRange(min=0),
-    default=0,
-    show_default=True,
-    help="Seed of the trials: their channels, their noise and the policies' random choices.",
-)
+@trial_seed_option
 @json_option
 def command(
     device: str,

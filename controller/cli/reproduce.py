@@ -14,7 +14,7 @@ import click
 
 from controller.cli.options import json_option
 from controller.cli.output import format_seconds, print_json, progress_bar
-from controller.cli.policy_list import policies_option
+from controller.cli.trial_options import policies_option, trial_seed_option
 from controller.evaluation.experiments import DEFAULT_TRIALS, MAX_TRIALS, NAMES
 
 if TYPE_CHECKING:
@@ -69,13 +69,7 @@ class _Progress:
 )
 @policies_option("Policies to run beside hba and hba-adaptive")
 @click.option("--jobs", type=click.IntRange(1, 512), metavar="N", help="Processes; one a core unless set.")
-@click.option(
-    "--seed",
-    type=click.IntRange(min=0),
-    default=0,
-    show_default=True,
-    help="The results depend on this alone.",
-)
+@trial_seed_option
 @json_option
 def command(
     out: Path,

@@ -1,4 +1,4 @@
-"""The `--policy` option of the commands that take several policies."""
+"""The options of the commands that run trials of several policies."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -38,3 +38,12 @@ def policies_option(purpose: str, default: str | None = None) -> Callable[[_Comm
         shell_complete=_complete,
         help=f"{purpose}, each with any settings after colons, as in hba:rho1=2,sweep.",
     )
+
+
+trial_seed_option = click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    help="Seed of the trials: their channels, their noise and the policies' random choices.",
+)
