@@ -4,4 +4,6 @@ from drivers.codebook import Codebook
 
 
 def policy_for(codebook: Codebook) -> str:
+    if codebook.radiation is not None:
+        return "bayes"
     return "sweep" if codebook.layout == "unordered" else "hba-adaptive"

@@ -1,59 +1,52 @@
-"""What the bandit baselines remember of each beam."""
-
-from __future__ import annotations
+"""The readings of one search, beam by beam, and what they say of the noise."""
 
 import math
+from statistics import median_low
 
-from controller.policies.hba import RewardScale
-from controller.policies.problem import Problem
-
-
-class Arm:
-    """One beam's readings."""
-
-    def __init__(self, beam: int) -> None:
-        self.beam = beam
-        self.probes = 0.0
-        self.mean_reward = 0.0
-        self.heard = 0.0
-        self.mean_db = -math.inf
+_TYPICAL_SIGMA_DB = 1.5
+_LEAST_SIGMA_DB = 0.1
+_SPIKE_SIGMAS = 6.0
+_SPIKE_DB = 2.0
 
 
 class Tally:
-    """Readings by beam, counted against the policy's `budget` setting."""
+    """`counts` holds how often each beam was probed, and `means_db` the level of those that were heard."""
 
-    def __init__(self, problem: Problem, default_budget: int) -> None:
-        self._scale = RewardScale(problem)
-        self._by_beam: dict[int, Arm] = {}
-        self.arms: list[Arm] = []  # in the order in which they were first probed
-        self.budget: int = problem.settings.integer("budget", default_budget, 1, 1_000_000)
-        self.probes = 0
+    def __init__(self, sigma_db: float | None) -> None:
+        self.readings: list[tuple[int, float]] = []
+        self.counts: dict[int, int] = {}
+        self.means_db: dict[int, float] = {}
+        self.lowest_db = math.inf
+        self.sigma_db = _TYPICAL_SIGMA_DB if sigma_db is None else max(sigma_db, _LEAST_SIGMA_DB)
+        """As given, or as the repeats so far show it."""
+        self._estimating = sigma_db is None
+        self._heard_db: dict[int, list[float]] = {}
+        # A typical value counts as one repeat, so that a few readings that happen to agree cannot mislead.
+        self._squares = _TYPICAL_SIGMA_DB**2
+        self._repeats = 1
 
-    def find(self, beam: int) -> Arm | None:
-        return self._by_beam.get(beam)
+    def add(self, beam: int, rss_db: float) -> None:
+        self.readings.append((beam, rss_db))
+        self.counts[beam] = self.counts.get(beam, 0) + 1
+        if math.isnan(rss_db):
+            return
+        self.lowest_db = min(self.lowest_db, rss_db)
+        heard_db = self._heard_db.setdefault(beam, [])
+        heard_db.append(rss_db)
+        if len(heard_db) == 1:
+            self.means_db[beam] = rss_db
+            return
+        reach_db = _SPIKE_SIGMAS * self.sigma_db + _SPIKE_DB
+        if self._estimating:
+            step_db = min(abs(rss_db - self.means_db[beam]), reach_db)
+            self._squares += step_db**2 * (1 - 1 / len(heard_db))
+            self._repeats += 1
+            self.sigma_db = math.sqrt(self._squares / self._repeats)
+        middle_db = median_low(heard_db)
+        usual_db = [level_db for level_db in heard_db if abs(level_db - middle_db) < reach_db]
+        self.means_db[beam] = sum(usual_db) / len(usual_db)
 
-    def add(self, beam: int, rss_db: float) -> float:
-        """Count a reading, and return its reward."""
-        arm = self._by_beam.get(beam)
-        if arm is None:
-            arm = self._by_beam[beam] = Arm(beam)
-            self.arms.append(arm)
-        reward = self._scale.reward(rss_db)
-        self.probes += 1
-        arm.probes += 1.0
-        arm.mean_reward += (reward - arm.mean_reward) / arm.probes
-        if not math.isnan(rss_db):
-            arm.heard += 1.0
-            arm.mean_db = rss_db if arm.heard == 1.0 else arm.mean_db + (rss_db - arm.mean_db) / arm.heard
-        return reward
-
-    def strongest(self) -> int:
-        """Return the beam with the best mean, and of equals the newest.
-
-        The mean is of the readings, not the rewards, which are all alike on a radio outside their range.
-        """
-        beam, best_db = 0, -math.inf
-        for arm in self.arms:
-            if arm.mean_db >= best_db:
-                beam, best_db = arm.beam, arm.mean_db
-        return beam
+    def strongest(self, serving: int) -> int:
+        """Return the strongest of the first `serving` beams."""
+        heard = (beam for beam in self.means_db if beam < serving)
+        return max(heard, key=self.means_db.__getitem__, default=0)

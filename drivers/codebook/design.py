@@ -67,13 +67,15 @@ class Design:
             np.random.default_rng(0).uniform(0, 2 * np.pi, (count, self._geometry.elements))
         )
 
-    def codebook(self) -> Codebook:
+    def weights(self) -> Weights:
         values = np.empty((len(self._beams), self._geometry.elements), complex)
         for row, phases in zip(values, (row for block in self._phases_rad for row in block), strict=True):
             row[:] = quantise(np.exp(1j * phases), self._bits)
-        weights = Weights(tuple(range(len(values))), values, self._geometry)
+        return Weights(tuple(range(len(values))), values, self._geometry)
+
+    def codebook(self) -> Codebook:
         shape = (self._u.shape[0], self._u.shape[1]) if self._layout == "grid" else None
-        return Codebook(self._beams, self._layout, shape, weights)
+        return Codebook(self._beams, self._layout, shape, self.weights())
 
     def _add(self, role: Role, u: Floats, v: Floats, spread_rad: Floats | float = 0.0) -> None:
         for azimuth, elevation in np.column_stack(to_angles(u, v)).tolist():

@@ -17,6 +17,7 @@ Complexes = NDArray[np.complex128]
 
 NULL_DB = -100.0
 """Stands for a perfect null, whose gain in dB is not finite."""
+_BEAMS_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -119,30 +120,36 @@ class Weights:
             return self
         return Weights(tuple(ids), self.values[_rows(self.ids, ids)], self.geometry)
 
-    def patterns(self, oversampling: int) -> Patterns:
-        """Return the array factors at so many directions a beam width, evenly spaced in their cosines."""
+    def patterns(self, oversampling: int, shift: tuple[float, float] = (0.0, 0.0)) -> Patterns:
+        """Return the array factors at so many directions a beam width, evenly spaced in their cosines.
+
+        `shift` moves every direction by these shares of a step, along the rows and along the columns.
+        """
         geometry = self.geometry
         sizes = [1 if count == 1 else count * oversampling for count in (geometry.rows, geometry.columns)]
-        rows, v = _visible_bins(sizes[0], geometry.spacing)
-        columns, u = _visible_bins(sizes[1], geometry.spacing)
+        (rows, v), (columns, u) = (_visible_bins(size, geometry.spacing) for size in sizes)
         row, column = np.nonzero(np.hypot(u, v[:, None]) <= 1)
+        shift_u, shift_v = (
+            share / (size * geometry.spacing) if size > 1 else 0.0
+            for share, size in zip(shift, sizes[::-1], strict=True)
+        )
+        slope = np.exp(-1j * geometry.phases_rad(shift_u, shift_v))
         gain_db = np.empty((len(self.ids), len(row)))
-        # Half a bin's phase slope keeps every sample off the exact nulls of a DFT beam.
-        half_bin = np.exp(-1j * geometry.phases_rad(np.abs(u).min(), np.abs(v).min()))[0]
-        for beam, weights in enumerate(self.values):
-            spectrum = np.fft.fft2((weights * half_bin).reshape(geometry.rows, geometry.columns), sizes)
-            amplitude = np.abs(spectrum[rows[row], columns[column]]) / geometry.elements
-            gain_db[beam] = 20 * np.log10(np.maximum(amplitude, 10 ** (NULL_DB / 20)))
-        return Patterns(self.ids, gain_db, *to_angles(u[column], v[row]))
+        for start in range(0, len(self.ids), _BEAMS_AT_ONCE):
+            block = slice(start, start + _BEAMS_AT_ONCE)
+            spectra = np.fft.fft2(
+                (self.values[block] * slope).reshape(-1, geometry.rows, geometry.columns), sizes
+            )
+            amplitudes = np.abs(spectra[:, rows[row], columns[column]]) / geometry.elements
+            gain_db[block] = 20 * np.log10(np.maximum(amplitudes, 10 ** (NULL_DB / 20)))
+        return Patterns(self.ids, gain_db, *to_angles(u[column] + shift_u, v[row] + shift_v))
 
 
 def _visible_bins(size: int, spacing: float) -> tuple[NDArray[np.int64], Floats]:
     """Return the FFT bins that face real directions, and their cosines. Grating lobes repeat a bin."""
-    if size == 1:
-        return np.zeros(1, np.int64), np.zeros(1)
-    reach = max(1, round(size * spacing))
-    steps = np.arange(-reach, reach)
-    return steps % size, (steps + 0.5) / (size * spacing)
+    reach = int(size * spacing) if size > 1 else 0
+    steps = np.arange(-reach, reach + 1)
+    return steps % size, steps / (size * spacing)
 
 
 def _rows(known: Sequence[int], wanted: Sequence[int]) -> list[int]:
