@@ -28,10 +28,9 @@ def parse(spec: DeviceSpec) -> SimSettings:
     if spec.target:
         raise InputError(f"{spec.owner}: the simulator's options follow a comma, as in sim,beams=64")
     spec.allow(*ARRAY_OPTIONS, *_CHANNEL_OPTIONS, *_RECEIVER_OPTIONS, *_PAIR_OPTIONS)
-    scene = _scene(spec)
     return SimSettings(
         array=Array.from_spec(spec),
-        paths=spec.integer("paths", 2, 1, 5) if scene is None else len(scene.paths),
+        paths=spec.integer("paths", 2, 1, 5),
         distance_m=spec.number("distance", 20.0, 0.01, 1e6),
         eirp_dbm=spec.number("eirp", EIRP_DBM, -200, 200),
         noise_dbm=spec.number("noise", NOISE_FLOOR_DBM, -300, 100),
@@ -44,7 +43,7 @@ def parse(spec: DeviceSpec) -> SimSettings:
         seed=spec.integer("seed", 1),
         rx_array=_rx_array(spec),
         omni=spec.flag("omni", True),
-        scene=scene,
+        scene=_scene(spec),
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from simulated_radio.pair import SimPairRadio
@@ -17,7 +18,7 @@ class SceneRadio(SimRadio):
     def __init__(self, settings: SimSettings) -> None:
         assert settings.scene is not None
         self._scene: Scene = settings.scene
-        super().__init__(settings)
+        super().__init__(replace(settings, paths=len(settings.scene.paths)))
 
     def start_trial(self, trial: int) -> None:
         super().start_trial(trial)

@@ -10,6 +10,7 @@ ASSUMED_SIGMA_DB = 2.0
 """The paper's value, which stands in until repeated readings have shown the real one."""
 LEAST_SIGMA_DB = 0.2
 """Even a noiseless meter sees a channel that is never quite still."""
+FEWEST_REPEATS = 4
 SETTLED_REPEATS = 24
 REMEMBERED_REPEATS = 200
 LEAST_DROP_DB = 6.0
@@ -38,6 +39,7 @@ class Evidence:
         self._rounds = 0
         self._learning = sigma_db is None
         self._repeats = 0
+        self._variance = 0.0
         self._set_sigma(sigma_db)
 
     def _set_sigma(self, sigma_db: float | None) -> None:
@@ -50,7 +52,7 @@ class Evidence:
         """Start from an estimate that was made elsewhere, unless there is a better one."""
         if self.sigma_db is None and sigma_db is not None:
             self._set_sigma(sigma_db)
-            self._repeats = 4
+            self._repeats, self._variance = FEWEST_REPEATS, sigma_db**2
 
     def wants_repeat(self) -> bool:
         """Count a round; return whether it should probe one beam twice, for `learn_sigma`."""
@@ -64,10 +66,9 @@ class Evidence:
         # The cap keeps a spike from counting for much, and still lets a low estimate grow fast.
         sample = min((first_db - second_db) ** 2 / 2, 16 * self.noise_db**2)
         self._repeats = min(self._repeats + 1, REMEMBERED_REPEATS)
-        if self.sigma_db is None:
-            self._repeats += 1
-        variance = (self.noise_db if self.sigma_db is None else self.sigma_db) ** 2
-        self._set_sigma(math.sqrt(variance + (sample - variance) / self._repeats))
+        self._variance += (sample - self._variance) / self._repeats
+        if self._repeats >= FEWEST_REPEATS:
+            self._set_sigma(math.sqrt(self._variance))
 
     def lowest_link_db(self, *, already_up: bool) -> float:
         """Return the level that a link must exceed. Coming up takes more than staying up."""
@@ -88,6 +89,20 @@ class Evidence:
             readings += self._link.measure([point] * min(2, MOST_CONFIRMATIONS - count))
         heard = [rss_db for rss_db in readings if rss_db > UNHEARD]
         return typical_db(heard, self.noise_db)
+
+    def strongest(self, readings_db: dict[int, float]) -> int:
+        """Return the best of these points, probing the close ones again until a wrong pick would cost little."""
+        readings = {point: [rss_db] for point, rss_db in readings_db.items()}
+        for count in range(1, MOST_CONFIRMATIONS + 1):
+            levels_db = {point: typical_db(values, self.noise_db) for point, values in readings.items()}
+            best = max(levels_db, key=levels_db.__getitem__)
+            close_db = levels_db[best] + 2 * WORTH_A_SWITCH_DB - 2 * self.noise_db * math.sqrt(2 / count)
+            readings = {p: values for p, values in readings.items() if p == best or levels_db[p] > close_db}
+            if len(readings) == 1 or count == MOST_CONFIRMATIONS:
+                break
+            for values, rss_db in zip(readings.values(), self._link.measure([*readings]), strict=True):
+                values.append(rss_db)
+        return best
 
     def beats(self, challenger: int, holder: int) -> bool:
         """Probe two points in turn; return True only if the challenger is clearly worth a switch."""

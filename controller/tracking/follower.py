@@ -23,15 +23,15 @@ class Follower:
 
     def jump(self, point: int) -> None:
         """Serve on another path, whose motion is unknown."""
-        self.point = point
         for motion in self._motions:
-            motion.restart()
+            motion.restart(motion.axis.steps(self.point, point))
+        self.point = point
 
     def same_path(self, one: int, other: int) -> bool:
         if not self._motions:
             return one == other
         for motion in self._motions:
-            if motion.axis.distance(one, other) > LOBE_SPACINGS * motion.spacing:
+            if abs(motion.axis.steps(one, other)) > LOBE_SPACINGS * motion.spacing:
                 return False
         # An unordered end of a pair has no axis, so its beams must simply agree.
         return self._off_axes(one) == self._off_axes(other)
@@ -56,23 +56,27 @@ class Follower:
             motion.predict()
             self.point = motion.steer(self.point)
         centre = self.point
-        flanks = [motion.flank_steps(centre) for motion in self._motions]
-        points = [centre, *also]
-        for motion, steps in zip(self._motions, flanks, strict=True):
-            for flank in (motion.axis.shifted(centre, -steps), motion.axis.shifted(centre, steps)):
-                if flank is not None:
-                    points.append(flank)
+        spacings = [motion.flank_steps(centre) for motion in self._motions]
+        flanks = [
+            flank
+            for motion, steps in zip(self._motions, spacings, strict=True)
+            for flank in (motion.axis.shifted(centre, -steps), motion.axis.shifted(centre, steps))
+            if flank is not None
+        ]
+        points = [centre, *flanks, *also]
         repeat = self._evidence.wants_repeat()
-        readings = self._link.measure([*points, centre] if repeat else points)
-        self.readings_db = dict(zip(points, readings, strict=False))
+        readings = self._link.measure([centre, *points] if repeat else points)
         if repeat:
-            self._evidence.learn_sigma(readings[0], readings[-1])
-        if readings[0] == UNHEARD:
+            self._evidence.learn_sigma(readings.pop(0), readings[0])
+        self.readings_db = dict(zip(points, readings, strict=True))
+        if self.readings_db[centre] == UNHEARD:
             # It may be a lost probe, and the flanks must not win by that.
             (self.readings_db[centre],) = self._link.measure([centre])
+        if all(motion.still for motion in self._motions):
+            self._double_check(centre, flanks)
 
         noise_db = self._evidence.noise_db
-        for motion, steps in zip(self._motions, flanks, strict=True):
+        for motion, steps in zip(self._motions, spacings, strict=True):
             offset, low_db, mid_db, high_db = self._climb(motion.axis, centre, steps)
             if mid_db > faint_db:
                 motion.observe(offset, steps, low_db, mid_db, high_db, noise_db)
@@ -81,15 +85,19 @@ class Follower:
             return between_db
         if self._read(self.point) < self.readings_db[centre] - 2 * noise_db:
             # Real patterns have dips and dead beams that no parabola foresees.
-            self._return_to(centre)
+            for motion in self._motions:
+                motion.recentre(motion.axis.steps(self.point, centre))
+            self.point = centre
         return self.readings_db[self.point]
 
     def summit(self, point: int) -> int:
         """Return the top of the lobe that this point is on."""
         for motion in self._motions:
-            for steps in sorted({motion.spacing, 1}, reverse=True):
-                offset = self._climb(motion.axis, point, steps)[0]
-                point = motion.axis.shifted(point, offset) or 0
+            axis = motion.axis
+            top = axis.shifted(point, self._climb(axis, point, motion.spacing)[0])
+            assert top is not None
+            near = [p for p in (top, axis.shifted(top, -1), axis.shifted(top, 1)) if p is not None]
+            point = self._evidence.strongest(dict(zip(near, self.read_all(near), strict=True)))
         return point
 
     def read_all(self, points: Sequence[int]) -> list[float]:
@@ -122,7 +130,7 @@ class Follower:
         low_db, mid_db = self._read(axis.shifted(start, -steps)), self._read(start)
         high_db = self._read(axis.shifted(start, steps))
         for _ in range(MOST_CLIMB_STEPS):
-            if max(low_db, high_db) <= mid_db + 2 * self._evidence.noise_db:
+            if max(low_db, high_db) <= mid_db + self._climb_db():
                 break
             if high_db > low_db:
                 offset += steps
@@ -132,12 +140,23 @@ class Follower:
                 low_db, mid_db, high_db = self._read(axis.shifted(start, offset - steps)), low_db, mid_db
         return offset, low_db, mid_db, high_db
 
-    def _return_to(self, point: int) -> None:
-        for motion in self._motions:
-            axis = motion.axis
-            steps = axis.coordinate(point) - axis.coordinate(self.point)
-            motion.recentre((steps + axis.size // 2) % axis.size - axis.size // 2 if axis.cyclic else steps)
-        self.point = point
+    def _double_check(self, centre: int, flanks: list[int]) -> None:
+        """Probe again where a flank beats the centre, as a spike or a lost probe would have it."""
+        readings_db = self.readings_db
+        if risen := [
+            flank for flank in flanks if readings_db[flank] > readings_db[centre] + self._climb_db()
+        ]:
+            again = [centre, *risen]
+            for point, rss_db in zip(again, self._link.measure(again), strict=True):
+                first_db = readings_db[point]
+                if abs(rss_db - first_db) < 2 * self._climb_db():
+                    readings_db[point] = (first_db + rss_db) / 2
+                else:
+                    readings_db[point] = (max if point == centre else min)(first_db, rss_db)
+
+    def _climb_db(self) -> float:
+        """Return by how much a flank must beat the centre to be worth further probes."""
+        return 2 * self._evidence.noise_db
 
     def _off_axes(self, point: int) -> int:
         return point - sum(motion.axis.coordinate(point) * motion.axis.pitch for motion in self._motions)

@@ -58,6 +58,9 @@ class Keeper:
             self.follower.jump(self._link.point(found.beam, found.rx_beam))
             self.expect_db = UNHEARD
         self._settle(found.rss_db if found.link_up else UNHEARD, "aligned by a full search")
+        if self.event is Event.GOOD:
+            # The winner of a search is often a lucky reading, which the next round must not be held to.
+            self.expect_db = self.level_db = found.rss_db - self._evidence.noise_db
         self._learn_from(found)
         self.lookout.pay(found.probes)
 
@@ -133,7 +136,7 @@ class Keeper:
         self.lookout.note(point, rss_db)
         if not self._outdoes(point, rss_db, follower.point, self.rss_db):
             return False
-        top = follower.summit(point)
+        top = point if point == lost else follower.summit(point)
         returning = lost is not None and follower.same_path(top, lost)
         self.move(
             top, self._evidence.level_db(top), "back on the lost path" if returning else "found a better beam"
@@ -162,7 +165,7 @@ class Keeper:
         self._settle(self.rss_db, "nothing better found")
         # A shallow fade often ends by itself, so it gets a round to do that.
         wait_rounds = 0 if deep or self.event is Event.SILENT else 1
-        self._take_best(follower.surroundings(follower.point, (2, 3)), UNHEARD, "moved to a neighbour")
+        self._take_best(follower.surroundings(follower.point, (1, 2, 3)), UNHEARD, "moved to a neighbour")
         if self.event is Event.GOOD:
             return
         if self._take_best([*lookout.backups_db], self.expect_db - WEAKEST_BACKUP_DB, "on a backup path"):

@@ -43,9 +43,10 @@ class Axis:
         end = (start + steps) % self.size if self.cyclic else start + steps
         return point + (end - start) * self.pitch if 0 <= end < self.size else None
 
-    def distance(self, one: int, other: int) -> int:
-        steps = abs(self.coordinate(one) - self.coordinate(other))
-        return min(steps, self.size - steps) if self.cyclic else steps
+    def steps(self, start: int, end: int) -> int:
+        """Return the signed number of steps from one point to another, the short way round."""
+        steps = self.coordinate(end) - self.coordinate(start)
+        return (steps + self.size // 2) % self.size - self.size // 2 if self.cyclic else steps
 
 
 class Link:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import msgspec
 
 from controller.alignment import align
+from controller.pairs import align_pair
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO, check_policy
 from controller.result import Alignment
@@ -189,7 +190,8 @@ class Tracker:
 
     def _search(self, cause: Cause, expect_db: float | None) -> Alignment:
         link = self._link
-        found = align(
+        search: Callable[..., Alignment] = align_pair if hasattr(link.radio, "rx_codebook") else align
+        found = search(
             link.radio,
             self._next_policy,
             self.sigma_db,

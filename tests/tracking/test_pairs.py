@@ -1,0 +1,114 @@
+import math
+
+import numpy as np
+import pytest
+
+from controller import Tracker
+from controller.evaluation.trials import run_trials
+from controller.pairs import align_pair
+from controller.tracking.states import State
+from drivers import Codebook, InputError, open_radio
+from drivers.registry import check_device
+
+
+def loss_db(radio, found):
+    truth_db = radio.true_rss_db()
+    return truth_db.max() - truth_db[found.beam, found.rx_beam]
+
+
+@pytest.mark.parametrize("coherent", [0, 1])
+def test_an_omni_receiver_hears_what_the_one_ended_radio_does(coherent):
+    options = f"sigma=0,paths=3,seed=7,coherent={coherent}"
+    with open_radio(f"sim,{options}") as single, open_radio(f"sim,{options},rx_beams=16") as link:
+        omni = link.rx_codebook.omni_id
+        assert link.measure_pairs([(tx, omni) for tx in range(64)]) == pytest.approx(single.true_rss_db())
+        assert link.measure_pairs([(5, rx) for rx in range(16)]) == pytest.approx(link.true_rss_db()[5])
+
+
+def test_the_link_budget_counts_each_array_once(tmp_path):
+    (tmp_path / "aimed.yaml").write_text("duration_s: 1\npaths: [{azimuth_deg: 0, rx_azimuth_deg: 0}]")
+    with open_radio(f"sim,beams=64,rx_beams=16,sigma=0,noise=-200,scene={tmp_path}/aimed.yaml") as link:
+        levels_db = link.measure_pairs([(31, 16), (31, 7), (64, 7), (64, 16)])
+    tx_gain_db, rx_gain_db = 10 * math.log10(64), 10 * math.log10(16)
+    gains_db = [0, rx_gain_db, rx_gain_db - tx_gain_db, -tx_gain_db]
+    assert np.array(levels_db) + 40.7 == pytest.approx(gains_db, abs=0.01)
+
+
+def test_omni_needs_a_steered_receiver():
+    with pytest.raises(InputError, match="add rx_beams"):
+        check_device("sim,omni=0")
+
+
+@pytest.mark.parametrize(("omni", "trials", "most_probes"), [(1, 400, 60), (0, 100, 220)])
+def test_64_by_64(omni, trials, most_probes):
+    with open_radio(f"sim,rx_beams=64,omni={omni}") as link:
+        outcomes = run_trials(link, trials=trials)
+    assert outcomes.mean_probes.value <= most_probes
+    assert outcomes.hit_rate.value >= 0.93
+
+
+def test_the_transmitter_goes_first_and_the_record_is_whole():
+    with open_radio("sim,beams=32,rx_beams=8,sigma=0,batch=8") as link:
+        found = align_pair(link, "sweep", 0.0)
+        assert (link.selected, link.rx_selected, loss_db(link, found)) == (found.beam, found.rx_beam, 0)
+        pairs = list(zip(found.probed_beams, found.probed_rx_beams, strict=True))
+        assert found.readings_db == link.measure_pairs(pairs)
+    assert pairs == [(tx, 8) for tx in range(32)] + [(found.beam, rx) for rx in range(8)]
+    assert (found.probes, found.round_trips, found.policy) == (40, 5, "sweep")
+
+
+def test_an_omni_beam_at_the_transmitter_alone_is_used():
+    with open_radio("sim,rx_beams=16,sigma=0.5") as link:
+        link.rx_codebook = Codebook.dft(16)
+        found = align_pair(link, sigma_db=0.5)
+        assert found.probed_beams[0] == link.codebook.omni_id
+        assert loss_db(link, found) <= 1
+
+
+def test_a_link_too_weak_for_the_omni_beam_is_still_found():
+    with open_radio("sim,beams=16,rx_beams=16,paths=1,sigma=0.5,sensitivity=-38") as link:
+        found = align_pair(link, sigma_db=0.5)
+        assert found.link_up
+        assert loss_db(link, found) <= 1
+
+
+def test_no_link_is_said_only_after_every_pair_was_tried():
+    with open_radio("sim,beams=6,rx_beams=10,omni=0,sensitivity=0") as link:
+        found = align_pair(link)
+    assert not found.link_up
+    assert len(set(zip(found.probed_beams, found.probed_rx_beams, strict=True))) == 60
+
+
+@pytest.mark.parametrize("options", ["omni=1", "omni=0", "sensitivity=0"])
+@pytest.mark.parametrize("limit", [1, 2, 3, 15])
+def test_max_probes_holds_for_both_ends_together(options, limit):
+    with open_radio(f"sim,rx_beams=64,{options}") as link:
+        found = align_pair(link, max_probes=limit)
+    assert found.probes <= limit
+    assert found.cut_short == "max_probes"
+    assert found.beam < 64 and found.rx_beam < 64
+
+
+@pytest.mark.parametrize("omni", [0, 1])
+def test_a_deadline_gives_a_serving_pair(omni):
+    with open_radio(f"sim,rx_beams=64,omni={omni}") as link:
+        found = align_pair(link, deadline_s=1e-9)
+    assert found.cut_short == "deadline"
+    assert found.beam < 64 and found.rx_beam < 64
+
+
+@pytest.mark.parametrize("omni", [0, 1])
+def test_a_tracker_pins_audits_and_restores_pairs(omni):
+    with open_radio(f"sim,beams=16,rx_beams=16,sigma=1,omni={omni}") as link:
+        before = Tracker(link)
+        first = before.step()
+        tracker = Tracker(link)
+        assert tracker.restore(before.snapshot())
+        report = tracker.step()
+        assert (report.beam, report.rx_beam, report.cause) == (first.beam, first.rx_beam, None)
+
+        wrong = (first.rx_beam + 5) % 16
+        tracker.pin(rx_beam=wrong)
+        report = tracker.audit()
+        assert (report.state, link.selected, link.rx_selected) == (State.PINNED, first.beam, wrong)
+        assert report.audit.loss_db == pytest.approx(loss_db(link, report), abs=2)

@@ -1,0 +1,72 @@
+import json
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+from controller.evaluation import tracking
+from controller.tracking.tracker import Tracker
+from tests.tracking.radios import LobeRadio
+
+
+def test_a_scene_gives_changes_a_summary_and_a_plot(beamctl, tmp_path):
+    done = beamctl("track", "--device", "sim,scene=blockage,rx_beams=8", "--plot", tmp_path / "track.svg")
+    assert "4.00 s  degraded" in done.stdout
+    assert "within 1 dB of the best beam" in done.stdout
+    assert "receive beam" in (tmp_path / "track.svg").read_text()
+
+
+def test_a_recording_runs_one_sweep_a_round(beamctl, tmp_path):
+    sweeps_db = -40 - 0.5 * (np.arange(32) - np.arange(5, 25)[:, None]) ** 2
+    np.savetxt(tmp_path / "pass.csv", np.maximum(sweeps_db, -70 - np.arange(32) / 100), delimiter=",")
+    done = beamctl("track", "--device", f"replay:{tmp_path}/pass.csv", "--audit-every", 10, "--json")
+    summary = json.loads(done.stdout)
+    assert (summary["rounds"], summary["beam"], summary["searches"]) == (20, 24, {"start": 1})
+    assert (summary["audits"], summary["audit_hits"], summary["hit_rate"]) == (2, 2, 1)
+
+
+def test_no_link_is_exit_1_with_valid_json(beamctl):
+    done = beamctl("track", "--device", "sim,sensitivity=0", "--json", code=1)
+    assert json.loads(done.stdout)["rss_db"] is None
+    assert "no link" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(("sim,scene=nowhere.yaml",), "nowhere.yaml"), (("sim", "--plot", "track.doc"), "not a plot format")],
+)
+def test_bad_input_is_exit_2(beamctl, tmp_path, arguments, message):
+    assert message in beamctl("track", "--device", *arguments, code=2, cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize(("ending", "code"), [("ctrl-c", 0), ("unplug", 3)])
+def test_a_real_radio_runs_until_stopped_and_still_reports(beamctl_path, ending, code):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([beamctl_path, "simulate"], **pipes) as server:
+        try:
+            device = next(word for line in server.stdout for word in line.split() if word.startswith("/dev/"))
+            with subprocess.Popen([beamctl_path, "track", "--device", device, "--json"], **pipes) as track:
+                try:
+                    assert "tracking" in track.stderr.readline()
+                    if ending == "ctrl-c":
+                        track.send_signal(signal.SIGINT)
+                    else:
+                        server.kill()
+                    summary = json.loads(track.communicate(timeout=90)[0])
+                finally:
+                    track.kill()
+        finally:
+            server.kill()
+    assert track.returncode == code
+    assert (summary["state"], summary["mean_loss_db"]) == ("tracking", None)
+
+
+def test_a_long_run_thins_its_samples_evenly(monkeypatch):
+    monkeypatch.setattr(tracking, "MOST_SAMPLES", 10)
+    radio = LobeRadio({20: -40})
+    tracker, record = Tracker(radio), tracking.TrackRecord(radio)
+    for time_s in range(100):
+        record.add(time_s, tracker.step())
+    assert [sample.time_s for sample in record.samples] == list(range(0, 100, 16))
+    assert record.summary().probes == radio.probes
