@@ -20,7 +20,7 @@ class StepResponse:
     strong_db: float
     weak_db: float
     follows: bool
-    """Whether the strong beam reads higher than the weak one by more than noise explains."""
+    """Whether the strong beam reads higher than the weak one, beyond noise and after every switch."""
     stale_readings: int
     """How many readings after a switch still lean toward the previous beam."""
     stale_s: float
@@ -63,9 +63,17 @@ def step_response(steps: Steps) -> StepResponse:
     strong_db, weak_db = _level_db(strong), _level_db(weak)
     error_db = _MEDIAN_ERROR * math.hypot(spread_db(strong), spread_db(weak)) / math.sqrt(strong.size)
     follows = strong_db - weak_db > max(_LEAST_CONTRAST_DB, _SIGNIFICANT * error_db)
-    sigma_db = max(spread_db(strong), spread_db(weak))
+    sigma_db = max(_spread_within_legs_db(strong), _spread_within_legs_db(weak))
+    astray_db = max(
+        (strong_db - weak_db) / 2, _SIGNIFICANT * _MEDIAN_ERROR * sigma_db / math.sqrt(SETTLED_READINGS)
+    )
+    follows &= not any(_level_db(leg_db) > astray_db for leg_db in (*(strong_db - strong), *(weak - weak_db)))
     stale = max(_stale(strong_db - up, sigma_db), _stale(down - weak_db, sigma_db)) if follows else 0
     return StepResponse(strong_db, weak_db, follows, stale, float(steps.started_s[stale]) if stale else 0.0)
+
+
+def _spread_within_legs_db(legs_db: Array) -> float:
+    return spread_db(np.diff(legs_db)) / math.sqrt(2)
 
 
 def _level_db(readings_db: Array) -> float:

@@ -57,6 +57,7 @@ def examine(radio: Radio, clock: Clock = REAL_TIME, on_probe: Callable[[], None]
     if not response.follows and len(ids) > 1:
         # Readings that lag by much of a sweep hide the strong beam, so look again slowly.
         readings = int(min(PROMPT_READINGS, max(1, 4 * _SLOW_SWEEP_S / len(ids) / prober.probe_s)))
+        prober.held(ids[0], Hold(readings, 2 * _STEP_S))
         sweep_db = prober.sweep(Hold(readings, min(_SLOW_HOLD_S, _SLOW_SWEEP_S / len(ids))))
         response, strong, weak = _step_between_extremes(prober, sweep_db, 2 * _STEP_S)
     hold = Hold()

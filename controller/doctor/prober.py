@@ -17,7 +17,9 @@ Array = NDArray[np.float64]
 
 _ABSURD_ABOVE_DB = 100.0
 _WIDEST_RANGE_DB = 70.0
-CYCLES = 5
+# Even legs would let a lag of a whole number of legs pass for none, or for the opposite step.
+_LEG_STRETCHES = (1, 1, 2.2, 1, 1, 1, 1, 2.7, 1, 1)
+CYCLES = len(_LEG_STRETCHES) // 2
 PROMPT_READINGS = 10
 SETTLED_READINGS = 4
 
@@ -94,9 +96,13 @@ class Prober:
         while offset_s < length_s:
             offsets_s.append(offset_s)
             offset_s *= 1.25
-        offsets_s += [length_s] * SETTLED_READINGS
         self.held(weak, Hold(PROMPT_READINGS, length_s))
-        legs = np.array([self._leg(beam, offsets_s) for _ in range(CYCLES) for beam in (strong, weak)])
+        legs = np.array(
+            [
+                self._leg(beam, offsets_s + [stretch * length_s] * SETTLED_READINGS)
+                for beam, stretch in zip((strong, weak) * CYCLES, _LEG_STRETCHES, strict=True)
+            ]
+        )
         return Steps(legs[0::2, :, 0], legs[1::2, :, 0], np.median(legs[:, :, 1], axis=0))
 
     def after_pause(self, old: int, new: int, hold: Hold) -> float:

@@ -105,7 +105,7 @@ def _follows(found: Findings, radio: Radio) -> Check:
         return Check(name, "ok", f"{best}, {found.contrast_db:.0f} dB above a weak beam")
     if len(radio.codebook) == 1:
         return Check(name, "skip", "there is only one beam")
-    remedy = "check that the transmitter is on, that the array really steers, and that the meter is behind it"
+    remedy = "check that the transmitter is on, that the array steers, and that the meter lags by under 0.3 s"
     return Check(name, "fail", "no beam reads higher than another, beyond noise", remedy)
 
 

@@ -89,6 +89,12 @@ def test_a_lag_in_time_gives_a_settle_time_that_cures_it(probe_s, lag_s):
     assert not diagnose(Bench(probe_s + settle_s, lag_s))[1]
 
 
+@pytest.mark.parametrize("lag_s", [0.16, 0.2, 0.31, 0.4, 0.5, 1.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_long_lag_passes_for_fit(lag_s, seed):
+    assert "fail" in diagnose(Bench(0.005, lag_s, sigma_db=2, seed=seed))[1].values()
+
+
 @pytest.mark.parametrize("readings", [1, 3, 8])
 def test_a_lag_in_readings_is_counted(readings):
     found, faults = diagnose(Bench(lag_readings=readings))
