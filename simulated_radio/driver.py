@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import TYPE_CHECKING
 
-from drivers.errors import InputError
+from drivers.errors import InputError, suggest
 from drivers.limits import MAX_SIMULATED_BEAMS
 from drivers.registry import Driver
 from drivers.shipped import shipped_dir
@@ -58,7 +59,13 @@ def _scene(spec: DeviceSpec) -> Scene | None:
 
     examples = {file.stem: file for file in (shipped_dir("config") / "scenes").glob("*.yaml")}
     name = spec.values["scene"]
-    return load_yaml(examples[name] if name in examples and not path.is_file() else path, Scene)
+    if re.fullmatch(r"[\w-]{1,100}", name) and not path.is_file():
+        if name not in examples:
+            raise InputError(
+                f"{spec.owner}: scene '{name}' is no file and no example; {suggest(name, examples)}"
+            )
+        path = examples[name]
+    return load_yaml(path, Scene)
 
 
 def _rx_array(spec: DeviceSpec) -> Array | None:

@@ -91,7 +91,7 @@ class Evidence:
         return typical_db(heard, self.noise_db)
 
     def strongest(self, readings_db: dict[int, float]) -> int:
-        """Return the best of these points, probing the close ones again until a wrong pick would cost little."""
+        """Return the best of these points; close ones are probed again until a wrong pick costs little."""
         readings = {point: [rss_db] for point, rss_db in readings_db.items()}
         for count in range(1, MOST_CONFIRMATIONS + 1):
             levels_db = {point: typical_db(values, self.noise_db) for point, values in readings.items()}

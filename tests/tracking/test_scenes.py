@@ -91,6 +91,11 @@ def test_a_bad_scene_is_named(scene, text, message):
         check_device(scene(text))
 
 
+def test_a_mistyped_example_gets_the_nearest():
+    with pytest.raises(InputError, match="did you mean 'blockage'"):
+        check_device("sim,scene=blokage")
+
+
 def test_a_scene_and_a_path_count_exclude_each_other():
     with pytest.raises(InputError, match="remove paths=3"):
         check_device("sim,scene=door,paths=3")
