@@ -13,7 +13,7 @@ from drivers.errors import InputError, suggest
 from drivers.files.cells import is_time, parse_number
 from drivers.files.table import Row, Table
 from drivers.files.text import quoted
-from drivers.limits import MAX_FILE_NUMBERS
+from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS
 from drivers.recording import names
 from drivers.recording.levels import known_unit
 from drivers.recording.matrix import lists_beams, sweeps_of_matrix
@@ -133,6 +133,15 @@ class _Columns:
         return replace(self._wide(series.columns), ids=series.ids)
 
     def _unnamed(self, columns: Sequence[int], one_beam_a_row: bool = False) -> Sweeps:
+        is_one_sweep = len(columns) == 1 and self._reading.transpose is None
+        if (
+            is_one_sweep
+            and self._table.line_count > MAX_BEAMS
+            and any(islice(self._table.scan(), MAX_BEAMS, None))
+        ):
+            raise self._table.error(
+                None, f"one column is one sweep, and over the limit of {MAX_BEAMS:,} beams"
+            )
         values = self._read(columns)
         if self._table.width == 1:
             values = with_blank_lines(self._table, values)

@@ -40,7 +40,9 @@ def _words(numbers: Iterable[float]) -> str:
 def format_sweeps(
     description: dict[str, str], ids: Sequence[int], sweeps_db: Iterable[Iterable[float]]
 ) -> str:
-    lines = [f"# {name}: {value}" for name, value in ({_TITLE: f"version {VERSION}"} | description).items()]
+    # The ids stand in the comments too, so that these stay true if someone sorts the columns.
+    comments = {_TITLE: f"version {VERSION}", "ids": " ".join(map(str, ids))} | description
+    lines = [f"# {name}: {value}" for name, value in comments.items()]
     lines.append(",".join(f"beam_{beam}" for beam in ids))
     lines.extend(",".join(f"{rss_db:.7g}" for rss_db in sweep) for sweep in sweeps_db)
     return "\n".join(lines) + "\n"
@@ -59,7 +61,7 @@ def with_saved_description(sweeps: Sweeps, table: Table) -> Sweeps:
             None, f"has the format {found}, and this beamctl reads version {VERSION}; upgrade it"
         )
     try:
-        codebook = _codebook(description, sweeps.ids or range(sweeps.values.shape[1]))
+        codebook = _codebook(description, sweeps)
         floor_db = float(description["floor_db"]) if "floor_db" in description else None
     except ValueError as error:
         raise table.error(
@@ -68,7 +70,10 @@ def with_saved_description(sweeps: Sweeps, table: Table) -> Sweeps:
     return replace(sweeps, codebook=codebook, unit=description.get("unit") or "dB", floor_db=floor_db)
 
 
-def _codebook(description: dict[str, str], ids: Sequence[int]) -> Codebook:
+def _codebook(description: dict[str, str], sweeps: Sweeps) -> Codebook:
+    ids = [int(word) for word in description.get("ids", "").split()]
+    if sorted(ids) != sorted(sweeps.ids or range(sweeps.values.shape[1])):
+        raise ValueError("the ids are not those of the columns")
     layouts: tuple[Layout, ...] = get_args(Layout)
     layout = layouts[layouts.index(description.get("layout"))]
     probe_only = set(map(int, description.get("probe_only", "").split()))

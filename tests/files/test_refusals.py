@@ -54,7 +54,7 @@ CASES = {
     "line.csv": (b"1,2\n" + b"1" * (limits.MAX_LINE_CHARACTERS + 1) + b"\n", "line 2: longer than the limit"),
     "lines.csv": (b"\n" * (limits.MAX_FILE_LINES + 1), "5,000,000 lines"),
     "columns.csv": (b"-1," * (limits.MAX_TABLE_COLUMNS + 1), "100,000 columns"),
-    "beams.csv": (b"-1\n" * (limits.MAX_BEAMS + 1), "65,537 beams is over the limit"),
+    "beams.csv": (b"-1\n" * (limits.MAX_BEAMS + 1), "65,536 beams"),
     "sparse.csv": (b"sweep,beam,rss\n" + b"".join(b"%d,%d,-1\n" % (n, n) for n in range(5000)), "too large"),
     "binary.csv": (bytes(range(256)), "binary data"),
     "book.xlsx": (b"PK\x03\x04", "export it as CSV"),

@@ -54,6 +54,13 @@ def test_a_saved_file_replays_as_the_same_radio(here, resave):
         assert_allclose(survey(radio), survey(source))
 
 
+def test_sorted_columns_keep_their_beams(here):
+    saved = "# beamctl sweeps: version 1\n# ids: 7 2\n# layout: ordered\n# azimuth_deg: -5 5\n"
+    (here / "a.csv").write_text(saved + "beam_2,beam_7\n-60,-70\n")
+    with open_radio("replay:a.csv") as radio:
+        assert (radio.codebook.beams[0], radio.measure([7])) == (Beam(7, -5), [-70])
+
+
 def test_a_later_format_is_refused(here, replayed):
     (here / "a.csv").write_text("# beamctl sweeps: version 2\nbeam_0,beam_1\n-1,-2\n")
     with pytest.raises(InputError, match="upgrade"):
