@@ -106,3 +106,6 @@ class Samples(Outcomes):
     def join(cls, chunks: Sequence[NDArray[np.float32]]) -> Samples:
         rows = np.concatenate(chunks)
         return cls(rows[:, 0].astype(np.int32), rows[:, 1].astype(np.float64), rows[:, 2:].copy())
+
+    def where(self, chosen: NDArray[np.bool_]) -> Samples:
+        return Samples(self.probes[chosen], self.loss_db[chosen], self.observed[chosen])

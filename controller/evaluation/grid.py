@@ -17,13 +17,19 @@ def nearest_beam(path: Path, beams: int) -> int:
     return round(grid_position(path, beams)) % beams
 
 
-class QuarterOffRadio(RewindingRadio):
-    """The simulator, with every path moved to a quarter of a beam spacing from the grid."""
+class QuarterAboveRadio(RewindingRadio):
+    """The simulator, with every path moved to a quarter of a spacing above the nearest beam."""
+
+    offset = 0.25
 
     def draw_paths(self, rng: np.random.Generator) -> list[Path]:
         return [self._moved(path) for path in super().draw_paths(rng)]
 
     def _moved(self, path: Path) -> Path:
         beams = len(self.codebook)
-        position = min(math.floor(grid_position(path, beams)), beams - 2) + 0.25
-        return replace(path, azimuth_deg=math.degrees(math.asin(2 * (position + 1) / beams - 1)))
+        turns = (nearest_beam(path, beams) + self.offset + 1) / beams % 1  # the grid is a circle
+        return replace(path, azimuth_deg=math.degrees(math.asin(2 * turns - 1)))
+
+
+class QuarterBelowRadio(QuarterAboveRadio):
+    offset = -0.25

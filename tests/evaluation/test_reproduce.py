@@ -14,7 +14,7 @@ from controller import reproduce
 from controller.evaluation import schedule
 from controller.evaluation.cells import Cell, Contender, Samples, run_cells, sim
 from controller.evaluation.experiments import NAMES, regret
-from controller.evaluation.grid import QuarterOffRadio, grid_position
+from controller.evaluation.grid import QuarterAboveRadio, QuarterBelowRadio, grid_position
 from controller.evaluation.report import Report
 from controller.evaluation.trials import run_trials
 from controller.policies.registry import policy_names
@@ -186,10 +186,11 @@ def test_the_growth_of_regret_ignores_the_cost_of_the_first_search(power):
     assert regret.growth(Samples.join([np.array(curves)])).value == pytest.approx(power)
 
 
-def test_paths_can_be_put_a_quarter_beam_off_the_grid():
+@pytest.mark.parametrize(("kind", "fraction"), [(QuarterAboveRadio, 0.25), (QuarterBelowRadio, 0.75)])
+def test_paths_can_be_put_a_quarter_beam_off_the_grid(kind, fraction):
     with open_radio(sim(16, 3)) as opened:
-        radio = QuarterOffRadio(opened.settings)
+        radio = kind(opened.settings)
     for trial in range(30):
         radio.start_trial(trial)
-        assert [grid_position(path, 16) % 1 for path in radio.paths] == pytest.approx([0.25] * 3)
+        assert [grid_position(path, 16) % 1 for path in radio.paths] == pytest.approx([fraction] * 3)
         assert radio.true_rss_db().argmax() == round(grid_position(radio.paths[0], 16)) % 16

@@ -45,28 +45,28 @@ class Point(NamedTuple):
     expect_db: float | None = None
 
 
+def _points(name: str) -> list[Point]:
+    if name in KNOBS:
+        return [Point("narrow", name, setting) for setting in KNOBS[name]]
+    if name == ADAPTIVE:
+        levels_db = (None, boresight_dbm(20))
+        return [Point("narrow", name, effort, level_db) for level_db in levels_db for effort in EFFORTS]
+    return [Point("narrow", name), *(Point("wide", name, effort) for effort in EFFORTS)]
+
+
 def plan(study: Study) -> dict[Point, Cell]:
     cells = {}
-    for name in policy_names():
-        if name == AUTO:
-            continue
-        other = name not in (*KNOBS, ADAPTIVE)
-        points = [
-            Point(codebook, name, setting, expect_db)
-            for codebook in (DEVICES if other else ("narrow",))
-            for expect_db in ((None, boresight_dbm(20)) if name == ADAPTIVE else (None,))
-            for setting in KNOBS.get(name, EFFORTS)
-        ]
-        for point in points:
-            cell = Cell(
-                DEVICES[point.codebook],
-                Contender.named(f"{name}:{point.setting}".rstrip(":")),
-                expect_db=point.expect_db,
-                max_trials=MAX_OTHER_TRIALS if other else None,
-                slow=other or name in ("ucb", "uba"),
-            )
-            if _runs(cell):
-                cells[point] = cell
+    for point in (point for name in policy_names() if name != AUTO for point in _points(name)):
+        other = point.policy not in (*KNOBS, ADAPTIVE)
+        cell = Cell(
+            DEVICES[point.codebook],
+            Contender.named(f"{point.policy}:{point.setting}".rstrip(":")),
+            expect_db=point.expect_db,
+            max_trials=MAX_OTHER_TRIALS if other else None,
+            slow=other or point.policy in ("ucb", "uba"),
+        )
+        if _runs(cell):
+            cells[point] = cell
     for contender in study.contenders:
         cells[Point("narrow", contender.label)] = Cell(DEVICES["narrow"], contender)
     return cells
@@ -98,7 +98,8 @@ def conclude(study: Study, data: Mapping[Point, Samples]) -> Finding:
     ]
     method = (
         f"Two paths and {BEAMS} beams. Each curve is one policy under the settings in the table; up and to "
-        "the left is better. Policies that use wide beams also run on the array with codebook=wide."
+        "the left is better. Policies other than the paper's and hba-adaptive also run with codebook=wide. "
+        "Level known means that the policy is told what a perfectly pointed beam receives."
     )
     most = max(map(len, data.values()))
     if capped := sorted({point.policy for point, samples in data.items() if len(samples) < most}):
