@@ -44,7 +44,7 @@ class Align(Request):
         _, tracker = link.connected()
         found = link.run_round(partial(tracker.realign, self.policy)).alignment
         assert found is not None
-        return found.summary()
+        return found.summary() | {"unit": link.journal.unit}
 
 
 class Sweep(Request):

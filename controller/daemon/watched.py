@@ -15,6 +15,9 @@ Result = TypeVar("Result")
 class InterruptError(DeviceError):
     """Raised in place of the next probe once `Pulse.interrupted` is set."""
 
+    def __init__(self) -> None:
+        super().__init__("the measurement was interrupted")
+
 
 class Pulse:
     """What a link's thread shows of its progress. It reads no clock, since it beats at every probe."""
@@ -43,6 +46,7 @@ class WatchedRadio:
 
     def __init__(self, radio: Radio, pulse: Pulse) -> None:
         self._radio: Any = radio
+        self._measure = radio.measure
         self._pulse = pulse
         self.codebook = radio.codebook
 
@@ -55,10 +59,23 @@ class WatchedRadio:
         return max(1, min(most, int(LONGEST_BATCH_S / dwell_s))) if dwell_s else most
 
     def measure(self, beams: Sequence[int]) -> Iterable[float]:
-        return self._probe(self._radio.measure, beams)
+        # `Pulse.call` written out: this is all that the daemon adds to the time of a probe.
+        pulse = self._pulse
+        if pulse.interrupted:
+            raise InterruptError
+        pulse.beats += 1
+        pulse.in_radio = True
+        try:
+            return self._measure(beams)
+        finally:
+            pulse.beats += 1
+            pulse.in_radio = False
 
     def measure_pairs(self, pairs: Sequence[tuple[int, int]]) -> Iterable[float]:
-        return self._probe(self._radio.measure_pairs, pairs)
+        if self._pulse.interrupted:
+            raise InterruptError
+        readings: Iterable[float] = self._pulse.call(self._radio.measure_pairs, pairs)
+        return readings
 
     def select(self, beam: int) -> None:
         self._pulse.call(self._radio.select, beam)
@@ -68,8 +85,3 @@ class WatchedRadio:
 
     def close(self) -> None:
         self._radio.close()
-
-    def _probe(self, method: Callable[[Any], Iterable[float]], beams: Sequence[object]) -> Iterable[float]:
-        if self._pulse.interrupted:
-            raise InterruptError("the measurement was interrupted")
-        return self._pulse.call(method, beams)
