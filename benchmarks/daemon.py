@@ -6,16 +6,21 @@
 100,000 alignments. `probe` sets a probe over ZeroMQ ipc, inside the daemon, beside the bare round trip.
 """
 
+import os
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import median
 
-from benchmarks.latency import BEAMCTL, CHANNELS, DEVICE, PROBE_LIMIT, SIGMA_DB, bare_zmq, server
+import zmq
+
+from benchmarks.latency import BEAMCTL, CHANNELS, DEVICE, PROBE_LIMIT, REQUEST, SIGMA_DB, ZMQ_ECHO, server
 from benchmarks.served import served
 
+CORES = sorted(os.sched_getaffinity(0))
 FLEET_LINKS = 100
 FLEET_S = 30
 SCRAPE_S = 5
@@ -26,12 +31,22 @@ GROWTH_LIMIT_MB = 3
 """SQLite's page cache fills up to 2 MB. A leak of 40 bytes an alignment would pass this limit."""
 
 
+@contextmanager
+def on_core(core: int) -> Iterator[None]:
+    """Hold this thread on one core. Threads and processes that it starts meanwhile stay there."""
+    os.sched_setaffinity(0, {core})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, CORES)
+
+
 def fleet(folder: Path) -> bool:
     links = {
         f"link{seed}": {"device": f"{DEVICE},seed={seed}", "interval_s": 1 / ROUNDS_PER_S}
         for seed in range(FLEET_LINKS)
     }
-    with served(folder, links, one_core=True) as daemon:
+    with on_core(CORES[-1]), served(folder, links) as daemon:
         before, cpu_s = daemon.client.request("status"), daemon.cpu_s()
         for _ in range(FLEET_S // SCRAPE_S):
             time.sleep(SCRAPE_S)
@@ -67,35 +82,43 @@ def memory(folder: Path) -> bool:
     return last_mb - first_mb < GROWTH_LIMIT_MB
 
 
+def probe_costs_s(folder: Path, seed: int, server_core: int) -> Iterator[tuple[float, float, float]]:
+    """Yield the time of a bare round trip, of a probe, and of all that surrounds an alignment."""
+    device, listen = f"{DEVICE},seed={seed}", f"zmq+ipc://{folder}/radio"
+    with ExitStack() as stack:
+        with on_core(server_core):
+            endpoint = stack.enter_context(server(sys.executable, "-c", ZMQ_ECHO, f"ipc://{folder}/echo"))
+            radio = stack.enter_context(server(BEAMCTL, "simulate", "--device", device, "--listen", listen))
+        stack.enter_context(on_core(CORES[-1]))
+        daemon = stack.enter_context(served(folder, {f"link{seed}": {"device": radio, "sigma_db": SIGMA_DB}}))
+        bare = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.REQ))
+        bare.connect(endpoint)
+        for turn in range(120):
+            time.sleep(0.005)  # keeps under the daemon's limit on requests
+            asked = time.perf_counter()
+            found = daemon.client.request("align")
+            answered = time.perf_counter()
+            for _ in range(found["round_trips"]):
+                bare.send(REQUEST)
+                bare.recv()
+            bare_s = (time.perf_counter() - answered) / found["round_trips"]
+            if turn >= 20:
+                yield bare_s, found["seconds"] / found["probes"], answered - asked - found["seconds"]
+
+
 def probe(folder: Path) -> bool:
-    costs_s = []
-    # Where the kernel puts a process changes its wake-ups, so every channel gets new processes.
-    for seed in range(CHANNELS):
-        with ExitStack() as stack:
-            echo = bare_zmq(stack, str(folder))
-            listen = f"zmq+ipc://{folder}/radio"
-            device = stack.enter_context(
-                server(BEAMCTL, "simulate", "--device", f"{DEVICE},seed={seed}", "--listen", listen)
-            )
-            link = {"device": device, "sigma_db": SIGMA_DB}
-            daemon = stack.enter_context(served(folder, {f"link{seed}": link}))
-            for turn in range(120):
-                time.sleep(0.005)  # keeps under the daemon's limit on requests
-                asked = time.perf_counter()
-                found = daemon.client.request("align")
-                answered = time.perf_counter()
-                echo(found["probes"])
-                bare_s = (time.perf_counter() - answered) / found["probes"]
-                if turn >= 20:
-                    after_s = answered - asked - found["seconds"]
-                    costs_s.append((bare_s, found["seconds"] / found["probes"], after_s))
-    ratio = median(probe_s / bare_s for bare_s, probe_s, _ in costs_s)
-    bare_s, probe_s, after_s = map(median, zip(*costs_s, strict=True))
-    print(
-        f"probe: {probe_s * 1e6:.1f} us with its decision, bare round trip {bare_s * 1e6:.1f} us, "
-        f"ratio {ratio:.2f}; the control request and the commit add {after_s * 1e3:.2f} ms an alignment"
-    )
-    return ratio <= PROBE_LIMIT
+    """Cores are fixed, alike for both: where the kernel puts a process changes a round trip twofold."""
+    ratios = []
+    for core in dict.fromkeys((CORES[0], CORES[-1])):
+        costs_s = [cost for seed in range(CHANNELS) for cost in probe_costs_s(folder, seed, core)]
+        ratios.append(median(probe_s / bare_s for bare_s, probe_s, _ in costs_s))
+        bare_s, probe_s, around_s = map(median, zip(*costs_s, strict=True))
+        print(
+            f"probe, radio on {'the same' if core == CORES[-1] else 'another'} core: {probe_s * 1e6:.1f} us, "
+            f"bare round trip {bare_s * 1e6:.1f} us, ratio {ratios[-1]:.2f}; "
+            f"the control request and the commit add {around_s * 1e3:.2f} ms an alignment"
+        )
+    return max(ratios) <= PROBE_LIMIT
 
 
 def main() -> int:

@@ -50,14 +50,13 @@ class Served:
 
 
 @contextmanager
-def served(folder: Path, links: dict[str, dict[str, Any]], one_core: bool = False) -> Iterator[Served]:
+def served(folder: Path, links: dict[str, dict[str, Any]]) -> Iterator[Served]:
     """Run a daemon with metrics and history on, and yield it once its links are up. It logs to `log`."""
     config = folder / "beamctl.yaml"
     config.write_text(json.dumps({"links": links, "metrics": {"listen": "127.0.0.1:0"}}))
-    core = ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0)))] if one_core else []
     with (
         (folder / "log").open("w") as log,
-        subprocess.Popen([*core, BEAMCTL, "serve", "--config", config], stderr=log) as process,
+        subprocess.Popen([BEAMCTL, "serve", "--config", config], stderr=log) as process,
     ):
         try:
             daemon = Served(process, config)
