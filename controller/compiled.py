@@ -15,13 +15,18 @@ from pathlib import Path
 
 MODULES = (
     "controller.loop",
+    "controller.pacing",
+    "controller.policies.adaptive",
     "controller.policies.arms",
+    "controller.policies.bounds",
     "controller.policies.hba",
     "controller.policies.hoo",
+    "controller.policies.probed",
     "controller.policies.randomness",
     "controller.policies.sweep",
     "controller.policies.uba",
     "controller.policies.ucb",
+    "controller.verdict",
 )
 
 

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
-from time import perf_counter
 from typing import Any, Final
 
+from controller.pacing import Pace
 from controller.policies.problem import Policy
 from drivers.errors import DeviceError
 
-ABSURD_DB: Final = 1_000.0
+ABSURD_DB: Final = 1_000.0  # readings beyond this, infinities included, count as nothing heard
+_ROUND_TRIPS_TO_LEARN_A_PACE: Final = 2
 
 
 class Loop:
-    """Runs one search and keeps its record."""
+    """Runs one search and keeps its record. `pace` is None for a radio that takes one beam a call."""
 
-    def __init__(self, measure: Callable[[list[int]], Any], ids: tuple[int, ...], max_batch: int) -> None:
+    def __init__(self, measure: Callable[[list[int]], Any], ids: tuple[int, ...], pace: Pace | None) -> None:
         self._measure = measure
         self._ids = ids
-        self._max_batch = max_batch
+        self._pace = pace
         self.beams: list[int] = []
         self.readings_db: list[float] = []
         self.round_trips = 0
@@ -27,34 +29,50 @@ class Loop:
 
     def run(self, policy: Policy, max_probes: int, deadline: float) -> str | None:
         """Probe until the policy is done. Return the limit that cut it short, if one did."""
+        # Looked up once: attribute look-ups would otherwise be a tenth of a probe's cost.
         ask: Any = policy.ask
         tell: Any = policy.tell
-        now: float = perf_counter()
+        clock: Any = time.perf_counter
+        pace = self._pace
+        max_batch = 1 if pace is None else pace.max_batch
+        batch = 1
+        now = -math.inf
         while True:
-            asked = list(ask(1))
+            if pace is not None and self.round_trips <= _ROUND_TRIPS_TO_LEARN_A_PACE:
+                batch = pace.batch(len(self._ids))
+            asked = _as_list(ask(batch))
             if not asked:
                 return None
             done = 0
             while done < len(asked):
-                room = max_probes - len(self.beams)
-                if room <= 0:
+                size = min(min(max_batch, len(asked) - done), max_probes - len(self.beams))
+                if size <= 0:
                     return "max_probes"
-                if now >= deadline and self.beams:
+                if now >= deadline:
                     return "deadline"
-                positions = asked[done : done + min(self._max_batch, room)]
-                beams = [self._ids[int(position)] for position in positions]
-                started: float = perf_counter()
-                readings = list(self._measure(beams))
-                now = perf_counter()
+                beams = [self._ids[int(asked[index])] for index in range(done, done + size)]
+                self.beams += beams
+                started: float = clock()
+                readings = _as_list(self._measure(beams))
+                now = clock()
                 self.radio_s += now - started
                 self.round_trips += 1
-                if len(readings) != len(positions):
-                    raise DeviceError(f"the radio gave {len(readings)} readings for {len(positions)} beams")
-                for index, position in enumerate(positions):
-                    rss_db = float(readings[index])
+                if pace is not None:
+                    pace.observe(size, now - started)
+                if len(readings) != size:
+                    raise DeviceError(f"the radio gave {len(readings)} readings for {size} beams")
+                for reading in readings:
+                    rss_db = float(reading)
                     if not -ABSURD_DB < rss_db < ABSURD_DB:
                         rss_db = math.nan
-                    self.beams.append(beams[index])
                     self.readings_db.append(rss_db)
-                    tell(position, rss_db)
-                done += len(positions)
+                    tell(asked[done], rss_db)
+                    done += 1
+
+
+def _as_list(values: Any) -> list[Any]:
+    if isinstance(values, list):
+        return values
+    to_list = getattr(values, "tolist", None)  # several times faster than iterating over a numpy array
+    listed: list[Any] = list(values) if to_list is None else to_list()
+    return listed

@@ -1,57 +1,194 @@
-"""`hba-adaptive`: optimistic splitting of the beam space, with bounds taken from the readings."""
+"""`hba-adaptive`: HBA's optimistic splitting of the beam space, with bounds taken from the readings.
+
+Each turn it splits the gap that could hide the most, while any could hide a better beam. Then it asks
+again for silent beams that should have been heard, and repeats the leader and its close rivals.
+"""
+
+from __future__ import annotations
 
 import math
+from importlib import import_module
+from typing import Final
 
+from controller.policies.bounds import Bound, RoughnessBound, SidelobeBound
+from controller.policies.probed import Point, Probed
 from controller.policies.problem import Policy, Problem
+
+CONFIRMATIONS: Final = 6  # the most that a search may take beyond a sweep
+HIT_DB: Final = 1.0
+_CLEAR_Z: Final = 2.55  # standard errors by which the leader must be clear of being a miss
+_CLEAR_Z_PER_READING: Final = 0.045
+_REFLECTION_DB: Final = 6.5  # a beam this far below the expected level is not on the line of sight
+_OVERSAMPLED_DB: Final = 2.0  # outside a DFT codebook some beam points within this of any path
+_EXPECT_Z: Final = 1.7
+_ENOUGH_ROUND_TRIPS: Final = 6
+_LARGE_BATCH: Final = 16
+_REPEATS_IN_A_BATCH: Final = 6
+_TRIES: Final = 4
 
 
 class Adaptive:
+    """Setting: `effort`, which buys hits with probes (default 1)."""
+
     def __init__(self, problem: Problem) -> None:
-        self._n = len(problem.codebook)
-        self._cyclic = problem.codebook.layout == "dft"
-        self._sigma = 2.0 if problem.sigma_db is None else problem.sigma_db
-        self._expect = problem.expect_db
-        self._seen: dict[int, list[float]] = {}
-        self._mean: dict[int, float] = {}
-        self._probes = 0
+        effort = 1.0
+        if problem.settings.values:
+            problem.settings.allow("effort")
+            effort = problem.settings.number("effort", 1.0, 0.05, 20)
+        self._beams: int = len(problem.codebook.ids)
+        self._dft: bool = problem.codebook.layout == "dft"
+        self._bound: Bound = (
+            SidelobeBound(self._beams, effort) if self._dft else RoughnessBound(self._beams, effort)
+        )
+        self._probed = Probed(problem.sigma_db, silence_db=1.0 if self._dft else 6.0)
+        self._expect_db: float | None = problem.expect_db
+        self._floor_db: float | None = problem.floor_db
+        self._clear_z = _CLEAR_Z + 0.3 * math.log(effort) + (0.0 if problem.expect_db is None else 0.15)
+        self._asks = 0
+        self._swept = False
+        self._found = False
+        self._exhaustive = False
 
     def ask(self, batch: int) -> list[int]:
-        n, mean = self._n, self._mean
-        if not mean:
-            return sorted({round(i * (n - 1) / (8 if self._cyclic else 7)) for i in range(8)})
-        if self._probes >= n + 16:
+        probed = self._probed
+        room = self._beams + CONFIRMATIONS - probed.probes
+        if self._swept or room <= 0:
             return []
-        best, order = self.best(), sorted(mean)
-        margin = 20.0 if self._cyclic else 0.8 * (mean[best] - max(min(mean.values()), -100)) - 9
-        limit, choice = mean[best] - margin, -1
-        if self._expect is not None:
-            limit = math.inf if mean[best] > self._expect - 6 else -math.inf
-        for a, b in zip(order, order[1:] + [order[0] + n] * self._cyclic, strict=False):
-            if b - a > 1:
-                x, y = 10 ** (mean[a] / 20), 10 ** (mean[b % n] / 20)
-                score = 20 * math.log10((b - a) / (1 / x + 1 / y))
-                if best in (a, b % n):
-                    score = max(score, min(limit, 1e9) + 1)
-                if score > min(limit, 1e9):
-                    limit, choice = score, min(max(a + round((b - a) * y / (x + y)), a + 1), b - 1) % n
-        if choice >= 0:
-            return [choice]
-        for beam in order:
-            k, m = len(self._seen[beam]), len(self._seen[best])
-            if beam != best and mean[best] - mean[beam] + 1 < 2 * self._sigma * math.sqrt(1 / k + 1 / m):
-                return [beam if k < m else best]
-        return []
+        self._asks += 1
+        if self._asks == 1 or batch >= self._beams:
+            # A batch as large as the codebook means that on this link nothing is faster than a sweep.
+            self._swept = batch >= self._beams
+            known = {point.beam for point in probed.points}
+            beams = [beam for beam in self._bound.first_beams(batch) if beam not in known]
+            if beams:
+                return beams[:room]
+        probed.refresh()
+        beam = self._next_beam()
+        if beam < 0:
+            return []
+        if batch == 1:
+            return [beam]
+        # Round trips are what costs here, so the search takes no more of them than a sweep would.
+        room -= CONFIRMATIONS
+        well_covered = batch >= _LARGE_BATCH and 2 * probed.probes >= self._beams and not self._exhaustive
+        if room <= 0 or (well_covered and self._asks > _ENOUGH_ROUND_TRIPS):
+            return []
+        return self._fill(beam, min(batch, room))
 
     def tell(self, beam: int, rss_db: float) -> None:
-        self._probes += 1
-        readings = self._seen.setdefault(beam, [])
-        readings.append(-120.0 if math.isnan(rss_db) else rss_db)
-        self._mean[beam] = sum(readings) / len(readings)
+        self._probed.add(beam, rss_db)
 
     def best(self) -> int:
-        return max(self._mean, key=self._mean.__getitem__, default=0)
+        self._probed.refresh()
+        return self._probed.leader.beam
+
+    def _next_beam(self) -> int:
+        """Return the beam that most needs a probe, or -1 if none does."""
+        probed, bound = self._probed, self._bound
+        leader = probed.leader
+        bound.worth_probing = False
+        if self._weigh_leader():
+            return leader.beam
+        if probed.any_silence and probed.recovered >= (-1 if self._dft else 0):
+            # While second tries get heard, the radio is losing readings, and a silence says nothing.
+            # One false silence can hide a path from the sidelobe bound, so it gives up one try later.
+            for point in probed.points:
+                if not point.count and point.silences < _TRIES:
+                    return point.beam
+        bound.survey(probed, self._found, self._exhaustive)
+        if bound.worth_probing:
+            return bound.beam
+        if not leader.count:
+            return -1
+        if not probed.sigma_known and leader.count < 3:
+            return leader.beam
+        if leader.count == 1 and (len(leader.readings_db) > 1 or bound.needs_support(probed)):
+            return leader.beam
+        doubtful = self._doubtful_silence() if probed.any_silence else -1
+        if doubtful >= 0:
+            return doubtful
+        closest, closest_z = leader, 0.0
+        for point in probed.points:
+            z = self._lead_z(point)
+            if z < closest_z:
+                closest, closest_z = point, z
+        if closest is leader:
+            return -1
+        return closest.beam if closest.count < leader.count else leader.beam
+
+    def _weigh_leader(self) -> bool:
+        """Judge the leader against the floor and the expected level; return whether it needs a repeat."""
+        probed = self._probed
+        leader = probed.leader
+        self._found = False
+        self._exhaustive = (
+            not leader.count
+            or leader.level_db - probed.weakest_db < HIT_DB  # flat, or clipped: nothing to climb
+            or (self._floor_db is not None and leader.level_db < self._floor_db + 4.0 * probed.sigma_db)
+        )
+        if self._expect_db is None or self._exhaustive:
+            return False
+        shortfall_db = self._expect_db - leader.level_db
+        doubt_db = _EXPECT_Z * probed.sigma_db / math.sqrt(leader.count)
+        if shortfall_db > _REFLECTION_DB:
+            self._exhaustive = True
+        elif shortfall_db + doubt_db < (_REFLECTION_DB if self._dft else _OVERSAMPLED_DB):
+            self._found = (
+                shortfall_db > -_REFLECTION_DB
+            )  # far above it, the expectation is wrong and says nothing
+        else:
+            return self._dft and leader.count < _TRIES
+        return False
+
+    def _lead_z(self, rival: Point) -> float:
+        """Return by how many standard errors the leader is clear of being a miss beside this rival."""
+        leader, sigma_db = self._probed.leader, self._probed.sigma_db
+        lead_db = leader.level_db - rival.level_db + HIT_DB
+        if rival is leader or not rival.count or lead_db > 2.0 * self._clear_z * sigma_db:
+            return math.inf
+        # Beams that stay close after many repeats are near equals, so less and less proof is asked for.
+        needed_z = self._clear_z - _CLEAR_Z_PER_READING * (rival.count + leader.count)
+        return lead_db / (sigma_db * math.sqrt(1.0 / rival.count + 1.0 / leader.count)) - needed_z
+
+    def _doubtful_silence(self) -> int:
+        """Return a silent beam that may only have lost its reading, or -1."""
+        probed = self._probed
+        points, leader = probed.points, probed.leader
+        high_db = (leader.level_db + probed.weakest_db) / 2
+        last = len(points) - 1
+        for index, point in enumerate(points):
+            if point.count:
+                continue
+            before = points[index - 1 if index or self._dft else 1]
+            after = points[index + 1 if index < last else 0 if self._dft else last - 1]
+            likely = before is leader or after is leader or before.level_db + after.level_db > 2 * high_db
+            if likely and point.silences < 2:
+                return point.beam
+        return -1
+
+    def _fill(self, first: int, size: int) -> list[int]:
+        """Return a batch: the gaps that need a probe, then the repeats, then the next most promising gaps."""
+        probed, bound = self._probed, self._bound
+        leader = probed.leader
+        contenders = [leader.beam] + [point.beam for point in probed.points if self._lead_z(point) < 0.0]
+        repeats = contenders * (_REPEATS_IN_A_BATCH if len(contenders) > 1 else 2)
+        beams = [] if bound.worth_probing else [first]
+        while len(beams) < size:
+            bound.survey(probed, self._found, self._exhaustive)
+            if repeats and not bound.worth_probing:
+                beams += repeats
+                repeats = []
+            elif bound.beam < 0:
+                break
+            else:
+                probed.point(bound.beam).set_level(bound.guess_db)
+                beams.append(bound.beam)
+        return beams[:size]
 
 
 def create(problem: Problem) -> Policy:
-    problem.settings.allow()
+    if problem.codebook.layout == "grid":
+        # Imported on demand, since it needs numpy and its tables.
+        on_grid: Policy = import_module("controller.policies.grid").create(problem)
+        return on_grid
     return Adaptive(problem)

@@ -151,7 +151,7 @@ class Hba:
         return self._best
 
     def _estimate_sigma(self, rss_db: float) -> None:
-        """The paper takes sigma as known. Where it is not, repeats of the first beam that is heard give it."""
+        """The paper takes sigma as known. Where it is not, repeats of the first beam heard give it."""
         self._repeats_db.append(rss_db)
         if len(self._repeats_db) == SIGMA_PROBES:
             heard = [value for value in self._repeats_db if not math.isnan(value)]

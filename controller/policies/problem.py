@@ -35,7 +35,8 @@ class Policy(Protocol):
         """Return the beams to probe next, or none when done.
 
         `batch` is how many beams are worth asking for at once on this link. A policy may ask for fewer,
-        or for more if it needs them all anyway; the loop splits them to suit the radio.
+        or for more if it needs them all anyway; the loop splits them to suit the radio. A batch as
+        large as the codebook means that nothing is faster on this link than one sweep.
         """
 
     def tell(self, beam: int, rss_db: float) -> None:

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 from controller.policies.problem import PolicyFactory, Problem
 from drivers.codebook import Codebook
+from drivers.errors import InputError
 from drivers.options import Options
 from drivers.plugins import installed_plugins, load_plugin
 
@@ -21,11 +22,19 @@ def find_policy(text: str) -> tuple[str, PolicyFactory, Options]:
     name, *items = text.strip().split(":")
     settings = Options(f"policy {name}", items)
     if name == AUTO:
-        settings.allow()
+        raise InputError("policy auto takes no settings; name a policy, as in hba-adaptive:effort=2")
     return name, load_plugin(GROUP, name, "policy", (AUTO,)), settings
 
 
 def check_policy(text: str) -> None:
     """Raise `InputError` if the text names no policy, or gives it a setting that it does not take."""
-    if text != AUTO:
-        find_policy(text)
+    if text == AUTO:
+        return
+    _, factory, settings = find_policy(text)
+    if settings.values:
+        try:
+            factory(Problem(Codebook.dft(8), settings=settings))
+        except InputError as error:
+            # Any other complaint is about this stand-in codebook; the radio's may well do.
+            if str(error).startswith(f"{settings.owner}:"):
+                raise
