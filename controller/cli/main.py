@@ -100,7 +100,7 @@ def _fail(message: str, exit_code: int) -> NoReturn:
 
 
 def main() -> NoReturn:
-    # Our matrices are small: a BLAS thread pool would only slow the start and compete with the radio's threads.
+    # Our matrices are small: a BLAS thread pool would only slow the start and compete with our threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:

@@ -1,10 +1,13 @@
 """Options that several commands share, so that each is spelled and checked in one way."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
 
 
 class Number(click.FloatRange):
@@ -13,7 +16,8 @@ class Number(click.FloatRange):
     name = "number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        number: float = super().convert(str(value).replace("\N{MINUS SIGN}", "-"), param, ctx)
+        text: Any = str(value).replace("\N{MINUS SIGN}", "-")
+        number: float = super().convert(text, param, ctx)
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return number
@@ -44,12 +48,13 @@ def _complete_policy(_ctx: click.Context, _param: click.Parameter, start: str) -
     return [name for name in policy_names() if name.startswith(start)]
 
 
-def device_option(required: bool = True) -> Any:
+def device_option(required: bool = True) -> Callable[[Command], Command]:
     return click.option(
         "--device",
         required=required,
         metavar="TEXT",
-        help="The radio: sim, replay:FILE, a serial port, zmq+tcp://HOST:PORT or rig:FILE, then ,name=value options.",
+        help="The radio: sim, replay:FILE, a serial port, zmq+tcp://HOST:PORT or rig:FILE, "
+        "then ,name=value options.",
     )
 
 

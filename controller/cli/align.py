@@ -1,0 +1,171 @@
+"""`beamctl align`: find the best beam once, and report it."""
+
+from __future__ import annotations
+
+import math
+import shutil
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from controller.cli import options
+from controller.cli.output import format_seconds, print_json, print_table
+from drivers.errors import BeamctlError
+
+if TYPE_CHECKING:
+    from controller.result import Alignment
+    from drivers.radio import Radio
+
+_FOR_A_LINK = ("link", "config", "as_json")
+
+
+@click.command()
+@options.device_option(required=False)
+@options.policy_option
+@options.sigma_option
+@options.expect_option
+@options.floor_option
+@options.seed_option
+@click.option("--max-probes", type=click.IntRange(min=1), metavar="N", help="Stop after this many probes.")
+@click.option(
+    "--deadline", "deadline_s", type=options.POSITIVE, metavar="SECONDS", help="Stop after this long."
+)
+@click.option("--trace", type=options.OutputFile(), help="Save every probe to this CSV file.")
+@click.option("--plot", type=options.OutputFile(), help="Save a plot of the probes (.png, .svg or .pdf).")
+@click.option("--link", metavar="NAME", help="Realign this link of a running daemon instead of a device.")
+@options.config_option
+@options.json_option
+def command(
+    device: str | None,
+    link: str | None,
+    config: Path | None,
+    trace: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    **search: Any,
+) -> None:
+    """Find the best beam and leave the radio on it.
+
+    Exits with 1 if there is no link.
+
+    \b
+    Examples:
+      beamctl align --device sim
+      beamctl align --device sim,beams=256,paths=5 --sigma 2 --plot probes.png
+      beamctl align --device replay:sweeps.csv,missing=-100,row=7 --json
+      beamctl align --device /dev/ttyUSB0,baud=921600 --expect -41
+      beamctl align --config beamctl.yaml --link roof
+    """
+    if (device is None) == (link is None and config is None):
+        raise click.UsageError("give either --device (try --device sim), or --link for a running daemon.")
+    picture = ""
+    if device is None:
+        report = _align_link(config, link)
+    else:
+        report, picture = _align_device(device, search, trace, plot, sys.stdout.isatty() and not as_json)
+    if as_json:
+        print_json(report)
+    elif report["link_up"]:
+        click.echo(picture, nl=False)
+        print_table(_rows(report))
+    if not report["link_up"]:
+        raise BeamctlError(_no_link(report))
+
+
+def _align_link(config: Path | None, link: str | None) -> dict[str, Any]:
+    from controller.daemon.client import request
+
+    context = click.get_current_context()
+    given = {
+        param.name: param.opts[0]
+        for param in context.command.params
+        if param.name and context.get_parameter_source(param.name) is ParameterSource.COMMANDLINE
+    }
+    for name, flag in given.items():
+        if name not in (*_FOR_A_LINK, "policy", "debug"):
+            raise click.UsageError(f"{flag} goes with --device; a link takes its settings from its config.")
+    return request(config, "align", link=link, policy=context.params["policy"] if "policy" in given else None)
+
+
+def _align_device(
+    device: str, search: dict[str, Any], trace: Path | None, plot: Path | None, with_picture: bool
+) -> tuple[dict[str, Any], str]:
+    from controller.alignment import align
+    from controller.plotting import check_plot_file, save_figure
+    from controller.policies.registry import check_policy
+    from controller.probe_views import Probes, plot_probes, text_picture, write_trace
+    from drivers.registry import open_radio
+
+    check_policy(search["policy"])
+    if plot is not None:
+        check_plot_file(plot)
+    with open_radio(device) as radio:
+        result = align(radio, **search)
+        report, probes = _report(radio, result), Probes.of(radio, result)
+    if trace is not None:
+        write_trace(trace, result)
+    if plot is not None:
+        save_figure(plot_probes(probes), plot)
+    columns = shutil.get_terminal_size().columns
+    return report, text_picture(probes, columns, sys.stdout.encoding) if with_picture else ""
+
+
+def _report(radio: Radio, result: Alignment) -> dict[str, Any]:
+    from controller.evaluation.truth import score
+
+    rx_codebook = getattr(radio, "rx_codebook", None)
+    report: dict[str, Any] = result.summary()
+    report["unit"] = getattr(radio, "unit", "dBm")
+    report["sweep_probes"] = len(radio.codebook) * (1 if rx_codebook is None else len(rx_codebook))
+    if (truth := score(radio, result)) is not None:
+        report |= truth._asdict()
+    return report
+
+
+def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
+    unit = report.get("unit", "dBm")
+    beam = _beam_text(report["beam"], report["rx_beam"])
+    if report["azimuth_deg"] is not None:
+        beam += f" at {report['azimuth_deg']:+.1f} deg"
+    if report["elevation_deg"] is not None:
+        beam += f" azimuth, {report['elevation_deg']:+.1f} deg elevation"
+    probes = str(report["probes"])
+    if "sweep_probes" in report:
+        probes += (
+            f", {report['probes'] / report['sweep_probes']:.0%} of a full sweep of {report['sweep_probes']}"
+        )
+    trips = f"{report['round_trips']} round trip{'' if report['round_trips'] == 1 else 's'}"
+    rows = [
+        ("beam", beam),
+        ("RSS", f"{report['rss_db']:.1f} {unit}"),
+        ("probes", probes),
+        ("time", f"{format_seconds(report['seconds'])} in {trips}"),
+        ("policy", report["policy"]),
+    ]
+    if "loss_db" in report:
+        best = _beam_text(report["best_beam"], report["best_rx_beam"])
+        rows.append(
+            ("true best", f"{best} with {report['best_rss_db']:.1f} {unit}, loss {report['loss_db']:.1f} dB")
+        )
+    if report["cut_short"]:
+        flag = report["cut_short"].replace("_", "-")
+        rows.append(("note", f"the search was cut short by --{flag}; this is the best beam so far"))
+    if not report["stands_out"]:
+        rows.append(("note", "this beam does not stand out from the others that were probed"))
+    return rows
+
+
+def _beam_text(beam: int, rx_beam: int | None) -> str:
+    return str(beam) if rx_beam is None else f"rx {rx_beam}, tx {beam}"
+
+
+def _no_link(report: dict[str, Any]) -> str:
+    silent = report["rss_db"] is None or math.isnan(report["rss_db"])
+    heard = "nothing was heard" if silent else "nothing rose clearly above the noise floor"
+    remedy = "check that the far end transmits, or run `beamctl doctor`"
+    if report["cut_short"]:
+        remedy = f"the search was cut short, so raise --{report['cut_short'].replace('_', '-')}"
+    return f"no link: {heard} in {report['probes']} probes; {remedy}"
