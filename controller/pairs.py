@@ -185,7 +185,7 @@ class _PairSearch:
             self._seed + len(self.stages),
             floor_db=self._floor_db,
             max_probes=None if max_probes is None else math.ceil(share * (max_probes - len(self.probed))),
-            deadline_s=None if deadline is None else max(share * (deadline - perf_counter()), 1e-9),
+            deadline_s=None if deadline is None else max(share * (deadline - perf_counter()), 0.0),
         )
         self.stages.append(stage)
         self.probed += map(pair_of, stage.probed_beams)

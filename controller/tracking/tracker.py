@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 
 from controller.alignment import align
-from controller.pairs import align_pair
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO, check_policy
 from controller.result import Alignment
@@ -58,7 +57,7 @@ class Tracker:
             )
         self.state = State.STARTING
         self._policy = self._next_policy = policy
-        self._seed = seed or 0
+        self._seed = seed
         self._given_expect_db = expect_db
         self._max_probes = max_probes
         self._deadline_s = deadline_s
@@ -190,8 +189,7 @@ class Tracker:
 
     def _search(self, cause: Cause, expect_db: float | None) -> Alignment:
         link = self._link
-        search: Callable[..., Alignment] = align_pair if hasattr(link.radio, "rx_codebook") else align
-        found = search(
+        found = align(
             link.radio,
             self._next_policy,
             self.sigma_db,
@@ -201,7 +199,8 @@ class Tracker:
             max_probes=self._max_probes,
             deadline_s=self._deadline_s,
         )
-        self._seed += 1  # or a search that went wrong would go wrong in the same way again
+        if self._seed is not None:
+            self._seed += 1  # or a search that went wrong would go wrong in the same way again
         link.probes += found.probes
         link.round_trips += found.round_trips
         self._alignment, self._cause = found, cause
