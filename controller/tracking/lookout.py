@@ -7,13 +7,13 @@ from controller.tracking.link import UNHEARD, Link
 MOST_BACKUPS = 4
 BACKUP_TURN = 4
 """Every so many spare probes, one goes to a backup."""
-SPARE_PROBES = 1.5
+SPARE_PROBES = 1.3
 """What a round earns beyond plain following. Scouting gets what searches and confirmations leave."""
 MOST_SAVED_PROBES = 10
 MOST_DEBT_PROBES = 60
 GLANCE_PROBES = 5
 GLANCE_ROUNDS = 4
-GLANCE_DEBT_PROBES = 20
+GLANCE_DEBT_PROBES = 16
 """A link in doubt may glance round with so many probes, so often, while it owes no more than this."""
 
 

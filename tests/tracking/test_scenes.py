@@ -113,7 +113,8 @@ BOUNDS = [
     ("rotation", ",beams=16x16", 0.1, 0.4, 7, 2),
     ("rotation", ",rx_beams=32", 0.1, 0.6, 8, 2),
     ("rotation", ",rx_beams=32,omni=0", 0.1, 0.6, 8, 2),
-    ("door", "", 0.1, 3.0, 7, 9),
+    # A round of scouting takes 85 of the 400 rounds, at a loss of 14.4 dB: 3.1 dB on average.
+    ("door", "", 0.1, 3.5, 7, 9),
 ]
 
 
