@@ -10,11 +10,12 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from statistics import mean, median
-from time import perf_counter
+from time import perf_counter, sleep
 
 import serial
 import zmq
@@ -48,6 +49,7 @@ LINKS = (
 FTDI_ROUND_TRIPS = 6
 CHANNELS = 6
 HIT_TRIALS = 500
+HIT_SEEDS = 20
 
 ZMQ_ECHO = """
 import sys, zmq
@@ -154,17 +156,36 @@ def probe(folder: str) -> list[str]:
     return misses
 
 
-def hit_rate(batch: int, round_trip_s: float | None, dwell_s: float | None) -> float:
-    """Return `auto`'s hits on a link that states this timing. In process, since it takes many channels."""
-    with open_radio(f"{DEVICE},batch={batch}") as radio:
-        radio.round_trip_s, radio.dwell_s = round_trip_s, dwell_s
-        return run_trials(radio, "auto", HIT_TRIALS, seed=1).hit_rate.value
+def hit_rate(batch: int, round_trip_s: float, dwell_s: float) -> float:
+    """Return `auto`'s hits on such a link. It takes many channels, so the radios are in this process.
+
+    They spend the link's time, since `auto` sizes its batches by it. Slow ones wait side by side.
+    """
+    slow = round_trip_s + dwell_s > 1e-3
+
+    def hits(seed: int) -> float:
+        with open_radio(f"{DEVICE},batch={batch}") as radio:
+            at_once = radio.measure
+
+            def measure(beams: list[int]) -> Iterable[float]:
+                done = perf_counter() + round_trip_s + dwell_s * len(beams)
+                readings = at_once(beams)
+                while (left_s := done - perf_counter()) > 0:
+                    if slow:
+                        sleep(left_s)
+                return readings
+
+            radio.measure, radio.round_trip_s, radio.dwell_s = measure, round_trip_s, dwell_s
+            return run_trials(radio, "auto", HIT_TRIALS // HIT_SEEDS, seed=seed).hit_rate.value
+
+    with ThreadPoolExecutor(HIT_SEEDS if slow else 1) as pool:
+        return mean(pool.map(hits, range(1, HIT_SEEDS + 1)))
 
 
 def links(folder: str) -> list[str]:
     rows = [["latency", "dwell", "batch", "round trips", "probes", "hits", "auto", "sweep", "auto / sweep"]]
     misses = []
-    unbatched = hit_rate(1, None, None)
+    unbatched = hit_rate(1, 0.0, 0.0)
     for link in LINKS:
         latency_s, dwell_s, batch, limit = link
         options = ("--latency", latency_s, "--dwell", dwell_s, "--batch", batch)
@@ -179,7 +200,7 @@ def links(folder: str) -> list[str]:
                     sweep_s.append(median(align(radio, "sweep", SIGMA_DB).seconds for _ in runs))
                 searches += runs
                 auto_s.append(median(run.seconds for run in runs))
-        hits = hit_rate(batch, radio.round_trip_s, radio.dwell_s)
+        hits = hit_rate(batch, radio.round_trip_s, dwell_s)
         ratio, most = mean(auto_s) / mean(sweep_s), max(search.round_trips for search in searches)
         rows.append(
             [

@@ -14,10 +14,11 @@ WAIT_S = 0.01
 
 
 class Channel(Protocol):
-    def send(self, line: bytes) -> None: ...
-
     def receive(self) -> bytes:
         """Return the next whole line; or nothing, after at most about `WAIT_S`."""
+
+    def exchange(self, line: bytes) -> bytes:
+        """Send a line, then `receive`."""
 
     def why_silent(self) -> str:
         """Return the likely cause of getting no reply, and the remedy."""
@@ -34,10 +35,11 @@ class StreamChannel:
         self._timeout_s = timeout_s
         self._remedy = remedy
 
-    def send(self, line: bytes) -> None:
+    def exchange(self, line: bytes) -> bytes:
         # The rest of an old line may never come, and its start must not be joined to the next reply.
         self._reader.forget()
         self._stream.write(line + b"\n", self._timeout_s)
+        return self.receive()
 
     def receive(self) -> bytes:
         found = self._reader.read_until(LINE_END, monotonic() + WAIT_S)

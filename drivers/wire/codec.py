@@ -5,7 +5,7 @@ from binascii import crc_hqx
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from msgspec.json import encode
+from msgspec.json import Decoder, encode
 
 from drivers.limits import MAX_BEAMS, MAX_WIRE_LINE_BYTES
 
@@ -15,8 +15,9 @@ MAX_SEQUENCE = 65_535
 MAX_BATCH = 256
 """Whatever a radio offers, this many readings of up to 14 characters still fit a line."""
 _READINGS_BYTES = MAX_WIRE_LINE_BYTES - len(b"65535 OK  *HHHH\r\n")
-UNDERSCORE = ord("_")
-"""No reading holds one, but `float` would read the damaged -6_5 as -65."""
+
+parse_plain_number = Decoder(float).decode
+"""Read a reading in its usual form, faster than `float`; raise `msgspec.MsgspecError` for any other text."""
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,8 @@ def format_readings(readings: Sequence[float]) -> bytes:
 
 def parse_readings(words: Sequence[bytes], count: int) -> list[float] | None:
     """Return the numbers after `OK`, or None unless there are exactly `count` and nothing else."""
-    if len(words) != count or UNDERSCORE in b"".join(words):
+    # `float` would read the damaged -6_5 as -65.
+    if len(words) != count or b"_" in b"".join(words):
         return None
     try:
         return list(map(float, words))

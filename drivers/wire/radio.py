@@ -45,10 +45,12 @@ class WireRadio:
         return self._screen.absurd
 
     def measure(self, beams: Sequence[int]) -> list[float]:
-        if 0 < len(beams) <= self.max_batch:
-            return self._screen.clean(beams, self._request(Session.measure, beams))
-        starts = range(0, len(beams), self.max_batch)
-        return [rss_db for start in starts for rss_db in self.measure(beams[start : start + self.max_batch])]
+        if len(beams) == 1:
+            return [self._screen.clean(beams[0], self._request(Session.probe, beams[0]))]
+        readings: list[float] = []
+        for start in range(0, len(beams), self.max_batch):
+            readings += self._request(Session.measure, beams[start : start + self.max_batch])
+        return list(map(self._screen.clean, beams, readings))
 
     def select(self, beam: int) -> None:
         self._request(Session.select, beam)

@@ -1,7 +1,6 @@
 """Guards against firmware that reports absurd values, or the same stale reading for ever."""
 
 import math
-from collections.abc import Sequence
 
 _STUCK_READINGS = 100
 
@@ -23,18 +22,15 @@ class Screen:
         self._warned_stuck = False
         self.absurd = 0
 
-    def clean(self, beams: Sequence[int], readings: list[float]) -> list[float]:
-        index = 0
-        for rss_db in readings:
-            if not self._min_db <= rss_db <= self._max_db:
-                readings[index] = self._reject(rss_db)
-            elif rss_db == self._last_db:
-                self._note_repeat(beams[index])
-            else:
-                self._last_db = rss_db
-                self._repeats = 0
-            index += 1  # noqa: SIM113 (enumerate would double the cost of a single probe here)
-        return readings
+    def clean(self, beam: int, rss_db: float) -> float:
+        if not self._min_db <= rss_db <= self._max_db:
+            return self._reject(rss_db)
+        if rss_db == self._last_db:
+            self._note_repeat(beam)
+        else:
+            self._last_db = rss_db
+            self._repeats = 0
+        return rss_db
 
     def _reject(self, rss_db: float) -> float:
         # The logarithm of no power, -inf, is a fair way to say that nothing was heard.

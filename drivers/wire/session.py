@@ -5,14 +5,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import monotonic
 
+from msgspec import MsgspecError
+
 from drivers.errors import DeviceError
 from drivers.limits import MAX_WIRE_LINE_BYTES
 from drivers.wire.channel import Channel
 from drivers.wire.codec import (
     MAX_SEQUENCE,
-    UNDERSCORE,
     Info,
     parse_info,
+    parse_plain_number,
     parse_readings,
     printable,
     seal,
@@ -71,38 +73,38 @@ class Session:
 
     def measure(self, beams: Sequence[int]) -> list[float]:
         """Return the readings of one batch."""
-        count = len(beams)
-        if count > 1 or not self._plain:
-            command = b"MEASURE" + b" %d" * count % tuple(beams)
-            return self._complete(command, count, self._send(command, self._crc))
-        # Most probes are this case, and beside a fast transport the general way costs a tenth more.
+        command = b"MEASURE" + b" %d" * len(beams) % tuple(beams)
+        return self._complete(command, len(beams), monotonic(), self._send(command, self._crc))
+
+    def probe(self, beam: int) -> float:
+        """Return one reading. Beside a fast transport, the general way would cost a tenth more."""
+        if not self._plain:
+            return self.measure([beam])[0]
         self._sequence = sequence = (self._sequence + 1) & MAX_SEQUENCE
-        self._channel.send(b"%d MEASURE %d" % (sequence, beams[0]))
-        sent, start = monotonic(), b"%d OK " % sequence
-        line = self._channel.receive()
-        reading = line.removeprefix(start)
-        if len(reading) < len(line) < MAX_WIRE_LINE_BYTES and UNDERSCORE not in reading:
+        number = b"%d" % sequence
+        line = self._channel.exchange(b"%b MEASURE %d" % (number, beam))
+        start, _, reading = line.partition(b" OK ")
+        if start == number and len(line) < MAX_WIRE_LINE_BYTES:
             try:
-                return [float(reading)]
-            except ValueError:
+                return parse_plain_number(reading)
+            except MsgspecError:
                 pass
-        return self._complete(b"MEASURE %d" % beams[0], 1, sent, line)
+        return self._complete(b"MEASURE %d" % beam, 1, monotonic(), line)[0]
 
     def select(self, beam: int) -> None:
         command = b"SELECT %d" % beam
-        self._complete(command, 0, self._send(command, self._crc))
+        self._complete(command, 0, monotonic(), self._send(command, self._crc))
 
-    def _send(self, command: bytes, crc: bool) -> float:
-        """Send a command under a new number, and return the time."""
+    def _send(self, command: bytes, crc: bool) -> bytes:
+        """Send a command under a new number, and return any line that comes back at once."""
         self._sequence = (self._sequence + 1) & MAX_SEQUENCE
         line = b"%d %b" % (self._sequence, command)
-        self._channel.send(seal(line) if crc else line)
-        return monotonic()
+        return self._channel.exchange(seal(line) if crc else line)
 
-    def _complete(self, command: bytes, count: int, sent: float, line: bytes = b"") -> list[float]:
+    def _complete(self, command: bytes, count: int, sent: float, line: bytes) -> list[float]:
         """Repeat a command that was sent until it is answered, and return its `count` readings.
 
-        `line` is one that has already been received.
+        `line` is the first that came back, if any.
         """
         patience = self._patience
         attempt = 0
@@ -121,7 +123,7 @@ class Session:
                 raise self._failure(command, count, attempt, answer)
             last_answer = answer or last_answer
             self.retried += 1
-            sent, line = self._send(command, self._crc), b""
+            sent, line = monotonic(), self._send(command, self._crc)
 
     def _learn(self, attempt: int, count: int, took_s: float) -> None:
         if count:
@@ -132,11 +134,10 @@ class Session:
         if count:
             self._plain = not (self._crc or self._patience.lossy)
 
-    def _await(self, deadline: float, crc: bool, line: bytes = b"") -> list[bytes] | None:
+    def _await(self, deadline: float, crc: bool, line: bytes) -> list[bytes] | None:
         """Return the words of the last request's reply; no words if it is damaged; None if none comes."""
         number = b"%d" % self._sequence
         while True:
-            line = line or self._channel.receive()
             words = line.split()
             if len(words) > 1 and words[1] in (b"OK", b"ERR"):
                 if words[0] == number:
@@ -158,7 +159,7 @@ class Session:
             if monotonic() >= deadline:
                 self._overdue.add(number)
                 return None
-            line = b""
+            line = self._channel.receive()
 
     def _handshake(self) -> tuple[Info, float]:
         """Return the radio's INFO and the shortest time that it took.
@@ -200,8 +201,7 @@ class Session:
 
     def _ask_info(self, sealed: bool, deadline: float) -> Info | str | None:
         """Return the radio's INFO, or what is wrong with it, or None if there is no reply."""
-        self._send(b"INFO", sealed)
-        words = self._await(deadline, False)
+        words = self._await(deadline, False, self._send(b"INFO", sealed))
         if words is None:
             return None
         if not words:

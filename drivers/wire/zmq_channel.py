@@ -42,23 +42,22 @@ class ZmqChannel:
             zmq.DEALER, endpoint, MAX_MESSAGE_BYTES, rcvtimeo=wait_ms, sndtimeo=wait_ms, rcvhwm=64, **curve
         )
 
-    def send(self, line: bytes) -> None:
+    def exchange(self, line: bytes | None) -> bytes:
+        socket = self._socket
         try:
-            send_frame(self._socket, b"", _MORE)
-            send_frame(self._socket, line)
+            if line is not None:
+                send_frame(socket, b"", _MORE)
+                send_frame(socket, line)
+            # The first frame is the envelope's empty one.
+            reply: bytes = receive_frame(socket) or receive_frame(socket)
         except zmq.Again:
-            pass  # With no peer to take it, the line is lost like any other.
+            return b""  # With no peer to take it, a line is lost like any other.
         except zmq.ZMQError as error:
-            raise self._lost(error) from error
+            raise DeviceError(f"lost {self._endpoint} ({error}); check that its server runs") from error
+        return reply
 
     def receive(self) -> bytes:
-        try:
-            line: bytes = receive_frame(self._socket) or receive_frame(self._socket)
-        except zmq.Again:
-            return b""
-        except zmq.ZMQError as error:
-            raise self._lost(error) from error
-        return line
+        return self.exchange(None)
 
     def why_silent(self) -> str:
         if reason := why_absent(self._endpoint):
@@ -71,6 +70,3 @@ class ZmqChannel:
 
     def close(self) -> None:
         self._socket.close()
-
-    def _lost(self, error: zmq.ZMQError) -> DeviceError:
-        return DeviceError(f"lost {self._endpoint} ({error}); check that its server runs")
