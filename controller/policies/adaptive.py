@@ -67,7 +67,7 @@ class Adaptive:
         if beam < 0:
             return []
         if batch == 1:
-            return [beam]
+            return self._bound.claim(probed, room) if self._bound.worth_probing else [beam]
         # Round trips are what costs here, so the search takes no more of them than a sweep would.
         room -= CONFIRMATIONS
         well_covered = batch >= _LARGE_BATCH and 2 * probed.probes >= self._beams and not self._exhaustive
@@ -181,8 +181,7 @@ class Adaptive:
             elif bound.beam < 0:
                 break
             else:
-                probed.point(bound.beam).set_level(bound.guess_db)
-                beams.append(bound.beam)
+                beams += bound.claim(probed, size - len(beams))
         return beams[:size]
 
 

@@ -11,13 +11,18 @@ from typing import Final
 
 from controller.policies.probed import NEPERS_PER_DB, Point, Probed
 
+_POINTS_SURVEYED_A_PROBE: Final = 28
+
 # The sidelobe bound.
 _FLOOR_BELOW_WEAKEST_DB: Final = 4.7  # less sigma, by which the weakest of many readings is already low
 _FLOOR_BELOW_SENSITIVITY_DB: Final = 6.0
 _SKIRT_OVER_LEAST: Final = 1.9
 _MOST_SURPRISE: Final = 2.3
 _BESIDE_LEADER: Final = 4.0
-_WORTH_AT_256_BEAMS: Final = 0.069
+_WORTH_AT_256_BEAMS: Final = 0.052
+_SECOND_PATH: Final = 0.1  # the least amplitude, relative to the leader's, that counts as another path
+_WORTH_WITH_SECOND_PATH: Final = 1.38
+_FLOOR_OUT_OF_SIGHT_DB: Final = 45.0
 _WORTH_ONCE_FOUND: Final = 0.3  # in beams: how far from the leader the path must seem to lie
 
 # The roughness bound.
@@ -38,7 +43,8 @@ class Bound:
         self.beams = beams
         self.beam = -1
         self.worth_probing = False
-        self.guess_db = 0.0  # a level for that beam to stand on until it is measured
+        self._guess_db = 0.0  # a level for that beam to stand on until it is measured
+        self._peer_score = math.inf  # gaps that score more are about as promising
 
     def first_beams(self, at_least: int) -> list[int]:
         """Return evenly spread beams to start from."""
@@ -52,24 +58,51 @@ class Bound:
         """Return whether a single reading of the leader could be a spike, for all that its neighbours say."""
         return True
 
+    def claim(self, probed: Probed, most: int) -> list[int]:
+        """Return `beam`, and give it a point so that the next survey looks elsewhere.
+
+        A survey visits every point. Where they are many it also claims the middles of some gaps that are
+        about as promising, which keeps the time a probe flat however large the codebook.
+        """
+        beams, guesses_db = [self.beam], [self._guess_db]
+        wanted = min(len(probed.points) // _POINTS_SURVEYED_A_PROBE, most)
+        if wanted > 1:
+            left = probed.points[0]
+            for right in probed.points:
+                width = right.beam - left.beam
+                if (
+                    width > 1
+                    and right.gap_score > self._peer_score
+                    and not left.beam < self.beam < right.beam
+                ):
+                    beams.append(left.beam + width // 2)
+                    guesses_db.append((left.level_db + right.level_db) / 2)
+                    if len(beams) == wanted:
+                        break
+                left = right
+        for index, beam in enumerate(beams):
+            probed.point(beam).set_level(guesses_db[index])
+        return beams
+
     def _split(self, left: Point, right: Point, width: int, fraction: float) -> None:
         offset = min(max(int(width * fraction + 0.5), 1), width - 1)
         self.beam = (left.beam + offset) % self.beams
-        self.guess_db = left.level_db + (right.level_db - left.level_db) * offset / width
+        self._guess_db = left.level_db + (right.level_db - left.level_db) * offset / width
 
 
 class SidelobeBound(Bound):
     """For a DFT codebook, where a path's amplitude falls as 1 / distance around the circle of beams.
 
-    A gap of w beams with end amplitudes a and b scores sqrt(w) / (1/a + 1/b). That is
-    weighted by the *surprise* at both ends: how far each reads above what the leader's own sidelobes and
-    the noise floor explain. Gaps on the leader's skirt thus go unprobed, and a faint bump gets a look.
+    A gap of w beams with end amplitudes a and b scores sqrt(w) / (1/a + 1/b), weighted by the *surprise*
+    at both ends: how far each reads above what the leader's own sidelobes and the noise floor explain.
+    Gaps on the leader's skirt thus go unprobed, and a faint bump gets a look.
     """
 
     def __init__(self, beams: int, effort: float) -> None:
         super().__init__(beams)
         # In a smaller codebook certainty costs fewer probes, so more of it is bought.
-        self._worth = _WORTH_AT_256_BEAMS * math.pow(beams / 256, 0.19) / math.sqrt(effort)
+        self._worth = _WORTH_AT_256_BEAMS * math.pow(beams / 256, 0.05) / math.sqrt(effort)
+        self._widest_under_skirt = int(1.4 * math.sqrt(beams / effort))
 
     def first_beams(self, at_least: int) -> list[int]:
         count = min(max(at_least, 3, int(0.25 * math.sqrt(self.beams) + 0.5)), self.beams)
@@ -82,11 +115,17 @@ class SidelobeBound(Bound):
         if probed.recovered < 0:
             floor_db -= _FLOOR_BELOW_SENSITIVITY_DB
         floor = math.exp(floor_db * NEPERS_PER_DB)
+        # Far above the floor the leader's own sidelobes mask faint ones, and low readings prove less.
+        masked = not exhaustive and leader.level_db - probed.weakest_db > _FLOOR_OUT_OF_SIGHT_DB
+        widest = self._widest_under_skirt if masked else self.beams
+        second_path = False
         left = probed.points[-1]
         left_surprise = _surprise(left, leader, skirt, floor)
         top_score, top_width, top_left, top_right, top_ratio = -1.0, 0, left, left, 1.0
         for right in probed.points:
             right_surprise = _surprise(right, leader, skirt, floor)
+            if right_surprise == _MOST_SURPRISE and right.amplitude > _SECOND_PATH * leader.amplitude:
+                second_path = True
             width = right.beam - left.beam
             if width <= 0:
                 width += self.beams
@@ -99,8 +138,11 @@ class SidelobeBound(Bound):
                     score *= width if beside_leader else 0.5 * width
                 else:
                     score *= left_surprise * right_surprise * (_BESIDE_LEADER if beside_leader else 1.0)
+                    if width > widest:
+                        score = max(score, _SECOND_PATH * _SECOND_PATH * leader.amplitude * leader.amplitude)
                     if exhaustive:
                         score *= math.sqrt(width)  # a path that shows nowhere yet is likelier in a wide gap
+                right.gap_score = score
                 if score > top_score:
                     top_score, top_width, top_left, top_right = score, width, left, right
                     top_ratio = left_surprise / right_surprise
@@ -113,8 +155,12 @@ class SidelobeBound(Bound):
             if top_left is not leader and top_right is not leader:
                 lean *= top_ratio
             self._split(top_left, top_right, top_width, 1.0 / (1.0 + lean))
-            needed = (_WORTH_ONCE_FOUND if found else self._worth) * leader.amplitude
-            self.worth_probing = exhaustive or top_score > needed * needed
+            # A leader that has beaten another path is likelier to be the line of sight than a lone one.
+            worth = self._worth * _WORTH_WITH_SECOND_PATH if second_path else self._worth
+            needed = (_WORTH_ONCE_FOUND if found else worth) * leader.amplitude
+            least_score = 0.0 if exhaustive else needed * needed
+            self.worth_probing = top_score > least_score
+            self._peer_score = max(least_score, 0.4 * top_score)
 
     def _skirt(self, probed: Probed) -> float:
         """Return c such that the leader's path gives an amplitude of about c / distance at other beams."""
@@ -161,10 +207,12 @@ class RoughnessBound(Bound):
         for right in points:
             width = right.beam - left.beam
             beside_leader = left is leader or right is leader
+            right.gap_score = -math.inf
             if width > 1 and (beside_leader or not found):
                 bound_db = (left.level_db + right.level_db) / 2 + reach_db * (1.0 - 1.0 / width)
                 if beside_leader:
                     bound_db += _LEADER_SLOPE_SHARE * abs(left.level_db - right.level_db)
+                right.gap_score = bound_db
                 if bound_db > top_db:
                     top_db, top_width, top_left, top_right = bound_db, width, left, right
             left = right
@@ -179,9 +227,11 @@ class RoughnessBound(Bound):
             if outside and (end is leader or not found):
                 bound_db = end.level_db + reach_db * (1.0 - 1.0 / (1.0 + _EDGE_WIDENING * outside))
                 if bound_db > top_db:
-                    top_db, self.guess_db = bound_db, end.level_db
+                    top_db, self._guess_db = bound_db, end.level_db
                     self.beam = outside // 3 if edge == 0 else edge - outside // 3
-        self.worth_probing = self.beam >= 0 and (exhaustive or top_db > leader.level_db + _WORTH_DB)
+        least_db = -math.inf if exhaustive else leader.level_db + _WORTH_DB
+        self.worth_probing = top_db > least_db
+        self._peer_score = max(least_db, top_db - 2.0)
 
     def needs_support(self, probed: Probed) -> bool:
         before_db, after_db = _drops_db(probed)

@@ -27,6 +27,7 @@ class Point:
         self.squares = 0.0  # their squared deviations from it
         self.level_db = NOTHING_DB  # their mean; a stand-in while `count` is 0
         self.amplitude = 0.0
+        self.gap_score = -math.inf  # of the gap before this point, at the last survey
         # Kept for the sidelobe bound, which would otherwise take a sine for every point at every probe.
         self.origin = -1
         self.distance = 0.0
