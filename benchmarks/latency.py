@@ -138,7 +138,7 @@ def probe(folder: str) -> list[str]:
     ):
         costs_s = []
         # Where the kernel puts a process changes its wake-ups, so every channel gets new servers.
-        for channel in range(CHANNELS):
+        for channel in range(2 * CHANNELS):
             with ExitStack() as stack:
                 echo, radio = bare(stack, folder), stack.enter_context(simulated(listen, channel))
                 costs_s += [probe_costs_s(radio, echo, seed) for seed in range(120)][20:]
@@ -192,9 +192,8 @@ def links(folder: str) -> list[str]:
         searches, auto_s, sweep_s = [], [], []
         for channel in range(CHANNELS):
             with simulated(f"zmq+ipc://{folder}/radio", channel, *options) as radio:
-                runs = [
-                    align(radio, "auto", SIGMA_DB, seed=seed) for seed in range(3 if dwell_s < 0.01 else 1)
-                ]
+                repeats = 1 if dwell_s >= 0.01 else 3 if latency_s else 15
+                runs = [align(radio, "auto", SIGMA_DB, seed=seed) for seed in range(repeats)]
                 # A slow sweep takes as long on every channel, and a fast one needs repeating.
                 if not sweep_s or sweep_s[0] < 0.2:
                     sweep_s.append(median(align(radio, "sweep", SIGMA_DB).seconds for _ in runs))

@@ -81,10 +81,10 @@ class Session:
         if not self._plain:
             return self.measure([beam])[0]
         self._sequence = sequence = (self._sequence + 1) & MAX_SEQUENCE
-        number = b"%d" % sequence
-        line = self._channel.exchange(b"%b MEASURE %d" % (number, beam))
-        start, _, reading = line.partition(b" OK ")
-        if start == number and len(line) < MAX_WIRE_LINE_BYTES:
+        request = b"%d MEASURE %d" % (sequence, beam)
+        line = self._channel.exchange(request)
+        number, _, reading = line.partition(b" OK ")
+        if number == request.partition(b" ")[0] and len(line) < MAX_WIRE_LINE_BYTES:
             try:
                 return parse_plain_number(reading)
             except MsgspecError:
@@ -93,7 +93,9 @@ class Session:
 
     def select(self, beam: int) -> None:
         command = b"SELECT %d" % beam
-        self._complete(command, 0, monotonic(), self._send(command, self._crc))
+        line = self._send(command, self._crc)
+        if self._crc or line != b"%d OK" % self._sequence:
+            self._complete(command, 0, monotonic(), line)
 
     def _send(self, command: bytes, crc: bool) -> bytes:
         """Send a command under a new number, and return any line that comes back at once."""

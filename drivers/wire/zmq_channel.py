@@ -7,7 +7,7 @@ from drivers.spec import DeviceSpec
 from drivers.transport.zmq_socket import check_endpoint, connect_socket, why_absent
 from drivers.wire.channel import WAIT_S
 
-MAX_MESSAGE_BYTES = 65_536
+MAX_MESSAGE_BYTES = 16_384
 """Above a line's limit, since ZeroMQ answers a longer message by dropping the connection for good."""
 _MORE = int(zmq.SNDMORE)
 # These skip pyzmq's Python wrapper, which costs as much as encoding the request.
@@ -39,7 +39,7 @@ class ZmqChannel:
         self._encrypted = bool(curve)
         wait_ms = round(WAIT_S * 1e3)
         self._socket = connect_socket(
-            zmq.DEALER, endpoint, MAX_MESSAGE_BYTES, rcvtimeo=wait_ms, sndtimeo=wait_ms, rcvhwm=64, **curve
+            zmq.DEALER, endpoint, MAX_MESSAGE_BYTES, rcvtimeo=wait_ms, sndtimeo=wait_ms, **curve
         )
 
     def exchange(self, line: bytes | None) -> bytes:

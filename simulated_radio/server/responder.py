@@ -56,9 +56,14 @@ class Responder:
         self._beams = {
             beam.id for beam in radio.codebook.beams if beam.role != "excluded" and beam.id < info.beams
         }
-        # One look-up parses and checks the commonest request, where nothing is to be added to its reply.
+        # One look-up parses and checks a request for one beam, where nothing is to be added to its reply.
         plain = not (info.crc or latency_s or dwell_s)
-        self._probes = {b"MEASURE %d" % beam: [beam] for beam in self._beams if plain}
+        self._common = {
+            b"%b %d" % (command, beam): (command == b"MEASURE", [beam])
+            for command in (b"MEASURE", b"SELECT")
+            for beam in self._beams
+            if plain
+        }
 
     def keep_time(self) -> None:
         """Bring a moving radio up to the present."""
@@ -70,11 +75,15 @@ class Responder:
     def answer(self, line: bytes) -> bytes:
         """Return the reply to a line; nothing if it has no sequence number or is itself a reply."""
         number, _, request = line.partition(b" ")
-        beams = self._probes.get(request)
-        if beams is None or not _is_sequence(number):
+        common = self._common.get(request)
+        if common is None or not _is_sequence(number):
             return self._answer_any(line)
+        measuring, beams = common
         try:
-            if self._moving is not None and monotonic() >= self._next_round:
+            if not measuring:
+                self._radio.select(beams[0])
+                return number + b" OK"
+            if self._moving is not None:
                 self.keep_time()
             (rss_db,) = self._radio.measure(beams)
         except BeamctlError as error:

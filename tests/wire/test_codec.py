@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from drivers import open_radio
@@ -89,6 +89,7 @@ WORDS = st.sampled_from([b"INFO", b"MEASURE", b"SELECT", b"0", b"007", b"-1", b"
 
 @given(st.integers(0, 65_535), st.lists(WORDS, max_size=6), st.booleans())
 def test_the_server_answers_any_request_with_one_numbered_line(number, words, crc):
+    assume(b" ".join(words).split()[:1] not in ([b"OK"], [b"ERR"]))  # a reply is not answered
     with open_radio("sim,batch=2") as radio:
         responder = Responder(radio, describe(radio, False, None, crc, 0.0))
         request = b" ".join([b"%d" % number, *words])

@@ -136,7 +136,7 @@ for line in sys.stdin:
         print("OK")
     else:
         seen = next(beam for since, beam in reversed(steered) if since < time.monotonic() - 0.06)
-        print(-40 - 5 * abs(seen - 1))
+        print(-40 - 5 * seen)
 """
 
 
@@ -150,7 +150,7 @@ def test_a_rig_is_told_its_settle_time(beamctl, folder):
     }
     (folder / "rig.yaml").write_text(json.dumps(rig))
     report = json.loads(beamctl("doctor", "--device", f"rig:{folder}/rig.yaml", "--json", code=1).stdout)
-    assert report["best_beam"] == 1
+    assert report["best_beam"] == 0
     assert report["settings"]["settle_s"] == pytest.approx(0.01 + 1.25 * report["lag_s"], rel=0.01)
     assert report["lag_s"] > 0.02
 
