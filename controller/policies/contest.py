@@ -8,22 +8,33 @@ from controller.policies.tally import Tally
 Floats = NDArray[np.float64]
 
 MISS_DB = 1.0
-RISK_A_PROBE = 0.005
+_RISK_A_PROBE = 0.005
 """The accepted chance of a miss grows by this much with each probe of the closest pair, so that ties end."""
+_EXPECTED_WITHIN_DB = 4.5
 _MOST_ENTRANTS = 16
 _UNKNOWN_DB2 = 1e4
+
+
+def is_expected(level_db: float, expect_db: float | None) -> bool:
+    """Whether a level is so near the expected one that it is the line of sight, and no reflection."""
+    return expect_db is not None and level_db > expect_db - _EXPECTED_WITHIN_DB
 
 
 class Contest:
     """A Gaussian belief about the levels of a few serving beams, which their readings sharpen."""
 
-    def __init__(self, tally: Tally, serving: int) -> None:
+    def __init__(self, tally: Tally, serving: int, effort: float) -> None:
+        self._risk_a_probe = _RISK_A_PROBE / effort
         self._tally = tally
         self._serving = serving
         self._beams: list[int] = []
         self._expected_db: Floats = np.zeros(0)
         self._covariance: Floats = np.zeros((0, 0))
-        self.leader: int | None = None
+        self._leader: int | None = None
+
+    def leader(self) -> int:
+        """Return the best beam as of the last `ask`; before that, the strongest that was measured."""
+        return self._tally.strongest(self._serving) if self._leader is None else self._leader
 
     def enter(self, beams: list[int], expected_db: Floats, covariance: Floats) -> None:
         """Add beams with what a model expects of them. A beam that has entered keeps its first entry."""
@@ -42,23 +53,27 @@ class Contest:
         if not self._beams:
             return []
         counts = [self._tally.counts.get(beam, 0) for beam in self._beams]
+        if len(counts) == 1 and counts[0] and self._covariance[0, 0] < _UNKNOWN_DB2:
+            self._leader = self._beams[0]
+            return []
         level_db, covariance = self._belief(counts)
         first = int(level_db.argmax())
-        self.leader = self._beams[first]
+        leader = self._leader = self._beams[first]
         # A beam that no model expected may owe its lead to a spike, so it is measured twice.
         unconfirmed = counts[first] < (2 if self._covariance[first, first] >= _UNKNOWN_DB2 else 1)
         gaps = covariance - covariance[first]
-        gap_variance = gaps.diagonal() - gaps[:, first] + 1e-9
-        z = np.clip((level_db[first] + MISS_DB - level_db) / np.sqrt(gap_variance), 0, 8)
+        gap_variance = gaps.diagonal() - gaps[:, first]
+        gap_variance = np.maximum(gap_variance, 1e-9)
+        z = np.minimum((level_db[first] + MISS_DB - level_db) / np.sqrt(gap_variance), 8)
         # A logistic curve with a cubic term follows the normal tail closely.
         risks = 1 / (1 + np.exp(z * (1.6 + 0.07 * z * z)))
-        if risks.sum() < RISK_A_PROBE * (1 + counts[first] + counts[int(risks.argmax())]):
-            return [self.leader] if unconfirmed else []
+        if risks.sum() < self._risk_a_probe * (1 + counts[first] + counts[int(risks.argmax())]):
+            return [leader] if unconfirmed else []
         worth = (risks / gap_variance) @ gaps**2 / (covariance.diagonal() + self._tally.sigma_db**2)
         if batch == 1:
-            return [self.leader if unconfirmed else self._beams[int(worth.argmax())]]
+            return [leader if unconfirmed else self._beams[int(worth.argmax())]]
         useful = [self._beams[index] for index in np.argsort(-worth) if worth[index] > worth.max() / 20]
-        return (list(dict.fromkeys([self.leader, *useful])) * 4)[:batch]
+        return (list(dict.fromkeys([leader, *useful])) * 4)[:batch]
 
     def _enter_strong_beams(self) -> None:
         tally = self._tally

@@ -4,7 +4,7 @@ import math
 from statistics import median_low
 
 _TYPICAL_SIGMA_DB = 1.5
-_LEAST_SIGMA_DB = 0.1
+_LEAST_SIGMA_DB, _MOST_SIGMA_DB = 0.1, 30.0
 _SPIKE_SIGMAS = 6.0
 _SPIKE_DB = 2.0
 
@@ -17,7 +17,9 @@ class Tally:
         self.counts: dict[int, int] = {}
         self.means_db: dict[int, float] = {}
         self.lowest_db = math.inf
-        self.sigma_db = _TYPICAL_SIGMA_DB if sigma_db is None else max(sigma_db, _LEAST_SIGMA_DB)
+        self.sigma_db = (
+            _TYPICAL_SIGMA_DB if sigma_db is None else min(max(sigma_db, _LEAST_SIGMA_DB), _MOST_SIGMA_DB)
+        )
         """As given, or as the repeats so far show it."""
         self._estimating = sigma_db is None
         self._heard_db: dict[int, list[float]] = {}
@@ -41,7 +43,7 @@ class Tally:
             step_db = min(abs(rss_db - self.means_db[beam]), reach_db)
             self._squares += step_db**2 * (1 - 1 / len(heard_db))
             self._repeats += 1
-            self.sigma_db = math.sqrt(self._squares / self._repeats)
+            self.sigma_db = min(math.sqrt(self._squares / self._repeats), _MOST_SIGMA_DB)
         middle_db = median_low(heard_db)
         usual_db = [level_db for level_db in heard_db if abs(level_db - middle_db) < reach_db]
         self.means_db[beam] = sum(usual_db) / len(usual_db)

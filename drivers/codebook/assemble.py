@@ -11,7 +11,7 @@ import numpy as np
 from drivers.codebook.model import Beam, Codebook, Layout
 from drivers.codebook.radiation import Complexes, Floats, Geometry, Patterns, Weights
 from drivers.errors import InputError
-from drivers.limits import MAX_BEAMS
+from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS
 
 _WIDE_BELOW_DB = 3.0
 _ALIKE = 0.6
@@ -62,7 +62,8 @@ def patterns_from_widths(beams: list[Beam], widths_deg: list[float]) -> Patterns
     """Return the patterns that beams' azimuths and 3 dB widths suggest: a main lobe over level sidelobes."""
     centres, widths = np.array([beam.azimuth_deg for beam in beams], float), np.array(widths_deg)
     low, high = (centres - widths / 2).min(), (centres + widths / 2).max()
-    azimuth = np.linspace(low, high, min(4096, 1 + math.ceil(4 * (high - low) / widths.min())))
+    directions = min(1 + math.ceil(4 * (high - low) / widths.min()), 4096, MAX_FILE_NUMBERS // len(beams))
+    azimuth = np.linspace(low, min(high, low + 359.9), directions)
     lobe_db = np.maximum(-12 * ((azimuth - centres[:, None]) / widths[:, None]) ** 2, _SIDELOBE_DB)
     gain_db = lobe_db - 10 * np.log10(widths[:, None])
     return Patterns(tuple(beam.id for beam in beams), gain_db, azimuth, np.zeros_like(azimuth))

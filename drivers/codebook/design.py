@@ -8,8 +8,10 @@ import numpy as np
 
 from drivers.codebook.model import Beam, Codebook, Layout, Role
 from drivers.codebook.radiation import Floats, Geometry, Weights, quantise, to_angles, to_cosines
+from drivers.errors import InputError
+from drivers.limits import MAX_FILE_NUMBERS
 
-LEVELS = [(4, 1, 1), (16, 1, 1), (64, 1, 1)]
+_SPLIT = 4  # each level of wide beams has this many times the beams of the one before
 
 
 class Design:
@@ -41,6 +43,10 @@ class Design:
         cls, geometry: Geometry, counts: tuple[int, int], span_deg: tuple[float, float], bits: int = 0
     ) -> Design:
         """Start with (azimuths, elevations) beams at even steps over a span about broadside."""
+        if (counts[0] > 1 and geometry.columns == 1) or (counts[1] > 1 and geometry.rows == 1):
+            raise InputError("a line of elements steers only along itself; give --elements as columns x rows")
+        if counts[0] * counts[1] * geometry.elements > MAX_FILE_NUMBERS:
+            raise InputError(f"these sectors have over {MAX_FILE_NUMBERS:,} phases; ask for fewer --beams")
         azimuths, elevations = (
             np.linspace(-span / 2, span / 2, count) if count > 1 else np.zeros(1)
             for count, span in zip(counts, span_deg, strict=True)
@@ -86,11 +92,16 @@ class Design:
 
     def _levels(self, elements: int, cosines: Floats) -> list[tuple[Floats, float]]:
         """Return the centres and the width of each level's sectors along one axis."""
-        if elements == 1:
-            return [(np.zeros(1), 0.0)]
         beamwidth = 1 / (elements * self._geometry.spacing)
         start, span = cosines.min() - beamwidth / 2, np.ptp(cosines) + beamwidth
-        return [(start + (np.arange(n * o) / o + 0.5) * span / n, w * span / n) for n, o, w in LEVELS]
+        if span < 3 * beamwidth:
+            return [(np.array([cosines.mean()]), span - beamwidth)]
+        # Both axes of a planar array split at once, so each takes the root.
+        split = _SPLIT if 1 in (self._geometry.rows, self._geometry.columns) else round(_SPLIT**0.5)
+        counts = [split]
+        while span / (counts[-1] * split) > 1.9 * beamwidth:
+            counts.append(counts[-1] * split)
+        return [(start + (np.arange(count) + 0.5) * span / count, span / count) for count in counts]
 
     def _chirp(self, elements: int, width: float) -> Floats:
         offsets = np.arange(elements, dtype=np.float64) - (elements - 1) / 2

@@ -61,8 +61,8 @@ class Entries:
         azimuth, elevation = self._angle(cells, "azimuth", 360), self._angle(cells, "elevation", 180)
         self.beams.append(Beam(beam_id, azimuth, elevation, marked[0] if marked else "serve", free))
         if (width_deg := self._angle(cells, "beamwidth", 360)) is not None and azimuth is not None:
-            if width_deg <= 0:
-                raise InputError("a beamwidth must be above 0")
+            if width_deg < 0.01:
+                raise InputError("a beamwidth must be at least 0.01 degrees")
             self._widths_deg[beam_id] = width_deg
 
     def draft(self) -> Draft:

@@ -1,81 +1,91 @@
-"""The `bayes` policy: the search by patterns, the contest that ends it, and the way out where patterns fail."""
+"""The `bayes` policy: a search by patterns, the contest that ends it, and a way out where they fail."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from controller.policies import adaptive
-from controller.policies.bayes.search import NoFit, PathSearch
+from controller.policies.bayes.gains import Gains
+from controller.policies.bayes.search import NoFitError, PathSearch
 from controller.policies.contest import Contest
 from controller.policies.problem import Policy, Problem
+from controller.policies.sweep import Sweep
 from controller.policies.tally import Tally
 from drivers.errors import InputError
 
-CONFIRMATIONS = 16
-_NOISE_READINGS = 3
+_NOISE_REPEATS = 2
 
 
 class Bayes:
+    """Setting: `effort`, which buys hits with probes (default 1)."""
+
     def __init__(self, problem: Problem) -> None:
-        problem.settings.allow()
+        problem.settings.allow("effort")
+        effort = problem.settings.number("effort", 1.0, 0.05, 20)
         codebook = problem.codebook
-        if codebook.radiation is None and (
-            codebook.layout != "dft" or len(codebook.probe_ids) > len(codebook)
-        ):
+        self._serving = len(codebook)
+        probe_only = len(codebook.probe_ids) - self._serving
+        if codebook.radiation is None and (codebook.layout != "dft" or probe_only):
             raise InputError(
-                "policy bayes needs the beams' phases or patterns; "
+                "policy bayes needs the beams' phases or patterns: "
                 "add codebook=FILE to the device (see `beamctl codebook --help`), or use auto"
             )
         self._problem = problem
-        self._serving = len(codebook)
+        self._effort = effort
+        self._ordered = codebook.layout != "unordered"
+        self._most_probes = len(codebook.probe_ids) + adaptive.CONFIRMATIONS
         self._tally = Tally(problem.sigma_db)
-        self._contest = Contest(self._tally, self._serving)
-        self._search: PathSearch | None = PathSearch(problem, self._tally, self._contest)
+        self._contest = Contest(self._tally, self._serving, effort)
+        self._search: PathSearch | None = PathSearch(problem, self._tally, self._contest, effort)
         self._fallback: Policy | None = None
-        self._measuring_noise = problem.sigma_db is None
-        self.log = self._search.log
-        self.why = ""
+        self._knows_noise = problem.sigma_db is not None
 
     def ask(self, batch: int) -> list[int]:
-        room = self._serving + CONFIRMATIONS - len(self._tally.readings)
-        if self._fallback is not None:
-            return self._fallback.ask(batch)
-        tally = self._tally
-        if self._search is not None:
-            if self._measuring_noise and tally.means_db:
-                self._measuring_noise = False
-                return [next(iter(tally.means_db))] * (_NOISE_READINGS - 1)
-            budget = max(20, self._serving // 4) + 4 * tally.sigma_db**2
-            try:
-                if beams := self._search.ask(batch, len(tally.readings) >= budget):
-                    return beams
-            except NoFit as failure:
-                self._search = None
-                self.why = "refuted" if failure.refuted else "weak"
-                return self._fall_back(failure.refuted) or self.ask(batch)
-            self._search = None
-        if room <= 0:
-            return []
-        a = self._contest.ask(batch)
-        self.log.extend("d" * len(a))
-        return a
+        room = self._most_probes - len(self._tally.readings)
+        return self._next(batch)[:room] if room > 0 else []
 
     def tell(self, beam: int, rss_db: float) -> None:
         self._tally.add(beam, rss_db)
         if self._search is not None:
-            self._search.tell(beam, rss_db)
+            self._search.tell(beam)
         elif self._fallback is not None:
             self._fallback.tell(beam, rss_db)
 
     def best(self) -> int:
-        if self._fallback is not None:
-            return self._fallback.best()
-        return self._tally.strongest(self._serving) if self._contest.leader is None else self._contest.leader
+        return self._contest.leader() if self._fallback is None else self._fallback.best()
+
+    def _next(self, batch: int) -> list[int]:
+        tally = self._tally
+        if not tally.readings and batch >= self._serving:
+            self._search, self._fallback = None, Sweep(Problem(self._problem.codebook))
+        if self._search is not None:
+            if not self._knows_noise and tally.means_db:
+                self._knows_noise = True
+                return [max(tally.means_db, key=tally.means_db.__getitem__)] * _NOISE_REPEATS
+            share = min(batch, max(4, self._serving // 8))
+            try:
+                beams = self._search.ask(share, self._must_hurry(share))
+            except NoFitError as failure:
+                self._search = None
+                beams = self._fall_back(failure.refuted)
+            if beams:
+                return beams
+            self._search = None
+        return self._contest.ask(batch) if self._fallback is None else self._fallback.ask(batch)
+
+    def _must_hurry(self, batch: int) -> bool:
+        """Whether the search has taken so long that patterns are unlikely to help."""
+        tally = self._tally
+        probes = len(tally.readings)
+        usual = max(20, self._serving // 4) + 4 * tally.sigma_db**2 + 4 * (batch - 1)
+        return probes >= min(usual * max(1, self._effort), self._most_probes * 3 / 4)
 
     def _fall_back(self, refuted: bool) -> list[int]:
-        layout = self._problem.codebook.layout
-        if layout in ("unordered", "grid") or (refuted and layout != "dft"):
-            self._contest = Contest(self._tally, self._serving)
+        """Go on without patterns, keeping the readings. Return the beams to sweep, if that is the way."""
+        self._contest = Contest(self._tally, self._serving, self._effort)
+        codebook = self._problem.codebook
+        # If patterns that agree with the angle order are wrong, then so may the order be.
+        if not self._ordered or (
+            refuted and codebook.layout == "ordered" and codebook.derived(Gains).agree_with_order
+        ):
             return [beam for beam in range(self._serving) if beam not in self._tally.counts]
         self._fallback = adaptive.create(self._problem)
         for beam, rss_db in self._tally.readings:

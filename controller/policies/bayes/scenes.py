@@ -6,16 +6,21 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.policies.bayes.gains import Singles
 
-RANGE_DB = 30.0
-STEP_SIGMAS = 0.75
-CONTRASTS_DB = (1.5, 2.5, 4.0, 6.0, 9.0, 13.0, 18.0, 25.0, 40.0)
-FLOOR_ERROR = 0.2
-WEAKER_DB = (-40.0, -14.0, -9.0, -5.5)
-RIVALS_DB = (-2.5, 0.5, 3.5, 7.0, 10.5, 14.0)
-RIVAL_PRIOR = 0.4
+_RANGE_DB = 30.0
+_STEP_SIGMAS = 0.75
+_MOST_SIGMA_DB = 6.0
+_CONTRASTS_DB = (1.2, 2.2, 3.3, 4.7, 6.5, 9.0, 13.0, 18.0, 25.0, 40.0)  # peak over floor
+_FLOOR_ERROR = 0.2  # in dB for each dB of contrast
+_STATED_FLOOR_ERROR_DB = 0.2
+# A further path relative to the best so far: none to speak of, two harmless, and five that could beat it.
+_FURTHER = 10 ** (np.array([-40, -11, -6.5, -2, 1.5, 5, 9, 13], np.float32) / 10)
+_FURTHER_PRIOR = np.array([0.7 / 3] * 3 + [0.3 / 5] * 5, np.float32)
+_STEPS = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 9.5, 11, 13, 15.5, 18.5, 22, 26], np.float32)
+_WIDTHS = np.gradient(_STEPS) / np.gradient(_STEPS).sum()
 
 
 class Scenes(NamedTuple):
@@ -27,37 +32,41 @@ class Scenes(NamedTuple):
     floor_error_db: Singles
     prior: Singles
 
+    def only(self, kept: NDArray[np.intp]) -> Scenes:
+        return Scenes(*(values[kept] for values in self))
+
 
 def over_known_floor(floor_db: float, sigma_db: float) -> Scenes:
-    """The path is about as strong as the reference, or up to `RANGE_DB` stronger."""
-    path_db = np.arange(-2 * sigma_db - 1, RANGE_DB, max(1.0, STEP_SIGMAS * sigma_db), dtype=np.float32)
+    """The path is about as strong as the reference or, in growing steps, stronger."""
+    sigma_db = min(sigma_db, _MOST_SIGMA_DB)
+    path_db = -2 * sigma_db - 1 + max(1.0, _STEP_SIGMAS * sigma_db) * _STEPS
     ones = np.ones_like(path_db)
-    return Scenes(
-        10 ** (path_db / 10), ones * 10 ** (min(max(floor_db, -90), 30) / 10), 0.2 * ones, ones / len(ones)
-    )
+    floor = 10 ** (min(max(floor_db, -90), 30) / 10)
+    return Scenes(10 ** (path_db / 10), floor * ones, _STATED_FLOOR_ERROR_DB * ones, _WIDTHS)
+
+
+def over_unknown_floor(lowest_db: float, sigma_db: float) -> Scenes:
+    """The floor is not much above the lowest reading."""
+    scenes = _all_contrasts(round(min(sigma_db, _MOST_SIGMA_DB), 1))
+    kept = 10 * np.log10(scenes.floor) - scenes.floor_error_db / 2 < max(lowest_db, -35) + 2 * sigma_db + 2
+    return scenes.only(kept.nonzero()[0])
 
 
 @lru_cache(maxsize=64)
-def over_unknown_floor(sigma_db: float) -> Scenes:
+def _all_contrasts(sigma_db: float) -> Scenes:
     """The reference lies between the floor and the peak. A deep floor is uneven: it is mostly sidelobes."""
     scenes = []
-    for contrast_db in CONTRASTS_DB:
-        step_db = max(STEP_SIGMAS * sigma_db, min(0.12 * contrast_db, 1.5), 0.3)
+    for contrast_db in _CONTRASTS_DB:
+        step_db = max(_STEP_SIGMAS * sigma_db, min(0.12 * contrast_db, 1.5), 0.3)
         lowest_db = -2 * sigma_db - min(1, contrast_db / 10)
-        for peak_db in np.arange(lowest_db, min(contrast_db + 2 * sigma_db, RANGE_DB), step_db).tolist():
+        for peak_db in np.arange(lowest_db, min(contrast_db + 2 * sigma_db, _RANGE_DB), step_db).tolist():
             floor = 10 ** ((peak_db - contrast_db) / 10)
-            scenes.append((10 ** (peak_db / 10) - floor, floor, FLOOR_ERROR * contrast_db, step_db))
+            scenes.append((10 ** (peak_db / 10) - floor, floor, _FLOOR_ERROR * contrast_db, step_db))
     path, floor_powers, floor_error_db, steps_db = np.array(scenes, np.float32).T.copy()
     return Scenes(path, floor_powers, floor_error_db, steps_db / steps_db.sum())
 
 
 def beside(path: float, floor: float, floor_error_db: float) -> Scenes:
     """One more path, beside one of this power. In the first scene it is too weak to matter."""
-    relative_db = np.array(WEAKER_DB + RIVALS_DB, np.float32)
-    prior = [(1 - RIVAL_PRIOR) / len(WEAKER_DB)] * len(WEAKER_DB) + [RIVAL_PRIOR / len(RIVALS_DB)] * len(
-        RIVALS_DB
-    )
-    ones = np.ones_like(relative_db)
-    return Scenes(
-        path * 10 ** (relative_db / 10), floor * ones, floor_error_db * ones, np.array(prior, np.float32)
-    )
+    ones = np.ones_like(_FURTHER)
+    return Scenes(path * _FURTHER, floor * ones, floor_error_db * ones, _FURTHER_PRIOR)

@@ -1,0 +1,70 @@
+"""The first probes, from coarse to fine. They are worked out once for a codebook, and then cost no time."""
+
+import math
+
+import numpy as np
+
+from controller.policies.bayes.choice import most_telling, worth_of_reading
+from controller.policies.bayes.gains import Gains, Singles
+from controller.policies.tally import Tally
+from drivers.codebook import Codebook
+
+_FIRST = 4
+_INSIDE_A_LOBE = 3
+_WHILE_QUIET = 8
+_LISTED = 32
+_WIDE_BEAMS = 12  # a wide beam's main lobe holds more serving beams than this
+_TYPICAL_FLOOR = np.float32(1e-3)
+_TYPICAL_SIGMA_DB = 2.0
+
+
+def _quiet_db(tally: Tally, floor_db: float | None) -> float:
+    """Return the level up to which a reading may be no more than the floor."""
+    return (tally.lowest_db if floor_db is None else floor_db) + 3 * tally.sigma_db + 1
+
+
+def path_at_least_db(gains: Gains, tally: Tally, floor_db: float | None, first_beam: int = 0) -> float:
+    """Return the least that the strongest path must be to give the readings, from this beam on."""
+    noise_db = _quiet_db(tally, floor_db)
+    bounds_db = [
+        level_db - gains.peak_db[beam] if level_db > noise_db else level_db
+        for beam, level_db in tally.means_db.items()
+        if beam >= first_beam
+    ]
+    return max(bounds_db, default=-math.inf)
+
+
+class Book:
+    """The most telling beams for a path anywhere, and for a path inside the main lobe of each wide beam."""
+
+    def __init__(self, codebook: Codebook) -> None:
+        self._gains = codebook.derived(Gains)
+        self._anywhere = self._most_telling(self._gains.prior)
+        self._inside: dict[int, list[int]] = {}
+
+    def next_probes(self, tally: Tally, floor_db: float | None, batch: int) -> list[int]:
+        """Return the next probes, or none once the readings need weighing."""
+        if not tally.readings:
+            return self._anywhere[: max(batch, _FIRST)]
+        levels_db = tally.means_db
+        strongest = max(levels_db, key=levels_db.__getitem__, default=None)
+        if strongest is None or levels_db[strongest] <= _quiet_db(tally, floor_db):
+            return [beam for beam in self._anywhere[:_WHILE_QUIET] if beam not in tally.counts][:batch]
+        # Weighing every reading saves about a probe a level, but on a large codebook it takes too long.
+        if batch > 1 or not self._gains.large:
+            return []
+        return [beam for beam in self._splitting(strongest) if beam not in tally.counts]
+
+    def _splitting(self, beam: int) -> list[int]:
+        if beam not in self._inside:
+            gains = self._gains
+            lobe = gains.power[:, beam] > gains.power[:, beam].max() / 4
+            is_wide = len(set(gains.best_beam[lobe].tolist())) > _WIDE_BEAMS
+            self._inside[beam] = self._most_telling(gains.prior * lobe, _INSIDE_A_LOBE) if is_wide else []
+        return self._inside[beam]
+
+    def _most_telling(self, prior: Singles, count: int = _LISTED) -> list[int]:
+        running = prior.cumsum()
+        cells = running.searchsorted(self._gains.quantiles * running[-1])
+        first, second = self._gains.power[cells] + _TYPICAL_FLOOR
+        return most_telling(first / second, worth_of_reading(_TYPICAL_SIGMA_DB, 0), count)

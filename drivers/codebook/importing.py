@@ -1,0 +1,82 @@
+"""Makes one codebook of other people's files, with what those leave unsaid given by the user."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+
+from drivers.codebook.assemble import Draft
+from drivers.codebook.load import finish, read_draft
+from drivers.codebook.model import Beam, Codebook, Layout
+from drivers.errors import InputError
+from drivers.files.text import FilePath, file_error
+
+
+@dataclass(frozen=True)
+class Import:
+    """`only` and `probe_only` choose beams by id, range of ids or a pattern for any free column."""
+
+    source: FilePath
+    patterns: FilePath | None = None
+    phase_unit: str | None = None
+    elements: tuple[int, int] | None = None
+    spacing: float | None = None
+    layout: Layout | None = None
+    only: Sequence[str] = ()
+    probe_only: Sequence[str] = ()
+
+    def codebook(self) -> Codebook:
+        draft = read_draft(self.source, self.phase_unit)
+        if draft.weights is None and (self.elements or self.spacing):
+            raise file_error(self.source, None, "has no phases, so --elements and --spacing do not apply")
+        draft.elements, draft.spacing = self.elements or draft.elements, self.spacing or draft.spacing
+        draft.layout = self.layout or draft.layout
+        if self.patterns is not None:
+            _attach_patterns(draft, self.patterns)
+        if self.probe_only:
+            chosen = _choose(draft.beams, self.probe_only, "--probe-only")
+            draft.beams = [replace(b, role="probe") if b.id in chosen else b for b in draft.beams]
+        if self.only:
+            _keep(draft, _choose(draft.beams, self.only, "--only"))
+        draft.bare = draft.bare and not self.probe_only
+        return finish(self.source, draft)
+
+
+def _attach_patterns(draft: Draft, path: FilePath) -> None:
+    patterns = read_draft(path).patterns
+    if patterns is None:
+        raise file_error(path, None, "holds no gain patterns")
+    known = set(patterns.ids)
+    for beam in draft.beams:
+        if beam.id not in known and beam.role in ("serve", "probe"):
+            raise file_error(path, None, f"has no pattern for beam {beam.id}; add it, or exclude the beam")
+    draft.patterns = patterns.of([beam.id for beam in draft.beams if beam.id in known])
+    draft.weights, draft.bare = None, False
+
+
+def _choose(beams: list[Beam], choices: Sequence[str], option: str) -> set[int]:
+    chosen: set[int] = set()
+    for choice in choices:
+        low, _, high = choice.partition("-")
+        if low.isdecimal() and (high or low).isdecimal() and len(choice) < 30:
+            found = {beam.id for beam in beams if int(low) <= beam.id <= int(high or low)}
+        else:
+            found = {b.id for b in beams if any(fnmatchcase(cell, choice) for cell in b.columns.values())}
+        if not found:
+            raise InputError(
+                f"{option} {choice} matches no beam; give an id, a range as 0-63, or a label as wide*"
+            )
+        chosen |= found
+    return chosen
+
+
+def _keep(draft: Draft, ids: set[int]) -> None:
+    """Drop the other beams. Rows that were only numbered are numbered anew."""
+    rows = [row for row, beam in enumerate(draft.beams) if beam.id in ids]
+    beams = [draft.beams[row] for row in rows]
+    draft.beams = [replace(beam, id=number) for number, beam in enumerate(beams)] if draft.bare else beams
+    if draft.weights is not None:
+        draft.weights = draft.weights[rows]
+    if draft.patterns is not None:
+        draft.patterns = draft.patterns.of([beam_id for beam_id in draft.patterns.ids if beam_id in ids])
