@@ -20,6 +20,7 @@ _CLEAR_Z: Final = 2.55  # standard errors by which the leader must be clear of b
 _CLEAR_Z_PER_READING: Final = 0.045
 _REFLECTION_DB: Final = 6.5  # a beam this far below the expected level is not on the line of sight
 _OVERSAMPLED_DB: Final = 2.0  # outside a DFT codebook some beam points within this of any path
+_STEEP_RANGE_DB: Final = 55.0  # readings this far down may fall faster than a DFT's sidelobes do
 _EXPECT_Z: Final = 1.7
 _ENOUGH_ROUND_TRIPS: Final = 6
 _LARGE_BATCH: Final = 16
@@ -37,9 +38,9 @@ class Adaptive:
             effort = problem.settings.number("effort", 1.0, 0.05, 20)
         self._beams: int = len(problem.codebook.ids)
         self._dft: bool = problem.codebook.layout == "dft"
-        self._bound: Bound = (
-            SidelobeBound(self._beams, effort) if self._dft else RoughnessBound(self._beams, effort)
-        )
+        self._roughness = RoughnessBound(self._beams, effort)
+        self._bound: Bound = SidelobeBound(self._beams, effort) if self._dft else self._roughness
+        self._surveyed: Bound = self._bound
         self._probed = Probed(problem.sigma_db, silence_db=1.0 if self._dft else 6.0)
         self._expect_db: float | None = problem.expect_db
         self._floor_db: float | None = problem.floor_db
@@ -67,7 +68,7 @@ class Adaptive:
         if beam < 0:
             return []
         if batch == 1:
-            return self._bound.claim(probed, room) if self._bound.worth_probing else [beam]
+            return self._surveyed.claim(probed, room) if self._surveyed.worth_probing else [beam]
         # Round trips are what costs here, so the search takes no more of them than a sweep would.
         room -= CONFIRMATIONS
         well_covered = batch >= _LARGE_BATCH and 2 * probed.probes >= self._beams and not self._exhaustive
@@ -84,9 +85,9 @@ class Adaptive:
 
     def _next_beam(self) -> int:
         """Return the beam that most needs a probe, or -1 if none does."""
-        probed, bound = self._probed, self._bound
+        probed = self._probed
         leader = probed.leader
-        bound.worth_probing = False
+        self._surveyed.worth_probing = False
         if self._weigh_leader():
             return leader.beam
         if probed.any_silence and probed.recovered >= (-1 if self._dft else 0):
@@ -95,14 +96,14 @@ class Adaptive:
             for point in probed.points:
                 if not point.count and point.silences < _TRIES:
                     return point.beam
-        bound.survey(probed, self._found, self._exhaustive)
+        bound = self._survey()
         if bound.worth_probing:
             return bound.beam
         if not leader.count:
             return -1
         if not probed.sigma_known and leader.count < 3:
             return leader.beam
-        if leader.count == 1 and (len(leader.readings_db) > 1 or bound.needs_support(probed)):
+        if leader.count == 1 and (len(leader.readings_db) > 1 or self._bound.needs_support(probed)):
             return leader.beam
         doubtful = self._doubtful_silence() if probed.any_silence else -1
         if doubtful >= 0:
@@ -115,6 +116,17 @@ class Adaptive:
         if closest is leader:
             return -1
         return closest.beam if closest.count < leader.count else leader.beam
+
+    def _survey(self) -> Bound:
+        """Rank the gaps, and return the bound that has the last word."""
+        probed, bound = self._probed, self._bound
+        bound.survey(probed, self._found, self._exhaustive)
+        range_db = probed.leader.level_db - probed.weakest_db
+        if self._dft and not (bound.worth_probing or self._found) and range_db > _STEEP_RANGE_DB:
+            bound = self._roughness
+            bound.survey(probed, False, False)
+        self._surveyed = bound
+        return bound
 
     def _weigh_leader(self) -> bool:
         """Judge the leader against the floor and the expected level; return whether it needs a repeat."""
@@ -168,13 +180,13 @@ class Adaptive:
 
     def _fill(self, first: int, size: int) -> list[int]:
         """Return a batch: the gaps that need a probe, then the repeats, then the next most promising gaps."""
-        probed, bound = self._probed, self._bound
+        probed = self._probed
         leader = probed.leader
         contenders = [leader.beam] + [point.beam for point in probed.points if self._lead_z(point) < 0.0]
         repeats = contenders * (_REPEATS_IN_A_BATCH if len(contenders) > 1 else 2)
-        beams = [] if bound.worth_probing else [first]
+        beams = [] if self._surveyed.worth_probing else [first]
         while len(beams) < size:
-            bound.survey(probed, self._found, self._exhaustive)
+            bound = self._survey()
             if repeats and not bound.worth_probing:
                 beams += repeats
                 repeats = []

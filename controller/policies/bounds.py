@@ -229,7 +229,7 @@ class RoughnessBound(Bound):
                 if bound_db > top_db:
                     top_db, self._guess_db = bound_db, end.level_db
                     self.beam = outside // 3 if edge == 0 else edge - outside // 3
-        least_db = -math.inf if exhaustive else leader.level_db + _WORTH_DB
+        least_db = -math.inf if exhaustive else leader.level_db + _WORTH_DB * _coarseness(probed)
         self.worth_probing = top_db > least_db
         self._peer_score = max(least_db, top_db - 2.0)
 
@@ -249,11 +249,16 @@ class RoughnessBound(Bound):
         height_db = probed.leader.level_db - total_db / count
         sharpness_db = (before_db + after_db) / 2
         return self._reach_scale * (
-            _REACH_DB
+            _REACH_DB * _coarseness(probed)
             + _REACH_PER_ROUGHNESS * roughness_db
             + _REACH_PER_HEIGHT * height_db
             + _REACH_PER_SHARPNESS * sharpness_db
         )
+
+
+def _coarseness(probed: Probed) -> float:
+    """Return the factor on the fixed margins, which shrink where readings are quiet enough to show detail."""
+    return min(0.1 + 1.8 * probed.sigma_db, 1.0)
 
 
 def _drops_db(probed: Probed) -> tuple[float, float]:

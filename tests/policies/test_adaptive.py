@@ -75,6 +75,13 @@ def test_an_rss_offset_changes_no_probe(tables_db, layout, offset_db):
         assert shifted.probed_beams == plain.probed_beams
 
 
+@pytest.mark.parametrize("layout", ["dft", "ordered"])
+@pytest.mark.parametrize("scale", [0.1, 0.5, 2.5])
+def test_any_dynamic_range_will_do(tables_db, layout, scale):
+    scaled_db = [[scale * rss_db for rss_db in table_db] for table_db in tables_db]
+    assert outcome(scaled_db, scale, layout=layout, sigma_db=scale)[1] >= 0.92
+
+
 def test_spikes_do_not_win(tables_db):
     def spike(rss_db, random):
         return rss_db + random.uniform(10, 50) * (random.random() < 0.03)
