@@ -37,7 +37,8 @@ def conclude(study: Study, data: Mapping[Point, Samples]) -> Finding:
     return Finding(
         "Probes against beam count",
         "One path. The policy sweep is 802.11ad. The paper only sketches UBA, so its figures rest on our "
-        "reading of it: stuck on a sidelobe, it runs to its budget of two probes a beam.",
+        "reading of it. Far from the peak the slope is lost in the fluctuation, so it often runs to its "
+        "budget of two probes a beam.",
         [curves.table("beams", "paths")],
         [Chart(ACCURACY_CAPTION, [panels], 3.8)],
         [

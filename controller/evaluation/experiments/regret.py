@@ -159,8 +159,13 @@ def _claims(study: Study, data: Mapping[Case, Samples]) -> list[Claim]:
     endless = growth(data[Case(ENDLESS_HBA)])
     rival = min(map(Case, (*BASELINES.values(), "sweep")), key=lambda case: _regret(data[case]).mean())
     return [
-        Claim(f"{power}, never ending", "sublinear", Band(high=0.99), endless),
-        Claim(f"{power}, never ending", "O(√(T log T)), asymptotically", allowed, endless),
+        Claim(f"{power}, without the terminating condition", "sublinear", Band(high=0.99), endless),
+        Claim(
+            f"The same power against Theorem 2's rate, within these {HORIZON:,} slots only",
+            "O(√(T log T))",
+            allowed,
+            endless,
+        ),
         Claim.on_hba(
             f"{power}, ending as in Algorithm 1",
             "bounded, as in Theorem 2",
