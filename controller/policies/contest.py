@@ -8,7 +8,7 @@ from controller.policies.tally import Tally
 Floats = NDArray[np.float64]
 
 MISS_DB = 1.0
-_RISK_A_PROBE = 0.005
+_RISK_A_PROBE = 0.0045
 """The accepted chance of a miss grows by this much with each probe of the closest pair, so that ties end."""
 _EXPECTED_WITHIN_DB = 4.5
 _MOST_ENTRANTS = 16
@@ -31,6 +31,8 @@ class Contest:
         self._expected_db: Floats = np.zeros(0)
         self._covariance: Floats = np.zeros((0, 0))
         self._leader: int | None = None
+        self.predicted_db: Floats | None = None
+        """What a model says of every beam. One that it did not enter must read well above this to enter."""
 
     def leader(self) -> int:
         """Return the best beam as of the last `ask`; before that, the strongest that was measured."""
@@ -82,6 +84,8 @@ class Contest:
         new = [
             beam for beam, level_db in levels_db.items() if level_db >= least_db and beam not in self._beams
         ]
+        if self.predicted_db is not None:
+            new = [beam for beam in new if levels_db[beam] > self.predicted_db[beam] + 2.5 * tally.sigma_db]
         if new:
             new = sorted(new, key=levels_db.__getitem__)[-_MOST_ENTRANTS:]
             self.enter(new, np.array([levels_db[beam] for beam in new]), _UNKNOWN_DB2 * np.eye(len(new)))

@@ -29,8 +29,9 @@ class Draft:
     """The array's (columns, rows)."""
     spacing: float | None = None
     patterns: Patterns | None = None
-    bare: bool = False
-    """Whether the file gave neither ids nor roles: its rows are numbered, and the weights tell the roles."""
+    ids_given: bool = True
+    roles_given: bool = True
+    """If not, the weights tell which beams only probe."""
 
 
 def assemble(draft: Draft) -> Codebook:
@@ -40,9 +41,9 @@ def assemble(draft: Draft) -> Codebook:
     radiation = draft.patterns if draft.weights is None else _weights(draft, draft.weights)
     layout = draft.layout
     serving = [beam for beam in beams if beam.role == "serve"]
-    if radiation is not None and serving and (draft.bare or not any(map(_has_angle, serving))):
+    if radiation is not None and serving and not (draft.roles_given and any(map(_has_angle, serving))):
         patterns = radiation if isinstance(radiation, Patterns) else radiation.patterns(8)
-        if draft.bare:
+        if not draft.roles_given:
             beams = _with_roles(beams, patterns)
             serving = [beam for beam in beams if beam.role == "serve"]
         if not any(map(_has_angle, serving)):
@@ -122,7 +123,8 @@ def _neighbours_are_alike(patterns: Patterns) -> bool:
     if patterns.planar or len(patterns.ids) < 3:
         return False
     steps = np.diff(patterns.gain_db.argmax(axis=1))
-    if max((steps > 0).mean(), (steps < 0).mean()) > 0.95:
+    # A DFT codebook wraps once.
+    if max((steps > 0).sum(), (steps < 0).sum()) >= len(steps) - (len(steps) > 6):
         return True
     power: Floats = 10 ** ((patterns.gain_db - patterns.gain_db.max()) / 10)
     power -= power.mean(axis=1, keepdims=True)

@@ -47,7 +47,8 @@ def read_beam_table(table: Table, phase_unit: str | None) -> Draft:
     if phases and draft.beams:
         unit = split_unit(header[phases[0]])[1] or phase_unit
         draft.weights = _weights(table, draft, phases, amplitudes, unit)
-        draft.bare = not entries.has("id", *ROLE_COLUMNS.values())
+        draft.ids_given = entries.has("id")
+        draft.roles_given = entries.has(*ROLE_COLUMNS.values()) or draft.layout is not None
     return draft
 
 

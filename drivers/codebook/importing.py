@@ -39,7 +39,7 @@ class Import:
             draft.beams = [replace(b, role="probe") if b.id in chosen else b for b in draft.beams]
         if self.only:
             _keep(draft, _choose(draft.beams, self.only, "--only"))
-        draft.bare = draft.bare and not self.probe_only
+        draft.roles_given = draft.roles_given or bool(self.probe_only)
         return finish(self.source, draft)
 
 
@@ -52,7 +52,7 @@ def _attach_patterns(draft: Draft, path: FilePath) -> None:
         if beam.id not in known and beam.role in ("serve", "probe"):
             raise file_error(path, None, f"has no pattern for beam {beam.id}; add it, or exclude the beam")
     draft.patterns = patterns.of([beam.id for beam in draft.beams if beam.id in known])
-    draft.weights, draft.bare = None, False
+    draft.weights, draft.ids_given, draft.roles_given = None, True, True
 
 
 def _choose(beams: list[Beam], choices: Sequence[str], option: str) -> set[int]:
@@ -75,7 +75,7 @@ def _keep(draft: Draft, ids: set[int]) -> None:
     """Drop the other beams. Rows that were only numbered are numbered anew."""
     rows = [row for row, beam in enumerate(draft.beams) if beam.id in ids]
     beams = [draft.beams[row] for row in rows]
-    draft.beams = [replace(beam, id=number) for number, beam in enumerate(beams)] if draft.bare else beams
+    draft.beams = beams if draft.ids_given else [replace(b, id=number) for number, b in enumerate(beams)]
     if draft.weights is not None:
         draft.weights = draft.weights[rows]
     if draft.patterns is not None:

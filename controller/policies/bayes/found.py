@@ -12,7 +12,9 @@ from controller.policies.tally import Tally
 _CONTENDS_WITHIN_DB = 4.0
 _MOST_CONTENDERS = 16
 _OWN_ERROR_DB = 0.8  # of a main lobe, apart from what it shares with the other beams
-_NEIGHBOUR_ERROR_DB = 0.4  # beams side by side share more
+_NEIGHBOUR_ERROR_DB = 0.25  # beams side by side share more
+_SHAPE_ERROR_DB = 1.3
+_SHAPE_BEAMS = 3.5
 _REUSE = 1.5  # the contest weighs again the readings behind these draws, so their spread is widened
 
 
@@ -55,8 +57,14 @@ class FoundPath:
         # Near the floor, an error in the pattern changes a reading less.
         signal_share = max(0.2, 1 - self.floor / 10 ** (leader_db / 10))
         own_db = _NEIGHBOUR_ERROR_DB if self._gains.agree_with_order else _OWN_ERROR_DB
-        own = (own_db**2 + within_cell.sum(axis=1) / len(self._cells)) * signal_share**2
-        covariance.flat[:: len(beams) + 1] += own
+        covariance.flat[:: len(beams) + 1] += (own_db * signal_share) ** 2 + within_cell.sum(axis=1) / len(
+            self._cells
+        )
+        if self._gains.agree_with_order:
+            # A lobe may be wider, narrower or a little aside of its pattern, which neighbours share.
+            covariance += (_SHAPE_ERROR_DB * signal_share) ** 2 * np.exp(
+                -(((beams - beams[:, None]) / _SHAPE_BEAMS) ** 2)
+            )
         return beams.tolist(), self.mean_db[beams] + np.float64(self.reference_db), covariance
 
     def background(self) -> Background:

@@ -16,7 +16,7 @@ Indices = NDArray[np.intp]
 
 DB = 10 / math.log(10)
 # A beam is lost when it falls short of the best by a share of the contrast, within these bounds.
-_LOST_SHARE, _LEAST_LOST_DB, _LOST_DB = 0.4, 1.0, 5.0
+_LOST_SHARE, _LEAST_LOST_DB, _LOST_DB = 0.3, 1.0, 3.5
 _INTERFERENCE = 4.0  # in dB squared: two paths need not add in power
 _WILD_DENSITY = 1e-4  # per dB, of a reading that nothing explains
 _FARTHEST_DB = 100.0
@@ -43,10 +43,7 @@ class Background(NamedTuple):
 
 
 class Posterior:
-    """`mass` (cells x scenes) is proportional to the posterior, and `total` is its sum.
-
-    `unfit` is the mass, on the same scale, of each scene if the patterns have nothing to do with the beams.
-    """
+    """`mass` (cells x scenes) is proportional to the posterior, and `total` is its sum."""
 
     def __init__(
         self,
@@ -64,7 +61,8 @@ class Posterior:
         self._likelihoods: dict[int, Singles] = {}
         self._set_scenes(scenes)
         self.mass: Singles = outer(gains.prior, scenes.prior)
-        self.unfit = scenes.prior.astype(np.float64)
+        # The log of each scene's mass, on the same scale, if the patterns have nothing to do with the beams.
+        self._log_unfit = np.log(scenes.prior)
         self.by_cell: Singles = gains.prior
         self.total = 1.0
         self.update(list(tally.counts))
@@ -95,16 +93,16 @@ class Posterior:
         gains = self._gains
         tables = self._likelihood(beams)
         if self._background is None:
-            self.unfit *= (gains.class_shares @ tables).prod(axis=0, dtype=np.float64)
+            self._log_unfit += np.log(gains.class_shares @ tables).sum(axis=0)
         for count, (beam, table) in enumerate(zip(beams, tables, strict=True), 1):
             earlier = self._likelihoods.get(beam)
             self._likelihoods[beam] = table
             if earlier is not None:
                 table = table / earlier
-                self.unfit /= gains.class_shares @ earlier
+                self._log_unfit -= np.log(gains.class_shares @ earlier)
             if count % _AT_ONCE == 1:
                 table = table / self.total
-                self.unfit /= self.total
+                self._log_unfit -= math.log(self.total)
             self.mass *= table.take(gains.classes[beam], axis=0)
             if count % _AT_ONCE == 0 or count == len(beams):
                 # No direction is ever ruled out, so the search can back up; and denormal numbers are slow.
@@ -115,10 +113,10 @@ class Posterior:
             self._drop_unlikely_scenes()
 
     def _drop_unlikely_scenes(self) -> None:
-        kept = (self._gains.ones @ self.mass + self.unfit > _UNLIKELY * self.total).nonzero()[0]
+        kept = (self._gains.ones @ self.mass / self.total + self.odds_of_no_fit() > _UNLIKELY).nonzero()[0]
         if len(kept) < 0.6 * len(self._ones):
             self._set_scenes(self.scenes.only(kept))
-            self.mass, self.unfit = self.mass.take(kept, axis=1), self.unfit[kept]
+            self.mass, self._log_unfit = self.mass.take(kept, axis=1), self._log_unfit[kept]
             self._likelihoods = {beam: table.take(kept, axis=1) for beam, table in self._likelihoods.items()}
             self.by_cell = self.mass @ self._ones
 
@@ -164,6 +162,10 @@ class Posterior:
         variance = (self._error + known * self._background.error_db[beams, None, None]) ** 2
         variance += self._signal * (_INTERFERENCE * known)
         return DB * np.log(power), variance / (power * power)
+
+    def odds_of_no_fit(self) -> Singles:
+        """Return, scene by scene, the odds that the patterns have nothing to do with the beams."""
+        return np.exp(np.minimum(self._log_unfit - math.log(self.total), 50))
 
     def leader(self, by_cell: Singles) -> int:
         """Return the serving beam that is most likely to be the best for this path."""

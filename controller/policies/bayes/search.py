@@ -20,7 +20,7 @@ from controller.policies.tally import Tally
 
 _DRAWS = 16
 _LOST_RISK = 0.05  # the accepted chance that the leading beam is far off the path
-_RIVAL_RISK = 0.02  # the accepted chance that another path could beat it
+_RIVAL_RISK = 0.015  # the accepted chance that another path could beat it
 _HURRIED_RISK = 0.3
 _RIVAL_MARGIN_DB = 4.0  # a path that seems this much weaker is still measured
 _UNEXPLAINED = 0.003  # readings that favour no further path by less than this show one
@@ -101,7 +101,7 @@ class PathSearch:
         """Return the beams to probe; none at the end; or None after moving on to a further path."""
         counts = self._tally.counts
         if self._threats is None:
-            if posterior.unfit.sum() > _REFUTED * posterior.total:
+            if posterior.odds_of_no_fit().sum() > _REFUTED:
                 raise NoFitError(refuted=True)
         else:
             mass, by_cell = posterior.where(self._threats)
@@ -162,17 +162,18 @@ class PathSearch:
     def _odds_of_misfit(self, posterior: Posterior) -> float:
         """Return the odds that the patterns have nothing to do with the beams."""
         if not self._gains.agree_with_order:
-            return float(posterior.unfit.sum()) / posterior.total
+            return float(posterior.odds_of_no_fit().sum())
         # Flat readings prove no pattern. Where the order vouches for them, it is enough that no peak hides.
         level_db = self._tally.means_db.get(self._contest.leader(), -math.inf) - posterior.reference_db
         hidden = posterior.scenes.path + posterior.scenes.floor > 10 ** (min(level_db + MISS_DB, 100) / 10)
-        return float(posterior.unfit[hidden].sum()) / posterior.total
+        return float(posterior.odds_of_no_fit()[hidden].sum())
 
     def _move_on(self, posterior: Posterior, leader: int | None) -> list[int] | None:
         """Take the posterior's path as known, and start on a further one. Answers as `_step` does."""
         path = FoundPath(self._gains, posterior, *posterior.draw(self._lots(_DRAWS)))
         if leader is not None:
             self._confirmed = path
+            self._contest.predicted_db = path.mean_db + path.reference_db
             self._contest.enter(*path.contenders(leader, len(self._problem.codebook)))
             self._best_db = max(self._best_db, path.level_db(leader, self._tally))
         if self._paths and self._gains.agree_with_order:

@@ -20,7 +20,7 @@ from controller.policies.tally import Tally
 _CONVINCING, _PASSABLE, _DAMNING = 4.0, 1.0, -3.0
 _MOST_CHECKS = 2
 _SCALLOP_DB = 4.0  # the most that the best beam loses on a path between two beams
-_SLACK_DB = 2.5
+_SLACK_DB = 2.75
 _UNKNOWN_PATH_DENSITY = 0.01
 _WILD_DENSITY = 3e-4
 
@@ -56,7 +56,7 @@ class WideCheck:
         best_db = tally.means_db.get(tally.strongest(self._serving), -math.inf)
         found_db = min(DB * math.log(path.strongest) + path.reference_db, best_db + _SCALLOP_DB)
         heard_db = path_at_least_db(self._gains, tally, self._floor_db, self._serving)
-        return heard_db > found_db + tally.sigma_db + _SLACK_DB
+        return heard_db > found_db + tally.sigma_db / 2 + _SLACK_DB
 
     def _evidence(self, path: FoundPath, beams: list[int]) -> float:
         """Return the log odds that these beams read as their own patterns say, and not as each other's."""

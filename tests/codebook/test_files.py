@@ -1,0 +1,185 @@
+"""Beam tables, phase tables and measured patterns, read and written."""
+
+import math
+
+import numpy as np
+import pytest
+
+from drivers import Codebook, InputError
+from drivers.codebook.design import Design
+from drivers.codebook.radiation import Geometry
+from drivers.codebook.save import save_codebook
+from drivers.shipped import shipped_dir
+
+TABLE = "id,azimuth,omni,excluded,reg\n0,,yes,,00\n5,10.5,,,0x1\n3,-10,,,0158\n9,0,,1,no\n"
+YAML = """beams:
+  - {id: 0, omni: true, reg: 00}
+  - {id: 5, azimuth: 10.5, reg: 0x1}
+  - {id: 3, azimuth: -10, reg: 0158}
+  - {id: 9, azimuth: 0, excluded: yes, reg: no}
+"""
+ANGLES = np.arange(-60.0, 61.0, 10.0)
+GAINS = -np.abs(ANGLES - np.array([[20.0], [-30.0], [0.0]])) / 4
+
+
+@pytest.fixture
+def load(tmp_path):
+    def write_and_load(content, name="codebook.csv"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return Codebook.load(tmp_path / name)
+
+    return write_and_load
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (TABLE, "a.csv"),
+        (YAML, "a.yaml"),
+        (TABLE.replace(",", ";").replace("10.5", "10,5").replace("\n", "\r\n").encode("utf-16"), "a.csv"),
+        ("Bench 2\n\n" + TABLE.replace("id,azimuth", "Device ID,Azimuth (deg)"), "a.csv"),
+        ("".join(f"{row - 1 if row else ''},{line}\n" for row, line in enumerate(TABLE.split())), "a.csv"),
+    ],
+)
+def test_beams_come_in_angle_order_under_their_own_ids(load, content, name):
+    codebook = load(content, name)
+    assert (codebook.layout, codebook.probe_ids, codebook.omni_id) == ("ordered", (3, 5), 0)
+    assert codebook.beam(5).azimuth_deg == 10.5
+    assert codebook.beam(9).role == "excluded"
+    assert [codebook.beam(beam).columns for beam in (3, 9)] == [{"reg": "0158"}, {"reg": "no"}]
+
+
+@pytest.mark.parametrize(
+    ("content", "layout", "ids"),
+    [
+        ("id,reg\n4,a\n2,b\n", "unordered", (4, 2)),
+        ("7,5\n8,-5\n", "ordered", (8, 7)),
+        ("id,az,el\n0,5,9\n1,-5,9\n2,5,0\n3,-5,0\n", "grid", (3, 2, 1, 0)),
+        ("id,az,el\n0,5,9\n1,-5,0\n2,5,0\n", "unordered", (1, 2, 0)),
+        ("id,az,el\n0,0,9\n1,0,-9\n2,0,0\n", "ordered", (1, 2, 0)),
+    ],
+)
+def test_the_layout_follows_from_the_angles(load, content, layout, ids):
+    codebook = load(content)
+    assert (codebook.layout, codebook.ids) == (layout, ids)
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "message"),
+    [
+        ("id,azimuth\n1,0\n1,5\n", "a.csv", "3.*beam 1 is listed twice"),
+        ("id,azimuth\n1,0\n2,\n3,5\n", "a.csv", "beam 2 has no azimuth"),
+        ("id,azimuth\n1,0\n2,5\n3,9\n-4,12\n", "a.csv", "'-4' must be a whole number"),
+        ("id,azimuth\n1,0\n2,5\n3,900\n", "a.csv", "'900' must be an angle"),
+        ("id,azimut\n1,0\n", "a.csv", "looks like 'azimuth'"),
+        ("id,omni\n1,no\n2,maybe\n", "a.csv", "must be yes or no"),
+        ("id,omni\n1,yes\n", "a.csv", "at least one beam that may carry traffic"),
+        ("name,colour\na,b\n", "a.csv", "needs a column named id or azimuth"),
+        ("0,90,180\n0,45,90\n", "a.csv", "no header.*\n.*--unit deg"),
+        ("ant1,ant2\n0,1.5\n0,3.1\n", "a.csv", "may be radians"),
+        ("ant1,ant2\n0,90\n0,\n", "a.csv", "beam 1 lacks a phase"),
+        ("# beamctl codebook version=2\nid\n1\n", "a.csv", "version '2'"),
+        ("version: 2\nbeams: [{id: 1}]\n", "a.yaml", "version '2'"),
+        ("layot: dft\nbeams: [{id: 1}]\n", "a.yaml", "did you mean 'layout'"),
+        ("beams: []\n", "a.yaml", "lists 0 beams"),
+        ("beams:\n- {phases_deg: 0 9}\n- {phases_deg: 0}\n", "a.yaml", "3.*beam 1 has 1 values"),
+        ("elements: 2x2\nbeams: [{phases_deg: 0 9}]\n", "a.yaml", "2 phases, but the array has 2 x 2"),
+        ("beams: [{pattern_db: 0 -1 -2 -3}]\n", "a.yaml", "pattern_azimuth_deg .* 4 angles"),
+        ("az,0,1\n-9,0.1,1\n-3,0.5,0.5\n3,1,0.1\n9,0.2,0\n", "a.csv", "look linear"),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_name_and_the_cause(load, content, name, message):
+    with pytest.raises(InputError, match=f"{name}.*{message}"):
+        load(content, name)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_phase_table_gives_its_spacing_sign_and_wide_beams(load, sign):
+    angles, elements = [-30, -15, 0, 15, 30], np.arange(16)
+    phases = [sign * 360 * 0.6 * math.sin(math.radians(angle)) * elements for angle in angles]
+    rows = zip([*angles, 0], [*phases, 8.0 * (elements - 7.5) ** 2], strict=True)
+    header = ",".join(["Angle", *(f"Ant{element + 1}" for element in elements)])
+    codebook = load("\n".join([header, *(",".join(map(str, [angle, *row])) for angle, row in rows)]))
+    assert (codebook.radiation.geometry.spacing, codebook.probe_ids[len(codebook) :]) == (0.6, (5,))
+    patterns = codebook.radiation.of(codebook.ids).patterns(32)
+    assert patterns.azimuth_deg[patterns.gain_db.argmax(axis=1)] == pytest.approx(angles, abs=0.3)
+
+
+def write_patterns(folder, form):
+    if form == "folder":
+        (folder / "README.txt").write_text("Measured on the roof")
+        for beam, gains in enumerate(GAINS):
+            lines = [f"{math.radians(angle)},{gain}" for angle, gain in zip(ANGLES, gains, strict=True)]
+            (folder / f"run2_sector_{beam:02}.csv").write_text(
+                "\n".join(["pan_rad,snr_mean", "-1.5,", *lines])
+            )
+        return folder
+    if form == "arrays":
+        np.savez(folder / "a.npz", gain_db=GAINS.T[::-1], angles_deg=ANGLES[::-1])
+        return folder / "a.npz"
+    if form == "long":
+        rows = [(beam, angle, GAINS[beam, index]) for index, angle in enumerate(ANGLES) for beam in range(3)]
+        np.savetxt(folder / "a.csv", rows, delimiter=",", header="beam,azimuth,gain_db", comments="")
+    else:
+        np.savetxt(folder / "a.csv", np.c_[ANGLES, GAINS.T], delimiter=",", header="angle,0,1,2", comments="")
+    return folder / "a.csv"
+
+
+@pytest.mark.parametrize("form", ["folder", "arrays", "long", "wide"])
+def test_every_form_of_patterns_gives_the_same_codebook(tmp_path, form):
+    codebook = Codebook.load(write_patterns(tmp_path, form))
+    assert (codebook.layout, codebook.ids) == ("unordered", (0, 1, 2))
+    assert [beam.azimuth_deg for beam in codebook.beams] == [20, -30, 0]
+    assert codebook.radiation.gain_db == pytest.approx(GAINS)
+    assert codebook.radiation.azimuth_deg == pytest.approx(ANGLES)
+
+
+@pytest.mark.parametrize("name", ["saved.yaml", "saved.csv"])
+@pytest.mark.parametrize("geometry", [Geometry(16), Geometry(8, 4, 0.45), Geometry(1, 8)])
+def test_a_saved_codebook_reads_back(tmp_path, name, geometry):
+    design = Design.dft(geometry, bits=5)
+    design.add_wide_beams()
+    design.add_random_beams(2)
+    made = design.codebook()
+    save_codebook(made, tmp_path / name)
+    read = Codebook.load(tmp_path / name)
+    assert (read.layout, read.shape, read.ids, read.probe_ids) == (
+        made.layout,
+        made.shape,
+        made.ids,
+        made.probe_ids,
+    )
+    assert read.radiation.geometry == geometry
+    assert read.radiation.values == pytest.approx(made.radiation.values, abs=1e-5)
+
+
+def test_saved_patterns_keep_an_order_that_their_peaks_do_not_show(tmp_path):
+    angles = np.arange(-60.0, 61.0)
+    centres = np.array([[-30, -27, -24, -19, -21, -15, -12, -8, -9, -3]]).T
+    np.savez(
+        tmp_path / "a.npz", gain_db=np.maximum(-(((angles - centres) / 8) ** 2), -20), azimuth_deg=angles
+    )
+    save_codebook(Codebook.load(tmp_path / "a.npz"), tmp_path / "a.yaml")
+    read = Codebook.load(tmp_path / "a.yaml")
+    assert (read.layout, read.ids, read.beam(3).azimuth_deg) == ("ordered", tuple(range(10)), -19)
+
+
+def test_the_shipped_examples_load():
+    layouts = {
+        path.name: Codebook.load(path).layout for path in (shipped_dir("config") / "codebooks").iterdir()
+    }
+    assert layouts == {"sectors.csv": "ordered", "grid.csv": "grid", "wide-beams.yaml": "ordered"}
+
+
+@pytest.mark.parametrize(
+    ("name", "layout", "serving", "probing"),
+    [
+        ("talon", "unordered", 36, 36),
+        ("deepsense/patterns.npz", "ordered", 64, 64),
+        ("ucla/codebook_dft64.csv", "ordered", 64, 64),
+        ("ucla/codebook_mixed.csv", "ordered", 64, 120),
+    ],
+)
+def test_published_files_load_as_they_are(measured_data, name, layout, serving, probing):
+    codebook = Codebook.load(measured_data / name)
+    assert (codebook.layout, len(codebook), len(codebook.probe_ids)) == (layout, serving, probing)
