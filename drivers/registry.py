@@ -39,7 +39,7 @@ class Driver(Generic[Settings]):
 
 @contextmanager
 def open_radio(spec: str, *, base_dir: Path | None = None) -> Iterator[Radio]:
-    """Open the radio that `--device` text names, and close it on leaving. Relative paths start at `base_dir`."""
+    """Open the radio that `--device` text names, and close it after. Relative paths start at `base_dir`."""
     device = DeviceSpec(spec, base_dir)
     driver, codebook = _prepare(device)
     with closing(driver(device)) as radio:

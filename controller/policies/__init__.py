@@ -1,1 +1,1 @@
-"""Which beam next. A policy does no I/O, has no clock and no globals, and takes its randomness from a seed."""
+"""Which beam next. A policy has no I/O, no clock and no globals, and takes its randomness from a seed."""
