@@ -34,10 +34,11 @@ def amplitude(beam, path_deg):
 class BeamControl(gr.basic_block):
     """Turns beam messages into a gain. With real hardware, this is the block that would steer it."""
 
-    def __init__(self, set_gain, paths_deg):
+    def __init__(self, set_gain, paths_deg, verbose):
         super().__init__(name="beam control", in_sig=None, out_sig=None)
         self.set_gain = set_gain
         self.paths_deg = paths_deg
+        self.verbose = verbose
         self.beams = {"tx": OMNI, "rx": OMNI}
         self.message_port_register_in(pmt.intern("beam"))
         self.set_msg_handler(pmt.intern("beam"), self.steer)
@@ -51,6 +52,8 @@ class BeamControl(gr.basic_block):
             return
         self.beams |= {end: int(beam) for end, beam in wanted.items()}
         self.set_gain(np.prod([amplitude(beam, self.paths_deg[end]) for end, beam in self.beams.items()]))
+        if self.verbose:
+            print("tx {tx} rx {rx}".format(**self.beams), flush=True)
 
 
 class ArrayModel(gr.top_block):
@@ -73,7 +76,8 @@ class ArrayModel(gr.top_block):
 
         source = zeromq.sub_msg_source if options.subscribe else zeromq.pull_msg_source
         self.messages = source(options.beams, 100, True)
-        self.control = BeamControl(gain.set_k, {"tx": options.azimuth, "rx": options.rx_azimuth})
+        paths_deg = {"tx": options.azimuth, "rx": options.rx_azimuth}
+        self.control = BeamControl(gain.set_k, paths_deg, options.verbose)
         self.msg_connect(self.messages, "out", self.control, "beam")
 
 
@@ -88,6 +92,7 @@ def main():
     parser.add_argument("--tags", action="store_true", help="pass stream tags")
     parser.add_argument("--push", action="store_true", help="use a PUSH sink, not a PUB sink")
     parser.add_argument("--subscribe", action="store_true", help="use a SUB message source, not a PULL one")
+    parser.add_argument("--verbose", action="store_true", help="print the beams whenever they are set")
     options = parser.parse_args()
 
     endings = {signal.SIGINT, signal.SIGTERM}

@@ -21,7 +21,7 @@ def bare_number(unit: str) -> re.Pattern[str]:
     A whole number before a comma is left out: `-61,5` may have a decimal comma.
     """
     number = r"[-+\N{MINUS SIGN}]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf))"
-    return re.compile(rf"^(?![-+\N{{MINUS SIGN}}]?\d+,)({number})\s*(?:{unit}|,.*)?$")
+    return re.compile(rf"^(?![-+\N{{MINUS SIGN}}]?\d+,)({number})\s*(?:(?i:{unit})|,.*)?$")
 
 
 @dataclass(frozen=True)

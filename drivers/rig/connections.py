@@ -1,6 +1,7 @@
 """From a section's `address` or `program` to a connection that is ready to be opened."""
 
 import ipaddress
+import os
 import re
 import shlex
 from collections.abc import Sequence
@@ -70,7 +71,13 @@ class Place:
             [key for key, kinds in _APPLIES.items() if self.kind not in kinds],
             self.address or "a child process",
         )
-        self.identity = self.address or (self.arguments, self.directory)
+        self.identity = self._device() or (self.arguments, self.directory)
+
+    def _device(self) -> str:
+        """Return the address in a form that its other spellings share, such as a port's udev link."""
+        if self.address.startswith("/"):
+            return os.path.realpath(self.address)
+        return re.sub("^socket:", "tcp:", self.address)
 
     def _locate(self, address: str, section: Section) -> None:
         scheme, colon, rest = address.partition(":")

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import NoReturn
 
-_FATAL_BY_DEFAULT = (signal.SIGTERM, signal.SIGHUP)
+_FATAL_BY_DEFAULT = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
 _closers: set[Callable[[], None]] = set()
 

@@ -237,6 +237,19 @@ def test_an_unplugged_port_is_an_error_and_never_nan(serve, array_rig):
             radio.measure([1])
 
 
+def test_a_port_and_its_udev_link_share_one_connection(serve, array_rig, tmp_path):
+    device = serve(SerialDevice, Array())
+    (tmp_path / "by-id").symlink_to(device.address)
+    with open_radio(array_rig(device, meter={"address": "./by-id"})) as radio:
+        assert radio.measure([3]) == [pytest.approx(rss_dbm(3), abs=0.1)]
+
+
+def test_tcp_and_socket_addresses_share_one_connection(serve, array_rig):
+    device = serve(TcpDevice, Array())
+    with open_radio(array_rig(device, meter={"address": device.address.replace("tcp:", "socket:")})) as radio:
+        assert radio.measure([3]) == [pytest.approx(rss_dbm(3), abs=0.1)]
+
+
 def test_the_port_is_locked(serve, array_rig):
     rig = array_rig(serve(SerialDevice, Array()))
     with open_radio(rig), pytest.raises(DeviceError, match="in use"), open_radio(rig):
@@ -256,6 +269,7 @@ def test_an_absent_meter_keeps_the_transmitter_off(serve, array_rig, closed_port
     ("reply", "keys", "unit", "rss_db"),
     [
         ("-61.5 dBm", {}, "dBm", -61.5),
+        ("-61.5DBM", {}, "dBm", -61.5),
         ("\N{MINUS SIGN}61.5", {"unit": "dBFS", "offset_db": 10}, "dBFS", -51.5),
         ("RSS=-61,5", {"value": r"=(\S+)"}, "dBm", -61.5),
         ("+1.0E-06,2.0E-03", {"unit": "W"}, "dBm", -30),

@@ -2,15 +2,17 @@
 
 import json
 import math
-import shutil
 import subprocess
 import threading
 import time
+from functools import partial
 
 import numpy as np
 import pytest
+import yaml
 import zmq
 
+from controller import align
 from drivers import DeviceError, open_radio
 from drivers.rig.pmt import encode, skip
 from drivers.shipped import shipped_dir
@@ -19,6 +21,7 @@ from tests.rig.devices import PATIENCE_S, Array, TcpDevice, ZmqDevice, wait_unti
 MODEL = shipped_dir("config") / "gnuradio"
 # The beams nearest to the model's paths, at 20 and -35 degrees.
 BEST_TX, BEST_RX = 42, 13
+OMNI = 64
 
 
 @pytest.fixture
@@ -27,46 +30,66 @@ def gnuradio_python(need_program):
     return "/usr/bin/python3"
 
 
-@pytest.fixture
-def flowgraph(gnuradio_python, short_dir):
-    """Start the example flowgraph; return the addresses of its message source and its sink."""
-    started = []
+class Flowgraph:
+    """The example flowgraph, running. `beams` and `samples` are the addresses of its source and its sink."""
 
-    def start(*flags):
-        beams, samples = f"ipc://{short_dir}/beams", f"ipc://{short_dir}/samples"
-        command = [gnuradio_python, MODEL / "array_model.py", "--beams", beams, "--samples", samples, *flags]
-        started.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
-        assert any(line.startswith("beams on") for line in started[-1].stdout)
-        return f"zmq+{beams}", f"zmq+{samples}"
+    def __init__(self, python, folder, flags):
+        beams, samples = f"ipc://{folder}/beams", f"ipc://{folder}/samples"
+        self.beams, self.samples = f"zmq+{beams}", f"zmq+{samples}"
+        command = [python, MODEL / "array_model.py", "--beams", beams, "--samples", samples, "--verbose"]
+        self._process = subprocess.Popen([*command, *flags], stdout=subprocess.PIPE, text=True)
+        assert any(line.startswith("beams on") for line in self._process.stdout)
+        self._lines = []
+        self._reader = threading.Thread(target=self._lines.extend, args=[self._process.stdout])
+        self._reader.start()
 
-    yield start
-    for process in started:
-        process.terminate()
-        process.communicate(timeout=PATIENCE_S)
+    def keep_pace_with(self, radio):
+        """Have each probe wait until its beams are set: on a busy machine no `settle_s` is long enough."""
+
+        def probe(measure, select, wanted):
+            select(*wanted)
+            tx_beam, rx_beam = (*wanted, OMNI)[:2]
+            wait_until(lambda: self._lines[-1:] == [f"tx {tx_beam} rx {rx_beam}\n"])
+            return measure([wanted if len(wanted) == 2 else tx_beam])[0]
+
+        if hasattr(radio, "rx_codebook"):
+            probe_pair = partial(probe, radio.measure_pairs, radio.select_pair)
+            radio.measure_pairs = lambda pairs: list(map(probe_pair, pairs))
+        else:
+            probe_beam = partial(probe, radio.measure, radio.select)
+            radio.measure = lambda beams: [probe_beam((beam,)) for beam in beams]
+
+    def stop(self):
+        self._process.terminate()
+        self._reader.join(PATIENCE_S)
+        self._process.communicate(timeout=PATIENCE_S)
 
 
 @pytest.mark.parametrize("example", ["gnuradio.yaml", "gnuradio-pair.yaml"])
-def test_closed_loop_of_the_example_rigs(flowgraph, beamctl, tmp_path, example):
-    beams, samples = flowgraph()
-    shutil.copytree(MODEL, tmp_path / "gnuradio")
-    text = (MODEL.parent / "rigs" / example).read_text()
-    rig = tmp_path / "gnuradio" / example
-    rig.write_text(
-        text.replace("zmq+tcp://127.0.0.1:5600", beams).replace("zmq+tcp://127.0.0.1:5601", samples)
-    )
-    result = json.loads(beamctl("align", "--device", f"rig:{rig}", "--sigma", "0.2", "--json").stdout)
-    both_ends = "pair" in example
+def test_closed_loop_of_the_example_rigs(serve, gnuradio_python, short_dir, rig_file, example):
+    flowgraph = serve(Flowgraph, gnuradio_python, short_dir, [])
+    text = (MODEL.parent / "rigs" / example).read_text().replace("../gnuradio", str(MODEL))
+    text = text.replace("zmq+tcp://127.0.0.1:5600", flowgraph.beams)
+    content = yaml.safe_load(text.replace("zmq+tcp://127.0.0.1:5601", flowgraph.samples))
+    with open_radio(rig_file(**content)) as radio:
+        flowgraph.keep_pace_with(radio)
+        found = align(radio, sigma_db=0.2)
     # The next beam on either side is within 1 dB of the best.
-    assert result["beam"] == pytest.approx(BEST_TX, abs=1)
-    assert result.get("rx_beam") == (pytest.approx(BEST_RX, abs=1) if both_ends else None)
+    assert found.beam == pytest.approx(BEST_TX, abs=1)
+    assert found.rx_beam == (pytest.approx(BEST_RX, abs=1) if "pair" in example else None)
 
 
-def test_closed_loop_with_tagged_power_a_push_sink_and_a_sub_source(flowgraph, rig_file):
-    beams, samples = flowgraph("--power", "--tags", "--push", "--subscribe")
-    steerer = {"address": beams, "socket": "pub", "message": ["beam", "{id}"], "beams": 64}
-    meter = {"address": samples, "socket": "pull", "samples": "float", "discard": 50_000}
+def test_closed_loop_with_tagged_power_a_push_sink_and_a_sub_source(
+    serve, gnuradio_python, short_dir, rig_file
+):
+    flowgraph = serve(Flowgraph, gnuradio_python, short_dir, ["--power", "--tags", "--push", "--subscribe"])
+    steerer = {"address": flowgraph.beams, "socket": "pub", "message": ["beam", "{id}"], "beams": 64}
+    # Three buffers of complex samples and two of floats lie between the array and the sink.
+    discard = 3 * 8_192 + 2 * 16_384
+    meter = {"address": flowgraph.samples, "socket": "pull", "samples": "float", "discard": discard}
     driver = {"driver": "gnuradio"}
-    with open_radio(rig_file(steerer=driver | steerer, meter=driver | meter, settle_s=0.3)) as radio:
+    with open_radio(rig_file(steerer=driver | steerer, meter=driver | meter)) as radio:
+        flowgraph.keep_pace_with(radio)
         readings_db = radio.measure([BEST_TX, 10, BEST_TX - 2])
     # A 16-element array's pattern at these beams' offsets from the path, and 20 dB for the omni receiver.
     offsets = np.sin(np.radians([20, -60 + 1200 / 63, -60 + 4800 / 63])) - np.sin(np.radians(20))
@@ -169,7 +192,7 @@ def test_a_push_sink_is_not_stalled_between_readings(serve, array_rig, short_dir
         ([floats(-60, -61)], {}, "power of -61; for samples in dB set `unit: dB`"),
         ([floats(1, 2, 3)], {"samples": "complex"}, "set `samples` to the sink's type"),
         ([b"\xf0\x5f\x01" + bytes(8) + b"\x01" + bytes(15) + b"\x77"], {}, "bad stream tags"),
-        ([floats(1)], {"timeout_s": 1}, "sent 1 of the 2 samples.*lower `discard`"),
+        ([floats(1)], {"timeout_s": 2}, "sent 1 of the 2 samples.*lower `discard`"),
         ([], {"timeout_s": 0.1}, "sent 0 of the 2 samples.*check `key`"),
     ],
 )

@@ -139,7 +139,7 @@ def test_nothing_is_left_behind(rig_file, sivers, flat_meter):
     assert signal.getsignal(signal.SIGTERM) == handler
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT])
 def test_a_signal_to_the_whole_group_spares_the_shell(
     rig_file, sivers, flat_meter, launch, beamctl_path, number
 ):
