@@ -1,24 +1,21 @@
 """Tables of text, as spreadsheets, scripts and people save them."""
 
-import math
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import compress, islice, pairwise
+from itertools import islice
 from typing import NamedTuple
 
 from drivers.errors import InputError
 from drivers.files.cells import may_be_thousands, parse_number, plain_name, split_unit
 from drivers.files.dialect import SPACES, comment_text, find_delimiter, split_lines
+from drivers.files.headers import UNIT, extent, first_data_row, usual_width
 from drivers.files.text import FilePath, TextFile, file_error, quoted
 from drivers.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 
 _SAMPLE_ROWS = 200
 _SAMPLE_CHARACTERS = 20_000
 _MOST_COMMENTS = 100
-_UNIT = re.compile(r"[(\[]?(dbm?|dbfs|dbi|m?w|deg|°|rad|m?s|-?)[)\]]?", re.IGNORECASE)
-_DAMAGED_NUMBER = re.compile(r"#[A-Z/0]{3,5}[!?]|(\S{1,20} )?-\d{1,4}[.,]\d\S{0,20}")
 
 
 class Row(NamedTuple):
@@ -29,8 +26,9 @@ class Row(NamedTuple):
 class Table:
     """A table whose delimiter, title rows and header were found from its first lines.
 
-    `header` holds the column names, or None; `width` counts the columns; `comments` holds the comment lines
-    above the first row. `rows` keeps every row in memory, and `scan` streams them.
+    `header` holds the column names, or None; `width` counts the columns, without the `empty_columns` that
+    were found after them; `comments` holds the comment lines above the first row. `rows` keeps every row in
+    memory, and `scan` streams them.
     """
 
     def __init__(self, path: FilePath) -> None:
@@ -42,11 +40,12 @@ class Table:
         sample = self._sample(len(lines))
         if not sample:
             raise self.error(None, "is empty; it must hold a table")
-        start = _first_data_row(sample)
+        start = first_data_row([row.cells for row in sample])
         body = sample[start:]
-        self.width = _usual_width(body or sample)
+        self.width = usual_width([row.cells for row in body or sample])
         self._first_line = body[0].line if body else sample[-1].line + 1
         self.header, self.header_line = self._find_header(sample[:start], body)
+        self.empty_columns = 0
         if self.header is not None or len(lines) == self.line_count:
             self._trim_empty_columns(body)
         self._decimal_point = any(
@@ -70,7 +69,7 @@ class Table:
         if not wide:
             return self._commented_header(), None
         line, names = wide[-1]
-        if len(above) > 1 and all(map(_UNIT.fullmatch, above[-1].cells)):
+        if len(above) > 1 and all(map(UNIT.fullmatch, above[-1].cells)):
             units = [unit.strip("([-])") for unit in above[-1].cells] + [""] * len(above[-2].cells)
             line = above[-2].line
             names = [f"{n} ({unit})" if unit else n for n, unit in zip(above[-2].cells, units, strict=False)]
@@ -79,7 +78,7 @@ class Table:
             if len(names) > self.width:
                 return None, None
         # R and pandas may give an index no name at all, and spaces split a time from its date.
-        unnamed = max((_extent(row.cells) for row in body[:5]), default=0) - len(names)
+        unnamed = max((extent(row.cells) for row in body[:5]), default=0) - len(names)
         if unnamed > 0 and (self._delimiter == SPACES or re.search(r"\d", names[0])):
             names = [""] * unnamed + names
         self.width = max(self.width, len(names))
@@ -95,8 +94,9 @@ class Table:
         return None
 
     def _trim_empty_columns(self, body: list[Row]) -> None:
-        used = max(map(_extent, [self.header or [], *(row.cells for row in body)]))
-        self.width = max(1, min(self.width, used))
+        used = max(map(extent, [self.header or [], *(row.cells for row in body)]))
+        self.empty_columns = max(0, self.width - max(1, used))
+        self.width -= self.empty_columns
         if self.header is not None:
             self.header = self.header[: self.width]
 
@@ -108,7 +108,7 @@ class Table:
                 continue
             if len(cells) > width:
                 if "".join(cells[width:]).strip():
-                    raise self.error(line, f"{_extent(cells)} cells, but the table has {width} columns")
+                    raise self.error(line, f"{extent(cells)} cells, but the table has {width} columns")
                 del cells[width:]
             # Files that were joined repeat their header.
             if self.header is None or cells[-1] != self.header[-1] or cells != self.header:
@@ -204,16 +204,6 @@ def _first_lines(file: TextFile) -> tuple[list[str], list[str]]:
     return lines, comments
 
 
-def _extent(cells: list[str]) -> int:
-    """Count the cells up to the last one that is filled."""
-    return next((index for index in range(len(cells), 0, -1) if cells[index - 1].strip()), 0)
-
-
-def _usual_width(rows: list[Row]) -> int:
-    widths = Counter(len(row.cells) for row in rows)
-    return max(widths, key=lambda width: (widths[width], width))
-
-
 def _could_name(cells: list[str], width: int) -> bool:
     filled = sum(map(bool, cells))
     return filled > width / 2 or (len(cells) == width and not cells[0] and bool(cells[-1]))
@@ -228,70 +218,3 @@ def _join_units(words: list[str]) -> list[str]:
         else:
             names.append(word)
     return names
-
-
-def _first_data_row(sample: list[Row]) -> int:
-    """Return how many titles and headers stand above the data: rows with text where the data has numbers."""
-    lower = sample[len(sample) // 2 :][-8:]
-    texts = [
-        {i: parse_number(cell) is None for i, cell in enumerate(row.cells[:256]) if cell} for row in lower
-    ]
-    # In a very short table, the header is still among these rows.
-    if len(sample) < 8 and texts[-1] and sum(texts[-1].values()) < len(texts[-1]) / 2:
-        kept = [sum(text.values()) < len(text) / 2 for text in texts]
-        lower, texts = list(compress(lower, kept)), list(compress(texts, kept))
-    kinds = Counter(kind for text in texts for kind in text.items())
-    numeric = {index for index, _ in kinds if kinds[index, False] >= kinds[index, True]}
-    if not numeric:
-        return 1
-    width = _usual_width(lower)
-    for position, (_, cells) in enumerate(sample):
-        is_units = position and width > 1 and any(cells) and all(map(_UNIT.fullmatch, cells))
-        if not is_units and _is_data(cells, numeric, width):
-            return position + _numbers_the_columns(cells, sample[position + 1 : position + 4])
-    return len(sample)
-
-
-def _is_data(cells: list[str], numeric: set[int], width: int) -> bool:
-    """Whether a row is data. A damaged one is, so that it is reported and not dropped as a title."""
-    if len(cells) == 1 == width and _DAMAGED_NUMBER.fullmatch(cells[0]):
-        return True
-    values = [parse_number(cell) for index, cell in enumerate(cells[:256]) if cell and index in numeric]
-    if not values:
-        return all(parse_number(cell) is not None for cell in cells[:256])
-    words = values.count(None)
-    if len(cells) != width and (words or (parse_number(cells[0]) is None and _extent(cells) <= width / 2)):
-        return False
-    # A setting above the table, such as `frequency,60.48`, is half words too.
-    is_setting = 2 * words == len(values) and 0 in numeric and parse_number(cells[0]) is None
-    return 2 * words <= len(values) and not is_setting
-
-
-def _numbers_the_columns(cells: list[str], below: list[Row]) -> bool:
-    """Whether a row of numbers is a header: beam ids or angles, as pandas writes with or without an index."""
-    cells = cells[: _extent(cells)]
-    start = next((i for i, cell in enumerate(cells) if cell and parse_number(cell) is not None), len(cells))
-    others = [[parse_number(cell) for cell in row.cells[start : len(cells)]] for row in below]
-    labels = [parse_number(cell) for cell in cells[start:]]
-    if cells == ["", "0"]:
-        return bool(below) and bool(below[0].cells[0])
-    if not below or not _are_labels(labels) or any(map(_are_labels, others)):
-        return False
-    if start:
-        # The corner of such a header is empty, or a word above numbers or times.
-        corner_below = below[0].cells[0]
-        return not re.search(r"\d", re.sub(r"^Unnamed: \d+", "", cells[0])) and bool(
-            re.search(r"\d", corner_below)
-        )
-    return len(labels) >= 4 or (labels[:2] == [0, 1] and any((row[0] or 0) < 0 for row in others if row))
-
-
-def _are_labels(values: list[float | None]) -> bool:
-    numbers = [value for value in values if value is not None and math.isfinite(value)]
-    steps = [after - before for before, after in pairwise(numbers)]
-    if len(numbers) < max(2, len(values)) or min(steps) <= 0:
-        return False
-    if numbers[0] >= 0:
-        return all(number.is_integer() for number in numbers) and steps.count(1) > len(steps) / 2
-    # Angles rise through broadside, and are about as wide on one side as on the other.
-    return len(numbers) >= 5 and abs(numbers[0] + numbers[-1]) <= 1.5 * max(steps) <= 0.5 * sum(steps)

@@ -11,7 +11,7 @@ from drivers.files.text import file_error, quoted
 from drivers.recording import names
 from drivers.recording.levels import known_unit
 from drivers.recording.matrix import sweeps_of_matrix
-from drivers.recording.model import Reading, Sweeps, notice
+from drivers.recording.model import Floats, Reading, Sweeps
 from drivers.recording.probe_log import are_ids, sweeps_of_probes
 
 
@@ -27,8 +27,7 @@ def sweeps_of_arrays(path: Path, reading: Reading) -> Sweeps:
         raise file_error(
             path, None, f"{quoted(name)} has the shape {array.shape}; it must be sweeps by beams"
         )
-    with np.errstate(all="ignore"):
-        values = np.asarray(array, dtype=np.float64)
+    values = np.asarray(array, dtype=np.float64)
     id_lists = [
         other.astype(np.float64)
         for key, other in arrays.items()
@@ -38,13 +37,18 @@ def sweeps_of_arrays(path: Path, reading: Reading) -> Sweeps:
     if values.ndim == 1 and ids is not None and len(ids) == len(values):
         sweeps = sweeps_of_probes(path, ids, values)
     else:
-        sweeps = sweeps_of_matrix(path, values.reshape(len(values), -1), reading)
-        rows, beams = sweeps.values.shape
-        if ids is not None and len(np.unique(ids)) == len(ids) == beams:
-            sweeps = replace(sweeps, ids=tuple(map(int, ids)))
-        elif reading.transpose is None and 16 <= rows < beams and rows.bit_count() == 1 < beams.bit_count():
-            notice(path, f"taken as {rows} sweeps of {beams} beams; add transpose=1 if a column is a sweep")
+        sweeps = _sweeps_of_grid(path, values.reshape(len(values), -1), ids, reading)
     return replace(sweeps, unit=known_unit(names.declared_unit(_field(name))))
+
+
+def _sweeps_of_grid(path: Path, values: Floats, ids: Floats | None, reading: Reading) -> Sweeps:
+    """Return the sweeps of a 2-D array. A list of distinct ids names the axis that is as long as itself."""
+    if ids is None or len(np.unique(ids)) < len(ids):
+        return sweeps_of_matrix(path, values, reading)
+    if reading.transpose is None and len(ids) in values.shape:
+        reading = replace(reading, transpose=len(ids) != values.shape[1], skip=reading.skip or 0)
+    sweeps = sweeps_of_matrix(path, values, reading)
+    return replace(sweeps, ids=tuple(map(int, ids))) if len(ids) == sweeps.values.shape[1] else sweeps
 
 
 def _field(name: str) -> str:

@@ -16,8 +16,8 @@ from drivers.files.text import quoted
 from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS
 from drivers.recording import names
 from drivers.recording.levels import known_unit
-from drivers.recording.matrix import lists_beams, sweeps_of_matrix
-from drivers.recording.model import Floats, Reading, Sweeps, check_size, notice
+from drivers.recording.matrix import check_skip, lists_beams, sweeps_of_matrix
+from drivers.recording.model import Floats, Reading, Sweeps, check_size, is_usual_count, notice
 from drivers.recording.one_column import with_blank_lines
 from drivers.recording.probe_log import sweeps_of_probes
 from drivers.recording.saved import with_saved_description
@@ -29,6 +29,15 @@ _SUMMARIES = frozenset({"total", "sum", "mean", "average", "avg", "median", "min
 def sweeps_of_table(path: Path, reading: Reading) -> Sweeps:
     table = Table(path)
     return with_saved_description(_Columns(path, table, reading).sweeps(), table)
+
+
+def _with_unheard_last_beams(values: Floats, empty_columns: int) -> Floats:
+    """Delimiters that end every line mean nothing, unless a usual count of beams needs their empty cells."""
+    width = values.shape[1]
+    lacking = (1 << (width - 1).bit_length()) - width
+    if not 0 < lacking <= empty_columns or not is_usual_count(width + lacking):
+        return values
+    return np.pad(values, ((0, 0), (0, lacking)), constant_values=np.nan)
 
 
 class _Columns:
@@ -47,18 +56,17 @@ class _Columns:
         reading, header = self._reading, self._header
         if reading.column is not None or reading.beam_column is not None:
             return self._probes()
-        if not header or reading.skip is not None:
-            return self._unnamed(self._numeric if reading.skip is None else range(self._table.width))
+        if reading.skip is not None:
+            return self._after(reading.skip)
+        if not header:
+            return self._unnamed(self._numeric)
         series = names.Series(header)
         beam_columns = [column for column, name in enumerate(header) if names.names_beam(name)]
+        labels = self._beam_candidates()
         if angles := names.angles_in(header):
             return replace(self._wide([*angles]), azimuths_deg=tuple(angles.values()))
-        if series.of_sweeps and len(beam_columns) == 1:
-            values = self._read([*beam_columns, *series.columns])
-            beams = np.tile(values[:, 0], len(series.columns))
-            sweep_numbers = np.repeat(np.arange(len(series.columns), dtype=float), len(values))
-            sweeps = sweeps_of_probes(self._path, beams, values[:, 1:].T.ravel(), sweep_numbers)
-            return replace(sweeps, unit=self._unit(series.columns[0]))
+        if len(labels) == 1 and series.columns and (series.of_sweeps or reading.transpose):
+            return self._row_a_beam(labels[0], series.columns)
         if series.of_sweeps:
             self._reading = replace(reading, transpose=True)
             return self._unnamed(series.columns)
@@ -66,6 +74,9 @@ class _Columns:
         if (series.of_beams and not rss_columns) or len(series.columns) > max(
             1, 3 * len(beam_columns + rss_columns)
         ):
+            if len(labels) == 1 and self._steps_through_beams(labels[0], series):
+                notice(self._path, "a row is taken as a beam; add transpose=0 if it is a sweep")
+                return self._row_a_beam(labels[0], series.columns)
             return self._series(series)
         if beam_columns or rss_columns:
             return self._probes()
@@ -104,7 +115,10 @@ class _Columns:
         # A delimiter at the end of a line, on some lines only, is no sign of a line cut short.
         least = table.width - all(not "".join(cells[table.width - 1 :]).strip() for cells in self._sample)
         values = array("d")
-        for line, cells in table.scan():
+        # Under a pivot table's header, pandas gives the name of the index a row of its own.
+        name, *rest = (cell.strip() for cell in self._sample[0])
+        names_index = bool(self._header and name and rest) and not any(rest) and names.names_bookkeeping(name)
+        for line, cells in islice(table.scan(), names_index, None):
             if cells[0].lower() in _SUMMARIES:
                 continue
             if len(cells) < table.width:
@@ -123,6 +137,36 @@ class _Columns:
     def _wide(self, columns: Sequence[int]) -> Sweeps:
         check_size(self._path, 1, len(columns))
         return Sweeps(self._path, self._read(columns), unit=self._unit(columns[0]))
+
+    def _after(self, skip: int) -> Sweeps:
+        """Read every column but the first few, which may hold anything."""
+        check_skip(self._path, skip, self._table.width)
+        self._reading = replace(self._reading, skip=0)
+        columns = range(skip, self._table.width)
+        series = names.Series(self._header)
+        return self._series(series) if series.columns == [*columns] else self._unnamed(columns)
+
+    def _steps_through_beams(self, label: int, series: names.Series) -> bool:
+        """Whether a column of beams or angles names each row's beam, and not a best beam or a heading."""
+        if self._reading.transpose is not None or series.named_beams or len(self._sample) < 3:
+            return False
+        cells = ["".join(row[label : label + 1]) for row in self._sample]
+        steps = np.diff(np.array([*map(parse_number, cells)], dtype=float))
+        if names.names_beam(self._header[label]):
+            return bool((steps == 1).all())
+        # A turntable's angle also rises, beside the readings of a whole codebook.
+        return bool(series.stem and len(series.columns) < 8 and (steps > 0).all())
+
+    def _row_a_beam(self, label: int, columns: Sequence[int]) -> Sweeps:
+        values = self._read([label, *columns])
+        sweeps = sweeps_of_probes(
+            self._path,
+            np.tile(values[:, 0], len(columns)),
+            values[:, 1:].T.ravel(),
+            np.repeat(np.arange(len(columns), dtype=float), len(values)),
+            angles=names.names_angle(self._header[label]),
+        )
+        return replace(sweeps, unit=self._unit(columns[0]))
 
     def _series(self, series: names.Series) -> Sweeps:
         # pandas names the one column of a Series 0.
@@ -143,13 +187,17 @@ class _Columns:
                 None, f"one column is one sweep, and over the limit of {MAX_BEAMS:,} beams"
             )
         values = self._read(columns)
+        empty_columns = 0 if self._header else self._table.empty_columns
+        ends_empty = not (self._header or any("".join(row[columns[-1] :]).strip() for row in self._sample))
         if self._table.width == 1:
             values = with_blank_lines(self._table, values)
-        elif not self._header and not any("".join(row[columns[-1] :]).strip() for row in self._sample):
-            values = values[:, :-1] if np.isnan(values[:, -1]).all() and len(columns) > 1 else values
+        elif ends_empty and len(columns) > 1 and np.isnan(values[:, -1]).all():
+            values, empty_columns = values[:, :-1], empty_columns + 1
         if one_beam_a_row and len(columns) > 1 and not lists_beams(values):
             values = values[:, 1:]
         sweeps = sweeps_of_matrix(self._path, values, self._reading)
+        if sweeps.ids is None and len(sweeps.values) == len(values) and not self._reading.transpose:
+            sweeps = replace(sweeps, values=_with_unheard_last_beams(sweeps.values, empty_columns))
         return replace(sweeps, unit=self._unit(columns[-1]))
 
     def _probes(self) -> Sweeps:

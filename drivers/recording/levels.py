@@ -48,16 +48,20 @@ def to_decibels(sweeps: Sweeps, reading: Reading) -> Sweeps:
     """Return the sweeps in dB, with `nan` for each missing reading. Their array is reused."""
     values = sweeps.values
     values[~(np.abs(values) < _SCPI_NO_READING)] = np.nan
+    sentinel_settled = False
     if reading.missing is not None:
         # The margin lets -99.9 match itself after a trip through float32.
-        values[np.abs(values - reading.missing) <= 1e-7 * abs(reading.missing)] = np.nan
+        unheard = np.abs(values - reading.missing) <= 1e-7 * abs(reading.missing)
+        values[unheard] = np.nan
+        # A value that matches nothing may be a slip, such as missing=100 for -100.
+        sentinel_settled = bool(np.isnan(reading.missing) or unheard.any())
     if sweeps.codebook is not None and reading.unit is None:
         return sweeps
     heard = values[~np.isnan(values)]
     unit = reading.unit or sweeps.unit or _evident_unit(sweeps, heard)
     per_decade, offset_db, result_unit = _CONVERSIONS[unit]
     if per_decade is None:
-        if reading.missing is None and heard.size:
+        if heard.size and not sentinel_settled:
             _refuse_sentinel(sweeps, heard)
         values[np.abs(values) >= _ABSURD_DB] = np.nan
     else:

@@ -15,7 +15,7 @@ from drivers.files.text import file_error, list_folder, open_input
 from drivers.recording.from_arrays import sweeps_of_arrays
 from drivers.recording.from_table import sweeps_of_table
 from drivers.recording.levels import to_decibels
-from drivers.recording.model import Floats, Reading, Sweeps, check_size, notice
+from drivers.recording.model import Floats, Reading, Sweeps, check_size, each_notice_once, notice
 
 _NOT_SWEEPS = ("readme", "license", "licence", "notes", "metadata", "info")
 _SMALL_FILE_BYTES = 2**17
@@ -24,13 +24,19 @@ _SMALL_FILE_BYTES = 2**17
 def load_recording(path: Path, reading: Reading) -> Sweeps:
     """Return the sweeps of a file, or of a folder of files, in dB."""
     # Unlike Path.is_dir, this leaves a path that cannot be examined for the reader to report.
-    sweeps = _read_folder(path, reading) if os.path.isdir(path) else _read_file(path, reading)  # noqa: PTH112
-    return to_decibels(sweeps, reading)
+    read = _read_folder if os.path.isdir(path) else _read_file  # noqa: PTH112
+    with each_notice_once(), np.errstate(all="ignore"):
+        return to_decibels(read(path, reading), reading)
 
 
 def _read_file(path: Path, reading: Reading) -> Sweeps:
-    with np.errstate(all="ignore"):
-        return sweeps_of_arrays(path, reading) if is_array_file(path) else sweeps_of_table(path, reading)
+    if is_array_file(path):
+        if reading.column or reading.beam_column:
+            notice(path, "column= and beam_column= are for tables of text, and are ignored; array= chooses")
+        return sweeps_of_arrays(path, reading)
+    if reading.array:
+        notice(path, "array= is for .npz and .mat files, and is ignored; column= chooses")
+    return sweeps_of_table(path, reading)
 
 
 def _read_folder(folder: Path, reading: Reading) -> Sweeps:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.files.text import file_error
-from drivers.recording.model import Floats, Reading, Sweeps, check_size, notice
+from drivers.recording.model import Floats, Reading, Sweeps, check_size, is_usual_count, notice
 from drivers.recording.probe_log import are_ids, sweeps_of_probes
 
 _JUDGED_ROWS = 1_000
@@ -16,8 +16,7 @@ _WEAK_DB = -20
 def sweeps_of_matrix(path: Path, values: Floats, reading: Reading) -> Sweeps:
     """Return sweeps from a row a sweep, from one column, or from a column of beam ids and one of readings."""
     if reading.skip is not None:
-        if reading.skip >= values.shape[1]:
-            raise file_error(path, None, f"skip={reading.skip} leaves none of its {values.shape[1]} columns")
+        check_skip(path, reading.skip, values.shape[1])
         values = values[:, reading.skip :]
     else:
         for _ in range(_MOST_LEADING_COLUMNS):
@@ -28,8 +27,20 @@ def sweeps_of_matrix(path: Path, values: Floats, reading: Reading) -> Sweeps:
             values = values[:, 1:]
     if reading.transpose or (values.shape[1] == 1 and reading.transpose is None):
         values = values.T
+    elif reading.transpose is None and _looks_transposed(*values.shape):
+        sweeps, beams = values.shape
+        notice(path, f"taken as {sweeps:,} sweeps of {beams:,} beams; add transpose=1 if a column is a sweep")
     check_size(path, *values.shape)
     return Sweeps(path, values)
+
+
+def check_skip(path: Path, skip: int, columns: int) -> None:
+    if skip >= columns:
+        raise file_error(path, None, f"skip={skip} leaves none of its {columns} columns")
+
+
+def _looks_transposed(rows: int, columns: int) -> bool:
+    return rows >= 16 and (columns < 8 or (is_usual_count(rows) and not is_usual_count(columns)))
 
 
 def lists_beams(values: Floats) -> bool:
@@ -57,16 +68,46 @@ def _leads_with_bookkeeping(path: Path, values: Floats, reading: Reading) -> boo
     # A first beam above 0 dB would lift its neighbours too.
     if typical < _WEAK_DB and first.min() >= 0 and not ((beside >= _WEAK_DB) & (beside < 0)).any():
         return bool(steps.size and steps.min() >= 0 and steps.max() > 0) or _settle_doubt(path, values)
-    if not steps.size or steps.min() <= 0:
-        return False
-    counts = first[0] in (0, 1) and (steps == 1).all()
-    if (counts and len(first) > 2) or ((counts or first[0] == 0) and not are_ids(readings)):
-        return True
-    # Eight readings in a row seldom rise by chance, and then those of the next beam would rise with them.
-    if len(first) < 8 or (first[0] < 0 and values.shape[1] > 2) or (np.diff(values[:, 1]) > 0).all():
-        return False
-    notice(path, "a leading column that rises in every row is not taken for a beam; skip=0 keeps it")
+    if not steps.size:
+        return _numbers_one_row(path, first[0], readings, values.shape[1] - 1)
+    # Whole numbers that never repeat, beside readings that are hardly ever whole: an index, even if shuffled.
+    is_index = are_ids(first) and len(np.unique(first)) == len(first) > 2 and _are_fractional(readings)
+    if not is_index:
+        if steps.min() <= 0:
+            return False
+        counts = first[0] in (0, 1) and (steps == 1).all()
+        if (counts and len(first) > 2) or ((counts or first[0] == 0) and not are_ids(readings)):
+            return True
+        if not _rises_as_a_clock(values):
+            return False
+    if not (is_index and (steps == 1).all()):
+        notice(path, "a leading column like a clock or an index is not taken for a beam; skip=0 keeps it")
     return True
+
+
+def _are_fractional(readings: Floats) -> bool:
+    return bool(np.count_nonzero(readings % 1) > 0.8 * readings.size)
+
+
+def _numbers_one_row(path: Path, first: float, readings: Floats, beams: int) -> bool:
+    """Whether a lone row starts with the number that pandas or R gave it."""
+    if first not in (0, 1) or not is_usual_count(beams) or not _are_fractional(readings):
+        return False
+    notice(path, f"the leading {first:g} is taken as an index, leaving {beams} beams; skip=0 keeps it")
+    return True
+
+
+def _rises_as_a_clock(values: Floats) -> bool:
+    """Whether a first column that rises in every row does so as a beam's readings hardly would."""
+    first, second = values[:, 0], values[:, 1]
+    if first[0] < 0 and values.shape[1] > 2:
+        return False
+    if len(first) > 2 and first[-1] > 100 * np.nanmax(np.abs(values[:, 1:])):
+        return True
+    steps = np.diff(first)
+    is_steady = len(first) >= 4 and np.allclose(steps, steps[0], rtol=0.02)
+    # Eight readings in a row seldom rise by chance, and then those of the next beam would rise with them.
+    return bool((is_steady or len(first) >= 8) and not (np.diff(second) > 0).all())
 
 
 def _settle_doubt(path: Path, values: Floats) -> bool:

@@ -83,6 +83,11 @@ class Series:
         return _BEAM_STEM.fullmatch(self.stem) is not None
 
     @property
+    def named_beams(self) -> bool:
+        """Whether the names say so outright; bare numbers and `s1` could also count sweeps."""
+        return self.of_beams and self.stem not in ("", "s")
+
+    @property
     def of_sweeps(self) -> bool:
         return self.stem in _SWEEP_STEMS
 

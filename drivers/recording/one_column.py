@@ -3,12 +3,12 @@
 import numpy as np
 
 from drivers.files.table import Table
-from drivers.recording.model import Floats, check_size, notice
+from drivers.recording.model import Floats, check_size, is_usual_count, notice
 
 
 def with_blank_lines(table: Table, values: Floats) -> Floats:
     """Return the column with `nan` for blank lines that are beams, which only their count can tell."""
-    if values[0, 0] == 0 and _is_usual(len(values) - 1) and next(table.scan())[1] == ["0"]:
+    if values[0, 0] == 0 and is_usual_count(len(values) - 1) and next(table.scan())[1] == ["0"]:
         notice(table.path, "the 0 at the top is taken as a header; write 0.0 if it is a reading")
         return values[1:]
     if table.line_count == len(values):
@@ -18,28 +18,24 @@ def with_blank_lines(table: Table, values: Floats) -> Floats:
     lines = [line for line, _ in rows]
     if len(rows) != len(values):
         raise table.error(lines[-1], "a single column must hold readings only; delete the summary")
-    if not rows[0][1][0].strip() and _is_usual(len(rows) - 1):
+    if not rows[0][1][0].strip() and is_usual_count(len(rows) - 1):
         notice(table.path, f"the empty cell at the top is skipped, leaving {len(rows) - 1} beams")
         return values[1:]
     above = table.blank_lines(lines[0] - 2, lines[0])
     blank = table.blank_lines(lines[0], lines[-1])
     if len(blank) >= len(lines) - 1:
         return values  # double spacing
-    if above and _is_usual(len(lines) + len(blank) + 1) and not _is_usual(len(lines)):
+    if above and is_usual_count(len(lines) + len(blank) + 1) and not is_usual_count(len(lines)):
         blank = above + blank
     if not blank:
         return values
     with_blanks = len(lines) + len(blank)
-    if _is_usual(len(lines)) == _is_usual(with_blanks):
+    if is_usual_count(len(lines)) == is_usual_count(with_blanks):
         raise table.error(blank[0], "a blank line may be a missing reading; write nan there, or delete it")
-    if _is_usual(len(lines)):
+    if is_usual_count(len(lines)):
         notice(
             table.path, f"blank lines are skipped, leaving {len(lines)} beams; write nan for a lost reading"
         )
         return values
     notice(table.path, f"blank lines are taken as missing readings, making {with_blanks} beams")
     return np.insert(values, np.searchsorted(lines, blank), np.nan, axis=0)
-
-
-def _is_usual(beams: int) -> bool:
-    return beams >= 8 and beams.bit_count() == 1

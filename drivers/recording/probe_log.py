@@ -23,7 +23,10 @@ def sweeps_of_probes(
         raise file_error(path, None, "beam ids must be whole numbers from 0; beam_column= names their column")
     labels, columns = np.unique(beams, return_inverse=True)
     check_size(path, 1, len(labels))
-    passes = _passes(columns) if sweep_numbers is None else np.unique(sweep_numbers, return_inverse=True)[1]
+    if sweep_numbers is None:
+        passes = _passes(columns, len(labels))
+    else:
+        passes = np.unique(sweep_numbers, return_inverse=True)[1]
     rows = _rows(passes, columns, len(labels))
     check_size(path, int(rows.max()) + 1, len(labels))
     table = np.full((rows.max() + 1, len(labels)), np.nan)
@@ -33,8 +36,12 @@ def sweeps_of_probes(
     return Sweeps(path, table, tuple(map(int, labels)), lost_probes_omitted=True)
 
 
-def _passes(columns: NDArray[np.intp]) -> NDArray[np.intp]:
+def _passes(columns: NDArray[np.intp], width: int) -> NDArray[np.intp]:
     """Number each probe by the pass over the beams that it belongs to."""
+    whole = np.arange(len(columns)) // width
+    # With no probe lost the order does not matter: it may be shuffled, or run to and fro.
+    if np.bincount(whole * width + columns).max() == 1 and len(columns) >= 2 * width:
+        return whole
     steps = np.diff(columns, prepend=columns[0])
     rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     starts = np.zeros(len(columns), dtype=np.intp)
@@ -43,10 +50,13 @@ def _passes(columns: NDArray[np.intp]) -> NDArray[np.intp]:
     if min(rising, falling) <= max(rising, falling) / 4:
         turns = steps < 0 if rising >= falling else steps > 0
         stretches = np.cumsum(turns.astype(np.intp))
-        visits = stretches * (int(columns.max()) + 1) + columns
-        revisited = np.isin(visits - (int(columns.max()) + 1), visits)
+        visits = stretches * width + columns
+        revisited = np.isin(visits - width, visits)
         if np.count_nonzero(revisited) >= np.count_nonzero(stretches) / 10:
             return stretches
+    # A search, such as `align --trace` records, is one pass: it probes a few beams often, and the rest once.
+    if np.median(np.bincount(columns)) < 2:
+        return starts
     seen: set[int] = set()
     previous = -1
     for index, column in enumerate(columns.tolist()):

@@ -35,6 +35,12 @@ FORMS = {
     "numbers": csv(RSS, list(BEAMS)),
     "angles": csv(RSS, [10 * b - 35 for b in BEAMS]),
     "pandas": led_by(lambda i: [i], ["", *BEAMS]),
+    "numbers after a label": led_by(lambda i: ["LOS"], ["scene", *BEAMS]),
+    "numbers before a label": csv([[*row, "LOS"] for row in RSS], [*BEAMS, "scene"]),
+    "numbers before a time": csv([[*row, 1.7e9] for row in RSS], [*BEAMS, "time"]),
+    "numbers downwards": csv(RSS[:, ::-1], list(BEAMS[::-1])),
+    "angles to one side": csv(RSS, [10 * b - 20 for b in BEAMS]),
+    "pandas pivot": csv([["", *["rss"] * 8], ["beam", *BEAMS], ["sweep", *[""] * 8]]) + led_by(lambda i: [i]),
     "pandas twice": led_by(lambda i: [i, i], ["", "Unnamed: 0", *BEAMS]),
     "R, with row names": led_by(lambda i: [i + 1], [f"b{b}" for b in BEAMS]),
     "pandas, printed": led_by(lambda i: [i], list(BEAMS)).replace(",", "  "),
@@ -51,6 +57,14 @@ FORMS = {
     "total row": led_by(lambda i: [i], ["n", *BEAMS]) + csv([["Total", *RSS.sum(axis=0)]]),
     "trailing commas": csv(RSS).replace("\n", ",\n"),
     "a row a beam": led_by(lambda b: [b], ["beam", *(f"sweep{s}" for s in range(12))], RSS.T),
+    "a row a beam, other names": led_by(lambda b: [b], ["Beam", *(f"meas{s}" for s in range(12))], RSS.T),
+    "a row a beam, by pandas": led_by(lambda b: [b], ["beam", *range(12)], RSS.T),
+    "a row an angle": led_by(lambda b: [9 * b - 30], ["Angle", *(f"Trial {s}" for s in range(12))], RSS.T),
+    "a turntable's angle": led_by(lambda i: [2 * i], ["angle", *(f"rss_{b}" for b in BEAMS)]),
+    "a best beam that moves": led_by(lambda i: [i], ["beam", *(f"beam_{b}" for b in BEAMS)]),
+    "pandas, appended": led_by(lambda i: [i], ["", *BEAMS], RSS[:2])
+    + led_by(lambda i: [i], ["", *BEAMS], RSS[2:]),
+    "log to and fro": csv([[b, RSS[s, b]] for s in range(12) for b in BEAMS[:: (-1) ** s]], ["beam", "rss"]),
     "log": log(lambda s, b, rss: [s + b / 10, b, rss], ["Time", "Beam", "RSS (dBm)"]),
     "log downwards": log(lambda s, b, rss: [rss, b], ["power", "sector"], BEAMS[::-1]),
     "log interleaved": log(lambda s, b, rss: [b, rss], ["beam", "rssi"], [0, 2, 4, 6, 1, 3, 5, 7]),
@@ -78,6 +92,87 @@ def test_forms_of_table(here, replayed, form):
 def test_a_leading_column_is_told_from_linear_readings(here, replayed, lead):
     (here / "a.csv").write_text(led_by(lead, values=POWER))
     assert_allclose(replayed("a.csv,unit=linear"), RSS + 70)
+
+
+@pytest.mark.parametrize(
+    ("first", "sweeps"),
+    [
+        ([3, 10, 17, 40], RSS[:4] + 90),
+        ([3, 0, 2, 1], RSS[:4] + 90),
+        ([0], RSS[:1] + 90),
+        ([0, 0.5, 1, 1.5], RSS[:4].round() + 90),
+        ([0.37, 0.81, 1.9], POWER[:3] * 1e-6),
+    ],
+)
+def test_a_leading_column_is_found_in_a_few_positive_rows(here, replayed, caplog, first, sweeps):
+    (here / "a.csv").write_text(csv(np.column_stack([first, sweeps])))
+    assert_allclose(replayed("a.csv,unit=dB"), sweeps)
+    assert "skip=0" in caplog.text
+    assert replayed("a.csv,unit=dB,skip=0,missing=none").shape[1] == 9
+
+
+@pytest.mark.parametrize("ids", [range(0, 80, 10), [1, 2, 5, 9, 12, 30, 61, 63]])
+def test_a_header_of_scattered_ids_is_not_a_sweep(here, replayed, ids):
+    (here / "a.csv").write_text(csv(RSS, list(ids)))
+    assert_array_equal(replayed("a.csv"), RSS)
+    with open_radio("replay:a.csv") as radio:
+        assert radio.codebook.ids == tuple(ids)
+
+
+def test_angles_that_run_downwards_are_put_in_order(here, replayed):
+    (here / "a.csv").write_text(csv(RSS[:, ::-1], [35 - 10 * b for b in BEAMS]))
+    assert_array_equal(replayed("a.csv"), RSS)
+
+
+def test_skip_drops_text_and_keeps_the_ids(here, replayed):
+    (here / "a.csv").write_text(led_by(lambda i: ["lab", "10:00"], ["room", "at", *range(1, 9)]))
+    assert_array_equal(replayed("a.csv,skip=2"), RSS)
+    with open_radio("replay:a.csv,skip=2") as radio:
+        assert radio.codebook.ids == tuple(range(1, 9))
+
+
+@pytest.mark.parametrize(("repeats", "options"), [(3, ""), (12, ",transpose=1")])
+def test_repeats_at_each_angle_are_sweeps(here, replayed, repeats, options):
+    header = ["angle", *(f"rss{s}" for s in range(repeats))]
+    (here / "a.csv").write_text(led_by(lambda b: [9 * b - 30], header, RSS[:repeats].T))
+    assert_array_equal(replayed(f"a.csv{options}"), RSS[:repeats])
+    with open_radio(f"replay:a.csv{options}") as radio:
+        assert radio.codebook.beam(7).azimuth_deg == 33
+
+
+@pytest.mark.parametrize("unheard", [1, 3])
+def test_empty_cells_that_end_a_sweep_are_beams(here, replayed, unheard):
+    (here / "1.csv").write_text(csv([[*RSS[0, :-unheard], *[""] * unheard]]))
+    (here / "2.csv").write_text(csv(RSS[1:2]))
+    expected = RSS[:2].copy()
+    expected[0, -unheard:] = np.nan
+    assert_array_equal(replayed(here), expected)
+
+
+def test_a_search_that_repeats_a_beam_is_one_sweep(here, replayed):
+    (here / "a.csv").write_text("probe,beam,rss_db\n1,2,-70\n2,0,-75\n3,2,-71\n4,3,-50\n5,1,-72\n")
+    assert_array_equal(replayed("a.csv")[0], [-75, -72, -70, -50])
+
+
+@pytest.mark.parametrize("shape", [(64, 5), (64, 10), (64, 100), (36, 3)])
+def test_a_shape_that_looks_transposed_is_pointed_out(here, replayed, caplog, shape):
+    savemat("a.mat", {"P": np.resize(RSS, shape)})
+    assert replayed("a.mat,transpose=0").shape == shape and not caplog.text
+    assert replayed("a.mat").shape == shape and "transpose=1" in caplog.text
+
+
+def test_a_list_of_ids_tells_which_axis_has_the_beams(here, replayed):
+    savemat("a.mat", {"P": RSS.T, "beams": np.arange(1, 9)})
+    assert_array_equal(replayed("a.mat"), RSS)
+    with open_radio("replay:a.mat") as radio:
+        assert radio.codebook.ids == tuple(range(1, 9))
+
+
+def test_a_folder_gives_each_notice_once(here, replayed, caplog):
+    for name in "123":
+        (here / f"{name}.csv").write_text("beam,pRx,rssi\n0,-60,4\n1,-70,5\n")
+    replayed(f"{here},array=pRx")
+    assert caplog.text.count("RSS taken from") == caplog.text.count("is ignored") == 1
 
 
 @pytest.mark.parametrize("first", [[0, 0, 0], [2.1, 2.7, 3.0]])
@@ -176,6 +271,7 @@ def test_units_and_options(here, replayed, text, options, sweep):
         ("0.2,0.4,-1\n", "", "unit=linear or unit=dB"),
         ("-60,-70\n", ",unit=linear", "set unit=dB"),
         ("-100,-60,-100\n", "", "missing=-100"),
+        ("-100,-60,-100\n", ",missing=100", "missing=-100"),
         ("-60,-61,0,-70\n", "", "missing=0"),
         ("12,-999,3\n", ",unit=dB", "missing=-999"),
         ("beam,rss,power\n0,-1,-2\n", "", "'rss', 'power'; add column="),

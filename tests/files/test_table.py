@@ -130,3 +130,10 @@ def test_columns_are_found_in_any_spelling(table_of):
 def test_errors_name_the_line_and_the_cause(table_of, text, message):
     with pytest.raises(InputError, match=message):
         numbers_in(table_of(text))
+
+
+def test_phases_that_step_evenly_are_not_a_header(tmp_path):
+    rows = [[45 * element * beam % 360 for element in range(8)] for beam in (1, 2, 3)]
+    (tmp_path / "a.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    table = read_table(tmp_path / "a.csv")
+    assert table.header is None and len(table.rows) == 3
