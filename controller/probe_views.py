@@ -123,7 +123,7 @@ def plot_probes(view: Probes) -> Figure:
     figure = new_figure()
     axes = figure.subplots()
     if view.true_db:
-        axes.plot(view.true_db, color="0.6", linewidth=1, label="true mean RSS")
+        axes.plot(view.true_db, ".-", color="0.6", linewidth=1, markersize=2, label="true mean RSS")
     if heard := [probe for probe in view.probes if not math.isnan(probe[2])]:
         numbers, positions, readings_db = zip(*heard, strict=True)
         dots = axes.scatter(positions, readings_db, c=numbers, s=22, zorder=3, label="probe")

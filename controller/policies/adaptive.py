@@ -20,6 +20,7 @@ _CLEAR_Z: Final = 2.55  # standard errors by which the leader must be clear of b
 _CLEAR_Z_PER_READING: Final = 0.045
 _REFLECTION_DB: Final = 6.5  # a beam this far below the expected level is not on the line of sight
 _OVERSAMPLED_DB: Final = 2.0  # outside a DFT codebook some beam points within this of any path
+_BARELY_HEARD_DB: Final = 15.0  # a path this near the sensitivity has no sidelobes that can be heard
 _STEEP_RANGE_DB: Final = 55.0  # readings this far down may fall faster than a DFT's sidelobes do
 _EXPECT_Z: Final = 1.7
 _ENOUGH_ROUND_TRIPS: Final = 6
@@ -133,9 +134,11 @@ class Adaptive:
         probed = self._probed
         leader = probed.leader
         self._found = False
+        range_db = leader.level_db - probed.weakest_db
         self._exhaustive = (
             not leader.count
-            or leader.level_db - probed.weakest_db < HIT_DB  # flat, or clipped: nothing to climb
+            or range_db < HIT_DB  # flat, or clipped: nothing to climb
+            or (range_db < _BARELY_HEARD_DB and 3 * probed.silent_points > len(probed.points))
             or (self._floor_db is not None and leader.level_db < self._floor_db + 4.0 * probed.sigma_db)
         )
         if self._expect_db is None or self._exhaustive:

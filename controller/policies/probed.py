@@ -77,6 +77,7 @@ class Probed:
         self.sigma_known = sigma_db is not None
         self.sigma_db = ASSUMED_SIGMA_DB if sigma_db is None else sigma_db
         self.any_silence = False
+        self.silent_points = 0
         self.recovered = 0  # second tries at a silent beam that were heard, less those that were not
 
     def point(self, beam: int) -> Point:
@@ -123,6 +124,8 @@ class Probed:
             self.leader, weakest_db = self.points[0], 0.0
         self.weakest_db = weakest_db
         if self.any_silence:
+            self.silent_points = 0
             for point in self.points:
                 if not point.count:
+                    self.silent_points += 1
                     point.set_level(self.weakest_db - self._silence_db)

@@ -120,6 +120,13 @@ def test_narrow_beams_are_found_without_knowing_their_width(tables_db):
     assert hits >= 0.93
 
 
+def test_a_link_that_is_barely_heard_is_searched_thoroughly(tables_db):
+    def deaf(rss_db, _random):
+        return rss_db if rss_db > -62 else math.nan
+
+    assert outcome(tables_db, layout="ordered", disturb=deaf)[1] >= 0.98
+
+
 def test_too_high_an_expectation_costs_probes_not_hits(tables_db):
     probes, hits = outcome(tables_db, expect_db=-30.7)
     assert 64 <= probes <= 70
