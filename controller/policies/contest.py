@@ -41,6 +41,9 @@ class Contest:
     def enter(self, beams: list[int], expected_db: Floats, covariance: Floats) -> None:
         """Add beams with what a model expects of them. A beam that has entered keeps its first entry."""
         known = len(self._beams)
+        if not known:
+            self._beams, self._expected_db, self._covariance = beams, expected_db, covariance
+            return
         new = [index for index, beam in enumerate(beams) if beam not in self._beams]
         self._beams += [beams[index] for index in new]
         self._expected_db = np.concatenate([self._expected_db, expected_db[new]])

@@ -51,6 +51,13 @@ class FoundPath:
         beams = (hopes_db > leader_db - _CONTENDS_WITHIN_DB).nonzero()[0]
         if len(beams) > _MOST_CONTENDERS:
             beams = beams[np.argsort(-self.mean_db[beams])[:_MOST_CONTENDERS]]
+        expected_db = self.mean_db[beams] + np.float64(self.reference_db)
+        if len(beams) == 1:
+            return (
+                beams.tolist(),
+                expected_db,
+                np.array([[_REUSE * self.variance.item(beams[0]) + PATTERN_ERROR_DB**2]]),
+            )
         deviations_db = self._deviations_db.take(beams, axis=1)
         covariance = (deviations_db.T @ deviations_db) * np.float64(_REUSE / len(self._cells))
         within_cell = self._gains.class_spread_db.take(self._gains.classes[beams[:, None], self._cells]) ** 2
@@ -65,7 +72,7 @@ class FoundPath:
             covariance += (_SHAPE_ERROR_DB * signal_share) ** 2 * np.exp(
                 -(((beams - beams[:, None]) / _SHAPE_BEAMS) ** 2)
             )
-        return beams.tolist(), self.mean_db[beams] + np.float64(self.reference_db), covariance
+        return beams.tolist(), expected_db, covariance
 
     def background(self) -> Background:
         """Return what this path and those before it put into each beam."""

@@ -46,7 +46,7 @@ class Gains:
         serving = len(codebook)
         gain_db -= gain_db[:serving].max()
         best_db = gain_db[:serving].max(axis=0)
-        self.peak_db: list[float] = gain_db.max(axis=1).tolist()
+        self.peak_db: Singles = gain_db.max(axis=1)
         self.power: Singles = np.ascontiguousarray(10 ** (gain_db.T / 10))
         """Cells x beams, relative to the highest gain of a serving beam."""
         self.best_beam = gain_db[:serving].argmax(axis=0)

@@ -27,7 +27,7 @@ def path_at_least_db(gains: Gains, tally: Tally, floor_db: float | None, first_b
     """Return the least that the strongest path must be to give the readings, from this beam on."""
     noise_db = _quiet_db(tally, floor_db)
     bounds_db = [
-        level_db - gains.peak_db[beam] if level_db > noise_db else level_db
+        level_db - gains.peak_db.item(beam) if level_db > noise_db else level_db
         for beam, level_db in tally.means_db.items()
         if beam >= first_beam
     ]

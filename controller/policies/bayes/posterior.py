@@ -82,6 +82,7 @@ class Posterior:
             self._variance = np.square(self._error / self._power)
         else:
             strongest = np.maximum(strongest, self.strongest_known)
+            self._known = np.array(background[:2])[:, :, None, None]
             self._under_further_path = background.power + scenes.floor[0]
         self._clutter_origin_db = DB * np.log(strongest) + (CLUTTER_RANGE_DB[0] - 0.5)
 
@@ -129,15 +130,20 @@ class Posterior:
         tally = self._tally
         silent_db = tally.lowest_db if tally.means_db else self.reference_db
         levels_db = [tally.means_db.get(beam, silent_db) - self.reference_db for beam in beams]
-        read_db = np.array([min(max(level, -_FARTHEST_DB), _FARTHEST_DB) for level in levels_db], np.float32)
-        noise = np.array([tally.sigma_db**2 / tally.counts[beam] for beam in beams], np.float32)
-        places = (read_db[:, None] - self._clutter_origin_db).astype(np.intp)
-        np.minimum(np.maximum(places, 0, out=places), CLUTTER_RANGE_DB[1] - CLUTTER_RANGE_DB[0], out=places)
-        places += np.array(beams)[:, None] * (CLUTTER_RANGE_DB[1] - CLUTTER_RANGE_DB[0] + 1)
-        all_below, density = self._gains.clutter.take(places[:, None], axis=1)
+        read_db, noise = np.array(
+            [
+                [min(max(level_db, -_FARTHEST_DB), _FARTHEST_DB) for level_db in levels_db],
+                [tally.sigma_db**2 / tally.counts[beam] for beam in beams],
+            ],
+            np.float32,
+        )[:, :, None, None]
+        last = CLUTTER_RANGE_DB[1] - CLUTTER_RANGE_DB[0]
+        places = np.minimum(np.maximum(read_db - self._clutter_origin_db, 0.0), float(last)).astype(np.intp)
+        places += np.array([beam * (last + 1) for beam in beams])[:, None, None]
+        all_below, density = self._gains.clutter.take(places, axis=1)
         mean_db, variance = self._prediction(beams)
-        excess_db = read_db[:, None, None] - mean_db
-        variance = variance + noise[:, None, None]
+        excess_db = read_db - mean_db
+        variance = variance + noise
         # Student's t with 7 degrees of freedom, whose density needs only squaring.
         tables: Singles = excess_db * excess_db
         tables /= variance
@@ -157,9 +163,9 @@ class Posterior:
     def _prediction(self, beams: list[int]) -> tuple[Singles, Singles]:
         if self._background is None:
             return self._mean_db, self._variance
-        known = self._background.power[beams, None, None]
+        known, known_error_db = self._known.take(beams, axis=1)
         power = self._power + known
-        variance = (self._error + known * self._background.error_db[beams, None, None]) ** 2
+        variance = (self._error + known * known_error_db) ** 2
         variance += self._signal * (_INTERFERENCE * known)
         return DB * np.log(power), variance / (power * power)
 

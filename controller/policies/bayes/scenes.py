@@ -20,7 +20,8 @@ _STATED_FLOOR_ERROR_DB = 0.2
 _FURTHER = 10 ** (np.array([-40, -11, -6.5, -2, 1.5, 5, 9, 13], np.float32) / 10)
 _FURTHER_PRIOR = np.array([0.7 / 3] * 3 + [0.3 / 5] * 5, np.float32)
 _STEPS = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 9.5, 11, 13, 15.5, 18.5, 22, 26], np.float32)
-_WIDTHS = np.gradient(_STEPS) / np.gradient(_STEPS).sum()
+_NEAR_STEPS = np.array([0, 1.3, 2.5, 3.7, 5, 6.5, 8.5, 11], np.float32)
+_WIDTHS, _NEAR_WIDTHS = (np.gradient(steps) / np.gradient(steps).sum() for steps in (_STEPS, _NEAR_STEPS))
 
 
 class Scenes(NamedTuple):
@@ -36,13 +37,14 @@ class Scenes(NamedTuple):
         return Scenes(*(values[kept] for values in self))
 
 
-def over_known_floor(floor_db: float, sigma_db: float) -> Scenes:
-    """The path is about as strong as the reference or, in growing steps, stronger."""
+def over_known_floor(floor_db: float, sigma_db: float, near: bool) -> Scenes:
+    """The path is about as strong as the reference or, in growing steps, stronger; if `near`, not by much."""
     sigma_db = min(sigma_db, _MOST_SIGMA_DB)
-    path_db = -2 * sigma_db - 1 + max(1.0, _STEP_SIGMAS * sigma_db) * _STEPS
+    steps, prior = (_NEAR_STEPS, _NEAR_WIDTHS) if near else (_STEPS, _WIDTHS)
+    path_db = -2 * sigma_db - 1 + max(1.0, _STEP_SIGMAS * sigma_db) * steps
     ones = np.ones_like(path_db)
     floor = 10 ** (min(max(floor_db, -90), 30) / 10)
-    return Scenes(10 ** (path_db / 10), floor * ones, _STATED_FLOOR_ERROR_DB * ones, _WIDTHS)
+    return Scenes(10 ** (path_db / 10), floor * ones, _STATED_FLOOR_ERROR_DB * ones, prior)
 
 
 def over_unknown_floor(lowest_db: float, sigma_db: float) -> Scenes:

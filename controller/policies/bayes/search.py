@@ -131,10 +131,14 @@ class PathSearch:
     def _weigh_readings(self) -> Posterior:
         beams, self._unweighed = list(self._unweighed), {}
         # The first path's scenes lie around the readings, so they are laid again when those move.
-        outgrown = not self._paths and (
-            path_at_least_db(self._gains, self._tally, self._problem.floor_db)
-            > self._laid_above_db + _RESCALE_DB
-            or self._tally.lowest_db < self._laid_to_db - _RESCALE_DB / 2
+        outgrown = (
+            self._posterior is not None
+            and not self._paths
+            and (
+                path_at_least_db(self._gains, self._tally, self._problem.floor_db)
+                > self._laid_above_db + _RESCALE_DB
+                or self._tally.lowest_db < self._laid_to_db - _RESCALE_DB / 2
+            )
         )
         if self._posterior is None or outgrown:
             self._posterior = self._first_posterior()
@@ -156,7 +160,9 @@ class PathSearch:
         if floor_db is None:
             possible = scenes.over_unknown_floor(tally.lowest_db - reference_db, sigma_db)
         else:
-            possible = scenes.over_known_floor(floor_db - reference_db, sigma_db)
+            # A reference above every reading comes from a wide main lobe, which tells the path's power.
+            near = self._gains.large and reference_db > max(tally.means_db.values(), default=0.0) + 3
+            possible = scenes.over_known_floor(floor_db - reference_db, sigma_db, near)
         return Posterior(self._gains, self._tally, reference_db, possible)
 
     def _odds_of_misfit(self, posterior: Posterior) -> float:

@@ -61,14 +61,14 @@ class WideCheck:
     def _evidence(self, path: FoundPath, beams: list[int]) -> float:
         """Return the log odds that these beams read as their own patterns say, and not as each other's."""
         tally, serving = self._tally, self._serving
-        read_db = np.array(
-            [[tally.means_db.get(beam, tally.lowest_db) - path.reference_db] for beam in beams]
-        )
+        levels_db = [tally.means_db.get(beam, tally.lowest_db) - path.reference_db for beam in beams]
+        read_db = np.array(levels_db)[:, None]
         excess_db = read_db - path.mean_db[serving:]
-        variance = path.variance[serving:] + (tally.sigma_db**2 + (2 * PATTERN_ERROR_DB) ** 2)
-        density = np.exp(-0.5 * excess_db**2 / variance) / np.sqrt(math.tau * variance) + _WILD_DENSITY
+        precision = 1 / (path.variance[serving:] + (tally.sigma_db**2 + (2 * PATTERN_ERROR_DB) ** 2))
         # A weaker path can raise a reading, but only so far; nothing lowers one.
-        reach_db = np.array(self._gains.peak_db[serving:]) + DB * math.log(path.strongest)
-        density += _UNKNOWN_PATH_DENSITY * ((excess_db > 0) & (read_db < reach_db))
-        own = density[np.arange(len(beams)), np.array(beams) - serving]
-        return float(np.log(own * density.shape[1] / density.sum(axis=1)).sum())
+        raised = (excess_db > 0) & (read_db - DB * math.log(path.strongest) < self._gains.peak_db[serving:])
+        density = np.where(raised, _UNKNOWN_PATH_DENSITY, _WILD_DENSITY)
+        # Far out in the tail, exp would spend its time on denormal numbers.
+        density += np.exp(np.maximum(excess_db**2 * (-0.5 * precision), -30)) * np.sqrt(precision / math.tau)
+        means = (density.sum(axis=1) / density.shape[1]).tolist()
+        return sum(math.log(density[row, beam - serving] / means[row]) for row, beam in enumerate(beams))
