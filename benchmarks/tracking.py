@@ -48,8 +48,8 @@ def vehicle_passes() -> Iterator[Row]:
         (power,) = DATA.glob(f"deepsense/scenario{scenario}_*pwr*.npy")
         (index,) = DATA.glob(f"deepsense/scenario{scenario}_seq_index*.npy")
         sweeps_db, numbers = 10 * np.log10(np.load(power)), np.load(index).ravel()
-        # Every second sweep makes passes that are twice as fast, and half as long.
-        for every, limit_db in ((1, 0.45), (2, 0.6)):
+        # Every n-th sweep makes passes that are n times as fast, and as much shorter.
+        for every, limit_db in ((1, 0.45), (2, 0.6), (3, 0.6)):
             runs = [
                 replayed(sweeps_db[numbers == number][::every], 1_000 * seed + int(number))
                 for seed in SEEDS
@@ -58,7 +58,7 @@ def vehicle_passes() -> Iterator[Row]:
             losses_db = np.concatenate([losses for losses, _ in runs])
             probes = sum(probes for _, probes in runs) / len(losses_db)
             yield (
-                f"vehicle passes, scenario {scenario}" + ", at twice the speed" * (every == 2),
+                f"vehicle passes, scenario {scenario}" + f", {every} times as fast" * (every > 1),
                 f"{losses_db.mean():.2f} dB at {probes:.2f} probes a round",
                 f"{limit_db} dB at 5",
                 losses_db.mean() <= limit_db and probes <= 5,
@@ -84,26 +84,25 @@ def measured_blockage() -> Iterator[Row]:
     )
 
 
-def simulated_blockage(trials: int = 1_000) -> Iterator[Row]:
-    scene = Scene(30, (ScenePath(blockages=(Blockage(10, 20, loss_db=30),)), ScenePath()))
-    radio = connect(replace(parse(DeviceSpec("sim,beams=256,seed=101")), scene=scene))
-    on_reflection = returned = 0
-    for trial in range(trials):
-        radio.start_trial(trial)
-        tracker = Tracker(radio, radio.sigma_db, trial)
-        hits = []
-        for _ in range(22):
-            hits.append(score_round(radio, tracker.step()).loss_db <= HIT_DB)
-            radio.advance(1)
-        on_reflection += hits[12]
-        returned += hits[21]
-    yield (
-        "simulated blockage, 256 beams",
-        f"{on_reflection / trials:.1%} of {trials:,} within 1 dB in the 3rd round",
-        "95%",
-        on_reflection >= 0.95 * trials,
-    )
-    yield "  and its end", f"{returned / trials:.1%} within 1 dB in the 2nd round", "", True
+def simulated_blockage(trials: int = 500) -> Iterator[Row]:
+    for loss_db, reflections in ((30, 1), (15, 1), (30, 3)):
+        blocked = ScenePath(blockages=(Blockage(10, 20, loss_db),))
+        scene = Scene(30, (blocked, *[ScenePath()] * reflections))
+        radio = connect(replace(parse(DeviceSpec("sim,beams=256,seed=101")), scene=scene))
+        hits = np.zeros((trials, 22))
+        for trial in range(trials):
+            radio.start_trial(trial)
+            tracker = Tracker(radio, radio.sigma_db, trial)
+            for count in range(22):
+                hits[trial, count] = score_round(radio, tracker.step()).loss_db <= HIT_DB
+                radio.advance(1)
+        on_best, returned = hits[:, 12].mean(), hits[:, 21].mean()
+        yield (
+            f"{loss_db} dB blockage, 256 beams, {reflections + 1} paths",
+            f"{on_best:.1%} of {trials} within 1 dB in the 3rd round, {returned:.1%} in the 2nd after it",
+            "95%" if reflections == 1 else "",
+            reflections > 1 or on_best >= 0.95,
+        )
 
 
 def static_channel(links: int = 100, rounds: int = 1_000) -> Iterator[Row]:

@@ -14,7 +14,6 @@ from time import perf_counter
 
 from controller.alignment import align
 from controller.policies.problem import PolicyFactory
-from controller.policies.registry import AUTO
 from controller.result import Alignment
 from controller.spread import spread_stride
 from drivers.codebook import Codebook
@@ -207,21 +206,19 @@ class _PairSearch:
 
 def align_pair(
     radio: PairRadio,
-    policy: str | PolicyFactory = AUTO,
-    sigma_db: float | None = None,
-    expect_db: float | None = None,
-    seed: int | None = 0,
+    policy: str | PolicyFactory,
+    sigma_db: float | None,
+    expect_db: float | None,
+    seed: int,
     *,
-    floor_db: float | None = None,
-    max_probes: int | None = None,
-    deadline_s: float | None = None,
+    floor_db: float | None,
+    max_probes: int | None,
+    deadline_s: float | None,
 ) -> Alignment:
-    """Find the best pair of beams and leave the link on it. `expect_db` is the pair's; see `align`."""
+    """Find the best pair of beams and leave the link on it. For `align`, which checks the arguments."""
     started = perf_counter()
-    if floor_db is None:
-        floor_db = getattr(radio, "floor_db", None)
     deadline = None if deadline_s is None else started + deadline_s
-    search = _PairSearch(radio, policy, sigma_db, expect_db, seed or 0, floor_db, max_probes, deadline)
+    search = _PairSearch(radio, policy, sigma_db, expect_db, seed, floor_db, max_probes, deadline)
     search.run()
     (tx_beam, rx_beam), last = max(search.found, key=lambda found: (found[1].link_up, _level_db(found[1])))
     radio.select_pair(tx_beam, rx_beam)

@@ -9,6 +9,8 @@ from controller.tracking.motion import Motion
 MOST_CLIMB_STEPS = 8
 LOBE_SPACINGS = 3
 """Points within so many flank spacings of each other count as one path."""
+SHOULDER_SPACINGS = 4
+"""About how far a wide lobe's first sidelobes are from its top."""
 
 
 class Follower:
@@ -21,10 +23,10 @@ class Follower:
         self.readings_db: dict[int, float] = {}
         """What this round has measured so far."""
 
-    def jump(self, point: int) -> None:
-        """Serve on another path, whose motion is unknown."""
+    def jump(self, point: int, *, chasing: bool = False) -> None:
+        """Serve on another point. If `chasing`, it may be where the same path has run to."""
         for motion in self._motions:
-            motion.restart(motion.axis.steps(self.point, point))
+            motion.restart(motion.axis.steps(self.point, point) if chasing else None)
         self.point = point
 
     def same_path(self, one: int, other: int) -> bool:
@@ -45,6 +47,18 @@ class Follower:
             for side in (-1, 1)
         )
         return [found for found in around if found is not None]
+
+    def neighbours(self) -> list[int]:
+        """Return where to look for a path that has just left the serving point."""
+        # The next beams are among them at any spacing, since the lobe may be narrower than it is taken for.
+        beside = (motion.axis.shifted(self.point, side) for motion in self._motions for side in (-1, 1))
+        return [*self.surroundings(self.point, (1, 2, 3)), *(point for point in beside if point is not None)]
+
+    def shoulders(self) -> list[int]:
+        """Return where the main lobe would be, if a moving link had slipped onto its sidelobe."""
+        if any(motion.spacing > 1 and not motion.still for motion in self._motions):
+            return self.surroundings(self.point, (SHOULDER_SPACINGS,))
+        return []
 
     def follow(self, also: list[int], faint_db: float) -> float:
         """Move with the path for one round, and return the serving point's reading.
@@ -97,7 +111,9 @@ class Follower:
             top = axis.shifted(point, self._climb(axis, point, motion.spacing)[0])
             assert top is not None
             near = [p for p in (top, axis.shifted(top, -1), axis.shifted(top, 1)) if p is not None]
-            point = self._evidence.strongest(dict(zip(near, self.read_all(near), strict=True)))
+            near_db = dict(zip(near, self.read_all(near), strict=True))
+            point = self._evidence.strongest(near_db)
+            motion.note_fall(near_db[point] - min(near_db.values()))
         return point
 
     def read_all(self, points: Sequence[int]) -> list[float]:

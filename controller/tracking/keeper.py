@@ -17,15 +17,16 @@ from controller.tracking.states import Cause, Event
 
 LEVEL_WEIGHT = 0.15
 """Of each reading in the level. A fade slower than about 1 dB a round is followed, not taken for a drop."""
+SAG_DROPS = 1.5
+"""Once such a fade adds up to this many drops it gets a search, since a reflection may be better by then."""
 DIP_DB = 2.0
 CONTRAST_DB = 3.0
 """In a flat channel a link can slip off its lobe without a drop. So it is in doubt after such a dip, and
 while it stands less than this above the background."""
 BACKUP_WAIT_ROUNDS = 8
+"""Between searches, once the link is on the best path that is known to be left."""
 WEAKEST_BACKUP_DB = 20.0
 """Further below the expected level a backup is more likely a sidelobe than a path."""
-SEARCHES_TO_ACCEPT = 6
-"""After so many searches in vain, the level that is left becomes the expected one."""
 
 Search = Callable[[Cause, float | None], Alignment]
 """Runs a full search for this cause, expecting this level."""
@@ -48,6 +49,8 @@ class Keeper:
         """The serving beam's recent mean."""
         self.expect_db = UNHEARD
         """The level while the link was last good."""
+        self._peak_db = UNHEARD
+        """The highest level since the link last moved, dropped or searched."""
         self._false_leads: set[int] = set()
 
     def start(self, cause: Cause, expect_db: float | None) -> None:
@@ -86,7 +89,9 @@ class Keeper:
         """Serve on another point, and keep the one that is left as a backup."""
         left = self.follower.point
         if point != left:
-            self.follower.jump(point)
+            if self._peak_db > level_db + self._evidence.drop_db / 2:
+                self.lookout.lose(left, self._peak_db)
+            self.follower.jump(point, chasing=level_db > self.expect_db - self._evidence.drop_db)
             self.lookout.note(left, self.level_db)
             self._false_leads.clear()
         self._settle(level_db, reason)
@@ -114,7 +119,6 @@ class Keeper:
                 return None
             if self.event is Event.WEAK and self.rss_db > recovered_db:
                 self._settle(self.rss_db, "the level is back")
-                lookout.lost = lookout.lost if lookout.lost_db > self.rss_db + evidence.drop_db / 2 else None
         dip_db = max(DIP_DB, 3 * evidence.noise_db)
         if self.rss_db < max(self.level_db - dip_db, lookout.background_db + CONTRAST_DB):
             watched += lookout.glance()
@@ -127,13 +131,14 @@ class Keeper:
                 if self._hints_at_better(point, rss_db):
                     return Cause.BETTER
             elif self._challenge(point, rss_db):
-                break
-        return None
+                return None
+        self._peak_db = max(self._peak_db, self.level_db)
+        return Cause.DROP if self.level_db < self._peak_db - SAG_DROPS * evidence.drop_db else None
 
     def _challenge(self, point: int, rss_db: float) -> bool:
         """Look into a watched point's reading; return whether that moved the link."""
         follower, lost = self.follower, self.lookout.lost
-        self.lookout.note(point, rss_db)
+        self.lookout.note_scout(point, rss_db)
         if not self._outdoes(point, rss_db, follower.point, self.rss_db):
             return False
         top = point if point == lost else follower.summit(point)
@@ -160,26 +165,27 @@ class Keeper:
     def _climb_ladder(self, before: int) -> None:
         follower, lookout = self.follower, self.lookout
         deep = self.level_db - self.rss_db > 2 * self._evidence.drop_db
-        if lookout.lost is None or self.level_db > lookout.lost_db:
-            lookout.lost, lookout.lost_db = before, self.level_db
+        lookout.lose(before, self.level_db)
         self._settle(self.rss_db, "nothing better found")
         # A shallow fade often ends by itself, so it gets a round to do that.
         wait_rounds = 0 if deep or self.event is Event.SILENT else 1
-        self._take_best(follower.surroundings(follower.point, (1, 2, 3)), UNHEARD, "moved to a neighbour")
+        self._take_best(follower.neighbours(), UNHEARD, "moved to a neighbour")
         if self.event is Event.GOOD:
             return
         if self._take_best([*lookout.backups_db], self.expect_db - WEAKEST_BACKUP_DB, "on a backup path"):
-            wait_rounds = BACKUP_WAIT_ROUNDS
+            # A backup that one search came across by chance is often not the best path that is left.
+            wait_rounds = BACKUP_WAIT_ROUNDS if lookout.surveyed else 1
+            self._backoff.relax(BACKUP_WAIT_ROUNDS)
         self._backoff.dropped(wait_rounds)
 
     def _take_best(self, points: list[int], weakest_db: float, reason: str) -> bool:
         """Move to the top of the strongest point's lobe, if that is well above the serving level."""
         evidence, follower = self._evidence, self.follower
         enough_db = max(self.level_db + evidence.drop_db / 2, evidence.lowest_link_db(already_up=False))
-        rss_db, point = max(zip(follower.read_all(points), points, strict=True), default=(UNHEARD, 0))
-        if rss_db <= enough_db:
+        readings = zip(points, follower.read_all(points), strict=True)
+        if not (strong_db := {point: rss_db for point, rss_db in readings if rss_db > enough_db}):
             return False
-        top = follower.summit(point)
+        top = follower.summit(evidence.strongest(strong_db))
         level_db = evidence.level_db(top)
         if level_db <= max(enough_db, weakest_db):
             return False
@@ -208,19 +214,25 @@ class Keeper:
 
     def _search_again(self, cause: Cause) -> None:
         """Search, and move only if the result is better than what the link has."""
-        lookout, serving = self.lookout, self.follower.point
-        # Only the search after a drop trusts the expectation. A stale one would mislead every retry too.
-        expect_db = max(self.expect_db, UNHEARD if lookout.lost is None else lookout.lost_db)
-        found = self._search(cause, expect_db if cause is Cause.DROP else None)
+        evidence, lookout, serving = self._evidence, self.lookout, self.follower.point
+        # Only a link that has just dropped and is still where it fell trusts its old level. A stale one
+        # would mislead every retry, and from a backup it would draw the search out to a full sweep.
+        fallen = lookout.lost is not None and self.follower.same_path(lookout.lost, serving)
+        found = self._search(cause, lookout.lost_db if cause is Cause.DROP and fallen else None)
         point = self._link.point(found.beam, found.rx_beam)
-        if found.link_up and (
-            self.event is Event.SILENT or (point != serving and self._evidence.beats(point, serving))
-        ):
-            if self.event is Event.SILENT:
-                self._backoff.reset()
+        if found.link_up and self.event is Event.SILENT:
+            self._backoff.reset()
             self.move(point, found.rss_db, "realigned by a full search")
+        elif found.link_up and point != serving:
+            level_db = evidence.level_db(point)
+            if evidence.strongest({serving: self.level_db + WORTH_A_SWITCH_DB, point: level_db}) == point:
+                self.move(point, level_db, "realigned by a full search")
+                self._backoff.relax(BACKUP_WAIT_ROUNDS)
+        self._peak_db = UNHEARD
         self._learn_from(found)
-        if self.event is Event.WEAK and self._backoff.searches >= SEARCHES_TO_ACCEPT:
+        # Where no floor is known, a dead link's noise must not become its new level.
+        is_path = found.stands_out and self.level_db > lookout.background_db + CONTRAST_DB
+        if self.event is Event.WEAK and self._backoff.exhausted and is_path:
             self.expect_db = self.level_db
             self._settle(self.level_db, "settled at a lower level")
 
@@ -228,12 +240,13 @@ class Keeper:
         self._evidence.assume_sigma(found.sigma_db)
         self.lookout.note_search(self._link.heard_in(found))
         if self.event is not Event.GOOD:
-            self._backoff.failed(found.probes)
+            self._backoff.failed(found.probes, heard=self.event is Event.WEAK)
 
     def _settle(self, level_db: float, reason: str) -> None:
         """Take a freshly measured level of the serving point, and judge the link by it."""
-        evidence, lookout = self._evidence, self.lookout
+        evidence = self._evidence
         self.rss_db = self.level_db = level_db
+        self._peak_db = UNHEARD
         if not evidence.audible(level_db, already_up=True):
             self.event = Event.SILENT
             self.reason = "nothing heard" if evidence.floor_db is None else "nothing above the noise floor"
@@ -243,7 +256,4 @@ class Keeper:
         else:
             self.event, self.reason, self.expect_db = Event.GOOD, reason, level_db
             self._backoff.reset()
-            if lookout.lost is not None and (
-                level_db > lookout.lost_db or self.follower.same_path(lookout.lost, self.follower.point)
-            ):
-                lookout.lost = None
+            self.lookout.note_good(level_db)

@@ -5,12 +5,19 @@ from controller.tracking.follower import Follower
 from controller.tracking.link import UNHEARD, Link
 
 MOST_BACKUPS = 4
+AS_GOOD_DB = 1.0
+PARTING_ROUNDS = 32
+"""How long a lost path is still watched once the link seems as good elsewhere, which noise can feign."""
 BACKUP_TURN = 4
 """Every so many spare probes, one goes to a backup."""
-SPARE_PROBES = 1.3
+LEAD_DB = 6.0
+"""How far above the background a scout's find must be to be followed up."""
+SPARE_PROBES = 1.2
 """What a round earns beyond plain following. Scouting gets what searches and confirmations leave."""
 MOST_SAVED_PROBES = 10
-MOST_DEBT_PROBES = 60
+MOST_DEBT_PROBES = 30
+SHOULDER_ROUNDS = 4
+"""A sidelobe is followed as smoothly as a main lobe, so this check does not wait until debts are paid."""
 GLANCE_PROBES = 5
 GLANCE_ROUNDS = 4
 GLANCE_DEBT_PROBES = 16
@@ -25,8 +32,9 @@ class Lookout:
         self._follower = follower
         self.backups_db: dict[int, float] = {}
         self.lost: int | None = None
-        """Where the link was before a drop, until it is back there or on a path as good."""
+        """Where the link was before a drop, until it is back there, or has been on a path as good."""
         self.lost_db = UNHEARD
+        self._parting_round: int | None = None
         self.background_db = UNHEARD
         """What a beam gives that points at no path: the lower quartile of such readings."""
         self._earning = max(1 + 2 * len(link.axes), 3) + SPARE_PROBES
@@ -36,10 +44,19 @@ class Lookout:
         self._turn = 0
         self._index = 0
         self._stride = spread_stride(link.view_size)
+        self._directions_seen = 0
+        self._leads: list[int] = []
+
+    @property
+    def surveyed(self) -> bool:
+        """Whether searches and scouts have looked in enough directions to know the best backup."""
+        return self._directions_seen >= self._link.view_size
 
     def pay(self, probes: int) -> None:
         """End a round that cost so many probes."""
         self._rounds += 1
+        if self._rounds == self._parting_round:
+            self.lost = None
         saved = self._saved_probes + self._earning - probes
         self._saved_probes = min(max(saved, -MOST_DEBT_PROBES), MOST_SAVED_PROBES)
 
@@ -51,7 +68,9 @@ class Lookout:
             # It may have moved on while it was blocked.
             if troubled and (around := self._follower.surroundings(self.lost, (1, 2, 3))):
                 points.append(around[self._rounds % len(around)])
-        if troubled or self._saved_probes >= 0:
+        if self._rounds % SHOULDER_ROUNDS == 0 and (shoulders := self._follower.shoulders()):
+            points.append(shoulders[self._rounds // SHOULDER_ROUNDS % len(shoulders)])
+        elif troubled or self._saved_probes >= 0:
             # With no flanks to probe, their share goes to scouting.
             points += [self._next_scout() for _ in range(1 if self._link.axes else 3)]
         return points
@@ -63,11 +82,31 @@ class Lookout:
         self._glance_round = self._rounds + GLANCE_ROUNDS
         return [self._next_direction() for _ in range(GLANCE_PROBES)]
 
+    def lose(self, point: int, level_db: float) -> None:
+        """Watch a point that gave this level, unless a better one is being watched."""
+        if self.lost is None or self._parting_round is not None or level_db > self.lost_db:
+            self.lost, self.lost_db, self._parting_round = point, level_db, None
+
+    def note_good(self, level_db: float) -> None:
+        """End the watch on the lost path if the link is back on it; soon, if it is as good elsewhere."""
+        if self.lost is not None and self._follower.same_path(self.lost, self._follower.point):
+            self.lost = None
+        elif self._parting_round is None and level_db > self.lost_db - AS_GOOD_DB:
+            self._parting_round = self._rounds + PARTING_ROUNDS
+
     def note_search(self, heard_db: dict[int, float]) -> None:
         for point, rss_db in heard_db.items():
             self.note(point, rss_db)
+        self._directions_seen += len(heard_db)
         if heard_db:
             self.background_db = sorted(heard_db.values())[len(heard_db) // 4]
+
+    def note_scout(self, point: int, rss_db: float) -> None:
+        """A new backup may be the skirt of a stronger path, so the next scouts go uphill from it."""
+        known = point in self.backups_db
+        self.note(point, rss_db)
+        if not known and point in self.backups_db and rss_db > self.background_db + LEAD_DB:
+            self._leads = self._follower.surroundings(point, (1, 3))
 
     def note(self, point: int, rss_db: float) -> None:
         """Keep a point as a backup if it is the best of its path, and that path among the strongest."""
@@ -91,11 +130,14 @@ class Lookout:
                 del backups_db[min(backups_db, key=backups_db.__getitem__)]
 
     def _next_scout(self) -> int:
+        if self._leads:
+            return self._leads.pop()
         self._turn += 1
         if self.backups_db and self._turn % BACKUP_TURN == 0:
             return sorted(self.backups_db)[self._turn // BACKUP_TURN % len(self.backups_db)]
         return self._next_direction()
 
     def _next_direction(self) -> int:
+        self._directions_seen += 1
         self._index = (self._index + self._stride) % self._link.view_size
         return self._link.view(self._index)

@@ -16,6 +16,7 @@ STILL_SPEED = 0.1
 STILL_BEND_SIGMAS = 2.0
 """On a still path they close in as far as noise allows, because wide flanks miss a lopsided lobe's top."""
 NARROW_BEND_DB = 8.0
+NARROW_FALL_DB = 12.0
 NARROW_SLOPE_DB = 80 / math.log(10)
 """How fast, for each beam that a path moves, two narrow beams part from where they cross."""
 SHAPE_ERROR = 0.15
@@ -42,21 +43,22 @@ class Motion:
         self._bends = 0
         self._leap = 0.0
         self._rounds_since_leap = 0
-        self._speed = 0.0
-        self.restart(0)
+        self._speed = self._offset = 0.0
+        self.restart(None)
 
     @property
     def still(self) -> bool:
         """Whether the path is known to move little or not at all."""
         return self._speed**2 + self._speed_var <= STILL_SPEED**2
 
-    def restart(self, steps: int) -> None:
-        """Start again on a serving beam so many steps from the last.
+    def restart(self, steps: int | None) -> None:
+        """Start again on a serving beam so many steps from the last; None if it has nothing to do with that.
 
         One leap may be to another path. A second like it, straight after, is a path too fast to climb after.
         """
-        leap = steps + self._speed
-        running = self._rounds_since_leap <= 1 and leap * self._leap > 0 and abs(leap) <= self._fastest
+        leap = 0.0 if steps is None else steps + self._speed - self._offset
+        alike = leap * self._leap > 0 and 1 / 2 <= leap / self._leap <= 2
+        running = alike and self._rounds_since_leap == 1 and abs(leap) <= self._fastest
         self._speed = leap if running else 0.0
         self._leap, self._rounds_since_leap = leap, 0
         self._offset = 0.0  # of the path from the serving beam
@@ -97,6 +99,11 @@ class Motion:
     def recentre(self, steps: int) -> None:
         """Note that the serving beam was moved by so many steps against this filter's advice."""
         self._offset -= steps
+
+    def note_fall(self, fall_db: float) -> None:
+        """Take how far a lobe falls right beside its top. Flanks that miss a narrow one never learn that."""
+        if self.spacing > 1 and fall_db > NARROW_FALL_DB:
+            self.spacing, self._bend_db = 1, 2 * NARROW_BEND_DB
 
     def flank_steps(self, point: int) -> int:
         """Return how far from this point to probe its flanks: the spacing, or less beside an edge."""

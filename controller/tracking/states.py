@@ -5,7 +5,8 @@ A round ends in exactly one event, and the table alone turns it into the next st
 - A link that fell and found nothing as good is DEGRADED, not down: it carries traffic on the best that is
   left, while the tracker keeps looking at the path that it lost.
 - A DEGRADED link becomes TRACKING when the old level is back, or when repeated searches show that the new
-  level is all there is. So a stale expectation lasts for a bounded number of searches.
+  level is all there is. So a stale expectation lasts for a bounded number of searches. Readings that are
+  the same in every direction may be a dead link's noise, and are never accepted.
 - A pin overrides everything, and only `unpin` ends it. The pinned beam is then checked like a restored one.
 """
 
@@ -42,7 +43,7 @@ class Cause(StrEnum):
     START = "start"
     """There was no beam yet, or the restored one failed its check."""
     DROP = "drop"
-    """The level fell, and neither neighbours nor backup paths made up for it."""
+    """The level fell, and neither neighbours nor backup paths made up for it; or it slowly faded far."""
     RETRY = "retry"
     """The link was still degraded or down when its back-off ran out."""
     BETTER = "better"

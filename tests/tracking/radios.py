@@ -3,6 +3,7 @@
 import math
 import random
 
+from controller import Tracker
 from controller.evaluation.tracking import score_round
 from drivers import Codebook, DeviceError
 
@@ -54,6 +55,12 @@ class LobeRadio:
 
 def run(tracker, rounds):
     return [tracker.step() for _ in range(rounds)]
+
+
+def settled(radio, sigma_db=1.0, **options):
+    tracker = Tracker(radio, sigma_db, seed=1, **options)
+    run(tracker, 40)
+    return tracker
 
 
 def causes(reports):

@@ -13,13 +13,7 @@ from controller.policies.sweep import Sweep
 from controller.tracking.states import TRANSITIONS, Cause, Event, State
 from drivers import Codebook, DeviceError, InputError, open_radio
 from drivers.codebook import Beam
-from tests.tracking.radios import LobeRadio, causes, run
-
-
-def settled(radio, sigma_db=1.0, **options):
-    tracker = Tracker(radio, sigma_db, seed=1, **options)
-    run(tracker, 40)
-    return tracker
+from tests.tracking.radios import LobeRadio, causes, run, settled
 
 
 def test_the_table_has_every_event_in_every_state():
