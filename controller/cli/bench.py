@@ -92,7 +92,7 @@ def command(
         )
         return
     sigma = "estimated" if sigma_db is None else f"given as {sigma_db:.2g} dB"
-    click.echo(f"{device}: {beams} beams, {trials:,} trials, sigma {sigma}\n")
+    click.echo(f"{device}: {beams} beams, {trials:,} trial{'s' * (trials > 1)}, sigma {sigma}\n")
     print_table([("policy", "probes", "hits", "exact", "mean loss, dB"), *map(_row, entries)])
     click.echo("\nIn brackets: 95% confidence intervals. A hit is within 1 dB of the best beam.")
     if real:

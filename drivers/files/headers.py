@@ -39,8 +39,11 @@ def first_data_row(sample: list[Cells]) -> int:
     width = usual_width(lower)
     for position, cells in enumerate(sample):
         is_units = position and width > 1 and any(cells) and all(map(UNIT.fullmatch, cells))
-        if not is_units and _is_data(cells, numeric, width):
-            return position + _numbers_the_columns(cells, sample[position + 1 : position + 4])
+        below = sample[position + 1 : position + 4]
+        # In one column, a spreadsheet saves the blank row under a title as an empty cell.
+        is_gap = cells == [""] and bool(below) and not _is_data(below[0], numeric, width)
+        if not (is_units or is_gap) and _is_data(cells, numeric, width):
+            return position + _numbers_the_columns(cells, below)
     return len(sample)
 
 

@@ -64,37 +64,32 @@ def _leads_with_bookkeeping(path: Path, values: Floats, reading: Reading) -> boo
     typical = float(np.median(readings))
     if first.min() >= 1e3 * max(1, np.abs(readings).max()) or (typical < 0 and 1e3 <= first.min() < 1e30):
         return True
+    # Whole numbers that never repeat, beside readings that are hardly ever whole: an index, even if shuffled.
+    if are_ids(first) and len(np.unique(first)) == len(first) > 2 and _are_fractional(readings):
+        return bool((steps == 1).all()) or _drop_aloud(path)
     beside = values[:, 1 : _MOST_LEADING_COLUMNS + 1]
     # A first beam above 0 dB would lift its neighbours too.
     if typical < _WEAK_DB and first.min() >= 0 and not ((beside >= _WEAK_DB) & (beside < 0)).any():
         return bool(steps.size and steps.min() >= 0 and steps.max() > 0) or _settle_doubt(path, values)
     if not steps.size:
-        return _numbers_one_row(path, first[0], readings, values.shape[1] - 1)
-    # Whole numbers that never repeat, beside readings that are hardly ever whole: an index, even if shuffled.
-    is_index = are_ids(first) and len(np.unique(first)) == len(first) > 2 and _are_fractional(readings)
-    if not is_index:
-        if steps.min() <= 0:
-            return False
-        counts = first[0] in (0, 1) and (steps == 1).all()
-        if (counts and len(first) > 2) or ((counts or first[0] == 0) and not are_ids(readings)):
-            return True
-        if not _rises_as_a_clock(values):
-            return False
-    if not (is_index and (steps == 1).all()):
-        notice(path, "a leading column like a clock or an index is not taken for a beam; skip=0 keeps it")
+        # pandas numbers a lone row 0, and R numbers it 1.
+        numbered = first[0] in (0, 1) and is_usual_count(values.shape[1] - 1) and _are_fractional(readings)
+        return numbered and _drop_aloud(path)
+    if steps.min() <= 0:
+        return False
+    counts = first[0] in (0, 1) and (steps == 1).all()
+    if (counts and len(first) > 2) or ((counts or first[0] == 0) and not are_ids(readings)):
+        return True
+    return _rises_as_a_clock(values) and _drop_aloud(path)
+
+
+def _drop_aloud(path: Path) -> bool:
+    notice(path, "a leading column like a clock or an index is not taken for a beam; skip=0 keeps it")
     return True
 
 
 def _are_fractional(readings: Floats) -> bool:
     return bool(np.count_nonzero(readings % 1) > 0.8 * readings.size)
-
-
-def _numbers_one_row(path: Path, first: float, readings: Floats, beams: int) -> bool:
-    """Whether a lone row starts with the number that pandas or R gave it."""
-    if first not in (0, 1) or not is_usual_count(beams) or not _are_fractional(readings):
-        return False
-    notice(path, f"the leading {first:g} is taken as an index, leaving {beams} beams; skip=0 keeps it")
-    return True
 
 
 def _rises_as_a_clock(values: Floats) -> bool:

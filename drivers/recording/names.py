@@ -68,7 +68,9 @@ class Series:
     def __init__(self, names: Sequence[str]) -> None:
         families: dict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
         for column, name in enumerate(names):
-            numbered = _NUMBERED.fullmatch(re.sub(r"^(\d+)\.0$", r"\1", name.lower()))
+            number = parse_number(name)
+            is_whole = number is not None and number.is_integer()
+            numbered = _NUMBERED.fullmatch(f"{number:.0f}" if is_whole else name.lower())
             if numbered and not name.startswith("Unnamed"):
                 stem = re.sub(r"[\W_]", "", numbered[1])
                 families[stem, numbered[3]].append((column, int(numbered[2])))

@@ -18,7 +18,7 @@ def with_blank_lines(table: Table, values: Floats) -> Floats:
     lines = [line for line, _ in rows]
     if len(rows) != len(values):
         raise table.error(lines[-1], "a single column must hold readings only; delete the summary")
-    if not rows[0][1][0].strip() and is_usual_count(len(rows) - 1):
+    if rows[0][1][0].strip() in ("", "-") and is_usual_count(len(rows) - 1):
         notice(table.path, f"the empty cell at the top is skipped, leaving {len(rows) - 1} beams")
         return values[1:]
     above = table.blank_lines(lines[0] - 2, lines[0])

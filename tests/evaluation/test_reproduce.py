@@ -68,6 +68,7 @@ def test_the_command_writes_one_self_contained_page_and_every_table(beamctl, tmp
     assert {row["policy"] for row in rows(tmp_path / "frontier.csv")} == set(policy_names()) - {"auto"}
     claims = rows(tmp_path / "claims.csv")
     assert [row["quantity"] for row in claims] == [claim["quantity"] for claim in document["claims"]]
+    assert len({row["quantity"] for row in claims}) == len(claims)
     for figure in (
         "around 25",
         "12 times",

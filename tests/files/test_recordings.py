@@ -38,6 +38,7 @@ FORMS = {
     "numbers after a label": led_by(lambda i: ["LOS"], ["scene", *BEAMS]),
     "numbers before a label": csv([[*row, "LOS"] for row in RSS], [*BEAMS, "scene"]),
     "numbers before a time": csv([[*row, 1.7e9] for row in RSS], [*BEAMS, "time"]),
+    "numbers, one as a float": csv(RSS, ["0E+00", *BEAMS[1:]]),
     "numbers downwards": csv(RSS[:, ::-1], list(BEAMS[::-1])),
     "angles to one side": csv(RSS, [10 * b - 20 for b in BEAMS]),
     "pandas pivot": csv([["", *["rss"] * 8], ["beam", *BEAMS], ["sweep", *[""] * 8]]) + led_by(lambda i: [i]),
@@ -46,6 +47,7 @@ FORMS = {
     "pandas, printed": led_by(lambda i: [i], list(BEAMS)).replace(",", "  "),
     "pandas, with tabs": led_by(lambda i: [i], ["", *(f"Beam {b}" for b in BEAMS)]).replace(",", "\t"),
     "index": led_by(lambda i: [i]),
+    "index, shuffled": led_by(lambda i: [5 * i % 12]),
     "seconds": led_by(lambda i: [i * 0.13]),
     "epoch": led_by(lambda i: [1.7e9 + i // 5]),
     "epoch and index": led_by(lambda i: [i + 1, 1.7e9 + i]),
@@ -196,6 +198,8 @@ def test_a_strong_first_beam_is_not_taken_for_an_index(here, replayed, first):
         csv([["2024-03-01T10:00:00Z", *RSS[0]]]),
         csv([[0, *RSS[0]]]),
         csv(RSS[:1].T, ["0"]),
+        'Lab 3\n""\nrss\n' + csv(RSS[:1].T),
+        "rss\n-\n" + csv(RSS[:1].T),
     ],
 )
 def test_forms_of_one_sweep(here, replayed, text):
