@@ -122,7 +122,11 @@ def read_events(
             rows = connection.execute(query, (*given.values(), limit))
             return [dict(zip(("id", *Event._fields), row, strict=True)) for row in rows]
     except (sqlite3.Error, OSError) as error:
-        remedy = "the daemon sets it aside when it starts" if is_damage(error) else "check its permissions"
+        remedy = (
+            "the daemon sets it aside and starts a new one"
+            if is_damage(error)
+            else "check its disk and its permissions"
+        )
         raise BeamctlError(f"cannot read the history in {path}: {error}; {remedy}") from error
 
 
@@ -174,8 +178,12 @@ class Writer:
 
 
 def _open_to_read(path: Path) -> sqlite3.Connection:
-    # With no log beside it the file is complete, and `immutable` spares SQLite creating one to read it.
-    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    # With no log the file is complete, and `immutable` spares SQLite creating one to read it. A writer that
+    # met a full disk leaves an empty log, whose index would need space too.
+    try:
+        mode = "mode=ro" if Path(f"{path}-wal").stat().st_size else "immutable=1"
+    except FileNotFoundError:
+        mode = "immutable=1"
     return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
 
 

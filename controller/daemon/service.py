@@ -172,7 +172,11 @@ class Service:
             return self._status(request.link)
         if isinstance(request, History):
             query = (request.link, request.kind, request.since, request.before_id, request.limit)
-            events = await _in_thread(partial(database.read_events, self._store.path, *query))
+            try:
+                events = await _in_thread(partial(database.read_events, self._store.path, *query))
+            except BeamctlError:
+                self._store.check_soon()
+                raise
             if not events and request.link is not None and request.before_id is None:
                 self._links.find(request.link)  # a name with no past may be mistyped
             return {"events": events, "problem": self._store.problem}

@@ -21,6 +21,8 @@ COMMIT_WAIT_S = 1.0
 FLUSH_S = 2.0
 """How often saves that nobody waits for are written, and a failed write is tried again."""
 PRUNE_S = 60.0
+CHECK_S = 3_600.0
+"""How often the open file is checked. Writing works from cached pages, and so may never meet the damage."""
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +41,7 @@ class Store:
         self._writer: database.Writer | None = None
         self._folder_fd: int | None = None
         self._next_prune = 0.0
+        self._next_check = 0.0
         self._closing = False
         self._wake = threading.Event()
         self._lock = threading.Lock()
@@ -73,6 +76,11 @@ class Store:
             if wait and not self._lagging and not committed.wait(COMMIT_WAIT_S):
                 with self._lock:
                     self._lagging = not committed.is_set()
+
+    def check_soon(self) -> None:
+        """Have the file checked, and set aside if it is damaged."""
+        self._next_check = 0.0
+        self._wake.set()
 
     def close(self, timeout_s: float) -> None:
         self._closing = True
@@ -126,6 +134,8 @@ class Store:
         if self._writer is not None and self._writer.is_orphaned():
             log.warning("%s was removed or replaced; opening it again", self.path)
             self._disconnect()
+        if self._writer is not None and time.monotonic() >= self._next_check:
+            self._check()
         writer = self._writer or self._connect()
         with self._lock:
             events, self._events = self._events, deque(maxlen=BACKLOG_EVENTS)
@@ -147,12 +157,16 @@ class Store:
 
     def _connect(self) -> database.Writer:
         self._hold_folder()
-        found = database.check_and_read_links(self.path)
+        found = self._check()
         with self._lock:
             self._unsaved.update(self._links)
             self._links = found | self._links
         self._writer = database.Writer(self.path)
         return self._writer
+
+    def _check(self) -> dict[str, SavedLink]:
+        self._next_check = time.monotonic() + CHECK_S
+        return database.check_and_read_links(self.path)
 
     def _disconnect(self) -> None:
         if self._writer is not None:

@@ -5,7 +5,7 @@ import resource
 import signal
 import sqlite3
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
@@ -163,6 +163,29 @@ def test_a_damaged_file_is_set_aside_whole(tmp_path, open_store, damage):
         assert "set aside" in store.damage
         store.close(60)
     assert [path.read_bytes() for path in tmp_path.glob("*.damaged-*")] == [content, content]
+
+
+def test_damage_under_a_running_daemon_is_set_aside_once_it_is_read(daemon):
+    build(daemon.database, VERSION_1)
+    daemon.start({"roof": {"device": "sim,beams=16", "interval_s": 600}}).link_when("roof", up=True)
+    with closing(sqlite3.connect(daemon.database, timeout=60)) as connection:
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    with daemon.database.open("r+b") as file:
+        file.seek(4_096)
+        file.write(b"\xff" * 4_096)
+    with suppress(BeamctlError):
+        daemon.events()
+    assert "set aside" in until(lambda: daemon.request("status")["problems"])["state"]
+    daemon.request("align")
+    until(lambda: daemon.events(kind="alignment"))
+
+
+def test_what_a_full_disk_leaves_behind_hides_no_pin_and_no_history(tmp_path, open_store):
+    build(tmp_path / FILE_NAME, VERSION_1 + "PRAGMA journal_mode = WAL;")
+    (tmp_path / f"{FILE_NAME}-wal").touch()
+    (tmp_path / f"{FILE_NAME}-shm").symlink_to("no-room/index")
+    assert reasons(tmp_path) == ["start"]
+    assert open_store().saved("mast").pin_beam == 9
 
 
 def test_a_newer_database_is_left_untouched(tmp_path, open_store):
