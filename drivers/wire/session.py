@@ -109,31 +109,33 @@ class Session:
         `line` is the first that came back, if any.
         """
         patience = self._patience
-        attempt = 0
+        attempt, silent_s, beams = 0, 0.0, count or 1
         last_answer: list[bytes] = []
         while True:
-            answer = self._await(sent + patience.wait_s(attempt, count or 1), self._crc, line)
+            wait_s = patience.wait_s(attempt, beams)
+            answer = self._await(sent + wait_s, self._crc, line)
             if answer and answer[1] == b"OK":
                 readings = parse_readings(answer[2:], count) if count else []
                 if readings is not None:
                     self._learn(attempt, count, monotonic() - sent)
                     return readings
             attempt += 1
+            if answer is None:
+                silent_s += wait_s
             # A damaged request is refused too; with a CRC, perhaps many times in the same words.
             refused = answer and answer[1] == b"ERR" and answer[1:] == last_answer[1:] and not self._crc
-            if refused or attempt == patience.tries:
+            if refused or patience.is_spent(attempt, silent_s, beams):
                 raise self._failure(command, count, attempt, answer)
             last_answer = answer or last_answer
             self.retried += 1
             sent, line = monotonic(), self._send(command, self._crc)
 
     def _learn(self, attempt: int, count: int, took_s: float) -> None:
-        if count:
-            self._patience.learn(count, took_s)
         if attempt:
             self._patience.lossy = not self._late
             self._late = False
         if count:
+            self._patience.learn(count, took_s)
             self._plain = not (self._crc or self._patience.lossy)
 
     def _await(self, deadline: float, crc: bool, line: bytes) -> list[bytes] | None:

@@ -149,7 +149,8 @@ def test_a_radio_slower_than_the_first_tries_of_info_is_opened(peer):
 
 
 def test_a_radio_slower_than_the_timeout_is_told_so(peer):
-    radio_end = peer(Firmware(b"beamctl=1 beams=16 dwell_s=0", [lambda number, reply: [0.3, reply]] * 99))
+    one_behind = [lambda number, reply: [before(number) + b" OK -1.0\n"]] * 99
+    radio_end = peer(Firmware(b"beamctl=1 beams=16 dwell_s=0", one_behind))
     with (
         open_radio(radio_end.device + ",timeout=0.05,boot=30") as radio,
         pytest.raises(DeviceError, match="timeout="),
@@ -235,11 +236,21 @@ def test_a_stuck_reading_is_reported_but_a_steady_beam_is_not(peer, caplog):
 
 def test_only_a_link_that_loses_lines_starts_with_quick_tries():
     patience = Patience(1.0, 2, 0.001, Info(64, dwell_s=0.0))
-    sound = [patience.wait_s(attempt, 1) for attempt in range(patience.tries)]
+    sound = [patience.wait_s(attempt, 1) for attempt in range(11)]
     patience.lossy = True
-    lossy = [patience.wait_s(attempt, 1) for attempt in range(patience.tries)]
+    lossy = [patience.wait_s(attempt, 1) for attempt in range(11)]
     assert sound[0] == 1.0 and lossy[0] < 0.02
     assert sorted(sound) == lossy and lossy.count(1.0) == 3 and sum(lossy) < 4
+
+
+@pytest.mark.parametrize(("beams", "most_s"), [(1, 6), (8, 8), (32, 17)])
+def test_a_radio_that_hangs_in_its_first_batch_is_given_up_in_good_time(beams, most_s):
+    patience, tries, silent_s = Patience(1.0, 2, 0.001, Info(64)), 0, 0.0
+    while not patience.is_spent(tries, silent_s, beams):
+        silent_s += patience.wait_s(tries, beams)
+        tries += 1
+    assert tries > 3 and silent_s < most_s
+    assert not patience.is_spent(10, 0.0, beams), "damaged replies cost no waiting, so they get every try"
 
 
 def test_a_deadline_allows_for_the_dwell_of_a_batch():
