@@ -123,7 +123,6 @@ _Table = tuple[tuple[str, str, Callable[[LinkMetrics], float | None]], ...]
 _GAUGES: _Table = (
     ("link_up", "1 while the radio answers and the serving beam is heard.", lambda link: link.up),
     ("beam_index", "Device id of the serving beam.", lambda link: link.beam),
-    ("rx_beam_index", "Device id of the receiver's beam, where both ends steer.", lambda link: link.rx_beam),
     ("rss_dbm", "RSS of the serving beam.", lambda link: link.rss_db),
     ("sigma_db", "Spread of repeated readings, as given or learned.", lambda link: link.sigma_db),
 )
@@ -194,7 +193,7 @@ class Metrics(Collector):
         )
         links = self._links.copy()
         yield from _plain_families(links)
-        yield from _labelled_families(links)
+        yield from _other_families(links)
 
 
 def _plain_families(links: Mapping[str, LinkMetrics]) -> Iterator[Metric]:
@@ -213,7 +212,7 @@ def _plain_families(links: Mapping[str, LinkMetrics]) -> Iterator[Metric]:
         yield histograms
 
 
-def _labelled_families(links: Mapping[str, LinkMetrics]) -> Iterator[Metric]:
+def _other_families(links: Mapping[str, LinkMetrics]) -> Iterator[Metric]:
     states = GaugeMetricFamily("beamctl_link_state", "1 for the link's state.", labels=["link", "state"])
     causes = CounterMetricFamily("beamctl_realignments", "Full searches by cause.", labels=["link", "cause"])
     checks = CounterMetricFamily(
@@ -221,12 +220,17 @@ def _labelled_families(links: Mapping[str, LinkMetrics]) -> Iterator[Metric]:
         "Audits; a hit is within 1 dB of the best beam.",
         labels=["link", "result"],
     )
+    rx_beams = GaugeMetricFamily(
+        "beamctl_rx_beam_index", "Device id of the receiver's beam, where both ends steer.", labels=["link"]
+    )
     for name, link in links.items():
-        current = link.state
+        current, rx_beam = link.state, link.rx_beam
+        if rx_beam is not None:
+            rx_beams.add_metric([name], rx_beam)
         for state in _STATES:
             states.add_metric([name, state], state == current)
         for cause, count in link.alignments.items():
             causes.add_metric([name, cause], count)
         for result, count in link.checks.items():
             checks.add_metric([name, result], count)
-    yield from (states, causes, checks)
+    yield from (states, causes, checks, rx_beams)

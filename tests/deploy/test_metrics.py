@@ -57,6 +57,13 @@ def test_every_series_exists_from_the_start_and_goes_with_its_link(metrics):
     assert series(Metrics(), "mast") == {}
 
 
+def test_only_a_link_that_steers_both_ends_has_a_receive_beam(metrics):
+    metrics.add_link("roof").record_round(FOLLOW, 0.001, 2.0)
+    metrics.add_link("pair").record_round(replace(FOLLOW, rx_beam=7), 0.001, 2.0)
+    assert not any(map(math.isnan, series(metrics).values()))
+    assert series(metrics, "pair")["rx_beam_index"] == 7
+
+
 def test_rounds_searches_and_audits_add_up(metrics):
     link = metrics.add_link("roof")
     link.record_round(SEARCH, 0.042, 2.0)
