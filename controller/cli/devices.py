@@ -41,7 +41,10 @@ def command(as_json: bool) -> None:
         click.echo("  none; `beamctl simulate` makes one with a simulated radio behind it")
     for title, entries in (("Drivers, for --device", drivers), ("Profiles, for rig files", profiles)):
         click.echo(f"\n{title}")
-        print_table([["", entry["name"], entry["summary"]] for entry in entries])
+        names: dict[str, list[str]] = {}
+        for entry in entries:
+            names.setdefault(entry["summary"], []).append(entry["name"])
+        print_table([["", " ".join(same), summary] for summary, same in names.items()])
 
 
 def _ports() -> list[dict[str, object]]:

@@ -36,11 +36,11 @@ def command(device: str, as_json: bool) -> None:
     from controller.doctor.verdict import judge, settings
     from drivers import open_radio
 
-    spec = DeviceSpec(device)
+    kind = DeviceSpec(device).kind
     with open_radio(device) as radio, _probe_counter() as on_probe:
         found = examine(radio, on_probe=on_probe)
-        settle_s = _rig_settle_s(spec)
-        checks, chosen = judge(found, radio, spec.kind, settle_s), settings(found, radio, settle_s)
+        settle_s = getattr(radio, "settle_s", None) if kind == "rig" else None
+        checks, chosen = judge(found, radio, kind, settle_s), settings(found, radio, settle_s)
     failed = [check.name for check in checks if check.status == "fail"]
     if as_json:
         print_json(
@@ -56,15 +56,6 @@ def command(device: str, as_json: bool) -> None:
             _print_settings(device, chosen)
     if failed:
         raise BeamctlError(f"the set-up is not fit; failed: {', '.join(failed)}")
-
-
-def _rig_settle_s(spec: DeviceSpec) -> float | None:
-    if spec.kind != "rig":
-        return None
-    from drivers.files.config import load_yaml
-    from drivers.rig.schema import RigFile
-
-    return load_yaml(spec.resolve(spec.target), RigFile).settle_s
 
 
 def _print_settings(device: str, chosen: dict[str, float | str]) -> None:

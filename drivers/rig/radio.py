@@ -52,7 +52,7 @@ class Rig:
         self.floor_db = receiver.floor_db
         self._ends = ends
         self._receiver = receiver
-        self._settle_s = settle_s
+        self.settle_s = settle_s
         self._workers = list(dict.fromkeys([receiver.worker, *(end.worker for end in reversed(ends))]))
 
     def open(self) -> Self:
@@ -92,7 +92,7 @@ class Rig:
         receiver = self._receiver
 
         def settled_reading() -> float:
-            receiver.worker.waits.sleep(self._settle_s)
+            receiver.worker.waits.sleep(self.settle_s)
             return receiver.meter.read()
 
         rss_db = receiver.scale.to_db(receiver.worker.call(settled_reading))
