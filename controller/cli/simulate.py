@@ -11,6 +11,7 @@ import click
 
 from controller.cli.options import Number, json_option
 from drivers.errors import InputError
+from drivers.limits import MAX_WIRE_BATCH
 
 if TYPE_CHECKING:
     from simulated_radio.server.faults import Faults
@@ -45,7 +46,9 @@ def _chance(flag: str, text: str) -> _Decorator:
     metavar="WHERE",
     help="pty, pty:LINK (under a stable name), zmq+ipc://PATH or zmq+tcp://HOST:PORT (0 picks a port).",
 )
-@click.option("--batch", type=click.IntRange(1, 256), help="Beams in one MEASURE.  [default: the radio's]")
+@click.option(
+    "--batch", type=click.IntRange(1, MAX_WIRE_BATCH), help="Beams in one MEASURE.  [default: the radio's]"
+)
 @click.option("--crc", is_flag=True, help="Protect lines with a CRC.")
 @_seconds("dwell", 0.0, "Time to measure one beam.")
 @_seconds("latency", 0.0, "Time added to each round trip.")

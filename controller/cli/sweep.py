@@ -90,8 +90,8 @@ def _sweep_link(config: Path | None, link: str | None, capture: Capture) -> None
     with progress_bar("Sweeping", capture.wanted) as advance:
         for index in range(capture.wanted):
             started = perf_counter()
-            description = client.request("sweep", link=link, repeats=1)
-            ids, (sweep_db,) = tuple(description.pop("ids")), description.pop("rows")
+            description = client.request("sweep", link=link)
+            ids, sweep_db = tuple(description.pop("ids")), description.pop("sweep_db")
             if index == 0:
                 capture.start(ids, description)
             elif ids != capture.ids:

@@ -16,9 +16,8 @@ import msgspec
 
 from controller.daemon.protocol import KEEP_ALIVE_S, socket_address
 from drivers.errors import BeamctlError, InputError
-from drivers.limits import MAX_CONTROL_REQUEST_BYTES, MAX_CONTROL_REQUESTS_PER_S
+from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES, MAX_CONTROL_REQUESTS_PER_S
 
-MAX_CLIENTS = 64
 CLIENT_TIMEOUT_S = 10.0
 """How long a client may take to send its request, and again to read the reply."""
 SOCKET_MODE = 0o660
@@ -64,7 +63,7 @@ class ControlServer:
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._clients += 1
-        if self._clients > MAX_CLIENTS and self._awaited:
+        if self._clients > MAX_CONTROL_CLIENTS and self._awaited:
             # Refusing newcomers instead would let stalled clients lock everyone out.
             stalled = next(iter(self._awaited))
             del self._awaited[stalled]

@@ -16,9 +16,9 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any
 
 from drivers.errors import InputError
+from drivers.limits import MAX_HTTP_CLIENTS
 
 LOOPBACK = "127.0.0.1"
-MAX_CLIENTS = 32
 CLIENT_TIMEOUT_S = 10.0
 
 _TEXT = "text/plain; charset=utf-8"
@@ -95,7 +95,7 @@ class _Server(socketserver.ThreadingTCPServer):
 
     def process_request(self, request: Any, client_address: Any) -> None:
         # Refusing newcomers instead would let a few stalled clients lock Prometheus out.
-        self.keep_newest_clients(MAX_CLIENTS - 1)
+        self.keep_newest_clients(MAX_HTTP_CLIENTS - 1)
         with self._clients_lock:
             self._clients.append(request)
         super().process_request(request, client_address)

@@ -20,10 +20,10 @@ from controller.daemon.watched import InterruptError, Pulse, WatchedRadio
 from controller.tracking.report import Round
 from controller.tracking.tracker import Tracker
 from drivers.errors import BeamctlError, DeviceError, InputError
+from drivers.limits import MAX_LINK_WAITING_COMMANDS
 from drivers.radio import MovingRadio
 from drivers.registry import open_radio
 
-MAX_WAITING_JOBS = 32
 STUCK_S = 5.0
 """The thread spends milliseconds between two calls to the radio. This long means that it will not go on."""
 
@@ -40,6 +40,8 @@ class Link:
         """Whether the radio has kept the thread waiting for longer than `stall_s`."""
         self.stuck = False
         """Whether the thread has died or hangs outside the radio, which is the daemon's own fault."""
+        self.opening = False
+        """Whether the thread waits for the radio to open, and so has not moved its beam."""
         self.tracker: Tracker | None = None
         self._radio: WatchedRadio | None = None
         self._moving: MovingRadio | None = None
@@ -60,8 +62,8 @@ class Link:
 
     def submit(self, job: Job) -> Future[Any]:
         """Have the thread run a job between two rounds."""
-        if self._jobs.qsize() >= MAX_WAITING_JOBS:
-            raise BeamctlError(f"link {self.journal.name} has {MAX_WAITING_JOBS} commands waiting; try later")
+        if (waiting := self._jobs.qsize()) >= MAX_LINK_WAITING_COMMANDS:
+            raise BeamctlError(f"link {self.journal.name} has {waiting} commands waiting; try later")
         future: Future[Any] = Future()
         self._jobs.put((job, future))
         return future
@@ -122,13 +124,15 @@ class Link:
         self._pulse.resting = True
         while predecessors:
             predecessors.pop().join(self.config.stall_s)
+        self._pulse.resting = False
         try:
+            # The round comes first, so that a command that follows a reload finds the radio open.
             while not self._stopping:
+                if time.monotonic() >= self._schedule.due:
+                    self._attempt(self._tick)
                 waiting = self._rest()
                 if waiting is not None and not self._stopping:
                     self._attempt(partial(self._run_job, *waiting))
-                if time.monotonic() >= self._schedule.due and not self._stopping:
-                    self._attempt(self._tick)
         finally:
             self._close()
 
@@ -189,8 +193,12 @@ class Link:
 
     def _open(self) -> None:
         config = self.config
-        opening = open_radio(config.device, base_dir=self._base_dir)
-        radio = self._pulse.call(self._opened.enter_context, opening)
+        self.opening = True
+        try:
+            opener = open_radio(config.device, base_dir=self._base_dir)
+            radio = self._pulse.call(self._opened.enter_context, opener)
+        finally:
+            self.opening = False
         watched = WatchedRadio(radio, self._pulse)
         tracker = Tracker(
             watched,

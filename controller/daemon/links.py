@@ -100,10 +100,14 @@ class Links:
         for link in links:
             link.stop()
         rigs = {link for link in links if DeviceSpec(link.config.device).kind == "rig"}
-        for group, closed_s in ((rigs, RIGS_CLOSED_S), (set(links) - rigs, OTHERS_CLOSED_S)):
-            for link in _still_running(group, started + closed_s):
-                link.force_close()
-        for link in _still_running(links, started + GIVEN_UP_S):
+        busy = _still_running(links, started + RIGS_CLOSED_S)
+        for link in rigs.intersection(busy):
+            link.force_close()
+        # A radio that has still not opened has no beam to return to.
+        busy = [link for link in busy if link in rigs or not link.opening]
+        for link in _still_running(set(busy) - rigs, started + OTHERS_CLOSED_S):
+            link.force_close()
+        for link in _still_running(busy, started + GIVEN_UP_S):
             link.journal.log.warning("the radio did not answer in time, and may be off its serving beam")
 
 

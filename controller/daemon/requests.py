@@ -10,12 +10,9 @@ from controller.daemon.database import EventKind
 from controller.daemon.link import Link
 from controller.daemon.protocol import HISTORY_PAGE
 from controller.policies.registry import check_policy
-from controller.survey import survey
+from controller.survey import describe, sweep_once
 from controller.tracking.states import State
 from drivers.errors import InputError
-from drivers.limits import MAX_LINK_SWEEP_READINGS
-
-Count = Annotated[int, Meta(ge=1, lt=2**62)]
 
 
 class Request(msgspec.Struct, tag_field="command", tag=str.lower, forbid_unknown_fields=True):
@@ -31,7 +28,7 @@ class History(Request):
 
     kind: EventKind | None = None
     since: float | None = None
-    before_id: Count | None = None
+    before_id: Annotated[int, Meta(ge=1, lt=2**62)] | None = None
     limit: Annotated[int, Meta(ge=1, le=HISTORY_PAGE)] = HISTORY_PAGE
 
 
@@ -48,18 +45,12 @@ class Align(Request):
 
 
 class Sweep(Request):
-    repeats: Count = 1
-
     def run(self, link: Link) -> dict[str, Any]:
         radio, tracker = link.connected()
-        codebook = radio.codebook
-        if self.repeats > (most := MAX_LINK_SWEEP_READINGS // len(codebook.probe_ids)):
-            raise InputError(f"a running link gives at most {most:,} sweeps at a time; ask for fewer")
-        rows = survey(radio, self.repeats)
+        sweep_db = sweep_once(radio)
         tracker.reselect()
-        link.journal.series.probes += rows.size
-        unit = link.journal.unit
-        return {"ids": codebook.probe_ids, "layout": codebook.layout, "unit": unit, "rows": rows.tolist()}
+        link.journal.series.probes += len(sweep_db)
+        return {"ids": radio.codebook.probe_ids, "sweep_db": sweep_db.tolist(), **describe(radio)}
 
 
 class Pin(Request):

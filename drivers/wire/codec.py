@@ -12,8 +12,6 @@ from drivers.limits import MAX_BEAMS, MAX_WIRE_LINE_BYTES
 VERSION = 1
 LAYOUTS = ("ordered", "dft", "unordered")
 MAX_SEQUENCE = 65_535
-MAX_BATCH = 256
-"""Whatever a radio offers, this many readings of up to 14 characters still fit a line."""
 _READINGS_BYTES = MAX_WIRE_LINE_BYTES - len(b"65535 OK  *HHHH\r\n")
 
 parse_plain_number = Decoder(float).decode

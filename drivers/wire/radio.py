@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from drivers.codebook import Codebook
 from drivers.errors import DeviceError
-from drivers.wire.codec import MAX_BATCH
+from drivers.limits import MAX_WIRE_BATCH
 from drivers.wire.screen import Screen
 from drivers.wire.session import Connection, Refused, Session, Unanswered
 
@@ -28,7 +28,7 @@ class WireRadio:
         self._session: Session | None = session
         self.info = info = session.info
         self.codebook: Codebook = getattr(Codebook, info.layout)(info.beams)
-        self.max_batch = min(info.batch, MAX_BATCH)
+        self.max_batch = min(info.batch, MAX_WIRE_BATCH)
         self.unit = info.unit
         self.floor_db = info.floor_db
         self.dwell_s = info.dwell_s
@@ -105,11 +105,8 @@ class WireRadio:
             raise DeviceError(f"{address} is closed")
         session = Session(self._connection, self._is_closed)
         was, now = self.info, session.info
-        if (now.beams, now.layout, now.unit) != (
-            was.beams,
-            was.layout,
-            was.unit,
-        ) or now.batch < self.max_batch:
+        same = (now.beams, now.layout, now.unit) == (was.beams, was.layout, was.unit)
+        if not same or now.batch < self.max_batch:
             session.close()
             raise Refused(
                 f"{address} came back as another radio ({now.beams} {now.layout} beams in {now.unit}, "

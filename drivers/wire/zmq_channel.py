@@ -3,12 +3,11 @@
 import zmq
 
 from drivers.errors import DeviceError, InputError
+from drivers.limits import MAX_WIRE_MESSAGE_BYTES
 from drivers.spec import DeviceSpec
 from drivers.transport.zmq_socket import check_endpoint, connect_socket, why_absent
 from drivers.wire.channel import WAIT_S
 
-MAX_MESSAGE_BYTES = 16_384
-"""Above a line's limit, since ZeroMQ answers a longer message by dropping the connection for good."""
 _MORE = int(zmq.SNDMORE)
 # These skip pyzmq's Python wrapper, which costs as much as encoding the request.
 send_frame = zmq.backend.Socket.send
@@ -39,7 +38,7 @@ class ZmqChannel:
         self._encrypted = bool(curve)
         wait_ms = round(WAIT_S * 1e3)
         self._socket = connect_socket(
-            zmq.DEALER, endpoint, MAX_MESSAGE_BYTES, rcvtimeo=wait_ms, sndtimeo=wait_ms, **curve
+            zmq.DEALER, endpoint, MAX_WIRE_MESSAGE_BYTES, rcvtimeo=wait_ms, sndtimeo=wait_ms, **curve
         )
 
     def exchange(self, line: bytes | None) -> bytes:

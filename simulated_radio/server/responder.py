@@ -4,7 +4,7 @@ import math
 from time import monotonic, sleep
 
 from drivers.errors import BeamctlError
-from drivers.limits import MAX_WIRE_LINE_BYTES
+from drivers.limits import MAX_WIRE_BATCH, MAX_WIRE_LINE_BYTES
 from drivers.radio import MovingRadio, Radio, max_batch
 from drivers.wire import codec
 
@@ -23,7 +23,7 @@ def describe(radio: Radio, every_beam: bool, batch: int | None, crc: bool, dwell
     return codec.Info(
         beams=beams,
         layout=codebook.layout if in_order else "unordered",
-        batch=batch or min(max_batch(radio), codec.MAX_BATCH),
+        batch=batch or min(max_batch(radio), MAX_WIRE_BATCH),
         unit="".join(str(getattr(radio, "unit", "dBm")).split()),
         crc=crc,
         floor_db=None if floor_db is None else float(floor_db),

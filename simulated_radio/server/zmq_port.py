@@ -11,9 +11,10 @@ from typing import NoReturn
 import zmq
 
 from drivers.errors import InputError
+from drivers.limits import MAX_WIRE_MESSAGE_BYTES
 from drivers.transport.tcp import host_and_port
 from drivers.transport.zmq_socket import new_socket, why_absent
-from drivers.wire.zmq_channel import MAX_MESSAGE_BYTES, receive_frame, send_frame
+from drivers.wire.zmq_channel import receive_frame, send_frame
 from simulated_radio.server.faults import Faults, FaultyLink
 from simulated_radio.server.responder import IDLE_S, Responder
 
@@ -32,7 +33,7 @@ class ZmqPort:
             # REP is the faster, but only ROUTER can answer a request twice or not at all.
             self._socket = new_socket(
                 zmq.ROUTER if faults else zmq.REP,
-                MAX_MESSAGE_BYTES,
+                MAX_WIRE_MESSAGE_BYTES,
                 rcvtimeo=round(IDLE_S * 1e3),
                 ipv6="[" in endpoint,
                 **curve,

@@ -1,7 +1,8 @@
 """A driver and a policy from "another package", which a test works through the files of a folder.
 
 `puppet:FOLDER` has 32 beams and peaks at the beam in the file `peak`. It hangs while `hang` exists, and
-raises while `fail-device` or `fail-bug` does. Each call is appended to `calls`.
+raises while `fail-device` or `fail-bug` does. While `crawl` does, beams far from the peak take
+0.2 s each. Each call is appended to `calls`.
 """
 
 import time
@@ -22,13 +23,13 @@ _FAILURES = {"device": DeviceError("the cable is out"), "bug": KeyError("oops\x1
 class PuppetRadio:
     def __init__(self, spec):
         self._folder = spec.resolve(spec.target)
-        self._dwell_s = spec.number("dwell", 0.0)
         self.codebook = Codebook.ordered(spec.integer("beams", 32))
         self._obey("open")
 
     def measure(self, beams):
         self._obey(f"measure {beams[0]}")
-        time.sleep(self._dwell_s)
+        if beams[0] > 2 * PEAK and (self._folder / "crawl").exists():
+            time.sleep(0.2)
         peak = self._folder / "peak"
         best = int(peak.read_text() or PEAK) if peak.exists() else PEAK
         return [-40.0 - min(30, 4 * abs(beam - best)) for beam in beams]

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import time
 import urllib.error
@@ -10,6 +11,7 @@ import urllib.request
 from pathlib import Path
 
 from controller.daemon.client import Client, NotRunningError
+from controller.daemon.protocol import socket_address
 from tests.daemon.puppet import ENTRY_POINTS
 
 ROOT = Path(__file__).parents[2]
@@ -86,6 +88,13 @@ class Daemon:
     def events(self, **filters):
         return self.request("history", **filters)["events"][::-1]
 
+    def connect(self):
+        connection = socket.socket(socket.AF_UNIX)
+        connection.settimeout(60)
+        with socket_address(self.socket) as address:
+            connection.connect(address)
+        return connection
+
     def get(self, path):
         """Return the status and body of a page of the HTTP endpoint."""
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -112,6 +121,16 @@ class Daemon:
             return self.request("status")
         except NotRunningError:
             return None
+
+
+def start_slow_sweep(daemon, name, puppet):
+    """Start a sweep of `puppet:FOLDER,beams=256` that would take long, and return its connection."""
+    (puppet / "crawl").touch()
+    before = len(calls(puppet))
+    connection = daemon.connect()
+    connection.sendall(json.dumps({"command": "sweep", "link": name}).encode() + b"\n")
+    until(lambda: "measure 0 measure 1 measure 2 " in " ".join(calls(puppet)[before:]))
+    return connection
 
 
 def calls(puppet):

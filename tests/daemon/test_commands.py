@@ -13,12 +13,11 @@ from rich.console import Console
 from controller.cli import live_view
 from controller.daemon import client, history
 from controller.daemon.client import Client
-from controller.daemon.control import MAX_CLIENTS
 from controller.daemon.protocol import socket_address
 from drivers import BeamctlError, DeviceError, InputError
-from drivers.limits import MAX_CONTROL_REQUEST_BYTES
+from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES
 from tests.daemon.puppet import PEAK
-from tests.daemon.running import Daemon, calls, until
+from tests.daemon.running import Daemon, calls, start_slow_sweep, until
 
 ODD_NAME = '=1+[bold]"é", %s {x}'
 
@@ -42,14 +41,6 @@ def lab(beamctl_path, tmp_path_factory):
 @pytest.fixture
 def on_lab(lab, run):
     return lambda *arguments: run(*arguments, "--config", lab.config)
-
-
-def connect(daemon):
-    connection = socket.socket(socket.AF_UNIX)
-    connection.settimeout(60)
-    with socket_address(daemon.socket) as address:
-        connection.connect(address)
-    return connection
 
 
 def test_status_shows_each_link_and_why_one_is_down(on_lab):
@@ -98,25 +89,37 @@ def test_align_is_recorded_before_it_is_answered(lab, on_lab):
         lab.request("align", link="roof", policy="swep")
 
 
-def test_sweep_only_measures(lab):
+def test_sweep_only_measures(lab, on_lab):
     alignments = lab.link("roof")["alignments"]
-    sweep = lab.request("sweep", link="roof", repeats=2)
+    sweep = json.loads(on_lab("sweep", "--link", "roof", "--repeat", 2, "--json"))
     assert (sweep["ids"], sweep["layout"], sweep["unit"]) == (list(range(32)), "ordered", "dBm")
-    assert [row.index(-40) for row in sweep["rows"]] == [PEAK, PEAK]
+    assert [row.index(-40) for row in sweep["sweeps_db"]] == [PEAK, PEAK]
     made = calls(lab.folder / "roof")
     assert made[len(made) - made[::-1].index("measure 31")] == f"select {PEAK}"
     assert lab.link("roof")["alignments"] == alignments
-    with pytest.raises(InputError, match="at most"):
-        lab.request("sweep", link="roof", repeats=10**9)
+
+
+def test_a_link_s_sweep_describes_its_beams_as_the_device_s_does(daemon, run):
+    devices = {"grid": "sim,beams=4x4", "wide": "sim,beams=32,codebook=wide"}
+    daemon.start(devices)
+    described = ""
+    for name, device in devices.items():
+        of_link, of_device = (
+            [line for line in run("sweep", *source).splitlines() if line.startswith("#")]
+            for source in (("--config", daemon.config, "--link", name), ("--device", device))
+        )
+        assert of_link == of_device
+        described += "".join(of_link)
+    assert all(f"# {key}:" in described for key in ("shape", "probe_only", "azimuth_deg", "floor_db"))
 
 
 def test_a_sweep_ends_when_its_client_leaves(daemon):
     radio = daemon.puppet("radio")
-    daemon.start({"roof": "puppet:radio,dwell=0.005"}).link_when("roof", up=True)
-    with connect(daemon) as connection:
-        connection.sendall(b'{"command": "sweep", "repeats": 30000}\n')
-        until(lambda: calls(radio).count("measure 1") >= 3)
+    daemon.start({"roof": "puppet:radio,beams=256"}).link_when("roof", up=True)
+    before = len(calls(radio))
+    start_slow_sweep(daemon, "roof", radio).close()
     link = daemon.more_rounds("roof")
+    assert "measure 254 measure 255" not in " ".join(calls(radio)[before:])
     assert (link["beam"], link["device_errors"]) == (PEAK, 0)
 
 
@@ -183,14 +186,14 @@ def test_the_trend_shows_fades_and_gaps_but_not_noise():
     ids=lambda line: repr(line[:24]),
 )
 def test_a_malformed_request_gets_an_error(lab, line):
-    with connect(lab) as connection:
+    with lab.connect() as connection:
         connection.sendall(line)
         assert json.loads(connection.makefile("rb").readline())["exit_code"] == 2
     assert "Traceback" not in lab.log
 
 
 def test_stalled_clients_lock_nobody_out(lab):
-    stalled = [connect(lab) for _ in range(2 * MAX_CLIENTS)]
+    stalled = [lab.connect() for _ in range(2 * MAX_CONTROL_CLIENTS)]
     stalled[-1].sendall(b'{"command": ')
     assert lab.more_rounds("roof")["up"]
     assert stalled[0].recv(1) == b""

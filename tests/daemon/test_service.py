@@ -15,7 +15,7 @@ import pytest
 from benchmarks.soak import SimulatedRadio
 from drivers import DeviceError, InputError
 from tests.daemon.puppet import PEAK
-from tests.daemon.running import calls, until
+from tests.daemon.running import calls, start_slow_sweep, until
 from tests.rig.devices import Array, TcpDevice
 
 
@@ -120,6 +120,19 @@ def test_reload_touches_only_what_changed(daemon):
     assert 'link="removed"' not in daemon.get("/metrics")[1]
 
 
+def test_a_command_right_after_a_reload_waits_for_the_radio(daemon):
+    radio = daemon.puppet("radio")
+    daemon.start({"roof": "puppet:radio"}).link_when("roof", up=True)
+    (radio / "hang").touch()
+    daemon.configure({"roof": {"device": "puppet:radio", "seed": 1, "stall_s": 60}})
+    daemon.reload()
+    with daemon.connect() as client, client.makefile("rb") as replies:
+        client.sendall(b'{"command": "align"}\n')
+        daemon.request("status")
+        (radio / "hang").unlink()
+        assert json.loads(replies.read())["result"]["beam"] == PEAK
+
+
 def test_a_bad_reload_keeps_the_old_configuration_and_stays_reachable(daemon, run):
     daemon.start({"roof": "sim,beams=16"})
     good = daemon.config.read_text()
@@ -143,19 +156,19 @@ def test_a_bad_reload_keeps_the_old_configuration_and_stays_reachable(daemon, ru
 
 def test_sigterm_cuts_a_sweep_short_and_closes_even_a_hung_radio(daemon):
     slow, hung = daemon.puppet("slow"), daemon.puppet("hung")
-    daemon.start({"slow": "puppet:slow,dwell=0.005", "hung": {"device": "puppet:hung", "stall_s": 0.2}})
+    (daemon.puppet("unopened") / "hang").touch()
+    links = {"slow": "puppet:slow,beams=256", "unopened": "puppet:unopened"}
+    daemon.start(links | {"hung": {"device": "puppet:hung", "stall_s": 0.2}})
     daemon.link_when("slow", up=True)
     daemon.link_when("hung", up=True)
     (hung / "hang").touch()
     daemon.link_when("hung", state="down")
-    with socket.socket(socket.AF_UNIX) as client:
-        client.connect(str(daemon.socket))
-        before = calls(slow).count("measure 1")
-        client.sendall(b'{"command": "sweep", "link": "slow", "repeats": 10000}\n')
-        until(lambda: calls(slow).count("measure 1") > before + 1)
+    with start_slow_sweep(daemon, "slow", slow):
         assert daemon.stop() == 0
     assert calls(slow)[-2:] == [f"select {PEAK}", "close"]
     assert calls(hung)[-1] == "close"
+    assert "link hung: the radio did not answer in time" in daemon.log
+    assert "link unopened: the radio did not answer in time" not in daemon.log
     assert not daemon.socket.exists()
     assert "Traceback" not in daemon.log
 

@@ -6,8 +6,9 @@ from contextlib import ExitStack, closing
 import pytest
 
 from controller.daemon import http
-from controller.daemon.http import MAX_CLIENTS, HttpEndpoint, Pages, parse_listen
+from controller.daemon.http import HttpEndpoint, Pages, parse_listen
 from drivers.errors import InputError
+from drivers.limits import MAX_HTTP_CLIENTS
 from tests.deploy.stack import fetch, wait_until
 
 PAGES = Pages(lambda: b"answer 42\n", lambda: None, lambda: "roof is down")
@@ -73,11 +74,11 @@ def test_stalled_clients_neither_block_a_scrape_nor_pile_up(monkeypatch):
     before = threading.active_count()
     with ExitStack() as clients:
         with closing(HttpEndpoint("0", PAGES)) as endpoint:
-            for _ in range(2 * MAX_CLIENTS):
+            for _ in range(2 * MAX_HTTP_CLIENTS):
                 clients.enter_context(connect(endpoint)).sendall(b"GET /metrics HTTP/1.1\r\nHost:")
             assert fetch(endpoint.address, "/metrics")[0] == 200
             wait_until(
-                lambda: threading.active_count() <= before + 1 + MAX_CLIENTS, "the oldest to be dropped"
+                lambda: threading.active_count() <= before + 1 + MAX_HTTP_CLIENTS, "the oldest to be dropped"
             )
         wait_until(lambda: threading.active_count() <= before, "close to drop the others")
 

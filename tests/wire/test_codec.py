@@ -5,6 +5,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from drivers import open_radio
+from drivers.limits import MAX_WIRE_BATCH
 from drivers.wire import codec
 from simulated_radio.server.responder import Responder, describe
 from tests.wire.peers import sealed
@@ -48,7 +49,7 @@ def test_readings_come_back_exactly(readings):
 
 @given(st.floats(-200, 100))
 def test_the_largest_batch_fits_a_line(rss_db):
-    text = codec.format_readings([rss_db] * codec.MAX_BATCH)
+    text = codec.format_readings([rss_db] * MAX_WIRE_BATCH)
     assert len(codec.seal(b"65535 OK " + text) + b"\r\n") <= 4096
     assert float(text.split()[0]) == pytest.approx(rss_db, abs=1e-8)
 
