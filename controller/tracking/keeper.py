@@ -119,8 +119,9 @@ class Keeper:
                 return None
             if self.event is Event.WEAK and self.rss_db > recovered_db:
                 self._settle(self.rss_db, "the level is back")
-        dip_db = max(DIP_DB, 3 * evidence.noise_db)
-        if self.rss_db < max(self.level_db - dip_db, lookout.background_db + CONTRAST_DB):
+        if dipped := self.rss_db < self.level_db - max(DIP_DB, 3 * evidence.noise_db):
+            lookout.note_dip()
+        if dipped or self.rss_db < lookout.background_db + CONTRAST_DB:
             watched += lookout.glance()
         # The cap keeps a spike from raising the level so far that the next round looks like a drop.
         self.level_db += LEVEL_WEIGHT * min(self.rss_db - self.level_db, evidence.drop_db)

@@ -16,12 +16,16 @@ SPARE_PROBES = 1.2
 """What a round earns beyond plain following. Scouting gets what searches and confirmations leave."""
 MOST_SAVED_PROBES = 10
 MOST_DEBT_PROBES = 30
+LIGHT_DEBT_PROBES = 6
 SHOULDER_ROUNDS = 4
-"""A sidelobe is followed as smoothly as a main lobe, so this check does not wait until debts are paid."""
+WARY_ROUNDS = 16
+"""A sidelobe is followed as smoothly as a main lobe. So a moving link checks for that so often: while its
+debt is light, and whatever it owes for so long after a dip."""
 GLANCE_PROBES = 5
 GLANCE_ROUNDS = 4
 GLANCE_DEBT_PROBES = 16
-"""A link in doubt may glance round with so many probes, so often, while it owes no more than this."""
+"""A link in doubt may glance round with so many probes, so often (half as often unless its debt is light),
+while it owes no more than this."""
 
 
 class Lookout:
@@ -40,7 +44,7 @@ class Lookout:
         self._earning = max(1 + 2 * len(link.axes), 3) + SPARE_PROBES
         self._saved_probes = 0.0
         self._rounds = 0
-        self._glance_round = 0
+        self._glance_round = self._wary_until_round = 0
         self._turn = 0
         self._index = 0
         self._stride = spread_stride(link.view_size)
@@ -68,18 +72,22 @@ class Lookout:
             # It may have moved on while it was blocked.
             if troubled and (around := self._follower.surroundings(self.lost, (1, 2, 3))):
                 points.append(around[self._rounds % len(around)])
-        if self._rounds % SHOULDER_ROUNDS == 0 and (shoulders := self._follower.shoulders()):
+        wary = self._saved_probes >= -LIGHT_DEBT_PROBES or self._rounds < self._wary_until_round
+        if wary and self._rounds % SHOULDER_ROUNDS == 0 and (shoulders := self._follower.shoulders()):
             points.append(shoulders[self._rounds // SHOULDER_ROUNDS % len(shoulders)])
         elif troubled or self._saved_probes >= 0:
             # With no flanks to probe, their share goes to scouting.
             points += [self._next_scout() for _ in range(1 if self._link.axes else 3)]
         return points
 
+    def note_dip(self) -> None:
+        self._wary_until_round = self._rounds + WARY_ROUNDS
+
     def glance(self) -> list[int]:
         """Return a few points spread over all directions, or none if that would cost too much."""
         if self._rounds < self._glance_round or self._saved_probes < -GLANCE_DEBT_PROBES:
             return []
-        self._glance_round = self._rounds + GLANCE_ROUNDS
+        self._glance_round = self._rounds + GLANCE_ROUNDS * (1 + (self._saved_probes < -LIGHT_DEBT_PROBES))
         return [self._next_direction() for _ in range(GLANCE_PROBES)]
 
     def lose(self, point: int, level_db: float) -> None:

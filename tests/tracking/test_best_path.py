@@ -74,12 +74,12 @@ def test_scouts_climb_the_skirt_of_a_new_path(position):
 
 
 def test_a_moving_link_does_not_stay_on_a_sidelobe():
-    radio = LobeRadio({40: -40}, Codebook.ordered(2_048), width=6)
+    radio = LobeRadio({40: -40}, Codebook.ordered(512), width=6)
     tracker = Tracker(radio, 1.0, policy="sweep")
     for step in range(22):
-        radio.lobes = {40 + step: -40} | ({50 + step: -34} if step > 5 else {})
+        radio.lobes = {40 + step: -44, 52 + step: -38} if step > 5 else {40 + step: -40}
         tracker.step()
-    assert tracker.beam == pytest.approx(71, abs=2)
+    assert tracker.beam == pytest.approx(73, abs=2)
 
 
 def test_a_lobe_narrower_than_the_flanks_is_followed_without_searches():
