@@ -127,7 +127,7 @@ def _report(radio: Radio, result: Alignment) -> dict[str, Any]:
 
 def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     unit = report.get("unit", "dBm")
-    beam = _beam_text(report["beam"], report["rx_beam"])
+    beam = str(report["beam"])
     if report["azimuth_deg"] is not None:
         beam += f" at {report['azimuth_deg']:+.1f} deg"
     if report["elevation_deg"] is not None:
@@ -139,14 +139,14 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
         )
     trips = f"{report['round_trips']} round trip{'' if report['round_trips'] == 1 else 's'}"
     rows = [
-        ("beam", beam),
+        ("beam", _with_receiver(beam, report["rx_beam"])),
         ("RSS", f"{report['rss_db']:.1f} {unit}"),
         ("probes", probes),
         ("time", f"{format_seconds(report['seconds'])} in {trips}"),
         ("policy", report["policy"]),
     ]
     if "loss_db" in report:
-        best = _beam_text(report["best_beam"], report["best_rx_beam"])
+        best = _with_receiver(str(report["best_beam"]), report["best_rx_beam"])
         rows.append(
             ("true best", f"{best} with {report['best_rss_db']:.1f} {unit}, loss {report['loss_db']:.1f} dB")
         )
@@ -158,8 +158,8 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
-def _beam_text(beam: int, rx_beam: int | None) -> str:
-    return str(beam) if rx_beam is None else f"rx {rx_beam}, tx {beam}"
+def _with_receiver(beam: str, rx_beam: int | None) -> str:
+    return beam if rx_beam is None else f"tx {beam}, rx {rx_beam}"
 
 
 def _no_link(report: dict[str, Any]) -> str:
