@@ -11,7 +11,7 @@ from drivers.codebook import Codebook
 
 _FIRST = 4
 _INSIDE_A_LOBE = 3
-_WHILE_QUIET = 8
+_WHILE_QUIET = 5
 _LISTED = 32
 _WIDE_BEAMS = 12  # a wide beam's main lobe holds more serving beams than this
 _TYPICAL_FLOOR = np.float32(1e-3)

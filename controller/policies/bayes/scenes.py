@@ -13,7 +13,7 @@ from controller.policies.bayes.gains import Singles
 _RANGE_DB = 30.0
 _STEP_SIGMAS = 0.75
 _MOST_SIGMA_DB = 6.0
-_CONTRASTS_DB = (1.2, 2.2, 3.3, 4.7, 6.5, 9.0, 13.0, 18.0, 25.0, 40.0)  # peak over floor
+_CONTRASTS_DB = (1.28, 2.4, 3.5, 4.8, 6.5, 9.0, 13.0, 18.0, 25.0, 40.0)  # peak over floor
 _FLOOR_ERROR = 0.2  # in dB for each dB of contrast
 _STATED_FLOOR_ERROR_DB = 0.2
 # A further path relative to the best so far: none to speak of, two harmless, and five that could beat it.
@@ -63,7 +63,7 @@ def _all_contrasts(sigma_db: float) -> Scenes:
         lowest_db = -2 * sigma_db - min(1, contrast_db / 10)
         for peak_db in np.arange(lowest_db, min(contrast_db + 2 * sigma_db, _RANGE_DB), step_db).tolist():
             floor = 10 ** ((peak_db - contrast_db) / 10)
-            scenes.append((10 ** (peak_db / 10) - floor, floor, _FLOOR_ERROR * contrast_db, step_db))
+            scenes.append((10 ** (peak_db / 10) - floor, floor, _FLOOR_ERROR * (contrast_db - 0.5), step_db))
     path, floor_powers, floor_error_db, steps_db = np.array(scenes, np.float32).T.copy()
     return Scenes(path, floor_powers, floor_error_db, steps_db / steps_db.sum())
 

@@ -26,7 +26,7 @@ _RIVAL_MARGIN_DB = 4.0  # a path that seems this much weaker is still measured
 _UNEXPLAINED = 0.003  # readings that favour no further path by less than this show one
 _MOST_PATHS = 4
 # Odds that the patterns are wrong: those that are accepted, and those at which it gives up.
-_DOUBT, _DOUBT_IF_IN_ORDER, _REFUTED = 0.03, 0.3, 1e5
+_DOUBT, _DOUBT_IF_IN_ORDER, _REFUTED = 0.03, 0.15, 1e5
 _MOST_CHECKS = 4
 _RESCALE_DB = 8.0
 _SILENCE_DB = 3.0  # how far below the weakest reading a silent beam is taken to be
