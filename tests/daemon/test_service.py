@@ -122,13 +122,14 @@ def test_reload_touches_only_what_changed(daemon):
 
 def test_a_command_right_after_a_reload_waits_for_the_radio(daemon):
     radio = daemon.puppet("radio")
-    daemon.start({"roof": "puppet:radio"}).link_when("roof", up=True)
+    daemon.start({"roof": {"device": "puppet:radio", "stall_s": 0.1}}).link_when("roof", up=True)
     (radio / "hang").touch()
+    daemon.link_when("roof", state="down")
     daemon.configure({"roof": {"device": "puppet:radio", "seed": 1, "stall_s": 60}})
     daemon.reload()
     with daemon.connect() as client, client.makefile("rb") as replies:
         client.sendall(b'{"command": "align"}\n')
-        daemon.request("status")
+        assert replies.readline() == b"\n", "the command waits, and keeps the connection alive"
         (radio / "hang").unlink()
         assert json.loads(replies.read())["result"]["beam"] == PEAK
 
