@@ -30,9 +30,12 @@ MODULES = (
 )
 
 
+def _source(module: str) -> Path:
+    return Path(__file__).absolute().parent.parent.joinpath(*module.split(".")).with_suffix(".py")
+
+
 def sources() -> dict[str, Path]:
-    root = Path(__file__).absolute().parent.parent
-    return {module: root.joinpath(*module.split(".")).with_suffix(".py") for module in MODULES}
+    return {module: _source(module) for module in MODULES}
 
 
 def source_digest() -> str:
@@ -52,11 +55,14 @@ def plain_python_reason() -> str | None:
 
 
 class _SourceFinder:
-    """Finds the `.py` file of a compiled module, where Python would prefer the binary beside it."""
+    """Finds the `.py` file of any of our modules, where Python would prefer a binary beside it."""
 
     @staticmethod
     def find_spec(name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        return spec_from_file_location(name, sources()[name]) if name in MODULES else None
+        # Not only MODULES: one that was just taken off that list still has its binary.
+        if name.startswith("controller.") and _source(name).is_file():
+            return spec_from_file_location(name, _source(name))
+        return None
 
 
 def guard_against_stale_binaries() -> None:

@@ -7,7 +7,6 @@ again for silent beams that should have been heard, and repeats the leader and i
 from __future__ import annotations
 
 import math
-from importlib import import_module
 from typing import Final
 
 from controller.policies.bounds import Bound, RoughnessBound, SidelobeBound
@@ -203,6 +202,7 @@ class Adaptive:
 def create(problem: Problem) -> Policy:
     if problem.codebook.layout == "grid":
         # Imported on demand, since it needs numpy and its tables.
-        on_grid: Policy = import_module("controller.policies.grid").create(problem)
-        return on_grid
+        from controller.policies.grid import create as create_on_grid
+
+        return create_on_grid(problem)
     return Adaptive(problem)

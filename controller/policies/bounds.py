@@ -111,7 +111,7 @@ class SidelobeBound(Bound):
     def survey(self, probed: Probed, found: bool, exhaustive: bool) -> None:
         leader = probed.leader
         skirt = self._skirt(probed)
-        floor_db = probed.weakest_db + probed.sigma_db - _FLOOR_BELOW_WEAKEST_DB
+        floor_db = min(probed.weakest_db + probed.sigma_db - _FLOOR_BELOW_WEAKEST_DB, leader.level_db)
         if probed.recovered < 0:
             floor_db -= _FLOOR_BELOW_SENSITIVITY_DB
         floor = math.exp(floor_db * NEPERS_PER_DB)

@@ -52,6 +52,9 @@ def test_a_stale_binary_cannot_hide_an_edit(compiled, tmp_path):
     source = tmp_path / "controller" / "loop.py"
     source.write_text(source.read_text().replace("1_000.0", "2_000.0"))
     assert python(show, cwd=tmp_path).startswith("2000.0 sources changed")
+    listing = tmp_path / "controller" / "compiled.py"
+    listing.write_text(listing.read_text().replace('"controller.loop",', ""))
+    assert python(show, cwd=tmp_path).startswith("2000.0 sources changed")
 
 
 def test_version_says_which_build_runs(compiled, beamctl):

@@ -26,7 +26,7 @@ cases = st.fixed_dictionaries(
             st.floats(-100, -20) | st.floats() | st.just(math.nan), min_size=1, max_size=50
         ),
         "max_batch": st.sampled_from([1, 1, 2, 5, 32]),
-        "sigma_db": st.none() | st.floats(0, 30),
+        "sigma_db": st.none() | st.floats(0, 30) | st.floats(0, 1e300),
         "expect_db": st.none() | st.floats(-100, 0),
         "floor_db": st.none() | st.floats(-100, 0),
         "seed": st.integers(-(2**70), 2**70),
