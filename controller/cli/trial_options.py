@@ -1,11 +1,10 @@
 """The options of the commands that run trials of several policies."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
 
 import click
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
+from controller.cli.options import Command
 
 
 def _split(_ctx: click.Context, _param: click.Parameter, values: tuple[str, ...]) -> list[str]:
@@ -26,7 +25,7 @@ def _complete(_ctx: click.Context, _param: click.Parameter, typed: str) -> list[
     return [before + comma + name for name in policy_names() if name.startswith(start)]
 
 
-def policies_option(purpose: str, default: str | None = None) -> Callable[[_Command], _Command]:
+def policies_option(purpose: str, default: str | None = None) -> Callable[[Command], Command]:
     return click.option(
         "--policy",
         "policies",

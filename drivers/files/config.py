@@ -256,7 +256,9 @@ def _describe_one(info: types.Type) -> str:
         return f"a list{_describe_length(info, 'item')}"
     if isinstance(info, types.DictType):
         return f"a mapping{_describe_length(info, 'key')}"
-    return f"one of {', '.join(choices)}" if (choices := _choices(info)) else "text"
+    if len(choices := _choices(info)) > 1:
+        return f"one of {', '.join(choices)}"
+    return ", ".join(choices) or "text"
 
 
 def _describe_length(info: types.StrType | types.CollectionType | types.DictType, noun: str) -> str:
