@@ -65,7 +65,7 @@ def test_a_traceback_before_the_prompt_is_an_error(rig_file, sivers, flat_meter,
     [
         ({"program": "no-such-shell -i"}, "cannot run no-such-shell: .*check `program`"),
         ({"directory": "absent"}, "`directory` .*absent is missing"),
-        ({"program": ["{python}", "absent.py"]}, "ended.* after printing .*absent.py"),
+        ({"program": ["{python}", "deep/" * 30 + "absent.py"]}, "ended.*absent.py.*No such file"),
         ({"prompt": "$ ", "boot_s": 0.3}, r"but no prompt '\$ ' in 0.3 s"),
     ],
 )

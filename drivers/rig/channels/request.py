@@ -77,5 +77,6 @@ def text_lines(data: bytes) -> list[str]:
 
 
 def quoted(lines: Sequence[str]) -> str:
-    """Return the end of a reply, fit for an error message."""
-    return repr(" | ".join(line[:120] for line in lines[-2:])) if lines else "nothing"
+    """Return the end of a reply, fit for an error message. A long line keeps its end, where the cause is."""
+    shown = [line if len(line) <= 120 else f"{line[:50]}...{line[-70:]}" for line in lines[-2:]]
+    return repr(" | ".join(shown)) if lines else "nothing"
