@@ -9,6 +9,7 @@ from pathlib import Path
 from controller.evaluation.trials import run_trials
 from drivers import open_radio
 
+SEED = 2  # its channels had no part in choosing any constant
 BORESIGHT_DBM = -40.7
 SIMULATED = [
     ("beams=64,paths=2", {}),
@@ -44,7 +45,7 @@ def main():
     print(f"{'case':64} probes    hits   exact  mean loss")
     for name, device, told in cases:
         with open_radio(device) as radio:
-            found = run_trials(radio, arguments.policy, arguments.trials, seed=1, **told)
+            found = run_trials(radio, arguments.policy, arguments.trials, seed=SEED, **told)
         label = " ".join([name, *(f"{key}={value}" for key, value in told.items())])
         print(
             f"{label:64} {found.mean_probes.value:6.1f} {found.hit_rate.value:7.2%} "
