@@ -155,6 +155,7 @@ def import_(
     """
     from drivers.codebook.importing import Import
 
+    _protect(out, file, patterns)
     size = _size("--elements", elements) if elements else None
     imported = Import(file, patterns, unit, size, spacing, layout, _items(only), _items(probe_only))
     _save(imported.codebook(), out, as_json)
@@ -183,8 +184,7 @@ def export(file: Path, unit: str, bits: int | None, out: Path) -> None:
     from drivers.codebook import Codebook
     from drivers.codebook.save import export_phases
 
-    if out.resolve() == file.resolve():
-        raise InputError(f"--out {out} is the codebook itself, which would be lost; give another name")
+    _protect(out, file)
     export_phases(Codebook.load(file), out, unit, bits or 0)
     click.echo(f"wrote {out}")
 
@@ -230,6 +230,11 @@ def plot(file: Path, beams: tuple[int, ...], out: Path) -> None:
 for _subcommand in command.commands.values():
     # `main` adds --debug to this group, where it would have to stand before the subcommand.
     click.option("--debug", is_flag=True, expose_value=False, hidden=True)(_subcommand)
+
+
+def _protect(out: Path, *sources: Path | None) -> None:
+    if any(source is not None and source.resolve() == out.resolve() for source in sources):
+        raise InputError(f"--out {out} is the codebook itself, which would be lost; give another name")
 
 
 def _size(option: str, text: str) -> tuple[int, int]:

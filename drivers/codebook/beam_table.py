@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 
 from drivers.codebook.assemble import Draft
-from drivers.codebook.entries import ROLE_COLUMNS, Entries, check_version
+from drivers.codebook.entries import GAIN_NAMES, ROLE_COLUMNS, Entries, check_version
 from drivers.codebook.model import Layout
 from drivers.codebook.radiation import Complexes, Floats, parse_size
 from drivers.errors import InputError
@@ -18,6 +18,7 @@ from drivers.options import Options
 SETTINGS_MARK = "beamctl codebook"
 _PHASE = re.compile(r"(?:ant|antenna|element|phase)(\d{1,5})")
 _AMPLITUDE = re.compile(r"(?:amp|amplitude)(\d{1,5})")
+_GUARD = re.compile(r"^'(?=\s*[-+=@])")  # written before text that a spreadsheet would take for a formula
 _ROW_NUMBERS = re.compile(r"|Unnamed: \d+")
 
 
@@ -36,9 +37,14 @@ def read_beam_table(table: Table, phase_unit: str | None) -> Draft:
         entries = Entries(named.values())
         if not (phases or entries.has("id", "azimuth")):
             raise InputError("a codebook needs a column named id or azimuth, or phases as ant1, ant2, ...")
+        if not (phases or entries.has("id")) and table.column(*GAIN_NAMES) is not None:
+            raise InputError(
+                "this looks like one beam's pattern; name the folder that has a file for each beam\n"
+                "or, if each row is a beam, add an id column"
+            )
         for row in table.rows:
             line = row.line
-            entries.add({name: row.cells[index] for index, name in named.items()})
+            entries.add({name: _GUARD.sub("", row.cells[index]) for index, name in named.items()})
         line = None
         draft = entries.draft()
         _apply_settings(draft, table.comments)

@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 ID_NAMES = ("id", "deviceid", "beamid", "sectorid", "beam", "sector", "beamindex", "index")
 AZIMUTH_NAMES = ("azimuth", "az", "angle", "pan")
 ELEVATION_NAMES = ("elevation", "el", "tilt")
+GAIN_NAMES = ("gain", "snr_mean", "snr", "rss", "rssi", "power", "pattern")
 ROLE_COLUMNS: dict[Role, str] = {"excluded": "excluded", "omni": "omni", "probe": "probe_only"}
 _MEANINGS = {
     "id": ID_NAMES,

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.codebook.assemble import Draft
-from drivers.codebook.entries import AZIMUTH_NAMES, ELEVATION_NAMES, ID_NAMES, angle_scale
+from drivers.codebook.entries import AZIMUTH_NAMES, ELEVATION_NAMES, GAIN_NAMES, ID_NAMES, angle_scale
 from drivers.codebook.model import Beam
 from drivers.codebook.radiation import NULL_DB, Floats, Patterns
 from drivers.files.arrays import read_arrays
@@ -17,7 +17,6 @@ from drivers.files.table import Row, Table, read_table
 from drivers.files.text import FilePath, file_error, list_folder
 from drivers.limits import MAX_FILE_NUMBERS
 
-_GAIN_NAMES = ("gain", "snr_mean", "snr", "rss", "rssi", "power", "pattern")
 _BEAM_COLUMN = re.compile(r"(?:beam|sector|b)?(\d{1,9})")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _FEWEST_DIRECTIONS = 4
@@ -34,11 +33,11 @@ def holds_patterns(table: Table) -> bool:
     if id_column is None:
         return len(_beam_columns(table)) > 1
     beams = len({row.cells[id_column] for row in table.rows})
-    return table.column(*_GAIN_NAMES) is not None and 0 < beams * _FEWEST_DIRECTIONS <= len(table.rows)
+    return table.column(*GAIN_NAMES) is not None and 0 < beams * _FEWEST_DIRECTIONS <= len(table.rows)
 
 
 def read_pattern_table(table: Table) -> Draft:
-    id_column, gain_column = table.column(*ID_NAMES), table.column(*_GAIN_NAMES)
+    id_column, gain_column = table.column(*ID_NAMES), table.column(*GAIN_NAMES)
     if id_column is None or gain_column is None:
         columns = _beam_columns(table).items()
         return _join(
@@ -59,7 +58,7 @@ def read_pattern_folder(folder: FilePath) -> Draft:
             if int(numbers[-1]) in samples:
                 raise file_error(path, None, f"is a second file for beam {int(numbers[-1])}; move one away")
             table = read_table(path)
-            gain_column = 1 if table.header is None and table.width == 2 else table.column(*_GAIN_NAMES)
+            gain_column = 1 if table.header is None and table.width == 2 else table.column(*GAIN_NAMES)
             if gain_column is None or (table.header and table.column(*AZIMUTH_NAMES) is None):
                 raise table.error(table.header_line, "a pattern needs the columns azimuth and gain_db")
             samples[int(numbers[-1])] = _samples(table, table.rows, gain_column)

@@ -13,6 +13,7 @@ from drivers.codebook.beam_table import SETTINGS_MARK
 from drivers.codebook.entries import FORMAT_VERSION, ROLE_COLUMNS
 from drivers.codebook.model import Beam, Codebook
 from drivers.codebook.radiation import Floats, Patterns, Weights, quantise
+from drivers.codebook.yaml_file import YAML_SUFFIXES
 from drivers.errors import InputError
 from drivers.files.text import FilePath, file_error
 from drivers.files.writing import csv_text, write_csv, write_file
@@ -33,6 +34,8 @@ def export_phases(codebook: Codebook, path: FilePath, unit: str, bits: int) -> N
         raise InputError(
             "this codebook has no phases to export; `beamctl codebook make` creates one that has"
         )
+    if Path(path).suffix.lower() in YAML_SUFFIXES:
+        raise file_error(path, None, "phases are exported as a CSV table; end the name in .csv")
     if unit == "code" and not bits:
         raise InputError("--unit code needs the resolution of the phase shifters; add --bits")
     weights = codebook.radiation.of(sorted(beam.id for beam in codebook.beams if beam.role != "excluded"))

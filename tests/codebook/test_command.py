@@ -73,3 +73,16 @@ def test_a_mistake_is_named_and_writes_nothing(run, tmp_path, line, message):
     (tmp_path / "ids.csv").write_text("id\n1\n2\n")
     assert message in run(f"codebook {line}", code=2).stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["id\n1\n2\n"]
+
+
+def test_import_does_not_write_over_its_source(run, tmp_path):
+    table = "id,azimuth\n1,-10\n2,0\n3,10\n"
+    (tmp_path / "beams.csv").write_text(table)
+    assert "would be lost" in run("codebook import beams.csv --only 1-2 -o ./beams.csv", code=2).stderr
+    assert (tmp_path / "beams.csv").read_text() == table
+
+
+def test_export_does_not_put_a_table_in_a_yaml_file(run, tmp_path):
+    run("codebook make dft --elements 4 -o made.csv")
+    assert "end the name in .csv" in run("codebook export made.csv -o phases.yaml", code=2).stderr
+    assert not (tmp_path / "phases.yaml").exists()

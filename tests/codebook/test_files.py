@@ -183,3 +183,15 @@ def test_the_shipped_examples_load():
 def test_published_files_load_as_they_are(measured_data, name, layout, serving, probing):
     codebook = Codebook.load(measured_data / name)
     assert (codebook.layout, len(codebook), len(codebook.probe_ids)) == (layout, serving, probing)
+
+
+def test_one_beams_pattern_is_not_taken_for_a_beam_table(load):
+    with pytest.raises(InputError, match="one beam's pattern"):
+        load("pan_rad,snr_mean\n-0.2,3\n-0.1,9\n0,14\n0.1,8\n")
+    assert load("id,azimuth,gain\n1,-10,3\n2,10,4\n").beam(2).columns == {"gain": "4"}
+
+
+def test_free_columns_that_look_like_formulas_survive_saving(load, tmp_path):
+    save_codebook(load("id,command\n1,@A1\n2,=7\n3,'a'\n"), tmp_path / "saved.csv")
+    saved = Codebook.load(tmp_path / "saved.csv")
+    assert [beam.columns["command"] for beam in saved.beams] == ["@A1", "=7", "'a'"]
