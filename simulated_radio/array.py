@@ -10,7 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.codebook import Codebook
-from drivers.codebook.radiation import Geometry, Patterns, Weights, parse_size, quantise, to_cosines
+from drivers.codebook.radiation import (
+    Complexes,
+    Geometry,
+    Patterns,
+    Weights,
+    parse_size,
+    quantise,
+    to_cosines,
+)
 from drivers.errors import InputError
 from drivers.limits import MAX_SIMULATED_BEAMS
 from drivers.spec import DeviceSpec
@@ -69,7 +77,7 @@ class PhasedArray(Array):
         self,
         codebook: Codebook,
         geometry: Geometry,
-        weights: NDArray[np.complex128] | None,
+        weights: Complexes | None,
         phase_error_deg: float,
     ) -> None:
         super().__init__(codebook)
@@ -92,8 +100,9 @@ class PhasedArray(Array):
         n = len(self._elements)
         if self._weights is not None:
             phases = self._errors_rad - self._geometry.phases_rad(*to_cosines(*_angles(paths)))
-            amplitudes: NDArray[np.complex128] = self._weights @ np.exp(1j * phases.T) / n
-            return amplitudes
+            # In another precision, the product would first copy all the weights.
+            arriving = np.exp(1j * phases.T).astype(self._weights.dtype)
+            return np.asarray(self._weights @ arriving / n, np.complex128)
         spatial = np.sin(np.radians([path.azimuth_deg for path in paths]))
         phases = self._errors_rad[:, None] - np.pi * np.outer(self._elements, spatial)
         # Ideal DFT weights are an inverse FFT, once beam 0's own phase slope is taken out.

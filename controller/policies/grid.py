@@ -11,9 +11,10 @@ import math
 import numpy as np
 
 from controller.policies.adaptive import CONFIRMATIONS
-from controller.policies.contest import Contest, Floats, is_expected
+from controller.policies.contest import Contest, is_expected
 from controller.policies.problem import Policy, Problem
 from controller.policies.tally import Tally
+from drivers.codebook.radiation import Floats
 
 _PERIOD = 8
 _PERIOD_WITH_SIDELOBES = 10

@@ -4,6 +4,7 @@ import math
 from statistics import median_low
 
 _TYPICAL_SIGMA_DB = 1.5
+_TYPICAL_REPEATS = 0.3
 _LEAST_SIGMA_DB, _MOST_SIGMA_DB = 0.1, 30.0
 _SPIKE_SIGMAS = 6.0
 _SPIKE_DB = 2.0
@@ -23,9 +24,9 @@ class Tally:
         """As given, or as the repeats so far show it."""
         self._estimating = sigma_db is None
         self._heard_db: dict[int, list[float]] = {}
-        # A typical value counts as one repeat, so that a few readings that happen to agree cannot mislead.
-        self._squares = _TYPICAL_SIGMA_DB**2
-        self._repeats = 1
+        # A typical value counts as part of a repeat, lest a few readings that happen to agree mislead.
+        self._squares = _TYPICAL_REPEATS * _TYPICAL_SIGMA_DB**2
+        self._repeats = _TYPICAL_REPEATS
 
     def add(self, beam: int, rss_db: float) -> None:
         self.readings.append((beam, rss_db))
@@ -47,6 +48,14 @@ class Tally:
         middle_db = median_low(heard_db)
         usual_db = [level_db for level_db in heard_db if abs(level_db - middle_db) < reach_db]
         self.means_db[beam] = sum(usual_db) / len(usual_db)
+
+    def may_be_lost(self, beam: int, expected_db: float) -> bool:
+        """Whether a beam's only probe brought nothing, although it should be well above what was heard."""
+        return (
+            beam not in self.means_db
+            and self.counts.get(beam) == 1
+            and expected_db > self.lowest_db + 2 * self.sigma_db
+        )
 
     def strongest(self, serving: int) -> int:
         """Return the strongest of the first `serving` beams."""

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
 from drivers.codebook.model import Beam, Codebook, Layout, Role
-from drivers.codebook.radiation import Floats, Geometry, Weights, quantise, to_angles, to_cosines
+from drivers.codebook.radiation import Floats, Geometry, Weights, round_phases, to_angles, to_cosines
 from drivers.errors import InputError
 from drivers.limits import MAX_FILE_NUMBERS
 
+_BEAMS_AT_ONCE = 16
+_MOST_DOUBLES = 4_000_000  # more weights than this are kept in single precision
 _SPLIT = 4  # each level of wide beams has this many times the beams of the one before
 
 
@@ -23,7 +26,8 @@ class Design:
         self._u, self._v = u, v
         self._layout: Layout = "grid" if min(u.shape) > 1 else line
         self._beams: list[Beam] = []
-        self._phases_rad: list[Floats] = []
+        self._groups: list[tuple[Floats, Floats, Floats | float]] = []
+        """Where some beams point, and the phases that they add to those which steer there."""
         self._add("serve", u.ravel(), v.ravel())
 
     @classmethod
@@ -69,26 +73,35 @@ class Design:
     def add_random_beams(self, count: int) -> None:
         """Add probe-only beams with pseudo-random phases, the same ones on every run."""
         self._beams += [Beam(len(self._beams) + index, role="probe") for index in range(count)]
-        self._phases_rad.append(
-            np.random.default_rng(0).uniform(0, 2 * np.pi, (count, self._geometry.elements))
-        )
+        phases_rad = np.random.default_rng(0).uniform(0, 2 * np.pi, (count, self._geometry.elements))
+        self._groups += [(np.zeros(1), np.zeros(1), row) for row in phases_rad]
 
     def weights(self) -> Weights:
-        values = np.empty((len(self._beams), self._geometry.elements), complex)
-        for row, phases in zip(values, (row for block in self._phases_rad for row in block), strict=True):
-            row[:] = quantise(np.exp(1j * phases), self._bits)
+        shape = (len(self._beams), self._geometry.elements)
+        single = shape[0] * shape[1] > _MOST_DOUBLES
+        values = np.empty(shape, np.complex64 if single else complex)
+        for row, phases_rad in zip(values, self._phases_rad(), strict=True):
+            settable = round_phases(phases_rad, self._bits) if self._bits else phases_rad
+            angles = (settable - 2 * np.pi * np.rint(settable / (2 * np.pi))).astype(row.real.dtype)
+            row.real, row.imag = np.cos(angles), np.sin(angles)
         return Weights(tuple(range(len(values))), values, self._geometry)
 
     def codebook(self) -> Codebook:
         shape = (self._u.shape[0], self._u.shape[1]) if self._layout == "grid" else None
         return Codebook(self._beams, self._layout, shape, self.weights())
 
+    def _phases_rad(self) -> Iterator[Floats]:
+        for u, v, added_rad in self._groups:
+            for start in range(0, len(u), _BEAMS_AT_ONCE):
+                block = slice(start, start + _BEAMS_AT_ONCE)
+                yield from self._geometry.phases_rad(u[block], v[block]) + added_rad
+
     def _add(self, role: Role, u: Floats, v: Floats, spread_rad: Floats | float = 0.0) -> None:
         for azimuth, elevation in np.column_stack(to_angles(u, v)).tolist():
             self._beams.append(
                 Beam(len(self._beams), azimuth, elevation if self._geometry.rows > 1 else None, role)
             )
-        self._phases_rad.append(self._geometry.phases_rad(u, v) + spread_rad)
+        self._groups.append((u, v, spread_rad))
 
     def _levels(self, elements: int, cosines: Floats) -> list[tuple[Floats, float]]:
         """Return the centres and the width of each level's sectors along one axis."""

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from drivers.limits import MAX_ARRAY_ELEMENTS
 
 Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[Any]
+"""In double precision, or for very large tables in single."""
 
 NULL_DB = -100.0
 """Stands for a perfect null, whose gain in dB is not finite."""
@@ -63,13 +65,19 @@ def to_angles(u: Floats, v: Floats) -> tuple[Floats, Floats]:
     return np.degrees(np.arcsin(np.clip(u / np.cos(elevation), -1, 1))), np.degrees(elevation)
 
 
-def quantise(weights: Complexes, bits: int) -> Complexes:
-    """Round each phase to what a phase shifter of `bits` can set; 0 bits is an ideal one."""
-    if not bits:
-        return weights
+def round_phases(phases_rad: Floats, bits: int) -> Floats:
+    """Round each phase to what a phase shifter of `bits` can set."""
     step = 2 * np.pi / 2**bits
     # The nudge sends a phase that lies halfway between two steps the same way on every platform.
-    rounded: Complexes = np.abs(weights) * np.exp(1j * step * np.round(np.angle(weights) / step + 1e-6))
+    rounded: Floats = step * np.round(phases_rad / step + 1e-6)
+    return rounded
+
+
+def quantise(weights: Complexes, bits: int) -> Complexes:
+    """Round the phases of weights; 0 bits is an ideal phase shifter."""
+    if not bits:
+        return weights
+    rounded: Complexes = np.abs(weights) * np.exp(1j * round_phases(np.angle(weights), bits))
     return rounded
 
 
@@ -120,12 +128,23 @@ class Weights:
             return self
         return Weights(tuple(ids), self.values[_rows(self.ids, ids)], self.geometry)
 
-    def patterns(self, oversampling: int, shift: tuple[float, float] = (0.0, 0.0)) -> Patterns:
-        """Return the array factors at so many directions a beam width, evenly spaced in their cosines.
+    def patterns(self, oversampling: int) -> Patterns:
+        """Return the array factors at so many directions a beam width."""
+        directions = Directions(self.geometry, oversampling)
+        gain_db = np.empty((len(self.ids), len(directions.u)))
+        for start in range(0, len(self.ids), _BEAMS_AT_ONCE):
+            block = slice(start, start + _BEAMS_AT_ONCE)
+            gain_db[block] = directions.gain_db(self.values[block], NULL_DB)
+        return Patterns(self.ids, gain_db, *to_angles(directions.u, directions.v))
 
-        `shift` moves every direction by these shares of a step, along the rows and along the columns.
-        """
-        geometry = self.geometry
+
+class Directions:
+    """So many directions a beam width, evenly spaced in their cosines `u` and `v`.
+
+    `shift` moves every direction by these shares of a step, along the rows and along the columns.
+    """
+
+    def __init__(self, geometry: Geometry, oversampling: int, shift: tuple[float, float] = (0, 0)) -> None:
         sizes = [1 if count == 1 else count * oversampling for count in (geometry.rows, geometry.columns)]
         (rows, v), (columns, u) = (_visible_bins(size, geometry.spacing) for size in sizes)
         row, column = np.nonzero(np.hypot(u, v[:, None]) <= 1)
@@ -133,16 +152,23 @@ class Weights:
             share / (size * geometry.spacing) if size > 1 else 0.0
             for share, size in zip(shift, sizes[::-1], strict=True)
         )
-        slope = np.exp(-1j * geometry.phases_rad(shift_u, shift_v))
-        gain_db = np.empty((len(self.ids), len(row)))
-        for start in range(0, len(self.ids), _BEAMS_AT_ONCE):
-            block = slice(start, start + _BEAMS_AT_ONCE)
-            spectra = np.fft.fft2(
-                (self.values[block] * slope).reshape(-1, geometry.rows, geometry.columns), sizes
-            )
-            amplitudes = np.abs(spectra[:, rows[row], columns[column]]) / geometry.elements
-            gain_db[block] = 20 * np.log10(np.maximum(amplitudes, 10 ** (NULL_DB / 20)))
-        return Patterns(self.ids, gain_db, *to_angles(u[column] + shift_u, v[row] + shift_v))
+        self.u, self.v = u[column] + shift_u, v[row] + shift_v
+        self._geometry = geometry
+        self._sizes = sizes
+        self._bins = rows[row] * sizes[1] + columns[column]
+        self._slope = np.exp(-1j * geometry.phases_rad(shift_u, shift_v)) / geometry.elements
+
+    def gain_db(self, values: Complexes, deepest_db: float) -> Floats:
+        """Return the array factors (beams x directions) of these weights, in their own precision."""
+        spectra = values * self._slope.astype(values.dtype)
+        spectra = spectra.reshape(-1, self._geometry.rows, self._geometry.columns)
+        for axis, size in enumerate(self._sizes, 1):
+            if size > 1:
+                # With a scale of its own, numpy keeps to single precision, which is several times faster.
+                spectra = np.fft.fft(spectra, size, axis, norm="ortho") * size**0.5
+        amplitudes = np.abs(spectra).reshape(len(values), -1).take(self._bins, axis=1)
+        gain_db: Floats = 20 * np.log10(np.maximum(amplitudes, 10 ** (deepest_db / 20)))
+        return gain_db
 
 
 def _visible_bins(size: int, spacing: float) -> tuple[NDArray[np.int64], Floats]:

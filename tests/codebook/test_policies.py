@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from controller import Problem, Tracker, align
 from controller.evaluation.trials import run_trials
 from controller.policies import grid
 from controller.policies.auto import policy_for
+from controller.policies.bayes.gains import Gains
 from controller.policies.bayes.policy import Bayes
 from drivers import Codebook, InputError, open_radio
 from drivers.codebook.design import Design
@@ -217,3 +219,38 @@ def test_any_readings_end_on_a_serving_beam_and_repeat(name, readings_db, batch,
         assert policy.best() in range(len(codebook))
         runs.append((probes, policy.best()))
     assert runs[0] == runs[1]
+
+
+def test_lost_probes_cost_few_hits():
+    with open_radio(WIDE) as radio:
+        measure, rng = radio.measure, np.random.default_rng(0)
+        radio.measure = lambda beams: np.where(rng.random(len(beams)) < 0.1, np.nan, measure(beams))
+        found = run_trials(radio, "auto", 300, seed=2)
+    assert found.mean_probes.value <= 21
+    assert found.hit_rate.value >= 0.96
+
+
+def test_a_flat_recording_without_noise_is_not_taken_at_its_word(measured_data):
+    folder = measured_data / "deepsense"
+    sweeps = f"{folder}/scenario6_unit1_pwr_60ghz_1-915.npy,unit=linear"
+    probes, hits = figures(f"replay:{sweeps},codebook={folder}/patterns.npz")
+    assert probes <= 14
+    assert hits >= 0.96
+
+
+def test_an_absurd_sigma_gives_a_sweep():
+    with open_radio("sim,beams=32,codebook=wide,sigma=0") as radio:
+        result = align(radio, sigma_db=1e9)
+        assert sorted(result.probed_beams) == list(radio.codebook.ids)
+        assert result.beam == radio.true_rss_db().argmax()
+
+
+def test_tables_take_little_more_memory_to_build_than_to_keep():
+    codebook = designed(Geometry(1024), wide=True)
+    tracemalloc.start()
+    try:
+        gains = Gains(codebook)
+        kept_bytes, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert gains.power.nbytes < kept_bytes < peak_bytes < 1.6 * kept_bytes

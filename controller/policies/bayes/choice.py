@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from controller.policies.bayes.gains import PATTERN_ERROR_DB, Singles
+from controller.policies.bayes.cells import Singles
+from controller.policies.bayes.gains import PATTERN_ERROR_DB
 from controller.policies.bayes.posterior import DB
 
 _HALF_SETTLED_CHI2 = 12.0
 _STILL_ALIKE = 0.35
 _TAKEN = 1e6
+_ONE = np.array(1, np.float32)
 
 
 def worth_of_reading(sigma_db: float, count: int) -> float:
@@ -25,18 +27,19 @@ def most_telling(ratios: Singles, worth: Singles | float, count: int, ahead: boo
 
     With `ahead`, a single beam that would leave much open gets a second, which saves a decision.
     """
-    alike = np.log(ratios, out=ratios)
+    alike = np.log(ratios, ratios)
     alike *= alike
     alike *= worth
-    alike += 1
-    np.reciprocal(alike, out=alike)
-    open_pairs = np.full(len(alike), 1 / len(alike), np.float32)
+    alike += _ONE
+    np.divide(_ONE, alike, alike)
+    open_pairs = np.empty(len(alike), np.float32)
+    open_pairs.fill(1 / len(alike))
     beams: list[int] = []
     while True:
-        left = open_pairs @ alike
+        left = open_pairs.dot(alike)
         beam = int(left.argmin())
         beams.append(beam)
-        wanted = max(count, 2) if ahead and left[beam] > _STILL_ALIKE else count
+        wanted = max(count, 2) if ahead and left.item(beam) > _STILL_ALIKE else count
         if len(beams) >= min(wanted, len(left)):
             return beams
         open_pairs *= alike[:, beam]

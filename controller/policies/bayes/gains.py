@@ -2,36 +2,31 @@
 
 from __future__ import annotations
 
-from itertools import product
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.policies.bayes.cells import SPREADS_DB, Singles, blocks, cell_gains
 from drivers.codebook import Codebook
-from drivers.codebook.design import Design
-from drivers.codebook.radiation import Geometry, Patterns, Weights
 
-Singles = NDArray[np.floating[Any]]
-"""Kept in single precision, which halves the time of most steps."""
-
-LEVELS_DB = (-5.0 * np.expm1(np.arange(28) / 11.2)).astype(np.float32)
+_FIRST_STEPS_DB, _STEPS_TO_WIDEN = 5.0, 11.2
+LEVELS_DB = (-_FIRST_STEPS_DB * np.expm1(np.arange(28) / _STEPS_TO_WIDEN)).astype(np.float32)
 """Gains are rounded to these steps below the peak, which are finest at the top."""
 PATTERN_ERROR_DB = 1.1  # how far a known main lobe is taken to be from the truth
-CLUTTER_RANGE_DB = (-70, 16)  # relative to the strongest path, in steps of 1 dB
+CLUTTER_RANGE_DB = (-110, 76)  # relative to the strongest path, in steps of 1 dB
+FURTHER = 10 ** (np.array([-40, -11, -6.5, -2, 1.5, 5, 9, 13], np.float32) / 10)
+"""A further path beside the best so far: none to speak of, two harmless, and five that could beat it."""
 MOST_DRAWS = 256
 _MOST_SCENES = 192
 
 _ERROR_A_DB_DOWN = 0.02
+_STUDENT_7 = 0.385 * 7**4
 # Paths that are not known yet: how many there are on average, and how far below the strongest.
 _OTHER_PATHS, _OTHER_LOSS_DB, _OTHER_SPREAD_DB = 1.5, 9.0, 4.0
-# How much a gain varies within a cell is rounded to one of these.
-_SPREADS_DB = np.array([0.0, 1.5, 3.0, 6.0], np.float32)
-_SPREAD_EDGES_DB = (0.9, 2.2, 4.3)
+_COVERED = 2  # a direction is well covered where the best beam is within this factor of the highest gain
 _FAR_DOWN_DB = -25.0
-_DEEPEST_DB = -60.0
-_WITHIN_A_CELL = (-0.3, 0.03, 0.36)  # off centre, where a DFT beam's null is exact
-_MEASURED_DIRECTIONS = 200
 _LARGE_TABLE = 100_000
 
 
@@ -42,42 +37,52 @@ class Gains:
     """
 
     def __init__(self, codebook: Codebook) -> None:
-        gain_db, spread_db = _cells(codebook)
+        gain_db, codes = cell_gains(codebook)
         serving = len(codebook)
-        gain_db -= gain_db[:serving].max()
-        best_db = gain_db[:serving].max(axis=0)
-        self.peak_db: Singles = gain_db.max(axis=1)
-        self.power: Singles = np.ascontiguousarray(10 ** (gain_db.T / 10))
-        """Cells x beams, relative to the highest gain of a serving beam."""
-        self.best_beam = gain_db[:serving].argmax(axis=0)
+        gain_db -= gain_db[:, :serving].max()
+        self.best_beam, runner_up = _two_best(gain_db[:, :serving])
+        best_db = gain_db[np.arange(len(gain_db)), self.best_beam]
+        self.peak_db: Singles = gain_db.max(axis=0)
+        self.peaks_db: list[float] = self.peak_db.tolist()
         self.best_power: Singles = 10 ** (best_db / 10)
-        self.shortfall = _nearest_level(gain_db[:serving] - best_db)
-        """Serving beams x cells: the index in `LEVELS_DB` of how far a beam is below the cell's best."""
         # A link is less likely to lie where no serving beam points.
-        prior = np.minimum(1, 4 * self.best_power)
+        prior = np.minimum(1, _COVERED * self.best_power) ** 2
         self.prior: Singles = prior / prior.sum()
         self.usual_best_power = float(self.best_power @ self.prior)
         self.large = gain_db.size > _LARGE_TABLE
         """Whether decisions take long enough for the search to make fewer of them."""
         self.ones = np.ones_like(self.prior)
-        self.agree_with_order = _agree_with_order(codebook, gain_db[:serving], self.prior)
+        self.scene_ones = np.ones(_MOST_SCENES, np.float32)
+        self.agree_with_order = _agree_with_order(codebook, np.abs(self.best_beam - runner_up), self.prior)
         """Whether the patterns bear out the codebook's angle order, and so cannot have been mixed up."""
 
-        codes = _nearest_level(gain_db) * np.uint8(len(_SPREADS_DB))
-        # Far down, the pattern's own error outweighs a small spread, and fewer classes are quicker.
-        spread_db[(gain_db < _FAR_DOWN_DB) & (spread_db < _SPREAD_EDGES_DB[1])] = 0
-        for edge_db in _SPREAD_EDGES_DB:
-            codes += spread_db > edge_db
+        self.shortfall = np.empty((serving, len(gain_db)), np.uint8)
+        """Serving beams x cells: the index in `LEVELS_DB` of how far a beam is below the cell's best."""
+        for block in blocks(len(codes)):
+            block_db, spreads = gain_db[:, block].T.copy(), codes[block]
+            shortfall = self.shortfall[block]
+            shortfall[:] = _nearest_level(block_db[: len(shortfall)] - best_db)
+            # Far down, the pattern's own error outweighs a small spread, and fewer classes are quicker.
+            spreads *= (block_db >= _FAR_DOWN_DB) | (spreads > 1)
+            spreads += _nearest_level(block_db) * np.uint8(len(SPREADS_DB))
+        gain_db *= math.log(10) / 10
+        self.power: Singles = np.exp(gain_db, out=gain_db)
+        """Cells x beams, relative to the highest gain of a serving beam."""
+
         shares = np.array([np.bincount(row, self.prior, 256) for row in codes])
         used = shares.any(axis=0)
         shares = shares[:, used]
-        self.classes: NDArray[np.uint8] = (used.cumsum() - 1).astype(np.uint8)[codes]
+        renumbered = (used.cumsum() - 1).astype(np.uint8)
+        for row in codes:
+            row[:] = renumbered.take(row)
+        self.classes = codes
         """Beams x cells."""
-        level, spread = np.divmod(np.flatnonzero(used), len(_SPREADS_DB))
+        level, spread = np.divmod(np.flatnonzero(used), len(SPREADS_DB))
         level_db = LEVELS_DB[level, None]
         self.class_power: Singles = 10 ** (level_db / 10)
-        self.class_error_db: Singles = np.hypot(error_db(level_db), _SPREADS_DB[spread, None])
-        self.class_spread_db = _SPREADS_DB[spread]
+        self.class_error: Singles = self.class_power * np.hypot(error_db(level_db), SPREADS_DB[spread, None])
+        """In dB, times the class's power."""
+        self.class_spread_db2 = SPREADS_DB[spread] ** 2
         self.class_shares: Singles = shares.mean(axis=0).astype(np.float32)
         self.clutter = _clutter(shares, level_db)
 
@@ -86,6 +91,19 @@ class Gains:
         self.quantiles: Singles = (np.outer([5**0.5 / 2 - 0.5, 2**0.5], steps + 0.5) % 1).astype(np.float32)
         waits = np.random.default_rng(0).standard_exponential((len(steps), _MOST_SCENES), np.float32)
         self.lots: Singles = 1 / (waits + 1e-6)
+        self._masks: dict[int, Singles] = {}
+
+    def prior_mass(self, scene_prior: Singles) -> Singles:
+        """Return the prior of each cell and scene."""
+        mass: Singles = self.prior[:, None].dot(scene_prior[None])
+        return mass
+
+    def reaching(self, least: float) -> Singles:
+        """Return a mask of the cells and the `FURTHER` powers in which the best beam gets more than this."""
+        steps = round(20 * math.log10(min(max(least, 1e-3), 1e2)))
+        if steps not in self._masks:
+            self._masks[steps] = (np.outer(self.best_power, FURTHER) > 10 ** (steps / 20)).astype(np.float32)
+        return self._masks[steps]
 
 
 def error_db(level_db: Singles) -> Singles:
@@ -93,59 +111,38 @@ def error_db(level_db: Singles) -> Singles:
     return PATTERN_ERROR_DB - _ERROR_A_DB_DOWN * level_db
 
 
-def _agree_with_order(codebook: Codebook, gain_db: Singles, prior: Singles) -> bool:
-    """Whether in most cells the two best beams are neighbours in the codebook."""
+def _two_best(gain_db: Singles) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return the best beam in each cell, and the second best."""
+    best, second = np.empty((2, len(gain_db)), np.intp)
+    for block in blocks(len(gain_db)):
+        others_db = gain_db[block].copy()
+        best[block] = others_db.argmax(axis=1)
+        others_db[np.arange(len(others_db)), best[block]] = -np.inf
+        second[block] = others_db.argmax(axis=1)
+    return best, second
+
+
+def _agree_with_order(codebook: Codebook, apart: NDArray[np.intp], prior: Singles) -> bool:
+    """Whether in most cells the two best beams, which lie so far `apart`, are neighbours in the codebook."""
     if codebook.layout == "unordered" or len(codebook) < 2:
         return False
-    others_db = gain_db.copy()
-    best = gain_db.argmax(axis=0)
-    others_db[best, np.arange(len(best))] = -np.inf
-    apart = np.abs(best - others_db.argmax(axis=0))
     return bool(prior[(apart <= 2) | (apart == codebook.shape[1])].sum() > 0.6)
 
 
 def _nearest_level(gain_db: Singles) -> NDArray[np.uint8]:
-    edges_db = -(LEVELS_DB[1:] + LEVELS_DB[:-1]) / 2
-    return np.array([edges_db.searchsorted(-row).astype(np.uint8) for row in gain_db])
+    widening = 1 - gain_db.clip(LEVELS_DB[-1], 0) / _FIRST_STEPS_DB
+    levels: NDArray[np.uint8] = (_STEPS_TO_WIDEN * np.log(widening) + 0.5).astype(np.uint8)
+    return levels
 
 
 def _clutter(shares: NDArray[Any], level_db: Singles) -> Singles:
-    """Return the distribution and the density of what unknown paths put into a beam, beam after beam."""
+    """Return the distribution and the density of what unknown paths put into a beam, beam after beam.
+
+    The distribution comes times the constant factor of the density that it will multiply.
+    """
     below_path_db = np.arange(CLUTTER_RANGE_DB[0], CLUTTER_RANGE_DB[1] + 1)
     kernel = np.exp(-0.5 * ((below_path_db - level_db + _OTHER_LOSS_DB) / _OTHER_SPREAD_DB) ** 2)
     one_is_below = np.cumsum(shares @ (kernel / kernel.sum(axis=1, keepdims=True)), axis=1)
     all_are_below = np.exp(_OTHER_PATHS * (one_is_below - 1))
-    return np.stack([all_are_below, np.gradient(all_are_below, axis=1)]).reshape(2, -1).astype(np.float32)
-
-
-def _cells(codebook: Codebook) -> tuple[Singles, Singles]:
-    """Return the mean and the spread of each beam's gain in dB within each cell (beams x cells)."""
-    radiation = codebook.radiation or Design.dft(Geometry(len(codebook))).weights()
-    radiation = radiation.of(codebook.probe_ids)
-    if isinstance(radiation, Weights):
-        return _computed_cells(radiation)
-    return _measured_cells(radiation)
-
-
-def _measured_cells(patterns: Patterns) -> tuple[Singles, Singles]:
-    wanted = max(_MEASURED_DIRECTIONS, 3 * len(patterns.ids))
-    stride = 1 if patterns.planar else max(1, len(patterns.azimuth_deg) // wanted)
-    gain_db = patterns.gain_db[:, ::stride].astype(np.float32)
-    return gain_db, np.zeros_like(gain_db)
-
-
-def _computed_cells(weights: Weights) -> tuple[Singles, Singles]:
-    geometry = weights.geometry
-    planar = min(geometry.rows, geometry.columns) > 1
-    # With an even number a beam, one cell holds a DFT beam's peak and one its tie with the next.
-    oversampling = 2 if geometry.elements > 1024 else 4 if planar else max(4, 64 // geometry.elements * 2)
-    shifts = list(
-        product(*(_WITHIN_A_CELL if count > 1 else (0.0,) for count in (geometry.columns, geometry.rows)))
-    )
-    total: Singles = np.zeros(1, np.float32)
-    squares = total
-    for across, up in shifts:
-        gain_db = weights.patterns(oversampling, (across, up)).gain_db.astype(np.float32)
-        np.maximum(gain_db, _DEEPEST_DB, out=gain_db)
-        total, squares = total + gain_db / len(shifts), squares + gain_db**2 / len(shifts)
-    return total, np.sqrt(np.maximum(squares - total**2, 0))
+    both = np.stack([_STUDENT_7 * all_are_below, np.gradient(all_are_below, axis=1)])
+    return both.reshape(2, -1).astype(np.float32)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from controller.policies.bayes.cells import Singles
 from controller.policies.bayes.choice import most_telling, worth_of_reading
-from controller.policies.bayes.gains import Gains, Singles
+from controller.policies.bayes.gains import MOST_DRAWS, Gains
 from controller.policies.tally import Tally
 from drivers.codebook import Codebook
 
@@ -13,6 +14,8 @@ _FIRST = 4
 _INSIDE_A_LOBE = 3
 _WHILE_QUIET = 5
 _LISTED = 32
+_PAIRS = 256  # of directions that the beams inside a lobe are chosen to tell apart
+_MOST_AHEAD = 40_000  # lobes worked out in advance, times the beams of the codebook
 _WIDE_BEAMS = 12  # a wide beam's main lobe holds more serving beams than this
 _TYPICAL_FLOOR = np.float32(1e-3)
 _TYPICAL_SIGMA_DB = 2.0
@@ -27,7 +30,7 @@ def path_at_least_db(gains: Gains, tally: Tally, floor_db: float | None, first_b
     """Return the least that the strongest path must be to give the readings, from this beam on."""
     noise_db = _quiet_db(tally, floor_db)
     bounds_db = [
-        level_db - gains.peak_db.item(beam) if level_db > noise_db else level_db
+        level_db - gains.peaks_db[beam] if level_db > noise_db else level_db
         for beam, level_db in tally.means_db.items()
         if beam >= first_beam
     ]
@@ -39,8 +42,12 @@ class Book:
 
     def __init__(self, codebook: Codebook) -> None:
         self._gains = codebook.derived(Gains)
-        self._anywhere = self._most_telling(self._gains.prior)
+        self._anywhere = self._most_telling(self._gains.prior, _LISTED, 2 * MOST_DRAWS)
         self._inside: dict[int, list[int]] = {}
+        # Worked out as they are needed, the lobes would slow down the first dozens of searches.
+        waiting = self._anywhere[:_WHILE_QUIET] if self._gains.large else []
+        while waiting and len(self._inside) * len(self._gains.peak_db) < _MOST_AHEAD:
+            waiting += [beam for beam in self._splitting(waiting.pop(0)) if beam not in self._inside]
 
     def next_probes(self, tally: Tally, floor_db: float | None, batch: int) -> list[int]:
         """Return the next probes, or none once the readings need weighing."""
@@ -58,13 +65,15 @@ class Book:
     def _splitting(self, beam: int) -> list[int]:
         if beam not in self._inside:
             gains = self._gains
-            lobe = gains.power[:, beam] > gains.power[:, beam].max() / 4
+            lobe = gains.power[:, beam] > 10 ** (gains.peaks_db[beam] / 10) / 4
             is_wide = len(set(gains.best_beam[lobe].tolist())) > _WIDE_BEAMS
-            self._inside[beam] = self._most_telling(gains.prior * lobe, _INSIDE_A_LOBE) if is_wide else []
+            self._inside[beam] = (
+                self._most_telling(gains.prior * lobe, _INSIDE_A_LOBE, _PAIRS) if is_wide else []
+            )
         return self._inside[beam]
 
-    def _most_telling(self, prior: Singles, count: int = _LISTED) -> list[int]:
+    def _most_telling(self, prior: Singles, count: int, pairs: int) -> list[int]:
         running = prior.cumsum()
-        cells = running.searchsorted(self._gains.quantiles * running[-1])
+        cells = running.searchsorted(self._gains.quantiles[:, :pairs] * running[-1])
         first, second = self._gains.power[cells] + _TYPICAL_FLOOR
         return most_telling(first / second, worth_of_reading(_TYPICAL_SIGMA_DB, 0), count)

@@ -12,6 +12,7 @@ from controller.policies.tally import Tally
 from drivers.errors import InputError
 
 _NOISE_REPEATS = 2
+_HOPELESS_SIGMA_DB = 12.0  # no pattern shows through this in fewer probes than a sweep
 
 
 class Bayes:
@@ -54,7 +55,7 @@ class Bayes:
 
     def _next(self, batch: int) -> list[int]:
         tally = self._tally
-        if not tally.readings and batch >= self._serving:
+        if not tally.readings and (batch >= self._serving or tally.sigma_db > _HOPELESS_SIGMA_DB):
             self._search, self._fallback = None, Sweep(Problem(self._problem.codebook))
         if self._search is not None:
             if not self._knows_noise and tally.means_db:

@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from controller.policies.bayes import scenes
+from controller.policies.bayes.cells import Singles
 from controller.policies.bayes.choice import most_telling, worth_of_reading
 from controller.policies.bayes.found import FoundPath
-from controller.policies.bayes.gains import MOST_DRAWS, Gains, Singles
+from controller.policies.bayes.gains import MOST_DRAWS, Gains
 from controller.policies.bayes.opening import Book, path_at_least_db
-from controller.policies.bayes.posterior import Posterior, outer
+from controller.policies.bayes.posterior import RIPPLE_DB, Posterior
 from controller.policies.bayes.wide_check import WideCheck
 from controller.policies.contest import MISS_DB, Contest, is_expected
 from controller.policies.problem import Problem
@@ -19,14 +20,19 @@ from controller.policies.randomness import Randomness
 from controller.policies.tally import Tally
 
 _DRAWS = 16
+_FINE_DRAWS = 64  # where decisions are quick, better ones save probes
 _LOST_RISK = 0.05  # the accepted chance that the leading beam is far off the path
-_RIVAL_RISK = 0.015  # the accepted chance that another path could beat it
+# Flat readings settle slowly and have little to lose, so past so many beams that chance grows.
+_PATIENCE, _RISK_A_BEAM, _MOST_LOST_RISK = 10, 0.01, 0.15
+# The accepted chance that another path could beat it. Over an unknown floor that chance is less sure.
+_RIVAL_RISK, _RIVAL_RISK_WITHOUT_FLOOR = 0.03, 0.015
 _HURRIED_RISK = 0.3
 _RIVAL_MARGIN_DB = 4.0  # a path that seems this much weaker is still measured
 _UNEXPLAINED = 0.003  # readings that favour no further path by less than this show one
 _MOST_PATHS = 4
 # Odds that the patterns are wrong: those that are accepted, and those at which it gives up.
 _DOUBT, _DOUBT_IF_IN_ORDER, _REFUTED = 0.03, 0.15, 1e5
+_READ_TO_REFUTE = 14  # fewer beams seldom give such odds, which take time to work out
 _MOST_CHECKS = 4
 _RESCALE_DB = 8.0
 _SILENCE_DB = 3.0  # how far below the weakest reading a silent beam is taken to be
@@ -66,12 +72,14 @@ class PathSearch:
         self._wide_check = WideCheck(problem, tally)
         self._accepted_doubt = _DOUBT_IF_IN_ORDER if self._gains.agree_with_order else _DOUBT
         self._doubt = 1.0
+        self._rival_risk = (_RIVAL_RISK_WITHOUT_FLOOR if problem.floor_db is None else _RIVAL_RISK) / effort
 
     def tell(self, beam: int) -> None:
         """Note a reading that the tally already has."""
         self._unweighed[beam] = None
-        heard = beam in self._tally.means_db
-        self._worth[beam] = heard * worth_of_reading(self._tally.sigma_db, self._tally.counts[beam])
+        tally = self._tally
+        heard = beam in tally.means_db
+        self._worth[beam] = worth_of_reading(tally.sigma_db, tally.counts[beam]) if heard else 0.0
 
     def ask(self, batch: int, hurry: bool) -> list[int]:
         """Return the beams to probe, or none when every path that matters is in the contest.
@@ -101,12 +109,12 @@ class PathSearch:
         """Return the beams to probe; none at the end; or None after moving on to a further path."""
         counts = self._tally.counts
         if self._threats is None:
-            if posterior.odds_of_no_fit().sum() > _REFUTED:
+            if len(counts) >= _READ_TO_REFUTE and posterior.odds_of_no_fit().sum() > _REFUTED:
                 raise NoFitError(refuted=True)
         else:
             mass, by_cell = posterior.where(self._threats)
-            risk = float(by_cell.sum()) / posterior.total
-            if risk < (_HURRIED_RISK if hurry else _RIVAL_RISK / self._effort):
+            risk = posterior.sum(by_cell) / posterior.total
+            if risk < (_HURRIED_RISK if hurry else self._rival_risk):
                 # A harmless path that explains much would hide a stronger one that explains less.
                 return [] if posterior.nothing_new() > _UNEXPLAINED else self._move_on(posterior, None)
             if risk < 0.5 and counts.get(posterior.leader(by_cell), 0) < 2:
@@ -115,11 +123,13 @@ class PathSearch:
         # If repeats of the leader have not settled its direction, the cause is a path beside it.
         if counts.get(leader, 0) < (2 if self._paths else 3):
             mass, by_cell = posterior.where(posterior.lost_on(leader))
-            if by_cell.sum() > (_HURRIED_RISK if hurry else _LOST_RISK / self._effort) * posterior.total:
+            risk = posterior.sum(by_cell) / posterior.total
+            accepted = min(_LOST_RISK + _RISK_A_BEAM * max(0, len(counts) - _PATIENCE), _MOST_LOST_RISK)
+            if risk > (_HURRIED_RISK if hurry else accepted / self._effort):
                 if hurry:
                     raise NoFitError(refuted=False)
                 return self._tell_apart(posterior, mass, by_cell, batch)
-        if leader not in counts:
+        if leader not in self._tally.means_db and counts.get(leader, 0) < 2:
             return [leader]
         if not self._paths:
             self._doubt = self._odds_of_misfit(posterior)
@@ -148,7 +158,7 @@ class PathSearch:
 
     def _first_posterior(self) -> Posterior:
         tally = self._tally
-        sigma_db, floor_db = tally.sigma_db, self._problem.floor_db
+        sigma_db, floor_db = max(tally.sigma_db, RIPPLE_DB), self._problem.floor_db
         self._laid_above_db = reference_db = path_at_least_db(
             self._gains, self._tally, self._problem.floor_db
         )
@@ -157,11 +167,11 @@ class PathSearch:
         elif floor_db is not None and len(tally.counts) > 2 * len(tally.means_db):
             # Where most beams are not heard, the receiver's sensitivity is the floor that counts.
             self._laid_to_db = floor_db = max(floor_db, tally.lowest_db - _SILENCE_DB)
+        # A reference above every reading comes from a wide main lobe, which tells the path's power.
+        near = self._gains.large and reference_db > max(tally.means_db.values(), default=0.0) + 3
         if floor_db is None:
-            possible = scenes.over_unknown_floor(tally.lowest_db - reference_db, sigma_db)
+            possible = scenes.over_unknown_floor(tally.lowest_db - reference_db, sigma_db, near)
         else:
-            # A reference above every reading comes from a wide main lobe, which tells the path's power.
-            near = self._gains.large and reference_db > max(tally.means_db.values(), default=0.0) + 3
             possible = scenes.over_known_floor(floor_db - reference_db, sigma_db, near)
         return Posterior(self._gains, self._tally, reference_db, possible)
 
@@ -172,14 +182,14 @@ class PathSearch:
         # Flat readings prove no pattern. Where the order vouches for them, it is enough that no peak hides.
         level_db = self._tally.means_db.get(self._contest.leader(), -math.inf) - posterior.reference_db
         hidden = posterior.scenes.path + posterior.scenes.floor > 10 ** (min(level_db + MISS_DB, 100) / 10)
-        return float(posterior.odds_of_no_fit()[hidden].sum())
+        return float(posterior.odds_of_no_fit().dot(hidden))
 
     def _move_on(self, posterior: Posterior, leader: int | None) -> list[int] | None:
         """Take the posterior's path as known, and start on a further one. Answers as `_step` does."""
         path = FoundPath(self._gains, posterior, *posterior.draw(self._lots(_DRAWS)))
         if leader is not None:
             self._confirmed = path
-            self._contest.predicted_db = path.mean_db + path.reference_db
+            self._contest.predicted_db = path.predicted_db
             self._contest.enter(*path.contenders(leader, len(self._problem.codebook)))
             self._best_db = max(self._best_db, path.level_db(leader, self._tally))
         if self._paths and self._gains.agree_with_order:
@@ -188,18 +198,18 @@ class PathSearch:
         self._paths.append(path)
         if len(self._paths) > _MOST_PATHS or is_expected(self._best_db, self._problem.expect_db):
             return []
-        best, best_power = 10 ** ((self._best_db - posterior.reference_db) / 10), self._gains.best_power
+        best = 10 ** ((self._best_db - posterior.reference_db) / 10)
         rival = max(best - path.floor, best / 20) / self._gains.usual_best_power
         possible = scenes.beside(rival, path.floor, path.floor_error_db)
         background = path.background()
         self._posterior = Posterior(self._gains, self._tally, posterior.reference_db, possible, background)
-        reach = outer(best_power, possible.path * 10 ** (_RIVAL_MARGIN_DB / 10))
-        self._threats = (reach > best * 10 ** (MISS_DB / 10) - path.floor).astype(np.float32)
+        least = (best * 10 ** (MISS_DB / 10) - path.floor) / 10 ** (_RIVAL_MARGIN_DB / 10)
+        self._threats = self._gains.reaching(least / rival)
         return None
 
     def _tell_apart(self, posterior: Posterior, mass: Singles, by_cell: Singles, batch: int) -> list[int]:
         """Return the beams that best tell draws from `mass`, where the leader loses, from all the others."""
-        count = min(_DRAWS * batch, MOST_DRAWS // 2)
+        count = min((_DRAWS if self._gains.large else _FINE_DRAWS) * batch, MOST_DRAWS // 2)
         power = posterior.predict(*posterior.draw(self._lots(2 * count), (mass, by_cell)))
         return most_telling(power[:count] / power[count:], self._worth, batch, self._gains.large)
 

@@ -18,10 +18,12 @@ from controller.policies.tally import Tally
 
 # Log odds for the patterns: enough at once, enough after further probes, and too low to try any.
 _CONVINCING, _PASSABLE, _DAMNING = 4.0, 1.0, -3.0
+# The first two rise with the log of the number of wide beams. Few can show little, and rule little out.
+_USUAL_WIDE_BEAMS, _RISE = 64, 0.8
 _MOST_CHECKS = 2
 _SCALLOP_DB = 4.0  # the most that the best beam loses on a path between two beams
 _SLACK_DB = 2.75
-_UNKNOWN_PATH_DENSITY = 0.01
+_UNKNOWN_PATH_DENSITY = np.float32(0.01)
 _WILD_DENSITY = 3e-4
 
 
@@ -42,14 +44,15 @@ class WideCheck:
         if not tally.means_db or self._heard_a_stronger_path(path):
             return None
         evidence = self._evidence(path, measured)
-        if evidence > _CONVINCING:
+        allowance = _RISE * math.log(_USUAL_WIDE_BEAMS / (len(self._gains.peaks_db) - serving))
+        if evidence + allowance > _CONVINCING:
             return []
         self._checks += 1
         loudest = (np.argsort(-path.mean_db[serving:]) + serving).tolist()
         beams = [beam for beam in loudest if beam not in tally.counts][:batch]
         if beams and evidence > _DAMNING and self._checks <= _MOST_CHECKS:
             return beams
-        return [] if evidence > _PASSABLE else None
+        return [] if evidence + allowance > _PASSABLE else None
 
     def _heard_a_stronger_path(self, path: FoundPath) -> bool:
         tally = self._tally
@@ -62,13 +65,18 @@ class WideCheck:
         """Return the log odds that these beams read as their own patterns say, and not as each other's."""
         tally, serving = self._tally, self._serving
         levels_db = [tally.means_db.get(beam, tally.lowest_db) - path.reference_db for beam in beams]
-        read_db = np.array(levels_db)[:, None]
+        read_db = np.array(levels_db, np.float32)[:, None]
         excess_db = read_db - path.mean_db[serving:]
-        precision = 1 / (path.variance[serving:] + (tally.sigma_db**2 + (2 * PATTERN_ERROR_DB) ** 2))
+        exponent = -0.5 / (path.variance[serving:] + (tally.sigma_db**2 + (2 * PATTERN_ERROR_DB) ** 2))
         # A weaker path can raise a reading, but only so far; nothing lowers one.
-        raised = (excess_db > 0) & (read_db - DB * math.log(path.strongest) < self._gains.peak_db[serving:])
-        density = np.where(raised, _UNKNOWN_PATH_DENSITY, _WILD_DENSITY)
+        headroom_db = self._gains.peak_db[serving:] + DB * math.log(path.strongest) - read_db
+        density = (np.minimum(excess_db, headroom_db) > 0) * _UNKNOWN_PATH_DENSITY
+        excess_db *= excess_db
+        excess_db *= exponent
         # Far out in the tail, exp would spend its time on denormal numbers.
-        density += np.exp(np.maximum(excess_db**2 * (-0.5 * precision), -30)) * np.sqrt(precision / math.tau)
-        means = (density.sum(axis=1) / density.shape[1]).tolist()
-        return sum(math.log(density[row, beam - serving] / means[row]) for row, beam in enumerate(beams))
+        density += np.exp(np.maximum(excess_db, -30)) * np.sqrt(exponent * (-1 / math.pi))
+        evidence, count = 0.0, density.shape[1]
+        for row, total in enumerate(np.add.reduce(density, 1).tolist()):
+            own = density.item(row, beams[row] - serving)
+            evidence += math.log((own + _WILD_DENSITY) / (total / count + _WILD_DENSITY))
+        return evidence
