@@ -85,7 +85,7 @@ def run(radio, trials, seed, spoil=None):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder of measured sets")
-    parser.add_argument("--trials", type=int, default=2_000, help="a quarter as many with wrong patterns")
+    parser.add_argument("--trials", type=int, default=2_000, help="half as many with wrong patterns")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     print(f"{'case':30} {'patterns':14} {'policy':13} probes    hits   exact  mean loss  us a probe")
@@ -100,7 +100,7 @@ def main():
                     )
                     spoils += [shuffled, mirrored] + [wide_mirrored] * has_wide
                 for spoil in spoils:
-                    trials = arguments.trials if spoil in (None, unknown) else max(1, arguments.trials // 4)
+                    trials = arguments.trials if spoil in (None, unknown) else max(1, arguments.trials // 2)
                     found, policy, seconds = run(radio, trials, arguments.seed, spoil)
                     print(
                         f"{name:30} {spoil.__name__ if spoil else 'known':14} {policy:13} "

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from controller.policies.tally import Tally
 
 MISS_DB = 1.0
-_RISK_A_PROBE = 0.0045
+_RISK_A_PROBE = 0.003
 """The accepted chance of a miss grows by this much with each probe of the closest pair, so that ties end."""
 _EXPECTED_WITHIN_DB = 4.5
 _MOST_ENTRANTS = 16

@@ -37,7 +37,7 @@ class GridSearch:
         self._serving = len(problem.codebook)
         self._tally = Tally(problem.sigma_db)
         # With no model of the lobes, close calls are left to repeats alone, which get more room.
-        self._contest = Contest(self._tally, self._serving, 1.5 * effort)
+        self._contest = Contest(self._tally, self._serving, effort)
         self._knows_noise = problem.sigma_db is not None
         self._started = False
         self._exploring = True

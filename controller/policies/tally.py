@@ -33,12 +33,13 @@ class Tally:
         self.counts[beam] = self.counts.get(beam, 0) + 1
         if math.isnan(rss_db):
             return
-        self.lowest_db = min(self.lowest_db, rss_db)
-        heard_db = self._heard_db.setdefault(beam, [])
-        heard_db.append(rss_db)
-        if len(heard_db) == 1:
-            self.means_db[beam] = rss_db
+        if rss_db < self.lowest_db:
+            self.lowest_db = rss_db
+        heard_db = self._heard_db.get(beam)
+        if heard_db is None:
+            self._heard_db[beam], self.means_db[beam] = [rss_db], rss_db
             return
+        heard_db.append(rss_db)
         reach_db = _SPIKE_SIGMAS * self.sigma_db + _SPIKE_DB
         if self._estimating:
             step_db = min(abs(rss_db - self.means_db[beam]), reach_db)

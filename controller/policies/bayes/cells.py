@@ -44,15 +44,22 @@ def _measured(patterns: Patterns) -> tuple[Singles, NDArray[np.uint8]]:
     return gain_db, np.zeros(gain_db.shape[::-1], np.uint8)
 
 
+def _cells_a_beam(geometry: Geometry) -> int:
+    """Return how finely to cut each axis. Large arrays get fewer cells, for the sake of time and memory."""
+    if geometry.elements > 1024:
+        return 2
+    if min(geometry.rows, geometry.columns) > 1:
+        return 3 if geometry.elements > 128 else 4
+    # With an even number a beam, one cell holds a DFT beam's peak and one its tie with the next.
+    return max(4, 64 // geometry.elements * 2)
+
+
 def _computed(weights: Weights) -> tuple[Singles, NDArray[np.uint8]]:
     geometry, beams = weights.geometry, len(weights.ids)
-    planar = min(geometry.rows, geometry.columns) > 1
-    # With an even number a beam, one cell holds a DFT beam's peak and one its tie with the next.
-    oversampling = 2 if geometry.elements > 1024 else 4 if planar else max(4, 64 // geometry.elements * 2)
     shifts = product(
         *(_WITHIN_A_CELL if count > 1 else (0.0,) for count in (geometry.columns, geometry.rows))
     )
-    samples = [Directions(geometry, oversampling, (across, up)) for across, up in shifts]
+    samples = [Directions(geometry, _cells_a_beam(geometry), (across, up)) for across, up in shifts]
     mean_db = np.empty((len(samples[0].u), beams), np.float32)
     spreads = np.zeros(mean_db.shape[::-1], np.uint8)
     for block in blocks(beams):

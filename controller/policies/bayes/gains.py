@@ -25,7 +25,6 @@ _ERROR_A_DB_DOWN = 0.02
 _STUDENT_7 = 0.385 * 7**4
 # Paths that are not known yet: how many there are on average, and how far below the strongest.
 _OTHER_PATHS, _OTHER_LOSS_DB, _OTHER_SPREAD_DB = 1.5, 9.0, 4.0
-_COVERED = 2  # a direction is well covered where the best beam is within this factor of the highest gain
 _FAR_DOWN_DB = -25.0
 _LARGE_TABLE = 100_000
 
@@ -45,8 +44,9 @@ class Gains:
         self.peak_db: Singles = gain_db.max(axis=0)
         self.peaks_db: list[float] = self.peak_db.tolist()
         self.best_power: Singles = 10 ** (best_db / 10)
-        # A link is less likely to lie where no serving beam points.
-        prior = np.minimum(1, _COVERED * self.best_power) ** 2
+        # A link is less likely to lie where no serving beam points; far less, outside a fan of ordered beams.
+        ordered = codebook.layout != "unordered"
+        prior = np.minimum(1, (2 * self.best_power) ** 2 if ordered else 4 * self.best_power)
         self.prior: Singles = prior / prior.sum()
         self.usual_best_power = float(self.best_power @ self.prior)
         self.large = gain_db.size > _LARGE_TABLE

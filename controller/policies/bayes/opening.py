@@ -2,13 +2,12 @@
 
 import math
 
-import numpy as np
-
 from controller.policies.bayes.cells import Singles
 from controller.policies.bayes.choice import most_telling, worth_of_reading
 from controller.policies.bayes.gains import MOST_DRAWS, Gains
 from controller.policies.tally import Tally
 from drivers.codebook import Codebook
+from drivers.codebook.radiation import Patterns
 
 _FIRST = 4
 _INSIDE_A_LOBE = 3
@@ -17,7 +16,8 @@ _LISTED = 32
 _PAIRS = 256  # of directions that the beams inside a lobe are chosen to tell apart
 _MOST_AHEAD = 40_000  # lobes worked out in advance, times the beams of the codebook
 _WIDE_BEAMS = 12  # a wide beam's main lobe holds more serving beams than this
-_TYPICAL_FLOOR = np.float32(1e-3)
+# What the first probes expect under a path. In a measured fan of beams, only main lobes are relied on.
+_TYPICAL_FLOOR, _FLOOR_OF_A_FAN = 1e-3, 0.1
 _TYPICAL_SIGMA_DB = 2.0
 
 
@@ -42,6 +42,8 @@ class Book:
 
     def __init__(self, codebook: Codebook) -> None:
         self._gains = codebook.derived(Gains)
+        measured = isinstance(codebook.radiation, Patterns) and len(codebook.probe_ids) == len(codebook)
+        self._floor = _FLOOR_OF_A_FAN if measured and self._gains.agree_with_order else _TYPICAL_FLOOR
         self._anywhere = self._most_telling(self._gains.prior, _LISTED, 2 * MOST_DRAWS)
         self._inside: dict[int, list[int]] = {}
         # Worked out as they are needed, the lobes would slow down the first dozens of searches.
@@ -75,5 +77,5 @@ class Book:
     def _most_telling(self, prior: Singles, count: int, pairs: int) -> list[int]:
         running = prior.cumsum()
         cells = running.searchsorted(self._gains.quantiles[:, :pairs] * running[-1])
-        first, second = self._gains.power[cells] + _TYPICAL_FLOOR
+        first, second = self._gains.power[cells] + self._floor
         return most_telling(first / second, worth_of_reading(_TYPICAL_SIGMA_DB, 0), count)

@@ -89,6 +89,7 @@ class Posterior:
         """
         gains, mass = self._gains, self.mass
         tables = self._likelihood(beams)
+        classes = gains.classes.take(beams, 0).astype(np.intp)
         for index, beam in enumerate(beams):
             table = tables[index]
             earlier = self._likelihoods.get(beam)
@@ -98,7 +99,7 @@ class Posterior:
             if index % _AT_ONCE == 0:
                 table = table / self.total
                 self._log_scale += math.log(self.total)
-            mass *= table.take(gains.classes[beam], 0)
+            mass *= table.take(classes[index], 0)
             if (index + 1) % _AT_ONCE == 0 or index + 1 == len(beams):
                 # No direction is ever ruled out, so the search can back up; and denormal numbers are slow.
                 mass += _LEAST_MASS

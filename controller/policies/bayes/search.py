@@ -117,7 +117,8 @@ class PathSearch:
             if risk < (_HURRIED_RISK if hurry else self._rival_risk):
                 # A harmless path that explains much would hide a stronger one that explains less.
                 return [] if posterior.nothing_new() > _UNEXPLAINED else self._move_on(posterior, None)
-            if risk < 0.5 and counts.get(posterior.leader(by_cell), 0) < 2:
+            repeats = len(self._tally.readings) > len(counts)
+            if risk < 0.5 and not (repeats and counts.get(posterior.leader(by_cell), 0) > 1):
                 return self._tell_apart(posterior, mass, by_cell, batch)
         leader = posterior.leader(posterior.by_cell)
         # If repeats of the leader have not settled its direction, the cause is a path beside it.

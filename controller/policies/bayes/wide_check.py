@@ -18,8 +18,8 @@ from controller.policies.tally import Tally
 
 # Log odds for the patterns: enough at once, enough after further probes, and too low to try any.
 _CONVINCING, _PASSABLE, _DAMNING = 4.0, 1.0, -3.0
-# The first two rise with the log of the number of wide beams. Few can show little, and rule little out.
-_USUAL_WIDE_BEAMS, _RISE = 64, 0.8
+# Fewer wide beams than usual can show less and rule less out, so the checks make an allowance for them.
+_USUAL_WIDE_BEAMS, _ALLOWANCE_A_LOG = 64, 0.8
 _MOST_CHECKS = 2
 _SCALLOP_DB = 4.0  # the most that the best beam loses on a path between two beams
 _SLACK_DB = 2.75
@@ -34,6 +34,8 @@ class WideCheck:
         self._floor_db = problem.floor_db
         self._tally = tally
         self._checks = 0
+        wide_beams = len(problem.codebook.probe_ids) - self._serving
+        self._allowance = _ALLOWANCE_A_LOG * math.log(_USUAL_WIDE_BEAMS / max(wide_beams, 1))
 
     def ask(self, path: FoundPath, batch: int) -> list[int] | None:
         """Return beams that would show more; none if the patterns pass; None if they fail."""
@@ -44,22 +46,21 @@ class WideCheck:
         if not tally.means_db or self._heard_a_stronger_path(path):
             return None
         evidence = self._evidence(path, measured)
-        allowance = _RISE * math.log(_USUAL_WIDE_BEAMS / (len(self._gains.peaks_db) - serving))
-        if evidence + allowance > _CONVINCING:
+        if evidence + self._allowance > _CONVINCING:
             return []
         self._checks += 1
         loudest = (np.argsort(-path.mean_db[serving:]) + serving).tolist()
         beams = [beam for beam in loudest if beam not in tally.counts][:batch]
         if beams and evidence > _DAMNING and self._checks <= _MOST_CHECKS:
             return beams
-        return [] if evidence + allowance > _PASSABLE else None
+        return [] if evidence + self._allowance > _PASSABLE else None
 
     def _heard_a_stronger_path(self, path: FoundPath) -> bool:
         tally = self._tally
         best_db = tally.means_db.get(tally.strongest(self._serving), -math.inf)
         found_db = min(DB * math.log(path.strongest) + path.reference_db, best_db + _SCALLOP_DB)
         heard_db = path_at_least_db(self._gains, tally, self._floor_db, self._serving)
-        return heard_db > found_db + tally.sigma_db / 2 + _SLACK_DB
+        return heard_db > found_db + tally.sigma_db / 2 + _SLACK_DB + max(0.0, self._allowance)
 
     def _evidence(self, path: FoundPath, beams: list[int]) -> float:
         """Return the log odds that these beams read as their own patterns say, and not as each other's."""
