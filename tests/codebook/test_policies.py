@@ -121,9 +121,13 @@ def test_talon_sectors(measured_data, spoil, most_probes):
     assert hits >= 0.97
 
 
-def test_deepsense_sweeps_with_their_patterns(measured_data):
+@pytest.mark.parametrize(
+    ("recording", "sigma_db"),
+    [("scenario1_unit1_pwr_60ghz_1-2422", 0.5), ("scenario6_unit1_pwr_60ghz_1-915", 0)],
+)
+def test_deepsense_sweeps_with_their_patterns(measured_data, recording, sigma_db):
     folder = measured_data / "deepsense"
-    sweeps = f"{folder}/scenario1_unit1_pwr_60ghz_1-2422.npy,unit=linear,sigma=0.5"
+    sweeps = f"{folder}/{recording}.npy,unit=linear,sigma={sigma_db}"
     probes, hits = figures(f"replay:{sweeps},codebook={folder}/patterns.npz")
     assert probes <= 14
     assert hits >= 0.96
@@ -228,14 +232,6 @@ def test_lost_probes_cost_few_hits():
         found = run_trials(radio, "auto", 300, seed=2)
     assert found.mean_probes.value <= 21
     assert found.hit_rate.value >= 0.96
-
-
-def test_a_flat_recording_without_noise_is_not_taken_at_its_word(measured_data):
-    folder = measured_data / "deepsense"
-    sweeps = f"{folder}/scenario6_unit1_pwr_60ghz_1-915.npy,unit=linear"
-    probes, hits = figures(f"replay:{sweeps},codebook={folder}/patterns.npz")
-    assert probes <= 14
-    assert hits >= 0.96
 
 
 def test_an_absurd_sigma_gives_a_sweep():

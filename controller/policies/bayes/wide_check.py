@@ -22,7 +22,7 @@ _CONVINCING, _PASSABLE, _DAMNING = 4.0, 1.0, -3.0
 _USUAL_WIDE_BEAMS, _ALLOWANCE_A_LOG = 64, 0.8
 _MOST_CHECKS = 2
 _SCALLOP_DB = 4.0  # the most that the best beam loses on a path between two beams
-_SLACK_DB = 2.75
+_SLACK_DB = 2.4
 _UNKNOWN_PATH_DENSITY = np.float32(0.01)
 _WILD_DENSITY = 3e-4
 
