@@ -41,18 +41,19 @@ def test_bad_input_is_exit_2(beamctl, tmp_path, arguments, message):
 
 
 @pytest.mark.parametrize(("ending", "code"), [("ctrl-c", 0), ("unplug", 3)])
-def test_a_real_radio_runs_until_stopped_and_still_reports(beamctl_path, ending, code):
+def test_a_real_radio_runs_until_stopped_and_still_reports(beamctl_path, tmp_path, ending, code):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([beamctl_path, "simulate"], **pipes) as server:
+    # A link that goes with the server: the pty's own name may pass to another test's radio.
+    with subprocess.Popen([beamctl_path, "simulate", "--listen", f"pty:{tmp_path}/port"], **pipes) as server:
         try:
-            device = next(word for line in server.stdout for word in line.split() if word.startswith("/dev/"))
+            device = server.stdout.readline().strip()
             with subprocess.Popen([beamctl_path, "track", "--device", device, "--json"], **pipes) as track:
                 try:
                     assert "tracking" in track.stderr.readline()
                     if ending == "ctrl-c":
                         track.send_signal(signal.SIGINT)
                     else:
-                        server.kill()
+                        server.terminate()
                     summary = json.loads(track.communicate(timeout=90)[0])
                 finally:
                     track.kill()

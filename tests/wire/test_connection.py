@@ -93,6 +93,8 @@ def test_a_replugged_radio_comes_back(simulate, folder, listen):
     first = simulate(*options)
     with open_radio(first.device + ",timeout=0.2,retries=1") as radio:
         reading = radio.measure([7])
+        if listen.startswith("pty"):
+            (folder / "radio").unlink()  # or it could come to lead to another test's pty
         first.kill()
         first.wait()
         with pytest.raises(DeviceError, match=r"unplugged|nothing listens"):
