@@ -9,7 +9,9 @@ from typing import Final
 _FIXED_ROUNDS: Final = 2.2
 _BATCHED_SHARE: Final = 0.85
 _SWEEP_BIAS: Final = 1.15  # a sweep's time is certain and a search's is not, so near ties go to the sweep
-_SLOW_S: Final = 0.002  # no in-process radio takes this long, so timing noise cannot change a seeded run
+# No in-process radio takes this long, on one call or on calls of two sizes, so its seeded runs repeat.
+_SLOW_S: Final = 0.002
+_SLOW_TWICE_S: Final = 0.000_25
 _FORGETTING: Final = 1.2  # how fast a time may rise from one call to the next; it falls at once
 
 
@@ -35,7 +37,8 @@ class Pace:
         if self._seconds:
             small, large = min(self._seconds), max(self._seconds)
             small_s, large_s = self._seconds[small], self._seconds[large]
-            if round_trip_s is None and small_s < _SLOW_S:
+            slow_s = _SLOW_S if small == large else _SLOW_TWICE_S
+            if round_trip_s is None and min(small_s, large_s) < slow_s:
                 return 1
             if large >= 2 * small:
                 dwell_s = max((large_s - small_s) / (large - small), 0.0)

@@ -52,6 +52,12 @@ def test_never_much_slower_than_a_batched_sweep(run_on_link, beams, link_s, beam
     assert seconds <= 1.1 * (math.ceil(beams / 32) * link_s + beams * beam_s)
 
 
+@pytest.mark.parametrize("link_s", [0.0005, 0.0015])
+def test_a_round_trip_that_is_not_stated_is_learned(run_on_link, link_s):
+    _, seconds, _ = run_on_link(256, link_s, 0.0, 40)
+    assert seconds < 256 / 32 * link_s
+
+
 def test_a_fast_radio_that_states_no_timing_probes_as_one_without_batches(run_on_link):
     results, _, _ = run_on_link(64, 2e-5, 1e-6, 20)
     singly = [align(TableRadio(t, "dft", 2, seed), sigma_db=2) for seed, t in enumerate(channels("sim", 20))]
