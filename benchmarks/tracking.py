@@ -16,7 +16,7 @@ from controller import Tracker
 from controller.cli.output import print_table
 from controller.evaluation.tracking import TrackRecord, score_round
 from controller.evaluation.trials import run_trials
-from controller.evaluation.truth import HIT_DB
+from controller.result import HIT_DB
 from drivers import Codebook, DeviceSpec, open_radio
 from drivers.replay import Replay, ReplayRadio
 from simulated_radio.driver import connect, parse

@@ -11,7 +11,7 @@ import click
 
 from controller.plotting import new_figure
 from controller.result import Alignment
-from drivers.radio import Radio
+from drivers.radio import Radio, unit_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,7 +53,7 @@ class Probes:
             codebook.position(result.beam),
             probes,
             true_db,
-            getattr(radio, "unit", "dBm"),
+            unit_of(radio),
             title,
         )
 

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field, fields
 
+HIT_DB = 1.0
+"""The most that a hit may lose, in a benchmark and in an audit alike."""
+
 
 @dataclass(slots=True)
 class Alignment:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from controller.loop import ABSURD_DB
 from drivers.errors import DeviceError, InputError
 from drivers.limits import MAX_FILE_LINES, MAX_FILE_NUMBERS
-from drivers.radio import Radio, max_batch
+from drivers.radio import Radio, max_batch, unit_of
 from drivers.recording.saved import describe_beams
 
 _ROOM_FOR_COMMENTS = 10
@@ -39,7 +39,7 @@ def survey(radio: Radio, repeats: int = 1) -> NDArray[np.float64]:
 
 def describe(radio: Radio) -> dict[str, str]:
     """Return what a saved file says about this radio's sweeps: layout, unit, angles and noise floor."""
-    return describe_beams(radio.codebook, getattr(radio, "unit", "dBm"), getattr(radio, "floor_db", None))
+    return describe_beams(radio.codebook, unit_of(radio), getattr(radio, "floor_db", None))
 
 
 class Capture:

@@ -73,3 +73,8 @@ class MovingRadio(Protocol):
 def max_batch(radio: Radio) -> int:
     """Return the most beams that `radio.measure` takes in one call."""
     return max(1, int(getattr(radio, "max_batch", 1)))
+
+
+def unit_of(radio: Radio) -> str:
+    """Return what the radio's readings are in."""
+    return str(getattr(radio, "unit", "dBm"))

@@ -14,10 +14,10 @@ from click.core import ParameterSource
 from controller.cli import options
 from controller.cli.output import format_seconds, print_json, print_table
 from drivers.errors import BeamctlError
+from drivers.radio import Radio, unit_of
 
 if TYPE_CHECKING:
     from controller.result import Alignment
-    from drivers.radio import Radio
 
 _FOR_A_LINK = ("link", "config", "as_json")
 
@@ -118,7 +118,7 @@ def _report(radio: Radio, result: Alignment) -> dict[str, Any]:
 
     rx_codebook = getattr(radio, "rx_codebook", None)
     report: dict[str, Any] = result.summary()
-    report["unit"] = getattr(radio, "unit", "dBm")
+    report["unit"] = unit_of(radio)
     report["sweep_probes"] = len(radio.codebook) * (1 if rx_codebook is None else len(rx_codebook))
     if (truth := score(radio, result)) is not None:
         report |= truth._asdict()

@@ -25,10 +25,10 @@ from controller.cli.options import (
 )
 from controller.cli.output import print_json, print_table
 from drivers.errors import BeamctlError, DeviceError
+from drivers.radio import Radio, unit_of
 
 if TYPE_CHECKING:
     from controller.evaluation.tracking import Change, Summary
-    from drivers.radio import Radio
 
 STILL_ROUNDS = 200
 """How long a simulator without a scene runs, since nothing else would end it."""
@@ -130,7 +130,7 @@ def command(
             if not record.rounds:
                 raise
             failure = error  # What was measured until then is still reported.
-        unit = getattr(radio, "unit", "dBm")
+        unit = unit_of(radio)
 
     summary = record.summary()
     if as_json:

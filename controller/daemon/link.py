@@ -21,7 +21,7 @@ from controller.tracking.report import Round
 from controller.tracking.tracker import Tracker
 from drivers.errors import BeamctlError, DeviceError, InputError
 from drivers.limits import MAX_LINK_WAITING_COMMANDS
-from drivers.radio import MovingRadio
+from drivers.radio import MovingRadio, unit_of
 from drivers.registry import open_radio
 
 STUCK_S = 5.0
@@ -210,7 +210,7 @@ class Link:
             max_probes=config.max_probes,
             deadline_s=config.deadline_s,
         )
-        self.journal.unit = str(getattr(radio, "unit", "dBm"))
+        self.journal.unit = unit_of(radio)
         self.journal.restore(tracker)
         self._moving = radio if isinstance(radio, MovingRadio) else None
         self._radio, self.tracker = watched, tracker

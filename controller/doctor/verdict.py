@@ -6,7 +6,7 @@ from typing import Literal
 
 from controller.cli.output import format_seconds
 from controller.doctor.examination import Findings
-from drivers.radio import Radio, max_batch
+from drivers.radio import Radio, max_batch, unit_of
 
 Status = Literal["ok", "warn", "fail", "skip"]
 
@@ -73,7 +73,7 @@ def _round_trip(found: Findings, kind: str) -> Check:
 
 
 def _readings(found: Findings, radio: Radio) -> Check:
-    unit = getattr(radio, "unit", "dBm")
+    unit = unit_of(radio)
     if found.stuck:
         detail = f"stuck: all {found.probes} are exactly {found.best_rss_db:g} {unit}"
         return Check("readings", "fail", detail, "restart the meter, and check that the transmitter is on")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.evaluation.truth import HIT_DB
+from controller.result import HIT_DB
 from controller.survey import survey
 from drivers.errors import BeamctlError, InputError
 from drivers.radio import Radio

@@ -7,7 +7,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, cast
 
-from controller.evaluation.truth import HIT_DB, Score, score
+from controller.evaluation.truth import Score, score
+from controller.result import HIT_DB
 from controller.tracking.states import Cause, State
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from controller.alignment import align
 from controller.evaluation.intervals import Estimate, mean_of, rate_of
-from controller.evaluation.truth import EXACT_DB, HIT_DB, Score, score
+from controller.evaluation.truth import EXACT_DB, Score, score
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO
-from controller.result import Alignment
+from controller.result import HIT_DB, Alignment
 from drivers.errors import InputError
 from drivers.radio import ModelRadio
 

@@ -9,8 +9,6 @@ if TYPE_CHECKING:
     from controller.result import Alignment
     from drivers.radio import Radio
 
-HIT_DB = 1.0
-"""The most that a hit may lose."""
 EXACT_DB = 1e-9
 """Beams that differ by less than this are equally good: it is rounding."""
 UNHEARD_LOSS_DB = 3.0

@@ -147,9 +147,8 @@ class Adaptive:
         if shortfall_db > _REFLECTION_DB:
             self._exhaustive = True
         elif shortfall_db + doubt_db < (_REFLECTION_DB if self._dft else _OVERSAMPLED_DB):
-            self._found = (
-                shortfall_db > -_REFLECTION_DB
-            )  # far above it, the expectation is wrong and says nothing
+            # An expectation that the leader far exceeds is wrong, and says nothing.
+            self._found = shortfall_db > -_REFLECTION_DB
         else:
             return self._dft and leader.count < _TRIES
         return False

@@ -7,7 +7,7 @@ from typing import Final
 
 NEPERS_PER_DB: Final = 0.11512925464970229  # amplitude = exp(dB * this)
 NOTHING_DB: Final = -2_000.0  # below any reading that the loop lets through
-ASSUMED_SIGMA_DB: Final = 2.0  # the paper's; it weighs as one repeat until real ones come in
+ASSUMED_SIGMA_DB: Final = 2.0  # the paper's; it stands in until repeats have shown the real one
 _SILENCES_THAT_UNDO_A_READING: Final = 4
 
 

@@ -3,10 +3,10 @@
 import math
 from heapq import nlargest
 
+from controller.result import HIT_DB
 from controller.tracking.evidence import typical_db
 from controller.tracking.link import UNHEARD, Link
 
-HIT_DB = 1.0
 MOST_LEADERS = 8
 TRANSMIT_LEADERS = 3
 MOST_READINGS = 64

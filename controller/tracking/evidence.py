@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 from statistics import median
 
+from controller.policies.probed import ASSUMED_SIGMA_DB
 from controller.tracking.link import UNHEARD, Link
 
-ASSUMED_SIGMA_DB = 2.0
-"""The paper's value, which stands in until repeated readings have shown the real one."""
 LEAST_SIGMA_DB = 0.2
 """Even a noiseless meter sees a channel that is never quite still."""
 FEWEST_REPEATS = 4

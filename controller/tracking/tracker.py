@@ -11,8 +11,8 @@ import msgspec
 from controller.alignment import align
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO, check_policy
-from controller.result import Alignment
-from controller.tracking.audit import HIT_DB, race
+from controller.result import HIT_DB, Alignment
+from controller.tracking.audit import race
 from controller.tracking.evidence import Evidence
 from controller.tracking.keeper import Keeper
 from controller.tracking.link import UNHEARD, Link

@@ -11,7 +11,7 @@ Cells = list[str]
 
 UNIT = re.compile(r"[(\[]?(dbm?|dbfs|dbi|m?w|deg|°|rad|m?s|-?)[)\]]?", re.IGNORECASE)
 _DAMAGED_NUMBER = re.compile(r"#[A-Z/0]{3,5}[!?]|(\S{1,20} )?-\d{1,4}[.,]\d\S{0,20}")
-_WEAK_DB = -20
+WEAK_DB = -20
 
 
 def extent(cells: Cells) -> int:
@@ -114,4 +114,4 @@ def _are_ids_over_levels(values: list[float | None], below: list[list[float | No
     """Whether distinct whole numbers, in any order, stand above readings that are all well below 0 dB."""
     ids = {value for value in values if value is not None and value >= 0 and value.is_integer()}
     levels = [value for row in below for value in row if value is not None and math.isfinite(value)]
-    return len(ids) == len(values) >= 4 and max(levels, default=0) < _WEAK_DB
+    return len(ids) == len(values) >= 4 and max(levels, default=0) < WEAK_DB

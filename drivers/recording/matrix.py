@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.files.headers import WEAK_DB
 from drivers.files.text import file_error
 from drivers.recording.model import Floats, Reading, Sweeps, check_size, is_usual_count, notice
 from drivers.recording.probe_log import are_ids, sweeps_of_probes
 
 _JUDGED_ROWS = 1_000
 _MOST_LEADING_COLUMNS = 8
-_WEAK_DB = -20
 
 
 def sweeps_of_matrix(path: Path, values: Floats, reading: Reading) -> Sweeps:
@@ -69,7 +69,7 @@ def _leads_with_bookkeeping(path: Path, values: Floats, reading: Reading) -> boo
         return bool((steps == 1).all()) or _drop_aloud(path)
     beside = values[:, 1 : _MOST_LEADING_COLUMNS + 1]
     # A first beam above 0 dB would lift its neighbours too.
-    if typical < _WEAK_DB and first.min() >= 0 and not ((beside >= _WEAK_DB) & (beside < 0)).any():
+    if typical < WEAK_DB and first.min() >= 0 and not ((beside >= WEAK_DB) & (beside < 0)).any():
         return bool(steps.size and steps.min() >= 0 and steps.max() > 0) or _settle_doubt(path, values)
     if not steps.size:
         # pandas numbers a lone row 0, and R numbers it 1.

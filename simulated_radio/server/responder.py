@@ -5,7 +5,7 @@ from time import monotonic, sleep
 
 from drivers.errors import BeamctlError
 from drivers.limits import MAX_WIRE_BATCH, MAX_WIRE_LINE_BYTES
-from drivers.radio import MovingRadio, Radio, max_batch
+from drivers.radio import MovingRadio, Radio, max_batch, unit_of
 from drivers.wire import codec
 
 IDLE_S = 0.25
@@ -24,7 +24,7 @@ def describe(radio: Radio, every_beam: bool, batch: int | None, crc: bool, dwell
         beams=beams,
         layout=codebook.layout if in_order else "unordered",
         batch=batch or min(max_batch(radio), MAX_WIRE_BATCH),
-        unit="".join(str(getattr(radio, "unit", "dBm")).split()),
+        unit="".join(unit_of(radio).split()),
         crc=crc,
         floor_db=None if floor_db is None else float(floor_db),
         dwell_s=dwell_s + float(own_dwell_s or 0.0) if dwell_s or own_dwell_s else None,
