@@ -1,20 +1,15 @@
-"""The two faces of `beamctl watch`: a screen on a terminal, and a line for each change elsewhere."""
+"""`beamctl watch` on a terminal: a screen of links, with their RSS trends and recent changes."""
 
-import time
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import chain
-from typing import Any
+from collections.abc import Sequence
 
-import click
 from rich.console import Console, Group
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
 from controller.cli.daemon_view import HEADING, headline, link_line, link_row, problem_lines
-from controller.daemon.client import Client
+from controller.cli.status_feed import Changes, Feed, Status
 from controller.daemon.wording import printable
 from drivers.errors import BeamctlError
 
@@ -26,62 +21,14 @@ _COLOURS = {"tracking": "green", "pinned": "cyan", "degraded": "yellow", "starti
 _SHOWN = ("LINK", "STATE", "FOR", "BEAM", "RSS", "SEARCHES")
 _RECENT_LINES = 8
 
-Status = dict[str, Any]
-Feed = Iterator[Status | BeamctlError]
 
-
-def status_feed(client: Client, link: str | None, interval_s: float) -> Feed:
-    """Yield the status for ever, or why there is none. Only the first request raises, and at once."""
-
-    def later() -> Feed:
-        while True:
-            time.sleep(interval_s)
-            try:
-                yield client.request("status", link=link)
-            except BeamctlError as error:
-                yield error
-
-    return chain([client.request("status", link=link)], later())
-
-
-@dataclass
-class Changes:
-    """Turns each status into lines for what differs from the one before."""
-
-    last: dict[object, object] = field(default_factory=dict)
-
-    def lines(self, status: Status | BeamctlError) -> list[str]:
-        if isinstance(status, BeamctlError):
-            now: dict[object, object] = {None: str(status)}
-            lines = [printable(str(status))] * (self.last != now)
-        else:
-            now = {
-                link["name"]: (link["state"], link["up"], link["beam"], link["rx_beam"])
-                for link in status["links"]
-            }
-            lines = [
-                link_line(link)
-                for link in status["links"]
-                if self.last.get(link["name"]) != now[link["name"]]
-            ]
-        self.last = now
-        return [f"{time.strftime('%H:%M:%S')} {line}" for line in lines]
-
-
-def show_changes(feed: Feed) -> None:
-    changes = Changes()
-    for status in feed:
-        for line in changes.lines(status):
-            click.echo(line)
-
-
-def show_live(feed: Feed) -> None:
-    console, changes = Console(), Changes()
+def show_live(feed: Feed, changes: Changes) -> None:
+    console = Console()
     recent: deque[str] = deque(maxlen=_RECENT_LINES)
     trends: dict[str, deque[float | None]] = {}
     with Live(console=console, screen=True, auto_refresh=False) as live:
         for status in feed:
-            recent.extend(changes.lines(status))
+            recent.extend(changes.take(status))
             if isinstance(status, BeamctlError):
                 live.update(
                     Text(f"{printable(str(status))}\nStill trying; Ctrl-C quits.", "red"), refresh=True

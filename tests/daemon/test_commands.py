@@ -11,6 +11,8 @@ import pytest
 from rich.console import Console
 
 from controller.cli import live_view
+from controller.cli.main import COMMANDS, cli
+from controller.cli.status_feed import Changes
 from controller.daemon import client, history
 from controller.daemon.client import Client
 from controller.daemon.protocol import socket_address
@@ -152,7 +154,7 @@ def test_watch_fits_the_screen_and_outlasts_the_daemon(lab, monkeypatch, width, 
     console = Console(file=io.StringIO(), force_terminal=True, color_system=None, width=width, height=height)
     monkeypatch.setattr(live_view, "Console", lambda: console)
     status = lab.request("status")
-    live_view.show_live(iter([status, DeviceError("no daemon listens"), status]))
+    live_view.show_live(iter([status, DeviceError("no daemon listens"), status]), Changes())
     screen = console.file.getvalue()
     assert "no daemon listens" in screen
     assert "absent" in screen
@@ -165,6 +167,47 @@ def test_watch_prints_lines_off_a_terminal(lab, beamctl_path):
         first = watch.stdout.readline()
         watch.send_signal(signal.SIGTERM)
     assert f"roof: tracking on beam {PEAK}" in first
+
+
+def test_every_command_that_reports_takes_json():
+    for name in set(COMMANDS["Run the daemon"]) - {"serve"}:
+        assert any("--json" in param.opts for param in cli.get_command(None, name).params), name
+
+
+def test_watch_json_is_the_status_with_its_changes(on_lab):
+    watched = json.loads(on_lab("watch", "--link", "roof", "--duration", 0.1, "--json"))
+    (change,) = watched.pop("changes")
+    assert watched.keys() == json.loads(on_lab("status", "--json")).keys()
+    assert list(change) == ["time", "link", "state", "up", "beam", "rx_beam", "rss_db", "reason"]
+    assert (change["link"], change["up"], change["beam"]) == ("roof", True, PEAK)
+
+
+@pytest.mark.parametrize(
+    ("number", "daemon_stops", "code"),
+    [(signal.SIGINT, False, 0), (signal.SIGTERM, False, 143), (signal.SIGINT, True, 3)],
+)
+def test_watch_json_is_one_document_however_it_ends(daemon, beamctl_path, number, daemon_stops, code):
+    daemon.puppet("radio")
+    daemon.start({"roof": "puppet:radio"}).link_when("roof", up=True)
+    command = [beamctl_path, "watch", "--config", daemon.config, "--interval", "0.05", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as watch:
+        try:
+            assert "tracking" in watch.stderr.readline()
+            daemon.request("pin", beam=17)
+            assert "pinned on beam 17" in watch.stderr.readline()
+            if daemon_stops:
+                daemon.stop()
+                assert "daemon" in watch.stderr.readline()
+            watch.send_signal(number)
+            changes = json.loads(watch.communicate(timeout=60)[0])["changes"]
+        finally:
+            watch.kill()
+    assert watch.returncode == code
+    assert [(change["state"], change["beam"]) for change in changes[:2]] == [
+        ("tracking", PEAK),
+        ("pinned", 17),
+    ]
+    assert changes[-1]["link"] == (None if daemon_stops else "roof")
 
 
 def test_the_trend_shows_fades_and_gaps_but_not_noise():
