@@ -6,6 +6,7 @@ import itertools
 import math
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -29,6 +30,7 @@ from drivers.radio import Radio, unit_of
 
 if TYPE_CHECKING:
     from controller.evaluation.tracking import Change, Summary
+    from controller.tracking.tracker import Tracker
 
 STILL_ROUNDS = 200
 """How long a simulator without a scene runs, since nothing else would end it."""
@@ -99,7 +101,7 @@ def command(
 
     if plot is not None:
         check_plot_file(plot)
-    failure: DeviceError | None = None
+    failure: DeviceError | SystemExit | None = None
     with open_radio(device) as radio:
         tracker = Tracker(
             radio,
@@ -116,20 +118,18 @@ def command(
             rounds = STILL_ROUNDS
         ticks = _simulated_ticks(radio, interval_s) if simulated else _real_ticks(interval_s)
         try:
-            for time_s in itertools.islice(ticks, rounds):
-                change = record.add(time_s, tracker.step())
-                if change is not None and not (
-                    simulated and (as_json or len(record.changes) > SHOWN_CHANGES)
-                ):
-                    click.echo(_describe(change), err=as_json)
-        except KeyboardInterrupt:
-            tracker.reselect()
+            with _on_its_beam_after_a_signal(tracker):
+                for time_s in itertools.islice(ticks, rounds):
+                    change = record.add(time_s, tracker.step())
+                    if change is not None and not (
+                        simulated and (as_json or len(record.changes) > SHOWN_CHANGES)
+                    ):
+                        click.echo(_describe(change), err=as_json)
+        except (KeyboardInterrupt, SystemExit, DeviceError) as error:
             if not record.rounds:
                 raise
-        except DeviceError as error:
-            if not record.rounds:
-                raise
-            failure = error  # What was measured until then is still reported.
+            # What was measured until then is still reported.
+            failure = None if isinstance(error, KeyboardInterrupt) else error
         unit = unit_of(radio)
 
     summary = record.summary()
@@ -150,6 +150,16 @@ def command(
         raise failure
     if not summary.link_up_rate:
         raise BeamctlError("no link in any round; check that the transmitter is on, and the noise floor")
+
+
+@contextmanager
+def _on_its_beam_after_a_signal(tracker: Tracker) -> Iterator[None]:
+    """SIGTERM and SIGHUP arrive as `SystemExit`, and like Ctrl-C may fall between two probes."""
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        tracker.reselect()
+        raise
 
 
 def _simulated_ticks(radio: Radio, interval_s: float) -> Iterator[float]:

@@ -1,12 +1,16 @@
 import json
 import signal
 import subprocess
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
+from controller.cli.main import cli
 from controller.evaluation import tracking
 from controller.tracking.tracker import Tracker
+from drivers import registry
 from tests.tracking.radios import LobeRadio
 
 
@@ -40,7 +44,7 @@ def test_bad_input_is_exit_2(beamctl, tmp_path, arguments, message):
     assert message in beamctl("track", "--device", *arguments, code=2, cwd=tmp_path).stderr
 
 
-@pytest.mark.parametrize(("ending", "code"), [("ctrl-c", 0), ("unplug", 3)])
+@pytest.mark.parametrize(("ending", "code"), [(signal.SIGINT, 0), (signal.SIGTERM, 143), ("unplug", 3)])
 def test_a_real_radio_runs_until_stopped_and_still_reports(beamctl_path, tmp_path, ending, code):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     # A link that goes with the server: the pty's own name may pass to another test's radio.
@@ -50,10 +54,10 @@ def test_a_real_radio_runs_until_stopped_and_still_reports(beamctl_path, tmp_pat
             with subprocess.Popen([beamctl_path, "track", "--device", device, "--json"], **pipes) as track:
                 try:
                     assert "tracking" in track.stderr.readline()
-                    if ending == "ctrl-c":
-                        track.send_signal(signal.SIGINT)
-                    else:
+                    if ending == "unplug":
                         server.terminate()
+                    else:
+                        track.send_signal(ending)
                     summary = json.loads(track.communicate(timeout=90)[0])
                 finally:
                     track.kill()
@@ -61,6 +65,21 @@ def test_a_real_radio_runs_until_stopped_and_still_reports(beamctl_path, tmp_pat
             server.kill()
     assert track.returncode == code
     assert (summary["state"], summary["mean_loss_db"]) == ("tracking", None)
+
+
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, SystemExit(143)])
+def test_a_signal_between_two_probes_leaves_the_radio_on_its_beam(monkeypatch, stop):
+    class Stopped(LobeRadio):
+        def measure(self, beams):
+            readings = super().measure(beams)
+            if self.probes == 200:
+                raise stop
+            return readings
+
+    radio = Stopped({20: -40})
+    monkeypatch.setattr(registry, "open_radio", lambda _device: nullcontext(radio))
+    done = CliRunner().invoke(cli, ["track", "--device", "own", "--interval", "1e-6", "--json"])
+    assert radio.active == json.loads(done.stdout)["beam"] == 20
 
 
 def test_a_long_run_thins_its_samples_evenly(monkeypatch):
