@@ -45,6 +45,9 @@ def read_beam_table(table: Table, phase_unit: str | None) -> Draft:
         for row in table.rows:
             line = row.line
             entries.add({name: _GUARD.sub("", row.cells[index]) for index, name in named.items()})
+            for name, cell in entries.beams[-1].columns.items():
+                table.file.tell_guess(table.header_line, name)
+                table.file.tell_guess(line, cell)
         line = None
         draft = entries.draft()
         _apply_settings(draft, table.comments)

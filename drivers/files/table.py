@@ -10,7 +10,7 @@ from drivers.errors import InputError
 from drivers.files.cells import may_be_thousands, parse_number, plain_name, split_unit
 from drivers.files.dialect import SPACES, comment_text, find_delimiter, split_lines
 from drivers.files.headers import UNIT, extent, first_data_row, usual_width
-from drivers.files.text import FilePath, TextFile, file_error, quoted
+from drivers.files.text import SAVE_AS_UTF8, FilePath, TextFile, file_error, quoted
 from drivers.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 
 _SAMPLE_ROWS = 200
@@ -33,9 +33,9 @@ class Table:
 
     def __init__(self, path: FilePath) -> None:
         self.path = path
-        self._file = TextFile(path)
-        self.line_count = self._file.line_count
-        lines, self.comments = _first_lines(self._file)
+        self.file = TextFile(path)
+        self.line_count = self.file.line_count
+        lines, self.comments = _first_lines(self.file)
         self._delimiter = find_delimiter(path, lines)
         sample = self._sample(len(lines))
         if not sample:
@@ -53,7 +53,7 @@ class Table:
         )
 
     def _sample(self, count: int) -> list[Row]:
-        rows = islice(split_lines(self.path, self._file, self._delimiter), _SAMPLE_ROWS)
+        rows = islice(split_lines(self.path, self.file, self._delimiter), _SAMPLE_ROWS)
         sample = []
         for line, cells in rows:
             if len(cells) > MAX_TABLE_COLUMNS:
@@ -103,7 +103,7 @@ class Table:
     def scan(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's line and unstripped cells. A short row stays short; a long one is refused."""
         width = self.width
-        for line, cells in split_lines(self.path, self._file, self._delimiter):
+        for line, cells in split_lines(self.path, self.file, self._delimiter):
             if line < self._first_line:
                 continue
             if len(cells) > width:
@@ -127,7 +127,7 @@ class Table:
     def blank_lines(self, first: int, last: int) -> list[int]:
         """Return the numbers of the blank lines between two lines."""
         return [
-            number for number, line in enumerate(self._file, 1) if first < number < last and not line.strip()
+            number for number, line in enumerate(self.file, 1) if first < number < last and not line.strip()
         ]
 
     def column(self, *names: str) -> int | None:
@@ -176,6 +176,8 @@ class Table:
 
     def error(self, line: int | None, message: str) -> InputError:
         """Return an error that names this file and a line of it."""
+        if self.file.is_guessed(message):
+            message += f"\nif that text is garbled, {SAVE_AS_UTF8}"
         return file_error(self.path, line, message)
 
 

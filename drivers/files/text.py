@@ -11,9 +11,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from drivers.errors import InputError
+from drivers.files.notices import notice
 from drivers.limits import MAX_FILE_BYTES, MAX_FILE_LINES, MAX_FOLDER_FILES, MAX_LINE_CHARACTERS
 
 FilePath = str | os.PathLike[str]
+
+SAVE_AS_UTF8 = "save the file as UTF-8"
 
 _CHUNK = 2**18
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -31,7 +34,7 @@ _OTHER_FORMATS = {
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 # Bytes that are not UTF-8 are taken as Western. Code pages agree on digits and punctuation, so a wrong one
-# can only garble a label.
+# can only garble text; readers for which text matters ask `is_guessed`.
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
@@ -112,6 +115,8 @@ class TextFile:
     def __init__(self, path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> None:
         self.path = path
         self._max_bytes = max_bytes
+        self._guessed: set[str] = set()
+        self._guess_told = False
         with open_input(path, max_bytes) as stream:
             start = stream.read(4096)
             for magic, description in _OTHER_FORMATS.items():
@@ -131,6 +136,7 @@ class TextFile:
             ended = not data
             text = decoder.decode(data, ended)
             if not text.isascii() and _NOT_UTF8.search(text):
+                self._guessed.update(_WINDOWS_1252[ord(byte)] for byte in set(_NOT_UTF8.findall(text)))
                 text = text.translate(_WINDOWS_1252)
             # Byte-order marks also turn up inside files that were joined, DOS ends a file with Ctrl-Z,
             # and Python's csv module, used carelessly on Windows, ends lines in CR CR LF.
@@ -168,6 +174,18 @@ class TextFile:
     def read(self) -> str:
         with open_input(self.path, self._max_bytes) as stream:
             return "".join(self._chunks(stream))
+
+    def is_guessed(self, text: str) -> bool:
+        """Whether some of this text may come from bytes whose code page is unknown."""
+        return bool(self._guessed) and not self._guessed.isdisjoint(text)
+
+    def tell_guess(self, line: int | None, text: str) -> None:
+        """Show the user, once for the file, text that is kept and may be garbled."""
+        if not self._guess_told and self.is_guessed(text):
+            self._guess_told = True
+            place = "" if line is None else f" on line {line}"
+            guess = f"not UTF-8, so {quoted(text)}{place} is read as Western (1252)"
+            notice(self.path, f"{guess}; if that is garbled, {SAVE_AS_UTF8}")
 
 
 def _wide_encoding(start: bytes) -> str | None:

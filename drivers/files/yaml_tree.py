@@ -10,7 +10,8 @@ from typing import Any
 import yaml
 
 from drivers.errors import InputError
-from drivers.files.text import FilePath, file_error, quoted, read_text
+from drivers.files.cells import parse_number
+from drivers.files.text import SAVE_AS_UTF8, FilePath, TextFile, file_error, quoted
 from drivers.limits import MAX_YAML_ALIASES, MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_VALUES
 
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -18,6 +19,8 @@ _STANDARD = "tag:yaml.org,2002:"
 _TAGS = {None, "!", *(_STANDARD + name for name in ("str", "int", "float", "bool", "null", "map", "seq"))}
 # Text pasted from a web page has no-break spaces where YAML needs plain ones.
 _PASTED_SPACES = re.compile(r"(?:^|(?<=[:-]))[ \xa0]+", re.MULTILINE)
+# Western words have an accent here and there. Other scripts, read as Western, have little else.
+_NOT_WESTERN = re.compile("[^\x00-\x7f]{3}|\N{REPLACEMENT CHARACTER}")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_YAML_DEPTH} levels"
 _MERGE_KEY = "<<"
 
@@ -33,12 +36,13 @@ class Node:
 
 
 def parse_yaml(path: FilePath) -> Node:
-    text = _PASTED_SPACES.sub(lambda found: " " * len(found[0]), read_text(path, MAX_YAML_BYTES))
+    file = TextFile(path, MAX_YAML_BYTES)
+    text = _PASTED_SPACES.sub(lambda found: " " * len(found[0]), file.read())
     lines = text.split("\n")
     try:
-        return _Builder(path, yaml.parse(text, _PARSER)).document()
+        return _Builder(file, yaml.parse(text, _PARSER)).document()
     except yaml.MarkedYAMLError as error:
-        raise _syntax_error(path, lines, error) from error
+        raise _syntax_error(file, lines, error) from error
     except yaml.reader.ReaderError as error:
         line = next(
             (n for n, line in enumerate(lines, 1) if yaml.reader.Reader.NON_PRINTABLE.search(line)), None
@@ -46,8 +50,8 @@ def parse_yaml(path: FilePath) -> Node:
         raise file_error(path, line, "holds a control character; remove it") from error
 
 
-def _syntax_error(path: FilePath, lines: list[str], error: yaml.MarkedYAMLError) -> InputError:
-    mark, context = error.problem_mark, error.context or ""
+def _syntax_error(file: TextFile, lines: list[str], error: yaml.MarkedYAMLError) -> InputError:
+    path, mark, context = file.path, error.problem_mark, error.context or ""
     # An unclosed quote or bracket is noticed far from where it was opened.
     if error.context_mark and any(word in context for word in ("quoted", "flow", "simple key")):
         mark = error.context_mark
@@ -57,7 +61,10 @@ def _syntax_error(path: FilePath, lines: list[str], error: yaml.MarkedYAMLError)
         return file_error(path, index + 1, "is indented with a tab, which YAML forbids; indent with spaces")
     if "nesting depth" in (error.problem or ""):
         return file_error(path, index + 1, _TOO_DEEP)
-    if "escape" in (error.problem or "") or "hexdecimal" in (error.problem or ""):
+    if file.is_guessed(line.partition(" #")[0]):
+        # Half of a Japanese or Chinese character may read as a backslash or a bracket.
+        remedy = f"{SAVE_AS_UTF8}, then check the line again"
+    elif "escape" in (error.problem or "") or "hexdecimal" in (error.problem or ""):
         remedy = "put text with backslashes in single quotes"
     else:
         remedy = "check the indentation, and put quotes round a value that holds any of : # { } [ ] * & %"
@@ -67,8 +74,8 @@ def _syntax_error(path: FilePath, lines: list[str], error: yaml.MarkedYAMLError)
 class _Builder:
     """Builds the tree from parser events, counting an alias as everything that it stands for."""
 
-    def __init__(self, path: FilePath, events: Iterator[Any]) -> None:
-        self._path = path
+    def __init__(self, file: TextFile, events: Iterator[Any]) -> None:
+        self._file = file
         self._events = events
         self._anchors: dict[str, tuple[Node, int, int]] = {}
         self._values = self._aliases = self._deepest = 0
@@ -85,7 +92,7 @@ class _Builder:
         return documents[0] if documents else Node("", 1, bare=True)
 
     def _error(self, event: Any, message: str) -> InputError:
-        return file_error(self._path, event.start_mark.line + 1, message)
+        return file_error(self._file.path, event.start_mark.line + 1, message)
 
     def _count(self, event: Any, values: int, depth: int) -> None:
         self._values += values
@@ -106,6 +113,7 @@ class _Builder:
         self._count(event, 1, depth)
         line = event.start_mark.line + 1
         if isinstance(event, yaml.ScalarEvent):
+            self._check_letters(event)
             node = Node(event.value, line, bare=not event.style and event.tag != _STANDARD + "str")
         elif isinstance(event, yaml.SequenceStartEvent):
             node = Node([self._node(item, depth + 1) for item in self._until_end()], line)
@@ -115,6 +123,14 @@ class _Builder:
             self._anchors[event.anchor] = (node, self._values - values_before, self._deepest - depth)
         self._deepest = max(self._deepest, deepest_before)
         return node
+
+    def _check_letters(self, event: Any) -> None:
+        """Names, paths and commands must be exact, so a guess at their code page is shown or refused."""
+        text = event.value
+        if self._file.is_guessed(text) and parse_number(text) is None:
+            if _NOT_WESTERN.search(text):
+                raise self._error(event, f"{quoted(text)} is in an unknown code page; {SAVE_AS_UTF8}")
+            self._file.tell_guess(event.start_mark.line + 1, text)
 
     def _alias(self, event: Any, depth: int) -> Node:
         self._aliases += 1

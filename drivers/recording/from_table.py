@@ -11,13 +11,14 @@ import numpy as np
 
 from drivers.errors import InputError, suggest
 from drivers.files.cells import is_time, parse_number
+from drivers.files.notices import notice
 from drivers.files.table import Row, Table
-from drivers.files.text import quoted
+from drivers.files.text import SAVE_AS_UTF8, quoted
 from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS
 from drivers.recording import names
 from drivers.recording.levels import known_unit
 from drivers.recording.matrix import check_skip, lists_beams, sweeps_of_matrix
-from drivers.recording.model import Floats, Reading, Sweeps, check_size, is_usual_count, notice
+from drivers.recording.model import Floats, Reading, Sweeps, check_size, is_usual_count
 from drivers.recording.one_column import with_blank_lines
 from drivers.recording.probe_log import sweeps_of_probes
 from drivers.recording.saved import with_saved_description
@@ -244,8 +245,12 @@ class _Columns:
         found = best or others
         if len(found) != 1:
             raise self._ambiguous("the RSS", found + lesser, "column")
+        if best and not names.names_power(header[best[0]]):
+            # The power may be there too, under a name in another language.
+            lesser += [column for column in others if column not in best + lesser]
         if lesser:
             rivals = ", ".join(quoted(header[column]) for column in lesser[:4])
+            self._table.file.tell_guess(self._table.header_line, rivals[1:-1])
             notice(self._path, f"RSS taken from {quoted(header[found[0]])}, not {rivals}; column= chooses")
         return found[0]
 
@@ -266,4 +271,6 @@ class _Columns:
             return int(name) - 1
         known = [other.lower() for other in self._header[:40] if other.isprintable()]
         remedy = suggest(name, known) if known else f"give its number, from 1 to {table.width}"
+        if not name.isascii() and table.file.is_guessed("".join(self._header)):
+            remedy = f"the header is in an unknown code page, so give its number, or {SAVE_AS_UTF8}"
         raise table.error(None, f"{option}={name} names no column; {remedy}")

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.files.notices import notice
 from drivers.files.text import file_error
-from drivers.recording.model import Floats, Reading, Sweeps, notice
+from drivers.recording.model import Floats, Reading, Sweeps
 
 # unit: (decibels a decade, or None if it is in dB already; offset; what the result is in)
 _CONVERSIONS = {

@@ -11,11 +11,12 @@ import numpy as np
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.model import Layout
 from drivers.files.arrays import is_array_file
+from drivers.files.notices import each_notice_once, notice
 from drivers.files.text import file_error, list_folder, open_input
 from drivers.recording.from_arrays import sweeps_of_arrays
 from drivers.recording.from_table import sweeps_of_table
 from drivers.recording.levels import to_decibels
-from drivers.recording.model import Floats, Reading, Sweeps, check_size, each_notice_once, notice
+from drivers.recording.model import Floats, Reading, Sweeps, check_size
 
 _NOT_SWEEPS = ("readme", "license", "licence", "notes", "metadata", "info")
 _SMALL_FILE_BYTES = 2**17

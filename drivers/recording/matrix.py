@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from drivers.files.headers import WEAK_DB
+from drivers.files.notices import notice
 from drivers.files.text import file_error
-from drivers.recording.model import Floats, Reading, Sweeps, check_size, is_usual_count, notice
+from drivers.recording.model import Floats, Reading, Sweeps, check_size, is_usual_count
 from drivers.recording.probe_log import are_ids, sweeps_of_probes
 
 _JUDGED_ROWS = 1_000

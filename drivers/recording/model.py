@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,8 +16,6 @@ if TYPE_CHECKING:
     from drivers.codebook import Codebook
 
 Floats = NDArray[np.float64]
-
-_said: ContextVar[set[str]] = ContextVar("said")
 
 
 @dataclass(frozen=True)
@@ -66,23 +61,3 @@ def check_size(path: FilePath, sweeps: int, beams: int) -> None:
 def is_usual_count(beams: int) -> bool:
     """Whether codebooks often have this many beams, which settles some doubts about a table's shape."""
     return beams >= 8 and beams.bit_count() == 1
-
-
-def notice(path: FilePath, message: str) -> None:
-    """Tell the user of a choice that was plain enough to make, but that they may want to overrule."""
-    import logging
-
-    said = _said.get(set())
-    if message not in said:
-        said.add(message)
-        logging.getLogger(__name__).warning("%s: %s", path, message)
-
-
-@contextmanager
-def each_notice_once() -> Iterator[None]:
-    """Keep the thousand files of a folder from all saying the same."""
-    token = _said.set(set())
-    try:
-        yield
-    finally:
-        _said.reset(token)

@@ -35,6 +35,10 @@ def best_rss_names(names: Sequence[str]) -> tuple[list[int], list[int]]:
     return best, [index for rank in lesser for index in rank]
 
 
+def names_power(name: str) -> bool:
+    return _RSS_RANKS[0].fullmatch(split_unit(name)[0]) is not None
+
+
 def names_beam(name: str) -> bool:
     return _BEAM.fullmatch(split_unit(name)[0].removesuffix("s")) is not None
 

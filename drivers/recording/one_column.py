@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from drivers.files.notices import notice
 from drivers.files.table import Table
-from drivers.recording.model import Floats, check_size, is_usual_count, notice
+from drivers.recording.model import Floats, check_size, is_usual_count
 
 
 def with_blank_lines(table: Table, values: Floats) -> Floats:
