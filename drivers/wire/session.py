@@ -169,21 +169,29 @@ class Session:
         """Return the radio's INFO and the shortest time that it took.
 
         No CRC protects INFO, not even its `crc=1`, so it is believed only once two replies agree.
+        A silent radio is given up after one full try that began when it must have booted.
         """
         connection = self._connection
-        booted = monotonic() + connection.boot_s
         wait_s = min(_FIRST_INFO_WAIT_S, connection.timeout_s)
+        # A radio that needs no time to boot may still lose a line or two.
+        booted = monotonic() + max(connection.boot_s, 2 * wait_s)
         heard: list[Info | str] = []
         times_s: list[float] = []
         sealed = False
         tries = 0
         while tries < _MAX_INFO_TRIES:
             sent = monotonic()
-            reply = self._ask_info(sealed, sent + wait_s)
+            if heard:
+                deadline = sent + wait_s
+            elif sent < booted:
+                deadline = min(sent + wait_s, booted)
+            else:
+                deadline = sent + connection.timeout_s
+            reply = self._ask_info(sealed, deadline)
             if reply is not None:
                 times_s.append(monotonic() - sent)
                 heard.append(reply)
-            elif not heard and monotonic() >= booted and wait_s == connection.timeout_s:
+            elif not heard and sent >= booted:
                 raise self._silence("INFO")
             else:
                 wait_s = min(2 * wait_s, connection.timeout_s)
