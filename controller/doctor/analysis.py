@@ -27,8 +27,16 @@ class StepResponse:
     """When the first sound reading began."""
 
 
+NO_RESPONSE = StepResponse(math.nan, math.nan, False, 0, 0.0)
+
+
 def heard(readings_db: Array) -> Array:
     return readings_db[~np.isnan(readings_db)]
+
+
+def is_flat(readings_db: Array) -> bool:
+    """Return whether none was heard, or all are the very same."""
+    return bool(np.isnan(readings_db).all() or (readings_db == readings_db[0]).all())
 
 
 def spread_db(readings_db: Array) -> float:
@@ -50,13 +58,13 @@ def strong_and_weak(sweep_db: Array) -> tuple[int, int]:
 def step_response(steps: Steps) -> StepResponse:
     up, down = steps.to_strong_db, steps.to_weak_db
     if not len(heard(up[:, -SETTLED_READINGS:])):
-        return StepResponse(math.nan, math.nan, False, 0, 0.0)
+        return NO_RESPONSE
     if np.isnan(down[:, -SETTLED_READINGS:]).mean() > 0.5:
         # Silence is the weak beam's level. Otherwise a missing reading says nothing.
         silence_db = float(heard(np.concatenate([up, down])).min()) - 10
         lost = np.isnan(up[:, -SETTLED_READINGS:]).mean()
         if lost >= 0.5:
-            return StepResponse(math.nan, math.nan, False, 0, 0.0)
+            return NO_RESPONSE
         down = np.nan_to_num(down, nan=silence_db)
         up = up if lost else np.nan_to_num(up, nan=silence_db)
     strong, weak = up[:, -SETTLED_READINGS:], down[:, -SETTLED_READINGS:]

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.doctor.analysis import (
+    NO_RESPONSE,
     StepResponse,
     heard,
+    is_flat,
     neighbour_correlation,
     spread_db,
     step_response,
@@ -102,6 +104,8 @@ def examine(radio: Radio, clock: Clock = REAL_TIME, on_probe: Callable[[], None]
 
 def _step_between_extremes(prober: Prober, sweep_db: Array, length_s: float) -> tuple[StepResponse, int, int]:
     strong, weak = (prober.radio.codebook.ids[position] for position in strong_and_weak(sweep_db))
+    if is_flat(sweep_db):
+        return NO_RESPONSE, strong, weak
     return step_response(prober.steps(strong, weak, length_s)), strong, weak
 
 

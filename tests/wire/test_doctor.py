@@ -73,7 +73,9 @@ def test_an_array_that_does_not_steer_fails(seed):
 
 @pytest.mark.parametrize("level", [-55.0, math.nan])
 def test_a_stuck_or_deaf_meter_fails(level):
-    found, faults = diagnose(Bench(level=lambda beam: level, sigma_db=0))
+    radio = Bench(1e-4, level=lambda beam: level, sigma_db=0)
+    found, faults = diagnose(radio)
+    assert radio.now_s < 5
     assert faults == {"readings": "fail", "follows the beam": "fail"}
     assert found.stuck == (level == -55)
 
