@@ -118,13 +118,11 @@ class Link:
 
     @cached_property
     def fingerprint(self) -> int:
-        """A number that changes with the layout, the ids or the angles of either codebook."""
-        facts = [
-            (book.layout, book.shape, [(i, book.beam(i).azimuth_deg) for i in book.ids])
-            for book in (self._tx, self._rx)
-            if book is not None
-        ]
-        return zlib.crc32(repr(facts).encode())
+        """A number that changes with the layout, the ids or the angles of either codebook.
+
+        Snapshots hold it, so it must be the same in every release and on every machine.
+        """
+        return zlib.crc32(repr([_facts(book) for book in (self._tx, self._rx) if book is not None]).encode())
 
     def measure(self, points: Sequence[int]) -> list[float]:
         """Return each point's reading, or `UNHEARD`, in as few round trips as the radio allows."""
@@ -156,6 +154,15 @@ def _axes(codebook: Codebook, pitch: int) -> list[Axis]:
     rows, columns = codebook.shape
     axes = [Axis(columns, codebook.layout == "dft", pitch), Axis(rows, False, pitch * columns)]
     return [axis for axis in axes if axis.size > 1]
+
+
+def _facts(codebook: Codebook) -> tuple[object, ...]:
+    """Return plain values: numpy's print differently by version, and an angle's last bits vary with libm."""
+    beams = [
+        (int(beam.id), None if beam.azimuth_deg is None else round(float(beam.azimuth_deg) * 1e6))
+        for beam in map(codebook.beam, codebook.ids)
+    ]
+    return codebook.layout, tuple(map(int, codebook.shape)), beams
 
 
 def _serves(codebook: Codebook | None, beam: int | None) -> bool:

@@ -55,6 +55,7 @@ class Tracker:
             raise InputError(
                 f"audit_every must be at least 1 round, or None for no audits, not {audit_every}"
             )
+        sigma_db = None if sigma_db is None else float(sigma_db)
         self.state = State.STARTING
         self._policy = self._next_policy = policy
         self._seed = seed
@@ -154,12 +155,12 @@ class Tracker:
             beam=self.beam,
             rx_beam=self.rx_beam,
             pinned=self.state is State.PINNED,
-            sigma_db=None if self.sigma_db is None else float(self.sigma_db),
+            sigma_db=self.sigma_db,
             expect_db=None if expect_db == UNHEARD else expect_db,
             lost=None if lookout.lost is None else KnownPath(*beams(lookout.lost), lookout.lost_db),
             backups=[KnownPath(*beams(point), rss_db) for point, rss_db in lookout.backups_db.items()],
         )
-        plain: dict[str, Any] = msgspec.to_builtins(saved, enc_hook=int)  # ids may be numpy's integers
+        plain: dict[str, Any] = msgspec.to_builtins(saved, enc_hook=lambda number: number.item())  # numpy's
         return plain
 
     def restore(self, snapshot: Mapping[str, Any]) -> bool:

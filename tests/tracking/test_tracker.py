@@ -4,6 +4,7 @@ import subprocess
 import sys
 from itertools import pairwise
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -306,6 +307,21 @@ class TestRestart:
     @pytest.mark.parametrize("codebook", [Codebook.ordered(128), Codebook.dft(64)])
     def test_a_snapshot_of_another_codebook_is_ignored(self, codebook):
         assert not Tracker(LobeRadio({}, codebook)).restore(settled(LobeRadio({20: -40})).snapshot())
+
+    def test_number_types_and_an_angle_s_last_bits_do_not_make_another_codebook(self):
+        angles_deg = np.linspace(-60, 60, 31)
+        plain = Codebook((Beam(i, int(angle)) for i, angle in enumerate(angles_deg)), "ordered")
+        computed = Codebook(map(Beam, range(31), angles_deg - 1e-13), "ordered")
+        turned = Codebook(map(Beam, range(31), angles_deg + 0.01), "ordered")
+        snapshot = json.loads(json.dumps(settled(LobeRadio({20: -40}, computed)).snapshot()))
+        assert Tracker(LobeRadio({}, plain)).restore(snapshot)
+        assert not Tracker(LobeRadio({}, turned)).restore(snapshot)
+
+    @pytest.mark.parametrize("number", [np.float64, np.float32])
+    def test_a_sigma_from_numpy_does_not_round_the_saved_level(self, number):
+        tracker = Tracker(LobeRadio({20: -40.4}, sigma_db=0), number(0.5))
+        tracker.step()
+        assert json.loads(json.dumps(tracker.snapshot()))["expect_db"] == pytest.approx(-40.9)
 
 
 class TestAudit:
