@@ -2,10 +2,12 @@
 
 import sqlite3
 import time
-from collections.abc import Iterable, Mapping
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
+
+import msgspec
 
 from drivers.errors import BeamctlError
 
@@ -32,12 +34,14 @@ _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _LAST_ID = 2**63 - 1
 
 EventKind = Literal["alignment", "state", "audit"]
+# Any later time is past the calendar's year 9999.
+UnixTime = Annotated[float, msgspec.Meta(ge=0, lt=2.5e11)]
 
 
 class Event(NamedTuple):
     """A row of the history. `reason` is an alignment's cause, an audit's verdict, or a state's reason."""
 
-    time: float
+    time: UnixTime
     link: str
     kind: EventKind
     state: str
@@ -94,18 +98,24 @@ def set_aside(path: Path) -> Path:
     return aside
 
 
-def check_and_read_links(path: Path) -> dict[str, SavedLink]:
-    """Check the whole file and return its saved links, without writing, so that it works on a full disk."""
+def check_and_read_links(path: Path, every_event: bool = False) -> dict[str, SavedLink]:
+    """Check the whole file and return its saved links, without writing, so that it works on a full disk.
+
+    SQLite checks the structure but no values. Those of the events take long, and need `every_event`.
+    """
     if not path.exists():
         return {}
-    with closing(_open_to_read(path)) as connection:
+    with _reading(path) as connection:
         if not _has_schema(connection, path):
             return {}
         (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
             raise _DamageError(verdict.splitlines()[-1])
+        if every_event:
+            for values in connection.execute(f"SELECT {_EVENT_COLUMNS} FROM events"):
+                msgspec.convert(values, Event)
         rows = connection.execute(f"SELECT name, {_LINK_COLUMNS} FROM links")
-        return {name: SavedLink(*values) for name, *values in rows}
+        return msgspec.convert({name: values for name, *values in rows}, dict[str, SavedLink])
 
 
 def read_events(
@@ -115,19 +125,17 @@ def read_events(
     filters = {"id < ?": before_id or _LAST_ID, "link = ?": link, "kind = ?": kind, "time >= ?": since}
     given = {test: value for test, value in filters.items() if value is not None}
     query = f"SELECT id, {_EVENT_COLUMNS} FROM events WHERE {' AND '.join(given)} ORDER BY id DESC LIMIT ?"
-    try:
-        with closing(_open_to_read(path)) as connection:
-            if not _has_schema(connection, path):
-                return []
-            rows = connection.execute(query, (*given.values(), limit))
-            return [dict(zip(("id", *Event._fields), row, strict=True)) for row in rows]
-    except (sqlite3.Error, OSError) as error:
-        remedy = (
-            "the daemon sets it aside and starts a new one"
-            if is_damage(error)
-            else "check its disk and its permissions"
-        )
-        raise BeamctlError(f"cannot read the history in {path}: {error}; {remedy}") from error
+    with _reading_history(path) as connection:
+        rows = connection.execute(query, (*given.values(), limit)) if _has_schema(connection, path) else ()
+        return [{"id": number, **msgspec.convert(values, Event)._asdict()} for number, *values in rows]
+
+
+def link_names(path: Path) -> list[str]:
+    """Return the links that have a history or a saved state."""
+    query = "SELECT link FROM events UNION SELECT name FROM links"
+    with _reading_history(path) as connection:
+        rows = connection.execute(query) if _has_schema(connection, path) else ()
+        return [msgspec.convert(name, str) for (name,) in rows]
 
 
 class Writer:
@@ -156,11 +164,12 @@ class Writer:
         """Add events and replace links in one transaction, which also drops the events past `max_events`."""
         with self._connection as connection:
             connection.executemany(
-                f"INSERT INTO events ({_EVENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", events
+                f"INSERT INTO events ({_EVENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                map(_plain, events),
             )
             connection.executemany(
                 f"REPLACE INTO links (name, {_LINK_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)",
-                [(name, *saved) for name, saved in links.items()],
+                [_plain((name, *saved)) for name, saved in links.items()],
             )
             connection.execute(
                 "DELETE FROM events WHERE id <= (SELECT max(id) FROM events) - ?", (max_events,)
@@ -175,6 +184,35 @@ class Writer:
 
     def close(self) -> None:
         self._connection.close()
+
+
+def _plain(row: Iterable[Any]) -> list[object]:
+    """A radio of another package may name its beams by numpy's integers, which SQLite stores as bytes."""
+    return [value.item() if hasattr(value, "item") else value for value in row]
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(_open_to_read(path)) as connection:
+            connection.text_factory = bytes.decode  # the default's error cannot be told from others
+            yield connection
+    except (UnicodeDecodeError, msgspec.ValidationError) as error:
+        raise _DamageError("it holds a garbled value") from error
+
+
+@contextmanager
+def _reading_history(path: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with _reading(path) as connection:
+            yield connection
+    except (sqlite3.Error, OSError) as error:
+        remedy = (
+            "the daemon sets it aside and starts a new one"
+            if is_damage(error)
+            else "check its disk and its permissions"
+        )
+        raise BeamctlError(f"cannot read the history in {path}: {error}; {remedy}") from error
 
 
 def _open_to_read(path: Path) -> sqlite3.Connection:

@@ -7,6 +7,7 @@ from controller.daemon import database
 from controller.daemon.client import Client, NotRunningError
 from controller.daemon.places import may_exist
 from controller.daemon.protocol import HISTORY_PAGE
+from drivers.errors import InputError, suggest
 
 
 def fetch_events(
@@ -39,6 +40,9 @@ def fetch_events(
             if not may_exist(path):
                 raise
             page = database.read_events(path, **query)
+            if link is not None and not (events or page) and link not in (names := database.link_names(path)):
+                hint = f"; {suggest(link, names)}" if names else ""
+                raise InputError(f"no link {link!r} in {path}{hint}") from None
         events += page
         if len(page) < size or len(events) == limit:
             return events[::-1]

@@ -42,6 +42,7 @@ class Store:
         self._folder_fd: int | None = None
         self._next_prune = 0.0
         self._next_check = 0.0
+        self._suspect = False
         self._closing = False
         self._wake = threading.Event()
         self._lock = threading.Lock()
@@ -78,8 +79,8 @@ class Store:
                     self._lagging = not committed.is_set()
 
     def check_soon(self) -> None:
-        """Have the file checked, and set aside if it is damaged."""
-        self._next_check = 0.0
+        """Have the file checked, down to each value, and set aside if it is damaged."""
+        self._suspect = True
         self._wake.set()
 
     def close(self, timeout_s: float) -> None:
@@ -134,7 +135,7 @@ class Store:
         if self._writer is not None and self._writer.is_orphaned():
             log.warning("%s was removed or replaced; opening it again", self.path)
             self._disconnect()
-        if self._writer is not None and time.monotonic() >= self._next_check:
+        if self._writer is not None and (self._suspect or time.monotonic() >= self._next_check):
             self._check()
         writer = self._writer or self._connect()
         with self._lock:
@@ -166,7 +167,8 @@ class Store:
 
     def _check(self) -> dict[str, SavedLink]:
         self._next_check = time.monotonic() + CHECK_S
-        return database.check_and_read_links(self.path)
+        suspect, self._suspect = self._suspect, False
+        return database.check_and_read_links(self.path, every_event=suspect)
 
     def _disconnect(self) -> None:
         if self._writer is not None:

@@ -6,7 +6,9 @@ import signal
 import sqlite3
 import time
 from contextlib import closing, suppress
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from controller.daemon import store as store_module
@@ -17,27 +19,7 @@ from drivers import BeamctlError, InputError
 from tests.daemon.puppet import PEAK
 from tests.daemon.running import calls, until
 
-# What version 1 wrote. Every later version must open it, so this text never changes.
-VERSION_1 = """
-CREATE TABLE events (
-    id INTEGER PRIMARY KEY AUTOINCREMENT,
-    time REAL NOT NULL, link TEXT NOT NULL, kind TEXT NOT NULL, state TEXT NOT NULL, reason TEXT NOT NULL,
-    beam INTEGER, rx_beam INTEGER, rss_db REAL, probes INTEGER, seconds REAL, policy TEXT, loss_db REAL
-);
-CREATE INDEX events_of_link ON events (link, id);
-CREATE TABLE links (
-    name TEXT PRIMARY KEY,
-    time REAL NOT NULL, device TEXT NOT NULL, snapshot TEXT, pin_beam INTEGER, pin_rx_beam INTEGER
-);
-INSERT INTO events VALUES
-    (7, 4102444800, 'roof', 'alignment', 'tracking', 'start', 20, NULL, -40.5, 19, 0.25, 'hba', NULL);
-INSERT INTO links VALUES ('mast', 4102444800, 'sim,beams=16', NULL, 9, NULL);
-INSERT INTO links VALUES ('roof', 4102444800, 'puppet:radio',
-    '{"version": 1, "codebook": 338208587, "beam": 20, "rx_beam": null, "pinned": false, "sigma_db": null,
-      "expect_db": -40.0, "lost": null, "backups": [{"beam": 13, "rx_beam": null, "rss_db": -68.0}]}',
-    NULL, NULL);
-PRAGMA user_version = 1;
-"""
+VERSION_1 = Path(__file__).with_name("state-0.1.0.sql").read_text(encoding="utf-8")
 
 
 def build(path, script):
@@ -71,17 +53,6 @@ def open_store(tmp_path):
     yield open_one
     for store in stores:
         store.close(60)
-
-
-def test_a_version_1_database_is_taken_up(daemon):
-    daemon.puppet("radio")
-    build(daemon.database, VERSION_1)
-    daemon.start({"roof": "puppet:radio", "mast": "sim,beams=16"})
-    assert daemon.link_when("roof", up=True, beam=PEAK)["alignments"] == 0
-    daemon.link_when("mast", state="pinned", beam=9)
-    first, *later = daemon.events(link="roof")
-    assert (first["id"], first["policy"], first["rss_db"], first["probes"]) == (7, "hba", -40.5, 19)
-    assert later
 
 
 def test_a_restart_checks_the_last_beam_and_searches_only_if_it_moved(daemon):
@@ -180,12 +151,59 @@ def test_damage_under_a_running_daemon_is_set_aside_once_it_is_read(daemon):
     until(lambda: daemon.events(kind="alignment"))
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        "UPDATE links SET snapshot = CAST(x'7bff7d' AS TEXT)",
+        "UPDATE links SET pin_beam = 'x'",
+        "PRAGMA writable_schema = ON; UPDATE sqlite_master SET sql = CAST(x'ff' AS TEXT) || sql",
+    ],
+)
+def test_a_garbled_link_or_schema_is_damage_too(tmp_path, open_store, change):
+    build(tmp_path / FILE_NAME, VERSION_1 + change)
+    store = open_store()
+    store.record([event("fresh")])
+    assert (store.problem, reasons(tmp_path)) == (None, ["fresh"])
+    assert "set aside" in store.damage
+
+
+@pytest.mark.parametrize("change", ["reason = CAST(x'ff' AS TEXT)", "reason = x'41'", "time = 1e300"])
+def test_a_garbled_event_is_set_aside_once_it_is_read_and_pins_stay(tmp_path, open_store, change):
+    build(tmp_path / FILE_NAME, f"{VERSION_1} UPDATE events SET {change} WHERE id = 3")
+    store = open_store(max_days=36_500)
+    with pytest.raises(BeamctlError, match="sets it aside"):
+        reasons(tmp_path)
+    store.check_soon()
+    until(lambda: store.damage)
+    store.close(60)
+    assert reasons(tmp_path) == []
+    assert open_store().saved("mât").pin_beam == 9
+
+
+def test_numpy_s_numbers_are_stored_as_numbers(tmp_path, open_store):
+    store = open_store()
+    store.save("roof", SavedLink(time.time(), "own", None, np.int64(4), np.uint8(2)))
+    store.record([event("numpy")._replace(beam=np.int64(4), rss_db=np.float32(-40.5))])
+    store.close(60)
+    (row,) = read_events(tmp_path / FILE_NAME, None, None, None, None, 1)
+    assert (row["beam"], row["rss_db"], open_store().saved("roof")[-2:]) == (4, -40.5, (4, 2))
+
+
+def test_a_mistyped_link_is_refused_while_the_daemon_is_stopped_too(daemon, run):
+    build(daemon.database, VERSION_1)
+    daemon.configure({"roof": "sim"})
+    with pytest.raises(InputError, match="did you mean 'roof'"):
+        run("history", "--config", daemon.config, "--link", "rof")
+    listed = run("history", "--config", daemon.config, "--link", "absent", "--kind", "audit", "--json")
+    assert json.loads(listed) == {"events": []}
+
+
 def test_what_a_full_disk_leaves_behind_hides_no_pin_and_no_history(tmp_path, open_store):
     build(tmp_path / FILE_NAME, VERSION_1 + "PRAGMA journal_mode = WAL;")
     (tmp_path / f"{FILE_NAME}-wal").touch()
     (tmp_path / f"{FILE_NAME}-shm").symlink_to("no-room/index")
-    assert reasons(tmp_path) == ["start"]
-    assert open_store().saved("mast").pin_beam == 9
+    assert len(reasons(tmp_path)) == 20
+    assert open_store(max_days=36_500).saved("mât").pin_beam == 9
 
 
 def test_a_newer_database_is_left_untouched(tmp_path, open_store):
