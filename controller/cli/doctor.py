@@ -16,6 +16,10 @@ from drivers.spec import DeviceSpec
 
 _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red", "skip": None}
 _FLAGS = {"sigma_db": "--sigma", "policy": "--policy"}
+_RX_FIELDS = {"best_rx_beam": "best_beam"} | {
+    f"rx_{name}": name
+    for name in ("follows_beam", "contrast_db", "lag_s", "lag_readings", "neighbour_correlation")
+}
 
 
 @click.command()
@@ -25,33 +29,34 @@ def command(device: str, as_json: bool) -> None:
     """Check a set-up, and print the settings to use.
 
     It measures round-trip time and sigma, whether RSS follows the beam and with what lag, and whether
-    neighbouring beams correlate. Keep the transmitter on and the link still. A failed check exits with 1.
+    neighbouring beams correlate, at each end that steers. Keep the transmitter on and the link still.
+    A failed check exits with 1.
 
     \b
     Examples:
       beamctl doctor --device /dev/ttyUSB0,baud=921600
       beamctl doctor --device rig:bench.yaml --json
     """
-    from controller.doctor.examination import examine
+    from controller.doctor.link import examine_link
     from controller.doctor.verdict import judge, settings
     from drivers import open_radio
 
     kind = DeviceSpec(device).kind
     with open_radio(device) as radio, _probe_counter() as on_probe:
-        found = examine(radio, on_probe=on_probe)
+        found, rx = examine_link(radio, on_probe=on_probe)
         settle_s = getattr(radio, "settle_s", None) if kind == "rig" else None
-        checks, chosen = judge(found, radio, kind, settle_s), settings(found, radio, settle_s)
+        checks, chosen = judge(found, radio, kind, settle_s, rx), settings(found, radio, settle_s, rx)
     failed = [check.name for check in checks if check.status == "fail"]
     if as_json:
-        print_json(
-            {"device": device, "fit": not failed, **asdict(found), "checks": checks, "settings": chosen}
-        )
+        figures = asdict(found) | {field: rx and getattr(rx, name) for field, name in _RX_FIELDS.items()}
+        print_json({"device": device, "fit": not failed, **figures, "checks": checks, "settings": chosen})
     else:
+        width = max(len(check.name) for check in checks)
         for check in checks:
             status = click.style(f"{check.status:4}", fg=_COLOURS[check.status])
-            click.echo(f"{status}  {check.name:16}  {check.detail}")
+            click.echo(f"{status}  {check.name:{width}}  {check.detail}")
             if check.remedy:
-                click.echo(f"{'':24}{check.remedy}")
+                click.echo(f"{'':{width + 8}}{check.remedy}")
         if not failed:
             _print_settings(device, chosen)
     if failed:

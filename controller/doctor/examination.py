@@ -20,6 +20,7 @@ from controller.doctor.prober import PROMPT_READINGS, REAL_TIME, Array, Clock, H
 from drivers.radio import Radio
 
 _STEP_S = 0.15
+LONGEST_LAG_S = 2 * _STEP_S
 _SLOW_HOLD_S = 0.1
 _SLOW_SWEEP_S = 4.0
 _SPARE_S = 1.0
@@ -59,9 +60,9 @@ def examine(radio: Radio, clock: Clock = REAL_TIME, on_probe: Callable[[], None]
     if not response.follows and len(ids) > 1:
         # Readings that lag by much of a sweep hide the strong beam, so look again slowly.
         readings = int(min(PROMPT_READINGS, max(1, 4 * _SLOW_SWEEP_S / len(ids) / prober.probe_s)))
-        prober.held(ids[0], Hold(readings, 2 * _STEP_S))
+        prober.held(ids[0], Hold(readings, LONGEST_LAG_S))
         sweep_db = prober.sweep(Hold(readings, min(_SLOW_HOLD_S, _SLOW_SWEEP_S / len(ids))))
-        response, strong, weak = _step_between_extremes(prober, sweep_db, 2 * _STEP_S)
+        response, strong, weak = _step_between_extremes(prober, sweep_db, LONGEST_LAG_S)
     hold = Hold()
     if response.stale_readings:
         hold = _hold_needed(prober, response, strong, weak)

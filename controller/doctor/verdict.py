@@ -1,12 +1,13 @@
 """From findings to a verdict on each check, with its remedy, and to the settings to use."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, cast
 
 from controller.cli.output import format_seconds
 from controller.doctor.examination import Findings
-from drivers.radio import Radio, max_batch, unit_of
+from drivers.codebook import Codebook
+from drivers.radio import PairRadio, Radio, max_batch, unit_of
 
 Status = Literal["ok", "warn", "fail", "skip"]
 
@@ -24,37 +25,58 @@ class Check:
     remedy: str | None = None
 
 
-def judge(found: Findings, radio: Radio, kind: str, settle_s: float | None) -> list[Check]:
-    """`kind` is the device's kind, and `settle_s` a rig's present setting. They decide the remedies."""
-    codebook = radio.codebook
-    return [
-        Check("reachable", "ok", f"{len(codebook)} beams, {codebook.layout}, batches of {max_batch(radio)}"),
+def judge(
+    found: Findings, radio: Radio, kind: str, settle_s: float | None, rx: Findings | None = None
+) -> list[Check]:
+    """`kind` is the device's kind, and `settle_s` a rig's present setting. They decide the remedies.
+
+    `rx` holds the findings of a steered receiver.
+    """
+    ends = _ends(found, radio, rx)
+    beams = " to ".join(f"{len(codebook)} beams, {codebook.layout}" for _, _, codebook in ends)
+    checks = [
+        Check("reachable", "ok", f"{beams}, batches of {max_batch(radio)}"),
         _round_trip(found, kind),
         _readings(found, radio),
         _sigma(found),
-        _follows(found, radio),
-        _lag(found, settle_s),
-        _neighbours(found, radio),
     ]
+    longer_s = _longer(settle_s, found, rx)
+    for prefix, end, codebook in ends:
+        own = _follows(end, codebook, unit_of(radio)), _lag(end, longer_s), _neighbours(end, codebook)
+        checks += [replace(check, name=prefix + check.name) for check in own]
+    return checks
 
 
-def settings(found: Findings, radio: Radio, settle_s: float | None) -> dict[str, float | str]:
+def settings(
+    found: Findings, radio: Radio, settle_s: float | None, rx: Findings | None = None
+) -> dict[str, float | str]:
     """Return the settings to use, by their names in configuration files."""
+    ends = _ends(found, radio, rx)
     chosen: dict[str, float | str] = {}
-    if found.follows_beam and math.isfinite(found.sigma_db):
+    if any(end.follows_beam for _, end, _ in ends) and math.isfinite(found.sigma_db):
         chosen |= {
             "sigma_db": float(f"{max(found.sigma_db, 0.1):.2g}"),
             "expect_db": round(found.best_rss_db, 1),
         }
-    if _neighbours(found, radio).status == "warn":
+    if any(_neighbours(end, codebook).status == "warn" for _, end, codebook in ends):
         chosen["policy"] = "sweep"
-    if settle_s is not None and found.lag_s > 0:
-        chosen["settle_s"] = _longer(settle_s, found)
+    if longer_s := _longer(settle_s, found, rx):
+        chosen["settle_s"] = longer_s
     return chosen
 
 
-def _longer(settle_s: float, found: Findings) -> float:
-    return float(f"{settle_s + _SETTLE_MARGIN * found.lag_s:.3g}")
+def _ends(found: Findings, radio: Radio, rx: Findings | None) -> list[tuple[str, Findings, Codebook]]:
+    """Return each steered end: the prefix of its checks, its findings and its codebook."""
+    tx = ("", found, radio.codebook)
+    return [tx] if rx is None else [tx, ("rx ", rx, cast(PairRadio, radio).rx_codebook)]
+
+
+def _longer(settle_s: float | None, *ends: Findings | None) -> float | None:
+    """Return the settle time that the slower end needs; None if none lags, or this is no rig."""
+    lags_s = [end.lag_s for end in ends if end and end.lag_s > 0]
+    return (
+        float(f"{settle_s + _SETTLE_MARGIN * max(lags_s):.3g}") if settle_s is not None and lags_s else None
+    )
 
 
 def _round_trip(found: Findings, kind: str) -> Check:
@@ -98,18 +120,18 @@ def _sigma(found: Findings) -> Check:
     return Check("sigma", "ok", detail)
 
 
-def _follows(found: Findings, radio: Radio) -> Check:
+def _follows(found: Findings, codebook: Codebook, unit: str) -> Check:
     name = "follows the beam"
     if found.follows_beam:
-        best = f"beam {found.best_beam} reads {found.best_rss_db:.1f} {getattr(radio, 'unit', 'dBm')}"
+        best = f"beam {found.best_beam} reads {found.best_rss_db:.1f} {unit}"
         return Check(name, "ok", f"{best}, {found.contrast_db:.0f} dB above a weak beam")
-    if len(radio.codebook) == 1:
+    if len(codebook) == 1:
         return Check(name, "skip", "there is only one beam")
     remedy = "check that the transmitter is on, that the array steers, and that the meter lags by under 0.3 s"
     return Check(name, "fail", "no beam reads higher than another, beyond noise", remedy)
 
 
-def _lag(found: Findings, settle_s: float | None) -> Check:
+def _lag(found: Findings, longer_s: float | None) -> Check:
     if not found.follows_beam:
         return Check("lag", "skip", "needs RSS that follows the beam")
     if found.lag_readings:
@@ -119,23 +141,23 @@ def _lag(found: Findings, settle_s: float | None) -> Check:
         return Check("lag", "fail", detail, "waiting does not help: start a new measurement after steering")
     if found.lag_s:
         remedy = (
-            f"set settle_s: {_longer(settle_s, found):g} in the rig file"
-            if settle_s is not None
+            f"set settle_s: {longer_s:g} in the rig file"
+            if longer_s is not None
             else f"make the radio wait {format_seconds(_SETTLE_MARGIN * found.lag_s)} longer after steering"
         )
         return Check("lag", "fail", f"readings lag the beam by up to {format_seconds(found.lag_s)}", remedy)
     return Check("lag", "ok", "the first reading after steering is already right")
 
 
-def _neighbours(found: Findings, radio: Radio) -> Check:
-    beams, correlation = len(radio.codebook), found.neighbour_correlation
+def _neighbours(found: Findings, codebook: Codebook) -> Check:
+    beams, correlation = len(codebook), found.neighbour_correlation
     if math.isnan(correlation) or beams < _FEWEST_BEAMS_TO_CORRELATE:
         needs = f"{_FEWEST_BEAMS_TO_CORRELATE} beams" if found.follows_beam else "RSS that follows the beam"
         return Check("neighbours", "skip", f"needs {needs}")
     # Beams in random order give a correlation of 0, give or take 1 / sqrt(beams).
     correlated = correlation > min(0.4, 2.5 / math.sqrt(beams))
     detail = f"adjacent beams {'correlate' if correlated else 'do not correlate'} ({correlation:.2f})"
-    if radio.codebook.layout == "unordered":
+    if codebook.layout == "unordered":
         remedy = "if they are in angle order, say so with layout=ordered or a codebook file, to save probes"
         return Check("neighbours", "ok", detail, remedy if correlated else None)
     if correlated:
