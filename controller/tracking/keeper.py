@@ -51,7 +51,8 @@ class Keeper:
         """The level while the link was last good."""
         self._peak_db = UNHEARD
         """The highest level since the link last moved, dropped or searched."""
-        self._false_leads: set[int] = set()
+        self._false_leads: list[int] = []
+        """Transmit beams that were heard better, but have not led to a better pair; the latest last."""
 
     def start(self, cause: Cause, expect_db: float | None) -> None:
         """Search, and take the result as the link's path and level, whatever went before."""
@@ -103,6 +104,8 @@ class Keeper:
             cause = self._backoff.cause
         if cause is not None:
             self._search_again(cause)
+        if cause is Cause.BETTER and self._false_leads:
+            self._pair_up(self._false_leads[-1])
         self.lookout.pay(self._link.probes)
 
     def _maintain(self) -> Cause | None:
@@ -127,6 +130,7 @@ class Keeper:
         self.level_db += LEVEL_WEIGHT * min(self.rss_db - self.level_db, evidence.drop_db)
         if self.event is Event.GOOD:
             self.expect_db = self.level_db
+        watched += lookout.after_fade(self.level_db, evidence.noise_db)
         for rss_db, point in sorted(zip(follower.read_all(watched), watched, strict=True), reverse=True):
             if not self._link.serves(point):
                 if self._hints_at_better(point, rss_db):
@@ -156,8 +160,15 @@ class Keeper:
             return False
         if not self._outdoes(point, rss_db, holder, self.follower.read_all([holder])[0]):
             return False
-        self._false_leads.add(point)  # until the link moves, which shows that it was not
+        self._false_leads.append(point)  # until the link moves, which shows that it was not
         return True
+
+    def _pair_up(self, lead: int) -> None:
+        """Sweep the receiver for a transmit beam that was heard better, since the search can miss it."""
+        follower, points = self.follower, self._link.narrowed(lead)
+        top = follower.summit(max(zip(follower.read_all(points), points, strict=True))[1])
+        if self._outdoes(top, follower.readings_db[top], follower.point, self.level_db):
+            self.move(top, self._evidence.level_db(top), "found a better beam")
 
     def _outdoes(self, point: int, rss_db: float, holder: int, holder_db: float) -> bool:
         promising = rss_db > holder_db + max(WORTH_A_SWITCH_DB, self._evidence.noise_db)

@@ -26,6 +26,10 @@ GLANCE_ROUNDS = 4
 GLANCE_DEBT_PROBES = 16
 """A link in doubt may glance round with so many probes, so often (half as often unless its debt is light),
 while it owes no more than this."""
+FADE_DB = 1.0
+FADE_SIGMAS = 1.25
+"""The serving beam's mean level has faded once it has fallen by both of these. Less would let noise spend
+the probes that scouting needs."""
 
 
 class Lookout:
@@ -50,6 +54,8 @@ class Lookout:
         self._stride = spread_stride(link.view_size)
         self._directions_seen = 0
         self._leads: list[int] = []
+        self._fading_point: int | None = None
+        self._unfaded_db = UNHEARD
 
     @property
     def surveyed(self) -> bool:
@@ -89,6 +95,19 @@ class Lookout:
             return []
         self._glance_round = self._rounds + GLANCE_ROUNDS * (1 + (self._saved_probes < -LIGHT_DEBT_PROBES))
         return [self._next_direction() for _ in range(GLANCE_PROBES)]
+
+    def after_fade(self, level_db: float, noise_db: float) -> list[int]:
+        """Return the serving point's neighbours each time that its level has faded a little further.
+
+        A weak or dead beam is a wall to the flanks, so the path may have moved on behind it.
+        """
+        point = self._follower.point
+        if point != self._fading_point or level_db > self._unfaded_db:
+            self._fading_point, self._unfaded_db = point, level_db
+        if level_db > self._unfaded_db - max(FADE_DB, FADE_SIGMAS * noise_db):
+            return []
+        self._unfaded_db = level_db
+        return self._follower.neighbours()
 
     def lose(self, point: int, level_db: float) -> None:
         """Watch a point that gave this level, unless a better one is being watched."""

@@ -1,5 +1,7 @@
 """Ways in which a link could be left on a weak path, or pay too much to leave it."""
 
+import math
+
 import pytest
 
 from controller import Tracker
@@ -17,6 +19,22 @@ def test_a_backup_found_by_chance_does_not_hide_a_better_one():
     restarted.step()
     radio.lobes = {50: -53, 200: -47}
     assert [(report.beam, report.cause) for report in run(restarted, 2)] == [(50, None), (200, Cause.DROP)]
+
+
+@pytest.mark.parametrize("weak_db", [12, math.inf])
+def test_a_moving_path_is_followed_past_weak_beams(weak_db):
+    class Pitted(LobeRadio):
+        def level_db(self, beam):
+            return super().level_db(beam) - (weak_db if beam % 12 < 2 else 0)
+
+    losses_db = []
+    for seed in range(10):
+        radio = Pitted({6: -40}, width=4, seed=seed)
+        tracker = settled(radio)
+        for step in range(200):
+            radio.lobes = {6 + 0.2 * step: -40}
+            losses_db.append(max(map(radio.level_db, range(64))) - radio.level_db(tracker.step().beam))
+    assert sum(losses_db) / len(losses_db) < 0.85
 
 
 def test_a_search_that_finds_a_reflection_is_not_repeated_at_once():

@@ -161,7 +161,8 @@ def test_a_reflection_takes_over_within_three_rounds(scene):
     assert hits >= 190
 
 
-def test_a_pair_finds_a_path_that_appears(scene):
+@pytest.mark.parametrize("search_misses", [False, True])
+def test_a_pair_finds_a_path_that_appears(scene, monkeypatch, search_misses):
     text = """
     duration_s: 20
     paths:
@@ -169,6 +170,10 @@ def test_a_pair_finds_a_path_that_appears(scene):
       - {azimuth_deg: -30, rx_azimuth_deg: 30, loss_db: 12}
     """
     with open_radio(scene(text, ",rx_beams=64")) as radio:
-        reports, losses_db = play(radio, Tracker(radio, 2.0))
-    assert causes(reports) == [Cause.START, Cause.BETTER]
+        tracker = Tracker(radio, 2.0)
+        first = tracker.step().alignment
+        if search_misses:
+            monkeypatch.setattr("controller.tracking.tracker.align", lambda *_args, **_options: first)
+        reports, losses_db = play(radio, tracker)
+    assert causes(reports) == [Cause.BETTER]
     assert losses_db[-1] == 0
