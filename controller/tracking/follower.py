@@ -29,11 +29,11 @@ class Follower:
             motion.restart(motion.axis.steps(self.point, point) if chasing else None)
         self.point = point
 
-    def same_path(self, one: int, other: int) -> bool:
+    def same_path(self, one: int, other: int, spacings: int = LOBE_SPACINGS) -> bool:
         if not self._motions:
             return one == other
         for motion in self._motions:
-            if abs(motion.axis.steps(one, other)) > LOBE_SPACINGS * motion.spacing:
+            if abs(motion.axis.steps(one, other)) > spacings * motion.spacing:
                 return False
         # An unordered end of a pair has no axis, so its beams must simply agree.
         return self._off_axes(one) == self._off_axes(other)

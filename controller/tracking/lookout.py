@@ -1,7 +1,8 @@
 """The paths that are not serving: the one that was lost, remembered backups, and any that are yet unknown."""
 
 from controller.spread import spread_stride
-from controller.tracking.follower import Follower
+from controller.tracking.evidence import LEAST_DROP_DB
+from controller.tracking.follower import LOBE_SPACINGS, Follower
 from controller.tracking.link import UNHEARD, Link
 
 MOST_BACKUPS = 4
@@ -116,7 +117,9 @@ class Lookout:
 
     def note_good(self, level_db: float) -> None:
         """End the watch on the lost path if the link is back on it; soon, if it is as good elsewhere."""
-        if self.lost is not None and self._follower.same_path(self.lost, self._follower.point):
+        # Far weaker and not right beside it, the link may be on a reflection that arrives close by.
+        spacings = LOBE_SPACINGS if level_db > self.lost_db - LEAST_DROP_DB else 1
+        if self.lost is not None and self._follower.same_path(self.lost, self._follower.point, spacings):
             self.lost = None
         elif self._parting_round is None and level_db > self.lost_db - AS_GOOD_DB:
             self._parting_round = self._rounds + PARTING_ROUNDS

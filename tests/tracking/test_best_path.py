@@ -44,6 +44,15 @@ def test_a_search_that_finds_a_reflection_is_not_repeated_at_once():
     assert causes(run(tracker, 8)) == [Cause.DROP]
 
 
+def test_a_reflection_close_beside_a_long_blocked_path_does_not_end_the_watch():
+    radio = LobeRadio({20: -40}, Codebook.dft(256), width=0.1)
+    tracker = settled(radio, policy="sweep")
+    radio.lobes = {23: -50}
+    assert (run(tracker, 400)[-1].state, tracker.beam) == (State.TRACKING, 23)
+    radio.lobes = {20: -40, 23: -50}
+    assert tracker.step().beam == 20
+
+
 def test_a_search_wins_with_a_small_lead():
     moved = 0
     for seed in range(40):
