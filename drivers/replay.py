@@ -152,7 +152,7 @@ def _load(spec: DeviceSpec) -> tuple[Sweeps, Codebook]:
                     f"{spec.owner}: the codebook file settles the beams and layout; drop {name}="
                 )
         codebook = Codebook.load(path)
-        return matched_to(sweeps, codebook), codebook
+        return matched_to(sweeps, codebook, path), codebook
     if "beams" in spec:
         beams, shape = _chosen_beams(spec, beams), None
         # Part of a circle or of a grid is neither.

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from drivers.codebook.assemble import Draft, patterns_from_widths
 from drivers.codebook.model import Beam, Role
 from drivers.errors import InputError
-from drivers.files.cells import parse_number, plain_name, split_unit
+from drivers.files.cells import angle_scale, parse_number, plain_name, split_unit
 from drivers.files.text import quoted
 from drivers.options import FLAGS
 
@@ -110,11 +110,6 @@ class Entries:
         if value is None or abs(value := angle_scale(name) * value) > limit_deg:
             raise InputError(f"{name} {quoted(cell)} must be an angle within {limit_deg} degrees, or empty")
         return value
-
-
-def angle_scale(column: str) -> float:
-    """Return the factor that turns a column's angles into degrees."""
-    return math.degrees(1) if split_unit(column)[1] == "rad" else 1.0
 
 
 def check_version(version: str) -> None:

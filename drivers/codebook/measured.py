@@ -1,5 +1,6 @@
 """Measured gain patterns: a folder with a table a beam, one table of all beams, or an array file."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from drivers.codebook.assemble import Draft
-from drivers.codebook.entries import AZIMUTH_NAMES, ELEVATION_NAMES, GAIN_NAMES, ID_NAMES, angle_scale
+from drivers.codebook.entries import AZIMUTH_NAMES, ELEVATION_NAMES, GAIN_NAMES, ID_NAMES
 from drivers.codebook.model import Beam
 from drivers.codebook.radiation import NULL_DB, Floats, Patterns
-from drivers.files.arrays import read_arrays
-from drivers.files.cells import split_unit
+from drivers.files.arrays import Arrays, read_arrays
+from drivers.files.cells import angle_scale, plain_name, split_unit
+from drivers.files.notices import notice
 from drivers.files.table import Row, Table, read_table
-from drivers.files.text import FilePath, file_error, list_folder
+from drivers.files.text import FilePath, file_error, list_folder, quoted
 from drivers.limits import MAX_FILE_NUMBERS
 
 _BEAM_COLUMN = re.compile(r"(?:beam|sector|b)?(\d{1,9})")
@@ -30,8 +32,11 @@ def holds_patterns(table: Table) -> bool:
     if table.column(*AZIMUTH_NAMES) is None:
         return False
     id_column = table.column(*ID_NAMES)
+    # pandas calls its row numbers `index`.
+    if id_column in (None, table.column("index")) and len(_beam_columns(table)) > 1:
+        return True
     if id_column is None:
-        return len(_beam_columns(table)) > 1
+        return False
     beams = len({row.cells[id_column] for row in table.rows})
     return table.column(*GAIN_NAMES) is not None and 0 < beams * _FEWEST_DIRECTIONS <= len(table.rows)
 
@@ -82,7 +87,20 @@ def read_pattern_arrays(path: FilePath) -> Draft:
         gain_db = gain_db.T
     if gain_db.ndim != 2 or not gain_db.shape[1] == len(azimuth) == len(elevation):
         raise file_error(path, None, f"gain_db must be beams x {len(azimuth)} directions, one for each angle")
-    return _draft(make_patterns(path, range(len(gain_db)), gain_db, azimuth, elevation))
+    return _draft(make_patterns(path, _ids(path, arrays, len(gain_db)), gain_db, azimuth, elevation))
+
+
+def _ids(path: FilePath, arrays: Arrays, count: int) -> Sequence[int]:
+    """Return the ids in an array named as a table's column of ids is; without one, rows count from 0."""
+    for name, array in arrays.items():
+        if plain_name(name).removesuffix("s") in ID_NAMES and array.size == count:
+            ids = array.real.ravel().astype(float)
+            if not ((ids >= 0) & (ids < 2**32) & (ids == ids.round())).all() or len(set(ids)) < count:
+                raise file_error(
+                    path, None, f"{quoted(name)} must give each beam its own whole number from 0"
+                )
+            return [*map(int, ids)]
+    return range(count)
 
 
 def make_patterns(
@@ -96,6 +114,8 @@ def make_patterns(
     gain_db, azimuth, elevation = gain_db[:, kept], azimuth[kept], elevation[kept]
     if np.ptp(azimuth) > 360 or np.abs(elevation).max() > 180:
         raise file_error(path, None, "the patterns' angles span more than a full circle")
+    if 1 < np.ptp(azimuth) < 6.3:
+        notice(path, f"the patterns span only {np.ptp(azimuth):.1f} degrees; convert any radians to degrees")
     if np.nanmax(gain_db) > 1000 or np.nanmax(gain_db) == -np.inf:
         raise file_error(path, None, "the gains cannot be in dB; convert them with 10 log10")
     if np.nanmin(gain_db) >= 0 and np.nanmax(gain_db) <= 1:
@@ -149,7 +169,16 @@ def _join(path: FilePath, samples: dict[int, _Samples]) -> Draft:
     place = {direction: index for index, direction in enumerate(directions)}
     ids = sorted(samples)
     gain_db = np.full((len(ids), len(directions)), np.nan)
+    repeated = False
     for row, beam_id in zip(gain_db, ids, strict=True):
+        gains = defaultdict(list)
         for azimuth, elevation, gain in samples[beam_id]:
-            row[place[round(azimuth, 3), round(elevation, 3)]] = gain
+            if not math.isnan(gain):
+                gains[place[round(azimuth, 3), round(elevation, 3)]].append(gain)
+        row[[*gains]] = [sum(own) / len(own) for own in gains.values()]
+        repeated = repeated or any(len(own) > 1 for own in gains.values())
+    if repeated:
+        notice(
+            path, "several gains for one direction are averaged; keep one frequency, and name any elevation"
+        )
     return _draft(make_patterns(path, ids, gain_db, *np.array(directions).reshape(-1, 2).T))

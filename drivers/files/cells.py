@@ -2,6 +2,7 @@
 
 import math
 import re
+from unicodedata import normalize
 
 _MISSING = frozenset(
     {"", "-", "--", "---", "?", ".", "nan", "-nan", "+nan", "-nan(ind)", "na", "n/a", "n.a.", "n.a", "#n/a"}
@@ -19,7 +20,14 @@ _NUMBER = re.compile(
 )
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 _TIME = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|\d{1,2}:\d\d|\d{8}[T_-]\d{4}")
-_UNIT_IN_NAME = re.compile(r"[(\[]\s*(\S+?)\s*[)\]]$|[ _/](dbm?|dbfs|m?w|lin|linear|deg|rad|m?s)$")
+# MATLAB turns `RSS (dBm)` into `RSS_dBm_`, and R into `RSS..dBm.`.
+_UNIT_IN_NAME = re.compile(
+    r"[(\[]\s*(?:in )?(\S+?)\s*[)\]]$"
+    r"|(?:[ _]in)?[ _/.](db[mi]?|dbfs|m?w|watts?|lin|linear|deg|degrees?|rad|radians?|m?s)[_.]?$"
+)
+_ATTACHED_UNIT = re.compile(r"(?<=[^\W_])(?=(?i:db[mi]?|deg|degrees)$|Rad(?:ians)?$)")
+_SHORT_UNITS = {"degree": "deg", "degrees": "deg", "°": "deg", "radian": "rad", "radians": "rad"}
+_SHORT_UNITS |= {"watt": "w", "watts": "w"}
 
 
 def parse_number(cell: str) -> float | None:
@@ -56,8 +64,15 @@ def plain_name(name: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """Return a column's plain name and its unit in lower case: `RSS (dBm)` gives `rss` and `dbm`."""
-    name = name.strip().lower()
+    # Chinese and Japanese keyboards type full-width brackets.
+    name = _ATTACHED_UNIT.sub("_", normalize("NFKC", name).strip()).lower()
     unit = _UNIT_IN_NAME.search(name, max(0, len(name) - 20))
     if unit is None or (unit[1] or "").isdigit():
         return plain_name(name), None
-    return plain_name(name[: unit.start()]), unit[1] or unit[2]
+    spelling = unit[1] or unit[2]
+    return plain_name(name[: unit.start()]), _SHORT_UNITS.get(spelling, spelling)
+
+
+def angle_scale(name: str) -> float:
+    """Return the factor that turns the angles under this name into degrees."""
+    return math.degrees(1) if split_unit(name)[1] == "rad" else 1.0

@@ -31,13 +31,16 @@ def split_lines(path: FilePath, lines: Iterable[str], delimiter: str) -> Iterato
     numbered = enumerate(lines, 1)
     blank = f" \t\N{NO-BREAK SPACE}{delimiter}"
     separator = None if delimiter == SPACES else delimiter
+    width = 0
     for number, line in numbered:
         if not line.lstrip(blank) or line.isspace():
             continue
         if line[0] not in "-0123456789" and (_COMMENT.match(line) or _DECLARATION.match(line)):
             continue
         if '"' not in line:
-            yield number, (_TRAILING_COMMENT.sub("", line) if "#" in line else line).split(separator)
+            cells = _split_commented(line, separator, width) if "#" in line else line.split(separator)
+            width = len(cells)
+            yield number, cells
             continue
         try:
             cells = _split_quoted(line, (more for _, more in numbered), delimiter)
@@ -45,6 +48,13 @@ def split_lines(path: FilePath, lines: Iterable[str], delimiter: str) -> Iterato
             raise file_error(path, number, "a quotation mark opens a cell and none closes it") from None
         if len(cells) == 1 or any(cells):
             yield number, cells
+
+
+def _split_commented(line: str, separator: str | None, width: int) -> list[str]:
+    """Split a line without its comment, unless that holds cells which the row needs, as in `3,Ant # 2,30`."""
+    whole, cells = line.split(separator), _TRAILING_COMMENT.sub("", line).split(separator)
+    is_label = separator is not None and parse_number(cells[-1]) is None
+    return whole if is_label and len(cells) < width == len(whole) else cells
 
 
 def _split_quoted(line: str, following: Iterator[str], delimiter: str) -> list[str]:
@@ -71,9 +81,11 @@ def find_delimiter(path: FilePath, sample: list[str]) -> str:
         if (declared := _DECLARATION.match(line)) and declared[1] in _DELIMITERS:
             return declared[1]
     lines = [line for line in sample if line.strip(" \t,;") and comment_text(line) is None]
-    lines = [_TRAILING_COMMENT.sub("", line).strip(" ") for line in lines]
+    lines = [(line if '"' in line else _TRAILING_COMMENT.sub("", line)).strip(" ") for line in lines]
     if _one_column_of_decimal_commas(path, lines):
         return ONE_COLUMN
+    if (evident := _delimiter_of_header(lines)) is not None:
+        return evident
     judged = [line[:_JUDGED_CHARACTERS] for line in lines[:: len(lines) // 20 + 1]]
     # Titles and headers mislead, with their spaces and the numbers among their words.
     judged = [line for line in judged if _substance(line) > 2 * sum(map(str.isalpha, line))][-10:] or judged
@@ -82,6 +94,20 @@ def find_delimiter(path: FilePath, sample: list[str]) -> str:
     if "\t" in text and SPACES not in present:
         present.insert(-1, SPACES)
     return present[0] if len(present) == 1 else max(present, key=lambda found: _fit(judged, found))
+
+
+def _delimiter_of_header(lines: list[str]) -> str | None:
+    """Return a header's only delimiter if it fits every row, though cells such as `0 90 180` hold others."""
+    found = set(re.findall(r"[\t;,|]", lines[0])) if len(lines) > 1 and lines[0][:1].isalpha() else set()
+    # A title has a space after its commas.
+    if len(found) != 1 or (delimiter := found.pop()) + " " in lines[0]:
+        return None
+    try:
+        header, *rows = (_split_quoted(line, iter(()), delimiter) for line in lines[:20])
+    except csv.Error:
+        return None
+    fits = all(len(row) == len(header) and parse_number(row[0]) is not None for row in rows)
+    return delimiter if fits else None
 
 
 def _fit(lines: list[str], delimiter: str) -> float:

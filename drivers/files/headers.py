@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from itertools import compress, pairwise
 
 from drivers.files.cells import parse_number
@@ -42,9 +43,19 @@ def first_data_row(sample: list[Cells]) -> int:
         below = sample[position + 1 : position + 4]
         # In one column, a spreadsheet saves the blank row under a title as an empty cell.
         is_gap = cells == [""] and bool(below) and not _is_data(below[0], numeric, width)
-        if not (is_units or is_gap) and _is_data(cells, numeric, width):
+        is_first = position == 1 and _is_under_names(sample[0], cells, width)
+        if is_first or (not (is_units or is_gap) and _is_data(cells, numeric, width)):
             return position + _numbers_the_columns(cells, below)
     return len(sample)
+
+
+def _is_under_names(above: Cells, cells: Cells, width: int) -> bool:
+    """Whether a row starts with an id under a full row of names: data, even if its 1A has a 20 below it."""
+    return (
+        len(above) == len(cells) == width > 1
+        and cells[0].isdecimal()
+        and all(name[:1].isalpha() for name in above)
+    )
 
 
 def _is_data(cells: Cells, numeric: set[int], width: int) -> bool:
@@ -74,12 +85,12 @@ def _numbers_the_columns(cells: Cells, below: list[Cells]) -> bool:
     below = [row for row in below if not start or row != cells]
     others = [[parse_number(cell) for cell in row[start:end]] for row in below]
     labels = [parse_number(cell) for cell in cells[start:end]]
-    if not below or any(map(_are_labels, others)):
+    if not below or any(map(are_labels, others)):
         return False
     # The phases of an array's elements step evenly too, but start alike in every row.
     if _step_evenly(labels) and not any(_step_evenly(row) or row[:1] == labels[:1] for row in others):
         return True
-    if not _are_labels(labels):
+    if not are_labels(labels):
         return _are_ids_over_levels(labels, others)
     if len(labels) >= 4:
         return True
@@ -99,7 +110,8 @@ def _step_evenly(values: list[float | None]) -> bool:
     return max(steps) - min(steps) < 0.01 * abs(steps[0])
 
 
-def _are_labels(values: list[float | None]) -> bool:
+def are_labels(values: Sequence[float | None]) -> bool:
+    """Whether numbers rise as beam ids or angles do, and readings do not."""
     numbers = [value for value in values if value is not None and math.isfinite(value)]
     steps = [after - before for before, after in pairwise(numbers)]
     if len(numbers) < max(2, len(values)) or min(steps) <= 0:

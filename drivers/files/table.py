@@ -1,7 +1,7 @@
 """Tables of text, as spreadsheets, scripts and people save them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from drivers.errors import InputError
 from drivers.files.cells import may_be_thousands, parse_number, plain_name, split_unit
 from drivers.files.dialect import SPACES, comment_text, find_delimiter, split_lines
 from drivers.files.headers import UNIT, extent, first_data_row, usual_width
+from drivers.files.terminal import as_sent, is_terminal_log
 from drivers.files.text import SAVE_AS_UTF8, FilePath, TextFile, file_error, quoted
 from drivers.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 
@@ -36,6 +37,9 @@ class Table:
         self.file = TextFile(path)
         self.line_count = self.file.line_count
         lines, self.comments = _first_lines(self.file)
+        self._from_terminal = is_terminal_log(lines)
+        if self._from_terminal:
+            lines, self.comments = _first_lines(self._lines())
         self._delimiter = find_delimiter(path, lines)
         sample = self._sample(len(lines))
         if not sample:
@@ -52,8 +56,11 @@ class Table:
             re.fullmatch(r"\D?\d+\.\d+", cell) for row in body[:5] for cell in row.cells[:64]
         )
 
+    def _lines(self) -> Iterable[str]:
+        return as_sent(self.file) if self._from_terminal else self.file
+
     def _sample(self, count: int) -> list[Row]:
-        rows = islice(split_lines(self.path, self.file, self._delimiter), _SAMPLE_ROWS)
+        rows = islice(split_lines(self.path, self._lines(), self._delimiter), _SAMPLE_ROWS)
         sample = []
         for line, cells in rows:
             if len(cells) > MAX_TABLE_COLUMNS:
@@ -87,10 +94,12 @@ class Table:
     def _commented_header(self) -> list[str] | None:
         """numpy.savetxt writes its header as a comment."""
         last = [comment.replace('"', "") for comment in self.comments[-1:]]
-        for _, cells in split_lines(self.path, last, self._delimiter):
-            names = _join_units(cells) if self._delimiter == SPACES else [cell.strip() for cell in cells]
-            if len(names) == self.width and all(re.fullmatch(r"[\w.-]*( ?[(\[].*)?", n) for n in names):
-                return names
+        # Its header is free text, often typed with another delimiter than the numbers got.
+        for delimiter in (self._delimiter, ",", SPACES):
+            for _, cells in split_lines(self.path, last, delimiter):
+                names = _join_units(cells) if delimiter == SPACES else [cell.strip() for cell in cells]
+                if len(names) == self.width and all(re.fullmatch(r"[\w.-]*( ?[(\[].*)?", n) for n in names):
+                    return names
         return None
 
     def _trim_empty_columns(self, body: list[Row]) -> None:
@@ -103,7 +112,7 @@ class Table:
     def scan(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's line and unstripped cells. A short row stays short; a long one is refused."""
         width = self.width
-        for line, cells in split_lines(self.path, self.file, self._delimiter):
+        for line, cells in split_lines(self.path, self._lines(), self._delimiter):
             if line < self._first_line:
                 continue
             if len(cells) > width:
@@ -127,7 +136,9 @@ class Table:
     def blank_lines(self, first: int, last: int) -> list[int]:
         """Return the numbers of the blank lines between two lines."""
         return [
-            number for number, line in enumerate(self.file, 1) if first < number < last and not line.strip()
+            number
+            for number, line in enumerate(self._lines(), 1)
+            if first < number < last and not line.strip()
         ]
 
     def column(self, *names: str) -> int | None:
@@ -185,7 +196,7 @@ def read_table(path: FilePath) -> Table:
     return Table(path)
 
 
-def _first_lines(file: TextFile) -> tuple[list[str], list[str]]:
+def _first_lines(file: Iterable[str]) -> tuple[list[str], list[str]]:
     """Return enough lines to judge the table by, and the text of the comments above its numbers."""
     lines: list[str] = []
     comments: list[str] = []

@@ -159,7 +159,8 @@ class TextFile:
                 open_line = len(chunk) - chunk.rfind("\n") - 1
             if ended > MAX_FILE_LINES:
                 raise file_error(self.path, None, f"over the limit of {MAX_FILE_LINES:,} lines; split it")
-        return ended + (open_line > 0)
+        self.ends_in_mid_line = open_line > 0
+        return ended + self.ends_in_mid_line
 
     def __iter__(self) -> Iterator[str]:
         """Yield the lines without their endings."""

@@ -11,6 +11,7 @@ from pathlib import Path
 from drivers.files.text import FilePath, file_error
 
 _FORMULA_START = re.compile(r"\s*[-+=@]|[\t\r\n]")
+_COMMENT = re.compile(r"\s#\s")
 _SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -53,9 +54,12 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     buffer = io.StringIO()
     lines = []
     # With its default CR LF ending the writer quotes a cell that holds either character.
-    writer = csv.writer(buffer)
+    writer, quoting_writer = csv.writer(buffer), csv.writer(buffer, quoting=csv.QUOTE_ALL)
     for row in rows:
-        writer.writerow(map(_inert, row))
+        cells = [*map(_inert, row)]
+        # Outside quotes, a # between spaces would be read back as the start of a comment.
+        has_hash = any(isinstance(cell, str) and "#" in cell and _COMMENT.search(cell) for cell in cells)
+        (quoting_writer if has_hash else writer).writerow(cells)
         lines.append(buffer.getvalue().removesuffix("\r\n") + "\n")
         buffer.seek(0)
         buffer.truncate()

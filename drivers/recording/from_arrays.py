@@ -1,5 +1,6 @@
 """Sweeps from .npy, .npz and .mat files."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,7 +8,11 @@ import numpy as np
 
 from drivers.errors import suggest
 from drivers.files.arrays import Arrays, read_arrays
+from drivers.files.cells import angle_scale
+from drivers.files.headers import are_labels
+from drivers.files.notices import notice
 from drivers.files.text import file_error, quoted
+from drivers.limits import MAX_BEAMS
 from drivers.recording import names
 from drivers.recording.levels import known_unit
 from drivers.recording.matrix import sweeps_of_matrix
@@ -35,20 +40,53 @@ def sweeps_of_arrays(path: Path, reading: Reading) -> Sweeps:
     ]
     ids = id_lists[0] if len(id_lists) == 1 and are_ids(id_lists[0]) else None
     if values.ndim == 1 and ids is not None and len(ids) == len(values):
-        sweeps = sweeps_of_probes(path, ids, values)
+        sweeps = sweeps_of_probes(path, ids, values, _list_named(arrays, names.names_sweep, len(ids))[1])
     else:
         sweeps = _sweeps_of_grid(path, values.reshape(len(values), -1), ids, reading)
+        sweeps = _with_angles(sweeps, arrays)
     return replace(sweeps, unit=known_unit(names.declared_unit(_field(name))))
 
 
 def _sweeps_of_grid(path: Path, values: Floats, ids: Floats | None, reading: Reading) -> Sweeps:
     """Return the sweeps of a 2-D array. A list of distinct ids names the axis that is as long as itself."""
+    if ids is None and not reading.transpose and reading.skip is None and _starts_with_labels(values):
+        notice(path, "the first row is taken as the beams' ids or angles; skip=0 keeps it as a sweep")
+        count = len(values) - 1
+        numbers = np.repeat(np.arange(count, dtype=float), values.shape[1])
+        labels = np.tile(values[0], count)
+        return sweeps_of_probes(path, labels, values[1:].ravel(), numbers, angles=not are_ids(values[0]))
     if ids is None or len(np.unique(ids)) < len(ids):
         return sweeps_of_matrix(path, values, reading)
     if reading.transpose is None and len(ids) in values.shape:
         reading = replace(reading, transpose=len(ids) != values.shape[1], skip=reading.skip or 0)
     sweeps = sweeps_of_matrix(path, values, reading)
     return replace(sweeps, ids=tuple(map(int, ids))) if len(ids) == sweeps.values.shape[1] else sweeps
+
+
+def _starts_with_labels(values: Floats) -> bool:
+    """Whether ids or angles stand above the sweeps, as MATLAB's `[angles; rss]` puts them."""
+    if len(values) < 2 or not 8 <= values.shape[1] <= MAX_BEAMS:
+        return False
+    return are_labels(values[0].tolist()) and not are_labels(values[1].tolist())
+
+
+def _with_angles(sweeps: Sweeps, arrays: Arrays) -> Sweeps:
+    """Add the azimuths of a list with an angle for each beam. One for each sweep is a turntable's."""
+    count, beams = sweeps.values.shape
+    name, angles = _list_named(arrays, names.names_angle, beams)
+    if angles is None or count == beams or not (np.abs(angles) <= 360).all():
+        return sweeps
+    return replace(sweeps, azimuths_deg=tuple((angle_scale(name) * angles).tolist()))
+
+
+def _list_named(arrays: Arrays, is_named: Callable[[str], bool], length: int) -> tuple[str, Floats | None]:
+    """Return the only list of this length with such a name, if there is one."""
+    found = [
+        (_field(name), array.astype(np.float64))
+        for name, array in arrays.items()
+        if is_named(_field(name)) and array.shape == (length,) and array.dtype.kind != "c"
+    ]
+    return found[0] if len(found) == 1 else ("", None)
 
 
 def _field(name: str) -> str:

@@ -1,5 +1,6 @@
 """Sweeps from a table of text: a row a sweep, a row a probe, or one column."""
 
+import re
 from array import array
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,21 +11,22 @@ from pathlib import Path
 import numpy as np
 
 from drivers.errors import InputError, suggest
-from drivers.files.cells import is_time, parse_number
+from drivers.files.cells import angle_scale, is_time, parse_number
+from drivers.files.headers import WEAK_DB
 from drivers.files.notices import notice
 from drivers.files.table import Row, Table
 from drivers.files.text import SAVE_AS_UTF8, quoted
 from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS
 from drivers.recording import names
+from drivers.recording.labels import bare_id, beam_label_column, holds_reading
 from drivers.recording.levels import known_unit
 from drivers.recording.matrix import check_skip, lists_beams, sweeps_of_matrix
 from drivers.recording.model import Floats, Reading, Sweeps, check_size, is_usual_count
 from drivers.recording.one_column import with_blank_lines
-from drivers.recording.probe_log import sweeps_of_probes
+from drivers.recording.probe_log import numbers_sweeps, sweeps_of_probes
 from drivers.recording.saved import with_saved_description
 
 _SAMPLE_CELLS = 1_000
-_SUMMARIES = frozenset({"total", "sum", "mean", "average", "avg", "median", "min", "max", "std", "count"})
 
 
 def sweeps_of_table(path: Path, reading: Reading) -> Sweeps:
@@ -41,6 +43,14 @@ def _with_unheard_last_beams(values: Floats, empty_columns: int) -> Floats:
     return np.pad(values, ((0, 0), (0, lacking)), constant_values=np.nan)
 
 
+def _is_cut_short(values: Floats, last_cell: str) -> bool:
+    """Whether a capture stopped after the -7 of -71.5, which would be the strongest reading by far."""
+    before = values[-_SAMPLE_CELLS:-1, -1]
+    before = before[np.isfinite(before)]
+    is_stump = re.fullmatch(r"-1?\d", last_cell.strip()) is not None
+    return bool(is_stump and before.size and before.max() < values[-1, -1] + WEAK_DB)
+
+
 class _Columns:
     """Works out which of a table's columns hold what, and reads those."""
 
@@ -52,6 +62,7 @@ class _Columns:
         self._sample = [cells for _, cells in islice(table.scan(), min(20, _SAMPLE_CELLS // table.width + 3))]
         if not self._sample:
             raise table.error(None, "holds no rows of numbers")
+        self._label = self._find_label() if reading.skip is None else None
 
     def sweeps(self) -> Sweeps:
         reading, header = self._reading, self._header
@@ -59,9 +70,11 @@ class _Columns:
             return self._probes()
         if reading.skip is not None:
             return self._after(reading.skip)
+        series = names.Series(header)
+        if self._label is not None and reading.transpose is not False and not series.named_beams:
+            return self._labelled(self._label, series)
         if not header:
             return self._unnamed(self._numeric)
-        series = names.Series(header)
         beam_columns = [column for column, name in enumerate(header) if names.names_beam(name)]
         labels = self._beam_candidates()
         if angles := names.angles_in(header):
@@ -84,6 +97,24 @@ class _Columns:
         return self._unnamed(
             [column for column in self._numeric if not names.names_bookkeeping(header[column])]
         )
+
+    def _find_label(self) -> int | None:
+        """Return the column of labels such as `beam_3`, unless they name the other end's beam or the best."""
+        label = beam_label_column(self._sample, not self._header and len(self._numeric) == 1)
+        if label is None:
+            return None
+        name, distinct = self._name(label), len({cells[label] for cells in self._sample})
+        if len(self._numeric) >= 8 and distinct < len(self._sample):
+            return None
+        return label if names.names_beam(name) or (names.names_bookkeeping(name) and distinct > 1) else None
+
+    def _labelled(self, label: int, series: names.Series) -> Sweeps:
+        """Read a table whose rows are labelled with their beams: a row a beam, or a row a probe."""
+        if series.columns and not names.best_rss_names(self._header)[0]:
+            return self._row_a_beam(label, series.columns)
+        if self._reading.transpose:
+            return self._row_a_beam(label, [column for column in self._numeric if column > label])
+        return self._probes()
 
     @cached_property
     def _numeric(self) -> list[int]:
@@ -120,17 +151,32 @@ class _Columns:
         name, *rest = (cell.strip() for cell in self._sample[0])
         names_index = bool(self._header and name and rest) and not any(rest) and names.names_bookkeeping(name)
         for line, cells in islice(table.scan(), names_index, None):
-            if cells[0].lower() in _SUMMARIES:
+            if cells[0][:1].isalpha() and names.names_summary(cells[0]):
                 continue
             if len(cells) < table.width:
                 if len(cells) < least:
                     problem = f"ends after {len(cells)} of the table's {table.width} columns"
                     raise table.error(line, f"{problem}; complete the row with nan, or delete it")
                 cells.append("")
+            if self._label is not None:
+                cells[self._label] = bare_id(cells[self._label])
             values.extend(table.numbers(Row(line, cells), columns))
         if not values:
             raise table.error(None, "holds no rows of numbers")
-        return np.frombuffer(values).reshape(-1, len(columns))
+        matrix = np.frombuffer(values).reshape(-1, len(columns))
+        if (
+            table.file.ends_in_mid_line
+            and columns[-1] == table.width - 1
+            and _is_cut_short(matrix, cells[-1])
+        ):
+            problem = f"the file ends in {quoted(cells[-1])}, which looks like a reading cut short"
+            raise table.error(
+                line, f"{problem}; delete the line or, if it is whole, end it with a line break"
+            )
+        return matrix
+
+    def _name(self, column: int) -> str:
+        return self._header[column] if self._header else ""
 
     def _unit(self, column: int) -> str | None:
         return known_unit(names.declared_unit(self._header[column])) if self._header else None
@@ -162,10 +208,10 @@ class _Columns:
         values = self._read([label, *columns])
         sweeps = sweeps_of_probes(
             self._path,
-            np.tile(values[:, 0], len(columns)),
+            np.tile(values[:, 0], len(columns)) * angle_scale(self._name(label)),
             values[:, 1:].T.ravel(),
             np.repeat(np.arange(len(columns), dtype=float), len(values)),
-            angles=names.names_angle(self._header[label]),
+            angles=names.names_angle(self._name(label)),
         )
         return replace(sweeps, unit=self._unit(columns[0]))
 
@@ -187,6 +233,8 @@ class _Columns:
             raise self._table.error(
                 None, f"one column is one sweep, and over the limit of {MAX_BEAMS:,} beams"
             )
+        if columns and not self._header and self._reading.skip is None:
+            columns = self._between_margins(columns)
         values = self._read(columns)
         empty_columns = 0 if self._header else self._table.empty_columns
         ends_empty = not (self._header or any("".join(row[columns[-1] :]).strip() for row in self._sample))
@@ -201,6 +249,21 @@ class _Columns:
             sweeps = replace(sweeps, values=_with_unheard_last_beams(sweeps.values, empty_columns))
         return replace(sweeps, unit=self._unit(columns[-1]))
 
+    def _between_margins(self, columns: Sequence[int]) -> Sequence[int]:
+        """Check what stands beside unnamed readings: a column too few or too many renumbers the beams."""
+        for margin in (columns[0] - 1, columns[-1] + 1):
+            cell = "".join(self._sample[-1][margin : margin + 1])
+            if parse_number(cell) is None and holds_reading(cell):
+                remedy = f", or add skip={columns[0]} if it is no reading" * (margin < columns[0])
+                problem = f"{quoted(cell.strip())} in column {margin + 1} has text stuck to a number"
+                raise self._table.error(None, f"{problem}; remove the text{remedy}")
+        is_blank = not any("".join(cells[columns[0] : columns[0] + 1]).strip() for cells in self._sample)
+        one_too_many = is_usual_count(len(columns) - 1) and "".join(self._sample[0][columns[-1] :]).strip()
+        if is_blank and one_too_many and np.isnan(self._read(columns[:1])).all():
+            notice(self._path, f"an empty first column is not taken for a beam; skip={columns[0]} keeps it")
+            return columns[1:]
+        return columns
+
     def _probes(self) -> Sweeps:
         """Read a table in which one column holds the readings."""
         header = self._header
@@ -212,23 +275,27 @@ class _Columns:
             if len(others) > 1:
                 raise self._ambiguous("the beam", others, "beam_column")
             return self._unnamed([*others, rss], one_beam_a_row=True)
-        numbered = [c for c in self._numeric if header and names.names_sweep(header[c])][:1]
-        values = self._read([*beams, *numbered, rss])
+        numbered = [c for c in self._numeric if names.names_sweep(self._name(c))][:1]
+        repeats = [] if numbered else [c for c in self._numeric if names.names_repeat(self._name(c))][:1]
+        values = self._read([*beams, *numbered, *repeats, rss])
         varying = [i for i in range(len(beams)) if len(np.unique(values[:, i])) > 1] or [0]
         if len(varying) > 1:
             raise self._ambiguous("the beam", [beams[i] for i in varying], "beam_column")
+        name, labels = self._name(beams[varying[0]]), values[:, varying[0]]
         sweeps = sweeps_of_probes(
             self._path,
-            values[:, varying[0]],
+            labels * angle_scale(name),
             values[:, -1],
-            values[:, -2] if numbered else None,
-            angles=bool(header) and names.names_angle(header[beams[varying[0]]]),
+            values[:, -2] if numbered or (repeats and numbers_sweeps(values[:, -2], labels)) else None,
+            angles=names.names_angle(name),
         )
         return replace(sweeps, unit=self._unit(rss))
 
     def _beam_candidates(self) -> list[int]:
         if self._reading.beam_column is not None:
             return [self._find("beam_column", self._reading.beam_column)]
+        if self._label is not None and not any(map(names.names_beam, self._header)):
+            return [self._label]
         for test in (names.names_beam, names.names_angle):
             if found := [column for column, name in enumerate(self._header) if test(name)]:
                 return found
@@ -259,7 +326,10 @@ class _Columns:
         problem = (
             f"several columns may hold {what}: {listed}" if columns else f"no column seems to hold {what}"
         )
-        return self._table.error(None, f"{problem}; add {option}=NAME")
+        remedy = f"add {option}={'NAME' if self._header else 'NUMBER'}"
+        if self._label is not None and option == "column":
+            remedy += ", or transpose=1 if each is a sweep"
+        return self._table.error(None, f"{problem}; {remedy}")
 
     def _find(self, option: str, name: str) -> int:
         """Return the column with this name, or with this number counting from 1."""

@@ -45,6 +45,11 @@ def known_unit(text: str | None) -> str | None:
     return _SPELLINGS.get((text or "").lower())
 
 
+def is_stand_in(value: float) -> bool:
+    """Whether loggers customarily write this for no reading."""
+    return value in (0, *_LOW_SENTINELS, *_HIGH_SENTINELS) or abs(value) >= _SCPI_NO_READING
+
+
 def to_decibels(sweeps: Sweeps, reading: Reading) -> Sweeps:
     """Return the sweeps in dB, with `nan` for each missing reading. Their array is reused."""
     values = sweeps.values

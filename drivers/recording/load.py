@@ -1,6 +1,8 @@
 """Reads a recording in any form, and gives its columns their beams."""
 
 import os
+import re
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -135,7 +137,7 @@ def own_beams(sweeps: Sweeps) -> tuple[list[Beam], Layout]:
     return sorted(beams, key=lambda beam: beam.azimuth_deg or 0), "ordered"
 
 
-def matched_to(sweeps: Sweeps, codebook: Codebook) -> Sweeps:
+def matched_to(sweeps: Sweeps, codebook: Codebook, codebook_path: Path) -> Sweeps:
     """Give sweeps a codebook's ids. Columns without ids of their own take them in rising order."""
     ids = column_ids(sweeps)
     if not sweeps.lost_probes_omitted and list(ids) == list(range(len(ids))):
@@ -148,7 +150,22 @@ def matched_to(sweeps: Sweeps, codebook: Codebook) -> Sweeps:
         raise file_error(
             sweeps.path,
             None,
-            f"has {len(ids)} beams, and none is the codebook's beam {absent[0]}; "
-            "exclude that beam in the codebook, or add its readings with join=FILE",
+            f"has {len(ids)} beams, and none is the codebook's beam {absent[0]}; add its readings with "
+            f"join=FILE, or keep only the recorded beams:\n{_import_command(codebook, codebook_path, ids)}",
+        )
+    if absent:
+        notice(
+            sweeps.path, f"{len(absent)} of the codebook's beams, from {absent[0]}, have no row: never heard"
         )
     return sweeps
+
+
+def _import_command(codebook: Codebook, path: Path, recorded: Sequence[int]) -> str:
+    """Return the command that cuts a codebook down to a recording. Labels such as dft7 tell kinds of beam."""
+    command = f"beamctl codebook import {shlex.quote(str(path))} --out recorded.yaml --only"
+    labels = (re.fullmatch(r"([^\W\d]{1,20})\d+", next(iter(b.columns.values()), "")) for b in codebook.beams)
+    kinds = Counter(f"{label[1]}[0-9]*" if label else "" for label in labels)
+    if "" in kinds or not 1 < len(kinds) <= 8:
+        return f"{command} LIST, with ids or ranges such as {min(recorded)}-{max(recorded)}"
+    listed = ", ".join(f"{kind} ({count})" for kind, count in kinds.items())
+    return f"{command} 'KIND,KIND'; the kinds, with their beams: {listed}"

@@ -7,6 +7,7 @@ import numpy as np
 from drivers.files.headers import WEAK_DB
 from drivers.files.notices import notice
 from drivers.files.text import file_error
+from drivers.recording.levels import is_stand_in
 from drivers.recording.model import Floats, Reading, Sweeps, check_size, is_usual_count
 from drivers.recording.probe_log import are_ids, sweeps_of_probes
 
@@ -26,6 +27,11 @@ def sweeps_of_matrix(path: Path, values: Floats, reading: Reading) -> Sweeps:
             if values.shape[1] == 1 or not _leads_with_bookkeeping(path, values[:_JUDGED_ROWS], reading):
                 break
             values = values[:, 1:]
+        if reading.transpose is None:
+            _refuse_probe_log(path, values[:_JUDGED_ROWS])
+        while values.shape[1] > 2 and _ends_with_bookkeeping(values[:_JUDGED_ROWS], reading):
+            notice(path, "a last column unlike the readings is not taken for a beam; skip=0 keeps it")
+            values = values[:, :-1]
     if reading.transpose or (values.shape[1] == 1 and reading.transpose is None):
         values = values.T
     elif reading.transpose is None and _looks_transposed(*values.shape):
@@ -63,7 +69,9 @@ def _leads_with_bookkeeping(path: Path, values: Floats, reading: Reading) -> boo
         return False
     steps = np.diff(first)
     typical = float(np.median(readings))
-    if first.min() >= 1e3 * max(1, np.abs(readings).max()) or (typical < 0 and 1e3 <= first.min() < 1e30):
+    # In linear power, a beam too can be a thousand times the far ones.
+    factor = 1e6 if is_usual_count(values.shape[1]) else 1e3
+    if first.min() >= factor * max(1, np.abs(readings).max()) or (typical < 0 and 1e3 <= first.min() < 1e30):
         return True
     # Whole numbers that never repeat, beside readings that are hardly ever whole: an index, even if shuffled.
     if are_ids(first) and len(np.unique(first)) == len(first) > 2 and _are_fractional(readings):
@@ -84,8 +92,43 @@ def _leads_with_bookkeeping(path: Path, values: Floats, reading: Reading) -> boo
     return _rises_as_a_clock(values) and _drop_aloud(path)
 
 
+def _ends_with_bookkeeping(values: Floats, reading: Reading) -> bool:
+    """Whether the last column is a time, a best beam or the like: as a beam it would win every sweep."""
+    last, readings = values[:, -1], values[:, : values.shape[1] // 2]
+    readings = readings[np.isfinite(readings) & (readings != reading.missing)]
+    if not np.isfinite(last).all() or not readings.size or (last == reading.missing).any():
+        return False
+    # A value that never changes may stand for no reading, which has a message of its own.
+    if last.min() == last.max() and (is_stand_in(last[0]) or is_usual_count(values.shape[1])):
+        return False
+    if last.min() >= 1e6 * np.nanmax(np.abs(values[:, :-1]), initial=1):
+        return True
+    beside = values[:, -_MOST_LEADING_COLUMNS:-1]
+    is_lifted = ((beside >= WEAK_DB) & (beside < 0)).any()
+    return bool(np.median(readings) < 2 * WEAK_DB and last.min() >= 0 and not is_lifted)
+
+
+def _refuse_probe_log(path: Path, values: Floats) -> None:
+    """Refuse a narrow table in which a column steps evenly, as beam ids and angles do in a log."""
+    if not 1 < values.shape[1] <= _MOST_LEADING_COLUMNS:
+        return
+    for column in values.T:
+        steps = np.diff(column[np.isfinite(column)])
+        if len(steps) < 8 or np.nanmax(column) <= 0 or not (step := np.median(steps)):
+            continue
+        if np.isclose(steps, step, rtol=0.02, atol=0).mean() >= 0.85:
+            raise file_error(
+                path,
+                None,
+                f"a column steps by {step:.3g}, as beams do in a log with a row a probe; add a header such "
+                "as beam,rss or angle,rss, or transpose=0 if a row is a sweep",
+            )
+
+
 def _drop_aloud(path: Path) -> bool:
-    notice(path, "a leading column like a clock or an index is not taken for a beam; skip=0 keeps it")
+    notice(
+        path, "a leading column like a clock, an index or an angle is not taken for a beam; skip=0 keeps it"
+    )
     return True
 
 
@@ -96,12 +139,13 @@ def _are_fractional(readings: Floats) -> bool:
 def _rises_as_a_clock(values: Floats) -> bool:
     """Whether a first column that rises in every row does so as a beam's readings hardly would."""
     first, second = values[:, 0], values[:, 1]
-    if first[0] < 0 and values.shape[1] > 2:
+    steps = np.diff(first)
+    is_steady = len(first) >= 4 and np.allclose(steps, steps[0], rtol=0.02)
+    # A clock starts at 0 or later, but angles run through broadside.
+    if first[0] < 0 and values.shape[1] > 2 and not (is_steady and first[-1] >= 0):
         return False
     if len(first) > 2 and first[-1] > 100 * np.nanmax(np.abs(values[:, 1:])):
         return True
-    steps = np.diff(first)
-    is_steady = len(first) >= 4 and np.allclose(steps, steps[0], rtol=0.02)
     # Eight readings in a row seldom rise by chance, and then those of the next beam would rise with them.
     return bool((is_steady or len(first) >= 8) and not (np.diff(second) > 0).all())
 

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from drivers.files.cells import parse_number, split_unit
+from drivers.files.cells import parse_number, plain_name, split_unit
 
 # Calibrated power comes first: an RSSI is often read behind the gain control, and an SNR saturates.
 _RSS_RANKS = (
@@ -20,6 +20,7 @@ _BOOKKEEPING = re.compile(
     r"|n|no|nr|i|id|idx|index|row(id|names?)?|level0|unnamed\d*|sample|probe|seq(uence)?|frame|count(er)?"
     r"|run|trial|round|pass|step|temp(erature)?|lat(itude)?|lon(gitude)?|comments?|notes?|label"
 )
+_SUMMARY = re.compile(r"(grand)?totals?|sum|mean|average|avg|median|(min|max)(imum)?|std(ev|dev)?|count")
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 _BEAM_STEM = re.compile(r"|b|s|.*(beam|sector).*")
 # What R, MATLAB and Excel call columns that have no name. Their numbers are not beam ids.
@@ -49,6 +50,16 @@ def names_angle(name: str) -> bool:
 
 def names_sweep(name: str) -> bool:
     return _SWEEP.fullmatch(split_unit(name)[0]) is not None
+
+
+def names_repeat(name: str) -> bool:
+    """Whether a column counts runs or trials, which may be sweeps or may not."""
+    return split_unit(name)[0] in _SWEEP_STEMS
+
+
+def names_summary(label: str) -> bool:
+    """Whether a row with this label sums up the others."""
+    return _SUMMARY.fullmatch(plain_name(label)) is not None
 
 
 def names_time(name: str) -> bool:

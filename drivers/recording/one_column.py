@@ -22,6 +22,10 @@ def with_blank_lines(table: Table, values: Floats) -> Floats:
     if rows[0][1][0].strip() in ("", "-") and is_usual_count(len(rows) - 1):
         notice(table.path, f"the empty cell at the top is skipped, leaving {len(rows) - 1} beams")
         return values[1:]
+    if (length := _sweep_length(table, lines)) is not None:
+        sweeps = len(lines) // length
+        notice(table.path, f"comments or headers divide it into {sweeps:,} sweeps; delete them if it is one")
+        return values.reshape(sweeps, length)
     above = table.blank_lines(lines[0] - 2, lines[0])
     blank = table.blank_lines(lines[0], lines[-1])
     if len(blank) >= len(lines) - 1:
@@ -40,3 +44,13 @@ def with_blank_lines(table: Table, values: Floats) -> Floats:
         return values
     notice(table.path, f"blank lines are taken as missing readings, making {with_blanks} beams")
     return np.insert(values, np.searchsorted(lines, blank), np.nan, axis=0)
+
+
+def _sweep_length(table: Table, lines: list[int]) -> int | None:
+    """Return the length of the equal blocks into which lines of text divide the readings, if they do."""
+    starts = np.flatnonzero(np.diff(lines) > 1) + 1
+    lengths = np.diff([0, *starts, len(lines)])
+    if not starts.size or not 8 <= lengths.min() == lengths.max():
+        return None
+    between = lines[-1] - lines[0] + 1 - len(lines)
+    return int(lengths[0]) if between > len(table.blank_lines(lines[0], lines[-1])) else None

@@ -36,6 +36,15 @@ def sweeps_of_probes(
     return Sweeps(path, table, tuple(map(int, labels)), lost_probes_omitted=True)
 
 
+def numbers_sweeps(numbers: Floats, beams: Floats) -> bool:
+    """Whether each number stands for one pass over the beams: not for one probe, nor for many passes."""
+    _, sweeps, sizes = np.unique(numbers, return_inverse=True, return_counts=True)
+    labels, columns = np.unique(beams, return_inverse=True)
+    return bool(np.median(sizes) > len(labels) / 2) and len(np.unique(sweeps * len(labels) + columns)) == len(
+        beams
+    )
+
+
 def _passes(columns: NDArray[np.intp], width: int) -> NDArray[np.intp]:
     """Number each probe by the pass over the beams that it belongs to."""
     whole = np.arange(len(columns)) // width

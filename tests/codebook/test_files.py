@@ -7,6 +7,7 @@ import pytest
 
 from drivers import Codebook, InputError
 from drivers.codebook.design import Design
+from drivers.codebook.importing import Import
 from drivers.codebook.radiation import Geometry
 from drivers.codebook.save import save_codebook
 from drivers.shipped import shipped_dir
@@ -77,6 +78,10 @@ def test_the_layout_follows_from_the_angles(load, content, layout, ids):
         ("name,colour\na,b\n", "a.csv", "needs a column named id or azimuth"),
         ("0,90,180\n0,45,90\n", "a.csv", "no header.*\n.*--unit deg"),
         ("ant1,ant2\n0,1.5\n0,3.1\n", "a.csv", "may be radians"),
+        ("ant1,ant2,ant3,ant4\n0,2.5,5,7.5\n0,-3,-6,-9\n", "a.csv", "may be radians"),
+        ("ant1,ant2,ant3\n0,16,32\n0,48,32\n", "a.csv", "phase shifter's codes"),
+        (",0,1,2\n0,0,-90,-180\n1,0,45,90\n", "a.csv", "\nif these are phases.*--unit deg"),
+        ("az,gain_0,gain_1\n-9,-1,-7\n0,-3,-3\n9,-7,-1\n", "a.csv", "'gain_0' looks like a pattern"),
         ("ant1,ant2\n0,90\n0,\n", "a.csv", "beam 1 lacks a phase"),
         ("# beamctl codebook version=2\nid\n1\n", "a.csv", "version '2'"),
         ("version: 2\nbeams: [{id: 1}]\n", "a.yaml", "version '2'"),
@@ -105,6 +110,46 @@ def test_a_phase_table_gives_its_spacing_sign_and_wide_beams(load, sign):
     assert patterns.azimuth_deg[patterns.gain_db.argmax(axis=1)] == pytest.approx(angles, abs=0.3)
 
 
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        ("azimuth_degrees", 30),
+        ("AzDeg", 30),
+        ("Angle_deg_", 30),
+        ("az (radians)", math.pi / 6),
+        ("AzRad", math.pi / 6),
+    ],
+)
+def test_an_angles_unit_in_any_spelling(load, name, cell):
+    assert load(f"id,{name}\n0,{cell}\n1,0\n").beam(0).azimuth_deg == pytest.approx(30)
+
+
+PHASES_DEG = np.outer([-50, 10, 70], np.arange(20))
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "unit"),
+    [
+        ([f"ant{n} (radians)" for n in range(20)], np.radians(PHASES_DEG), None),
+        ([f"ant{n}" for n in range(20)], np.radians(PHASES_DEG), "rad"),
+        ([f"ant_{1 + n // 10}_{1 + n % 10}" for n in range(20)], PHASES_DEG, None),
+        ([], PHASES_DEG, "deg"),
+        ([], np.c_[0:3, PHASES_DEG], "deg"),
+        (["", *map(str, range(20))], np.c_[0:3, PHASES_DEG], "deg"),
+        ([f"Var{n + 1}" for n in range(20)], PHASES_DEG, "deg"),
+    ],
+)
+def test_every_form_of_phases_gives_the_same_weights(tmp_path, header, rows, unit):
+    np.savetxt(tmp_path / "a.csv", rows, "%.10g", ",", header=",".join(header), comments="")
+    weights = Import(tmp_path / "a.csv", phase_unit=unit).codebook().radiation
+    assert weights.values == pytest.approx(np.exp(1j * np.radians(PHASES_DEG)))
+
+
+def test_amplitudes_in_decibels(load):
+    weights = load("ant1,ant2,amp1 (dB),amp2 (dB)\n0,90,0,-20\n").radiation
+    assert weights.values[0] == pytest.approx([1, 0.1j])
+
+
 def write_patterns(folder, form):
     if form == "folder":
         (folder / "README.txt").write_text("Measured on the roof")
@@ -120,18 +165,31 @@ def write_patterns(folder, form):
     if form == "long":
         rows = [(beam, angle, GAINS[beam, index]) for index, angle in enumerate(ANGLES) for beam in range(3)]
         np.savetxt(folder / "a.csv", rows, delimiter=",", header="beam,azimuth,gain_db", comments="")
+    elif form == "indexed":
+        rows = np.c_[: len(ANGLES), ANGLES, GAINS.T]
+        np.savetxt(folder / "a.csv", rows, delimiter=",", header="index,angle,0,1,2", comments="")
+    elif form == "repeated":
+        rows = np.r_[np.c_[ANGLES, GAINS.T - 1], np.c_[ANGLES, GAINS.T + 1]]
+        np.savetxt(folder / "a.csv", rows, delimiter=",", header="angle,0,1,2", comments="")
     else:
         np.savetxt(folder / "a.csv", np.c_[ANGLES, GAINS.T], delimiter=",", header="angle,0,1,2", comments="")
     return folder / "a.csv"
 
 
-@pytest.mark.parametrize("form", ["folder", "arrays", "long", "wide"])
+@pytest.mark.parametrize("form", ["folder", "arrays", "long", "wide", "indexed", "repeated"])
 def test_every_form_of_patterns_gives_the_same_codebook(tmp_path, form):
     codebook = Codebook.load(write_patterns(tmp_path, form))
     assert (codebook.layout, codebook.ids) == ("unordered", (0, 1, 2))
     assert [beam.azimuth_deg for beam in codebook.beams] == [20, -30, 0]
     assert codebook.radiation.gain_db == pytest.approx(GAINS)
     assert codebook.radiation.azimuth_deg == pytest.approx(ANGLES)
+
+
+def test_pattern_arrays_keep_their_ids_and_radians_are_pointed_out(tmp_path, caplog):
+    np.savez(tmp_path / "a.npz", gain_db=GAINS, azimuth_deg=ANGLES, sector_ids=[61, 2, 7])
+    assert Codebook.load(tmp_path / "a.npz").beam(2).azimuth_deg == -30 and not caplog.text
+    np.savez(tmp_path / "a.npz", gain_db=GAINS, azimuth_deg=np.radians(ANGLES))
+    assert len(Codebook.load(tmp_path / "a.npz")) == 3 and "radians" in caplog.text
 
 
 @pytest.mark.parametrize("name", ["saved.yaml", "saved.csv"])
@@ -189,6 +247,12 @@ def test_one_beams_pattern_is_not_taken_for_a_beam_table(load):
     with pytest.raises(InputError, match="one beam's pattern"):
         load("pan_rad,snr_mean\n-0.2,3\n-0.1,9\n0,14\n0.1,8\n")
     assert load("id,azimuth,gain\n1,-10,3\n2,10,4\n").beam(2).columns == {"gain": "4"}
+
+
+@pytest.mark.parametrize("cell", ["0 90 180 270 0", "1;2;3;4", "1|2|3|4", "Ant # 2"])
+def test_free_columns_that_hold_delimiters_survive_saving(load, tmp_path, cell):
+    save_codebook(load(f'id,command\n1,"{cell}"\n2,"{cell}"\n'), tmp_path / "saved.csv")
+    assert [beam.columns for beam in Codebook.load(tmp_path / "saved.csv").beams] == [{"command": cell}] * 2
 
 
 def test_free_columns_that_look_like_formulas_survive_saving(load, tmp_path):

@@ -76,6 +76,29 @@ FORMS = {
     "log, foreign beam name": log(lambda s, b, rss: [b, rss], ["Keule", "RSS"]),
     "log without a header": log(lambda s, b, rss: [s, b, rss], None),
     "log, beam by beam": csv([[b, rss] for b in BEAMS for rss in RSS[:, b]], ["beam", "rss"]),
+    "log, sorted by strength": csv(
+        sorted(([s, b, RSS[s, b]] for s in range(12) for b in BEAMS), key=lambda row: row[2]),
+        ["trial", "beam", "rss"],
+    ),
+    "log with a trial a probe": log(lambda s, b, rss: [8 * s + b, b, rss], ["trial", "beam", "rss"]),
+    "log of two runs": log(lambda s, b, rss: [s // 6, b, rss], ["run", "beam", "rss"]),
+    "log, numpy's header": "# beam, rss, temp\n"
+    + log(lambda s, b, rss: [b, rss, 21], None).replace(",", " "),
+    "log, melted": csv([[f"beam_{b}", rss] for b in BEAMS for rss in RSS[:, b]], ["beam", "value"]),
+    "log in words": log(lambda s, b, rss: [f"Beam {b}: {rss} dBm"], None),
+    "log in pairs": log(lambda s, b, rss: [f"beam {b} rss {rss}"], None),
+    "log with colons": log(lambda s, b, rss: [f"{b}: {rss}"], None),
+    "rows labelled as beams": led_by(lambda b: [f"beam_{b}"], ["", *range(12)], RSS.T),
+    "a best beam's label": led_by(lambda i: [f"beam_{i}"], ["best", *BEAMS]),
+    "one beam's label on every row": led_by(lambda i: ["tx_beam 3"]),
+    "sweeps counted with colons": led_by(lambda i: [f"{i}:"]).replace(",", " "),
+    "angles first": led_by(lambda i: [5 * i - 30]),
+    "epoch last": csv([[*row, 1.7e9 + i] for i, row in enumerate(RSS)]),
+    "seconds and best beam last": csv([[*row, i / 4, row.argmax()] for i, row in enumerate(RSS)]),
+    "an empty first column": led_by(lambda i: [""]),
+    "Excel's summaries": led_by(lambda i: [i], ["n", *BEAMS])
+    + csv([[label, *RSS.mean(axis=0)] for label in ("Average:", "Grand Total")]),
+    "one column in blocks": "".join(f"# sweep {s}\n{csv(RSS[s : s + 1].T)}" for s in range(12)),
     "log with sweep numbers": csv(
         [[b, s, RSS[s, b]] for b in BEAMS for s in reversed(range(12))], ["beam", "sweep", "rss"]
     ),
@@ -124,6 +147,54 @@ def test_a_header_of_scattered_ids_is_not_a_sweep(here, replayed, ids):
 def test_angles_that_run_downwards_are_put_in_order(here, replayed):
     (here / "a.csv").write_text(csv(RSS[:, ::-1], [35 - 10 * b for b in BEAMS]))
     assert_array_equal(replayed("a.csv"), RSS)
+
+
+@pytest.mark.parametrize("form", ["plain", "log", "log without a header"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "10:00:01.250 -> {}",
+        "[2025-03-01 10:00:01.250] {}",
+        "[Sat Mar 01 10:00:01.250 2025] {}",
+        "\x1b[0;32m{}\x1b[0m",
+    ],
+)
+def test_what_a_terminal_adds_is_left_out(here, replayed, form, line):
+    (here / "a.log").write_text("".join(line.format(sent) + "\r\n" for sent in FORMS[form].splitlines()))
+    assert_array_equal(replayed("a.log"), RSS)
+
+
+@pytest.mark.parametrize("name", ["RSS_dBm_", "RSS..dBm.", "RssDbm", "RSS in dBm", "RSS\uff08dBm\uff09"])
+def test_a_unit_does_not_hide_a_name(here, replayed, name):
+    (here / "a.csv").write_text(log(lambda s, b, rss: [b, 7 + b, rss], ["Beam", "SNR", name]))
+    assert_array_equal(replayed("a.csv"), RSS)
+    with open_radio("replay:a.csv") as radio:
+        assert radio.unit == "dBm"
+
+
+def test_angles_are_found_in_radians_and_in_arrays(here, replayed):
+    angles, order = np.linspace(-35, 35, 8), [3, 0, 7, 1, 6, 2, 5, 4]
+    (here / "a.csv").write_text(log(lambda s, b, rss: [np.radians(angles[b]), rss], ["angle_rad", "rss"]))
+    np.save("a.npy", np.vstack([angles, RSS]))
+    np.savez("a.npz", rss=RSS[:, order], angles=angles[order])
+    for name in ("a.csv", "a.npy", "a.npz"):
+        assert_array_equal(replayed(name), RSS)
+        with open_radio(f"replay:{name}") as radio:
+            assert_allclose([beam.azimuth_deg for beam in radio.codebook.beams], angles)
+
+
+def test_an_array_of_sweep_numbers_orders_the_probes(here, replayed):
+    order = RSS.argsort(axis=None)
+    np.savez("a.npz", rss=RSS.ravel()[order], beam=order % 8, sweep=order // 8)
+    assert_array_equal(replayed("a.npz"), RSS)
+
+
+@pytest.mark.parametrize("beam", [0, -1])
+def test_an_outer_beam_may_tower_over_the_rest_in_linear_power(here, replayed, beam):
+    power = np.ones((3, 8)) + np.arange(8) / 9
+    power[:, beam], power[:, 1 if beam == 0 else -2] = [5200.5, 5100.5, 5300.5], 80.5
+    np.save("a.npy", power)
+    assert_allclose(replayed("a.npy,unit=linear"), 10 * np.log10(power))
 
 
 def test_skip_drops_text_and_keeps_the_ids(here, replayed):
@@ -258,6 +329,8 @@ def test_array_files(here, replayed):
         ("-100,-60\n", ",missing=-100", [np.nan, -60]),
         ("-100,-60\n", ",missing=none", [-100, -60]),
         ("-100,-99,-60\n", "", [-100, -99, -60]),
+        ("beam1,-1\nbeam0,-3\n", ",transpose=1", [-3, -1]),
+        ("-60,-61,-62,5\n", ",skip=0", [-60, -61, -62, 5]),
         ("7,7,-60,-61\n", ",skip=2", [-60, -61]),
         ("5,0,-60\n5,1,-61\n", ",beam_column=2,column=3", [-60, -61]),
         ("beam,rss,snr\n0,-60,3\n1,-61,4\n", ",column=SNR", [3, 4]),
@@ -287,6 +360,14 @@ def test_units_and_options(here, replayed, text, options, sweep):
         ("-1,oops,-3\n", "", "'oops' in column 2"),
         ("-1\n-2\n\n-3\n", "", "line 3: a blank line"),
         ("beam,rss\n", "", "no rows"),
+        ("[-61.5, -62, -63, -64, -65]\n[-61, -62, -63, -64, -65]\n", "", "text stuck to a number"),
+        ("RSS: -61.5,-62,-63\nRSS: -61,-62,-63\n", "", "text stuck to a number"),
+        ("-61,-62,-63.5\n-61,-62,-6", "", "line 2: .*cut short"),
+        pytest.param(log(lambda s, b, rss: [rss, b], None), "", "header such as beam,rss", id="beam last"),
+        pytest.param(
+            log(lambda s, b, rss: [b, rss, rss + 80], None), "", "header such as", id="two readings"
+        ),
+        ("beam0,-1,-2\nbeam1,-3,-4\n", "", "column=NUMBER, or transpose=1"),
         ("-1,-2\n", ",row=1", "row=1 must be a whole number from 0 to 0"),
         ("-1,-2\n", ",beams=5-9", "such as 0-1"),
     ],

@@ -76,3 +76,22 @@ def test_a_joined_file_adds_probe_only_beams(replayed):
     np.save("wide.npy", RSS[:5])
     with pytest.raises(InputError, match="the same rows"):
         replayed("a.npy,join=wide.npy")
+
+
+def test_a_codebook_with_more_beams_leads_to_the_command_that_cuts_it(here, beamctl):
+    labels = ["dft0", "dft1", "dft2", "cs0", "cs1", "dftsa0"]
+    (here / "all.csv").write_text("label,azimuth\n" + "".join(f"{x},{9 * n}\n" for n, x in enumerate(labels)))
+    with pytest.raises(InputError) as caught, open_radio("replay:a.npy,codebook=all.csv"):
+        pass
+    command, kinds = str(caught.value).splitlines()[1].split("; the kinds, with their beams: ")
+    assert kinds == "dft[0-9]* (3), cs[0-9]* (2), dftsa[0-9]* (1)"
+    beamctl(*command.replace("'KIND,KIND'", "dft[0-9]*,dftsa[0-9]*").split()[1:])
+    with open_radio("replay:a.npy,codebook=recorded.yaml") as radio:
+        assert radio.codebook.beam(radio.codebook.ids[3]).columns == {"label": "dftsa0"}
+
+
+def test_beams_that_a_log_never_names_are_pointed_out(here, replayed, caplog):
+    (here / "beams.csv").write_text("id,azimuth\n0,0\n1,5\n2,10\n")
+    (here / "log.csv").write_text("beam,rss\n0,-60\n1,-70\n")
+    assert_array_equal(replayed("log.csv,codebook=beams.csv"), [[-60, -70, np.nan]])
+    assert "1 of the codebook's beams" in caplog.text

@@ -109,6 +109,16 @@ def test_text_cells_keep_their_content_and_lines(table_of):
     assert table.rows == [(2, ["0", "AT;A=1"]), (4, ["1", "two\nlines, quoted"]), (6, ["2", "0158"])]
 
 
+def test_a_first_row_of_text_above_numbers_is_not_the_header(table_of):
+    table = table_of("id,phase,gain\n0,1A,FF\n1,20,10\n2,30,10\n")
+    assert (table.header, len(table.rows)) == (["id", "phase", "gain"], 3)
+
+
+def test_a_hash_in_a_label_does_not_cut_off_the_row(table_of):
+    table = table_of("id,name,az\n0,Ant # 2,30\n1,b,40 # near, or far\n2,c,50\n")
+    assert [row.cells for row in table.rows] == [["0", "Ant # 2", "30"], ["1", "b", "40"], ["2", "c", "50"]]
+
+
 def test_columns_are_found_in_any_spelling(table_of):
     table = table_of("RX Beam,RSS (dBm)\n1,2\n")
     assert [table.column("sector", "rx_beam"), table.column("rss"), table.column("time")] == [0, 1, None]
