@@ -146,6 +146,7 @@ class Session:
             if len(words) > 1 and words[1] in (b"OK", b"ERR"):
                 if words[0] == number:
                     self._overdue.clear()
+                    self._stray = b""
                     if len(line) > MAX_WIRE_LINE_BYTES and len(line.rstrip()) > MAX_WIRE_LINE_BYTES:
                         return []
                     if crc:
@@ -156,6 +157,8 @@ class Session:
                     self._overdue.remove(words[0])
                     self._late = True
                     deadline = max(deadline, monotonic() + self._connection.timeout_s)
+                else:
+                    self._stray = line
             elif words:
                 self._stray = line
             if self._cancelled():
@@ -243,10 +246,11 @@ class Session:
         )
 
     def _silence(self, request: str) -> Unanswered:
+        instead = f"it sends '{printable(self._stray.strip(), 40)}' instead; " if self._stray else ""
         if self._late:
             reason = f"its replies come too late; raise timeout= above {self._connection.timeout_s:g} s"
+        elif self._stray.split()[1:2] in ([b"OK"], [b"ERR"]):
+            reason = f"{instead}a reply must start with the request's number, which goes up to {MAX_SEQUENCE}"
         else:
-            reason = self._channel.why_silent()
-            if self._stray:
-                reason = f"it sends '{printable(self._stray.strip(), 40)}' instead; {reason}"
+            reason = instead + self._channel.why_silent()
         return Unanswered(f"{self._connection.address} does not answer {request}: {reason}")

@@ -138,7 +138,7 @@ for line in sys.stdin:
         print("OK")
     else:
         seen = next(beam for since, beam in reversed(steered) if since < time.monotonic() - 0.06)
-        print(-40 - 5 * seen - 1e-6 * len(steered))
+        print(-40 - 5 * seen)
 """
 
 

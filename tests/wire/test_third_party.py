@@ -116,6 +116,7 @@ def check_retried(radio_end):
         (lambda number, reply: [], "does not answer MEASURE 3 in 10 tries"),
         (lambda number, reply: itertools.repeat(b"x" * 512), "with no line end"),
         (lambda number, reply: itertools.repeat(b"hello\n" * 99), "it sends 'hello' instead"),
+        (lambda number, reply: [b"-" + reply], r"it sends '-\d+ OK .*must start with the request's number"),
     ],
 )
 def test_silence_and_endless_babble_hit_the_deadline(peer, trick, cause):
@@ -125,6 +126,14 @@ def test_silence_and_endless_babble_hit_the_deadline(peer, trick, cause):
         pytest.raises(DeviceError, match=cause),
     ):
         radio.measure([3])
+
+
+def test_an_old_banner_is_not_blamed_for_later_silence(peer):
+    tricks = [lambda number, reply: [b"ready\n", reply], *[lambda number, reply: []] * 99]
+    radio_end = peer(Firmware(b"beamctl=1 beams=16 dwell_s=0", tricks))
+    with open_radio(radio_end.device + ",timeout=0.1,boot=30") as radio, pytest.raises(DeviceError) as caught:
+        radio.measure([3, 4])
+    assert "ready" not in str(caught.value)
 
 
 def test_a_refusal_is_an_error_in_the_radios_words(peer):
