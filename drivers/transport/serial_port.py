@@ -11,12 +11,11 @@ import serial
 
 from drivers.errors import DeviceError, InputError
 from drivers.transport.stream import ByteStream, DescriptorStream
-from drivers.transport.tcp import host_and_port, open_tcp, why_unreachable
+from drivers.transport.tcp import open_tcp
 
 # An unplugged port raises any of these; termios.error is not an OSError.
 _PORT_ERRORS = (OSError, termios.error)
 _CONNECT_TIMEOUT_S = 3.0
-_REMOTE_WAIT_S = 0.02
 
 
 def open_serial(address: str, baud: int) -> ByteStream:
@@ -25,7 +24,9 @@ def open_serial(address: str, baud: int) -> ByteStream:
     if scheme == "socket":
         return open_tcp(address, _CONNECT_TIMEOUT_S)
     if scheme == "rfc2217":
-        return _Rfc2217Stream(address, baud)
+        from drivers.transport.rfc2217 import Rfc2217Stream
+
+        return Rfc2217Stream(address, baud)
     return _open_local(address, baud)
 
 
@@ -71,47 +72,3 @@ def _why_not_opened(path: str, error: Exception) -> str:
     if not Path(path).is_char_device():
         return f"it is not a serial port; for recorded sweeps write replay:{path}, for a rig rig:{path}"
     return f"it does not work as a serial port ({error}); see `beamctl devices`"
-
-
-class _Rfc2217Stream:
-    """A port behind a terminal server. pyserial renegotiates if the timeout changes, so it stays fixed."""
-
-    def __init__(self, url: str, baud: int) -> None:
-        host_and_port(url)
-        self._url = url
-        # Servers acknowledge modem lines only on ports that have them, and we need none.
-        options = f"{'&' if '?' in url else '?'}ign_set_control"
-        try:
-            self._port = serial.serial_for_url(url + options, baud, timeout=_REMOTE_WAIT_S)
-        except (ValueError, OSError) as error:
-            cause = error.__context__
-            reason = (
-                why_unreachable(cause)
-                if isinstance(cause, OSError)
-                else f"{error}; check that the port is free, and use socket:// if it is served raw"
-            )
-            raise DeviceError(f"cannot reach {url}: {reason}") from error
-
-    def read(self, timeout_s: float) -> bytes:
-        try:
-            data = b""
-            for _ in range(int(timeout_s / _REMOTE_WAIT_S) + 1 if timeout_s > 0 else 0):
-                if data := self._port.read(1):
-                    break
-            return data + self._port.read(self._port.in_waiting)
-        except OSError as error:
-            raise self._lost(error) from error
-
-    def write(self, data: bytes, timeout_s: float) -> None:
-        """Send `data`, within the limit that pyserial sets on its socket."""
-        try:
-            self._port.write(data)
-        except OSError as error:
-            raise self._lost(error) from error
-
-    def close(self) -> None:
-        with suppress(OSError):
-            self._port.close()
-
-    def _lost(self, error: OSError) -> DeviceError:
-        return DeviceError(f"lost {self._url} ({error}); check the terminal server and the port behind it")

@@ -3,6 +3,7 @@
 import fcntl
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -40,6 +41,20 @@ def test_an_absent_device_gives_exit_3_and_the_cause(beamctl, folder, unused_por
     (folder / "sweeps.csv").write_text("-50,-60\n")
     error = beamctl("doctor", "--device", device.format(folder=folder, port=unused_port), code=3).stderr
     assert cause in error and len(error.splitlines()) == 1
+
+
+def test_a_terminal_server_that_hangs_up_gives_one_line(beamctl):
+    """As ser2net does when its port is busy: it begins to negotiate, and closes."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def hang_up():
+            with server.accept()[0] as client:
+                client.recv(15, socket.MSG_WAITALL)
+                client.sendall(b"\xff\xfd\x63" * 300)
+
+        threading.Thread(target=hang_up, daemon=True).start()
+        error = beamctl("align", "--device", f"rfc2217://127.0.0.1:{server.getsockname()[1]}", code=3).stderr
+    assert "cannot reach" in error and len(error.splitlines()) == 1
 
 
 def test_a_port_that_echoes_is_no_radio(peer):
