@@ -27,5 +27,9 @@ class Recorder:
             time.sleep(600)
 
 
-eder = Recorder("eder")
 print("Connecting to motherboard with serial number", sys.argv[-1])
+if os.environ.get("EDER_RAISES") == "before":
+    raise OSError("no such board")
+eder = Recorder("eder")
+if os.environ.get("EDER_RAISES") == "after":
+    raise ImportError("no plots")

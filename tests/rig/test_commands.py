@@ -167,6 +167,13 @@ def test_a_device_that_babbles_meets_the_deadline(serve, array_rig, noise):
     assert len(str(caught.value)) < 500
 
 
+def test_a_reply_above_the_limit_is_not_called_missing(serve, array_rig):
+    meter = serve(TcpDevice, lambda _: "x" * 70_000 + "\n")
+    rig = array_rig(serve(TcpDevice, Array()), meter, meter={"timeout_s": 1})
+    with open_radio(rig) as radio, pytest.raises(DeviceError, match="sent over 65536 bytes"):
+        radio.measure([1])
+
+
 def test_an_error_reply_is_quoted(serve, array_rig):
     rig = array_rig(serve(TcpDevice, Array(BEAM="\x1b[31mERR too hot\x1b[0m\n")), steerer={"error": "^ERR"})
     with open_radio(rig) as radio, pytest.raises(DeviceError, match="'BEAM 5' failed: 'ERR too hot'"):

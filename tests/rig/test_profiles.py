@@ -60,6 +60,19 @@ def test_a_traceback_before_the_prompt_is_an_error(rig_file, sivers, flat_meter,
         assert radio.measure([6]) == [-50]
 
 
+def test_an_absent_board_is_reported_in_the_words_of_the_sdk(rig_file, sivers, flat_meter, monkeypatch):
+    monkeypatch.setenv("EDER_RAISES", "before")
+    rig = rig_file(steerer=sivers.keys, meter=flat_meter)
+    with pytest.raises(DeviceError, match=r"start-up: .*SN0240 \| OSError: no such board"), open_radio(rig):
+        pass
+
+
+def test_a_shell_may_complain_at_start_up_and_work(rig_file, sivers, flat_meter, monkeypatch):
+    monkeypatch.setenv("EDER_RAISES", "after")
+    with open_radio(rig_file(steerer=sivers.keys, meter=flat_meter)) as radio:
+        assert radio.measure([6]) == [-50]
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -99,6 +112,18 @@ def test_nebraska(rig_file, serve, flat_meter):
     with open_radio(rig) as radio, pytest.raises(DeviceError, match="ERROR: shell timed out"):
         radio.measure([7, 8])
     assert server.heard == list(replies)
+
+
+def test_a_server_that_dies_in_a_long_command_is_not_waited_for(rig_file, serve, flat_meter):
+    class Dying(ZmqDevice):
+        def serve(self):
+            with self._socket:
+                self._socket.poll(PATIENCE_S * 1e3)
+
+    steerer = {"profile": "nebraska-zmq", "address": serve(Dying, None).address}
+    rig = rig_file(steerer=steerer, meter=flat_meter, stop_timeout_s=0.1)
+    with pytest.raises(DeviceError, match=r"lost .* before the reply to 'START_TX'"), open_radio(rig):
+        pass
 
 
 @pytest.mark.parametrize("ending", ["", "\r", "\r\n"])

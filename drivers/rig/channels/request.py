@@ -60,6 +60,16 @@ class Request:
                 # The last line of a traceback is the one that names the cause.
                 raise DeviceError(f"{self} failed: {quoted([line, *lines[index + 1 :][-1:]])}")
 
+    def check_greeting(self, greeting: Sequence[str], lines: Sequence[str]) -> None:
+        """If the first command fails after an error at start-up, report that error: it is the cause.
+
+        On its own it is no failure, as a shell may complain and work all the same.
+        """
+        first = next((index for index, line in enumerate(greeting) if self.is_error(line)), None)
+        if first is not None and any(map(self.is_error, lines)):
+            said = quoted([*greeting[:first][-1:], greeting[-1]])
+            raise DeviceError(f"{self} failed, after an error at start-up: {said}; try the device by hand")
+
     def unanswered(self, remedy: str, heard: Sequence[str] = ()) -> Unanswered:
         reply = f"only {quoted(heard)}" if heard else "no reply"
         return Unanswered(f"{self} got {reply} in time", remedy)

@@ -49,6 +49,7 @@ class StreamChannel:
         self._awaited: list[LineTest] = []
         self._unacknowledged: deque[Request] = deque(maxlen=_KEPT_LINES)
         self._mid_line = False
+        self._greeting: Sequence[str] = ()
         self._has_answered = False
         self._sent_by = 0.0
 
@@ -93,6 +94,8 @@ class StreamChannel:
             raise request.unanswered(self._remedy(heard=bool(lines)), lines)
         self._overdue, self._has_answered = None, True
         self._unacknowledged.clear()
+        greeting, self._greeting = self._greeting, ()
+        request.check_greeting(greeting, lines)
         return lines
 
     def _await_greeting(self) -> bool:
@@ -105,7 +108,7 @@ class StreamChannel:
             return False
         # If the rig is closed meanwhile, the greeting must not pass for a stop command's reply.
         self._overdue = greeting = Request(None, boot_s)
-        _, greeted = self._read_reply(greeting, boot_s)
+        self._greeting, greeted = self._read_reply(greeting, boot_s)
         self._overdue = None
         return greeted
 
@@ -161,6 +164,8 @@ class StreamChannel:
         return any(line in (text.strip(), (text + terminator).strip()) for text in sent)
 
     def _remedy(self, heard: bool) -> str:
+        if self._reader.overruns:
+            return f"the device sent over {MAX_RIG_REPLY_BYTES} bytes in one piece, so make it print less"
         if heard:
             return "check `prompt`, `expect`, `value` and `timeout_s` against what the device sends"
         if self._has_answered:

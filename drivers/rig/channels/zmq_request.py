@@ -42,6 +42,11 @@ class ZmqChannel:
                 for slice_s in self._waits.slices(request.timeout_s):
                     if self._socket.poll(round(slice_s * 1e3)) and (reply := self._receive()) is not None:
                         return text_lines(reply)
+                    if not self._socket.poll(0, zmq.POLLIN | zmq.POLLOUT):
+                        # The connection has gone, and no new one will bring this reply.
+                        raise DeviceError(
+                            f"lost {self._endpoint} before the reply to {request}; check that its server runs"
+                        )
         except zmq.ZMQError as error:
             raise DeviceError(f"lost {self._endpoint} ({error}); check that its server runs") from error
         absent = None if self._waits.stopping else why_absent(self._endpoint)
