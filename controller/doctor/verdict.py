@@ -56,7 +56,7 @@ def settings(
     if any(end.follows_beam for _, end, _ in ends) and math.isfinite(found.sigma_db):
         chosen |= {
             "sigma_db": float(f"{max(found.sigma_db, 0.1):.2g}"),
-            "expect_db": round(found.best_rss_db, 1),
+            "expect_db": round(found.best_rss_db, 1) or 0.0,
         }
     if any(_neighbours(end, codebook).status == "warn" for _, end, codebook in ends):
         chosen["policy"] = "sweep"
