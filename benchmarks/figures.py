@@ -1,9 +1,11 @@
-"""Probes and hits of `auto` in the simulator and, if a folder of them is given, on measured sweeps.
+"""Probes and hits of `auto` in the simulator, with faulty readings too, and, if a folder of them is given, on measured sweeps.
 
 python -m benchmarks.figures [--data FOLDER] [--trials N] [--policy TEXT]
 """
 
 import argparse
+import math
+import random
 from pathlib import Path
 
 from controller.evaluation.trials import run_trials
@@ -31,6 +33,23 @@ MEASURED = [
     "ucla/los_sweeps.csv,missing=-100",
     "ucla/multipath_sweeps.csv,missing=-100",
 ]
+FAULTY = ["sim,beams=64", "sim,beams=256", "sim,beams=256,codebook=wide", "sim,beams=16x16"]
+# What is added to a reading, and to what share of them.
+FAULTS = {"10% lost": (math.nan, 0.1), "3% 20 dB up": (20.0, 0.03), "3% 20 dB down": (-20.0, 0.03)}
+
+
+def disturb(radio, error_db, share):
+    measure, draw = radio.measure, random.Random(SEED).random
+    radio.measure = lambda beams: [
+        rss_db + (error_db if draw() < share else 0.0) for rss_db in measure(beams)
+    ]
+
+
+def report(label, found):
+    print(
+        f"{label:64} {found.mean_probes.value:6.1f} {found.hit_rate.value:7.2%} "
+        f"{found.exact_rate.value:7.2%} {found.mean_loss_db.value:7.2f} dB"
+    )
 
 
 def main():
@@ -46,11 +65,14 @@ def main():
     for name, device, told in cases:
         with open_radio(device) as radio:
             found = run_trials(radio, arguments.policy, arguments.trials, seed=SEED, **told)
-        label = " ".join([name, *(f"{key}={value}" for key, value in told.items())])
-        print(
-            f"{label:64} {found.mean_probes.value:6.1f} {found.hit_rate.value:7.2%} "
-            f"{found.exact_rate.value:7.2%} {found.mean_loss_db.value:7.2f} dB"
-        )
+        report(" ".join([name, *(f"{key}={value}" for key, value in told.items())]), found)
+    for device in FAULTY:
+        for name, fault in FAULTS.items():
+            with open_radio(device) as radio:
+                disturb(radio, *fault)
+                report(
+                    f"{device} {name}", run_trials(radio, arguments.policy, arguments.trials // 5, seed=SEED)
+                )
 
 
 if __name__ == "__main__":

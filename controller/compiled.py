@@ -19,6 +19,7 @@ MODULES = (
     "controller.policies.adaptive",
     "controller.policies.arms",
     "controller.policies.bounds",
+    "controller.policies.doubts",
     "controller.policies.hba",
     "controller.policies.hoo",
     "controller.policies.probed",

@@ -1,7 +1,7 @@
 """`hba-adaptive`: HBA's optimistic splitting of the beam space, with bounds taken from the readings.
 
 Each turn it splits the gap that could hide the most, while any could hide a better beam. Then it asks
-again for silent beams that should have been heard, and repeats the leader and its close rivals.
+again for beams that read suspiciously low or not at all, and repeats the leader and its close rivals.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import math
 from typing import Final
 
 from controller.policies.bounds import Bound, RoughnessBound, SidelobeBound
+from controller.policies.doubts import Doubts
 from controller.policies.probed import Point, Probed
 from controller.policies.problem import Policy, Problem
 
@@ -42,6 +43,7 @@ class Adaptive:
         self._bound: Bound = SidelobeBound(self._beams, effort) if self._dft else self._roughness
         self._surveyed: Bound = self._bound
         self._probed = Probed(problem.sigma_db, silence_db=1.0 if self._dft else 6.0)
+        self._doubts = Doubts(self._probed, cyclic=self._dft)
         self._expect_db: float | None = problem.expect_db
         self._floor_db: float | None = problem.floor_db
         self._clear_z = _CLEAR_Z + 0.3 * math.log(effort) + (0.0 if problem.expect_db is None else 0.15)
@@ -96,6 +98,9 @@ class Adaptive:
             for point in probed.points:
                 if not point.count and point.silences < _TRIES:
                     return point.beam
+        doubtful = self._doubts.weakest()
+        if doubtful >= 0:
+            return doubtful
         bound = self._survey()
         if bound.worth_probing:
             return bound.beam
@@ -103,9 +108,12 @@ class Adaptive:
             return -1
         if not probed.sigma_known and leader.count < 3:
             return leader.beam
-        if leader.count == 1 and (len(leader.readings_db) > 1 or self._bound.needs_support(probed)):
+        outliers = len(leader.readings_db) - leader.count
+        if leader.count < outliers + 2 and (outliers or self._bound.needs_support(probed)):
             return leader.beam
-        doubtful = self._doubtful_silence() if probed.any_silence else -1
+        doubtful = self._doubts.silence() if probed.any_silence else -1
+        if doubtful < 0:
+            doubtful = self._doubts.dip()
         if doubtful >= 0:
             return doubtful
         closest, closest_z = leader, 0.0
@@ -162,22 +170,6 @@ class Adaptive:
         # Beams that stay close after many repeats are near equals, so less and less proof is asked for.
         needed_z = self._clear_z - _CLEAR_Z_PER_READING * (rival.count + leader.count)
         return lead_db / (sigma_db * math.sqrt(1.0 / rival.count + 1.0 / leader.count)) - needed_z
-
-    def _doubtful_silence(self) -> int:
-        """Return a silent beam that may only have lost its reading, or -1."""
-        probed = self._probed
-        points, leader = probed.points, probed.leader
-        high_db = (leader.level_db + probed.weakest_db) / 2
-        last = len(points) - 1
-        for index, point in enumerate(points):
-            if point.count:
-                continue
-            before = points[index - 1 if index or self._dft else 1]
-            after = points[index + 1 if index < last else 0 if self._dft else last - 1]
-            likely = before is leader or after is leader or before.level_db + after.level_db > 2 * high_db
-            if likely and point.silences < 2:
-                return point.beam
-        return -1
 
     def _fill(self, first: int, size: int) -> list[int]:
         """Return a batch: the gaps that need a probe, then the repeats, then the next most promising gaps."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from controller.policies.adaptive import CONFIRMATIONS
 from controller.policies.contest import Contest, is_expected
+from controller.policies.doubts import dip_depth_db
 from controller.policies.problem import Policy, Problem
 from controller.policies.tally import Tally
 from drivers.codebook.radiation import Floats
@@ -23,6 +24,7 @@ _MARGIN_DB = 15.0
 _MARGIN_OF_CONTRAST = 0.6
 _SHARP_DROP_DB = 12.0  # from the best beam to its neighbours, where beams barely overlap
 _NOISE_REPEATS = 2
+_TRIES = 3
 
 
 class GridSearch:
@@ -64,10 +66,38 @@ class GridSearch:
         if not self._knows_noise and tally.means_db:
             self._knows_noise = True
             return [self.best()] * _NOISE_REPEATS
-        if self._exploring and (beams := self._explore(batch)):
+        if tally.disputed:
+            self._exploring = True  # the lead may change hands
+            return sorted(tally.disputed)
+        if self._exploring and (beams := self._lost() or self._explore(batch) or self._doubted()):
             return beams
         self._exploring = False
         return self._contest.ask(batch)
+
+    def _lost(self) -> list[int]:
+        """Return silent beams to try again, until further tries have shown that silences are real."""
+        tally = self._tally
+        if len(tally.means_db) in (0, len(tally.counts)) or tally.recovered < -1:
+            return []
+        silent = [
+            beam for beam, count in tally.counts.items() if count < _TRIES and beam not in tally.means_db
+        ]
+        return silent if tally.recovered > 0 else silent[:1]
+
+    def _doubted(self) -> list[int]:
+        """Return the beams whose only reading may have been lost, or a downward spike."""
+        tally = self._tally
+        means_db = tally.means_db
+        around = self._around(tally.strongest(self._serving))
+        if tally.any_spike:
+            beams = around
+        else:
+            beams = [beam for beam in around if beam not in means_db]
+            # A reading far below the rest is the cheapest way to find out whether this radio has spikes.
+            ranked = sorted(means_db, key=means_db.__getitem__)
+            if ranked and means_db[ranked[len(ranked) // 4]] - tally.lowest_db > dip_depth_db(tally.sigma_db):
+                beams.append(ranked[0])
+        return [beam for beam in beams if tally.counts.get(beam, 0) < 2]
 
     def _lattice(self) -> list[int]:
         """Return beams spread evenly over the grid, with some in every row and column."""
@@ -80,7 +110,7 @@ class GridSearch:
     def _explore(self, batch: int) -> list[int]:
         """Return the beams around the top that are still unmeasured, then those with the best bounds."""
         tally = self._tally
-        best = self.best()
+        best = tally.strongest(self._serving)
         best_db = tally.means_db.get(best, -math.inf)
         # On a broad top, noise decides which beam reads highest.
         top = [beam for beam, level_db in tally.means_db.items() if level_db > best_db - tally.sigma_db]

@@ -73,9 +73,12 @@ class Probed:
         self.points: list[Point] = []
         self.leader = Point(0)
         self.weakest_db = 0.0
+        self.weakest_index = 0
         self.probes = 0
         self.sigma_known = sigma_db is not None
         self.sigma_db = ASSUMED_SIGMA_DB if sigma_db is None else sigma_db
+        self.any_dip = False  # whether a second reading of some beam lay far above its first
+        self.any_loss = False  # whether a silent beam was heard on a later try
         self.any_silence = False
         self.silent_points = 0
         self.recovered = 0  # second tries at a silent beam that were heard, less those that were not
@@ -100,8 +103,13 @@ class Probed:
         self.probes += 1
         point = self.point(beam)
         if point.silences and not point.readings_db:
-            self.recovered += -1 if math.isnan(rss_db) else 1
-        point.add(rss_db, spike_tolerance_db(self.sigma_db))
+            heard = not math.isnan(rss_db)
+            self.recovered += 1 if heard else -1
+            self.any_loss = self.any_loss or heard
+        tolerance_db = spike_tolerance_db(self.sigma_db)
+        if len(point.readings_db) == 1 and rss_db > point.level_db + tolerance_db:
+            self.any_dip = True
+        point.add(rss_db, tolerance_db)
         if point.silences:
             self.any_silence = True
 
@@ -109,12 +117,12 @@ class Probed:
         """Bring the leader, the weakest level, sigma and the silent points' stand-ins up to date."""
         leader_db, weakest_db = NOTHING_DB, -NOTHING_DB
         squares, repeats = ASSUMED_SIGMA_DB * ASSUMED_SIGMA_DB, 1
-        for point in self.points:
+        for index, point in enumerate(self.points):
             if point.count:
                 if point.level_db > leader_db:
                     self.leader, leader_db = point, point.level_db
                 if point.level_db < weakest_db:
-                    weakest_db = point.level_db
+                    self.weakest_index, weakest_db = index, point.level_db
                 if point.count > 1:
                     squares += point.squares
                     repeats += point.count - 1

@@ -22,6 +22,11 @@ class Tally:
             _TYPICAL_SIGMA_DB if sigma_db is None else min(max(sigma_db, _LEAST_SIGMA_DB), _MOST_SIGMA_DB)
         )
         """As given, or as the repeats so far show it."""
+        self.disputed: set[int] = set()
+        """Beams whose two readings lie so far apart that a third must say which is the spike."""
+        self.any_spike = False
+        self.recovered = 0
+        """Further tries at a silent beam that were heard, less those that were not."""
         self._estimating = sigma_db is None
         self._heard_db: dict[int, list[float]] = {}
         # A typical value counts as part of a repeat, lest a few readings that happen to agree mislead.
@@ -30,6 +35,9 @@ class Tally:
 
     def add(self, beam: int, rss_db: float) -> None:
         self.readings.append((beam, rss_db))
+        self.disputed.discard(beam)
+        if beam in self.counts and beam not in self.means_db:
+            self.recovered += -1 if math.isnan(rss_db) else 1
         self.counts[beam] = self.counts.get(beam, 0) + 1
         if math.isnan(rss_db):
             return
@@ -49,6 +57,11 @@ class Tally:
         middle_db = median_low(heard_db)
         usual_db = [level_db for level_db in heard_db if abs(level_db - middle_db) < reach_db]
         self.means_db[beam] = sum(usual_db) / len(usual_db)
+        if len(usual_db) < len(heard_db):
+            self.any_spike = True
+            if len(heard_db) == 2:
+                self.disputed.add(beam)
+            self.lowest_db = min(self.means_db.values())
 
     def may_be_lost(self, beam: int, expected_db: float) -> bool:
         """Whether a beam's only probe brought nothing, although it should be well above what was heard."""

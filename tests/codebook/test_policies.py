@@ -225,13 +225,34 @@ def test_any_readings_end_on_a_serving_beam_and_repeat(name, readings_db, batch,
     assert runs[0] == runs[1]
 
 
-def test_lost_probes_cost_few_hits():
-    with open_radio(WIDE) as radio:
+@pytest.mark.parametrize(
+    ("device", "error_db", "share", "most_probes", "least_hits"),
+    [
+        (WIDE, math.nan, 0.1, 21, 0.96),
+        ("sim,beams=16x16", math.nan, 0.1, 52, 0.95),
+        ("sim,beams=16x16", -20, 0.05, 58, 0.91),
+    ],
+)
+def test_lost_probes_and_spikes_cost_few_hits(device, error_db, share, most_probes, least_hits):
+    with open_radio(device) as radio:
         measure, rng = radio.measure, np.random.default_rng(0)
-        radio.measure = lambda beams: np.where(rng.random(len(beams)) < 0.1, np.nan, measure(beams))
+        radio.measure = lambda beams: np.where(rng.random(len(beams)) < share, error_db, 0) + measure(beams)
         found = run_trials(radio, "auto", 300, seed=2)
-    assert found.mean_probes.value <= 21
-    assert found.hit_rate.value >= 0.96
+    assert found.mean_probes.value <= most_probes
+    assert found.hit_rate.value >= least_hits
+
+
+@pytest.mark.parametrize(("device", "create"), [(WIDE, Bayes), ("sim,beams=16x16", grid.create)])
+def test_two_readings_far_apart_are_settled_by_a_third(device, create):
+    with open_radio(device) as radio:
+        policy = create(Problem(radio.codebook, sigma_db=2.0))
+        for beam in policy.ask(1):
+            policy.tell(beam, -70.0)
+        for rss_db in (-40.0, -65.0):
+            policy.tell(200, rss_db)
+        assert policy.ask(1) == [200]
+        policy.tell(200, -41.0)
+        assert policy.best() == 200
 
 
 def test_an_absurd_sigma_gives_a_sweep():

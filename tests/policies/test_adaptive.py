@@ -90,6 +90,27 @@ def test_spikes_do_not_win(tables_db):
     assert outcome(tables_db, policy="sweep", disturb=spike)[1] < 0.75
 
 
+@pytest.mark.parametrize("depth_db", [20, 60])
+def test_downward_spikes_do_not_hide_the_best_beam(tables_db, depth_db):
+    def dip(rss_db, random):
+        return rss_db - depth_db * (random.random() < 0.05)
+
+    probes, hits = outcome(tables_db, disturb=dip)
+    assert probes < 25
+    assert hits >= 0.92
+
+
+@pytest.mark.parametrize("peak", [0, 7, 20, 39])
+def test_no_single_bad_reading_on_a_smooth_lobe_changes_the_answer(peak):
+    for bad in range(align(TableRadio(hill(40, peak)), sigma_db=0.2).probes):
+        for error_db in (-30, 30, math.nan):
+            errors_db = iter([0] * bad + [error_db])
+            radio = TableRadio(
+                hill(40, peak), disturb=lambda rss_db, _, rest=errors_db: rss_db + next(rest, 0)
+            )
+            assert align(radio, sigma_db=0.2).beam == peak, (bad, error_db)
+
+
 def test_lost_readings_are_asked_for_again(tables_db):
     def lose(rss_db, random):
         return math.nan if random.random() < 0.1 else rss_db

@@ -57,6 +57,8 @@ class Bayes:
         tally = self._tally
         if not tally.readings and (batch >= self._serving or tally.sigma_db > _HOPELESS_SIGMA_DB):
             self._search, self._fallback = None, Sweep(Problem(self._problem.codebook))
+        if tally.disputed and self._fallback is None:
+            return sorted(tally.disputed)
         if self._search is not None:
             if not self._knows_noise and tally.means_db:
                 self._knows_noise = True
