@@ -120,16 +120,16 @@ BOUNDS = [
 
 @pytest.mark.parametrize(("name", "options", "interval_s", "loss_db", "probes", "searches"), BOUNDS)
 def test_the_tracker_keeps_within_bounds(name, options, interval_s, loss_db, probes, searches):
-    reports, losses_db = [], []
+    reports, losses_db, trials = [], [], 20
     with open_radio(f"sim,scene={name}{options}") as radio:
-        for trial in range(5):
+        for trial in range(trials):
             radio.start_trial(trial)
             played = play(radio, Tracker(radio, seed=trial), interval_s)
             reports += played[0]
             losses_db.append(np.mean(played[1]))
     assert np.median(losses_db) <= loss_db
     assert np.mean([report.probes for report in reports]) <= probes
-    assert len(causes(reports)) <= 5 * searches
+    assert len(causes(reports)) <= trials * searches
 
 
 def test_every_shipped_scene_has_bounds():
