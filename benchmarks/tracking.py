@@ -148,12 +148,12 @@ def audits(trials: int = 2_000) -> Iterator[Row]:
 
 
 def pairs() -> Iterator[Row]:
-    for omni, trials in ((True, 2_000), (False, 500)):
-        with open_radio(f"sim,beams=64,rx_beams=64,paths=2,omni={omni},seed=101") as radio:
+    for omni, paths, trials in ((True, 2, 2_000), (False, 2, 500), (False, 5, 500)):
+        with open_radio(f"sim,beams=64,rx_beams=64,paths={paths},omni={omni},seed=101") as radio:
             outcomes = run_trials(radio, trials=trials)
         probes, hits = outcomes.mean_probes.value, outcomes.hit_rate.value
         yield (
-            f"64 x 64 pairs, {'with' if omni else 'no'} omni beams",
+            f"64 x 64 pairs, {paths} paths, {'with' if omni else 'no'} omni beams",
             f"{probes:.1f} probes, {hits:.1%} hits",
             "60, 93%" if omni else "",
             not omni or (probes <= 60 and hits >= 0.93),

@@ -10,9 +10,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from statistics import median
 from time import perf_counter
 
 from controller.alignment import align
+from controller.policies.probed import ASSUMED_SIGMA_DB
 from controller.policies.problem import PolicyFactory
 from controller.result import Alignment
 from controller.spread import spread_stride
@@ -21,8 +23,10 @@ from drivers.radio import PairRadio
 
 Pair = tuple[int, int]
 TX, RX = 0, 1
-STARTS = 2
+FEWEST_STARTS, MOST_STARTS = 2, 6
 """Lit probes to search from. A held beam favours the paths near it, so one start may find a reflection."""
+LIT_WITHIN_DB = 15.0
+"""Beyond the fewest, a start must be this near the diagonal's strongest probe, and clear of its median."""
 MOST_SWEPT_PAIRS = 65_536
 CLEAR_OF_FLOOR_DB = 12.0
 """Nearer the noise floor an omni search may be a beam off, and is repeated with the other end's gain."""
@@ -124,13 +128,25 @@ class _PairSearch:
             for index, rss_db in zip(swept.probed_beams, swept.readings_db, strict=True)
             if not math.isnan(rss_db)
         }
-        ended: list[Alignment] = []
-        for start in sorted(heard_db, key=heard_db.__getitem__, reverse=True):
-            if len(ended) == STARTS or (ended and self._spent()):
+        return self._from_lit_probes(heard_db)
+
+    def _from_lit_probes(self, heard_db: dict[Pair, float]) -> bool:
+        """Search from each probe that may be lit by a path of its own; return whether one led to a link."""
+        ranked = sorted(heard_db, key=heard_db.__getitem__, reverse=True)
+        noise_db = median(heard_db.values()) + 4 * (self.sigma_db or ASSUMED_SIGMA_DB)
+        lit_db = max(heard_db[ranked[0]] - LIT_WITHIN_DB, noise_db)
+        first = len(self.found)
+        for rank, start in enumerate(ranked):
+            known = [pair for pair, _ in self.found[first:]]
+            if len(known) == MOST_STARTS or (known and self._spent()):
                 break
-            if not (ended and self._in_line(start, self.found[-1][0])):
-                ended.append(self._in_turn(start, RX, 3, None))
-        return any(last.link_up for last in ended)
+            if len(known) >= FEWEST_STARTS:
+                if heard_db[start] < lit_db:
+                    break
+                known += ranked[:rank]  # beside a stronger probe, it is on that one's skirt
+            if not any(self._in_line(start, pair) for pair in known):
+                self._in_turn(start, RX, 3, None)
+        return any(last.link_up for _, last in self.found[first:])
 
     def _in_line(self, one: Pair, other: Pair) -> bool:
         """Return whether two pairs point the same way at either end, so that one path may light both."""

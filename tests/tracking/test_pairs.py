@@ -46,6 +46,11 @@ def test_64_by_64(omni, trials, most_probes):
     assert outcomes.hit_rate.value >= 0.93
 
 
+def test_without_an_omni_beam_many_reflections_seldom_win():
+    with open_radio("sim,rx_beams=64,omni=0,paths=5") as link:
+        assert run_trials(link, trials=200).hit_rate.value >= 0.86
+
+
 def test_the_transmitter_goes_first_and_the_record_is_whole():
     with open_radio("sim,beams=32,rx_beams=8,sigma=0,batch=8") as link:
         found = align(link, "sweep", 0.0)
