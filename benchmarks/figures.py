@@ -1,4 +1,4 @@
-"""Probes and hits of `auto` in the simulator, with faulty readings too, and, if a folder of them is given, on measured sweeps.
+"""Probes and hits of `auto` in the simulator, with faulty readings too, and on measured sweeps.
 
 python -m benchmarks.figures [--data FOLDER] [--trials N] [--policy TEXT]
 """
