@@ -32,7 +32,7 @@ CLEAR_OF_FLOOR_DB = 12.0
 """Nearer the noise floor an omni search may be a beam off, and is repeated with the other end's gain."""
 
 
-class _View:
+class PairView:
     """A line through the table of pairs, as a radio of its own."""
 
     def __init__(self, radio: PairRadio, codebook: Codebook, pair_of: Callable[[int], Pair]) -> None:
@@ -47,7 +47,7 @@ class _View:
         return self._radio.measure_pairs([self._pair_of(beam) for beam in beams])
 
     def select(self, beam: int) -> None:
-        """The pair is selected once, when both ends are known."""
+        """A search selects the pair once, when both ends are known."""
 
     def close(self) -> None:
         """The link stays open."""
@@ -193,7 +193,7 @@ class _PairSearch:
         """Run one stage, on this share of the probes and time that are left."""
         max_probes, deadline = self._max_probes, self._deadline
         stage = align(
-            _View(self._radio, codebook, pair_of),
+            PairView(self._radio, codebook, pair_of),
             policy,
             self.sigma_db,
             expect_db,

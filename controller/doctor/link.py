@@ -1,13 +1,14 @@
 """The examination of a whole link: of its one steered end, or of both in turn."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
 from controller.alignment import align
 from controller.doctor.examination import LONGEST_LAG_S, Findings, examine
 from controller.doctor.prober import REAL_TIME, Clock, Prober
-from drivers.radio import PairRadio, Radio, max_batch
+from controller.pairs import PairView
+from drivers.radio import PairRadio, Radio
 
 _SEARCH_S = 5.0
 _SEARCH_SWEEPS = 4
@@ -15,27 +16,15 @@ _SEARCH_SWEEPS = 4
 _WORTH_REPEATING_DB = 3.0
 
 
-class _End:
-    """One end of a link as a radio of its own, while the other end stays on the beam `held`."""
+class _End(PairView):
+    """One end of a link, while the other stays on the beam `held`. Selecting a beam steers the link."""
 
     def __init__(self, radio: PairRadio, receives: bool, held: int) -> None:
-        self._radio = radio
-        self._receives = receives
-        self._held = held
-        self.codebook = radio.rx_codebook if receives else radio.codebook
-        self.max_batch = max_batch(radio)
-
-    def measure(self, beams: Sequence[int]) -> Iterable[float]:
-        return self._radio.measure_pairs([self._pair(beam) for beam in beams])
+        codebook = radio.rx_codebook if receives else radio.codebook
+        super().__init__(radio, codebook, lambda beam: (held, beam) if receives else (beam, held))
 
     def select(self, beam: int) -> None:
-        self._radio.select_pair(*self._pair(beam))
-
-    def close(self) -> None:
-        """The link stays open."""
-
-    def _pair(self, beam: int) -> tuple[int, int]:
-        return (self._held, beam) if self._receives else (beam, self._held)
+        self._radio.select_pair(*self._pair_of(beam))
 
 
 def examine_link(

@@ -267,6 +267,5 @@ def _drops_db(probed: Probed) -> tuple[float, float]:
     if not leader.count or len(points) < 2:
         return 0.0, 0.0
     index = points.index(leader)
-    before = points[index - 1 if index else 1]
-    after = points[index + 1 if index + 1 < len(points) else index - 1]
+    before, after = probed.before(index, False), probed.after(index, False)
     return leader.level_db - before.level_db, leader.level_db - after.level_db

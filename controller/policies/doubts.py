@@ -30,7 +30,7 @@ class Doubts:
         for index, point in enumerate(probed.points):
             if point.count or point.silences >= 2:
                 continue
-            before, after = self._before(index), self._after(index)
+            before, after = probed.before(index, self._cyclic), probed.after(index, self._cyclic)
             among_strong = before.level_db + after.level_db > 2 * high_db
             if probed.any_loss or among_strong or before is leader or after is leader:
                 return point.beam
@@ -43,7 +43,7 @@ class Doubts:
         point = probed.points[index]
         if not _read_once(point) or len(probed.points) < 3:
             return -1
-        rim_db = min(self._before(index).level_db, self._after(index).level_db)
+        rim_db = min(probed.before(index, self._cyclic).level_db, probed.after(index, self._cyclic).level_db)
         return point.beam if rim_db - point.level_db > dip_depth_db(probed.sigma_db) else -1
 
     def dip(self) -> int:
@@ -53,7 +53,7 @@ class Doubts:
         for index, point in enumerate(probed.points):
             if not _read_once(point) or point is leader:
                 continue
-            before, after = self._before(index), self._after(index)
+            before, after = probed.before(index, self._cyclic), probed.after(index, self._cyclic)
             beside_leader = before is leader or after is leader
             if beside_leader and probed.any_dip:
                 rim_db = leader.level_db
@@ -64,15 +64,6 @@ class Doubts:
             if rim_db - point.level_db > depth_db:
                 return point.beam
         return -1
-
-    def _before(self, index: int) -> Point:
-        """At the end of a line, the point on the other side stands in."""
-        points = self._probed.points
-        return points[index - 1 if index or self._cyclic else min(1, len(points) - 1)]
-
-    def _after(self, index: int) -> Point:
-        points = self._probed.points
-        return points[index + 1 if index + 1 < len(points) else 0 if self._cyclic else index - 1]
 
 
 def _read_once(point: Point) -> bool:

@@ -99,6 +99,13 @@ class Probed:
         self.points.insert(low, point)
         return point
 
+    def before(self, index: int, cyclic: bool) -> Point:
+        """Return the point before this one. At the end of a line, the one on the other side stands in."""
+        return self.points[index - 1 if index or cyclic else min(1, len(self.points) - 1)]
+
+    def after(self, index: int, cyclic: bool) -> Point:
+        return self.points[index + 1 if index + 1 < len(self.points) else 0 if cyclic else index - 1]
+
     def add(self, beam: int, rss_db: float) -> None:
         self.probes += 1
         point = self.point(beam)

@@ -14,7 +14,7 @@ SPACES = " "
 ONE_COLUMN = "\n"
 _DELIMITERS = ("\t", ";", ",", "|", SPACES, ONE_COLUMN)
 _COMMENT = re.compile(r'\s*"?(?:#(?!N/?A\b|NV\b|[A-Z/0]{3,5}[!?])|%|//)+', re.IGNORECASE)
-_TRAILING_COMMENT = re.compile(r"\s#\s.*")
+TRAILING_COMMENT = re.compile(r"\s#\s.*")
 _DECLARATION = re.compile(r'"?sep=(.)"?$', re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"([-+\N{MINUS SIGN}]?\d{1,18}),(\d+(?:e[-+]?\d+)?)", re.IGNORECASE)
 _JUDGED_CHARACTERS = 300
@@ -52,7 +52,7 @@ def split_lines(path: FilePath, lines: Iterable[str], delimiter: str) -> Iterato
 
 def _split_commented(line: str, separator: str | None, width: int) -> list[str]:
     """Split a line without its comment, unless that holds cells which the row needs, as in `3,Ant # 2,30`."""
-    whole, cells = line.split(separator), _TRAILING_COMMENT.sub("", line).split(separator)
+    whole, cells = line.split(separator), TRAILING_COMMENT.sub("", line).split(separator)
     is_label = separator is not None and parse_number(cells[-1]) is None
     return whole if is_label and len(cells) < width == len(whole) else cells
 
@@ -81,7 +81,7 @@ def find_delimiter(path: FilePath, sample: list[str]) -> str:
         if (declared := _DECLARATION.match(line)) and declared[1] in _DELIMITERS:
             return declared[1]
     lines = [line for line in sample if line.strip(" \t,;") and comment_text(line) is None]
-    lines = [(line if '"' in line else _TRAILING_COMMENT.sub("", line)).strip(" ") for line in lines]
+    lines = [(line if '"' in line else TRAILING_COMMENT.sub("", line)).strip(" ") for line in lines]
     if _one_column_of_decimal_commas(path, lines):
         return ONE_COLUMN
     if (evident := _delimiter_of_header(lines)) is not None:

@@ -8,10 +8,10 @@ import stat
 from collections.abc import Iterable
 from pathlib import Path
 
+from drivers.files.dialect import TRAILING_COMMENT
 from drivers.files.text import FilePath, file_error
 
 _FORMULA_START = re.compile(r"\s*[-+=@]|[\t\r\n]")
-_COMMENT = re.compile(r"\s#\s")
 _SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -58,7 +58,9 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     for row in rows:
         cells = [*map(_inert, row)]
         # Outside quotes, a # between spaces would be read back as the start of a comment.
-        has_hash = any(isinstance(cell, str) and "#" in cell and _COMMENT.search(cell) for cell in cells)
+        has_hash = any(
+            isinstance(cell, str) and "#" in cell and TRAILING_COMMENT.search(cell) for cell in cells
+        )
         (quoting_writer if has_hash else writer).writerow(cells)
         lines.append(buffer.getvalue().removesuffix("\r\n") + "\n")
         buffer.seek(0)
