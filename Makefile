@@ -15,7 +15,7 @@ COMPILED := $(shell $(PYTHON) -c 'import runpy; \
 demo: setup ## Set up, and align the simulated radio
 	@$(BIN)/beamctl align --device sim
 
-test: setup ## Set up, and run the tests (some of them: make test TESTS=tests/policies)
+test: setup ## Set up, and run the tests (some of them: make test TESTS=tests/drivers/rig)
 	@$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal $(TESTS)
 
 lint: setup ## Set up, and check style, format and types

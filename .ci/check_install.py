@@ -155,7 +155,7 @@ def editable(trial: Trial) -> None:
     edited = trial.source / "controller/loop.py"
     original = edited.read_text()
     edited.write_text(f"{original}\nEDITED = True\n")
-    trial.run(trial.bin / "python", "-c", "from controller.loop import EDITED")
+    trial.run(trial.bin / "python", "-c", "from controller.alignment.loop import EDITED")
     trial.expect_path("sources changed")
     edited.write_text(original)
 

@@ -13,7 +13,7 @@ from PyXAB.algos.HOO import T_HOO
 
 from controller import Problem
 from controller.compiled import plain_python_reason
-from controller.policies.hoo import Hoo
+from controller.policies.paper.hoo import Hoo
 from drivers import open_radio
 from drivers.options import Options
 

@@ -21,9 +21,10 @@ import serial
 import zmq
 
 from controller import align
-from controller.cli.output import format_seconds, print_table
+from controller.cli.views.output import print_table
 from controller.compiled import plain_python_reason
 from controller.evaluation.trials import run_trials
+from controller.measurement.units import format_seconds
 from drivers import Radio, open_radio
 
 BEAMCTL = str(Path(sys.executable).with_name("beamctl"))

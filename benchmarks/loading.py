@@ -16,7 +16,7 @@ from time import process_time
 import numpy as np
 from scipy.io import savemat
 
-from controller.cli.output import print_table
+from controller.cli.views.output import print_table
 from drivers import open_radio
 from drivers.limits import MAX_FILE_BYTES, MAX_FILE_LINES
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from time import perf_counter
 
 from drivers import open_radio
-from tests.rig.devices import Array, HttpDevice, SerialDevice, TcpDevice, ZmqDevice, wait_until
+from tests.drivers.rig.devices import Array, HttpDevice, SerialDevice, TcpDevice, ZmqDevice, wait_until
 
 PROBES = 2_000
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.latency import BEAMCTL
-from controller.daemon.client import Client, NotRunningError
+from controller.daemon.control.client import Client, NotRunningError
 
 
 class Served:

@@ -19,7 +19,7 @@ from pathlib import Path
 
 from benchmarks.latency import BEAMCTL
 from benchmarks.served import Served, served, within
-from controller.daemon.history import fetch_events
+from controller.daemon.control.history import fetch_events
 from drivers import DeviceError
 
 CALM = "calm"

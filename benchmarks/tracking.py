@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from controller import Tracker
-from controller.cli.output import print_table
+from controller.cli.views.output import print_table
 from controller.evaluation.tracking import TrackRecord, score_round
 from controller.evaluation.trials import run_trials
-from controller.result import HIT_DB
+from controller.measurement.statistics import HIT_DB
 from drivers import Codebook, DeviceSpec, open_radio
 from drivers.replay import Replay, ReplayRadio
 from simulated_radio.driver import connect, parse

@@ -1,4 +1,7 @@
-"""Finds the best beam and keeps it. The names in `__all__` are public; the submodules are not."""
+"""Finds the best beam and keeps it. The names in `__all__` are public; the submodules are not.
+
+It may import `drivers`, and its evaluation code `simulated_radio`. docs/architecture.md maps the folders.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -6,10 +9,10 @@ from controller.compiled import guard_against_stale_binaries
 from drivers.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from controller.alignment import align
-    from controller.evaluation.reproduce import reproduce
+    from controller.alignment.api import align
+    from controller.alignment.result import Alignment
+    from controller.evaluation.paper.reproduce import reproduce
     from controller.policies.problem import Policy, Problem
-    from controller.result import Alignment
     from controller.tracking.tracker import Tracker
 
 __all__ = ["Alignment", "Policy", "Problem", "Tracker", "align", "reproduce"]
@@ -19,11 +22,11 @@ guard_against_stale_binaries()
 __getattr__ = lazy_exports(
     __name__,
     {
-        "Alignment": "result",
+        "Alignment": "alignment.result",
         "Policy": "policies.problem",
         "Problem": "policies.problem",
         "Tracker": "tracking.tracker",
-        "align": "alignment",
-        "reproduce": "evaluation.reproduce",
+        "align": "alignment.api",
+        "reproduce": "evaluation.paper.reproduce",
     },
 )

@@ -14,20 +14,22 @@ from importlib.util import spec_from_file_location
 from pathlib import Path
 
 MODULES = (
-    "controller.loop",
-    "controller.pacing",
-    "controller.policies.adaptive",
-    "controller.policies.arms",
-    "controller.policies.bounds",
-    "controller.policies.doubts",
-    "controller.policies.hba",
-    "controller.policies.hoo",
-    "controller.policies.probed",
+    "controller.alignment.link_test",
+    "controller.alignment.loop",
+    "controller.measurement.batching",
+    "controller.measurement.reader",
+    "controller.measurement.statistics",
+    "controller.policies.adaptive.bounds",
+    "controller.policies.adaptive.doubts",
+    "controller.policies.adaptive.probed",
+    "controller.policies.adaptive.search",
+    "controller.policies.paper.arms",
+    "controller.policies.paper.hba",
+    "controller.policies.paper.hoo",
+    "controller.policies.paper.uba",
+    "controller.policies.paper.ucb",
     "controller.policies.randomness",
     "controller.policies.sweep",
-    "controller.policies.uba",
-    "controller.policies.ucb",
-    "controller.verdict",
 )
 
 

@@ -12,12 +12,13 @@ import click
 from click.core import ParameterSource
 
 from controller.cli import options
-from controller.cli.output import format_seconds, print_json, print_table
+from controller.cli.views.output import print_json, print_table
+from controller.measurement.units import format_seconds
 from drivers.errors import BeamctlError
 from drivers.radio import Radio, unit_of
 
 if TYPE_CHECKING:
-    from controller.result import Alignment
+    from controller.alignment.result import Alignment
 
 _FOR_A_LINK = ("link", "config", "as_json")
 
@@ -76,7 +77,7 @@ def command(
 
 
 def _align_link(config: Path | None, link: str | None) -> dict[str, Any]:
-    from controller.daemon.client import request
+    from controller.daemon.control.client import request
 
     context = click.get_current_context()
     given = {
@@ -93,10 +94,11 @@ def _align_link(config: Path | None, link: str | None) -> dict[str, Any]:
 def _align_device(
     device: str, search: dict[str, Any], trace: Path | None, plot: Path | None, with_picture: bool
 ) -> tuple[dict[str, Any], str]:
-    from controller.alignment import align
-    from controller.plotting import check_plot_file, save_figure
+    from controller.alignment.api import align
+    from controller.cli.views.probes import text_picture, write_trace
+    from controller.plots.figure import check_plot_file, save_figure
+    from controller.plots.probes import Probes, plot_probes
     from controller.policies.registry import check_policy
-    from controller.probe_views import Probes, plot_probes, text_picture, write_trace
     from drivers.registry import open_radio
 
     check_policy(search["policy"])

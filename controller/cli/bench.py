@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli.options import Number, device_option, expect_option, json_option
-from controller.cli.output import print_json, print_table, progress_bar
 from controller.cli.trial_options import policies_option, trial_seed_option
+from controller.cli.views.output import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
     from controller.evaluation.bench import Entry

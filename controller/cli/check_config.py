@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from controller.cli.options import config_option, json_option
-from controller.cli.output import print_json
+from controller.cli.views.output import print_json
 
 
 @click.command()
@@ -26,7 +26,7 @@ def command(file: Path | None, config: Path | None, as_json: bool) -> None:
     import msgspec
 
     from controller.daemon.config import DEFAULT_LISTEN, load_config
-    from controller.daemon.places import SYSTEM_CONFIG, may_exist
+    from controller.daemon.runtime_paths import SYSTEM_CONFIG, may_exist
 
     if file and config:
         raise click.UsageError("Give the file once, as FILE or as --config.")
@@ -35,7 +35,7 @@ def command(file: Path | None, config: Path | None, as_json: bool) -> None:
         raise click.UsageError(f"Name the file to check: there is no {SYSTEM_CONFIG}.")
     checked = load_config(path)
     if as_json:
-        settings = msgspec.to_builtins(checked.settings) | checked.places._asdict()
+        settings = msgspec.to_builtins(checked.settings) | checked.paths._asdict()
         settings["metrics"]["listen"] = checked.settings.metrics.listen or DEFAULT_LISTEN
         print_json(settings)
     else:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 import click
 
 from controller.cli.options import Number, OutputFile, json_option
-from controller.cli.output import print_json, print_table
+from controller.cli.views.output import print_json, print_table
 from drivers.errors import InputError
 
 if TYPE_CHECKING:
@@ -218,8 +218,8 @@ def plot(file: Path, beams: tuple[int, ...], out: Path) -> None:
     Example:
       beamctl codebook plot wide.yaml --beam 20 --beam 65 --out patterns.png
     """
-    from controller.codebook_plot import plot_patterns
-    from controller.plotting import check_plot_file, save_figure
+    from controller.plots.codebook import plot_patterns
+    from controller.plots.figure import check_plot_file, save_figure
     from drivers.codebook import Codebook
 
     check_plot_file(out)

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from controller.cli.options import json_option
-from controller.cli.output import print_json, print_table
+from controller.cli.views.output import print_json, print_table
 from drivers.errors import InputError
 
 _STABLE_NAMES = Path("/dev/serial/by-id")

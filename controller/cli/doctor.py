@@ -10,7 +10,7 @@ from itertools import count
 import click
 
 from controller.cli.options import device_option, json_option
-from controller.cli.output import print_json
+from controller.cli.views.output import print_json
 from drivers.errors import BeamctlError
 from drivers.spec import DeviceSpec
 
@@ -37,13 +37,13 @@ def command(device: str, as_json: bool) -> None:
       beamctl doctor --device /dev/ttyUSB0,baud=921600
       beamctl doctor --device rig:bench.yaml --json
     """
-    from controller.doctor.link import examine_link
+    from controller.doctor.link import diagnose_link
     from controller.doctor.verdict import judge, settings
     from drivers import open_radio
 
     kind = DeviceSpec(device).kind
     with open_radio(device) as radio, _probe_counter() as on_probe:
-        found, rx = examine_link(radio, on_probe=on_probe)
+        found, rx = diagnose_link(radio, on_probe=on_probe)
         settle_s = getattr(radio, "settle_s", None) if kind == "rig" else None
         checks, chosen = judge(found, radio, kind, settle_s, rx), settings(found, radio, settle_s, rx)
     failed = [check.name for check in checks if check.status == "fail"]

@@ -8,10 +8,11 @@ from typing import Any
 
 import click
 
-from controller.cli.daemon_view import link_filter_option
 from controller.cli.options import config_option, json_option
-from controller.cli.output import format_seconds, print_json, print_table
-from controller.daemon.wording import format_beam, format_level, printable
+from controller.cli.views.daemon_view import link_filter_option
+from controller.cli.views.output import print_json, print_table
+from controller.daemon.formatting import format_beam, format_level, printable
+from controller.measurement.units import format_seconds
 
 TABLE_EVENTS = 30
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400, "w": 604_800}
@@ -67,9 +68,9 @@ def command(
       beamctl history --link roof --kind state --since 2h
       beamctl history --config beamctl.yaml --csv > history.csv
     """
-    from controller.daemon.client import Client
-    from controller.daemon.database import Event
-    from controller.daemon.history import fetch_events
+    from controller.daemon.control.client import Client
+    from controller.daemon.control.history import fetch_events
+    from controller.daemon.state.database import HistoryEvent
     from drivers.files.writing import csv_text
 
     if as_csv and as_json:
@@ -81,7 +82,7 @@ def command(
     elif as_csv:
         for event in events:
             event["time"] = datetime.fromtimestamp(event["time"], UTC).isoformat(timespec="milliseconds")
-        columns = ("id", *Event._fields)
+        columns = ("id", *HistoryEvent._fields)
         click.echo(csv_text([columns, *([event[name] for name in columns] for event in events)]), nl=False)
     elif events:
         print_table([("TIME", "LINK", "EVENT", "STATE", "BEAM", "RSS", "DETAIL"), *map(_row, events)])

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from controller.cli.options import json_option
-from controller.cli.output import print_json
+from controller.cli.views.output import print_json
 from drivers.errors import InputError
 from drivers.shipped import shipped_dir
 

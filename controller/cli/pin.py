@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from controller.cli.daemon_view import link_line, link_option
 from controller.cli.options import config_option, json_option
-from controller.cli.output import print_json
+from controller.cli.views.daemon_view import link_line, link_option
+from controller.cli.views.output import print_json
 
 
 @click.command()
@@ -27,7 +27,7 @@ def command(
       beamctl pin
       beamctl pin --config beamctl.yaml --link roof --beam 12
     """
-    from controller.daemon.client import request
+    from controller.daemon.control.client import request
 
     status = request(config, "pin", link=link, beam=beam, rx_beam=rx_beam)
     if as_json:

@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli.options import json_option
-from controller.cli.output import format_seconds, print_json, progress_bar
 from controller.cli.trial_options import policies_option, trial_seed_option
-from controller.evaluation.experiments import DEFAULT_TRIALS, MAX_TRIALS, NAMES
+from controller.cli.views.output import print_json, progress_bar
+from controller.evaluation.paper.experiments import DEFAULT_TRIALS, MAX_TRIALS, NAMES
+from controller.measurement.units import format_seconds
 
 if TYPE_CHECKING:
-    from controller.evaluation.reproduce import Reproduction
+    from controller.evaluation.paper.reproduce import Reproduction
 
 _BAR_STEPS = 1_000
 
@@ -91,7 +92,7 @@ def command(
       beamctl reproduce --out paper --trials 50000
       beamctl reproduce --out mine --only paths,frontier --policy hba:zeta=0.05
     """
-    from controller.evaluation.reproduce import reproduce
+    from controller.evaluation.paper.reproduce import reproduce
 
     started = time.perf_counter()
     names = [name.strip() for value in only for name in value.split(",")]
@@ -125,7 +126,7 @@ def _found(done: Reproduction) -> dict[str, object]:
 
 
 def _print_summary(done: Reproduction, seconds: float) -> None:
-    from controller.evaluation.claims import count_verdicts, verdict_text
+    from controller.evaluation.paper.claims import count_verdicts, verdict_text
 
     claims = [claim for claims in done.claims.values() for claim in claims]
     for claim in claims:

@@ -139,7 +139,7 @@ def _open_port(
     if not kind.startswith("zmq+"):
         raise InputError(f"--listen {listen} must be pty, pty:LINK, zmq+ipc://PATH or zmq+tcp://HOST:PORT")
     from drivers import DeviceSpec
-    from drivers.wire.zmq_channel import endpoint_of
+    from drivers.wire.zmq_transport import endpoint_of
     from simulated_radio.server.zmq_port import ZmqPort
 
     return ZmqPort(endpoint_of(DeviceSpec(listen, Path.cwd())), faults, key, allow, open_to_all)

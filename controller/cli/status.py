@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from controller.cli.daemon_view import HEADING, headline, link_filter_option, link_row, problem_lines
 from controller.cli.options import config_option, json_option
-from controller.cli.output import print_json, print_table
+from controller.cli.views.daemon_view import HEADING, headline, link_filter_option, link_row, problem_lines
+from controller.cli.views.output import print_json, print_table
 
 
 @click.command()
@@ -23,7 +23,7 @@ def command(config: Path | None, link: str | None, as_json: bool) -> None:
       beamctl status
       beamctl status --config beamctl.yaml --link roof --json
     """
-    from controller.daemon.client import request
+    from controller.daemon.control.client import request
 
     status = request(config, "status", link=link)
     if as_json:

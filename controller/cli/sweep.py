@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli.options import OutputFile, config_option, device_option, json_option
-from controller.cli.output import format_seconds, print_json, progress_bar
+from controller.cli.views.output import print_json, progress_bar
+from controller.measurement.units import format_seconds
 from drivers.errors import BeamctlError, InputError
 from drivers.limits import MAX_CONTROL_REQUESTS_PER_S
 
 if TYPE_CHECKING:
-    from controller.survey import Capture
+    from controller.measurement.sweeps import SweepRecording
 
 
 @click.command()
@@ -41,22 +42,22 @@ def command(
       beamctl align --device replay:sweeps.csv
       beamctl sweep --config beamctl.yaml --link roof --out roof.csv
     """
-    from controller.survey import Capture
+    from controller.measurement.sweeps import SweepRecording
 
     if (device is None) == (link is None and config is None):
         raise click.UsageError("give either --device, or --link and --config for a running daemon.")
     if out is not None:
         _check_output(out)
-    capture = Capture(repeat)
+    recording = SweepRecording(repeat)
     try:
         if device is not None:
-            _sweep_device(device, capture)
+            _sweep_device(device, recording)
         else:
-            _sweep_link(config, link, capture)
+            _sweep_link(config, link, recording)
     finally:
-        if capture.sweeps_db:
-            _deliver(capture, out, as_json)
-    if capture.strongest() is None:
+        if recording.sweeps_db:
+            _deliver(recording, out, as_json)
+    if recording.strongest() is None:
         raise BeamctlError("no link: nothing was heard on any beam; check that the transmitter is on")
 
 
@@ -70,67 +71,67 @@ def _check_output(out: Path) -> None:
         raise InputError(f"--out {out}: the folder is not writable; choose another")
 
 
-def _sweep_device(device: str, capture: Capture) -> None:
-    from controller.survey import describe, sweep_once
+def _sweep_device(device: str, recording: SweepRecording) -> None:
+    from controller.measurement.sweeps import describe, sweep_once
     from drivers.registry import open_radio
 
     with open_radio(device) as radio:
-        capture.start(radio.codebook.probe_ids, describe(radio))
-        with progress_bar("Sweeping", capture.wanted * len(capture.ids)) as advance:
-            for _ in range(capture.wanted):
+        recording.start(radio.codebook.probe_ids, describe(radio))
+        with progress_bar("Sweeping", recording.wanted * len(recording.ids)) as advance:
+            for _ in range(recording.wanted):
                 started = perf_counter()
-                capture.add(sweep_once(radio, advance), perf_counter() - started)
+                recording.add(sweep_once(radio, advance), perf_counter() - started)
 
 
-def _sweep_link(config: Path | None, link: str | None, capture: Capture) -> None:
+def _sweep_link(config: Path | None, link: str | None, recording: SweepRecording) -> None:
     """Ask for one sweep at a time, so that the link is back on its beam between them."""
-    from controller.daemon.client import Client
+    from controller.daemon.control.client import Client
 
     client = Client(config)
-    with progress_bar("Sweeping", capture.wanted) as advance:
-        for index in range(capture.wanted):
+    with progress_bar("Sweeping", recording.wanted) as advance:
+        for index in range(recording.wanted):
             started = perf_counter()
             description = client.request("sweep", link=link)
             ids, sweep_db = tuple(description.pop("ids")), description.pop("sweep_db")
             if index == 0:
-                capture.start(ids, description)
-            elif ids != capture.ids:
+                recording.start(ids, description)
+            elif ids != recording.ids:
                 raise BeamctlError("the link's beams changed between two sweeps; sweep again")
-            capture.add(sweep_db, perf_counter() - started)
+            recording.add(sweep_db, perf_counter() - started)
             advance(1)
             sleep(1.5 / MAX_CONTROL_REQUESTS_PER_S)
 
 
-def _deliver(capture: Capture, out: Path | None, as_json: bool) -> None:
+def _deliver(recording: SweepRecording, out: Path | None, as_json: bool) -> None:
     from drivers.files.writing import write_file
     from drivers.recording.saved import format_sweeps
 
-    count, unit = len(capture.sweeps_db), capture.description["unit"]
-    beam, rss_db = capture.strongest() or (None, None)
+    count, unit = len(recording.sweeps_db), recording.description["unit"]
+    beam, rss_db = recording.strongest() or (None, None)
     if out is not None:
-        write_file(out, format_sweeps(capture.description, capture.ids, capture.sweeps_db))
+        write_file(out, format_sweeps(recording.description, recording.ids, recording.sweeps_db))
     elif not as_json:
-        click.echo(format_sweeps(capture.description, capture.ids, capture.sweeps_db), nl=False)
+        click.echo(format_sweeps(recording.description, recording.ids, recording.sweeps_db), nl=False)
     if as_json:
         print_json(
             {
                 "file": out,
                 "sweeps": count,
-                "complete": count == capture.wanted,
-                "probes": count * len(capture.ids),
-                "seconds": capture.seconds,
+                "complete": count == recording.wanted,
+                "probes": count * len(recording.ids),
+                "seconds": recording.seconds,
                 "beam": beam,
                 "rss_db": rss_db,
                 "unit": unit,
-                "layout": capture.description["layout"],
-                "ids": capture.ids,
-                "sweeps_db": capture.sweeps_db,
+                "layout": recording.description["layout"],
+                "ids": recording.ids,
+                "sweeps_db": recording.sweeps_db,
             }
         )
         return
-    made = f"{count:,}" if count == capture.wanted else f"{count:,} of {capture.wanted:,}"
-    noun = "sweep" if capture.wanted == 1 else "sweeps"
-    summary = f"{made} {noun} of {len(capture.ids):,} beams in {format_seconds(capture.seconds)}"
+    made = f"{count:,}" if count == recording.wanted else f"{count:,} of {recording.wanted:,}"
+    noun = "sweep" if recording.wanted == 1 else "sweeps"
+    summary = f"{made} {noun} of {len(recording.ids):,} beams in {format_seconds(recording.seconds)}"
     if out is not None:
         summary += f", saved to {out}"
     if beam is not None:

@@ -24,7 +24,7 @@ from controller.cli.options import (
     seed_option,
     sigma_option,
 )
-from controller.cli.output import print_json, print_table
+from controller.cli.views.output import print_json, print_table
 from drivers.errors import BeamctlError, DeviceError
 from drivers.radio import Radio, unit_of
 
@@ -94,7 +94,7 @@ def command(
       beamctl track --device /dev/ttyUSB0,baud=921600 --interval 0.05
     """
     from controller.evaluation.tracking import TrackRecord
-    from controller.plotting import check_plot_file, save_figure
+    from controller.plots.figure import check_plot_file, save_figure
     from controller.tracking.tracker import Tracker
     from drivers.radio import ModelRadio, MovingRadio
     from drivers.registry import open_radio
@@ -143,7 +143,7 @@ def command(
         click.echo()
         print_table(_rows(summary, unit, tracker.sigma_db))
     if plot is not None:
-        from controller.cli.track_plot import plot_track
+        from controller.cli.views.track_plot import plot_track
 
         save_figure(plot_track(record, device, unit), plot)
     if failure is not None:

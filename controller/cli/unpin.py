@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from controller.cli.daemon_view import link_line, link_option
 from controller.cli.options import config_option, json_option
-from controller.cli.output import print_json
+from controller.cli.views.daemon_view import link_line, link_option
+from controller.cli.views.output import print_json
 
 
 @click.command()
@@ -21,7 +21,7 @@ def command(config: Path | None, link: str | None, as_json: bool) -> None:
       beamctl unpin
       beamctl unpin --config beamctl.yaml --link roof
     """
-    from controller.daemon.client import request
+    from controller.daemon.control.client import request
 
     status = request(config, "unpin", link=link)
     if as_json:

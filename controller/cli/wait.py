@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from controller.cli.daemon_view import link_line
 from controller.cli.options import Number, config_option, json_option
-from controller.cli.output import print_json
+from controller.cli.views.daemon_view import link_line
+from controller.cli.views.output import print_json
 from drivers.errors import BeamctlError, DeviceError, InputError, suggest
 
 POLL_S = 0.05
@@ -40,7 +40,7 @@ def command(config: Path | None, names: tuple[str, ...], timeout_s: float, as_js
       beamctl wait && iperf3 -c far-end
       beamctl wait --config beamctl.yaml --link roof --timeout 10
     """
-    from controller.daemon.client import SILENCE_S, Client
+    from controller.daemon.control.client import SILENCE_S, Client
 
     deadline = time.monotonic() + timeout_s
     client = Client(config, silence_s=min(SILENCE_S, max(timeout_s, SHORTEST_SILENCE_S)))

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
-from controller.cli.daemon_view import link_filter_option
 from controller.cli.options import Number, config_option, json_option
-from controller.cli.output import print_json
+from controller.cli.views.daemon_view import link_filter_option
+from controller.cli.views.output import print_json
 
 
 @click.command()
@@ -47,15 +47,15 @@ def command(
       beamctl watch --config beamctl.yaml --link roof --interval 0.1
       beamctl watch --duration 60 --json
     """
-    from controller.cli.status_feed import Changes, status_feed
-    from controller.daemon.client import Client
+    from controller.cli.views.status_feed import Changes, status_feed
+    from controller.daemon.control.client import Client
 
     changes = Changes()
     feed = status_feed(Client(config), link, interval_s, math.inf if duration_s is None else duration_s)
     try:
         with suppress(KeyboardInterrupt):
             if sys.stdout.isatty() and not as_json:
-                from controller.cli.live_view import show_live
+                from controller.cli.views.live_view import show_live
 
                 show_live(feed, changes)
             else:

@@ -1,1 +1,4 @@
-"""The daemon: gives trackers their ticks, threads and sockets."""
+"""The daemon: its configuration, and a thread for each link. `service.py` joins all its parts.
+
+It may import `state`, `monitoring` and `tracking`. Only `service.py` imports `control`.
+"""

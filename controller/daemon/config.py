@@ -1,6 +1,7 @@
 """The configuration file. docs/configuration.md describes it for users."""
 
 import os
+import re
 import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,12 +10,14 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from controller.daemon.places import Places, default_places
-from drivers.errors import BeamctlError
+from controller.daemon.runtime_paths import RuntimePaths, default_paths
+from drivers.errors import BeamctlError, InputError
 from drivers.files.config import YamlFile
 from drivers.limits import MAX_LINK_NAME_CHARACTERS, MAX_LINKS
 from drivers.spec import DeviceSpec
 
+LOOPBACK = "127.0.0.1"
+_LISTEN = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[\w.-]*)):)?(?P<port>[0-9]{1,5})")
 DEFAULT_LISTEN = "127.0.0.1:9860"
 OFF = "off"
 
@@ -72,15 +75,15 @@ class Config:
         return None if self.path is None else self.path.parent
 
     @property
-    def places(self) -> Places:
+    def paths(self) -> RuntimePaths:
         default, socket, state = (
-            default_places(self.path),
+            default_paths(self.path),
             self.settings.control_socket,
             self.settings.state_dir,
         )
         if self.path is None:
             return default
-        return Places(
+        return RuntimePaths(
             config_relative(self.path, socket) if socket else default.control_socket,
             config_relative(self.path, state) if state else default.state_dir,
         )
@@ -109,7 +112,6 @@ def load_config(path: Path | None) -> Config:
     if path is None:
         return Config(Settings({"sim": LinkConfig("sim")}), None)
 
-    from controller.daemon.http import parse_listen
     from controller.policies.registry import check_policy
     from drivers.registry import check_device
 
@@ -151,3 +153,11 @@ def _read(file: YamlFile) -> Config:
 
 def _has_control_character(text: str) -> bool:
     return any(unicodedata.category(char) in ("Cc", "Cs") for char in text)
+
+
+def parse_listen(listen: str) -> tuple[str, int]:
+    """Split `HOST:PORT` or `[IPv6]:PORT`. A port on its own is on loopback, never on every interface."""
+    match = _LISTEN.fullmatch(listen.strip())
+    if match is None or int(match["port"]) > 65_535:
+        raise InputError(f"{listen!r} is no address to listen on; write HOST:PORT, as in {LOOPBACK}:9860")
+    return match["ipv6"] or match["host"] or LOOPBACK, int(match["port"])

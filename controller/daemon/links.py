@@ -4,10 +4,10 @@ import time
 from collections.abc import Collection, Iterator, Mapping
 
 from controller.daemon.config import Config, FileStamps
-from controller.daemon.journal import Journal
-from controller.daemon.link import Link
-from controller.daemon.metrics import Metrics
-from controller.daemon.store import Store
+from controller.daemon.link_recorder import LinkRecorder
+from controller.daemon.link_thread import LinkThread
+from controller.daemon.monitoring.metrics import Metrics
+from controller.daemon.state.store import Store
 from drivers.errors import InputError, suggest
 from drivers.spec import DeviceSpec
 
@@ -28,14 +28,14 @@ class Links:
     def __init__(self, store: Store, metrics: Metrics) -> None:
         self._store = store
         self._metrics = metrics
-        self._running: dict[str, Link] = {}
+        self._running: dict[str, LinkThread] = {}
         self._stamps: Mapping[str, FileStamps] = {}
-        self._retiring: list[Link] = []
+        self._retiring: list[LinkThread] = []
 
-    def __iter__(self) -> Iterator[Link]:
+    def __iter__(self) -> Iterator[LinkThread]:
         return iter(self._running.values())
 
-    def find(self, name: str | None) -> Link:
+    def find(self, name: str | None) -> LinkThread:
         """Return the link of this name; with no name, the only one."""
         if name is None and len(self._running) > 1:
             raise InputError(
@@ -56,11 +56,11 @@ class Links:
             if wanted.get(name) == link.config and stamps[name] == self._stamps[name]
         }
         for name in before.keys() - kept.keys():
-            before[name].journal.retired = True
+            before[name].recorder.retired = True
             before[name].stop()
             self._retiring.append(before[name])
             self._metrics.remove_link(name)
-        leaving: dict[str, list[Link]] = {}
+        leaving: dict[str, list[LinkThread]] = {}
         for link in self._retiring:
             leaving.setdefault(DeviceSpec(link.config.device).address, []).append(link)
         running = {}
@@ -68,8 +68,8 @@ class Links:
             if name in kept:
                 running[name] = kept[name]
                 continue
-            journal = Journal(name, settings.device, self._store, self._metrics.add_link(name))
-            running[name] = Link(settings, config.base_dir, journal)
+            recorder = LinkRecorder(name, settings.device, self._store, self._metrics.add_link(name))
+            running[name] = LinkThread(settings, config.base_dir, recorder)
             running[name].start(leaving.get(DeviceSpec(settings.device).address, ()))
         self._running, self._stamps = running, stamps
         added, removed = len(wanted.keys() - before.keys()), len(before.keys() - wanted.keys())
@@ -83,15 +83,15 @@ class Links:
 
     def summary(self) -> str:
         down = self.unready_reason()
-        up = f"{sum(link.journal.series.up for link in self)} of {len(self._running)} links up"
+        up = f"{sum(link.recorder.series.up for link in self)} of {len(self._running)} links up"
         return f"{up}; {down}" if down else up
 
     def unready_reason(self) -> str | None:
-        down = [link.journal.name for link in self if not link.journal.series.up]
+        down = [link.recorder.name for link in self if not link.recorder.series.up]
         return f"not up: {_some(down)}" if down else None
 
     def unhealthy_reason(self) -> str | None:
-        stuck = [link.journal.name for link in self if link.stuck]
+        stuck = [link.recorder.name for link in self if link.stuck]
         return f"the control loop has stopped for {_some(stuck)}" if stuck else None
 
     def stop(self) -> None:
@@ -108,10 +108,10 @@ class Links:
         for link in _still_running(set(busy) - rigs, started + OTHERS_CLOSED_S):
             link.force_close()
         for link in _still_running(busy, started + GIVEN_UP_S):
-            link.journal.log.warning("the radio did not answer in time, and may be off its serving beam")
+            link.recorder.log.warning("the radio did not answer in time, and may be off its serving beam")
 
 
-def _still_running(links: Collection[Link], deadline: float) -> list[Link]:
+def _still_running(links: Collection[LinkThread], deadline: float) -> list[LinkThread]:
     for link in links:
         link.join(deadline - time.monotonic())
     return [link for link in links if not link.join()]

@@ -16,16 +16,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
-from controller.daemon import database
 from controller.daemon.config import DEFAULT_LISTEN, OFF, Config, FileStamps, load_config
-from controller.daemon.control import ControlServer
-from controller.daemon.http import HttpEndpoint, Pages
+from controller.daemon.control.requests import HistoryRequest, LinkRequest, StatusRequest, decode_request
+from controller.daemon.control.server import ControlServer
 from controller.daemon.links import Links
-from controller.daemon.logs import StderrLog
-from controller.daemon.metrics import Metrics
-from controller.daemon.notify import Notifier
-from controller.daemon.requests import History, LinkRequest, Status, decode_request
-from controller.daemon.store import Store
+from controller.daemon.monitoring.http import HttpEndpoint, Pages
+from controller.daemon.monitoring.logs import StderrLog
+from controller.daemon.monitoring.metrics import Metrics
+from controller.daemon.monitoring.notify import Notifier
+from controller.daemon.state import database
+from controller.daemon.state.store import Store
 from drivers.errors import BeamctlError, DeviceError, InputError
 
 TICK_S = 0.25
@@ -44,8 +44,8 @@ def serve(config_path: Path | None) -> None:
     _raise_descriptor_limit()
     logging.getLogger().addHandler(StderrLog())  # logging closes it at the exit, after a rig's last words
     with ExitStack() as resources:
-        control = resources.enter_context(closing(ControlServer(config.places.control_socket)))
-        store = Store(config.places.state_dir, config.settings.history)
+        control = resources.enter_context(closing(ControlServer(config.paths.control_socket)))
+        store = Store(config.paths.state_dir, config.settings.history)
         resources.callback(store.close, STOP_STORE_S)
         asyncio.run(Service(config, store, notifier).run(control, stamps))
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
@@ -56,7 +56,7 @@ def serve(config_path: Path | None) -> None:
 class Service:
     def __init__(self, config: Config, store: Store, notifier: Notifier) -> None:
         self._config = config
-        self._places = config.places
+        self._paths = config.paths
         self._store = store
         self._notifier = notifier
         self._metrics = Metrics()
@@ -94,7 +94,7 @@ class Service:
     def _announce(self) -> None:
         _set_log_level(self._config)
         log.info("beamctl %s serves %s", self._version, self._config.path or "one simulated link")
-        log.info("control socket %s, state in %s", *self._places)
+        log.info("control socket %s, state in %s", *self._paths)
         if self._http is not None:
             log.info("metrics at http://%s/metrics", self._http.address)
 
@@ -157,9 +157,9 @@ class Service:
             except InputError:
                 self._listen(before)
                 raise
-        if config.places != self._places:
+        if config.paths != self._paths:
             log.warning(
-                "control_socket and state_dir change only at a restart; still %s and %s", *self._places
+                "control_socket and state_dir change only at a restart; still %s and %s", *self._paths
             )
         self._config = config
         self._store.retention = settings.history
@@ -168,9 +168,9 @@ class Service:
 
     async def _answer(self, line: bytes) -> object:
         request = decode_request(line)
-        if isinstance(request, Status):
+        if isinstance(request, StatusRequest):
             return self._status(request.link)
-        if isinstance(request, History):
+        if isinstance(request, HistoryRequest):
             query = (request.link, request.kind, request.since, request.before_id, request.limit)
             try:
                 events = await _in_thread(partial(database.read_events, self._store.path, *query))
@@ -191,7 +191,7 @@ class Service:
                 if link.stalled:
                     raise link.down_error()
                 if link.join() and not job.done():
-                    raise DeviceError(f"link {link.journal.name} has been stopped; see the daemon's log")
+                    raise DeviceError(f"link {link.recorder.name} has been stopped; see the daemon's log")
             return result.result()
         finally:
             result.cancel()
@@ -212,7 +212,7 @@ class Service:
             "metrics": self._http and self._http.address,
             "problems": {subject: text for subject, text in problems.items() if text},
             "links": [
-                link.journal.status() for link in (self._links if name is None else [self._links.find(name)])
+                link.recorder.status() for link in (self._links if name is None else [self._links.find(name)])
             ],
         }
 

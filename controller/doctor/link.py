@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
-from controller.alignment import align
-from controller.doctor.examination import LONGEST_LAG_S, Findings, examine
+from controller.alignment.api import align
+from controller.doctor.diagnostics import LONGEST_LAG_S, Diagnostics, diagnose
 from controller.doctor.prober import REAL_TIME, Clock, Prober
-from controller.pairs import PairView
+from controller.measurement.pair_view import PairView
 from drivers.radio import PairRadio, Radio
 
 _SEARCH_S = 5.0
@@ -27,31 +27,31 @@ class _End(PairView):
         self._radio.select_pair(*self._pair_of(beam))
 
 
-def examine_link(
+def diagnose_link(
     radio: Radio, clock: Clock = REAL_TIME, on_probe: Callable[[], None] = lambda: None
-) -> tuple[Findings, Findings | None]:
+) -> tuple[Diagnostics, Diagnostics | None]:
     """Return the findings of the transmitter, which hold those of the link, and of any steered receiver."""
     if getattr(radio, "rx_codebook", None) is None:
-        return examine(radio, clock, on_probe), None
+        return diagnose(radio, clock, on_probe), None
     link = cast(PairRadio, radio)
     tx_beam, rx_beam, searched = _lit_pair(link, clock, on_probe)
-    runs: list[Findings] = []
+    runs: list[Diagnostics] = []
 
-    def examine_end(receives: bool) -> Findings:
+    def diagnose_end(receives: bool) -> Diagnostics:
         link.select_pair(tx_beam, rx_beam)
         # The end that is held may lag as well, and that must not be laid to the other.
         clock.sleep(LONGEST_LAG_S)
-        runs.append(examine(_End(link, receives, tx_beam if receives else rx_beam), clock, on_probe))
+        runs.append(diagnose(_End(link, receives, tx_beam if receives else rx_beam), clock, on_probe))
         return runs[-1]
 
-    tx = examine_end(receives=False)
+    tx = diagnose_end(receives=False)
     tx_beam = tx_beam if tx.best_beam is None else tx.best_beam
-    rx = examine_end(receives=True)
+    rx = diagnose_end(receives=True)
     if rx.best_beam is not None and rx.best_beam != rx_beam:
         rx_beam = rx.best_beam
         if not (tx.follows_beam and rx.best_rss_db < tx.best_rss_db + _WORTH_REPEATING_DB):
             # The transmitter was judged through a receiver that pointed away.
-            tx = examine_end(receives=False)
+            tx = diagnose_end(receives=False)
             tx_beam = tx_beam if tx.best_beam is None else tx.best_beam
     link.select_pair(tx_beam, rx_beam)
     return _with_link_figures(tx, runs, searched), rx
@@ -67,7 +67,7 @@ def _lit_pair(link: PairRadio, clock: Clock, on_probe: Callable[[], None]) -> tu
     return found.beam, cast(int, found.rx_beam), len(prober.readings_db) + found.probes
 
 
-def _with_link_figures(tx: Findings, runs: list[Findings], searched: int) -> Findings:
+def _with_link_figures(tx: Diagnostics, runs: list[Diagnostics], searched: int) -> Diagnostics:
     """Add up the runs. The level and its spread are those of the last run that ended on a peak."""
     aligned = next((run for run in reversed(runs) if run.follows_beam), tx)
     probes = sum(run.probes for run in runs)

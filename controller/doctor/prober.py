@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.loop import ABSURD_DB
+from controller.measurement.reader import ABSURD_DB
 from drivers.errors import DeviceError
 from drivers.radio import Radio, max_batch
 
@@ -34,7 +34,7 @@ REAL_TIME = Clock(time.perf_counter, time.sleep)
 
 
 @dataclass(frozen=True)
-class Hold:
+class Settling:
     """How long to stay on a beam before a reading is believed: so many readings, and so much time."""
 
     readings: int = 0
@@ -71,20 +71,20 @@ class Prober:
         self._single_s.append(took_s)
         return rss_db
 
-    def held(self, beam: int, hold: Hold) -> float:
+    def held(self, beam: int, settling: Settling) -> float:
         """Return a reading taken after holding a beam."""
-        until = self._clock.now() + hold.seconds
-        for _ in range(max(hold.readings, hold.seconds > 0)):
+        until = self._clock.now() + settling.seconds
+        for _ in range(max(settling.readings, settling.seconds > 0)):
             self.probe(beam)
         self._wait(until)
         return self.probe(beam)
 
-    def sweep(self, hold: Hold) -> Array:
-        return np.array([self.held(beam, hold) for beam in self.radio.codebook.ids])
+    def sweep(self, settling: Settling) -> Array:
+        return np.array([self.held(beam, settling) for beam in self.radio.codebook.ids])
 
     def first_sweep(self) -> Array:
         """Sweep, and from then on take what is absurdly high for not heard. The scale may be uncalibrated."""
-        sweep_db = self.sweep(Hold())
+        sweep_db = self.sweep(Settling())
         usual_db = -math.inf if np.isnan(sweep_db).all() else float(np.nanmedian(sweep_db))
         self.max_db = max(_ABSURD_ABOVE_DB, usual_db + _WIDEST_RANGE_DB)
         return np.where(sweep_db > self.max_db, np.nan, sweep_db)
@@ -96,7 +96,7 @@ class Prober:
         while offset_s < length_s:
             offsets_s.append(offset_s)
             offset_s *= 1.25
-        self.held(weak, Hold(PROMPT_READINGS, length_s))
+        self.held(weak, Settling(PROMPT_READINGS, length_s))
         legs = np.array(
             [
                 self._leg(beam, offsets_s + [stretch * length_s] * SETTLED_READINGS)
@@ -105,11 +105,11 @@ class Prober:
         )
         return Steps(legs[0::2, :, 0], legs[1::2, :, 0], np.median(legs[:, :, 1], axis=0))
 
-    def after_pause(self, old: int, new: int, hold: Hold) -> float:
+    def after_pause(self, old: int, new: int, settling: Settling) -> float:
         """Return the first reading of `new` after steering there from `old` and waiting, without reading."""
-        self.held(old, hold)
+        self.held(old, settling)
         self.radio.select(new)
-        self._clock.sleep(hold.seconds)
+        self._clock.sleep(settling.seconds)
         return self.probe(new)
 
     def dwell_s(self) -> float | None:

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal, cast
 
-from controller.cli.output import format_seconds
-from controller.doctor.examination import Findings
+from controller.doctor.diagnostics import Diagnostics
+from controller.measurement.units import format_seconds
 from drivers.codebook import Codebook
 from drivers.radio import PairRadio, Radio, max_batch, unit_of
 
@@ -26,7 +26,7 @@ class Check:
 
 
 def judge(
-    found: Findings, radio: Radio, kind: str, settle_s: float | None, rx: Findings | None = None
+    found: Diagnostics, radio: Radio, kind: str, settle_s: float | None, rx: Diagnostics | None = None
 ) -> list[Check]:
     """`kind` is the device's kind, and `settle_s` a rig's present setting. They decide the remedies.
 
@@ -48,7 +48,7 @@ def judge(
 
 
 def settings(
-    found: Findings, radio: Radio, settle_s: float | None, rx: Findings | None = None
+    found: Diagnostics, radio: Radio, settle_s: float | None, rx: Diagnostics | None = None
 ) -> dict[str, float | str]:
     """Return the settings to use, by their names in configuration files."""
     ends = _ends(found, radio, rx)
@@ -65,13 +65,15 @@ def settings(
     return chosen
 
 
-def _ends(found: Findings, radio: Radio, rx: Findings | None) -> list[tuple[str, Findings, Codebook]]:
+def _ends(
+    found: Diagnostics, radio: Radio, rx: Diagnostics | None
+) -> list[tuple[str, Diagnostics, Codebook]]:
     """Return each steered end: the prefix of its checks, its findings and its codebook."""
     tx = ("", found, radio.codebook)
     return [tx] if rx is None else [tx, ("rx ", rx, cast(PairRadio, radio).rx_codebook)]
 
 
-def _longer(settle_s: float | None, *ends: Findings | None) -> float | None:
+def _longer(settle_s: float | None, *ends: Diagnostics | None) -> float | None:
     """Return the settle time that the slower end needs; None if none lags, or this is no rig."""
     lags_s = [end.lag_s for end in ends if end and end.lag_s > 0]
     return (
@@ -79,7 +81,7 @@ def _longer(settle_s: float | None, *ends: Findings | None) -> float | None:
     )
 
 
-def _round_trip(found: Findings, kind: str) -> Check:
+def _round_trip(found: Diagnostics, kind: str) -> Check:
     detail = f"{format_seconds(found.round_trip_s)} for one beam"
     if math.isfinite(found.dwell_s):
         detail += f", {format_seconds(found.dwell_s)} for each further beam of a batch"
@@ -94,7 +96,7 @@ def _round_trip(found: Findings, kind: str) -> Check:
     return Check("round trip", "ok", detail)
 
 
-def _readings(found: Findings, radio: Radio) -> Check:
+def _readings(found: Diagnostics, radio: Radio) -> Check:
     unit = unit_of(radio)
     if found.stuck:
         detail = f"stuck: all {found.probes} are exactly {found.best_rss_db:g} {unit}"
@@ -111,7 +113,7 @@ def _readings(found: Findings, radio: Radio) -> Check:
     return Check("readings", "ok", detail)
 
 
-def _sigma(found: Findings) -> Check:
+def _sigma(found: Diagnostics) -> Check:
     if found.stuck or math.isnan(found.sigma_db):
         return Check("sigma", "skip", "needs live readings")
     detail = f"{found.sigma_db:.2f} dB between readings of one beam"
@@ -120,7 +122,7 @@ def _sigma(found: Findings) -> Check:
     return Check("sigma", "ok", detail)
 
 
-def _follows(found: Findings, codebook: Codebook, unit: str) -> Check:
+def _follows(found: Diagnostics, codebook: Codebook, unit: str) -> Check:
     name = "follows the beam"
     if found.follows_beam:
         best = f"beam {found.best_beam} reads {found.best_rss_db:.1f} {unit}"
@@ -131,7 +133,7 @@ def _follows(found: Findings, codebook: Codebook, unit: str) -> Check:
     return Check(name, "fail", "no beam reads higher than another, beyond noise", remedy)
 
 
-def _lag(found: Findings, longer_s: float | None) -> Check:
+def _lag(found: Diagnostics, longer_s: float | None) -> Check:
     if not found.follows_beam:
         return Check("lag", "skip", "needs RSS that follows the beam")
     if found.lag_readings:
@@ -149,7 +151,7 @@ def _lag(found: Findings, longer_s: float | None) -> Check:
     return Check("lag", "ok", "the first reading after steering is already right")
 
 
-def _neighbours(found: Findings, codebook: Codebook) -> Check:
+def _neighbours(found: Diagnostics, codebook: Codebook) -> Check:
     beams, correlation = len(codebook), found.neighbour_correlation
     if math.isnan(correlation) or beams < _FEWEST_BEAMS_TO_CORRELATE:
         needs = f"{_FEWEST_BEAMS_TO_CORRELATE} beams" if found.follows_beam else "RSS that follows the beam"

@@ -1,1 +1,4 @@
-"""How well policies do. This is the only part of the controller that may see a channel's truth."""
+"""How well policies do: trials, `bench`, and the true channel, which no other folder may look at.
+
+It may import `tracking`, `plots` and `simulated_radio`, and what they may import.
+"""

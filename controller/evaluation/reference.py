@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.result import HIT_DB
-from controller.survey import survey
+from controller.measurement.statistics import HIT_DB
+from controller.measurement.sweeps import repeat_sweeps
 from drivers.errors import BeamctlError, InputError
 from drivers.radio import Radio
 
@@ -48,7 +48,7 @@ class ReferencedRadio:
 
     def _sweep(self) -> tuple[NDArray[np.float64], float]:
         """Return each beam's mean, and the spread about it. A beam missed more often than not is unheard."""
-        sweeps_db = np.asarray(survey(self._radio, REFERENCE_SWEEPS))[:, : len(self._radio.codebook)]
+        sweeps_db = np.asarray(repeat_sweeps(self._radio, REFERENCE_SWEEPS))[:, : len(self._radio.codebook)]
         heard = np.isfinite(sweeps_db).sum(axis=0) * 2 >= REFERENCE_SWEEPS
         mean_db = np.full(len(heard), np.nan)
         if not heard.any():

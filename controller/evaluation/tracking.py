@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from controller.evaluation.truth import Score, score
-from controller.result import HIT_DB
+from controller.measurement.statistics import HIT_DB
 from controller.tracking.states import Cause, State
 
 if TYPE_CHECKING:
-    from controller.result import Alignment
+    from controller.alignment.result import Alignment
     from controller.tracking.report import Round
     from drivers.radio import Radio
 

@@ -10,12 +10,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.alignment import align
+from controller.alignment.api import align
+from controller.alignment.result import Alignment
 from controller.evaluation.intervals import Estimate, mean_of, rate_of
 from controller.evaluation.truth import EXACT_DB, Score, score
+from controller.measurement.statistics import HIT_DB
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO
-from controller.result import HIT_DB, Alignment
 from drivers.errors import InputError
 from drivers.radio import ModelRadio
 

@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from controller.result import Alignment
+    from controller.alignment.result import Alignment
     from drivers.radio import Radio
 
 EXACT_DB = 1e-9

@@ -11,6 +11,9 @@ from drivers.options import Options
 if TYPE_CHECKING:
     from drivers.codebook import Codebook
 
+CONFIRMATIONS = 6
+"""The most probes that a search may take beyond a sweep: three each for two beams that tie."""
+
 
 @dataclass(slots=True)
 class Problem:

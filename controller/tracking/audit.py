@@ -3,9 +3,9 @@
 import math
 from heapq import nlargest
 
-from controller.result import HIT_DB
-from controller.tracking.evidence import typical_db
-from controller.tracking.link import UNHEARD, Link
+from controller.measurement.statistics import HIT_DB
+from controller.tracking.beam_space import UNHEARD, BeamSpace
+from controller.tracking.level_tests import typical_db
 
 MOST_LEADERS = 8
 TRANSMIT_LEADERS = 3
@@ -15,7 +15,7 @@ CONFIDENCE = 3.0
 """In standard errors."""
 
 
-def race(link: Link, serving: int, sigma_db: float) -> tuple[int, float, float]:
+def audit_sweep(link: BeamSpace, serving: int, sigma_db: float) -> tuple[int, float, float]:
     """Return the best point, its level, and the serving point's level."""
     swept_db = _sweep(link, serving)
     reach_db = max(swept_db.values()) - CONFIDENCE * sigma_db * math.sqrt(2)
@@ -42,7 +42,7 @@ def race(link: Link, serving: int, sigma_db: float) -> tuple[int, float, float]:
         readings = {point: readings[point] for point in (serving, best, *rivals)}
 
 
-def _sweep(link: Link, serving: int) -> dict[int, float]:
+def _sweep(link: BeamSpace, serving: int) -> dict[int, float]:
     """Probe every point; with a quasi-omni receiver, every pair of the leading transmit beams only."""
     points = [link.view(index) for index in range(link.view_size)]
     swept_db = dict(zip(points, link.measure(points), strict=True))

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from controller.tracking.evidence import Evidence
-from controller.tracking.link import UNHEARD, Axis, Link
+from controller.tracking.beam_space import UNHEARD, Axis, BeamSpace
+from controller.tracking.level_tests import LevelTests
 from controller.tracking.motion import Motion
 
 MOST_CLIMB_STEPS = 8
@@ -14,7 +14,7 @@ SHOULDER_SPACINGS = 4
 
 
 class Follower:
-    def __init__(self, link: Link, evidence: Evidence) -> None:
+    def __init__(self, link: BeamSpace, evidence: LevelTests) -> None:
         self._link = link
         self._evidence = evidence
         self._motions = [Motion(axis) for axis in link.axes]

@@ -8,7 +8,7 @@ that keep to one side reopen the filter.
 
 import math
 
-from controller.tracking.link import UNHEARD, Axis
+from controller.tracking.beam_space import UNHEARD, Axis
 
 FLATTEST_BEND_DB = 4.0
 """The flanks move out or in until they lie, together, one to four times this far below the centre."""

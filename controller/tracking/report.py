@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.result import Alignment
+from controller.alignment.result import Alignment
 from controller.tracking.states import Cause, State
 
 

@@ -8,14 +8,15 @@ from typing import Any
 
 import msgspec
 
-from controller.alignment import align
+from controller.alignment.api import align
+from controller.alignment.result import Alignment
+from controller.measurement.statistics import HIT_DB
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO, check_policy
-from controller.result import HIT_DB, Alignment
-from controller.tracking.audit import race
-from controller.tracking.evidence import Evidence
-from controller.tracking.keeper import Keeper
-from controller.tracking.link import UNHEARD, Link
+from controller.tracking.audit import audit_sweep
+from controller.tracking.beam_space import UNHEARD, BeamSpace
+from controller.tracking.level_tests import LevelTests
+from controller.tracking.maintenance import BeamMaintenance
 from controller.tracking.report import Audit, Round
 from controller.tracking.snapshot import KnownPath, Snapshot
 from controller.tracking.states import TRANSITIONS, Cause, Event, State
@@ -64,11 +65,11 @@ class Tracker:
         self._deadline_s = deadline_s
         self._audit_every = audit_every
         self._rounds_since_audit = 0
-        self._link = Link(radio)
-        self._evidence = Evidence(
+        self._link = BeamSpace(radio)
+        self._evidence = LevelTests(
             self._link, sigma_db, getattr(radio, "floor_db", None) if floor_db is None else floor_db
         )
-        self._keeper = Keeper(self._link, self._evidence, self._search)
+        self._maintenance = BeamMaintenance(self._link, self._evidence, self._search)
         self._has_beam = False
         self._alignment: Alignment | None = None
         self._cause: Cause | None = None
@@ -76,11 +77,11 @@ class Tracker:
     @property
     def beam(self) -> int | None:
         """The serving beam's id; the transmitter's, where both ends steer. None before there is one."""
-        return self._link.beams(self._keeper.follower.point)[0] if self._has_beam else None
+        return self._link.beams(self._maintenance.follower.point)[0] if self._has_beam else None
 
     @property
     def rx_beam(self) -> int | None:
-        return self._link.beams(self._keeper.follower.point)[1] if self._has_beam else None
+        return self._link.beams(self._maintenance.follower.point)[1] if self._has_beam else None
 
     @property
     def sigma_db(self) -> float | None:
@@ -90,21 +91,23 @@ class Tracker:
     @property
     def expect_db(self) -> float | None:
         """The level that the link had while it was last good; as given until then."""
-        return self._given_expect_db if self._keeper.expect_db == UNHEARD else self._keeper.expect_db
+        return (
+            self._given_expect_db if self._maintenance.expect_db == UNHEARD else self._maintenance.expect_db
+        )
 
     def step(self) -> Round:
         """Run one round, and leave the radio on the serving beam."""
         self._begin()
-        keeper = self._keeper
+        maintenance = self._maintenance
         if self.state is State.PINNED:
-            keeper.watch_pinned()
+            maintenance.watch_pinned()
         elif self.state is not State.STARTING:
-            keeper.keep()
-        elif not (self._has_beam and keeper.resume()):
-            keeper.start(Cause.START, self._given_expect_db)
+            maintenance.keep()
+        elif not (self._has_beam and maintenance.resume()):
+            maintenance.start(Cause.START, self._given_expect_db)
         self._rounds_since_audit += 1
         due = self._audit_every is not None and self._rounds_since_audit >= self._audit_every
-        return self._finish(self._audit() if due and keeper.event is not Event.SILENT else None)
+        return self._finish(self._audit() if due and maintenance.event is not Event.SILENT else None)
 
     def realign(self, policy: str | PolicyFactory | None = None) -> Round:
         """Run a full search now, with another policy if one is given. A pinned link raises `InputError`."""
@@ -112,7 +115,7 @@ class Tracker:
             raise InputError(f"the link is pinned to beam {self.beam}; unpin it first")
         self._begin()
         self._next_policy = policy or self._policy
-        self._keeper.start(Cause.FORCED, self._given_expect_db)
+        self._maintenance.start(Cause.FORCED, self._given_expect_db)
         return self._finish(None)
 
     def audit(self) -> Round:
@@ -124,7 +127,7 @@ class Tracker:
             return self.step()
         self._begin()
         if self.state is State.PINNED:
-            self._keeper.watch_pinned()
+            self._maintenance.watch_pinned()
         return self._finish(self._audit())
 
     def pin(self, beam: int | None = None, rx_beam: int | None = None) -> None:
@@ -132,7 +135,7 @@ class Tracker:
         beam = self.beam if beam is None else beam
         if beam is None:
             raise InputError("there is no serving beam to pin yet; name one")
-        self._keeper.follower.jump(self._link.point(beam, self.rx_beam if rx_beam is None else rx_beam))
+        self._maintenance.follower.jump(self._link.point(beam, self.rx_beam if rx_beam is None else rx_beam))
         self._has_beam = True
         self.state = TRANSITIONS[self.state][Event.PIN]
         self.reselect()
@@ -143,12 +146,12 @@ class Tracker:
     def reselect(self) -> None:
         """Put the radio back on the serving beam, if there is one, after something else has used it."""
         if self._has_beam:
-            self._link.select(self._keeper.follower.point)
+            self._link.select(self._maintenance.follower.point)
 
     def snapshot(self) -> dict[str, Any]:
         """Return the serving beam, the pin and what was learned, as plain JSON values."""
-        keeper, lookout, beams = self._keeper, self._keeper.lookout, self._link.beams
-        expect_db = keeper.level_db if self.state is State.DEGRADED else keeper.expect_db
+        maintenance, scanner, beams = self._maintenance, self._maintenance.scanner, self._link.beams
+        expect_db = maintenance.level_db if self.state is State.DEGRADED else maintenance.expect_db
         saved = Snapshot(
             version=1,
             codebook=self._link.fingerprint,
@@ -157,8 +160,8 @@ class Tracker:
             pinned=self.state is State.PINNED,
             sigma_db=self.sigma_db,
             expect_db=None if expect_db == UNHEARD else expect_db,
-            lost=None if lookout.lost is None else KnownPath(*beams(lookout.lost), lookout.lost_db),
-            backups=[KnownPath(*beams(point), rss_db) for point, rss_db in lookout.backups_db.items()],
+            lost=None if scanner.lost is None else KnownPath(*beams(scanner.lost), scanner.lost_db),
+            backups=[KnownPath(*beams(point), rss_db) for point, rss_db in scanner.backups_db.items()],
         )
         plain: dict[str, Any] = msgspec.to_builtins(saved, enc_hook=lambda number: number.item())  # numpy's
         return plain
@@ -168,7 +171,7 @@ class Tracker:
 
         Return False, and change nothing, if the snapshot is damaged or does not fit the codebook.
         """
-        keeper, lookout, find = self._keeper, self._keeper.lookout, self._link.point
+        maintenance, scanner, find = self._maintenance, self._maintenance.scanner, self._link.point
         try:
             saved = msgspec.convert(snapshot, Snapshot)
             if saved.beam is None or saved.codebook != self._link.fingerprint:
@@ -176,12 +179,12 @@ class Tracker:
             point = find(saved.beam, saved.rx_beam)
             backups_db = {find(path.beam, path.rx_beam): path.rss_db for path in saved.backups}
             if saved.lost is not None:
-                lookout.lost, lookout.lost_db = find(saved.lost.beam, saved.lost.rx_beam), saved.lost.rss_db
+                scanner.lost, scanner.lost_db = find(saved.lost.beam, saved.lost.rx_beam), saved.lost.rss_db
         except (msgspec.ValidationError, InputError):
             return False
-        keeper.follower.jump(point)
-        keeper.expect_db = UNHEARD if saved.expect_db is None else saved.expect_db
-        lookout.backups_db = backups_db
+        maintenance.follower.jump(point)
+        maintenance.expect_db = UNHEARD if saved.expect_db is None else saved.expect_db
+        scanner.backups_db = backups_db
         self._evidence.assume_sigma(saved.sigma_db)
         self._has_beam = True
         if saved.pinned:
@@ -209,15 +212,15 @@ class Tracker:
         return found
 
     def _audit(self) -> Audit | None:
-        link, keeper = self._link, self._keeper
-        judged, probes = keeper.follower.point, link.probes
-        best, best_db, judged_db = race(link, judged, self._evidence.noise_db)
-        self._rounds_since_audit, keeper.rss_db = 0, judged_db
+        link, maintenance = self._link, self._maintenance
+        judged, probes = maintenance.follower.point, link.probes
+        best, best_db, judged_db = audit_sweep(link, judged, self._evidence.noise_db)
+        self._rounds_since_audit, maintenance.rss_db = 0, judged_db
         if not self._evidence.audible(best_db, already_up=True):
             return None
         loss_db = UNHEARD_LOSS_DB if judged_db == UNHEARD else best_db - judged_db
         if loss_db > HIT_DB and self.state is not State.PINNED:
-            keeper.move(best, best_db, "corrected by an audit")
+            maintenance.move(best, best_db, "corrected by an audit")
         (beam, rx_beam), (best_beam, best_rx_beam) = link.beams(judged), link.beams(best)
         return Audit(loss_db <= HIT_DB, loss_db, beam, best_beam, link.probes - probes, rx_beam, best_rx_beam)
 
@@ -227,17 +230,17 @@ class Tracker:
         self._next_policy = self._policy
 
     def _finish(self, audit: Audit | None) -> Round:
-        link, keeper = self._link, self._keeper
-        self.state = TRANSITIONS[self.state][keeper.event]
-        link.select(keeper.follower.point)
+        link, maintenance = self._link, self._maintenance
+        self.state = TRANSITIONS[self.state][maintenance.event]
+        link.select(maintenance.follower.point)
         return Round(
             self.state,
-            *link.beams(keeper.follower.point),
-            math.nan if keeper.rss_db == UNHEARD else keeper.rss_db,
-            keeper.event is not Event.SILENT,
+            *link.beams(maintenance.follower.point),
+            math.nan if maintenance.rss_db == UNHEARD else maintenance.rss_db,
+            maintenance.event is not Event.SILENT,
             link.probes,
             link.round_trips,
-            keeper.reason,
+            maintenance.reason,
             self._alignment,
             self._cause,
             audit,

@@ -19,7 +19,7 @@ _SIDELOBE_DB = -20.0
 
 
 @dataclass
-class Draft:
+class ParsedCodebook:
     """A codebook as a file gave it. The rows of `weights` follow `beams`; None is what the file left open."""
 
     beams: list[Beam]
@@ -34,7 +34,7 @@ class Draft:
     """If not, the weights tell which beams only probe."""
 
 
-def assemble(draft: Draft) -> Codebook:
+def assemble(draft: ParsedCodebook) -> Codebook:
     beams = draft.beams
     if not 1 <= len(beams) <= MAX_BEAMS:
         raise InputError(f"lists {len(beams):,} beams; a codebook has 1 to {MAX_BEAMS:,}")
@@ -74,7 +74,7 @@ def _has_angle(beam: Beam) -> bool:
     return beam.azimuth_deg is not None or beam.elevation_deg is not None
 
 
-def _weights(draft: Draft, values: Complexes) -> Weights:
+def _weights(draft: ParsedCodebook, values: Complexes) -> Weights:
     count = values.shape[1]
     columns, rows = draft.elements or (count, 1)
     if columns * rows != count:

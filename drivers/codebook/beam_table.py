@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from drivers.codebook.assemble import Draft
+from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.entries import GAIN_NAMES, ROLE_COLUMNS, Entries, check_version
 from drivers.codebook.model import Layout
 from drivers.codebook.radiation import Complexes, Floats, parse_size
@@ -25,7 +25,7 @@ _MOST_CODES = 64
 _ROW_NUMBERS = re.compile(r"|Unnamed: \d+")
 
 
-def read_beam_table(table: Table, phase_unit: str | None) -> Draft:
+def read_beam_table(table: Table, phase_unit: str | None) -> ParsedCodebook:
     header = _header(table, phase_unit)
     phases, amplitudes = _numbered(header, _PHASE), _numbered(header, _AMPLITUDE)
     vectors = {*phases, *amplitudes} if phases else set()
@@ -105,7 +105,7 @@ def _numbered(header: list[str], pattern: re.Pattern[str]) -> list[int]:
     return columns if series[-1][0] - series[0][0] == len(series) - 1 else sorted(columns)
 
 
-def _apply_settings(draft: Draft, comments: list[str]) -> None:
+def _apply_settings(draft: ParsedCodebook, comments: list[str]) -> None:
     """Take what `# beamctl codebook version=1 layout=dft elements=64 spacing=0.5` says."""
     for comment in comments:
         words = re.split(r"[\s,;\"]+", comment.strip(' \t,;"'))
@@ -121,7 +121,7 @@ def _apply_settings(draft: Draft, comments: list[str]) -> None:
 
 
 def _weights(
-    table: Table, draft: Draft, phases: list[int], amplitudes: list[int], unit: str | None
+    table: Table, draft: ParsedCodebook, phases: list[int], amplitudes: list[int], unit: str | None
 ) -> Complexes:
     if amplitudes and len(amplitudes) != len(phases):
         raise table.error(table.header_line, f"{len(phases)} phases but {len(amplitudes)} amplitudes a beam")
@@ -153,7 +153,7 @@ def _check_degrees(table: Table, angles: Floats) -> None:
         )
 
 
-def _numbers(table: Table, draft: Draft, columns: list[int]) -> Floats:
+def _numbers(table: Table, draft: ParsedCodebook, columns: list[int]) -> Floats:
     values = np.array([[table.number(row, column) for column in columns] for row in table.rows])
     for row, beam, finite in zip(table.rows, draft.beams, np.isfinite(values).all(axis=1), strict=True):
         if not finite and beam.role in ("serve", "probe"):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
-from drivers.codebook.assemble import Draft, patterns_from_widths
+from drivers.codebook.assemble import ParsedCodebook, patterns_from_widths
 from drivers.codebook.model import Beam, Role
 from drivers.errors import InputError
 from drivers.files.cells import angle_scale, parse_number, plain_name, split_unit
@@ -66,9 +66,9 @@ class Entries:
                 raise InputError("a beamwidth must be at least 0.01 degrees")
             self._widths_deg[beam_id] = width_deg
 
-    def draft(self) -> Draft:
+    def draft(self) -> ParsedCodebook:
         """Return the beams so far, with the patterns that their widths suggest if some only probe."""
-        draft = Draft(self.beams)
+        draft = ParsedCodebook(self.beams)
         probing = [beam for beam in self.beams if beam.role in ("serve", "probe")]
         if any(beam.role == "probe" for beam in probing) and self._widths_deg:
             for beam in probing:

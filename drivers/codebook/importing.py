@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
-from drivers.codebook.assemble import Draft
+from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.load import finish, read_draft
 from drivers.codebook.model import Beam, Codebook, Layout
 from drivers.errors import InputError
@@ -43,7 +43,7 @@ class Import:
         return finish(self.source, draft)
 
 
-def _attach_patterns(draft: Draft, path: FilePath) -> None:
+def _attach_patterns(draft: ParsedCodebook, path: FilePath) -> None:
     patterns = read_draft(path).patterns
     if patterns is None:
         raise file_error(path, None, "holds no gain patterns")
@@ -71,7 +71,7 @@ def _choose(beams: list[Beam], choices: Sequence[str], option: str) -> set[int]:
     return chosen
 
 
-def _keep(draft: Draft, ids: set[int]) -> None:
+def _keep(draft: ParsedCodebook, ids: set[int]) -> None:
     """Drop the other beams. Rows that were only numbered are numbered anew."""
     rows = [row for row, beam in enumerate(draft.beams) if beam.id in ids]
     beams = [draft.beams[row] for row in rows]

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from drivers.codebook.assemble import Draft, assemble
+from drivers.codebook.assemble import ParsedCodebook, assemble
 from drivers.codebook.beam_table import read_beam_table
 from drivers.codebook.measured import (
     holds_patterns,
@@ -22,7 +22,7 @@ def load_codebook(path: FilePath) -> Codebook:
     return finish(path, read_draft(path))
 
 
-def read_draft(path: FilePath, phase_unit: str | None = None) -> Draft:
+def read_draft(path: FilePath, phase_unit: str | None = None) -> ParsedCodebook:
     """Return what a file says. `phase_unit` (`deg` or `rad`) settles a table that leaves it in doubt."""
     if Path(path).is_dir():
         return read_pattern_folder(path)
@@ -34,7 +34,7 @@ def read_draft(path: FilePath, phase_unit: str | None = None) -> Draft:
     return read_pattern_table(table) if holds_patterns(table) else read_beam_table(table, phase_unit)
 
 
-def finish(path: FilePath, draft: Draft) -> Codebook:
+def finish(path: FilePath, draft: ParsedCodebook) -> Codebook:
     """Assemble a draft; an error names the file that it came from."""
     try:
         return assemble(draft)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.codebook.assemble import Draft
+from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.entries import AZIMUTH_NAMES, ELEVATION_NAMES, GAIN_NAMES, ID_NAMES
 from drivers.codebook.model import Beam
 from drivers.codebook.radiation import NULL_DB, Floats, Patterns
@@ -41,7 +41,7 @@ def holds_patterns(table: Table) -> bool:
     return table.column(*GAIN_NAMES) is not None and 0 < beams * _FEWEST_DIRECTIONS <= len(table.rows)
 
 
-def read_pattern_table(table: Table) -> Draft:
+def read_pattern_table(table: Table) -> ParsedCodebook:
     id_column, gain_column = table.column(*ID_NAMES), table.column(*GAIN_NAMES)
     if id_column is None or gain_column is None:
         columns = _beam_columns(table).items()
@@ -54,7 +54,7 @@ def read_pattern_table(table: Table) -> Draft:
     return _join(table.path, {beam_id: _samples(table, own, gain_column) for beam_id, own in rows.items()})
 
 
-def read_pattern_folder(folder: FilePath) -> Draft:
+def read_pattern_folder(folder: FilePath) -> ParsedCodebook:
     """Read a table a beam. The last number in a file's name is the beam's id."""
     samples: dict[int, _Samples] = {}
     for path in list_folder(folder):
@@ -74,7 +74,7 @@ def read_pattern_folder(folder: FilePath) -> Draft:
     return _join(folder, samples)
 
 
-def read_pattern_arrays(path: FilePath) -> Draft:
+def read_pattern_arrays(path: FilePath) -> ParsedCodebook:
     arrays = {name.rpartition(".")[2].lower(): array for name, array in read_arrays(path).items()}
     angles = arrays.get("azimuth_deg", arrays.get("angles_deg"))
     if "gain_db" not in arrays or angles is None or any(map(np.iscomplexobj, (angles, arrays["gain_db"]))):
@@ -131,8 +131,8 @@ def make_patterns(
     return Patterns(tuple(ids), np.maximum(gain_db, gain_db.max() + NULL_DB), azimuth, elevation)
 
 
-def _draft(patterns: Patterns) -> Draft:
-    return Draft([Beam(beam_id) for beam_id in patterns.ids], patterns=patterns)
+def _draft(patterns: Patterns) -> ParsedCodebook:
+    return ParsedCodebook([Beam(beam_id) for beam_id in patterns.ids], patterns=patterns)
 
 
 def _beam_columns(table: Table) -> dict[int, int]:
@@ -159,7 +159,7 @@ def _samples(table: Table, rows: list[Row], gain_column: int) -> _Samples:
     ]
 
 
-def _join(path: FilePath, samples: dict[int, _Samples]) -> Draft:
+def _join(path: FilePath, samples: dict[int, _Samples]) -> ParsedCodebook:
     """Put beams that may have been measured in different directions on one list of directions."""
     directions = sorted({(round(az, 3), round(el, 3)) for own in samples.values() for az, el, _ in own})
     if len(directions) * len(samples) > MAX_FILE_NUMBERS:

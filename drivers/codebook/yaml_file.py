@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta, Struct
 
-from drivers.codebook.assemble import Draft
+from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.entries import FORMAT_VERSION, Entries, check_version
 from drivers.codebook.measured import make_patterns
 from drivers.codebook.model import Beam, Layout
@@ -35,7 +35,7 @@ class _File(Struct):
         check_version(self.version)
 
 
-def read_yaml(path: FilePath) -> Draft:
+def read_yaml(path: FilePath) -> ParsedCodebook:
     source = YamlFile(path)
     content = source.convert(_File)
     keys: tuple[str | int, ...] = ("beams",)

@@ -8,13 +8,13 @@ from pathlib import Path
 from drivers.codebook import Beam, Codebook
 from drivers.files.config import YamlFile
 from drivers.rig.command_keys import CommandKeys
-from drivers.rig.connections import Place, make_channel, shared_keys
+from drivers.rig.connections import Endpoint, make_channel, shared_keys
 from drivers.rig.interfaces import Connection, Meter, Steerer
 from drivers.rig.radio import End, PairRig, Receiver, Rig
 from drivers.rig.readings import Scale, StuckCheck
 from drivers.rig.schema import RigFile
 from drivers.rig.section import Section
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 from drivers.rig.worker import Worker
 
 _STOP_TIMEOUT_S = 1.0
@@ -40,13 +40,13 @@ def assemble(path: Path, codebook_path: Path | None = None) -> Rig:
     given = {"meter": content.meter, "rx_steerer": content.rx_steerer, "steerer": content.steerer}
     sections = [Section(file, name, keys) for name, keys in given.items() if keys is not None]
     parts = _Parts()
-    groups: dict[object, list[tuple[Section, Place]]] = {}
+    groups: dict[object, list[tuple[Section, Endpoint]]] = {}
     for section in reversed(sections):
         _refuse_foreign_keys(section)
         if section.role == "steerer":
             override = codebook_path if section.name == "steerer" else None
             parts.codebooks[section.name] = _codebook(section, override)
-        place = Place(section)
+        place = Endpoint(section)
         groups.setdefault(place.identity, []).append((section, place))
     for group in groups.values():
         parts.add([section for section, _ in group], group[0][1])
@@ -73,9 +73,9 @@ class _Parts:
     def end(self, name: str) -> End:
         return End(self.steerers[name], self.workers[name], self.codebooks[name])
 
-    def add(self, sections: Sequence[Section], place: Place) -> None:
+    def add(self, sections: Sequence[Section], place: Endpoint) -> None:
         """Add the instruments on one connection."""
-        waits = Waits()
+        waits = CancellableWaits()
         is_gnuradio = any(section.keys.driver == "gnuradio" for section in sections)
         connection = (self._add_gnuradio if is_gnuradio else self._add_commands)(sections, place, waits)
         name = " and ".join(section.name for section in sections)
@@ -84,7 +84,9 @@ class _Parts:
             self.workers[section.name] = worker
             worker.instruments.append(self.meter if section.role == "meter" else self.steerers[section.name])
 
-    def _add_commands(self, sections: Sequence[Section], place: Place, waits: Waits) -> Connection:
+    def _add_commands(
+        self, sections: Sequence[Section], place: Endpoint, waits: CancellableWaits
+    ) -> Connection:
         shared = shared_keys(sections)
         channel = make_channel(place, shared, waits)
         for section in sections:
@@ -95,7 +97,9 @@ class _Parts:
                 self.steerers[section.name] = instrument
         return channel
 
-    def _add_gnuradio(self, sections: Sequence[Section], place: Place, waits: Waits) -> Connection:
+    def _add_gnuradio(
+        self, sections: Sequence[Section], place: Endpoint, waits: CancellableWaits
+    ) -> Connection:
         from drivers.rig.gnuradio_keys import make_meter, make_port, make_steerer
 
         first, last = sections[0], sections[-1]

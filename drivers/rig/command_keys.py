@@ -10,10 +10,10 @@ from drivers.codebook import Beam
 from drivers.errors import InputError
 from drivers.rig.channels.request import Channel
 from drivers.rig.commands import Command, CommandInstrument, bare_number
-from drivers.rig.connections import Place, terminator_of
+from drivers.rig.connections import Endpoint, terminator_of
 from drivers.rig.schema import Keys, Step, Steps
 from drivers.rig.section import Section
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 
 _TIMEOUT_S = 2.0
 
@@ -21,7 +21,7 @@ _TIMEOUT_S = 2.0
 class CommandKeys:
     """Reads one section. `shared` holds the keys of its connection."""
 
-    def __init__(self, section: Section, place: Place, shared: Keys) -> None:
+    def __init__(self, section: Section, place: Endpoint, shared: Keys) -> None:
         self._section = section
         self._keys = section.keys
         self._place = place
@@ -30,7 +30,9 @@ class CommandKeys:
         self._timeout_s = self._keys.timeout_s or _TIMEOUT_S
         self._error = self._pattern("error", self._keys.error)
 
-    def instrument(self, channel: Channel, waits: Waits, beams: Sequence[Beam]) -> CommandInstrument:
+    def instrument(
+        self, channel: Channel, waits: CancellableWaits, beams: Sequence[Beam]
+    ) -> CommandInstrument:
         """Return a steerer of `beams`, or a meter."""
         per_probe = self._steering(beams) if self._section.role == "steerer" else self._reading()
         start, stop = self._commands("start", self._keys.start), self._commands("stop", self._keys.stop)

@@ -9,7 +9,7 @@ from drivers.codebook import Beam
 from drivers.errors import DeviceError
 from drivers.rig.channels.request import Channel, Request
 from drivers.rig.template import Template
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 
 _POLL_INTERVAL_S = 0.002
 _REGISTER = re.compile(r"^\+?(\d{1,10})$")
@@ -48,7 +48,7 @@ class CommandInstrument:
     """A steerer if `per_probe` sets a beam; a meter if the last of those commands returns a reading."""
 
     channel: Channel
-    waits: Waits
+    waits: CancellableWaits
     on_start: Sequence[Command]
     per_probe: Sequence[Command]
     on_stop: Sequence[Command]

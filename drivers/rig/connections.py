@@ -16,7 +16,7 @@ from drivers.rig.channels.request import CONNECT_TIMEOUT_S, Channel
 from drivers.rig.channels.stream import Framing, StreamChannel
 from drivers.rig.schema import Keys
 from drivers.rig.section import Section
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 from drivers.transport.serial_port import open_serial
 from drivers.transport.tcp import host_and_port, open_tcp
 
@@ -50,7 +50,7 @@ _PROGRAM_BOOT_S = 30.0
 _GREETING_S = 0.5
 
 
-class Place:
+class Endpoint:
     """Where an instrument is. Sections whose places have one `identity` share a connection."""
 
     def __init__(self, section: Section) -> None:
@@ -138,14 +138,14 @@ def shared_keys(sections: Sequence[Section]) -> Keys:
     return shared
 
 
-def terminator_of(place: Place, keys: Keys) -> str:
+def terminator_of(place: Endpoint, keys: Keys) -> str:
     if place.kind == "http":
         return ""
     default = "" if place.kind == "zmq" else "\n"
     return default if keys.terminator is None else keys.terminator
 
 
-def make_channel(place: Place, keys: Keys, waits: Waits) -> Channel:
+def make_channel(place: Endpoint, keys: Keys, waits: CancellableWaits) -> Channel:
     terminator = terminator_of(place, keys)
     if place.kind == "zmq":
         from drivers.rig.channels.zmq_request import ZmqChannel

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from drivers.codebook import Beam
-from drivers.rig.connections import Place
+from drivers.rig.connections import Endpoint
 from drivers.rig.gnuradio_meter import GnuRadioMeter, Sampling
 from drivers.rig.gnuradio_steerer import GnuRadioSteerer, MessagePort, MessageTemplate, serialise
 from drivers.rig.readings import LINEAR_UNITS
 from drivers.rig.schema import Keys, Message
 from drivers.rig.section import Section
 from drivers.rig.template import Template
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 
 # Twice the 16,384 floats that one of GNU Radio's default buffers holds.
 _DISCARD = 32_768
@@ -18,7 +18,7 @@ _AVERAGE = 1_024
 _READING_TIMEOUT_S = 5.0
 
 
-def make_port(section: Section, place: Place, shared: Keys, waits: Waits) -> MessagePort:
+def make_port(section: Section, place: Endpoint, shared: Keys, waits: CancellableWaits) -> MessagePort:
     if shared.socket in ("pull", "sub"):
         raise section.error(
             "`socket` is beamctl's end: push for a PULL Message Source, pub for a SUB one", "socket"
@@ -42,7 +42,7 @@ def make_steerer(section: Section, port: MessagePort, beams: Sequence[Beam]) -> 
     )
 
 
-def make_meter(section: Section, place: Place, waits: Waits) -> GnuRadioMeter:
+def make_meter(section: Section, place: Endpoint, waits: CancellableWaits) -> GnuRadioMeter:
     keys = section.keys
     if keys.socket in ("push", "pub"):
         raise section.error("`socket` is beamctl's end: sub for a PUB Sink, pull for a PUSH Sink", "socket")

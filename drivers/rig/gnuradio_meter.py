@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_SAMPLE_MESSAGE_BYTES
 from drivers.rig.pmt import PmtError, samples_start
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 from drivers.rig.zmq_waits import await_peer
 from drivers.transport.zmq_socket import Socket, connect_socket, why_absent
 
@@ -39,7 +39,7 @@ class Sampling:
 class GnuRadioMeter:
     """Both the meter and its connection."""
 
-    def __init__(self, endpoint: str, sampling: Sampling, waits: Waits) -> None:
+    def __init__(self, endpoint: str, sampling: Sampling, waits: CancellableWaits) -> None:
         self._endpoint = endpoint
         self._sampling = sampling
         self._waits = waits

@@ -12,7 +12,7 @@ from drivers.limits import MAX_RIG_REPLY_BYTES
 from drivers.rig import pmt
 from drivers.rig.channels.request import CONNECT_TIMEOUT_S
 from drivers.rig.template import Template
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 from drivers.rig.zmq_waits import await_peer, is_ready
 from drivers.transport.zmq_socket import Socket, connect_socket, new_socket
 
@@ -37,7 +37,7 @@ def serialise(message: MessageTemplate, beam: Beam | None) -> bytes:
 class MessagePort:
     """A socket that refuses to send into the void, as ZeroMQ would while the flowgraph is away."""
 
-    def __init__(self, endpoint: str, publish: bool, bind: bool, waits: Waits) -> None:
+    def __init__(self, endpoint: str, publish: bool, bind: bool, waits: CancellableWaits) -> None:
         self._endpoint = endpoint
         self._publish = publish
         self._bind = bind

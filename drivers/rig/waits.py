@@ -9,7 +9,7 @@ from drivers.errors import DeviceError
 _SLICE_S = 0.05
 
 
-class CalledOff(Exception):
+class CancelledError(Exception):
     """The rig is closing, so the wait was given up."""
 
 
@@ -21,7 +21,7 @@ class Unanswered(DeviceError):
         self.cause = cause
 
 
-class Waits:
+class CancellableWaits:
     """Paces every wait on one connection.
 
     Setting `called_off` ends the wait in progress. While stop commands run, `stop_by` caps each wait.
@@ -44,7 +44,7 @@ class Waits:
         deadline = min(monotonic() + timeout_s, self.stop_by)
         while True:
             if self.called_off and not self.stopping:
-                raise CalledOff
+                raise CancelledError
             left_s = deadline - monotonic()
             yield min(max(left_s, 0.0), _SLICE_S)
             if left_s <= 0:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from drivers.errors import BeamctlError, DeviceError
 from drivers.rig.interfaces import Connection, Instrument
-from drivers.rig.waits import CalledOff, Unanswered, Waits
+from drivers.rig.waits import CancellableWaits, CancelledError, Unanswered
 
 Result = TypeVar("Result")
 _Outcome = tuple[Any, Exception | None]
@@ -27,7 +27,9 @@ log = logging.getLogger(__name__)
 class Worker:
     """`name` is the role of the connection's instruments, in the words of an error message."""
 
-    def __init__(self, name: str, connection: Connection, waits: Waits, stop_timeout_s: float) -> None:
+    def __init__(
+        self, name: str, connection: Connection, waits: CancellableWaits, stop_timeout_s: float
+    ) -> None:
         self.name = name
         self.connection = connection
         self.waits = waits
@@ -56,7 +58,7 @@ class Worker:
                 return result
             if isinstance(error, DeviceError):
                 raise DeviceError(f"{self.name}: {error}") from error
-            if not isinstance(error, CalledOff):
+            if not isinstance(error, CancelledError):
                 raise error
         raise DeviceError(f"{self.name}: the rig has been closed")
 

@@ -2,15 +2,15 @@
 
 from drivers.errors import DeviceError
 from drivers.rig.channels.request import CONNECT_TIMEOUT_S
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 from drivers.transport.zmq_socket import Socket, why_absent
 
 
-def is_ready(socket: Socket, event: int, timeout_s: float, waits: Waits) -> bool:
+def is_ready(socket: Socket, event: int, timeout_s: float, waits: CancellableWaits) -> bool:
     return any(socket.poll(round(slice_s * 1e3), event) for slice_s in waits.slices(timeout_s))
 
 
-def await_peer(socket: Socket, event: int, endpoint: str, wanted: str, waits: Waits) -> None:
+def await_peer(socket: Socket, event: int, endpoint: str, wanted: str, waits: CancellableWaits) -> None:
     """Wait for the event that shows a peer; without one, close the socket and say what is missing."""
     ready = False
     try:

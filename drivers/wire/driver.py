@@ -8,16 +8,16 @@ from drivers.errors import InputError
 from drivers.registry import Driver
 from drivers.spec import DeviceSpec
 from drivers.transport.tcp import host_and_port
-from drivers.wire.channel import Channel, StreamChannel
+from drivers.wire.line_transport import LineTransport, StreamTransport
 from drivers.wire.radio import WireRadio
-from drivers.wire.session import Connection
+from drivers.wire.session import ConnectionSettings
 
 _COMMON_OPTIONS = ("timeout", "retries", "boot", "min_db", "max_db")
 
 
 @dataclass(frozen=True)
 class WireSettings:
-    connection: Connection
+    connection: ConnectionSettings
     min_db: float
     max_db: float
 
@@ -26,9 +26,9 @@ def _timeout_s(spec: DeviceSpec) -> float:
     return spec.number("timeout", 1.0, 0.001, 3600)
 
 
-def _settings(spec: DeviceSpec, open_channel: Callable[[], Channel], boot_s: float) -> WireSettings:
+def _settings(spec: DeviceSpec, open_channel: Callable[[], LineTransport], boot_s: float) -> WireSettings:
     retries = spec.integer("retries", 2, 0, 100)
-    connection = Connection(
+    connection = ConnectionSettings(
         spec.address, open_channel, _timeout_s(spec), retries, spec.number("boot", boot_s, 0, 3600)
     )
     min_db, max_db = spec.number("min_db", -200.0), spec.number("max_db", 100.0)
@@ -53,17 +53,17 @@ def _parse_serial(spec: DeviceSpec) -> WireSettings:
     return _settings(spec, partial(_open_stream, address, baud, _timeout_s(spec), remedy), boot_s=3.0)
 
 
-def _open_stream(address: str, baud: int, timeout_s: float, remedy: str) -> Channel:
+def _open_stream(address: str, baud: int, timeout_s: float, remedy: str) -> LineTransport:
     from drivers.transport.serial_port import open_serial
 
-    return StreamChannel(open_serial(address, baud), timeout_s, remedy)
+    return StreamTransport(open_serial(address, baud), timeout_s, remedy)
 
 
 def _parse_zmq(spec: DeviceSpec) -> WireSettings:
-    from drivers.wire.zmq_channel import ZmqChannel, endpoint_of
+    from drivers.wire.zmq_transport import ZmqTransport, endpoint_of
 
     spec.allow("server_key", "key", *_COMMON_OPTIONS)
-    return _settings(spec, partial(ZmqChannel, endpoint_of(spec), _curve_options(spec)), boot_s=1.5)
+    return _settings(spec, partial(ZmqTransport, endpoint_of(spec), _curve_options(spec)), boot_s=1.5)
 
 
 def _curve_options(spec: DeviceSpec) -> dict[str, bytes]:

@@ -8,8 +8,8 @@ from typing import TypeVar
 from drivers.codebook import Codebook
 from drivers.errors import DeviceError
 from drivers.limits import MAX_WIRE_BATCH
-from drivers.wire.screen import Screen
-from drivers.wire.session import Connection, Refused, Session, Unanswered
+from drivers.validation import ReadingValidator
+from drivers.wire.session import ConnectionSettings, NoReplyError, Refused, Session
 
 _REOPEN_PAUSE_S = 0.1
 _CLOSE_WAIT_S = 0.5
@@ -20,7 +20,7 @@ _Reply = TypeVar("_Reply")
 class WireRadio:
     """A `Radio`. After an error it stays usable: the next call connects again."""
 
-    def __init__(self, connection: Connection, min_db: float, max_db: float) -> None:
+    def __init__(self, connection: ConnectionSettings, min_db: float, max_db: float) -> None:
         self._connection = connection
         self._lock = threading.Lock()
         self._closed = False
@@ -33,7 +33,7 @@ class WireRadio:
         self.floor_db = info.floor_db
         self.dwell_s = info.dwell_s
         self.round_trip_s = session.round_trip_s
-        self._screen = Screen(connection.address, info.beams, min_db, max_db)
+        self._validator = ReadingValidator(connection.address, info.beams, min_db, max_db)
 
     @property
     def retried_requests(self) -> int:
@@ -42,15 +42,15 @@ class WireRadio:
 
     @property
     def absurd_readings(self) -> int:
-        return self._screen.absurd
+        return self._validator.absurd
 
     def measure(self, beams: Sequence[int]) -> list[float]:
         if len(beams) == 1:
-            return [self._screen.clean(beams[0], self._request(Session.probe, beams[0]))]
+            return [self._validator.clean(beams[0], self._request(Session.probe, beams[0]))]
         readings: list[float] = []
         for start in range(0, len(beams), self.max_batch):
             readings += self._request(Session.measure, beams[start : start + self.max_batch])
-        return list(map(self._screen.clean, beams, readings))
+        return list(map(self._validator.clean, beams, readings))
 
     def select(self, beam: int) -> None:
         self._request(Session.select, beam)
@@ -74,12 +74,12 @@ class WireRadio:
                 if self._session is not None:
                     try:
                         return ask(self._session, beams)
-                    except (Refused, Unanswered):
+                    except (Refused, NoReplyError):
                         raise
                     except DeviceError as error:
                         return ask(self._recover(error), beams)
                 return ask(self._reconnect(), beams)
-            except Unanswered:
+            except NoReplyError:
                 self._disconnect()
                 raise
             finally:

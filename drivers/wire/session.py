@@ -9,7 +9,6 @@ from msgspec import MsgspecError
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_WIRE_LINE_BYTES
-from drivers.wire.channel import Channel
 from drivers.wire.codec import (
     MAX_SEQUENCE,
     Info,
@@ -20,7 +19,8 @@ from drivers.wire.codec import (
     seal,
     unseal,
 )
-from drivers.wire.patience import Patience
+from drivers.wire.line_transport import LineTransport
+from drivers.wire.retry_timeouts import RetryTimeouts
 
 _FIRST_INFO_WAIT_S = 0.25
 _INFO_REPLIES = 3
@@ -28,11 +28,11 @@ _MAX_INFO_TRIES = 16
 
 
 @dataclass(frozen=True)
-class Connection:
+class ConnectionSettings:
     """How to reach a radio, and how long to wait for it."""
 
     address: str
-    open_channel: Callable[[], Channel]
+    open_channel: Callable[[], LineTransport]
     timeout_s: float
     retries: int
     boot_s: float
@@ -42,14 +42,14 @@ class Refused(DeviceError):
     """The radio answers, but not as asked, and connecting again would not help."""
 
 
-class Unanswered(DeviceError):
+class NoReplyError(DeviceError):
     """No try of a request got a reply in time."""
 
 
 class Session:
     """For one thread at a time. `cancelled` is asked while waiting, and ends the wait with an error."""
 
-    def __init__(self, connection: Connection, cancelled: Callable[[], bool]) -> None:
+    def __init__(self, connection: ConnectionSettings, cancelled: Callable[[], bool]) -> None:
         self._connection = connection
         self._cancelled = cancelled
         # A reply to an earlier program's request may still be on its way, so we do not start where it did.
@@ -59,17 +59,17 @@ class Session:
         self._late = False
         self._plain = False
         self.retried = 0
-        self._channel = connection.open_channel()
+        self._transport = connection.open_channel()
         try:
             self.info, self.round_trip_s = self._handshake()
         except BaseException:
             self.close()
             raise
         self._crc = self.info.crc
-        self._patience = Patience(connection.timeout_s, connection.retries, self.round_trip_s, self.info)
+        self._timeouts = RetryTimeouts(connection.timeout_s, connection.retries, self.round_trip_s, self.info)
 
     def close(self) -> None:
-        self._channel.close()
+        self._transport.close()
 
     def measure(self, beams: Sequence[int]) -> list[float]:
         """Return the readings of one batch."""
@@ -82,7 +82,7 @@ class Session:
             return self.measure([beam])[0]
         self._sequence = sequence = (self._sequence + 1) & MAX_SEQUENCE
         request = b"%d MEASURE %d" % (sequence, beam)
-        line = self._channel.exchange(request)
+        line = self._transport.exchange(request)
         number, _, reading = line.partition(b" OK ")
         if number == request.partition(b" ")[0] and len(line) < MAX_WIRE_LINE_BYTES:
             try:
@@ -101,14 +101,14 @@ class Session:
         """Send a command under a new number, and return any line that comes back at once."""
         self._sequence = (self._sequence + 1) & MAX_SEQUENCE
         line = b"%d %b" % (self._sequence, command)
-        return self._channel.exchange(seal(line) if crc else line)
+        return self._transport.exchange(seal(line) if crc else line)
 
     def _complete(self, command: bytes, count: int, sent: float, line: bytes) -> list[float]:
         """Repeat a command that was sent until it is answered, and return its `count` readings.
 
         `line` is the first that came back, if any.
         """
-        patience = self._patience
+        patience = self._timeouts
         attempt, silent_s, beams = 0, 0.0, count or 1
         last_answer: list[bytes] = []
         while True:
@@ -132,11 +132,11 @@ class Session:
 
     def _learn(self, attempt: int, count: int, took_s: float) -> None:
         if attempt:
-            self._patience.lossy = not self._late
+            self._timeouts.lossy = not self._late
             self._late = False
         if count:
-            self._patience.learn(count, took_s)
-            self._plain = not (self._crc or self._patience.lossy)
+            self._timeouts.learn(count, took_s)
+            self._plain = not (self._crc or self._timeouts.lossy)
 
     def _await(self, deadline: float, crc: bool, line: bytes) -> list[bytes] | None:
         """Return the words of the last request's reply; no words if it is damaged; None if none comes."""
@@ -166,7 +166,7 @@ class Session:
             if monotonic() >= deadline:
                 self._overdue.add(number)
                 return None
-            line = self._channel.receive()
+            line = self._transport.receive()
 
     def _handshake(self) -> tuple[Info, float]:
         """Return the radio's INFO and the shortest time that it took.
@@ -245,12 +245,12 @@ class Session:
             "check its firmware"
         )
 
-    def _silence(self, request: str) -> Unanswered:
+    def _silence(self, request: str) -> NoReplyError:
         instead = f"it sends '{printable(self._stray.strip(), 40)}' instead; " if self._stray else ""
         if self._late:
             reason = f"its replies come too late; raise timeout= above {self._connection.timeout_s:g} s"
         elif self._stray.split()[1:2] in ([b"OK"], [b"ERR"]):
             reason = f"{instead}a reply must start with the request's number, which goes up to {MAX_SEQUENCE}"
         else:
-            reason = instead + self._channel.why_silent()
-        return Unanswered(f"{self._connection.address} does not answer {request}: {reason}")
+            reason = instead + self._transport.why_silent()
+        return NoReplyError(f"{self._connection.address} does not answer {request}: {reason}")

@@ -14,7 +14,7 @@ from drivers.errors import DeviceError, InputError
 from drivers.limits import MAX_WIRE_LINE_BYTES
 from drivers.transport.reader import StreamReader
 from drivers.transport.stream import DescriptorStream
-from drivers.wire.channel import LINE_END
+from drivers.wire.line_transport import LINE_END
 from simulated_radio.server.faults import Faults, FaultyLink
 from simulated_radio.server.responder import IDLE_S, Responder
 

@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 import pytest
 import yaml
 
-from controller.daemon.metrics import DOWN
+from controller.daemon.monitoring.metrics import DOWN
 from controller.tracking.states import State
 from drivers.shipped import shipped_dir
 from tests.deploy.stack import fetch, free_address, run, started, wait_until

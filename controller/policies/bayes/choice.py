@@ -12,7 +12,7 @@ _TAKEN = 1e6
 _ONE = np.array(1, np.float32)
 
 
-def worth_of_reading(sigma_db: float, count: int) -> float:
+def information_gain(sigma_db: float, count: int) -> float:
     """Return how well one more reading of a beam tells two powers apart, per square of their log ratio.
 
     Repeats average the noise away, but not the error in the beam's pattern.

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from controller.measurement.readings import Readings
 from controller.policies.bayes.gains import PATTERN_ERROR_DB, Gains, error_db
 from controller.policies.bayes.posterior import DB, Background, Indices, Posterior
-from controller.policies.tally import Tally
 
 _CONTENDS_WITHIN_DB = 4.0
 _MOST_CONTENDERS = 16
@@ -26,26 +26,26 @@ class FoundPath:
     `strongest` is the power of the strongest of them. Powers and levels are relative to `reference_db`.
     """
 
-    def __init__(self, gains: Gains, posterior: Posterior, cells: Indices, scenes: Indices) -> None:
+    def __init__(self, gains: Gains, posterior: Posterior, cells: Indices, hypotheses: Indices) -> None:
         self._gains = gains
         self._cells = cells
         self.reference_db = posterior.reference_db
         self._shares = shares = np.empty(len(cells), np.float32)
         shares.fill(1 / len(cells))
-        levels_db = np.log(posterior.predict(cells, scenes))
+        levels_db = np.log(posterior.predict(cells, hypotheses))
         levels_db *= DB
         self.mean_db = shares.dot(levels_db)
         levels_db -= self.mean_db
         self._deviations_db = levels_db
         self.variance = shares.dot(levels_db * levels_db)
-        means: list[float] = posterior.scenes.table.take(scenes, axis=1).dot(shares).tolist()
+        means: list[float] = posterior.hypotheses.table.take(hypotheses, axis=1).dot(shares).tolist()
         power, self.floor, self.floor_error_db, _ = means
         self.strongest = max(power, posterior.strongest_known)
 
     def predicted_db(self, beam: int) -> float:
         return float(self.mean_db.item(beam) + self.reference_db)
 
-    def level_db(self, beam: int, tally: Tally) -> float:
+    def level_db(self, beam: int, tally: Readings) -> float:
         """Return a measured beam's level, between its prediction and its readings."""
         predicted_db = self.predicted_db(beam)
         trust = 1 / (1 + (tally.sigma_db / PATTERN_ERROR_DB) ** 2 / tally.counts[beam])

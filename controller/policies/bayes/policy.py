@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from controller.policies import adaptive
+from controller.measurement.readings import Readings
+from controller.policies.adaptive import factory as adaptive
 from controller.policies.bayes.gains import Gains
 from controller.policies.bayes.search import NoFitError, PathSearch
-from controller.policies.contest import Contest
-from controller.policies.problem import Policy, Problem
+from controller.policies.best_beam_test import BestBeamTest
+from controller.policies.problem import CONFIRMATIONS, Policy, Problem
 from controller.policies.sweep import Sweep
-from controller.policies.tally import Tally
 from drivers.errors import InputError
 
 _NOISE_REPEATS = 2
@@ -32,10 +32,10 @@ class Bayes:
         self._problem = problem
         self._effort = effort
         self._ordered = codebook.layout != "unordered"
-        self._most_probes = len(codebook.probe_ids) + adaptive.CONFIRMATIONS
-        self._tally = Tally(problem.sigma_db)
-        self._contest = Contest(self._tally, self._serving, effort)
-        self._search: PathSearch | None = PathSearch(problem, self._tally, self._contest, effort)
+        self._most_probes = len(codebook.probe_ids) + CONFIRMATIONS
+        self._tally = Readings(problem.sigma_db)
+        self._best_beam_test = BestBeamTest(self._tally, self._serving, effort)
+        self._search: PathSearch | None = PathSearch(problem, self._tally, self._best_beam_test, effort)
         self._fallback: Policy | None = None
         self._knows_noise = problem.sigma_db is not None
 
@@ -51,7 +51,7 @@ class Bayes:
             self._fallback.tell(beam, rss_db)
 
     def best(self) -> int:
-        return self._contest.leader() if self._fallback is None else self._fallback.best()
+        return self._best_beam_test.leader() if self._fallback is None else self._fallback.best()
 
     def _next(self, batch: int) -> list[int]:
         tally = self._tally
@@ -72,7 +72,7 @@ class Bayes:
             if beams:
                 return beams
             self._search = None
-        return self._contest.ask(batch) if self._fallback is None else self._fallback.ask(batch)
+        return self._best_beam_test.ask(batch) if self._fallback is None else self._fallback.ask(batch)
 
     def _must_hurry(self, batch: int) -> bool:
         """Whether the search has taken so long that patterns are unlikely to help."""
@@ -83,7 +83,7 @@ class Bayes:
 
     def _fall_back(self, refuted: bool) -> list[int]:
         """Go on without patterns, keeping the readings. Return the beams to sweep, if that is the way."""
-        self._contest = Contest(self._tally, self._serving, self._effort)
+        self._best_beam_test = BestBeamTest(self._tally, self._serving, self._effort)
         codebook = self._problem.codebook
         # If patterns that agree with the angle order are wrong, then so may the order be.
         if not self._ordered or (

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.measurement.readings import Readings
 from controller.policies.bayes.cells import Singles
 from controller.policies.bayes.gains import CLUTTER_RANGE_DB, LEVELS_DB, Gains
-from controller.policies.bayes.scenes import Scenes
-from controller.policies.tally import Tally
+from controller.policies.bayes.power_hypotheses import PowerHypotheses
 
 Indices = NDArray[np.intp]
 
@@ -50,9 +50,9 @@ class Posterior:
     def __init__(
         self,
         gains: Gains,
-        tally: Tally,
+        tally: Readings,
         reference_db: float,
-        scenes: Scenes,
+        hypotheses: PowerHypotheses,
         background: Background | None = None,
     ) -> None:
         self.reference_db = reference_db
@@ -61,25 +61,25 @@ class Posterior:
         self._background = background
         self.strongest_known = 0.0 if background is None else background.strongest
         self._likelihoods: dict[int, Singles] = {}
-        self._set_scenes(scenes)
-        self.mass: Singles = gains.prior_mass(scenes.prior)
+        self._set_hypotheses(hypotheses)
+        self.mass: Singles = gains.prior_mass(hypotheses.prior)
         self._log_scale = 0.0
         self.by_cell: Singles = gains.prior
         self.total = 1.0
         self.update(list(tally.counts))
 
-    def _set_scenes(self, scenes: Scenes) -> None:
+    def _set_hypotheses(self, hypotheses: PowerHypotheses) -> None:
         gains, background = self._gains, self._background
-        self.scenes = scenes
-        self._ones = gains.scene_ones[: len(scenes.path)]
+        self.hypotheses = hypotheses
+        self._ones = gains.scene_ones[: len(hypotheses.path)]
         self._lost: Singles | None = None
-        self._signal = gains.class_power.dot(scenes.path[None])
-        self._error = gains.class_error.dot(scenes.path[None])
+        self._signal = gains.class_power.dot(hypotheses.path[None])
+        self._error = gains.class_error.dot(hypotheses.path[None])
         if background is None:
-            power = self._signal + scenes.floor
+            power = self._signal + hypotheses.floor
             self._mean_db = _DB * np.log(power)
-            self._variance = np.square((self._error + scenes.floor * scenes.floor_error_db) / power)
-        strongest = np.maximum(scenes.path, max(self.strongest_known, _SCENE_RANGE[0].item()))
+            self._variance = np.square((self._error + hypotheses.floor * hypotheses.floor_error_db) / power)
+        strongest = np.maximum(hypotheses.path, max(self.strongest_known, _SCENE_RANGE[0].item()))
         self._strongest_db = _DB * np.log(np.minimum(strongest, _SCENE_RANGE[1]))
 
     def update(self, beams: list[int]) -> None:
@@ -114,7 +114,7 @@ class Posterior:
     def _drop_unlikely_scenes(self) -> None:
         kept = (self._gains.ones.dot(self.mass) / self.total + self.odds_of_no_fit() > _UNLIKELY).nonzero()[0]
         if len(kept) < 0.6 * len(self._ones):
-            self._set_scenes(self.scenes.only(kept))
+            self._set_hypotheses(self.hypotheses.only(kept))
             self.mass = self.mass.take(kept, axis=1)
             self._likelihoods = {beam: table.take(kept, axis=1) for beam, table in self._likelihoods.items()}
             self.by_cell = self.mass.dot(self._ones)
@@ -179,7 +179,7 @@ class Posterior:
         """Return, scene by scene, the odds that the patterns have nothing to do with the beams."""
         unfit = self._gains.class_shares @ np.array(list(self._likelihoods.values()))
         log_odds = np.add.reduce(np.log(unfit)) - (self._log_scale + math.log(self.total))
-        odds: Singles = np.exp(np.minimum(log_odds, 50)) * self.scenes.prior
+        odds: Singles = np.exp(np.minimum(log_odds, 50)) * self.hypotheses.prior
         return odds
 
     def leader(self, by_cell: Singles) -> int:
@@ -189,7 +189,7 @@ class Posterior:
     def lost_on(self, beam: int) -> Singles:
         """Return a mask of the cells and scenes in which this beam is far from the best."""
         if self._lost is None:
-            path, floor = self.scenes.path, self.scenes.floor
+            path, floor = self.hypotheses.path, self.hypotheses.floor
             peak = path + floor
             tolerated = np.minimum(np.maximum((peak / floor) ** _LOST_SHARE, _LOST_RANGE[0]), _LOST_RANGE[1])
             self._lost = (_LEVEL_POWERS < (peak / tolerated - floor) / path).astype(np.float32)  # noqa: SIM300
@@ -203,7 +203,7 @@ class Posterior:
 
     def nothing_new(self) -> float:
         """Return the factor by which the readings favour the first scene: no further path that matters."""
-        return self.sum(self.mass[:, 0]) / self.scenes.prior.item(0) / self.total
+        return self.sum(self.mass[:, 0]) / self.hypotheses.prior.item(0) / self.total
 
     def draw(self, lots: slice, part: tuple[Singles, Singles] | None = None) -> tuple[Indices, Indices]:
         """Return cells and scenes. With a `part` that `where` gave, the first half is drawn from that."""
@@ -223,10 +223,10 @@ class Posterior:
         running = np.add.accumulate(by_cell)
         return running.searchsorted(self._gains.quantiles[stream, lots] * running[-1, ...])
 
-    def predict(self, cells: Indices, scenes: Indices) -> Singles:
+    def predict(self, cells: Indices, hypotheses: Indices) -> Singles:
         """Return the power in every beam (draws x beams)."""
         power = self._gains.power.take(cells, 0)
-        drawn = self.scenes.table.take(scenes, 1)[:, :, None]
+        drawn = self.hypotheses.table.take(hypotheses, 1)[:, :, None]
         power *= drawn[0]
         power += drawn[1] if self._background is None else self._background.table[0]
         return power

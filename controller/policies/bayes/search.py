@@ -6,18 +6,19 @@ import math
 
 import numpy as np
 
-from controller.policies.bayes import scenes
+from controller.measurement.readings import Readings
+from controller.measurement.statistics import HIT_DB
+from controller.policies.bayes import power_hypotheses
 from controller.policies.bayes.cells import Singles
-from controller.policies.bayes.choice import most_telling, worth_of_reading
+from controller.policies.bayes.choice import information_gain, most_telling
 from controller.policies.bayes.found import FoundPath
 from controller.policies.bayes.gains import MOST_DRAWS, Gains
-from controller.policies.bayes.opening import Book, path_at_least_db
+from controller.policies.bayes.initial_probes import InitialProbes, path_at_least_db
 from controller.policies.bayes.posterior import RIPPLE_DB, Posterior
-from controller.policies.bayes.wide_check import WideCheck
-from controller.policies.contest import MISS_DB, Contest, is_expected
+from controller.policies.bayes.wide_beam_check import WideBeamCheck
+from controller.policies.best_beam_test import BestBeamTest, is_expected
 from controller.policies.problem import Problem
 from controller.policies.randomness import Randomness
-from controller.policies.tally import Tally
 
 _DRAWS = 16
 _FINE_DRAWS = 64  # where decisions are quick, better ones save probes
@@ -48,15 +49,17 @@ class NoFitError(Exception):
 class PathSearch:
     """Finds the paths that matter, one after the other, and enters their beams in the contest."""
 
-    def __init__(self, problem: Problem, tally: Tally, contest: Contest, effort: float) -> None:
+    def __init__(
+        self, problem: Problem, tally: Readings, best_beam_test: BestBeamTest, effort: float
+    ) -> None:
         self._problem = problem
         self._tally = tally
-        self._contest = contest
+        self._best_beam_test = best_beam_test
         self._effort = effort
         self._gains = problem.codebook.derived(Gains)
-        self._book = problem.codebook.derived(Book)
+        self._initial_probes = problem.codebook.derived(InitialProbes)
         self._randomness = Randomness(problem.seed)
-        self._worth = np.full(len(self._gains.peak_db), worth_of_reading(tally.sigma_db, 0), np.float32)
+        self._worth = np.full(len(self._gains.peak_db), information_gain(tally.sigma_db, 0), np.float32)
         self._unweighed: dict[int, None] = {}
         self._posterior: Posterior | None = None
         self._laid_above_db = self._laid_to_db = -math.inf
@@ -69,7 +72,7 @@ class PathSearch:
         self._checks = 0
         # Without an angle order the way out is a sweep, which is worth many checks to avoid.
         self._most_checks = math.inf if problem.codebook.layout == "unordered" else _MOST_CHECKS
-        self._wide_check = WideCheck(problem, tally)
+        self._wide_check = WideBeamCheck(problem, tally)
         self._accepted_doubt = _DOUBT_IF_IN_ORDER if self._gains.agree_with_order else _DOUBT
         self._doubt = 1.0
         self._rival_risk = (_RIVAL_RISK_WITHOUT_FLOOR if problem.floor_db is None else _RIVAL_RISK) / effort
@@ -79,7 +82,7 @@ class PathSearch:
         self._unweighed[beam] = None
         tally = self._tally
         heard = beam in tally.means_db
-        self._worth[beam] = worth_of_reading(tally.sigma_db, tally.counts[beam]) if heard else 0.0
+        self._worth[beam] = information_gain(tally.sigma_db, tally.counts[beam]) if heard else 0.0
 
     def ask(self, batch: int, hurry: bool) -> list[int]:
         """Return the beams to probe, or none when every path that matters is in the contest.
@@ -88,7 +91,7 @@ class PathSearch:
         """
         beams = None
         if self._posterior is None and not hurry:
-            beams = self._book.next_probes(self._tally, self._problem.floor_db, batch) or None
+            beams = self._initial_probes.next_probes(self._tally, self._problem.floor_db, batch) or None
         while beams is None and not self._explored:
             beams = self._step(self._weigh_readings(), batch, hurry)
         if beams:
@@ -171,9 +174,9 @@ class PathSearch:
         # A reference above every reading comes from a wide main lobe, which tells the path's power.
         near = self._gains.large and reference_db > max(tally.means_db.values(), default=0.0) + 3
         if floor_db is None:
-            possible = scenes.over_unknown_floor(tally.lowest_db - reference_db, sigma_db, near)
+            possible = power_hypotheses.over_unknown_floor(tally.lowest_db - reference_db, sigma_db, near)
         else:
-            possible = scenes.over_known_floor(floor_db - reference_db, sigma_db, near)
+            possible = power_hypotheses.over_known_floor(floor_db - reference_db, sigma_db, near)
         return Posterior(self._gains, self._tally, reference_db, possible)
 
     def _odds_of_misfit(self, posterior: Posterior) -> float:
@@ -181,8 +184,10 @@ class PathSearch:
         if not self._gains.agree_with_order:
             return float(posterior.odds_of_no_fit().sum())
         # Flat readings prove no pattern. Where the order vouches for them, it is enough that no peak hides.
-        level_db = self._tally.means_db.get(self._contest.leader(), -math.inf) - posterior.reference_db
-        hidden = posterior.scenes.path + posterior.scenes.floor > 10 ** (min(level_db + MISS_DB, 100) / 10)
+        level_db = self._tally.means_db.get(self._best_beam_test.leader(), -math.inf) - posterior.reference_db
+        hidden = posterior.hypotheses.path + posterior.hypotheses.floor > 10 ** (
+            min(level_db + HIT_DB, 100) / 10
+        )
         return float(posterior.odds_of_no_fit().dot(hidden))
 
     def _move_on(self, posterior: Posterior, leader: int | None) -> list[int] | None:
@@ -190,8 +195,8 @@ class PathSearch:
         path = FoundPath(self._gains, posterior, *posterior.draw(self._lots(_DRAWS)))
         if leader is not None:
             self._confirmed = path
-            self._contest.predicted_db = path.predicted_db
-            self._contest.enter(*path.contenders(leader, len(self._problem.codebook)))
+            self._best_beam_test.predicted_db = path.predicted_db
+            self._best_beam_test.enter(*path.contenders(leader, len(self._problem.codebook)))
             self._best_db = max(self._best_db, path.level_db(leader, self._tally))
         if self._paths and self._gains.agree_with_order:
             # Readings that told against the patterns may have come from this path.
@@ -201,10 +206,10 @@ class PathSearch:
             return []
         best = 10 ** ((self._best_db - posterior.reference_db) / 10)
         rival = max(best - path.floor, best / 20) / self._gains.usual_best_power
-        possible = scenes.beside(rival, path.floor, path.floor_error_db)
+        possible = power_hypotheses.beside(rival, path.floor, path.floor_error_db)
         background = path.background()
         self._posterior = Posterior(self._gains, self._tally, posterior.reference_db, possible, background)
-        least = (best * 10 ** (MISS_DB / 10) - path.floor) / 10 ** (_RIVAL_MARGIN_DB / 10)
+        least = (best * 10 ** (HIT_DB / 10) - path.floor) / 10 ** (_RIVAL_MARGIN_DB / 10)
         self._threats = self._gains.reaching(least / rival)
         return None
 

@@ -11,7 +11,7 @@ from urllib.parse import quote, urlsplit
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
 from drivers.rig.channels.request import CONNECT_TIMEOUT_S, Request, quoted, text_lines
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 from drivers.transport.stream import ByteStream
 from drivers.transport.tcp import open_tcp
 
@@ -51,7 +51,7 @@ class _Response(io.RawIOBase):
 class HttpChannel:
     """Each command has a connection of its own, so a late reply has nowhere to arrive."""
 
-    def __init__(self, url: str, waits: Waits) -> None:
+    def __init__(self, url: str, waits: CancellableWaits) -> None:
         parts = urlsplit(url)
         self._server = f"http://{parts.netloc}"
         self._host = parts.netloc.removesuffix(":80")

@@ -11,7 +11,7 @@ from pathlib import Path
 from drivers.errors import DeviceError
 from drivers.rig.channels.request import quoted, text_lines
 from drivers.rig.channels.stream import Framing, StreamChannel
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 from drivers.transport.stream import DescriptorStream
 
 _END_OF_INPUT = b"\x04"
@@ -23,7 +23,7 @@ _TERMINATE_S = 0.1
 class _Child:
     """A running program as a byte stream."""
 
-    def __init__(self, arguments: Sequence[str], directory: Path, waits: Waits) -> None:
+    def __init__(self, arguments: Sequence[str], directory: Path, waits: CancellableWaits) -> None:
         self._name = arguments[0]
         self._waits = waits
         self.last_output = b""
@@ -95,7 +95,9 @@ class _Child:
 
 
 class ProgramChannel(StreamChannel):
-    def __init__(self, arguments: Sequence[str], directory: Path, framing: Framing, waits: Waits) -> None:
+    def __init__(
+        self, arguments: Sequence[str], directory: Path, framing: Framing, waits: CancellableWaits
+    ) -> None:
         def launch() -> _Child:
             self._child = _Child(arguments, directory, waits)
             return self._child

@@ -14,7 +14,7 @@ from time import monotonic
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
 from drivers.rig.channels.request import LineTest, Request, text_lines
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 from drivers.transport.reader import StreamReader
 from drivers.transport.stream import ByteStream
 
@@ -38,7 +38,7 @@ class Framing:
 
 
 class StreamChannel:
-    def __init__(self, connect: Callable[[], ByteStream], framing: Framing, waits: Waits) -> None:
+    def __init__(self, connect: Callable[[], ByteStream], framing: Framing, waits: CancellableWaits) -> None:
         self._connect = connect
         self._framing = framing
         self._waits = waits

@@ -9,13 +9,13 @@ from typing import Any
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
 from drivers.rig.channels.request import CONNECT_TIMEOUT_S, Request, text_lines
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 
 
 class VisaChannel:
     """A session in which anything failed is given up, since its next read might return a late reply."""
 
-    def __init__(self, resource_name: str, terminator: str, waits: Waits) -> None:
+    def __init__(self, resource_name: str, terminator: str, waits: CancellableWaits) -> None:
         self._resource_name = resource_name
         self._terminator = terminator
         self._waits = waits

@@ -7,13 +7,13 @@ import zmq
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
 from drivers.rig.channels.request import Request, text_lines
-from drivers.rig.waits import Waits
+from drivers.rig.waits import CancellableWaits
 from drivers.rig.zmq_waits import await_peer, is_ready
 from drivers.transport.zmq_socket import Socket, connect_socket, why_absent
 
 
 class ZmqChannel:
-    def __init__(self, endpoint: str, terminator: str, waits: Waits) -> None:
+    def __init__(self, endpoint: str, terminator: str, waits: CancellableWaits) -> None:
         self._endpoint = endpoint
         self._terminator = terminator
         self._waits = waits

@@ -1,0 +1,234 @@
+"""One link: a thread that owns a radio and its tracker, so that whatever happens to them stays here."""
+
+from __future__ import annotations
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from controller.daemon.config import LinkConfig
+from controller.daemon.link_recorder import LinkRecorder
+from controller.daemon.monitoring.metrics import DOWN
+from controller.daemon.schedule import Schedule
+from controller.daemon.supervised_radio import Heartbeat, InterruptError, SupervisedRadio
+from controller.tracking.report import Round
+from controller.tracking.tracker import Tracker
+from drivers.errors import BeamctlError, DeviceError, InputError
+from drivers.limits import MAX_LINK_WAITING_COMMANDS
+from drivers.radio import MovingRadio, unit_of
+from drivers.registry import open_radio
+
+STUCK_S = 5.0
+"""The thread spends milliseconds between two calls to the radio. This long means that it will not go on."""
+
+Job = Callable[["LinkThread"], Any]
+
+
+class LinkThread:
+    """The methods from `start` to `supervise` are for the main thread; the rest for jobs, on the link's."""
+
+    def __init__(self, config: LinkConfig, base_dir: Path | None, recorder: LinkRecorder) -> None:
+        self.config = config
+        self.recorder = recorder
+        self.stalled = False
+        """Whether the radio has kept the thread waiting for longer than `stall_s`."""
+        self.stuck = False
+        """Whether the thread has died or hangs outside the radio, which is the daemon's own fault."""
+        self.opening = False
+        """Whether the thread waits for the radio to open, and so has not moved its beam."""
+        self.tracker: Tracker | None = None
+        self._radio: SupervisedRadio | None = None
+        self._moving: MovingRadio | None = None
+        self._base_dir = base_dir
+        self._opened = ExitStack()
+        self._schedule = Schedule(config, time.monotonic())
+        self._heartbeat = Heartbeat()
+        self._seen_beats = 0
+        self._still_s = 0.0
+        self._jobs: queue.SimpleQueue[tuple[Job, Future[Any]] | None] = queue.SimpleQueue()
+        self._stopping = False
+
+    def start(self, predecessors: Sequence[LinkThread] = ()) -> None:
+        """Start the thread, which first lets stopped links release the same device."""
+        name = f"link {self.recorder.name}"
+        self._thread = threading.Thread(target=self._run, args=(list(predecessors),), name=name, daemon=True)
+        self._thread.start()
+
+    def submit(self, job: Job) -> Future[Any]:
+        """Have the thread run a job between two rounds."""
+        if (waiting := self._jobs.qsize()) >= MAX_LINK_WAITING_COMMANDS:
+            raise BeamctlError(f"link {self.recorder.name} has {waiting} commands waiting; try later")
+        future: Future[Any] = Future()
+        self._jobs.put((job, future))
+        return future
+
+    def abandon(self, future: Future[Any]) -> None:
+        """Drop a job that waits, or cut short one that runs."""
+        if not future.cancel() and not future.done():
+            self._heartbeat.interrupted = True
+
+    def stop(self) -> None:
+        """Have the thread cut short what it does, select the serving beam and close the radio."""
+        self._stopping = self._heartbeat.interrupted = True
+        self._jobs.put(None)
+
+    def force_close(self) -> None:
+        """Close the radio under a thread that waits for it, so that a rig gets to run its stop commands."""
+        if (radio := self._radio) is not None:
+            threading.Thread(target=self._release, args=(radio.close,), name="close", daemon=True).start()
+
+    def join(self, timeout_s: float = 0.0) -> bool:
+        """Return whether the thread has ended."""
+        self._thread.join(max(0.0, timeout_s))
+        return not self._thread.is_alive()
+
+    def supervise(self, elapsed_s: float) -> None:
+        """Look at the thread's pulse, so long after the last look."""
+        heartbeat = self._heartbeat
+        moving = heartbeat.resting or heartbeat.beats != self._seen_beats
+        self._seen_beats, self._still_s = heartbeat.beats, 0.0 if moving else self._still_s + elapsed_s
+        self.stuck = self.join() or (self._still_s > STUCK_S and not heartbeat.in_radio)
+        self.stalled = self._still_s > self.config.stall_s and heartbeat.in_radio
+        if self.stalled and self.recorder.series.state != DOWN and self.recorder.lock.acquire(blocking=False):
+            try:
+                self.recorder.record_failure(
+                    f"the radio has not answered for {self.config.stall_s:g} s; "
+                    "check it, or raise stall_s if it is only slow"
+                )
+            finally:
+                self.recorder.lock.release()
+
+    def connected(self) -> tuple[SupervisedRadio, Tracker]:
+        if self._radio is None or self.tracker is None:
+            raise self.down_error()
+        return self._radio, self.tracker
+
+    def down_error(self) -> DeviceError:
+        return DeviceError(f"link {self.recorder.name} is down: {self.recorder.reason}")
+
+    def run_round(self, action: Callable[[], Round], routine: bool = False) -> Round:
+        """Run one of the tracker's rounds, and record it."""
+        _, tracker = self.connected()
+        started = time.perf_counter()
+        report = action()
+        self.recorder.record_round(report, time.perf_counter() - started, tracker, routine)
+        return report
+
+    def _run(self, predecessors: list[LinkThread]) -> None:
+        self._heartbeat.resting = True
+        while predecessors:
+            predecessors.pop().join(self.config.stall_s)
+        self._heartbeat.resting = False
+        try:
+            # The round comes first, so that a command that follows a reload finds the radio open.
+            while not self._stopping:
+                if time.monotonic() >= self._schedule.due:
+                    self._attempt(self._tick)
+                waiting = self._rest()
+                if waiting is not None and not self._stopping:
+                    self._attempt(partial(self._run_job, *waiting))
+        finally:
+            self._close()
+
+    def _rest(self) -> tuple[Job, Future[Any]] | None:
+        heartbeat = self._heartbeat
+        heartbeat.resting = True
+        try:
+            return self._jobs.get(timeout=max(0.0, self._schedule.due - time.monotonic()))
+        except queue.Empty:
+            return None
+        finally:
+            heartbeat.beats += 1
+            heartbeat.resting = heartbeat.interrupted = False
+
+    def _attempt(self, work: Callable[[], None]) -> None:
+        try:
+            try:
+                work()
+            except InterruptError:
+                self._heartbeat.interrupted = False
+                if self.tracker is not None:
+                    self.tracker.reselect()
+        except Exception as error:  # another package's driver may raise anything
+            if self._stopping:
+                self.recorder.log.warning("stopped while the radio failed: %s", _describe(error))
+                return
+            expected = isinstance(error, BeamctlError | OSError)
+            self.recorder.record_failure(_describe(error), None if expected else error)
+            self._close()
+            self._schedule.after_failure(time.monotonic())
+
+    def _tick(self) -> None:
+        if self._radio is None:
+            self._open()
+        elif self._moving is not None and not self._heartbeat.call(
+            self._moving.advance, self.config.interval_s
+        ):
+            self.recorder.log.info("the scene or recording has ended; the channel stays as it is")
+            self._moving = None
+        radio, tracker = self.connected()
+        kind = self._schedule.kind(tracker.state, time.monotonic())
+        report = self.run_round(getattr(tracker, kind), routine=kind == "realign")
+        self._schedule.after_round(kind, report, len(radio.codebook), time.monotonic())
+
+    def _run_job(self, job: Job, future: Future[Any]) -> None:
+        if not future.set_running_or_notify_cancel():
+            return
+        try:
+            future.set_result(job(self))
+        except InputError as error:
+            future.set_exception(error)
+            if self.tracker is not None:
+                self.tracker.reselect()
+        except Exception as error:
+            if self._radio is None:
+                future.set_exception(error)
+                return
+            future.set_exception(DeviceError(f"link {self.recorder.name}: {_describe(error)}"))
+            raise
+
+    def _open(self) -> None:
+        config = self.config
+        self.opening = True
+        try:
+            opener = open_radio(config.device, base_dir=self._base_dir)
+            radio = self._heartbeat.call(self._opened.enter_context, opener)
+        finally:
+            self.opening = False
+        watched = SupervisedRadio(radio, self._heartbeat)
+        tracker = Tracker(
+            watched,
+            config.sigma_db,
+            config.seed,
+            policy=config.policy,
+            expect_db=config.expect_db,
+            floor_db=config.floor_db,
+            max_probes=config.max_probes,
+            deadline_s=config.deadline_s,
+        )
+        self.recorder.unit = unit_of(radio)
+        self.recorder.restore(tracker)
+        self._moving = radio if isinstance(radio, MovingRadio) else None
+        self._radio, self.tracker = watched, tracker
+
+    def _close(self) -> None:
+        tracker, self.tracker, self._radio, self._moving = self.tracker, None, None, None
+        if tracker is not None:
+            self.recorder.save(tracker)
+        self._heartbeat.call(self._release, self._opened.close)
+
+    def _release(self, close: Callable[[], None]) -> None:
+        try:
+            close()
+        except Exception as error:
+            self.recorder.log.warning("the radio did not close cleanly: %s", _describe(error))
+
+
+def _describe(error: Exception) -> str:
+    return str(error) if isinstance(error, BeamctlError) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,56 @@
+"""systemd's notification protocol, as in sd_notify(3). Without a NOTIFY_SOCKET it does nothing."""
+
+import logging
+import math
+import os
+import socket
+import time
+
+from controller.daemon.formatting import printable
+
+log = logging.getLogger(__name__)
+
+
+class Notifier:
+    """Takes the variables out of the environment, so that a rig's child process does not see them."""
+
+    def __init__(self) -> None:
+        address = os.environ.pop("NOTIFY_SOCKET", "")
+        self._address = f"\0{address[1:]}" if address.startswith("@") else address
+        self._status = ""
+        self._failed = False
+        microseconds = os.environ.pop("WATCHDOG_USEC", "")
+        ours = os.environ.pop("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        self.watchdog_s = (int(microseconds) / 1e6 if ours and microseconds.isdecimal() else 0) or math.inf
+        """The time after which systemd ends a daemon that has not called `alive`."""
+
+    def ready(self) -> None:
+        self._send("READY=1")
+
+    def reloading(self) -> None:
+        self._send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+
+    def stopping(self) -> None:
+        self._send("STOPPING=1")
+
+    def alive(self) -> None:
+        if self.watchdog_s < math.inf:
+            self._send("WATCHDOG=1")
+
+    def status(self, text: str) -> None:
+        """Set the line that `systemctl status` shows."""
+        if text != self._status:
+            self._status = text
+            self._send(f"STATUS={printable(text)}")
+
+    def _send(self, message: str) -> None:
+        if not self._address:
+            return
+        try:
+            with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+                sender.settimeout(0.1)
+                sender.sendto(message.encode(), self._address)
+        except OSError as error:
+            if not self._failed:
+                log.warning("cannot notify systemd at %s: %s", self._address, error)
+            self._failed = True

@@ -1,0 +1,209 @@
+"""Saves history and link state from a thread of its own, so that no fault of the disk stops beam control."""
+
+import fcntl
+import logging
+import os
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from pathlib import Path
+
+from controller.daemon.config import HistoryConfig
+from controller.daemon.state import database
+from controller.daemon.state.database import HistoryEvent, NewerDatabaseError, SavedLink
+from drivers.errors import InputError
+
+BACKLOG_EVENTS = 10_000
+"""How many events wait in memory while the disk refuses them. Past that, the oldest are dropped."""
+COMMIT_WAIT_S = 1.0
+FLUSH_S = 2.0
+"""How often saves that nobody waits for are written, and a failed write is tried again."""
+PRUNE_S = 60.0
+CHECK_S = 3_600.0
+"""How often the open file is checked. Writing works from cached pages, and so may never meet the damage."""
+
+log = logging.getLogger(__name__)
+
+
+class Store:
+    """Holds the state folder against a second daemon. No other fault raises; it shows in `problem`."""
+
+    def __init__(self, folder: Path, retention: HistoryConfig) -> None:
+        self.path = folder / database.FILE_NAME
+        self.retention = retention
+        self.problem: str | None = None
+        """Why nothing is being saved."""
+        self.damage: str | None = None
+        """What became of a damaged file."""
+        self._links: dict[str, SavedLink] = {}
+        self._writer: database.Writer | None = None
+        self._folder_fd: int | None = None
+        self._next_prune = 0.0
+        self._next_check = 0.0
+        self._suspect = False
+        self._closing = False
+        self._wake = threading.Event()
+        self._lock = threading.Lock()
+        # The lock guards these.
+        self._events: deque[HistoryEvent] = deque(maxlen=BACKLOG_EVENTS)
+        self._unsaved: set[str] = set()
+        self._dropped = 0
+        self._committed = threading.Event()
+        self._lagging = False
+
+        self._flush(starting=True)
+        self._thread = threading.Thread(target=self._run, name="store", daemon=True)
+        self._thread.start()
+
+    def saved(self, name: str) -> SavedLink | None:
+        return self._links.get(name)
+
+    def save(self, name: str, link: SavedLink) -> None:
+        """Replace a link's state. It is written with the next events, or within `FLUSH_S`."""
+        with self._lock:
+            self._links[name] = link
+            self._unsaved.add(name)
+
+    def record(self, events: Sequence[HistoryEvent], wait: bool = True) -> None:
+        """Add to the history, and return once all is committed, unless the disk is in trouble."""
+        with self._lock:
+            self._dropped += max(0, len(self._events) + len(events) - BACKLOG_EVENTS)
+            self._events.extend(events)
+            committed = self._committed
+        if self.problem is None:
+            self._wake.set()
+            if wait and not self._lagging and not committed.wait(COMMIT_WAIT_S):
+                with self._lock:
+                    self._lagging = not committed.is_set()
+
+    def check_soon(self) -> None:
+        """Have the file checked, down to each value, and set aside if it is damaged."""
+        self._suspect = True
+        self._wake.set()
+
+    def close(self, timeout_s: float) -> None:
+        self._closing = True
+        self._wake.set()
+        self._thread.join(timeout_s)
+
+    def _run(self) -> None:
+        last = False
+        while not last:
+            self._wake.wait(FLUSH_S)
+            self._wake.clear()
+            last = self._closing
+            self._flush()
+        self._disconnect()
+        self._release_folder()
+
+    def _flush(self, starting: bool = False) -> None:
+        with self._lock:
+            committed, self._committed = self._committed, threading.Event()
+        problem = None
+        try:
+            self._write_or_start_afresh()
+        except InputError as error:
+            if starting:
+                raise
+            problem = str(error)
+        except NewerDatabaseError as error:
+            problem = str(error)
+        except Exception as error:  # whatever it is, this thread has to go on and say so
+            cause = getattr(error, "strerror", None) or error
+            problem = f"cannot write {self.path}: {cause}; check its disk and its permissions"
+        self._report(problem)
+        with self._lock:
+            self._lagging = False
+            committed.set()
+
+    def _write_or_start_afresh(self) -> None:
+        try:
+            self._write()
+        except sqlite3.Error as error:
+            if not database.is_damage(error):
+                raise
+            # Renamed first, since closing would fold the log into the file and delete it.
+            aside = database.set_aside(self.path)
+            self._disconnect()
+            self.damage = f"the state database was damaged ({error}); it is set aside as {aside}"
+            log.error("%s", self.damage)
+            self._write()
+
+    def _write(self) -> None:
+        if self._writer is not None and self._writer.is_orphaned():
+            log.warning("%s was removed or replaced; opening it again", self.path)
+            self._disconnect()
+        if self._writer is not None and (self._suspect or time.monotonic() >= self._next_check):
+            self._check()
+        writer = self._writer or self._connect()
+        with self._lock:
+            events, self._events = self._events, deque(maxlen=BACKLOG_EVENTS)
+            links = {name: self._links[name] for name in self._unsaved}
+            self._unsaved.clear()
+        try:
+            if events or links:
+                writer.write(events, links, self.retention.max_events)
+        except sqlite3.Error:
+            with self._lock:
+                self._dropped += max(0, len(events) + len(self._events) - BACKLOG_EVENTS)
+                events.extend(self._events)
+                self._events = events
+                self._unsaved.update(links)
+            raise
+        if time.monotonic() >= self._next_prune:
+            writer.forget_before(time.time() - self.retention.max_days * 86_400)
+            self._next_prune = time.monotonic() + PRUNE_S
+
+    def _connect(self) -> database.Writer:
+        self._hold_folder()
+        found = self._check()
+        with self._lock:
+            self._unsaved.update(self._links)
+            self._links = found | self._links
+        self._writer = database.Writer(self.path)
+        return self._writer
+
+    def _check(self) -> dict[str, SavedLink]:
+        self._next_check = time.monotonic() + CHECK_S
+        suspect, self._suspect = self._suspect, False
+        return database.check_and_read_links(self.path, every_event=suspect)
+
+    def _disconnect(self) -> None:
+        if self._writer is not None:
+            self._writer.close()
+            self._writer = None
+
+    def _hold_folder(self) -> None:
+        """Lock the folder itself: that needs no free space, and the kernel lets go when the process ends."""
+        folder = self.path.parent
+        if self._folder_fd is not None:
+            if folder.exists() and os.path.samestat(folder.stat(), os.fstat(self._folder_fd)):
+                return
+            self._release_folder()
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"state_dir {folder} is a file; name a folder")
+        folder.mkdir(mode=0o750, parents=True, exist_ok=True)
+        self._folder_fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            fcntl.flock(self._folder_fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._release_folder()
+            raise InputError(
+                f"another daemon is already running on {folder}; stop it, or set another state_dir"
+            ) from None
+
+    def _release_folder(self) -> None:
+        if self._folder_fd is not None:
+            os.close(self._folder_fd)
+            self._folder_fd = None
+
+    def _report(self, problem: str | None) -> None:
+        if problem and problem != self.problem:
+            log.error("%s. Beam control goes on, but history and state are not saved.", problem)
+        elif self.problem and not problem:
+            with self._lock:
+                dropped, self._dropped = self._dropped, 0
+            log.warning("history and state are saved again; %d events were lost", dropped)
+        self.problem = problem

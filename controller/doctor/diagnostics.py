@@ -1,0 +1,126 @@
+"""The course of an examination: which measurements are made, and the findings that they give."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.doctor.analysis import (
+    NO_RESPONSE,
+    StepResponse,
+    heard,
+    is_flat,
+    neighbour_correlation,
+    spread_db,
+    step_response,
+    strong_and_weak,
+)
+from controller.doctor.prober import PROMPT_READINGS, REAL_TIME, Array, Clock, Prober, Settling
+from drivers.radio import Radio
+
+_STEP_S = 0.15
+LONGEST_LAG_S = 2 * _STEP_S
+_SLOW_SETTLING_S = 0.1
+_SLOW_SWEEP_S = 4.0
+_SPARE_S = 1.0
+"""Time to spend on further readings that only sharpen a figure."""
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """A figure that could not be measured is nan."""
+
+    probes: int
+    round_trip_s: float
+    """The time to measure one beam."""
+    dwell_s: float
+    """What each further beam of a batch adds."""
+    best_beam: int | None
+    best_rss_db: float
+    sigma_db: float
+    heard_share: float
+    absurd_readings: int
+    retried_requests: int
+    stuck: bool
+    follows_beam: bool
+    contrast_db: float
+    lag_s: float
+    lag_readings: int
+    """By how many readings the radio stays behind, however long one waits."""
+    neighbour_correlation: float
+
+
+def diagnose(
+    radio: Radio, clock: Clock = REAL_TIME, on_probe: Callable[[], None] = lambda: None
+) -> Diagnostics:
+    """Measure a set-up, and leave it on its strongest beam if one stands out."""
+    prober = Prober(radio, clock, on_probe)
+    ids = radio.codebook.ids
+    sweep_db = prober.first_sweep()
+    response, strong, weak = _step_between_extremes(prober, sweep_db, _STEP_S)
+    if not response.follows and len(ids) > 1:
+        # Readings that lag by much of a sweep hide the strong beam, so look again slowly.
+        readings = int(min(PROMPT_READINGS, max(1, 4 * _SLOW_SWEEP_S / len(ids) / prober.probe_s)))
+        prober.held(ids[0], Settling(readings, LONGEST_LAG_S))
+        sweep_db = prober.sweep(Settling(readings, min(_SLOW_SETTLING_S, _SLOW_SWEEP_S / len(ids))))
+        response, strong, weak = _step_between_extremes(prober, sweep_db, LONGEST_LAG_S)
+    settling = Settling()
+    if response.stale_readings:
+        settling = _settling_needed(prober, response, strong, weak)
+        sweep_db = prober.sweep(settling)
+        # The true extremes give a larger step, which takes longer to die away.
+        again, strong, weak = _step_between_extremes(prober, sweep_db, max(_STEP_S, 3 * settling.seconds))
+        if again.stale_readings:
+            response, settling = again, _settling_needed(prober, again, strong, weak)
+    elif response.follows:
+        spare = min(3, int(_SPARE_S / len(ids) / prober.probe_s))
+        sweep_db = _mean_sweep([sweep_db, *(prober.sweep(settling) for _ in range(spare))])
+        strong = ids[strong_and_weak(sweep_db)[0]]
+    prober.held(strong, settling)
+    repeats = int(min(400, max(24, _SPARE_S / prober.probe_s)))
+    repeats_db = heard(np.array([prober.probe(strong) for _ in range(repeats)]))
+    dwell_s = prober.dwell_s()
+    if response.follows:
+        radio.select(strong)
+    every_db = np.array(prober.readings_db)
+    return Diagnostics(
+        probes=len(every_db),
+        round_trip_s=prober.probe_s,
+        dwell_s=math.nan if dwell_s is None else dwell_s,
+        best_beam=strong if response.follows else None,
+        best_rss_db=float(np.median(repeats_db)) if len(repeats_db) else math.nan,
+        sigma_db=spread_db(repeats_db) if len(repeats_db) > 1 else math.nan,
+        heard_share=len(heard(every_db)) / len(every_db),
+        absurd_readings=int((every_db > prober.max_db).sum()) or getattr(radio, "absurd_readings", 0),
+        retried_requests=getattr(radio, "retried_requests", 0),
+        stuck=len(ids) > 1 and not np.isnan(every_db).any() and not np.ptp(every_db),
+        follows_beam=response.follows,
+        contrast_db=response.strong_db - response.weak_db,
+        lag_s=settling.seconds if response.follows else math.nan,
+        lag_readings=settling.readings,
+        neighbour_correlation=(
+            neighbour_correlation(sweep_db, radio.codebook.shape[1]) if response.follows else math.nan
+        ),
+    )
+
+
+def _step_between_extremes(prober: Prober, sweep_db: Array, length_s: float) -> tuple[StepResponse, int, int]:
+    strong, weak = (prober.radio.codebook.ids[position] for position in strong_and_weak(sweep_db))
+    if is_flat(sweep_db):
+        return NO_RESPONSE, strong, weak
+    return step_response(prober.steps(strong, weak, length_s)), strong, weak
+
+
+def _settling_needed(prober: Prober, response: StepResponse, strong: int, weak: int) -> Settling:
+    """Tell a lag that passes with time from one that passes only with further readings."""
+    ample = Settling(response.stale_readings, 3 * response.stale_s + 0.01)
+    first_db = np.array([prober.after_pause(weak, strong, ample) for _ in range(3)])
+    if (first_db > (response.strong_db + response.weak_db) / 2).sum() >= 2:
+        return Settling(seconds=response.stale_s)
+    return Settling(readings=response.stale_readings)
+
+
+def _mean_sweep(sweeps_db: list[Array]) -> Array:
+    counts = (~np.isnan(sweeps_db)).sum(axis=0)
+    return np.where(counts, np.nansum(sweeps_db, axis=0) / np.maximum(counts, 1), np.nan)

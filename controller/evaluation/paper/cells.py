@@ -1,0 +1,111 @@
+"""A cell is one policy on one simulated set-up. Experiments ask for cells; workers run them in chunks."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.alignment.result import Alignment
+from controller.evaluation.trials import Outcomes, scored_trials
+from controller.policies.problem import PolicyFactory
+from drivers.registry import open_radio
+from simulated_radio.radio import SimRadio
+
+SIGMA_DB = 2.0
+MAX_PROBES = 2_000
+"""Ends a policy that has no end of its own. It is above the budget of every shipped policy in the study."""
+
+
+@dataclass(frozen=True)
+class NamedPolicy:
+    """A policy, and its name in the report."""
+
+    label: str
+    policy: str | PolicyFactory = field(compare=False)
+
+    @classmethod
+    def named(cls, text: str) -> NamedPolicy:
+        return cls(text, text)
+
+
+def sim(
+    beams: int, paths: int, distance_m: int = 20, sigma_db: float = SIGMA_DB, fluctuation: str = "gaussian"
+) -> str:
+    """Return the device text of a set-up. There is one spelling, so that experiments share equal cells."""
+    return (
+        f"sim,beams={beams},paths={paths},distance={distance_m},sigma={sigma_db:g},fluctuation={fluctuation}"
+    )
+
+
+class RewindingRadio(SimRadio):
+    """The simulator, which starts its present trial again without drawing the channel again."""
+
+    _trial: int | None = None
+
+    def start_trial(self, trial: int) -> None:
+        if trial != self._trial:
+            super().start_trial(trial)
+            self._trial, self._from_start_db = trial, self._fluctuation_db
+        self._fluctuation_db, self._from_start_db = itertools.tee(self._from_start_db)
+
+
+@dataclass(frozen=True)
+class Cell:
+    device: str
+    contender: NamedPolicy
+    sigma_db: float = SIGMA_DB
+    """What the policy is told."""
+    expect_db: float | None = None
+    max_probes: int = MAX_PROBES
+    radio: type[RewindingRadio] = RewindingRadio
+    """A subclass may draw channels that device text cannot describe."""
+    observe: Callable[[SimRadio, Alignment], Sequence[float]] | None = None
+    """What else to keep of each trial."""
+    max_trials: int | None = None
+    slow: bool = False
+    """Whether a trial takes milliseconds, so that it should run in smaller chunks."""
+
+    def try_out(self) -> None:
+        """Run one trial, to raise now whatever the policy has against this cell."""
+        run_cells([self], 0, 1)
+
+
+def run_cells(cells: Sequence[Cell], first: int, count: int) -> list[NDArray[np.float32]]:
+    """Run cells of one device and radio side by side, so that each channel is drawn once for them all.
+
+    Return, for each cell, a row for each trial: probes, loss, and what `observe` kept.
+    """
+    with open_radio(cells[0].device) as opened:
+        radio = cells[0].radio(cast(SimRadio, opened).settings)
+    streams = [
+        scored_trials(radio, cell.contender.policy, first, cell.sigma_db, cell.expect_db, cell.max_probes)
+        for cell in cells
+    ]
+    tables: list[list[tuple[float, ...]]] = [[] for _ in cells]
+    for _ in range(count):
+        for cell, stream, rows in zip(cells, streams, tables, strict=True):
+            result, scored = next(stream)
+            rows.append(
+                (result.probes, scored.loss_db, *(cell.observe(radio, result) if cell.observe else ()))
+            )
+    return [np.array(rows, dtype=np.float32) for rows in tables]
+
+
+@dataclass(frozen=True)
+class Samples(Outcomes):
+    """A cell's trials, in order."""
+
+    observed: NDArray[np.float32]
+
+    @classmethod
+    def join(cls, chunks: Sequence[NDArray[np.float32]]) -> Samples:
+        rows = np.concatenate(chunks)
+        return cls(rows[:, 0].astype(np.int32), rows[:, 1].astype(np.float64), rows[:, 2:].copy())
+
+    def where(self, chosen: NDArray[np.bool_]) -> Samples:
+        return Samples(self.probes[chosen], self.loss_db[chosen], self.observed[chosen])

@@ -1,0 +1,102 @@
+"""Draws a chart as SVG."""
+
+from __future__ import annotations
+
+import io
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from controller.evaluation.paper.findings import Chart, ChartSeries, Panel, Style
+from controller.plots.figure import new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+WIDTH_IN = 11.0
+_FIXED_COLOURS = {
+    "paper": "#000000",
+    "channel": "#444444",
+    "hba": "#D55E00",
+    "hba-adaptive": "#0072B2",
+    "sweep": "#777777",
+    "hoo": "#009E73",
+    "ucb": "#E69F00",
+    "uba": "#CC79A7",
+}
+_FREE_COLOURS = ("#6A3D9A", "#17BECF", "#8C564B", "#999933", "#E7298A", "#332288", "#66A61E")
+_STYLES: dict[Style, dict[str, Any]] = {
+    "line": {"linestyle": "-", "marker": "o", "markersize": 4},
+    "dashed": {"linestyle": "--", "marker": "s", "markersize": 4, "markerfacecolor": "white"},
+    "dotted": {"linestyle": ":"},
+    "thin": {"linestyle": "-", "linewidth": 0.9},
+    "dots": {"linestyle": "", "marker": "o", "markersize": 4.5, "alpha": 0.8},
+    "stars": {"linestyle": "", "marker": "*", "markersize": 11, "zorder": 3},
+}
+# Policies' names are the user's text, not TeX; and the same numbers should give the same file.
+_SETTINGS: dict[Any, Any] = {"text.parse_math": False, "svg.hashsalt": "beamctl", "font.size": 9.5}
+
+
+class ChartRenderer:
+    """Keeps each family in one colour through a whole report. Raises `InputError` without matplotlib."""
+
+    def __init__(self) -> None:
+        new_figure()
+        self._colours = dict(_FIXED_COLOURS)
+        self._free = itertools.cycle(_FREE_COLOURS)
+
+    def svg(self, chart: Chart) -> bytes:
+        from matplotlib import rc_context
+
+        with rc_context(_SETTINGS):
+            figure = new_figure(WIDTH_IN, chart.row_height_in * len(chart.panels) + 0.5)
+            grid = figure.subplots(len(chart.panels), len(chart.panels[0]), squeeze=False)
+            legend: dict[str, Any] = {}
+            for row, panels in zip(grid, chart.panels, strict=True):
+                for axes, panel in zip(row, panels, strict=True):
+                    if axes is not row[0] and panel.y_label == panels[0].y_label:
+                        axes.sharey(row[0])
+                    legend |= {series.label: self._draw(axes, series) for series in panel.series}
+                    _label(axes, panel)
+                for axes, panel in zip(row, panels, strict=True):
+                    _number(axes, panel)
+            figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, frameon=False)
+            drawn = io.BytesIO()
+            figure.savefig(drawn, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        return drawn.getvalue()
+
+    def _draw(self, axes: Axes, series: ChartSeries) -> Any:
+        family = series.family or series.label
+        if family not in self._colours:
+            self._colours[family] = next(self._free)
+        style: dict[str, Any] = {**_STYLES[series.style], "color": self._colours[family]}
+        y = np.array(series.y, dtype=float)
+        if y.ndim == 2:
+            y, low, high = y.T
+            axes.vlines(series.x, low, high, color=style["color"], linewidth=1)
+        if len(y) > 15 and style["linestyle"]:
+            style["marker"] = ""
+        return axes.plot(series.x, y, **style)[0]
+
+
+def _label(axes: Axes, panel: Panel) -> None:
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.set_title(panel.title, fontsize=10.5)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _number(axes: Axes, panel: Panel) -> None:
+    """Set the scales, with plain numbers on logarithmic ones."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    for axis, log in ((axes.xaxis, panel.log_x), (axes.yaxis, panel.log_y)):
+        if log:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+    if panel.x_ticks:
+        axes.set_xticks(panel.x_ticks)
+        axes.set_xticks([], minor=True)

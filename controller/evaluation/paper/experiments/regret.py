@@ -1,0 +1,227 @@
+"""Cumulative regret over 1,000 slots, and its growth against Theorem 2."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.alignment.result import Alignment
+from controller.evaluation.intervals import Estimate, mean_of, ratio_of
+from controller.evaluation.paper.cells import SIGMA_DB, Cell, NamedPolicy, Samples, sim
+from controller.evaluation.paper.claims import Band, Claim
+from controller.evaluation.paper.findings import (
+    Chart,
+    ChartSeries,
+    Experiment,
+    Finding,
+    Panel,
+    ResultTable,
+    Row,
+    RunSettings,
+    Style,
+)
+from simulated_radio.channel import FLUCTUATIONS
+from simulated_radio.radio import SimRadio
+
+BEAMS = 128
+HORIZON = 1_000
+SLOTS = (1, 5, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 125, 160, 200, 250, *range(300, HORIZON + 1, 100))
+EARLY, LATE = (125, 250), (500, HORIZON)
+"""The spans whose regret is compared to measure its growth. One is the other stretched four times."""
+SIGMAS_DB: dict[float, Style] = {1.0: "dotted", SIGMA_DB: "line", 4.0: "dashed"}
+REWARD_RANGE_DBM = (-80.0, -20.0)
+
+ENDLESS_HBA = "hba:zeta=0"
+BASELINES = {"hoo": "hoo:zeta=0", "ucb": f"ucb:budget={HORIZON}", "uba": f"uba:peak=0:budget={HORIZON}"}
+_SLOT_INDEX = np.array(SLOTS) - 1
+
+
+class Case(NamedTuple):
+    policy: str
+    fluctuation: str = "gaussian"
+    sigma_db: float = SIGMA_DB
+
+
+def observe(radio: SimRadio, result: Alignment) -> list[float]:
+    """Return the regret at each of `SLOTS`, then the slot from which only the final beam is used."""
+    low, high = REWARD_RANGE_DBM
+    reward = (radio.true_rss_db().clip(low, high) - low) / (high - low)
+    played = np.full(HORIZON, result.beam)
+    played[: result.probes] = result.probed_beams
+    elsewhere = np.flatnonzero(played != result.beam)
+    regret = (reward.max() - reward)[played].cumsum()
+    return [*regret[_SLOT_INDEX].tolist(), int(elsewhere[-1]) + 2 if len(elsewhere) else 1]
+
+
+def plan(study: RunSettings) -> dict[Case, Cell]:
+    def cell(case: Case, contender: NamedPolicy, slow: bool = False) -> Cell:
+        device = sim(BEAMS, 2, sigma_db=case.sigma_db, fluctuation=case.fluctuation)
+        return Cell(device, contender, case.sigma_db, max_probes=HORIZON, observe=observe, slow=slow)
+
+    cells = {}
+    for contender in study.contenders:
+        for case in (Case(contender.label, kind, sigma) for kind in FLUCTUATIONS for sigma in SIGMAS_DB):
+            cells[case] = cell(case, contender)
+    for text in (ENDLESS_HBA, *BASELINES.values(), "sweep"):
+        cells[Case(text)] = cell(Case(text), NamedPolicy.named(text), slow=text != "sweep")
+    return cells
+
+
+def _regret(samples: Samples, slot: int = HORIZON) -> NDArray[Any]:
+    return samples.observed[:, SLOTS.index(slot)]
+
+
+def _exponent(late_over_early: float) -> float:
+    """Return p such that T**p gains this many times as much in the late span as in the early one."""
+    return math.log(max(late_over_early, 1.0), LATE[0] / EARLY[0])
+
+
+def growth(samples: Samples) -> Estimate:
+    """Return the power of T by which regret grows.
+
+    Gains are compared, not totals: the fixed cost of the first search makes even a straight line look
+    sublinear in its total.
+    """
+    early, late = (_regret(samples, end) - _regret(samples, start) for start, end in (EARLY, LATE))
+    return Estimate(*map(_exponent, ratio_of(late, early)))
+
+
+def _theorem(slot: float) -> float:
+    return math.sqrt(slot * math.log(slot))
+
+
+def conclude(study: RunSettings, data: Mapping[Case, Samples]) -> Finding:
+    curves = {case: [mean_of(_regret(samples, slot)) for slot in SLOTS] for case, samples in data.items()}
+    rows: list[Row] = [
+        {**case._asdict(), "slot": slot, "trials": len(data[case]), "regret": regret}
+        for case, curve in curves.items()
+        for slot, regret in zip(SLOTS, curve, strict=True)
+    ]
+    return Finding(
+        "Cumulative regret",
+        f"Two paths and {BEAMS} beams; the paper does not say how many it used. Regret is in reward units, "
+        "of which one is 60 dB. A policy that ends serves on its answer for the remaining slots, so a wrong "
+        "answer costs regret for ever. HOO, UCB and UBA run through all the slots. So does HBA without its "
+        "terminating condition, which is what Theorem 2 is about. The theorem is asymptotic: 1,000 slots "
+        "can agree with it, but cannot refute it.",
+        [ResultTable("regret", rows)],
+        [_policies_chart(study, curves), _fluctuation_chart(study, curves)],
+        _claims(study, data),
+    )
+
+
+def _slope(series: ChartSeries) -> ChartSeries:
+    slope = np.diff(np.array(series.y)[:, 0]) / np.diff(SLOTS)
+    return replace(series, x=SLOTS[1:], y=np.where(slope > 0, slope, np.nan).tolist())
+
+
+def _policies_chart(study: RunSettings, curves: Mapping[Case, list[Estimate]]) -> Chart:
+    endless = curves[Case(ENDLESS_HBA)]
+    series = [
+        *(ChartSeries(label, SLOTS, curves[Case(label)]) for label in study.labels),
+        ChartSeries("hba, never ending", SLOTS, endless, "dashed", "hba"),
+        *(
+            ChartSeries(name.upper(), SLOTS, curves[Case(text)], family=name)
+            for name, text in BASELINES.items()
+        ),
+        ChartSeries("802.11ad", SLOTS, curves[Case("sweep")], family="sweep"),
+    ]
+    late = SLOTS[SLOTS.index(EARLY[0]) :]
+    gains = np.diff([_theorem(slot) for slot in late])
+    scale = (endless[-len(late) + 1].value - endless[-len(late)].value) / gains[0]
+    allowed = ChartSeries("√(T log T)", late[1:], (scale * gains / np.diff(late)).tolist(), "dotted", "paper")
+    panels = [
+        Panel("In total", "Slot", "Cumulative regret", series),
+        Panel("Slot by slot", "Slot", "Regret a slot", [*map(_slope, series), allowed], True, True),
+    ]
+    caption = (
+        "On the right is the slope of each curve. Regret is sublinear only if that keeps falling. The dotted "
+        "line falls as Theorem 2 has it, starting from the never-ending HBA."
+    )
+    return Chart(caption, [panels], 4.0)
+
+
+def _fluctuation_chart(study: RunSettings, curves: Mapping[Case, list[Estimate]]) -> Chart:
+    panels = [
+        Panel(
+            kind.capitalize(),
+            "Slot",
+            "Cumulative regret",
+            [
+                ChartSeries(
+                    f"{label}, sigma {sigma:g} dB", SLOTS, curves[Case(label, kind, sigma)], style, label
+                )
+                for label in study.labels
+                for sigma, style in SIGMAS_DB.items()
+            ],
+        )
+        for kind in FLUCTUATIONS
+    ]
+    return Chart("Regret by the fluctuation's distribution and spread, which the policy is told.", [panels])
+
+
+def _claims(study: RunSettings, data: Mapping[Case, Samples]) -> list[Claim]:
+    def ratio(above: Case, below: Case) -> Estimate:
+        return ratio_of(_regret(data[above]), _regret(data[below]))
+
+    labels = study.labels
+    early, late = (_theorem(end) - _theorem(start) for start, end in (EARLY, LATE))
+    allowed = Band(high=round(_exponent(late / early), 2))
+    power = f"Power of T by which regret grows after slot {EARLY[0]}"
+    endless = growth(data[Case(ENDLESS_HBA)])
+    rival = min(map(Case, (*BASELINES.values(), "sweep")), key=lambda case: _regret(data[case]).mean())
+    return [
+        Claim(f"{power}, without the terminating condition", "sublinear", Band(high=0.99), endless),
+        Claim(
+            f"The same power against Theorem 2's rate, within these {HORIZON:,} slots only",
+            "O(√(T log T))",
+            allowed,
+            endless,
+        ),
+        Claim.on_hba(
+            f"{power}, ending as in Algorithm 1",
+            "bounded, as in Theorem 2",
+            allowed,
+            {label: growth(data[Case(label)]) for label in labels},
+        ),
+        Claim.on_hba(
+            "Slot from which only the final beam is used",
+            "around 25",
+            Band.cost(25),
+            {label: mean_of(data[Case(label)].observed[:, -1]) for label in labels},
+            decimals=1,
+        ),
+        Claim.on_hba(
+            f"Final regret over the best baseline's ({rival.policy.partition(':')[0]})",
+            "HBA's is lowest",
+            Band(high=1),
+            {label: ratio(Case(label), rival) for label in labels},
+        ),
+        Claim(
+            "UBA's final regret over 802.11ad's",
+            "UBA's is higher",
+            Band(low=1),
+            ratio(Case(BASELINES["uba"]), Case("sweep")),
+        ),
+        *(
+            Claim.on_hba(
+                f"Final regret with {kind} fluctuation over that with Gaussian",
+                "very close",
+                Band.about(1),
+                {label: ratio(Case(label, kind.lower()), Case(label)) for label in labels},
+            )
+            for kind in ("uniform", "Rayleigh")
+        ),
+        Claim.on_hba(
+            "Final regret at a sigma of 4 dB over that at 1 dB",
+            "it rises with the variance",
+            Band(low=1),
+            {label: ratio(Case(label, sigma_db=4.0), Case(label, sigma_db=1.0)) for label in labels},
+        ),
+    ]
+
+
+EXPERIMENT = Experiment(plan, conclude)

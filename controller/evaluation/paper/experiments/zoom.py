@@ -1,0 +1,188 @@
+"""One two-path channel: its RSS over the beams, and how each policy closes in on the peak."""
+
+import math
+from collections.abc import Mapping
+from typing import cast
+
+from controller.alignment.api import align
+from controller.alignment.result import Alignment
+from controller.evaluation.intervals import Estimate, mean_of
+from controller.evaluation.paper.cells import MAX_PROBES, SIGMA_DB, Cell, NamedPolicy, Samples, sim
+from controller.evaluation.paper.claims import PAPER_POLICY, Band, Claim
+from controller.evaluation.paper.findings import (
+    Chart,
+    ChartSeries,
+    Experiment,
+    Finding,
+    Panel,
+    ResultTable,
+    Row,
+    RunSettings,
+)
+from controller.evaluation.paper.grid import nearest_beam
+from controller.evaluation.trials import first_trial
+from controller.policies.paper.hba import Hba, TreeNode
+from controller.policies.problem import Problem
+from drivers.registry import open_radio
+from simulated_radio.channel import EIRP_DBM
+from simulated_radio.radio import SimRadio
+
+BEAMS = 128
+BATCHES = ("first", "second", "last")
+
+
+def observe(radio: SimRadio, _result: Alignment) -> list[float]:
+    """Return how far the line of sight's peak is above the reflection's."""
+    direct_db, reflected_db = (radio.true_rss_db()[nearest_beam(path, BEAMS)] for path in radio.paths)
+    return [direct_db - reflected_db]
+
+
+def plan(study: RunSettings) -> dict[str, Cell]:
+    # Only the channels matter here, so the policy gets a single probe.
+    return {"peaks": Cell(sim(BEAMS, 2), NamedPolicy.named(PAPER_POLICY), max_probes=1, observe=observe)}
+
+
+def conclude(study: RunSettings, data: Mapping[str, Samples]) -> Finding:
+    searches: list[Hba] = []
+
+    def watched_hba(problem: Problem) -> Hba:
+        searches.append(Hba(problem))
+        return searches[-1]
+
+    with open_radio(sim(BEAMS, 2)) as opened:
+        radio = cast(SimRadio, opened)
+        trial = _clear_example(radio, first_trial(study.seed))
+        mean_dbm, swept_dbm = radio.true_rss_db().tolist(), radio.measure(range(BEAMS))
+        results = {}
+        for contender in study.contenders:
+            radio.start_trial(trial)
+            policy = watched_hba if contender.label == PAPER_POLICY else contender.policy
+            results[contender.label] = align(radio, policy, SIGMA_DB, seed=trial, max_probes=MAX_PROBES)
+
+    beams, nodes = range(BEAMS), searches[-1].tree.nodes
+    channel = ChartSeries("mean RSS", beams, mean_dbm, "thin", "channel")
+    rss = Panel(
+        "The channel",
+        "Beam",
+        "RSS, dBm",
+        [channel, ChartSeries("one sweep", beams, swept_dbm, "dots", "sweep")],
+    )
+    probes = [_probe_rows(label, result) for label, result in results.items()]
+    return Finding(
+        "The channel, and HBA's zooming",
+        f"One channel of {BEAMS} beams and two paths: the seed's first in which the paths are well apart. "
+        "It is not picked for how the search ends.",
+        [
+            ResultTable(
+                "zoom_channel",
+                [{"beam": b, "mean_dbm": mean_dbm[b], "swept_dbm": swept_dbm[b]} for b in beams],
+            ),
+            ResultTable("zoom_tree", [_node_row(probe, node) for probe, node in enumerate(nodes)]),
+            ResultTable("zoom_probes", [row for rows in probes for row in rows]),
+        ],
+        [
+            Chart(
+                "Each probe adds a node to HBA's tree, and measures its centre.", [[rss, _tree_panel(nodes)]]
+            ),
+            Chart(
+                f"Each search in three equal batches. The best beam is {mean_dbm.index(max(mean_dbm))}.",
+                [_batch_panels(label, result, channel) for label, result in results.items()],
+                2.5,
+            ),
+        ],
+        _claims(data["peaks"]),
+    )
+
+
+def _clear_example(radio: SimRadio, trial: int) -> int:
+    """Leave the radio on the first trial from this one whose two peaks can be told apart in a plot."""
+    while True:
+        radio.start_trial(trial)
+        direct, reflected = (nearest_beam(path, BEAMS) for path in radio.paths)
+        if abs(direct - reflected) > BEAMS / 5 and all(8 < beam < BEAMS - 8 for beam in (direct, reflected)):
+            return trial
+        trial += 1
+
+
+def _depth(node: TreeNode) -> int:
+    return round(-math.log2(node.x_high - node.x_low))
+
+
+def _node_row(probe: int, node: TreeNode) -> Row:
+    return {"probe": probe, "depth": _depth(node), "x_low": node.x_low, "x_high": node.x_high}
+
+
+def _tree_panel(nodes: list[TreeNode]) -> Panel:
+    def centre(node: TreeNode) -> float:
+        return (node.x_low + node.x_high) / 2 * BEAMS - 0.5
+
+    x: list[float] = []
+    depth: list[float] = []
+    for node in nodes:
+        if node.parent:
+            x += [centre(node.parent), centre(node), math.nan]
+            depth += [_depth(node.parent), _depth(node), math.nan]
+    series = [
+        ChartSeries("hba's tree", x, depth, "thin", PAPER_POLICY),
+        ChartSeries("its nodes", list(map(centre, nodes)), list(map(_depth, nodes)), "dots", PAPER_POLICY),
+    ]
+    return Panel("HBA's tree", "Beam", "Depth", series)
+
+
+def _batches(result: Alignment) -> dict[str, range]:
+    cuts = [math.ceil(result.probes * third / 3) for third in range(4)]
+    return dict(zip(BATCHES, map(range, cuts, cuts[1:]), strict=True))
+
+
+def _probe_rows(label: str, result: Alignment) -> list[Row]:
+    beams, readings_db = result.probed_beams, result.readings_db
+    return [
+        {
+            "policy": label,
+            "probe": index + 1,
+            "batch": name,
+            "beam": beams[index],
+            "rss_dbm": readings_db[index],
+        }
+        for name, batch in _batches(result).items()
+        for index in batch
+    ]
+
+
+def _batch_panels(label: str, result: Alignment, channel: ChartSeries) -> list[Panel]:
+    panels = []
+    for name, batch in _batches(result).items():
+        part = slice(batch.start, batch.stop)
+        probes = ChartSeries(label, result.probed_beams[part], result.readings_db[part], "dots")
+        answer = f"; answer {result.beam}" if name == BATCHES[-1] else ""
+        panels.append(
+            Panel(f"{label}: {name} {len(batch)} probes{answer}", "Beam", "RSS, dBm", [channel, probes])
+        )
+    return panels
+
+
+def _claims(peaks: Samples) -> list[Claim]:
+    return [
+        Claim(
+            "The line of sight's peak over the reflection's",
+            "around 10 dB",
+            Band.about(10),
+            mean_of(peaks.observed[:, 0]),
+            " dB",
+            1,
+        ),
+        *(
+            Claim(
+                f"Transmit power of {elements} elements at the fixed EIRP (arithmetic)",
+                f"around {claimed} dBm",
+                Band(claimed - 0.5, claimed + 0.5),
+                Estimate.exactly(EIRP_DBM - 10 * math.log10(elements)),
+                " dBm",
+                1,
+            )
+            for elements, claimed in ((64, 32), (512, 23))
+        ),
+    ]
+
+
+EXPERIMENT = Experiment(plan, conclude)

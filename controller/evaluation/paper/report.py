@@ -1,0 +1,89 @@
+"""The output folder of a reproduction, brought up to date as each experiment finishes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from controller.evaluation.intervals import Estimate
+from controller.evaluation.paper.charts import ChartRenderer
+from controller.evaluation.paper.claims import Claim, verdict_text
+from controller.evaluation.paper.findings import Finding, ResultTable, Row, policies_beside
+from controller.evaluation.paper.page import render_page
+from drivers.errors import InputError
+from drivers.files.writing import write_csv, write_file
+
+PAGE_NAME = "report.html"
+
+
+class Report:
+    def __init__(self, folder: Path, experiments: Sequence[str], run: str) -> None:
+        self._folder = folder
+        self._experiments = experiments
+        self._run = run
+        self._pictures: dict[str, list[bytes]] = {}
+        self.findings: dict[str, Finding] = {}
+        self.without_plots: str | None = None
+        """Why there are no plots, and how to get them."""
+        self._painter: ChartRenderer | None = None
+        try:
+            self._painter = ChartRenderer()
+        except InputError as error:
+            self.without_plots = str(error)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
+
+    def add(self, name: str, finding: Finding) -> None:
+        """Write an experiment's tables, and the page and the claims with all that have finished."""
+        for table in finding.tables:
+            self._write(table)
+        if self._painter:
+            self._pictures[name] = [self._painter.svg(chart) for chart in finding.charts]
+        self.findings[name] = finding
+        notes = [f"This report has no plots, because {self.without_plots}."] if self.without_plots else []
+        if missing := [other for other in self._experiments if other not in self.findings]:
+            notes.append(f"This run has not finished. Missing: {', '.join(missing)}.")
+        write_file(self._folder / PAGE_NAME, render_page(self.findings, self._pictures, self._run, notes))
+        others = policies_beside(self.findings)
+        rows = [
+            _claim_row(experiment, claim, others)
+            for experiment, finished in self.findings.items()
+            for claim in finished.claims
+        ]
+        if rows:
+            self._write(ResultTable("claims", rows))
+
+    def _write(self, table: ResultTable) -> None:
+        rows = [_flat(row) for row in table.rows]
+        write_csv(self._folder / f"{table.name}.csv", [list(rows[0]), *(row.values() for row in rows)])
+
+
+def _claim_row(experiment: str, claim: Claim, others: Sequence[str]) -> Row:
+    absent = Estimate.exactly(math.nan)
+    return {
+        "experiment": experiment,
+        "quantity": claim.quantity,
+        "claimed": claim.claimed,
+        "holds_if": claim.band.text(claim.unit),
+        "unit": claim.unit.strip(),
+        "measured": claim.measured,
+        "verdict": verdict_text(claim.held),
+        **{f"with_{label}": claim.beside.get(label, absent) for label in others},
+    }
+
+
+def _flat(row: Row) -> dict[str, object]:
+    flat: dict[str, object] = {}
+    for name, value in row.items():
+        if isinstance(value, Estimate):
+            flat |= zip((name, f"{name}_low", f"{name}_high"), map(_rounded, value), strict=True)
+        else:
+            flat[name] = _rounded(value) if isinstance(value, float) else value
+    return flat
+
+
+def _rounded(value: float) -> str | None:
+    return f"{value:.7g}" if math.isfinite(value) else None

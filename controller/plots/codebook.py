@@ -1,0 +1,105 @@
+"""Pictures of a codebook's patterns."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from controller.plots.figure import new_figure
+from drivers.codebook import Codebook
+from drivers.codebook.radiation import Patterns
+from drivers.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_RANGE_DB = 35
+_SERVING_CURVES = 5
+_PROBE_ONLY_CURVES = 4
+_MOST_CHOSEN = 12
+_MOST_GAINS = 20_000_000
+_GAIN_LABEL = "gain below the peak (dB)"
+
+
+def plot_patterns(codebook: Codebook, chosen: list[int], title: str) -> Figure:
+    """Draw the `chosen` beams, or a few typical ones, beside what the whole codebook covers."""
+    patterns = _patterns(codebook)
+    for beam_id in chosen:
+        if codebook.beam(beam_id).id not in patterns.ids:
+            raise InputError(f"beam {beam_id} is {codebook.beam(beam_id).role}, and has no pattern to plot")
+    if len(chosen) > _MOST_CHOSEN:
+        raise InputError(f"at most {_MOST_CHOSEN} beams fit in one plot; give fewer --beam options")
+    serving = len(codebook)
+    rows = [codebook.position(beam_id) for beam_id in chosen] or _typical_rows(serving, patterns)
+    labels = [f"beam {patterns.ids[row]}" + " (probe-only)" * (row >= serving) for row in rows]
+    figure = (_planar if patterns.planar else _linear)(patterns, serving, rows, labels)
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def _patterns(codebook: Codebook) -> Patterns:
+    if codebook.radiation is None:
+        raise InputError(
+            "this codebook has no phases or patterns to plot; see `beamctl codebook import --help`"
+        )
+    known = codebook.radiation.of(codebook.probe_ids)
+    if not isinstance(known, Patterns):
+        geometry = known.geometry
+        planar = min(geometry.rows, geometry.columns) > 1
+        wanted = max(8, 96 // geometry.columns) if planar else max(8, 1024 // geometry.elements)
+        room = _MOST_GAINS / known.values.size
+        known = known.patterns(max(2, min(wanted, int(room**0.5 if planar else room))))
+    gain_db = np.maximum(known.gain_db - known.gain_db.max(), -_RANGE_DB)
+    return Patterns(known.ids, gain_db, known.azimuth_deg, known.elevation_deg)
+
+
+def _typical_rows(serving: int, patterns: Patterns) -> list[int]:
+    spread = np.linspace(0, serving - 1, 2 * _SERVING_CURVES + 1)[1::2].round().astype(int).tolist()
+    wide = list(range(serving, len(patterns.ids)))[:_PROBE_ONLY_CURVES]
+    return list(dict.fromkeys(spread)) + wide if not patterns.planar else (spread[1:4] + wide)[:5]
+
+
+def _linear(patterns: Patterns, serving: int, rows: list[int], labels: list[str]) -> Figure:
+    figure = new_figure(10, 7)
+    curves, everything = figure.subplots(2, sharex=True)
+    azimuth = patterns.azimuth_deg
+    curves.plot(
+        azimuth, patterns.gain_db[:serving].max(axis=0), color="0.75", lw=0.8, label="best serving beam"
+    )
+    for row, label in zip(rows, labels, strict=True):
+        curves.plot(azimuth, patterns.gain_db[row], lw=1.1, label=label)
+    curves.set(ylabel=_GAIN_LABEL, ylim=(max(-_RANGE_DB + 0.1, patterns.gain_db.min() - 1), 1))
+    curves.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
+    positions = np.arange(len(patterns.ids))
+    mesh = everything.pcolormesh(azimuth, positions, patterns.gain_db, shading="nearest", rasterized=True)
+    ticks = positions[:: max(1, len(positions) // 10)]
+    everything.set_yticks(ticks, [patterns.ids[tick] for tick in ticks])
+    everything.set(
+        xlabel="azimuth (degrees)", ylabel="beam id" + ", probe-only on top" * (len(positions) > serving)
+    )
+    figure.colorbar(mesh, cax=everything.inset_axes((1.02, 0, 0.025, 1)), label=_GAIN_LABEL)
+    return figure
+
+
+def _planar(patterns: Patterns, serving: int, rows: list[int], labels: list[str]) -> Figure:
+    maps = {"best serving beam": patterns.gain_db[:serving].max(axis=0)}
+    maps |= {label: patterns.gain_db[row] for row, label in zip(rows, labels, strict=True)}
+    across = min(3, len(maps))
+    down = -(-len(maps) // across)
+    figure = new_figure(3.3 * across + 1, 3.1 * down + 0.4)
+    axes: list[Axes] = []
+    levels_db = np.linspace(min(patterns.gain_db.min(), -1), 0, 36)
+    for index, (label, gain_db) in enumerate(maps.items(), 1):
+        axes.append(figure.add_subplot(down, across, index))
+        angles = patterns.azimuth_deg, patterns.elevation_deg
+        try:
+            filled = axes[-1].tricontourf(*angles, gain_db, levels_db)
+        except (RuntimeError, ValueError):
+            raise InputError(
+                "these patterns lie along one line of elevations; only azimuth cuts and maps are drawn"
+            ) from None
+        axes[-1].set(title=label, xlabel="azimuth (degrees)", ylabel="elevation (degrees)")
+    figure.colorbar(filled, ax=axes, label=_GAIN_LABEL, format="%.0f")
+    return figure

@@ -1,0 +1,161 @@
+"""Hierarchical Beam Alignment: Algorithm 1 of Wu et al., "Fast mmWave Beam Alignment via Correlated Bandit
+Learning" (arXiv:1909.03313). docs/algorithms.md lists how we read the places that the paper leaves open.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Final
+
+from controller.policies.problem import Problem
+from controller.policies.randomness import Randomness
+from drivers.errors import InputError
+
+MAX_PROBES: Final = 1_000
+SIGMA_PROBES: Final = 6
+INFINITY: Final = 1e300
+
+
+class TreeNode:
+    """Node (h, j) of the search tree, which stands for the region [x_low, x_high] of the beam space."""
+
+    def __init__(self, parent: TreeNode | None, x_low: float, x_high: float, variation: float) -> None:
+        self.parent = parent
+        self.left: TreeNode | None = None
+        self.right: TreeNode | None = None
+        self.x_low = x_low
+        self.x_high = x_high
+        self.variation = variation  # rho1 * gamma^h
+        self.visits = 0.0  # N
+        self.inverse_root_visits = (
+            0.0  # 1 / sqrt(N), kept so that a round takes one square root, not one a node
+        )
+        self.mean_reward = 0.0  # R
+        self.q_left = INFINITY  # the children's Q-values: infinite until they join the tree
+        self.q_right = INFINITY
+
+
+class Tree:
+    """The optimistic search tree over [0, 1]. `spread` scales the confidence margin, in reward units."""
+
+    def __init__(self, rho1: float, gamma: float, spread: float, seed: int) -> None:
+        self.gamma = gamma
+        self.spread = spread
+        self.nodes = [TreeNode(None, 0.0, 1.0, rho1)]
+        self._randomness = Randomness(seed)
+
+    def grow(self) -> TreeNode:
+        """New node selection: follow the higher Q-value down to a node outside the tree, and add it."""
+        node = self.nodes[0]
+        while True:
+            tie = node.q_left == node.q_right
+            go_left = self._randomness.uniform() < 0.5 if tie else node.q_left > node.q_right
+            child = node.left if go_left else node.right
+            if child is None:
+                break
+            node = child
+        x_middle = node.x_low + (node.x_high - node.x_low) / 2
+        if go_left:
+            new = node.left = TreeNode(node, node.x_low, x_middle, node.variation * self.gamma)
+        else:
+            new = node.right = TreeNode(node, x_middle, node.x_high, node.variation * self.gamma)
+        self.nodes.append(new)
+        return new
+
+    def update(self, reward: float) -> None:
+        """Attributes update, for the reward measured at the newest node."""
+        on_path: TreeNode | None = self.nodes[-1]
+        while on_path is not None:
+            on_path.visits += 1.0
+            on_path.mean_reward = ((on_path.visits - 1.0) * on_path.mean_reward + reward) / on_path.visits
+            on_path.inverse_root_visits = 1.0 / math.sqrt(on_path.visits)
+            on_path = on_path.parent
+
+        t = len(self.nodes) - 1
+        margin = self.spread * math.sqrt(2.0 * math.log(float(t)))
+        # A child is always newer than its parent, so newest first is leaves first.
+        for node in reversed(self.nodes):
+            e_value = node.mean_reward + margin * node.inverse_root_visits + node.variation
+            q_value = min(e_value, max(node.q_left, node.q_right))
+            parent = node.parent
+            if parent is None:
+                break
+            if parent.left is node:
+                parent.q_left = q_value
+            else:
+                parent.q_right = q_value
+
+
+class RewardScale:
+    """Maps RSS in [rss_min, rss_max] to a reward in [0, 1]. Hearing nothing earns 0."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.low_db: float = problem.settings.number("rss_min", -80.0)
+        self.range_db: float = problem.settings.number("rss_max", -20.0) - self.low_db
+        if self.range_db <= 0:
+            raise InputError(f"{problem.settings.owner}: rss_max must be above rss_min")
+
+    def reward(self, rss_db: float) -> float:
+        return min((rss_db - self.low_db) / self.range_db, 1.0) if rss_db > self.low_db else 0.0
+
+
+def centre_beam(node: TreeNode, beams: int) -> int:
+    """Return the beam at the centre of a node's region."""
+    return min(int((node.x_low + node.x_high) / 2 * beams), beams - 1)
+
+
+class Hba:
+    """The paper's policy. Settings: `rho1`, `gamma`, `zeta`, `rss_min` and `rss_max`."""
+
+    def __init__(self, problem: Problem) -> None:
+        settings = problem.settings
+        settings.allow("rho1", "gamma", "zeta", "rss_min", "rss_max")
+        self._beams = len(problem.codebook)
+        self._zeta: float = settings.number("zeta", 0.1, 0, 1)
+        self._scale = RewardScale(problem)
+        self.tree = Tree(
+            rho1=settings.number("rho1", 3.0, 0),
+            gamma=settings.number("gamma", 0.5, 0, 1),
+            spread=(problem.sigma_db or 0.0) / self._scale.range_db,
+            seed=problem.seed,
+        )
+        self._sigma_known = problem.sigma_db is not None
+        self._repeats_db: list[float] = []
+        self._best = 0
+        self._best_db = -math.inf
+        self._done = False
+
+    def ask(self, batch: int) -> list[int]:
+        if self._done:
+            return []
+        if not self._sigma_known and self._repeats_db:
+            return [self._best] * (SIGMA_PROBES - 1)
+        return [centre_beam(self.tree.grow(), self._beams)]
+
+    def tell(self, beam: int, rss_db: float) -> None:
+        if not self._sigma_known and self._repeats_db:
+            self._estimate_sigma(rss_db)
+            return
+        if rss_db > self._best_db:
+            self._best, self._best_db = beam, rss_db
+            if not self._sigma_known:
+                self._repeats_db.append(rss_db)
+        self.tree.update(self._scale.reward(rss_db))
+        node = self.tree.nodes[-1]
+        if node.x_high - node.x_low < self._zeta / self._beams:  # the terminating condition
+            self._best, self._done = beam, True
+        elif len(self.tree.nodes) - 1 + len(self._repeats_db[1:]) >= MAX_PROBES:
+            self._done = True
+
+    def best(self) -> int:
+        return self._best
+
+    def _estimate_sigma(self, rss_db: float) -> None:
+        """The paper takes sigma as known. Where it is not, repeats of the first beam heard give it."""
+        self._repeats_db.append(rss_db)
+        if len(self._repeats_db) == SIGMA_PROBES:
+            heard = [value for value in self._repeats_db if not math.isnan(value)]
+            mean = math.fsum(heard) / len(heard)
+            variance = math.fsum([(value - mean) ** 2 for value in heard]) / max(len(heard) - 1, 1)
+            self.tree.spread = math.sqrt(variance) / self._scale.range_db
+            self._sigma_known = True

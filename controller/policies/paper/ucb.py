@@ -1,0 +1,42 @@
+"""UCB1 (Auer et al. 2002): the paper's baseline that knows neither the correlation of beams nor sigma."""
+
+from __future__ import annotations
+
+import math
+
+from controller.policies.paper.arms import Arms
+from controller.policies.problem import Problem
+
+
+class Ucb:
+    """Probes every beam once, then the one with the highest upper confidence bound.
+
+    It has no stopping rule, so it runs to its budget: two sweeps' worth unless set.
+    Settings: `eta`, `budget`, `rss_min` and `rss_max`.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        problem.settings.allow("eta", "budget", "rss_min", "rss_max")
+        self._beams = len(problem.codebook)
+        self._eta: float = problem.settings.number("eta", 0.2, 0)
+        self._arms = Arms(problem, 2 * self._beams)
+
+    def ask(self, batch: int) -> list[int]:
+        arms = self._arms
+        if arms.probes >= arms.budget:
+            return []
+        if arms.probes < self._beams:
+            return list(range(arms.probes, min(self._beams, arms.budget)))
+        margin = self._eta * math.sqrt(2.0 * math.log(float(arms.probes)))
+        beam, highest = 0, -1.0
+        for arm in arms.probed:
+            bound = arm.mean_reward + margin / math.sqrt(arm.probes)
+            if bound > highest:
+                beam, highest = arm.beam, bound
+        return [beam]
+
+    def tell(self, beam: int, rss_db: float) -> None:
+        self._arms.add(beam, rss_db)
+
+    def best(self) -> int:
+        return self._arms.strongest()

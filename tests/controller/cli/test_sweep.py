@@ -1,0 +1,120 @@
+import json
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from controller.cli.sweep import command
+from controller.measurement.sweeps import describe, repeat_sweeps
+from drivers import Codebook, DeviceError, InputError, open_radio, registry
+from drivers.codebook import Beam
+from drivers.recording.saved import format_sweeps
+
+
+class BenchRadio:
+    """Reads 0.01 dB times the beam's id, and fails after so many calls. It has no `select` to call."""
+
+    unit = "dBFS"
+    max_batch = 3
+    floor_db = -80.5
+
+    def __init__(self, calls=100, failure=None):
+        beams = [Beam(7 - i, 10.0 * (i % 2), 5.0 * (i // 2)) for i in range(4)] + [Beam(90, role="probe")]
+        self.codebook = Codebook(beams, "grid", (2, 2))
+        self.batches = []
+        self._calls, self._failure = calls, failure
+
+    def measure(self, beams):
+        if len(self.batches) == self._calls:
+            raise self._failure
+        self.batches.append(beams)
+        return np.array(beams) / 100
+
+    def close(self):
+        pass
+
+
+def test_a_survey_measures_every_beam_in_batches():
+    radio = BenchRadio()
+    assert_allclose(repeat_sweeps(radio, 2), [[0.07, 0.06, 0.05, 0.04, 0.9]] * 2)
+    assert radio.batches == [[7, 6, 5], [4, 90]] * 2
+
+
+@pytest.mark.parametrize("resave", [str, lambda text: text.replace(",", ";").replace("\n", ";;\r\n")])
+def test_a_saved_file_replays_as_the_same_radio(here, resave):
+    source = BenchRadio()
+    (here / "a.csv").write_text(
+        resave(format_sweeps(describe(source), source.codebook.probe_ids, repeat_sweeps(source)))
+    )
+    with open_radio("replay:a.csv") as radio:
+        assert radio.codebook.beams == source.codebook.beams
+        assert (radio.codebook.shape, describe(radio)) == ((2, 2), describe(source))
+        assert_allclose(repeat_sweeps(radio), repeat_sweeps(source))
+
+
+def test_sorted_columns_keep_their_beams(here):
+    saved = "# beamctl sweeps: version 1\n# ids: 7 2\n# layout: ordered\n# azimuth_deg: -5 5\n"
+    (here / "a.csv").write_text(saved + "beam_2,beam_7\n-60,-70\n")
+    with open_radio("replay:a.csv") as radio:
+        assert (radio.codebook.beams[0], radio.measure([7])) == (Beam(7, -5), [-70])
+
+
+def test_a_later_format_is_refused(here, replayed):
+    (here / "a.csv").write_text("# beamctl sweeps: version 2\nbeam_0,beam_1\n-1,-2\n")
+    with pytest.raises(InputError, match="upgrade"):
+        replayed("a.csv")
+
+
+@pytest.mark.parametrize(
+    "failure", [DeviceError("unplugged"), KeyboardInterrupt(), SystemExit(143)], ids=repr
+)
+def test_finished_sweeps_outlive_a_failure(here, monkeypatch, replayed, capsys, failure):
+    with monkeypatch.context() as patch:
+        patch.setattr(registry, "load_plugin", lambda *_: lambda _spec: BenchRadio(5, failure))
+        with pytest.raises(type(failure)):
+            command.callback("bench", None, None, here / "a.csv", repeat=9, as_json=False)
+    assert replayed("a.csv").shape == (2, 5)
+    assert "2 of 9 sweeps" in capsys.readouterr().out
+
+
+def test_the_command_saves_what_it_reports(here, beamctl, replayed):
+    done = beamctl("sweep", "--device", "sim,beams=16,sigma=0", "--repeat", 3, "--out", "a.csv", "--json")
+    report = json.loads(done.stdout)
+    assert (report["sweeps"], report["probes"], report["layout"]) == (3, 48, "dft")
+    assert_allclose(replayed("a.csv"), report["sweeps_db"], atol=1e-4)
+    with open_radio("sim,beams=16") as radio:
+        assert report["beam"] == radio.true_rss_db().argmax()
+
+
+def test_silence_is_printed_and_reported_as_no_link(beamctl):
+    done = beamctl("sweep", "--device", "sim,beams=2,sensitivity=0", code=1)
+    assert done.stdout.endswith("beam_0,beam_1\nnan,nan\n") and "no link" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "either --device"),
+        (["--device", "sim", "--out", "a.npy"], "name it a.csv"),
+        (["--device", "sim", "--repeat", 10**9], "ask for fewer"),
+    ],
+)
+def test_wrong_usage_is_refused_before_measuring(here, beamctl, arguments, message):
+    assert message in beamctl("sweep", *arguments, code=2).stderr
+    assert not list(here.iterdir())
+
+
+def test_a_daemons_link_is_swept(here, beamctl, beamctl_path, replayed):
+    settings = "metrics:\n  listen: off\ncontrol_socket: ./s\nstate_dir: ./state\n"
+    (here / "c.yaml").write_text("links:\n  roof:\n    device: sim,beams=16\n" + settings)
+    with subprocess.Popen([beamctl_path, "serve", "--config", "c.yaml"], stderr=subprocess.DEVNULL) as daemon:
+        try:
+            beamctl("wait", "--config", "c.yaml", "--timeout", 100)
+            beamctl("sweep", "--config", "c.yaml", "--link", "roof", "--repeat", 3, "--out", "a.csv")
+        finally:
+            daemon.send_signal(signal.SIGTERM)
+    assert replayed("a.csv").shape == (3, 16)
+    with open_radio("replay:a.csv") as radio:
+        assert radio.codebook.layout == "dft"

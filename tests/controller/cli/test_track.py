@@ -1,0 +1,92 @@
+import json
+import signal
+import subprocess
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from controller.cli.main import cli
+from controller.evaluation import tracking
+from controller.tracking.tracker import Tracker
+from drivers import registry
+from tests.controller.tracking.radios import LobeRadio
+
+
+def test_a_scene_gives_changes_a_summary_and_a_plot(beamctl, tmp_path):
+    done = beamctl("track", "--device", "sim,scene=blockage,rx_beams=8", "--plot", tmp_path / "track.svg")
+    assert "4.00 s  degraded" in done.stdout
+    assert "within 1 dB of the best beam" in done.stdout
+    assert "receive beam" in (tmp_path / "track.svg").read_text()
+
+
+def test_a_recording_runs_one_sweep_a_round(beamctl, tmp_path):
+    sweeps_db = -40 - 0.5 * (np.arange(32) - np.arange(5, 25)[:, None]) ** 2
+    np.savetxt(tmp_path / "pass.csv", np.maximum(sweeps_db, -70 - np.arange(32) / 100), delimiter=",")
+    done = beamctl("track", "--device", f"replay:{tmp_path}/pass.csv", "--audit-every", 10, "--json")
+    summary = json.loads(done.stdout)
+    assert (summary["rounds"], summary["beam"], summary["searches"]) == (20, 24, {"start": 1})
+    assert (summary["audits"], summary["audit_hits"], summary["hit_rate"]) == (2, 2, 1)
+
+
+def test_no_link_is_exit_1_with_valid_json(beamctl):
+    done = beamctl("track", "--device", "sim,sensitivity=0", "--json", code=1)
+    assert json.loads(done.stdout)["rss_db"] is None
+    assert "no link" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(("sim,scene=nowhere.yaml",), "nowhere.yaml"), (("sim", "--plot", "track.doc"), "not a plot format")],
+)
+def test_bad_input_is_exit_2(beamctl, tmp_path, arguments, message):
+    assert message in beamctl("track", "--device", *arguments, code=2, cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize(("ending", "code"), [(signal.SIGINT, 0), (signal.SIGTERM, 143), ("unplug", 3)])
+def test_a_real_radio_runs_until_stopped_and_still_reports(beamctl_path, tmp_path, ending, code):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A link that goes with the server: the pty's own name may pass to another test's radio.
+    with subprocess.Popen([beamctl_path, "simulate", "--listen", f"pty:{tmp_path}/port"], **pipes) as server:
+        try:
+            device = server.stdout.readline().strip()
+            with subprocess.Popen([beamctl_path, "track", "--device", device, "--json"], **pipes) as track:
+                try:
+                    assert "tracking" in track.stderr.readline()
+                    if ending == "unplug":
+                        server.terminate()
+                    else:
+                        track.send_signal(ending)
+                    summary = json.loads(track.communicate(timeout=90)[0])
+                finally:
+                    track.kill()
+        finally:
+            server.kill()
+    assert track.returncode == code
+    assert (summary["state"], summary["mean_loss_db"]) == ("tracking", None)
+
+
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, SystemExit(143)])
+def test_a_signal_between_two_probes_leaves_the_radio_on_its_beam(monkeypatch, stop):
+    class Stopped(LobeRadio):
+        def measure(self, beams):
+            readings = super().measure(beams)
+            if self.probes == 200:
+                raise stop
+            return readings
+
+    radio = Stopped({20: -40})
+    monkeypatch.setattr(registry, "open_radio", lambda _device: nullcontext(radio))
+    done = CliRunner().invoke(cli, ["track", "--device", "own", "--interval", "1e-6", "--json"])
+    assert radio.active == json.loads(done.stdout)["beam"] == 20
+
+
+def test_a_long_run_thins_its_samples_evenly(monkeypatch):
+    monkeypatch.setattr(tracking, "MOST_SAMPLES", 10)
+    radio = LobeRadio({20: -40})
+    tracker, record = Tracker(radio), tracking.TrackRecord(radio)
+    for time_s in range(100):
+        record.add(time_s, tracker.step())
+    assert [sample.time_s for sample in record.samples] == list(range(0, 100, 16))
+    assert record.summary().probes == radio.probes

@@ -1,0 +1,150 @@
+import math
+import re
+from dataclasses import replace
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from controller.alignment.result import Alignment
+from controller.daemon.monitoring.metrics import Metrics
+from controller.tracking.report import Audit, Round
+from controller.tracking.states import Cause, State
+from drivers.shipped import shipped_dir
+from tests.deploy.stack import run
+
+FOLLOW = Round(State.TRACKING, 12, None, -50.0, True, 3, 2, "")
+SILENCE = replace(FOLLOW, state=State.NO_LINK, rss_db=math.nan, link_up=False)
+SEARCH = replace(
+    FOLLOW,
+    probes=24,
+    round_trips=20,
+    cause=Cause.DROP,
+    alignment=Alignment(12, -50.0, 24, 20, 0.042, "hba", decision_seconds=0.002),
+)
+
+
+def series(metrics, link="roof"):
+    """Return a link's samples, keyed as in `alignments_total` or `link_state down`."""
+    return {
+        " ".join(
+            [sample.name.removeprefix("beamctl_"), *(v for k, v in sample.labels.items() if k != "link")]
+        ): sample.value
+        for family in text_string_to_metric_families(metrics.render().decode())
+        for sample in family.samples
+        if sample.labels.get("link") == link
+    }
+
+
+@pytest.fixture
+def metrics():
+    return Metrics()
+
+
+def test_every_series_exists_from_the_start_and_goes_with_its_link(metrics):
+    link = metrics.add_link("roof")
+    metrics.add_link("mast")
+    at_start = series(metrics)
+    assert at_start["link_up"] == at_start["detection_checks_total miss"] == 0
+    assert math.isnan(at_start["beam_index"])
+
+    link.record_round(replace(SEARCH, audit=Audit(False, 2.0, 12, 13, 70)), 0.042, 1.0)
+    link.record_device_error()
+    assert series(metrics).keys() == at_start.keys()
+
+    metrics.remove_link("roof")
+    assert series(metrics) == {}
+    assert series(metrics, "mast").keys() == at_start.keys()
+    assert series(Metrics(), "mast") == {}
+
+
+def test_only_a_link_that_steers_both_ends_has_a_receive_beam(metrics):
+    metrics.add_link("roof").record_round(FOLLOW, 0.001, 2.0)
+    metrics.add_link("pair").record_round(replace(FOLLOW, rx_beam=7), 0.001, 2.0)
+    assert not any(map(math.isnan, series(metrics).values()))
+    assert series(metrics, "pair")["rx_beam_index"] == 7
+
+
+def test_rounds_searches_and_audits_add_up(metrics):
+    link = metrics.add_link("roof")
+    link.record_round(SEARCH, 0.042, 2.0)
+    link.record_round(replace(FOLLOW, audit=Audit(True, 0.5, 12, 13, 70)), 0.008, 2.0)
+    link.record_round(replace(FOLLOW, beam=13, audit=Audit(False, 3.0, 12, 13, 70)), 0.008, 1.5)
+    expected = {
+        "link_up": 1,
+        "beam_index": 13,
+        "rss_dbm": -50,
+        "sigma_db": 1.5,
+        "link_state tracking": 1,
+        "link_state starting": 0,
+        "rounds_total": 3,
+        "probes_total": 30,
+        "alignments_total": 1,
+        "realignments_total drop": 1,
+        "realignments_total start": 0,
+        "alignment_duration_seconds_sum": 0.042,
+        "alignment_probes_bucket 16.0": 0,
+        "alignment_probes_bucket 24.0": 1,
+        "alignment_probes_bucket +Inf": 1,
+        "decision_duration_seconds_sum": 0.002,
+        "round_trip_duration_seconds_bucket 0.0025": 20,
+        "round_trip_duration_seconds_count": 24,
+        "round_trip_duration_seconds_sum": 0.056,
+        "detection_checks_total hit": 1,
+        "detection_checks_total miss": 1,
+        "detection_loss_db_sum": 3.5,
+    }
+    found = series(metrics)
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+
+
+def test_an_outage_lasts_from_the_first_failure_to_the_return():
+    now_s = 0.0
+    metrics = Metrics(lambda: now_s)
+    link = metrics.add_link("roof")
+    link.record_device_error()
+    now_s = 5.0
+    link.record_round(SEARCH, 0.042, None)
+    assert series(metrics)["outage_duration_seconds_count"] == 0
+
+    now_s = 10.0
+    link.record_device_error()
+    down = series(metrics)
+    assert (down["link_up"], down["link_state down"], down["device_errors_total"]) == (0, 1, 2)
+    assert math.isnan(down["rss_dbm"])
+
+    now_s = 11.0
+    link.record_round(SILENCE, 0.001, None)
+    now_s = 13.0
+    link.record_round(FOLLOW, 0.001, None)
+    up = series(metrics)
+    assert (up["outage_duration_seconds_count"], up["outage_duration_seconds_sum"]) == (1, 3)
+
+
+@pytest.mark.parametrize("loss_db", [math.inf, math.nan])
+def test_a_loss_without_a_value_counts_as_the_worst_and_spares_the_sum(metrics, loss_db):
+    metrics.add_link("roof").record_round(
+        replace(FOLLOW, audit=Audit(False, loss_db, 12, 13, 70)), 0.01, None
+    )
+    found = series(metrics)
+    assert [found[f"detection_loss_db_{part}"] for part in ("bucket 20.0", "count", "sum")] == [0, 1, 0]
+
+
+def test_an_awkward_link_name_stays_one_label(metrics, need_program):
+    name = 'Süd "mast"} 1\n\\'
+    metrics.add_link(name).record_round(SEARCH, 0.042, None)
+    assert series(metrics, name)["alignments_total"] == 1
+    assert (
+        run(need_program("promtool", "prometheus"), "check", "metrics", input=metrics.render().decode()) == ""
+    )
+
+
+def test_docs_list_every_metric_and_alerts_name_no_other(metrics):
+    exported = set(re.findall(r"# TYPE (beamctl_\w+)", metrics.render().decode()))
+
+    def named_in(path):
+        return {
+            re.sub("_(bucket|count|sum)$", "", name) for name in re.findall(r"beamctl_\w+", path.read_text())
+        }
+
+    assert named_in(shipped_dir("deploy").parent / "docs/metrics.md") == exported
+    assert named_in(shipped_dir("deploy") / "prometheus/beamctl.rules.yml") <= exported

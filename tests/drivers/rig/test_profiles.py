@@ -1,0 +1,238 @@
+"""Each shipped profile, against a stand-in that behaves as the published code or manual says."""
+
+import math
+import re
+import threading
+
+import pytest
+
+from controller import align
+from drivers import DeviceError, open_radio
+from drivers.rig import list_profiles
+from tests.drivers.rig.devices import (
+    BEST,
+    PATIENCE_S,
+    Array,
+    HttpDevice,
+    SerialDevice,
+    TcpDevice,
+    ZmqDevice,
+    rss_dbm,
+    wait_until,
+)
+
+
+def test_the_profiles_are_listed():
+    profiles = list_profiles()
+    assert set(profiles) == {"amotech", "nebraska-zmq", "nyu-http", "rs-nrp", "sivers-evk06002"}
+    assert profiles["rs-nrp"].startswith("meter: Rohde")
+
+
+def test_sivers_shell(rig_file, serve, sivers):
+    meter = serve(TcpDevice, lambda _: f"{rss_dbm(int(re.findall(r'[0-9]+', sivers.calls()[-1])[0]))}\n")
+    rig = rig_file(steerer=sivers.keys, meter={"address": meter.address, "read": "RSS?", "unit": "dBm"})
+    with open_radio(rig) as radio:
+        result = align(radio, sigma_db=0.5)
+    assert (result.beam, result.azimuth_deg) == (BEST, pytest.approx(9 * 45 / 31, abs=0.01))
+    calls = sivers.calls()
+    assert calls[:3] == ["eder.init()", "eder.tx_setup(60480000000.0)", "eder.tx_enable()"]
+    assert calls[-2:] == [f"eder.tx.set_beam({BEST})", "eder.tx_disable()"]
+    assert "eder.tx.set_beam(0)" not in calls
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_sivers_receiver_and_the_sign_of_its_table(rig_file, sivers, flat_meter, sign):
+    sivers.keys["settings"]["side"] = "RX"
+    with open_radio(rig_file(steerer=sivers.keys | {"azimuth_sign": sign}, meter=flat_meter)) as radio:
+        radio.select(0)
+    codebook = radio.codebook
+    assert (codebook.omni_id, codebook.ids) == (0, tuple(range(1, 64))[::sign])
+    for beam in codebook.ids:
+        assert codebook.beam(beam).azimuth_deg == pytest.approx(sign * (beam - 32) * 45 / 31, abs=0.006)
+    assert sivers.calls()[2:] == ["eder.rx_enable()", "eder.rx.set_beam(0)", "eder.rx_disable()"]
+
+
+def test_a_traceback_before_the_prompt_is_an_error(rig_file, sivers, flat_meter, monkeypatch):
+    monkeypatch.setenv("EDER_RAISES", "eder.tx.set_beam(5)")
+    with open_radio(rig_file(steerer=sivers.keys, meter=flat_meter)) as radio:
+        with pytest.raises(DeviceError, match=r"set_beam\(5\)' failed: .*OSError: SPI write failed"):
+            radio.measure([5])
+        assert radio.measure([6]) == [-50]
+
+
+def test_an_absent_board_is_reported_in_the_words_of_the_sdk(rig_file, sivers, flat_meter, monkeypatch):
+    monkeypatch.setenv("EDER_RAISES", "before")
+    rig = rig_file(steerer=sivers.keys, meter=flat_meter)
+    with pytest.raises(DeviceError, match=r"start-up: .*SN0240 \| OSError: no such board"), open_radio(rig):
+        pass
+
+
+def test_a_shell_may_complain_at_start_up_and_work(rig_file, sivers, flat_meter, monkeypatch):
+    monkeypatch.setenv("EDER_RAISES", "after")
+    with open_radio(rig_file(steerer=sivers.keys, meter=flat_meter)) as radio:
+        assert radio.measure([6]) == [-50]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"program": "no-such-shell -i"}, "cannot run no-such-shell: .*check `program`"),
+        ({"directory": "absent"}, "`directory` .*absent is missing"),
+        ({"program": ["{python}", "deep/" * 30 + "absent.py"]}, "ended.*absent.py.*No such file"),
+        ({"prompt": "$ ", "boot_s": 0.3}, r"but no prompt '\$ ' in 0.3 s"),
+    ],
+)
+def test_a_shell_that_does_not_come_up(rig_file, sivers, flat_meter, keys, message):
+    steerer = sivers.keys | keys | {"start": "{python} {serial}"}
+    rig = rig_file(steerer=steerer, meter=flat_meter, stop_timeout_s=0.2)
+    with pytest.raises(DeviceError, match=message), open_radio(rig):
+        pass
+
+
+def test_nyu_errors_come_with_status_200(rig_file, serve, flat_meter):
+    replies = {"/setbeam?index=7": "7\n", "/setbeam?index=8": "Error\n", "/setbeam?index=9": ""}
+    steerer = {"profile": "nyu-http", "address": serve(HttpDevice, replies.get).address}
+    with open_radio(rig_file(steerer=steerer, meter=flat_meter)) as radio:
+        assert radio.measure([7]) == [-50]
+        with pytest.raises(DeviceError, match="failed: 'Error'"):
+            radio.measure([8])
+        with pytest.raises(DeviceError, match="answered with nothing"):
+            radio.measure([9])
+
+
+def test_nebraska(rig_file, serve, flat_meter):
+    replies = {
+        "START_TX": "TX_READY",
+        "SET_TX_BEAM:7": "TX_BEAM_SET:7",
+        "SET_TX_BEAM:8": "ERROR: shell timed out",
+        "STOP_TX": "TX_STOPPED",
+    }
+    server = serve(ZmqDevice, replies.get)
+    rig = rig_file(steerer={"profile": "nebraska-zmq", "address": server.address}, meter=flat_meter)
+    with open_radio(rig) as radio, pytest.raises(DeviceError, match="ERROR: shell timed out"):
+        radio.measure([7, 8])
+    assert server.heard == list(replies)
+
+
+def test_a_server_that_dies_in_a_long_command_is_not_waited_for(rig_file, serve, flat_meter):
+    class Dying(ZmqDevice):
+        def serve(self):
+            with self._socket:
+                self._socket.poll(PATIENCE_S * 1e3)
+
+    steerer = {"profile": "nebraska-zmq", "address": serve(Dying, None).address}
+    rig = rig_file(steerer=steerer, meter=flat_meter, stop_timeout_s=0.1)
+    with pytest.raises(DeviceError, match=r"lost .* before the reply to 'START_TX'"), open_radio(rig):
+        pass
+
+
+@pytest.mark.parametrize("ending", ["", "\r", "\r\n"])
+def test_amotech_whatever_ends_its_replies(rig_file, serve, flat_meter, tmp_path, ending):
+    (tmp_path / "words.csv").write_text(
+        "id,azimuth,reg1,reg2,reg3,reg4\n0,0,0001,00a2,1e03,0004\n1,9,5,6,7,8\n"
+    )
+    array = serve(
+        SerialDevice,
+        lambda command: ("AMO:4 chip setting complite ok" if command == "AT+SEND?" else "AMO:ok") + ending,
+        terminator=b"\r",
+    )
+    steerer = {"profile": "amotech", "address": array.address, "codebook": "words.csv"}
+    with open_radio(rig_file(steerer=steerer, meter=flat_meter)) as radio:
+        radio.measure([0])
+    assert array.heard[:3] == ["AT+DUT=0158", "AT+AIPCONFIG=0202", "AT+ADRNUM=001"]
+    words = [f"AT+REG={word}" for word in ("0001", "00a2", "1e03", "0004")]
+    assert array.heard[-8:] == ["AT+TXEN=1", *words, "AT+SEND?", "AT+TXEN=0", "AT+RXEN=0"]
+
+
+class Nrp:
+    """Fetches the result of the last finished measurement, which takes `polls` polls after its trigger."""
+
+    def __init__(self, watts, polls=2, error='0,"No error"'):
+        self.watts, self.polls, self.error = watts, polls, error
+        self.result = self.coming = "9.91E37"
+        self.polls_left = 0
+
+    def __call__(self, command):
+        if command == "INIT:IMM":
+            self.coming, self.polls_left = self.watts(), self.polls
+        elif command == "STAT:OPER:COND?":
+            self.polls_left -= 1
+            if self.polls_left > 0:
+                return "+48\n"
+            self.result = self.coming
+            return "32\n"
+        return {"FETCH?": f"{self.result},0.0,0.0\n", "SYST:ERR?": f"{self.error}\n"}.get(command)
+
+
+@pytest.fixture(params=["tcp://127.0.0.1:{}", "visa:TCPIP0::127.0.0.1::{}::SOCKET"], ids=["socket", "visa"])
+def nrp_rig(request, serve, rig_file):
+    def write(array, sensor, **keys):
+        device = serve(TcpDevice, sensor)
+        steerer = {
+            "address": serve(TcpDevice, array).address,
+            "beams": 64,
+            "beam": "BEAM {id}",
+            "expect": "OK",
+        }
+        meter = {"profile": "rs-nrp", "address": request.param.format(device.port), **keys}
+        return rig_file(steerer=steerer, meter=meter | {"settings": {"frequency_hz": "60e9"}}), device
+
+    return write
+
+
+def test_nrp_is_triggered_after_steering_and_fetched_when_done(nrp_rig):
+    array = Array()
+    rig, sensor = nrp_rig(array, Nrp(lambda: f"{10 ** (rss_dbm(array.beam) / 10 - 3):.6E}"))
+    with open_radio(rig) as radio:
+        assert radio.measure([3, BEST, 60]) == pytest.approx([rss_dbm(3), -40, rss_dbm(60)])
+    assert {"INIT:CONT OFF", 'SENS:FUNC "POW:AVG"', "SENS:FREQ 60e9"} <= set(sensor.heard)
+
+
+def test_nrp_negative_watts_not_a_number_and_overload(nrp_rig):
+    readings = iter(["-2.1E-11", "9.91E37", "-9.9E37", "+9.90000000E+37"])
+    with open_radio(nrp_rig(Array(), Nrp(lambda: next(readings)))[0]) as radio:
+        assert all(map(math.isnan, radio.measure([1, 2, 3])))
+        with pytest.raises(DeviceError, match="overloaded; add attenuation"):
+            radio.measure([4])
+
+
+def test_nrp_refuses_a_setting(nrp_rig):
+    rig, _ = nrp_rig(Array(), Nrp(None, error='-222,"Data out of range"'))
+    with pytest.raises(DeviceError, match="Data out of range"), open_radio(rig):
+        pass
+
+
+def test_nrp_that_never_finishes(nrp_rig):
+    rig, _ = nrp_rig(Array(), Nrp(lambda: "1.0E-6", polls=10**9), timeout_s=1)
+    with open_radio(rig) as radio, pytest.raises(DeviceError, match=r"bit 4 of .* still set"):
+        radio.measure([1])
+
+
+def test_a_scpi_meter_that_hangs_is_still_stopped(nrp_rig):
+    def sensor(command):
+        if command == "FETCH?":
+            closer.start()
+        return None if command == "FETCH?" else nrp(command)
+
+    nrp = Nrp(lambda: "1.0E-6")
+    stop = {"send": "SYST:ERR?", "expect": "0,.*", "timeout_s": PATIENCE_S}
+    rig, device = nrp_rig(Array(), sensor, timeout_s=5, stop=stop, stop_timeout_s=PATIENCE_S)
+    with open_radio(rig) as radio:
+        closer = threading.Thread(target=radio.close)
+        with pytest.raises(DeviceError, match="closed"):
+            radio.measure([1])
+        closer.join(PATIENCE_S)
+    assert device.heard[-2:] == ["FETCH?", "SYST:ERR?"]
+
+
+def test_nebraska_gets_its_stop_command_although_it_is_still_starting(rig_file, serve, flat_meter, caplog):
+    given_up = threading.Event()
+    server = serve(ZmqDevice, lambda _: given_up.wait(PATIENCE_S) and "TX_READY")
+    start = {"send": "START_TX", "timeout_s": 0.3}
+    steerer = {"profile": "nebraska-zmq", "address": server.address, "start": start}
+    rig = rig_file(steerer=steerer, meter=flat_meter, stop_timeout_s=0.5)
+    with pytest.raises(DeviceError, match="'START_TX' got no reply"), open_radio(rig):
+        pass
+    assert "MAY STILL BE ON" in caplog.text
+    given_up.set()
+    wait_until(lambda: server.heard == ["START_TX", "STOP_TX"])

@@ -1,0 +1,189 @@
+"""No transmitter stays on, however the rig is left."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from drivers import DeviceError, open_radio
+from tests.drivers.rig.devices import (
+    PATIENCE_S,
+    Array,
+    HttpDevice,
+    SerialDevice,
+    TcpDevice,
+    ZmqDevice,
+    wait_until,
+)
+
+
+@pytest.fixture
+def launch():
+    """Start a process in a group of its own, as a terminal does, so that the group can be signalled."""
+    started = []
+
+    def start(*command):
+        started.append(subprocess.Popen(command, process_group=0, stderr=subprocess.PIPE, text=True))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def test_after_an_error_in_the_callers_code(serve, array_rig):
+    device = serve(TcpDevice, Array())
+    with pytest.raises(ZeroDivisionError), open_radio(array_rig(device)) as radio:
+        raise ZeroDivisionError
+    radio.close()
+    assert device.heard == ["ON", "OFF"]
+    with pytest.raises(DeviceError, match="closed"):
+        radio.measure([1])
+
+
+def test_after_a_start_that_fails_half_way(serve, array_rig):
+    array, meter = serve(TcpDevice, Array(TUNE="ERR no lock\n")), serve(SerialDevice, Array())
+    keys = {"start": "ON", "stop": "OFF", "expect": "OK"}
+    rig = array_rig(array, meter, {"start": ["ON", "TUNE", "NEVER"], "error": "ERR"}, keys)
+    with pytest.raises(DeviceError, match="no lock"), open_radio(rig):
+        pass
+    assert (array.heard, meter.heard) == (["ON", "TUNE", "OFF"], ["ON", "OFF"])
+
+
+@pytest.mark.parametrize("reply", ["ERR busy\n", None])
+def test_a_stop_command_that_fails_is_reported_and_the_rest_are_sent(serve, array_rig, caplog, reply):
+    device = serve(TcpDevice, Array(MUTE=reply))
+    with open_radio(array_rig(device, steerer={"stop": ["MUTE", "OFF"], "error": "ERR"}, stop_timeout_s=1)):
+        pass
+    wait_until(lambda: device.heard == ["ON", "MUTE", "OFF"])
+    assert "MAY STILL BE ON" in caplog.text
+
+
+def test_stop_commands_that_await_no_reply_arrive(serve, array_rig, caplog):
+    device = serve(SerialDevice, Array())
+    with open_radio(array_rig(device, steerer={"expect": "", "stop": ["MUTE", "OFF"]})):
+        pass
+    wait_until(lambda: device.heard == ["ON", "MUTE", "OFF"])
+    assert not caplog.text
+
+
+def test_over_a_new_connection_if_the_old_one_was_lost(serve, array_rig, caplog):
+    device = serve(TcpDevice, Array())
+    with open_radio(array_rig(device)) as radio:
+        device.hang_up()
+        with pytest.raises(DeviceError, match="lost tcp"):
+            radio.measure([1])
+    assert device.heard == ["ON", "OFF"]
+    assert not caplog.text
+
+
+def test_in_a_new_shell_if_the_old_one_crashed(rig_file, sivers, flat_meter, monkeypatch):
+    monkeypatch.setenv("EDER_CRASHES", "eder.tx.set_beam(5)")
+    with open_radio(rig_file(steerer=sivers.keys, meter=flat_meter)) as radio:
+        with pytest.raises(DeviceError, match="ended"):
+            radio.measure([5])
+        assert sivers.calls()[-1] == "eder.tx.set_beam(5)"
+    assert sivers.calls()[-1] == "eder.tx_disable()"
+
+
+@pytest.mark.parametrize("kind", [SerialDevice, TcpDevice, ZmqDevice, HttpDevice])
+def test_from_another_thread_while_the_meter_hangs(serve, array_rig, kind):
+    array = serve(TcpDevice, Array())
+    meter = serve(kind, lambda _: meter.stopping.wait() and None)
+    with (
+        open_radio(array_rig(array, meter, meter={"timeout_s": 3600})) as radio,
+        ThreadPoolExecutor() as pool,
+    ):
+        measuring = pool.submit(radio.measure, [1])
+        wait_until(lambda: meter.heard)
+        pool.submit(radio.close).result(PATIENCE_S)
+        assert array.heard[-1] == "OFF"
+        with pytest.raises(DeviceError, match="closed"):
+            measuring.result(PATIENCE_S)
+
+
+def test_a_shell_that_hangs_in_a_command_is_interrupted(rig_file, sivers, flat_meter, monkeypatch, caplog):
+    monkeypatch.setenv("EDER_HANGS", "eder.tx.set_beam(5)")
+    rig = rig_file(steerer=sivers.keys, meter=flat_meter, stop_timeout_s=3)
+    with ThreadPoolExecutor() as pool, open_radio(rig) as radio:
+        pool.submit(radio.measure, [5])
+        wait_until(lambda: "eder.tx.set_beam(5)" in sivers.calls())
+    assert sivers.calls()[-1] == "eder.tx_disable()"
+    assert not caplog.text
+
+
+def test_a_program_that_will_not_end_is_killed(rig_file, sivers, flat_meter):
+    stubborn = "import signal as s, time; [s.signal(n, s.SIG_IGN) for n in (s.SIGINT, s.SIGTERM)]"
+    keys = sivers.keys | {"start": stubborn, "stop": "time.sleep(600)"}
+    with open_radio(rig_file(steerer=keys, meter=flat_meter, stop_timeout_s=0.2)):
+        process = Path(f"/proc/{sivers.pid()}")
+        assert process.exists()
+    wait_until(lambda: not process.exists())
+
+
+def test_nothing_is_left_behind(rig_file, sivers, flat_meter):
+    handler = signal.getsignal(signal.SIGTERM)
+    with open_radio(rig_file(steerer=sivers.keys, meter=flat_meter)) as radio:
+        radio.measure([1])
+        descriptors = {path: path.readlink() for path in Path("/proc/self/fd").iterdir() if path.exists()}
+    ptys = [path for path, target in descriptors.items() if target.name == "ptmx"]
+    assert any(not path.exists() for path in ptys)
+    assert not Path(f"/proc/{sivers.pid()}").exists()
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("rig ")]
+    assert signal.getsignal(signal.SIGTERM) == handler
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT])
+def test_a_signal_to_the_whole_group_spares_the_shell(
+    rig_file, sivers, flat_meter, launch, beamctl_path, number
+):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        pytest.skip("the tests were started with this signal ignored, which a child inherits")
+    rig = rig_file(steerer=sivers.keys, meter=flat_meter, settle_s=600)
+    process = launch(beamctl_path, "align", "--device", rig)
+    wait_until(lambda: any("set_beam" in call for call in sivers.calls()))
+    shell = sivers.pid()
+    os.killpg(process.pid, number)
+    assert process.wait(PATIENCE_S) == 128 + number
+    assert (sivers.calls()[-1], sivers.pid()) == ("eder.tx_disable()", shell)
+    assert "Traceback" not in process.stderr.read()
+
+
+SCRIPT = """
+import signal, sys, time
+from drivers import open_radio
+signal.signal(signal.SIGINT, signal.default_int_handler)
+opening = open_radio(sys.argv[1])
+radio = opening.__enter__()
+"""
+
+
+def test_a_second_ctrl_c_waits_for_the_stop_commands(serve, array_rig, launch):
+    def impatiently():
+        for number in (signal.SIGINT, signal.SIGINT, signal.SIGTERM):
+            process.send_signal(number)
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(0.1)
+        return "OK\n"
+
+    device = serve(TcpDevice, Array(MUTE=impatiently))
+    rig = array_rig(device, steerer={"stop": ["MUTE", "OFF"]}, settle_s=600)
+    process = launch(sys.executable, "-c", SCRIPT + "try: radio.measure([1])\nfinally: radio.close()", rig)
+    wait_until(lambda: "BEAM 1" in device.heard)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(PATIENCE_S) != 0
+    assert device.heard[-2:] == ["MUTE", "OFF"]
+
+
+@pytest.mark.parametrize("ending", ["", "signal.raise_signal(signal.SIGTERM); time.sleep(600)"])
+def test_a_script_that_never_closes_the_rig(serve, array_rig, launch, ending):
+    device = serve(TcpDevice, Array())
+    process = launch(sys.executable, "-c", SCRIPT + ending, array_rig(device))
+    assert process.wait(PATIENCE_S) == (128 + signal.SIGTERM if ending else 0)
+    assert device.heard == ["ON", "OFF"]
