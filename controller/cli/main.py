@@ -11,6 +11,7 @@ import click
 
 from controller.compiled import plain_python_reason
 from drivers.errors import BeamctlError, InputError, suggest
+from drivers.signals import ENDING_SIGNALS
 
 # Each is the `command` of the module with its name in this package.
 COMMANDS = {
@@ -102,7 +103,7 @@ def _fail(message: str, exit_code: int) -> NoReturn:
 def main() -> NoReturn:
     # Our matrices are small: a BLAS thread pool would only slow the start and compete with our threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in ENDING_SIGNALS:
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _exit_on_signal)
     try:
