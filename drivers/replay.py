@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.codebook import Beam, Codebook
-from drivers.codebook.model import Layout
+from drivers.codebook.beam import Layout
 from drivers.errors import InputError
 from drivers.limits import MAX_BEAMS
 from drivers.recording.levels import UNITS

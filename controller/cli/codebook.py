@@ -14,7 +14,7 @@ from drivers.errors import InputError
 
 if TYPE_CHECKING:
     from drivers.codebook import Codebook
-    from drivers.codebook.model import Layout
+    from drivers.codebook.beam import Layout
 
 _Function = TypeVar("_Function", bound=Callable[..., None])
 _ROLES = {"serve": "serving", "probe": "probe-only", "omni": "omni", "excluded": "excluded"}

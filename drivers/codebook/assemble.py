@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from drivers.codebook.model import Beam, Codebook, Layout
+from drivers.codebook.beam import Beam, Layout
 from drivers.codebook.radiation import Complexes, Floats, Geometry, Patterns, Weights
 from drivers.errors import InputError
 from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS
@@ -34,7 +35,16 @@ class ParsedCodebook:
     """If not, the weights tell which beams only probe."""
 
 
-def assemble(draft: ParsedCodebook) -> Codebook:
+class CodebookParts(NamedTuple):
+    """The arguments of `Codebook`."""
+
+    beams: list[Beam]
+    layout: Layout
+    shape: tuple[int, int] | None
+    radiation: Weights | Patterns | None
+
+
+def assemble(draft: ParsedCodebook) -> CodebookParts:
     beams = draft.beams
     if not 1 <= len(beams) <= MAX_BEAMS:
         raise InputError(f"lists {len(beams):,} beams; a codebook has 1 to {MAX_BEAMS:,}")
@@ -52,11 +62,13 @@ def assemble(draft: ParsedCodebook) -> Codebook:
             layout = layout or ("ordered" if _neighbours_are_alike(peaks) else "unordered")
             if layout in ("ordered", "unordered"):
                 others = [beam for beam in beams if beam.role != "serve"]
-                return Codebook([*_pointed(serving, peaks), *others], layout, radiation=radiation)
+                return CodebookParts([*_pointed(serving, peaks), *others], layout, None, radiation)
             serving = _pointed(serving, peaks)
     serving, layout, shape = _arrange(serving, layout)
     others = [beam for beam in beams if beam.role != "serve"]
-    return Codebook([*serving, *others], layout, shape, radiation)
+    if not serving:
+        raise InputError("a codebook needs at least one beam that may carry traffic")
+    return CodebookParts([*serving, *others], layout, shape, radiation)
 
 
 def patterns_from_widths(beams: list[Beam], widths_deg: list[float]) -> Patterns:

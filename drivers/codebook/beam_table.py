@@ -6,8 +6,8 @@ from typing import get_args
 import numpy as np
 
 from drivers.codebook.assemble import ParsedCodebook
+from drivers.codebook.beam import Layout
 from drivers.codebook.entries import GAIN_NAMES, ROLE_COLUMNS, Entries, check_version
-from drivers.codebook.model import Layout
 from drivers.codebook.radiation import Complexes, Floats, parse_size
 from drivers.errors import InputError
 from drivers.files.cells import parse_number, split_unit

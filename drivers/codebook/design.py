@@ -7,7 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from drivers.codebook.model import Beam, Codebook, Layout, Role
+from drivers.codebook.beam import Beam, Layout, Role
+from drivers.codebook.model import Codebook
 from drivers.codebook.radiation import Floats, Geometry, Weights, round_phases, to_angles, to_cosines
 from drivers.errors import InputError
 from drivers.limits import MAX_FILE_NUMBERS

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 from drivers.codebook.assemble import ParsedCodebook, patterns_from_widths
-from drivers.codebook.model import Beam, Role
+from drivers.codebook.beam import Beam, Role
 from drivers.errors import InputError
 from drivers.files.cells import angle_scale, parse_number, plain_name, split_unit
 from drivers.files.text import quoted

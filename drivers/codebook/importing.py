@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 from drivers.codebook.assemble import ParsedCodebook
+from drivers.codebook.beam import Beam, Layout
 from drivers.codebook.load import finish, read_draft
-from drivers.codebook.model import Beam, Codebook, Layout
+from drivers.codebook.model import Codebook
 from drivers.errors import InputError
 from drivers.files.text import FilePath, file_error
 
@@ -40,7 +41,7 @@ class Import:
         if self.only:
             _keep(draft, _choose(draft.beams, self.only, "--only"))
         draft.roles_given = draft.roles_given or bool(self.probe_only)
-        return finish(self.source, draft)
+        return Codebook(*finish(self.source, draft))
 
 
 def _attach_patterns(draft: ParsedCodebook, path: FilePath) -> None:

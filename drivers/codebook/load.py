@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from drivers.codebook.assemble import ParsedCodebook, assemble
+from drivers.codebook.assemble import CodebookParts, ParsedCodebook, assemble
 from drivers.codebook.beam_table import read_beam_table
 from drivers.codebook.measured import (
     holds_patterns,
@@ -10,7 +10,6 @@ from drivers.codebook.measured import (
     read_pattern_folder,
     read_pattern_table,
 )
-from drivers.codebook.model import Codebook
 from drivers.codebook.yaml_file import YAML_SUFFIXES, read_yaml
 from drivers.errors import InputError
 from drivers.files.arrays import is_array_file
@@ -18,7 +17,7 @@ from drivers.files.table import read_table
 from drivers.files.text import FilePath, file_error
 
 
-def load_codebook(path: FilePath) -> Codebook:
+def read_codebook(path: FilePath) -> CodebookParts:
     return finish(path, read_draft(path))
 
 
@@ -34,7 +33,7 @@ def read_draft(path: FilePath, phase_unit: str | None = None) -> ParsedCodebook:
     return read_pattern_table(table) if holds_patterns(table) else read_beam_table(table, phase_unit)
 
 
-def finish(path: FilePath, draft: ParsedCodebook) -> Codebook:
+def finish(path: FilePath, draft: ParsedCodebook) -> CodebookParts:
     """Assemble a draft; an error names the file that it came from."""
     try:
         return assemble(draft)

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from drivers.codebook.assemble import ParsedCodebook
+from drivers.codebook.beam import Beam
 from drivers.codebook.entries import AZIMUTH_NAMES, ELEVATION_NAMES, GAIN_NAMES, ID_NAMES
-from drivers.codebook.model import Beam
 from drivers.codebook.radiation import NULL_DB, Floats, Patterns
 from drivers.files.arrays import Arrays, read_arrays
 from drivers.files.cells import angle_scale, plain_name, split_unit

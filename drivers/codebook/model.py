@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from drivers.codebook.beam import Beam, Layout
 from drivers.errors import InputError
 from drivers.limits import MAX_BEAMS
 
@@ -16,19 +16,6 @@ if TYPE_CHECKING:
     from drivers.codebook.radiation import Patterns, Weights
 
 Derived = TypeVar("Derived")
-Layout = Literal["dft", "ordered", "unordered", "grid"]
-Role = Literal["serve", "probe", "omni", "excluded"]
-
-
-@dataclass(frozen=True, slots=True)
-class Beam:
-    """One entry of a device's beam table. Angles are from broadside."""
-
-    id: int
-    azimuth_deg: float | None = None
-    elevation_deg: float | None = None
-    role: Role = "serve"
-    columns: Mapping[str, str] = field(default_factory=dict)
 
 
 class Codebook:
@@ -79,9 +66,9 @@ class Codebook:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Codebook:
         """Read a codebook: a beam table, a phase table or measured patterns."""
-        from drivers.codebook.load import load_codebook
+        from drivers.codebook.load import read_codebook
 
-        return load_codebook(path)
+        return cls(*read_codebook(path))
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from drivers.codebook.beam import Beam
 from drivers.codebook.beam_table import SETTINGS_MARK
 from drivers.codebook.entries import FORMAT_VERSION, ROLE_COLUMNS
-from drivers.codebook.model import Beam, Codebook
+from drivers.codebook.model import Codebook
 from drivers.codebook.radiation import Floats, Patterns, Weights, quantise
 from drivers.codebook.yaml_file import YAML_SUFFIXES
 from drivers.errors import InputError

@@ -6,9 +6,9 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from drivers.codebook.assemble import ParsedCodebook
+from drivers.codebook.beam import Beam, Layout
 from drivers.codebook.entries import FORMAT_VERSION, Entries, check_version
 from drivers.codebook.measured import make_patterns
-from drivers.codebook.model import Beam, Layout
 from drivers.codebook.radiation import Floats, parse_size
 from drivers.errors import InputError
 from drivers.files.cells import parse_number

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.codebook import Beam, Codebook
-from drivers.codebook.model import Layout
+from drivers.codebook.beam import Layout
 from drivers.files.arrays import is_array_file
 from drivers.files.notices import each_notice_once, notice
 from drivers.files.text import file_error, list_folder, open_input

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import get_args
 
 from drivers.codebook import Beam, Codebook
-from drivers.codebook.model import Layout
+from drivers.codebook.beam import Layout
 from drivers.files.table import Table
 from drivers.files.text import quoted
 from drivers.recording.model import Sweeps
