@@ -1,0 +1,37 @@
+"""Remedies for the errors that the sandbox in deploy/systemd/beamctl.service causes."""
+
+import os
+import pwd
+from pathlib import Path
+
+_LIFTED_BY = {
+    "/home": "ProtectHome=read-only",
+    "/root": "ProtectHome=read-only",
+    "/run/user": "ProtectHome=read-only",
+    "/tmp": "PrivateTmp=no",
+    "/var/tmp": "PrivateTmp=no",
+}
+
+
+def in_service() -> bool:
+    """Return whether this is the service: systemd gave it its folder, or its user cannot log in."""
+    if os.environ.get("RUNTIME_DIRECTORY") == "/run/beamctl":
+        return True
+    try:
+        return pwd.getpwuid(os.geteuid()).pw_shell.endswith("/nologin")
+    except KeyError:
+        return False
+
+
+def unit_remedy(line: str) -> str:
+    """Return the advice to add a line to the unit."""
+    return f"add {line} with `systemctl edit beamctl`, and restart the service"
+
+
+def hidden_path_remedy(path: str | os.PathLike[str]) -> str | None:
+    """Return what to do about a path that could not be opened, if the sandbox hides it from this process."""
+    if in_service() and "\0" not in os.fspath(path):
+        for folder, line in _LIFTED_BY.items():
+            if Path(os.path.realpath(path)).is_relative_to(folder):
+                return f"the service's sandbox hides {folder}; move it out of there, or {unit_remedy(line)}"
+    return None
