@@ -32,3 +32,6 @@ MAX_YAML_BYTES = 4 * 2**20
 MAX_YAML_DEPTH = 32
 MAX_YAML_ALIASES = 10_000
 MAX_YAML_VALUES = 500_000
+
+MAX_READING_DB = 1_000.0
+"""No meter reads this far from 0 dB. Anything beyond, infinities included, counts as nothing heard."""

@@ -5,11 +5,21 @@ from __future__ import annotations
 import math
 from typing import Final
 
-from controller.measurement.statistics import ASSUMED_SIGMA_DB, NOTHING_DB, BeamReadings, spike_tolerance_db
+from controller.measurement.statistics import (
+    ASSUMED_SIGMA_DB,
+    HIT_DB,
+    NOTHING_DB,
+    BeamReadings,
+    measured_sigma_db,
+    outlier_tolerance_db,
+)
 
-_MOST_SIGMA_FROM_SPREAD_DB: Final = 3.0  # a wider spread among different beams is taken for signal
-_LEAST_CONTRAST_DB: Final = 1.0
-_QUARTILE_SIGMAS: Final = 0.6745
+# A wider spread among different beams is taken for signal: this is half as much again as the paper's sigma.
+_MOST_SIGMA_FROM_SPREAD_DB: Final = 3.0
+_QUARTILE_SIGMAS: Final = 0.6745  # of a normal distribution
+# The best of m readings of pure noise lies under sqrt(2 ln m) standard errors up. With this much more, the
+# union bound on noise standing out is under 0.5% for any m from 16.
+_SPARE_ERRORS: Final = 1.2
 
 
 class LinkTest:
@@ -23,21 +33,21 @@ class LinkTest:
         sigma_db: float | None,
         floor_db: float | None,
     ) -> None:
-        self.sigma_db = _pooled_sigma_db(beams, readings_db) if sigma_db is None else sigma_db
-        tolerance_db = spike_tolerance_db(ASSUMED_SIGMA_DB if self.sigma_db is None else self.sigma_db)
-        point = BeamReadings(chosen)
+        self.sigma_db = measured_sigma_db(_by_beam(beams, readings_db)) if sigma_db is None else sigma_db
+        tolerance_db = outlier_tolerance_db(ASSUMED_SIGMA_DB if self.sigma_db is None else self.sigma_db)
+        best = BeamReadings(chosen)
         others_db: list[float] = []
         for index, rss_db in enumerate(readings_db):
             if beams[index] == chosen:
-                point.add(rss_db, tolerance_db)
+                best.add(rss_db, tolerance_db)
             else:
                 others_db.append(NOTHING_DB if math.isnan(rss_db) else rss_db)
-        self.rss_db = point.level_db if point.count else math.nan
-        self.link_up = point.count > 0
+        self.rss_db = best.level_db if best.count else math.nan
+        self.link_up = best.count > 0
         self.stands_out = False
         if not self.link_up:
             return
-        if floor_db is not None and point.level_db <= floor_db:
+        if floor_db is not None and best.level_db <= floor_db:
             self.link_up = False
         if not others_db:
             return
@@ -51,24 +61,17 @@ class LinkTest:
             spread_db *= 1.0 + 1.0 / math.sqrt(len(others_db))  # up by about its own standard error
             noise_db = max(noise_db, min(spread_db, _MOST_SIGMA_FROM_SPREAD_DB))
         background_db = min(median_db, quartile_db + _QUARTILE_SIGMAS * noise_db)
-        # The best of m readings of pure noise lies about sqrt(2 ln m) standard errors up; ask for more.
-        luck_db = (math.sqrt(2.0 * math.log(len(readings_db))) + 1.2) * noise_db / math.sqrt(point.count)
-        self.stands_out = point.level_db - background_db > max(luck_db, _LEAST_CONTRAST_DB)
-        if floor_db is not None and point.level_db - luck_db <= floor_db:
+        luck_db = (
+            (math.sqrt(2.0 * math.log(len(readings_db))) + _SPARE_ERRORS) * noise_db / math.sqrt(best.count)
+        )
+        self.stands_out = best.level_db - background_db > max(luck_db, HIT_DB)
+        if floor_db is not None and best.level_db - luck_db <= floor_db:
             # So near the floor, it is a link only if it is too far above the rest to be their noise.
             self.link_up = self.link_up and self.stands_out and background_db > NOTHING_DB / 2
 
 
-def _pooled_sigma_db(beams: list[int], readings_db: list[float]) -> float | None:
-    points: dict[int, BeamReadings] = {}
-    tolerance_db = spike_tolerance_db(ASSUMED_SIGMA_DB)
+def _by_beam(beams: list[int], readings_db: list[float]) -> list[list[float]]:
+    by_beam: dict[int, list[float]] = {}
     for index, beam in enumerate(beams):
-        if beam not in points:
-            points[beam] = BeamReadings(beam)
-        points[beam].add(readings_db[index], tolerance_db)
-    squares, repeats = 0.0, 0
-    for point in points.values():
-        if point.count > 1:
-            squares += point.squares
-            repeats += point.count - 1
-    return math.sqrt(squares / repeats) if repeats else None
+        by_beam.setdefault(beam, []).append(readings_db[index])
+    return list(by_beam.values())

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable
 from typing import Any, Final
 
 from controller.measurement.batching import BatchTiming
-from controller.measurement.reader import ABSURD_DB
+from controller.measurement.reader import Reader, as_list
 from controller.policies.problem import Policy
-from drivers.errors import DeviceError
+from drivers.errors import InputError
 
-_ROUND_TRIPS_TO_LEARN_TIMING: Final = 2
+_ROUND_TRIPS_TO_LEARN_TIMING: Final = 2  # calls of two sizes tell the round trip from the dwell
 
 
 class ProbeLoop:
@@ -21,60 +19,49 @@ class ProbeLoop:
     def __init__(
         self, measure: Callable[[list[int]], Any], ids: tuple[int, ...], timing: BatchTiming | None
     ) -> None:
-        self._measure = measure
+        self.reader = Reader(measure, 1 if timing is None else timing.max_batch)
         self._ids = ids
         self._timing = timing
         self.beams: list[int] = []
         self.readings_db: list[float] = []
-        self.round_trips = 0
-        self.radio_s = 0.0
 
     def run(self, policy: Policy, max_probes: int, deadline: float) -> str | None:
         """Probe until the policy is done. Return the limit that cut it short, if one did."""
         # Looked up once: attribute look-ups would otherwise be a tenth of a probe's cost.
         ask: Any = policy.ask
         tell: Any = policy.tell
-        clock: Any = time.perf_counter
-        timing = self._timing
-        max_batch = 1 if timing is None else timing.max_batch
+        reader, timing, ids = self.reader, self._timing, self._ids
         batch = 1
-        now = -math.inf
         while True:
-            if timing is not None and self.round_trips <= _ROUND_TRIPS_TO_LEARN_TIMING:
-                batch = timing.batch(len(self._ids))
-            asked = _as_list(ask(batch))
+            if timing is not None and reader.round_trips <= _ROUND_TRIPS_TO_LEARN_TIMING:
+                batch = timing.batch(len(ids))
+            asked = as_list(ask(batch))
             if not asked:
                 return None
+            wanted = [ids[checked_position(position, len(ids))] for position in asked]
             done = 0
             while done < len(asked):
-                size = min(min(max_batch, len(asked) - done), max_probes - len(self.beams))
+                size = min(min(reader.max_batch, len(asked) - done), max_probes - reader.probes)
                 if size <= 0:
                     return "max_probes"
-                if now >= deadline:
+                if reader.now >= deadline:
                     return "deadline"
-                beams = [self._ids[int(asked[index])] for index in range(done, done + size)]
+                beams = wanted if size == len(wanted) else wanted[done : done + size]
                 self.beams += beams
-                started: float = clock()
-                readings = _as_list(self._measure(beams))
-                now = clock()
-                self.radio_s += now - started
-                self.round_trips += 1
-                if timing is not None:
-                    timing.observe(size, now - started)
-                if len(readings) != size:
-                    raise DeviceError(f"the radio gave {len(readings)} readings for {size} beams")
-                for reading in readings:
-                    rss_db = float(reading)
-                    if not -ABSURD_DB < rss_db < ABSURD_DB:
-                        rss_db = math.nan
+                for rss_db in reader.read(beams):
                     self.readings_db.append(rss_db)
                     tell(asked[done], rss_db)
                     done += 1
+                if timing is not None:
+                    timing.observe(size, reader.latest_s)
 
 
-def _as_list(values: Any) -> list[Any]:
-    if isinstance(values, list):
-        return values
-    to_list = getattr(values, "tolist", None)  # several times faster than iterating over a numpy array
-    listed: list[Any] = list(values) if to_list is None else to_list()
-    return listed
+def checked_position(named: Any, beams: int) -> int:
+    """Return the position that a policy named. Python would take -1 for the last beam, without a word."""
+    try:
+        position = int(named)
+        if 0 <= position < beams and (isinstance(named, int) or position == named):
+            return position
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"the policy named position {named!r}; it may name the whole numbers 0 to {beams - 1}")

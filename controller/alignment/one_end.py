@@ -6,7 +6,7 @@ from time import perf_counter
 from weakref import WeakKeyDictionary
 
 from controller.alignment.link_test import LinkTest
-from controller.alignment.loop import ProbeLoop
+from controller.alignment.loop import ProbeLoop, checked_position
 from controller.alignment.result import Alignment
 from controller.compiled import plain_python_reason
 from controller.measurement.batching import BatchTiming
@@ -44,7 +44,7 @@ def align_one_end(
     started = perf_counter()
     deadline = math.inf if deadline_s is None else started + deadline_s
     cut_short = loop.run(search, max_probes or _NO_PROBE_LIMIT, deadline)
-    beam = codebook.beam(codebook.ids[search.best()])
+    beam = codebook.beam(codebook.ids[checked_position(search.best(), len(codebook))])
     decided = perf_counter()
     radio.select(beam.id)
     link_test = LinkTest(loop.beams, loop.readings_db, beam.id, sigma_db, floor_db)
@@ -52,7 +52,7 @@ def align_one_end(
         beam=beam.id,
         rss_db=link_test.rss_db,
         probes=len(loop.beams),
-        round_trips=loop.round_trips,
+        round_trips=loop.reader.round_trips,
         seconds=perf_counter() - started,
         policy=name,
         link_up=link_test.link_up,
@@ -61,7 +61,7 @@ def align_one_end(
         azimuth_deg=beam.azimuth_deg,
         elevation_deg=beam.elevation_deg,
         sigma_db=link_test.sigma_db,
-        decision_seconds=decided - started - loop.radio_s,
+        decision_seconds=decided - started - loop.reader.radio_s,
         probed_beams=loop.beams,
         readings_db=loop.readings_db,
     )

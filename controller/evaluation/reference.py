@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.measurement.statistics import HIT_DB
+from controller.measurement.statistics import HIT_DB, measured_sigma_db, outlier_tolerance_db, summarise
 from controller.measurement.sweeps import repeat_sweeps
 from drivers.errors import BeamctlError, InputError
 from drivers.radio import Radio
 
 REFERENCE_SWEEPS = 16
+"""At a sigma of 2 dB they fix each beam to 0.5 dB, half the margin of a hit."""
 
 
 class ReferencedRadio:
@@ -49,9 +50,8 @@ class ReferencedRadio:
     def _sweep(self) -> tuple[NDArray[np.float64], float]:
         """Return each beam's mean, and the spread about it. A beam missed more often than not is unheard."""
         sweeps_db = np.asarray(repeat_sweeps(self._radio, REFERENCE_SWEEPS))[:, : len(self._radio.codebook)]
-        heard = np.isfinite(sweeps_db).sum(axis=0) * 2 >= REFERENCE_SWEEPS
-        mean_db = np.full(len(heard), np.nan)
-        if not heard.any():
-            return mean_db, 0.0
-        mean_db[heard] = np.nanmean(sweeps_db[:, heard], axis=0)
-        return mean_db, float(np.sqrt(np.nanvar(sweeps_db[:, heard], axis=0, ddof=1).mean()))
+        beams_db = sweeps_db.T.tolist()
+        sigma_db = measured_sigma_db(beams_db) or 0.0
+        beams = [summarise(readings_db, outlier_tolerance_db(sigma_db)) for readings_db in beams_db]
+        mean_db = [beam.level_db if 2 * beam.silences <= REFERENCE_SWEEPS else np.nan for beam in beams]
+        return np.array(mean_db), sigma_db

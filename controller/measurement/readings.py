@@ -1,13 +1,12 @@
 """The readings of one search, beam by beam, and what they say of the noise."""
 
 import math
-from statistics import median_low
 
-_TYPICAL_SIGMA_DB = 1.5
-_TYPICAL_REPEATS = 0.3
-_LEAST_SIGMA_DB, _MOST_SIGMA_DB = 0.1, 30.0
-_SPIKE_SIGMAS = 6.0
-_SPIKE_DB = 2.0
+from controller.measurement.statistics import BeamReadings, PooledSigma, outlier_tolerance_db
+
+# These searches repeat a beam just twice to learn sigma, so the prior must not outweigh two repeats.
+_PRIOR_WEIGHT = 0.2
+_LEAST_SIGMA_DB, _MOST_SIGMA_DB = 0.1, 30.0  # they keep the models' variances within what float32 holds
 
 
 class Readings:
@@ -18,9 +17,8 @@ class Readings:
         self.counts: dict[int, int] = {}
         self.means_db: dict[int, float] = {}
         self.lowest_db = math.inf
-        self.sigma_db = (
-            _TYPICAL_SIGMA_DB if sigma_db is None else min(max(sigma_db, _LEAST_SIGMA_DB), _MOST_SIGMA_DB)
-        )
+        self._pooled = PooledSigma(_PRIOR_WEIGHT)
+        self.sigma_db = _bounded(self._pooled.sigma_db() if sigma_db is None else sigma_db)
         """As given, or as the repeats so far show it."""
         self.disputed: set[int] = set()
         """Beams whose two readings lie so far apart that a third must say which is the spike."""
@@ -28,10 +26,7 @@ class Readings:
         self.recovered = 0
         """Further tries at a silent beam that were heard, less those that were not."""
         self._estimating = sigma_db is None
-        self._heard_db: dict[int, list[float]] = {}
-        # A typical value counts as part of a repeat, lest a few readings that happen to agree mislead.
-        self._squares = _TYPICAL_REPEATS * _TYPICAL_SIGMA_DB**2
-        self._repeats = _TYPICAL_REPEATS
+        self._heard: dict[int, BeamReadings] = {}
 
     def add(self, beam: int, rss_db: float) -> None:
         self.readings.append((beam, rss_db))
@@ -43,24 +38,15 @@ class Readings:
             return
         if rss_db < self.lowest_db:
             self.lowest_db = rss_db
-        heard_db = self._heard_db.get(beam)
-        if heard_db is None:
-            self._heard_db[beam], self.means_db[beam] = [rss_db], rss_db
-            return
-        heard_db.append(rss_db)
-        reach_db = _SPIKE_SIGMAS * self.sigma_db + _SPIKE_DB
+        heard = self._heard.get(beam) or self._heard.setdefault(beam, BeamReadings(beam))
+        self._pooled.add(heard, rss_db, outlier_tolerance_db(self.sigma_db))
+        self.means_db[beam] = heard.level_db
         if self._estimating:
-            step_db = min(abs(rss_db - self.means_db[beam]), reach_db)
-            self._squares += step_db**2 * (1 - 1 / len(heard_db))
-            self._repeats += 1
-            self.sigma_db = min(math.sqrt(self._squares / self._repeats), _MOST_SIGMA_DB)
-        middle_db = median_low(heard_db)
-        usual_db = [level_db for level_db in heard_db if abs(level_db - middle_db) < reach_db]
-        self.means_db[beam] = sum(usual_db) / len(usual_db)
-        if len(usual_db) < len(heard_db):
+            self.sigma_db = _bounded(self._pooled.sigma_db())
+        if heard.disputed:
+            self.disputed.add(beam)
+        if heard.count < len(heard.readings_db):
             self.any_spike = True
-            if len(heard_db) == 2:
-                self.disputed.add(beam)
             self.lowest_db = min(self.means_db.values())
 
     def may_be_lost(self, beam: int, expected_db: float) -> bool:
@@ -75,3 +61,7 @@ class Readings:
         """Return the strongest of the first `serving` beams."""
         heard = (beam for beam in self.means_db if beam < serving)
         return max(heard, key=self.means_db.__getitem__, default=0)
+
+
+def _bounded(sigma_db: float) -> float:
+    return min(max(sigma_db, _LEAST_SIGMA_DB), _MOST_SIGMA_DB)

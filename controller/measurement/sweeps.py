@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.measurement.reader import ABSURD_DB
-from drivers.errors import DeviceError, InputError
+from controller.measurement.reader import Reader
+from drivers.errors import InputError
 from drivers.limits import MAX_FILE_LINES, MAX_FILE_NUMBERS
 from drivers.radio import Radio, max_batch, unit_of
 from drivers.recording.saved import describe_beams
@@ -18,18 +18,13 @@ _ROOM_FOR_COMMENTS = 10
 
 def sweep_once(radio: Radio, on_probes: Callable[[int], None] | None = None) -> NDArray[np.float64]:
     """Return the RSS in dB of each beam of `codebook.probe_ids`, measured in the radio's largest batches."""
-    ids, batch = radio.codebook.probe_ids, max_batch(radio)
-    rss_db = np.empty(len(ids))
-    for start in range(0, len(ids), batch):
-        beams = list(ids[start : start + batch])
-        readings = list(radio.measure(beams))
-        if len(readings) != len(beams):
-            raise DeviceError(f"the radio gave {len(readings)} readings for {len(beams)} beams")
-        rss_db[start : start + batch] = readings
+    ids, reader = list(radio.codebook.probe_ids), Reader(radio.measure, max_batch(radio))
+    rss_db: list[float] = []
+    for start in range(0, len(ids), reader.max_batch):
+        rss_db += reader.read(ids[start : start + reader.max_batch])
         if on_probes is not None:
-            on_probes(len(beams))
-    rss_db[~(np.abs(rss_db) < ABSURD_DB)] = np.nan
-    return rss_db
+            on_probes(len(rss_db) - start)
+    return np.array(rss_db)
 
 
 def repeat_sweeps(radio: Radio, repeats: int = 1) -> NDArray[np.float64]:

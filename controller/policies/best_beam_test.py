@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 
 from controller.measurement.readings import Readings
-from controller.measurement.statistics import HIT_DB
+from controller.measurement.statistics import miss_chance
 
 _RISK_A_PROBE = 0.003
 """The accepted chance of a miss grows by this much with each probe of the closest pair, so that ties end."""
@@ -171,11 +171,10 @@ class BestBeamTest:
 def _rivals(belief: LevelPosterior, first: int, with_leader: list[float]) -> list[_Rival]:
     """Return the entrants that may beat the leader by enough for a miss, the likeliest first."""
     rivals = []
-    miss_db = belief.levels_db[first] + HIT_DB
     for index, level_db in enumerate(belief.levels_db):
         gap_variance = belief.variances[index] + with_leader[first] - 2 * with_leader[index]
         if index != first and gap_variance > 1e-9:
-            risk = math.erfc((miss_db - level_db) / math.sqrt(2 * gap_variance)) / 2
+            risk = miss_chance(belief.levels_db[first] - level_db, math.sqrt(gap_variance))
             rivals.append((risk, gap_variance, index))
     rivals.sort(reverse=True)
     return rivals

@@ -3,7 +3,7 @@
 import math
 from heapq import nlargest
 
-from controller.measurement.statistics import HIT_DB
+from controller.measurement.statistics import miss_chance
 from controller.tracking.beam_space import UNHEARD, BeamSpace
 from controller.tracking.level_tests import typical_db
 
@@ -11,18 +11,22 @@ MOST_LEADERS = 8
 TRANSMIT_LEADERS = 3
 MOST_READINGS = 64
 """Of one beam. At a sigma of 2 dB they fix a loss to 0.35 dB; closer calls err to both sides alike."""
-CONFIDENCE = 3.0
-"""In standard errors."""
+ACCEPTED_RISK = 0.00135
+"""Of a wrong verdict beside one candidate: three standard errors."""
 
 
 def audit_sweep(link: BeamSpace, serving: int, sigma_db: float) -> tuple[int, float, float]:
     """Return the best point, its level, and the serving point's level."""
     swept_db = _sweep(link, serving)
-    reach_db = max(swept_db.values()) - CONFIDENCE * sigma_db * math.sqrt(2)
     leaders = nlargest(MOST_LEADERS, swept_db, key=swept_db.__getitem__)
     # The sweep's own readings are left out: a leader is one partly through luck.
     readings: dict[int, list[float]] = {serving: []}
-    readings |= {point: [] for point in leaders if swept_db[point] >= reach_db or point in leaders[:3]}
+    readings |= {
+        point: []
+        for point in leaders
+        if point in leaders[:3]
+        or miss_chance(swept_db[leaders[0]] - swept_db[point], sigma_db * math.sqrt(2), 0.0) > ACCEPTED_RISK
+    }
     count = 0
     while True:
         asked = list(readings) * max(count, 2)
@@ -32,11 +36,15 @@ def audit_sweep(link: BeamSpace, serving: int, sigma_db: float) -> tuple[int, fl
         levels_db = {point: typical_db(values, sigma_db) for point, values in readings.items()}
         best = max(levels_db, key=levels_db.__getitem__)
         best_db, serving_db = levels_db[best], levels_db[serving]
-        doubt_db = CONFIDENCE * sigma_db * math.sqrt(2 / count)
+        error_db = sigma_db * math.sqrt(2 / count)
         # A rival stays in while it may yet turn out to be clearly better than the best so far.
-        rivals = [p for p in readings if p != best and levels_db[p] + doubt_db > best_db + HIT_DB]
-        sure_miss = best_db - serving_db - doubt_db > HIT_DB
-        sure_hit = all(p == serving or levels_db[p] + doubt_db < serving_db + HIT_DB for p in readings)
+        rivals = [
+            p for p in readings if p != best and miss_chance(best_db - levels_db[p], error_db) > ACCEPTED_RISK
+        ]
+        sure_miss = miss_chance(serving_db - best_db, error_db) > 1 - ACCEPTED_RISK
+        sure_hit = all(
+            p == serving or miss_chance(serving_db - levels_db[p], error_db) < ACCEPTED_RISK for p in readings
+        )
         if best_db == UNHEARD or count >= MOST_READINGS or sure_hit or (sure_miss and not rivals):
             return best, best_db, serving_db
         readings = {point: readings[point] for point in (serving, best, *rivals)}

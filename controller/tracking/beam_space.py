@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
-from controller.measurement.reader import ABSURD_DB
-from drivers.errors import DeviceError, InputError
+from controller.measurement.reader import Reader
+from drivers.errors import InputError
 from drivers.radio import PairRadio, Radio, max_batch
 
 if TYPE_CHECKING:
@@ -56,9 +56,9 @@ class BeamSpace:
         self.radio = radio
         self.probes = 0
         self.round_trips = 0
-        self._max_batch = max_batch(radio)
         self._tx = radio.codebook
         self._rx: Codebook | None = getattr(radio, "rx_codebook", None)
+        self._reader = Reader(self._measure, max_batch(radio))
         self._rx_ids: tuple[int, ...] = ()
         self._rx_count = 1
         if self._rx is not None:
@@ -126,19 +126,17 @@ class BeamSpace:
 
     def measure(self, points: Sequence[int]) -> list[float]:
         """Return each point's reading, or `UNHEARD`, in as few round trips as the radio allows."""
-        readings: list[float] = []
-        for start in range(0, len(points), self._max_batch):
-            batch = points[start : start + self._max_batch]
-            if self._rx is None:
-                readings.extend(map(float, self.radio.measure([self._tx.ids[point] for point in batch])))
-            else:
-                pairs = cast("list[tuple[int, int]]", [self.beams(point) for point in batch])
-                readings.extend(map(float, cast("PairRadio", self.radio).measure_pairs(pairs)))
-            self.probes += len(batch)
-            self.round_trips += 1
-            if len(readings) != start + len(batch):
-                raise DeviceError(f"the radio gave {len(readings) - start} readings for {len(batch)} beams")
-        return [rss_db if -ABSURD_DB < rss_db < ABSURD_DB else UNHEARD for rss_db in readings]
+        reader = self._reader
+        round_trips = reader.round_trips
+        probes = [self._tx.ids[point] if self._rx is None else self.beams(point) for point in points]
+        readings_db = reader.read(probes)
+        self.probes += len(points)
+        self.round_trips += reader.round_trips - round_trips
+        return [UNHEARD if math.isnan(rss_db) else rss_db for rss_db in readings_db]
+
+    def _measure(self, probes: list[Any]) -> Iterable[float]:
+        radio = cast("PairRadio", self.radio)
+        return radio.measure(probes) if self._rx is None else radio.measure_pairs(probes)
 
     def select(self, point: int) -> None:
         beam, rx_beam = self.beams(point)

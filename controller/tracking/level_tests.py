@@ -2,9 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from statistics import median
 
-from controller.measurement.statistics import ASSUMED_SIGMA_DB
+from controller.measurement.statistics import (
+    ASSUMED_SIGMA_DB,
+    HIT_DB,
+    PooledSigma,
+    miss_chance,
+    outlier_tolerance_db,
+    summarise,
+)
 from controller.tracking.beam_space import UNHEARD, BeamSpace
 
 LEAST_SIGMA_DB = 0.2
@@ -17,16 +23,16 @@ LEAST_DROP_DB = 6.0
 WORTH_A_SWITCH_DB = 0.5
 MOST_CONFIRMATIONS = 7
 MOST_DUEL_ROUNDS = 12
+PICK_RISK = 0.023
+"""The accepted chance that a candidate which is dropped is over 1 dB better: two standard errors."""
+SWITCH_RISK = 0.0062
+"""The accepted chance that a switch gains less than `WORTH_A_SWITCH_DB`: 2.5 standard errors."""
 
 
 def typical_db(readings: Sequence[float], sigma_db: float) -> float:
     """Return the mean of a beam's readings without spikes, less the share of its power that went unheard."""
-    heard = [rss_db for rss_db in readings if rss_db > UNHEARD]
-    if not heard:
-        return UNHEARD
-    middle = median(heard)
-    usual = [rss_db for rss_db in heard if abs(rss_db - middle) <= 4 * sigma_db] or [min(heard)]
-    return sum(usual) / len(usual) + 10 * math.log10(len(heard) / len(readings))
+    beam = summarise(readings, outlier_tolerance_db(sigma_db))
+    return beam.level_db + 10 * math.log10(len(beam.readings_db) / len(readings)) if beam.count else UNHEARD
 
 
 class LevelTests:
@@ -37,8 +43,7 @@ class LevelTests:
         self.floor_db = floor_db
         self._rounds = 0
         self._learning = sigma_db is None
-        self._repeats = 0
-        self._variance = 0.0
+        self._pooled = PooledSigma(prior_weight=0.0, memory=REMEMBERED_REPEATS)
         self._set_sigma(sigma_db)
 
     def _set_sigma(self, sigma_db: float | None) -> None:
@@ -51,23 +56,20 @@ class LevelTests:
         """Start from an estimate that was made elsewhere, unless there is a better one."""
         if self.sigma_db is None and sigma_db is not None:
             self._set_sigma(sigma_db)
-            self._repeats, self._variance = FEWEST_REPEATS, sigma_db**2
+            self._pooled.pool(FEWEST_REPEATS * sigma_db**2, FEWEST_REPEATS)
 
     def wants_repeat(self) -> bool:
         """Count a round; return whether it should probe one beam twice, for `learn_sigma`."""
         self._rounds += 1
-        return self._learning and (self._repeats < SETTLED_REPEATS or self._rounds % 8 == 0)
+        return self._learning and (self._pooled.repeats < SETTLED_REPEATS or self._rounds % 8 == 0)
 
     def learn_sigma(self, first_db: float, second_db: float) -> None:
         """Take two readings of one beam in one round. Between rounds the channel may have changed."""
-        if min(first_db, second_db) == UNHEARD:
-            return
-        # The cap keeps a spike from counting for much, and still lets a low estimate grow fast.
-        sample = min((first_db - second_db) ** 2 / 2, 16 * self.noise_db**2)
-        self._repeats = min(self._repeats + 1, REMEMBERED_REPEATS)
-        self._variance += (sample - self._variance) / self._repeats
-        if self._repeats >= FEWEST_REPEATS:
-            self._set_sigma(math.sqrt(self._variance))
+        both = summarise((first_db, second_db), outlier_tolerance_db(self.noise_db))
+        if both.count == 2:
+            self._pooled.pool(both.squares, 1)
+            if self._pooled.repeats >= FEWEST_REPEATS:
+                self._set_sigma(self._pooled.sigma_db())
 
     def lowest_link_db(self, *, already_up: bool) -> float:
         """Return the level that a link must exceed. Coming up takes more than staying up."""
@@ -95,8 +97,12 @@ class LevelTests:
         for count in range(1, MOST_CONFIRMATIONS + 1):
             levels_db = {point: typical_db(values, self.noise_db) for point, values in readings.items()}
             best = max(levels_db, key=levels_db.__getitem__)
-            close_db = levels_db[best] + 2 * WORTH_A_SWITCH_DB - 2 * self.noise_db * math.sqrt(2 / count)
-            readings = {p: values for p, values in readings.items() if p == best or levels_db[p] > close_db}
+            error_db = self.noise_db * math.sqrt(2 / count)
+            readings = {
+                p: values
+                for p, values in readings.items()
+                if p == best or miss_chance(levels_db[best] - levels_db[p], error_db, HIT_DB) > PICK_RISK
+            }
             if len(readings) == 1 or count == MOST_CONFIRMATIONS:
                 break
             for values, rss_db in zip(readings.values(), self._link.measure([*readings]), strict=True):
@@ -116,6 +122,6 @@ class LevelTests:
             if not lead_db > 0:
                 return False
             # One reading may be a spike, and the holder's silence a lost probe or two.
-            if count >= (4 if UNHEARD in ours else 2) and lead_db > 2.5 * error_db:
+            if count >= (4 if UNHEARD in ours else 2) and miss_chance(lead_db, error_db, 0.0) < SWITCH_RISK:
                 return True
         return False

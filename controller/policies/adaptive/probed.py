@@ -4,7 +4,13 @@ from __future__ import annotations
 
 import math
 
-from controller.measurement.statistics import ASSUMED_SIGMA_DB, NOTHING_DB, BeamReadings, spike_tolerance_db
+from controller.measurement.statistics import (
+    ASSUMED_SIGMA_DB,
+    NOTHING_DB,
+    BeamReadings,
+    PooledSigma,
+    outlier_tolerance_db,
+)
 
 
 class ProbedBeams:
@@ -22,6 +28,8 @@ class ProbedBeams:
         self.probes = 0
         self.sigma_known = sigma_db is not None
         self.sigma_db = ASSUMED_SIGMA_DB if sigma_db is None else sigma_db
+        self._pooled = PooledSigma(prior_weight=1.0)
+        self.disputed: list[int] = []  # beams whose two readings disagree, so that a third must decide
         self.any_dip = False  # whether a second reading of some beam lay far above its first
         self.any_loss = False  # whether a silent beam was heard on a later try
         self.any_silence = False
@@ -58,28 +66,28 @@ class ProbedBeams:
             heard = not math.isnan(rss_db)
             self.recovered += 1 if heard else -1
             self.any_loss = self.any_loss or heard
-        tolerance_db = spike_tolerance_db(self.sigma_db)
+        tolerance_db = outlier_tolerance_db(self.sigma_db)
         if len(point.readings_db) == 1 and rss_db > point.level_db + tolerance_db:
             self.any_dip = True
-        point.add(rss_db, tolerance_db)
+        if point.disputed:
+            self.disputed.remove(beam)
+        self._pooled.add(point, rss_db, tolerance_db)
+        if point.disputed:
+            self.disputed.append(beam)
         if point.silences:
             self.any_silence = True
 
     def refresh(self) -> None:
         """Bring the leader, the weakest level, sigma and the silent points' stand-ins up to date."""
         leader_db, weakest_db = NOTHING_DB, -NOTHING_DB
-        squares, repeats = ASSUMED_SIGMA_DB * ASSUMED_SIGMA_DB, 1
         for index, point in enumerate(self.points):
             if point.count:
                 if point.level_db > leader_db:
                     self.leader, leader_db = point, point.level_db
                 if point.level_db < weakest_db:
                     self.weakest_index, weakest_db = index, point.level_db
-                if point.count > 1:
-                    squares += point.squares
-                    repeats += point.count - 1
         if not self.sigma_known:
-            self.sigma_db = math.sqrt(squares / repeats)
+            self.sigma_db = self._pooled.sigma_db()
         if leader_db == NOTHING_DB and self.points:
             self.leader, weakest_db = self.points[0], 0.0
         self.weakest_db = weakest_db

@@ -9,14 +9,19 @@ from __future__ import annotations
 import math
 from typing import Final
 
-from controller.measurement.statistics import HIT_DB, BeamReadings
+from controller.measurement.statistics import HIT_DB, BeamReadings, miss_chance
 from controller.policies.adaptive.bounds import Bound, RoughnessBound, SidelobeBound
 from controller.policies.adaptive.doubts import Doubts
 from controller.policies.adaptive.probed import ProbedBeams
 from controller.policies.problem import CONFIRMATIONS, Problem
 
-_CLEAR_Z: Final = 2.55  # standard errors by which the leader must be clear of being a miss
-_CLEAR_Z_PER_READING: Final = 0.045
+# The accepted chance of a miss beside one candidate. Beams that stay close after many repeats are near
+# equals, so it grows with each reading of the two. `benchmarks.figures --policy hba-adaptive:effort=E`,
+# which divides it by E, shows the trade.
+_ACCEPTED_RISK: Final = 0.0055
+_RISK_GROWTH: Final = 1.115
+_RISK_SHARE_WITH_EXPECT: Final = 0.65
+_CLEAR_SIGMAS: Final = 5.1  # a lead of 3.6 standard errors after one reading each: a risk of 0.00015
 _REFLECTION_DB: Final = 6.5  # a beam this far below the expected level is not on the line of sight
 _OVERSAMPLED_DB: Final = 2.0  # outside a DFT codebook some beam points within this of any path
 _BARELY_HEARD_DB: Final = 15.0  # a path this near the sensitivity has no sidelobes that can be heard
@@ -45,7 +50,7 @@ class Adaptive:
         self._doubts = Doubts(self._probed, cyclic=self._dft)
         self._expect_db: float | None = problem.expect_db
         self._floor_db: float | None = problem.floor_db
-        self._clear_z = _CLEAR_Z + 0.3 * math.log(effort) + (0.0 if problem.expect_db is None else 0.15)
+        self._risk = _ACCEPTED_RISK / effort * (1.0 if problem.expect_db is None else _RISK_SHARE_WITH_EXPECT)
         self._asks = 0
         self._swept = False
         self._found = False
@@ -89,6 +94,8 @@ class Adaptive:
         probed = self._probed
         leader = probed.leader
         self._ranked.worth_probing = False
+        if probed.disputed:
+            return probed.disputed[0]
         if self._weigh_leader():
             return leader.beam
         if probed.any_silence and probed.recovered >= (-1 if self._dft else 0):
@@ -115,11 +122,11 @@ class Adaptive:
             doubtful = self._doubts.dip()
         if doubtful >= 0:
             return doubtful
-        closest, closest_z = leader, 0.0
+        closest, closest_risk = leader, 1.0
         for point in probed.points:
-            z = self._lead_z(point)
-            if z < closest_z:
-                closest, closest_z = point, z
+            risk = self._relative_risk(point)
+            if risk > closest_risk:
+                closest, closest_risk = point, risk
         if closest is leader:
             return -1
         return closest.beam if closest.count < leader.count else leader.beam
@@ -160,21 +167,23 @@ class Adaptive:
             return self._dft and leader.count < _TRIES
         return False
 
-    def _lead_z(self, rival: BeamReadings) -> float:
-        """Return by how many standard errors the leader is clear of being a miss beside this rival."""
+    def _relative_risk(self, candidate: BeamReadings) -> float:
+        """Return the chance that the leader is a miss beside this candidate, over the accepted chance."""
         leader, sigma_db = self._probed.leader, self._probed.sigma_db
-        lead_db = leader.level_db - rival.level_db + HIT_DB
-        if rival is leader or not rival.count or lead_db > 2.0 * self._clear_z * sigma_db:
-            return math.inf
-        # Beams that stay close after many repeats are near equals, so less and less proof is asked for.
-        needed_z = self._clear_z - _CLEAR_Z_PER_READING * (rival.count + leader.count)
-        return lead_db / (sigma_db * math.sqrt(1.0 / rival.count + 1.0 / leader.count)) - needed_z
+        lead_db = leader.level_db - candidate.level_db
+        if candidate is leader or not candidate.count or lead_db + HIT_DB > _CLEAR_SIGMAS * sigma_db:
+            return 0.0
+        error_db = sigma_db * math.sqrt(1.0 / candidate.count + 1.0 / leader.count)
+        readings = float(candidate.count + leader.count)
+        return miss_chance(lead_db, error_db) * math.pow(_RISK_GROWTH, -readings) / self._risk
 
     def _fill(self, first: int, size: int) -> list[int]:
         """Return a batch: the gaps that need a probe, then the repeats, then the next most promising gaps."""
         probed = self._probed
         leader = probed.leader
-        contenders = [leader.beam] + [point.beam for point in probed.points if self._lead_z(point) < 0.0]
+        contenders = [leader.beam] + [
+            point.beam for point in probed.points if self._relative_risk(point) > 1.0
+        ]
         repeats = contenders * (_REPEATS_IN_A_BATCH if len(contenders) > 1 else 2)
         beams = [] if self._ranked.worth_probing else [first]
         while len(beams) < size:

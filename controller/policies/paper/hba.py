@@ -7,6 +7,7 @@ from __future__ import annotations
 import math
 from typing import Final
 
+from controller.measurement.statistics import measured_sigma_db
 from controller.policies.problem import Problem
 from controller.policies.randomness import Randomness
 from drivers.errors import InputError
@@ -154,8 +155,6 @@ class Hba:
         """The paper takes sigma as known. Where it is not, repeats of the first beam heard give it."""
         self._repeats_db.append(rss_db)
         if len(self._repeats_db) == SIGMA_PROBES:
-            heard = [value for value in self._repeats_db if not math.isnan(value)]
-            mean = math.fsum(heard) / len(heard)
-            variance = math.fsum([(value - mean) ** 2 for value in heard]) / max(len(heard) - 1, 1)
-            self.tree.spread = math.sqrt(variance) / self._scale.range_db
+            sigma_db = measured_sigma_db([self._repeats_db], keep_outliers=True)
+            self.tree.spread = (sigma_db or 0.0) / self._scale.range_db
             self._sigma_known = True
