@@ -20,7 +20,10 @@ class Radio(Protocol):
     - `max_batch`: the most beams that one `measure` call takes (default 1);
     - `floor_db`: the noise floor, which a reading must rise above to count as a link;
     - `round_trip_s`, `dwell_s`: the cost of one `measure` call, and of each beam in it;
-    - `unit`: what the readings are in (default `dBm`).
+    - `unit`: what the readings are in (default `dBm`);
+    - `reading_fault`: why readings were thrown away, with the remedy, to explain a link that is not found;
+    - `stale_readings`: how many readings the radio drops after steering. If it has this attribute, `align`
+      checks that readings keep up with the beam, and raises the number where they do not.
     """
 
     @property

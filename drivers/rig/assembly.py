@@ -11,11 +11,13 @@ from drivers.rig.command_keys import CommandKeys
 from drivers.rig.connections import Endpoint, make_channel, shared_keys
 from drivers.rig.interfaces import Connection, Meter, Steerer
 from drivers.rig.radio import End, PairRig, Receiver, Rig
-from drivers.rig.readings import Scale, StuckCheck
+from drivers.rig.readings import Scale
 from drivers.rig.schema import RigFile
 from drivers.rig.section import Section
 from drivers.rig.waits import CancellableWaits
 from drivers.rig.worker import Worker
+from drivers.units import CONVERSIONS
+from drivers.validation import ReadingValidator
 
 _STOP_TIMEOUT_S = 1.0
 
@@ -53,9 +55,8 @@ def assemble(path: Path, codebook_path: Path | None = None) -> Rig:
     for section in sections:
         section.refuse_unused_settings()
     keys = sections[0].keys
-    receiver = Receiver(
-        parts.meter, parts.workers["meter"], _scale(sections[0]), StuckCheck(keys.stuck_after), keys.floor_db
-    )
+    validator = _validator(sections[0], len(parts.codebooks["steerer"]))
+    receiver = Receiver(parts.meter, parts.workers["meter"], _scale(sections[0]), validator, keys.floor_db)
     if content.rx_steerer is None:
         return Rig([parts.end("steerer")], receiver, content.settle_s)
     return PairRig([parts.end("steerer"), parts.end("rx_steerer")], receiver, content.settle_s)
@@ -167,13 +168,14 @@ def _mirrored(codebook: Codebook) -> Codebook:
 def _scale(section: Section) -> Scale:
     keys = section.keys
     if keys.unit is None and keys.driver != "gnuradio":
-        raise section.error("`unit` is missing; say what the meter reads: dBm, dB, dBFS, W, mW or linear")
-    scale = Scale(
-        keys.unit or "linear",
-        keys.offset_db or 0.0,
-        -math.inf if keys.min_db is None else keys.min_db,
-        math.inf if keys.max_db is None else keys.max_db,
-    )
-    if scale.min_db >= scale.max_db:
+        raise section.error(f"`unit` is missing; say what the meter reads: {', '.join(CONVERSIONS)}")
+    return Scale(keys.unit or "linear", keys.offset_db or 0.0)
+
+
+def _validator(section: Section, beams: int) -> ReadingValidator:
+    keys = section.keys
+    min_db = -math.inf if keys.min_db is None else keys.min_db
+    max_db = math.inf if keys.max_db is None else keys.max_db
+    if min_db >= max_db:
         raise section.error("`min_db` must be below `max_db`", "min_db")
-    return scale
+    return ReadingValidator("the meter", beams, min_db, max_db, keys.stuck_after)

@@ -6,11 +6,11 @@ from drivers.codebook import Beam
 from drivers.rig.connections import Endpoint
 from drivers.rig.gnuradio_meter import GnuRadioMeter, Sampling
 from drivers.rig.gnuradio_steerer import GnuRadioSteerer, MessagePort, MessageTemplate, serialise
-from drivers.rig.readings import LINEAR_UNITS
 from drivers.rig.schema import Keys, Message
 from drivers.rig.section import Section
 from drivers.rig.template import Template
 from drivers.rig.waits import CancellableWaits
+from drivers.units import CONVERSIONS
 
 # Twice the 16,384 floats that one of GNU Radio's default buffers holds.
 _DISCARD = 32_768
@@ -50,7 +50,7 @@ def make_meter(section: Section, place: Endpoint, waits: CancellableWaits) -> Gn
         section.refuse_keys(["key"], "a PUSH Sink")
     if keys.samples is None:
         raise section.error("`samples` is missing; give the sink's type: float (power) or complex (I/Q)")
-    in_db = keys.unit is not None and keys.unit not in LINEAR_UNITS
+    in_db = keys.unit is not None and CONVERSIONS[keys.unit].db_per_decade is None
     if in_db and keys.samples == "complex":
         raise section.error("I/Q samples are linear; remove `unit`, or give mW and an `offset_db`", "unit")
     sampling = Sampling(

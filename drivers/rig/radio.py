@@ -9,8 +9,9 @@ from drivers.codebook import Beam, Codebook
 from drivers.errors import InputError
 from drivers.rig import exits
 from drivers.rig.interfaces import Meter, Steerer
-from drivers.rig.readings import Scale, StuckCheck
+from drivers.rig.readings import Scale
 from drivers.rig.worker import Worker
+from drivers.validation import ReadingValidator
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Receiver:
     meter: Meter
     worker: Worker
     scale: Scale
-    stuck_check: StuckCheck
+    validator: ReadingValidator
     floor_db: float | None
 
 
@@ -53,7 +54,16 @@ class Rig:
         self._ends = ends
         self._receiver = receiver
         self.settle_s = settle_s
+        self.stale_readings = 0
         self._workers = list(dict.fromkeys([receiver.worker, *(end.worker for end in reversed(ends))]))
+
+    @property
+    def absurd_readings(self) -> int:
+        return self._receiver.validator.absurd
+
+    @property
+    def reading_fault(self) -> str | None:
+        return self._receiver.validator.fault
 
     def open(self) -> Self:
         """Connect to everything, then start the meter, the receiver and, last, the transmitter."""
@@ -89,15 +99,14 @@ class Rig:
         # An end that stays put is spared its commands. If none moves, they show that all still answer.
         for end, beam in [(end, beam) for end, beam in wanted if beam is not end.current] or wanted:
             end.steer(beam)
+        return self._receiver.validator.clean(beam_ids, self._receiver.worker.call(self._settled_reading))
+
+    def _settled_reading(self) -> float:
         receiver = self._receiver
-
-        def settled_reading() -> float:
-            receiver.worker.waits.sleep(self.settle_s)
-            return receiver.meter.read()
-
-        rss_db = receiver.scale.to_db(receiver.worker.call(settled_reading))
-        receiver.stuck_check.note(beam_ids, rss_db)
-        return rss_db
+        receiver.worker.waits.sleep(self.settle_s)
+        for _ in range(self.stale_readings):
+            receiver.meter.read()
+        return receiver.validator.confirmed(lambda: receiver.scale.to_db(receiver.meter.read()))
 
 
 class PairRig(Rig):

@@ -8,6 +8,7 @@ from drivers.errors import InputError
 from drivers.registry import Driver
 from drivers.spec import DeviceSpec
 from drivers.transport.tcp import host_and_port
+from drivers.validation import HIGHEST_DB, LOWEST_DB
 from drivers.wire.line_transport import LineTransport, StreamTransport
 from drivers.wire.radio import WireRadio
 from drivers.wire.session import ConnectionSettings
@@ -31,7 +32,7 @@ def _settings(spec: DeviceSpec, open_channel: Callable[[], LineTransport], boot_
     connection = ConnectionSettings(
         spec.address, open_channel, _timeout_s(spec), retries, spec.number("boot", boot_s, 0, 3600)
     )
-    min_db, max_db = spec.number("min_db", -200.0), spec.number("max_db", 100.0)
+    min_db, max_db = spec.number("min_db", LOWEST_DB), spec.number("max_db", HIGHEST_DB)
     if min_db >= max_db:
         raise InputError(f"{spec.owner}: min_db={min_db:g} must be below max_db={max_db:g}")
     return WireSettings(connection, min_db, max_db)

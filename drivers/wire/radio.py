@@ -44,6 +44,10 @@ class WireRadio:
     def absurd_readings(self) -> int:
         return self._validator.absurd
 
+    @property
+    def reading_fault(self) -> str | None:
+        return self._validator.fault
+
     def measure(self, beams: Sequence[int]) -> list[float]:
         if len(beams) == 1:
             return [self._validator.clean(beams[0], self._request(Session.probe, beams[0]))]
