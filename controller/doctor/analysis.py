@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.doctor.prober import CYCLES, SETTLED_READINGS, Array, Steps
+from controller.measurement.statistics import HIT_DB, measured_sigma_db
 
 # In standard errors: high, since a sound set-up must hardly ever be called faulty, nor a dead one sound.
 _SIGNIFICANT = 4.5
 _MEDIAN_ERROR = 1.25
 """The standard error of a median over that of a mean."""
-_LEAST_CONTRAST_DB = 0.5
-_LEAST_LAG_ERROR_DB = 1.0
+_LEAST_CONTRAST_DB = HIT_DB / 2  # with less, every beam is a hit
+_LEAST_LAG_ERROR_DB = HIT_DB  # a smaller error cannot turn a hit into a miss
+_SILENCE_DB = 10.0  # how far under the weakest reading a silence is put; any clear step would do
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,17 @@ def is_flat(readings_db: Array) -> bool:
 
 
 def spread_db(readings_db: Array) -> float:
-    """Return the standard deviation of the readings that were heard, without isolated spikes."""
-    values = heard(readings_db)
-    if len(values) < 2:
-        return 0.0
-    distance = np.abs(values - np.median(values))
-    return float(np.std(values[distance <= 4 * np.quantile(distance, 0.9)], ddof=1))
+    """Return the standard deviation of the readings that were heard, without outliers."""
+    return measured_sigma_db([readings_db.ravel().tolist()]) or 0.0
+
+
+def has_contrast(sweep_db: Array, repeats_db: Array) -> bool:
+    """Return whether a sweep's readings lie further apart than repeats of one beam would."""
+    levels_db = heard(sweep_db)
+    if len(levels_db) < len(sweep_db):
+        return len(levels_db) > 0
+    # The range of n readings of pure noise stays under twice sqrt(2 ln n) sigma.
+    return bool(np.ptp(levels_db) > 2 * math.sqrt(2 * math.log(len(levels_db))) * spread_db(repeats_db))
 
 
 def strong_and_weak(sweep_db: Array) -> tuple[int, int]:
@@ -61,7 +68,7 @@ def step_response(steps: Steps) -> StepResponse:
         return NO_RESPONSE
     if np.isnan(down[:, -SETTLED_READINGS:]).mean() > 0.5:
         # Silence is the weak beam's level. Otherwise a missing reading says nothing.
-        silence_db = float(heard(np.concatenate([up, down])).min()) - 10
+        silence_db = float(heard(np.concatenate([up, down])).min()) - _SILENCE_DB
         lost = np.isnan(up[:, -SETTLED_READINGS:]).mean()
         if lost >= 0.5:
             return NO_RESPONSE
@@ -71,17 +78,13 @@ def step_response(steps: Steps) -> StepResponse:
     strong_db, weak_db = _level_db(strong), _level_db(weak)
     error_db = _MEDIAN_ERROR * math.hypot(spread_db(strong), spread_db(weak)) / math.sqrt(strong.size)
     follows = strong_db - weak_db > max(_LEAST_CONTRAST_DB, _SIGNIFICANT * error_db)
-    sigma_db = max(_spread_within_legs_db(strong), _spread_within_legs_db(weak))
+    sigma_db = max(measured_sigma_db(legs_db.tolist()) or 0.0 for legs_db in (strong, weak))
     astray_db = max(
         (strong_db - weak_db) / 2, _SIGNIFICANT * _MEDIAN_ERROR * sigma_db / math.sqrt(SETTLED_READINGS)
     )
     follows &= not any(_level_db(leg_db) > astray_db for leg_db in (*(strong_db - strong), *(weak - weak_db)))
     stale = max(_stale(strong_db - up, sigma_db), _stale(down - weak_db, sigma_db)) if follows else 0
     return StepResponse(strong_db, weak_db, follows, stale, float(steps.started_s[stale]) if stale else 0.0)
-
-
-def _spread_within_legs_db(legs_db: Array) -> float:
-    return spread_db(np.diff(legs_db)) / math.sqrt(2)
 
 
 def _level_db(readings_db: Array) -> float:

@@ -1,4 +1,4 @@
-"""The course of an examination: which measurements are made, and the findings that they give."""
+"""Which measurements the doctor makes on one end of a link, and the figures that they give."""
 
 import math
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import numpy as np
 from controller.doctor.analysis import (
     NO_RESPONSE,
     StepResponse,
+    has_contrast,
     heard,
     is_flat,
     neighbour_correlation,
@@ -19,12 +20,15 @@ from controller.doctor.analysis import (
 from controller.doctor.prober import PROMPT_READINGS, REAL_TIME, Array, Clock, Prober, Settling
 from drivers.radio import Radio
 
+# These times are the doctor's budget: about 3 s for a sound set-up, and 5 s for one that hears only noise.
 _STEP_S = 0.15
 LONGEST_LAG_S = 2 * _STEP_S
 _SLOW_SETTLING_S = 0.1
-_SLOW_SWEEP_S = 4.0
+_SLOW_SWEEP_S = 2.0
 _SPARE_S = 1.0
 """Time to spend on further readings that only sharpen a figure."""
+_FEWEST_REPEATS, _MOST_REPEATS = 24, 400
+"""They give sigma to 15% and to 3.5%, which is 1 / sqrt(2 n)."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,8 @@ class Diagnostics:
     lag_readings: int
     """By how many readings the radio stays behind, however long one waits."""
     neighbour_correlation: float
+    frozen: bool
+    """Whether beams differ, but none ever gave two different readings."""
 
 
 def diagnose(
@@ -61,10 +67,11 @@ def diagnose(
     response, strong, weak = _step_between_extremes(prober, sweep_db, _STEP_S)
     if not response.follows and len(ids) > 1:
         # Readings that lag by much of a sweep hide the strong beam, so look again slowly.
-        readings = int(min(PROMPT_READINGS, max(1, 4 * _SLOW_SWEEP_S / len(ids) / prober.probe_s)))
+        readings = int(min(PROMPT_READINGS, max(1, 8 * _SLOW_SWEEP_S / len(ids) / prober.probe_s)))
         prober.held(ids[0], Settling(readings, LONGEST_LAG_S))
         sweep_db = prober.sweep(Settling(readings, min(_SLOW_SETTLING_S, _SLOW_SWEEP_S / len(ids))))
-        response, strong, weak = _step_between_extremes(prober, sweep_db, LONGEST_LAG_S)
+        if has_contrast(sweep_db, np.array([prober.probe(ids[-1]) for _ in range(_FEWEST_REPEATS)])):
+            response, strong, weak = _step_between_extremes(prober, sweep_db, LONGEST_LAG_S)
     settling = Settling()
     if response.stale_readings:
         settling = _settling_needed(prober, response, strong, weak)
@@ -78,8 +85,11 @@ def diagnose(
         sweep_db = _mean_sweep([sweep_db, *(prober.sweep(settling) for _ in range(spare))])
         strong = ids[strong_and_weak(sweep_db)[0]]
     prober.held(strong, settling)
-    repeats = int(min(400, max(24, _SPARE_S / prober.probe_s)))
+    repeats = int(min(_MOST_REPEATS, max(_FEWEST_REPEATS, _SPARE_S / prober.probe_s)))
     repeats_db = heard(np.array([prober.probe(strong) for _ in range(repeats)]))
+    if response.follows and not prober.any_change:
+        # A quiet meter with coarse steps repeats itself too, but not on every beam.
+        prober.sweep(settling)
     dwell_s = prober.dwell_s()
     if response.follows:
         radio.select(strong)
@@ -95,6 +105,7 @@ def diagnose(
         absurd_readings=int((every_db > prober.max_db).sum()) or getattr(radio, "absurd_readings", 0),
         retried_requests=getattr(radio, "retried_requests", 0),
         stuck=len(ids) > 1 and not np.isnan(every_db).any() and not np.ptp(every_db),
+        frozen=response.follows and not prober.any_change,
         follows_beam=response.follows,
         contrast_db=response.strong_db - response.weak_db,
         lag_s=settling.seconds if response.follows else math.nan,

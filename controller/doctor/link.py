@@ -1,8 +1,9 @@
 """The examination of a whole link: of its one steered end, or of both in turn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 from controller.alignment.api import align
 from controller.doctor.diagnostics import LONGEST_LAG_S, Diagnostics, diagnose
@@ -14,6 +15,7 @@ _SEARCH_S = 5.0
 _SEARCH_SWEEPS = 4
 """A lit pair is looked for during `_SEARCH_S`, or on slow instruments for so many sweeps of both ends."""
 _WORTH_REPEATING_DB = 3.0
+"""A receiver that gains this much by turning was outside its half-power width before."""
 
 
 class _End(PairView):
@@ -54,7 +56,8 @@ def diagnose_link(
             tx = diagnose_end(receives=False)
             tx_beam = tx_beam if tx.best_beam is None else tx.best_beam
     link.select_pair(tx_beam, rx_beam)
-    return _with_link_figures(tx, runs, searched), rx
+    found = _with_link_figures(tx, runs, searched)
+    return replace(found, absurd_readings=found.absurd_readings or getattr(link, "absurd_readings", 0)), rx
 
 
 def _lit_pair(link: PairRadio, clock: Clock, on_probe: Callable[[], None]) -> tuple[int, int, int]:
@@ -63,8 +66,18 @@ def _lit_pair(link: PairRadio, clock: Clock, on_probe: Callable[[], None]) -> tu
     for _ in range(3):
         prober.probe(link.codebook.ids[0])
     beams = len(link.codebook) + len(link.rx_codebook)
-    found = align(link, max_probes=max(_SEARCH_SWEEPS * beams, int(_SEARCH_S / prober.probe_s)))
+    with _lag_left_in_place(link):
+        found = align(link, max_probes=max(_SEARCH_SWEEPS * beams, int(_SEARCH_S / prober.probe_s)))
     return found.beam, cast(int, found.rx_beam), len(prober.readings_db) + found.probes
+
+
+@contextmanager
+def _lag_left_in_place(link: Any) -> Iterator[None]:
+    """`align` makes a rig drop stale readings, which would hide the lag that is to be reported."""
+    stale_readings = getattr(link, "stale_readings", None)
+    yield
+    if stale_readings is not None:
+        link.stale_readings = stale_readings
 
 
 def _with_link_figures(tx: Diagnostics, runs: list[Diagnostics], searched: int) -> Diagnostics:
@@ -79,5 +92,6 @@ def _with_link_figures(tx: Diagnostics, runs: list[Diagnostics], searched: int) 
         sigma_db=aligned.sigma_db,
         heard_share=sum(run.heard_share * run.probes for run in runs) / probes,
         absurd_readings=sum(run.absurd_readings for run in runs),
+        frozen=all(run.frozen for run in runs),
         stuck=any(run.stuck for run in runs) and not aligned.follows_beam,
     )

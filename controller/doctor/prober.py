@@ -9,19 +9,20 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.measurement.reader import ABSURD_DB
-from drivers.errors import DeviceError
+from controller.measurement.reader import Reader
 from drivers.radio import Radio, max_batch
+from drivers.validation import absurd_above_db
 
 Array = NDArray[np.float64]
 
-_ABSURD_ABOVE_DB = 100.0
-_WIDEST_RANGE_DB = 70.0
 # Even legs would let a lag of a whole number of legs pass for none, or for the opposite step.
 _LEG_STRETCHES = (1, 1, 2.2, 1, 1, 1, 1, 2.7, 1, 1)
 CYCLES = len(_LEG_STRETCHES) // 2
 PROMPT_READINGS = 10
+"""Taken at once after a step, so a lag of up to so many readings is counted."""
 SETTLED_READINGS = 4
+"""Taken at the end of a leg: the fewest whose median survives a spike and a lost reading."""
+_PAUSE_GROWTH = 1.25  # so a lag is timed to within a quarter, which the advised settle time adds
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,15 @@ class Prober:
 
     def __init__(self, radio: Radio, clock: Clock, on_probe: Callable[[], None]) -> None:
         self.radio = radio
-        self.max_db = ABSURD_DB
+        self.max_db = math.inf
+        self._reader = Reader(radio.measure, max_batch(radio), clock.now)
         self._clock = clock
         self._on_probe = on_probe
         self.readings_db: list[float] = []
         self._single_s: list[float] = []
+        self._first_db: dict[int, float] = {}
+        self.any_change = False
+        """Whether some beam has given two different readings."""
 
     @property
     def probe_s(self) -> float:
@@ -69,6 +74,7 @@ class Prober:
     def probe(self, beam: int) -> float:
         (rss_db,), took_s = self._measure([beam])
         self._single_s.append(took_s)
+        self.any_change |= not math.isnan(rss_db) and self._first_db.setdefault(beam, rss_db) != rss_db
         return rss_db
 
     def held(self, beam: int, settling: Settling) -> float:
@@ -86,7 +92,7 @@ class Prober:
         """Sweep, and from then on take what is absurdly high for not heard. The scale may be uncalibrated."""
         sweep_db = self.sweep(Settling())
         usual_db = -math.inf if np.isnan(sweep_db).all() else float(np.nanmedian(sweep_db))
-        self.max_db = max(_ABSURD_ABOVE_DB, usual_db + _WIDEST_RANGE_DB)
+        self.max_db = absurd_above_db(usual_db)
         return np.where(sweep_db > self.max_db, np.nan, sweep_db)
 
     def steps(self, strong: int, weak: int, length_s: float) -> Steps:
@@ -95,7 +101,7 @@ class Prober:
         offset_s = max(PROMPT_READINGS * self.probe_s, 1e-3)
         while offset_s < length_s:
             offsets_s.append(offset_s)
-            offset_s *= 1.25
+            offset_s *= _PAUSE_GROWTH
         self.held(weak, Settling(PROMPT_READINGS, length_s))
         legs = np.array(
             [
@@ -134,11 +140,9 @@ class Prober:
             self._clock.sleep(left_s)
 
     def _measure(self, beams: Sequence[int]) -> tuple[list[float], float]:
-        started = self._clock.now()
-        readings = [float(rss_db) for rss_db in self.radio.measure(list(beams))]
-        took_s = self._clock.now() - started
-        if len(readings) != len(beams):
-            raise DeviceError(f"the radio gave {len(readings)} readings for {len(beams)} beams")
-        self.readings_db += readings
+        readings_db = self._reader.read(list(beams))
+        self.readings_db += readings_db
         self._on_probe()
-        return [rss_db if -ABSURD_DB < rss_db <= self.max_db else math.nan for rss_db in readings], took_s
+        return [
+            rss_db if rss_db <= self.max_db else math.nan for rss_db in readings_db
+        ], self._reader.latest_s

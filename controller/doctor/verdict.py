@@ -11,10 +11,10 @@ from drivers.radio import PairRadio, Radio, max_batch, unit_of
 
 Status = Literal["ok", "warn", "fail", "skip"]
 
-_FTDI_TIMER_S = (0.015, 0.019)
-_NOISY_DB = 4.0
-_FEWEST_BEAMS_TO_CORRELATE = 12
-_SETTLE_MARGIN = 1.25
+_FTDI_TIMER_S = (0.015, 0.019)  # FTDI adapters hold short replies back for 16 ms by default
+_NOISY_DB = 4.0  # twice the HBA paper's sigma, so four times its repeats
+_FEWEST_BEAMS_TO_CORRELATE = 12  # with fewer, a random order correlates by 0.3 and more
+_SETTLE_MARGIN = 1.25  # a lag is timed to within a quarter
 
 
 @dataclass(frozen=True)
@@ -104,12 +104,15 @@ def _readings(found: Diagnostics, radio: Radio) -> Check:
     detail = f"{found.heard_share:.0%} of {found.probes} were heard"
     if found.absurd_readings:
         detail += f"; {found.absurd_readings} were absurd"
-        remedy = "check the firmware and the unit; min_db and max_db set which readings are believed"
+        remedy = getattr(radio, "reading_fault", None) or "check the firmware, and the `unit`"
         return Check("readings", "warn" if found.heard_share else "fail", detail, remedy)
     if not found.heard_share:
         return Check(
             "readings", "fail", "nothing was heard", "check that the transmitter is on, and in range"
         )
+    if found.frozen:
+        remedy = "the meter may be replaying a stored table; make each reading start a new measurement"
+        return Check("readings", "warn", f"frozen: {detail}, but no beam's reading ever changed", remedy)
     return Check("readings", "ok", detail)
 
 

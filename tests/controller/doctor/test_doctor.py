@@ -47,7 +47,7 @@ def check_up(radio, timed_by=None):
 
 
 @pytest.mark.parametrize("probe_s", [1e-5, 0.001, 0.3])
-@pytest.mark.parametrize("sigma_db", [0.0, 0.5, 2.0])
+@pytest.mark.parametrize("sigma_db", [0.01, 0.5, 2.0])
 def test_a_sound_set_up_is_fit(probe_s, sigma_db):
     found, faults = check_up(Bench(probe_s, sigma_db=sigma_db))
     assert not faults
