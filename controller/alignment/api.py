@@ -5,6 +5,7 @@ import operator
 import os
 from typing import cast
 
+from controller.alignment.meter_check import checked_search
 from controller.alignment.one_end import align_one_end
 from controller.alignment.pairs import align_pair
 from controller.alignment.result import Alignment
@@ -41,10 +42,11 @@ def align(
     deadline_s = None if deadline_s is None else _number("deadline_s", deadline_s, 0.0)
     max_probes = None if max_probes is None else int(_number("max_probes", max_probes, 1.0))
     seed = int.from_bytes(os.urandom(4)) if seed is None else operator.index(seed)
-    if getattr(radio, "rx_codebook", None) is not None:
-        pair = cast(PairRadio, radio)
-        return align_pair(
-            pair,
+
+    def search(max_probes: int | None, deadline_s: float | None) -> Alignment:
+        run = align_one_end if getattr(radio, "rx_codebook", None) is None else align_pair
+        return run(
+            cast(PairRadio, radio),
             policy,
             sigma_db,
             expect_db,
@@ -53,16 +55,8 @@ def align(
             max_probes=max_probes,
             deadline_s=deadline_s,
         )
-    return align_one_end(
-        radio,
-        policy,
-        sigma_db,
-        expect_db,
-        seed,
-        floor_db=floor_db,
-        max_probes=max_probes,
-        deadline_s=deadline_s,
-    )
+
+    return checked_search(radio, search, max_probes, deadline_s)
 
 
 def _number(name: str, value: float, least: float = -math.inf) -> float:

@@ -15,7 +15,7 @@ class Alignment:
     policy: str
     """The policy that ran, never `auto`."""
     link_up: bool = True
-    """False if nothing was heard, or nothing above the noise floor."""
+    """False if nothing was heard, or nothing above the noise floor, or the meter is stuck."""
     stands_out: bool = True
     """False if the readings are too flat to say that the selected beam is better than the others."""
     cut_short: str | None = None
@@ -34,6 +34,8 @@ class Alignment:
     """The reading of each probe, in order."""
     probed_rx_beams: list[int] = field(default_factory=list, repr=False)
     """The receiver's beam at each probe, where both ends steer."""
+    fault: str | None = None
+    """What is wrong with the meter, and the remedy, if the readings showed a fault."""
 
     def summary(self) -> dict[str, object]:
         """Return every field but the lists of probes."""

@@ -74,6 +74,8 @@ def command(
         print_table(_rows(report))
     if not report["link_up"]:
         raise BeamctlError(_no_link(report))
+    if report.get("fault"):
+        click.echo(f"beamctl: warning: {report['fault']}", err=True)
 
 
 def _align_link(config: Path | None, link: str | None) -> dict[str, Any]:
@@ -165,6 +167,8 @@ def _with_receiver(beam: str, rx_beam: int | None) -> str:
 
 
 def _no_link(report: dict[str, Any]) -> str:
+    if report.get("fault"):
+        return f"no link: {report['fault']}"
     silent = report["rss_db"] is None or math.isnan(report["rss_db"])
     heard = "nothing was heard" if silent else "nothing rose clearly above the noise floor"
     remedy = "check that the far end transmits, or run `beamctl doctor`"
