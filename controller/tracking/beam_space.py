@@ -50,12 +50,11 @@ class Axis:
 
 
 class BeamSpace:
-    """Measures and selects points, and counts what that costs."""
+    """Measures and selects points, and records the probes of a round."""
 
     def __init__(self, radio: Radio) -> None:
         self.radio = radio
-        self.probes = 0
-        self.round_trips = 0
+        self.start_round()
         self._tx = radio.codebook
         self._rx: Codebook | None = getattr(radio, "rx_codebook", None)
         self._reader = Reader(self._measure, max_batch(radio))
@@ -70,6 +69,22 @@ class BeamSpace:
         self.has_omni = self._pitch > self._rx_count
         self.view_size = len(self._tx) * (1 if self.has_omni else self._rx_count)
         """How many probes it takes to look in every direction."""
+
+    def start_round(self) -> None:
+        self.round_trips = 0
+        self.probed_beams: list[int] = []
+        self.probed_rx_beams: list[int] = []
+        self.readings_db: list[float] = []
+
+    @property
+    def probes(self) -> int:
+        return len(self.readings_db)
+
+    def count_search(self, found: Alignment) -> None:
+        self.round_trips += found.round_trips
+        self.probed_beams += found.probed_beams
+        self.probed_rx_beams += found.probed_rx_beams
+        self.readings_db += found.readings_db
 
     def view(self, index: int) -> int:
         """Return one of the `view_size` points that between them hear every path."""
@@ -128,11 +143,28 @@ class BeamSpace:
         """Return each point's reading, or `UNHEARD`, in as few round trips as the radio allows."""
         reader = self._reader
         round_trips = reader.round_trips
-        probes = [self._tx.ids[point] if self._rx is None else self.beams(point) for point in points]
-        readings_db = reader.read(probes)
-        self.probes += len(points)
+        beams = [self._tx.ids[point // self._pitch] for point in points]
+        rx_beams = [self._rx_ids[point % self._pitch] for point in points] if self._rx_ids else []
+        readings_db = reader.read(list(zip(beams, rx_beams, strict=True)) if rx_beams else beams.copy())
+        self.probed_beams += beams
+        self.probed_rx_beams += rx_beams
+        self.readings_db += readings_db
         self.round_trips += reader.round_trips - round_trips
         return [UNHEARD if math.isnan(rss_db) else rss_db for rss_db in readings_db]
+
+    def read(self, points: Sequence[int]) -> dict[int, float]:
+        return dict(zip(points, self.measure(points), strict=True))
+
+    def as_sweep(self, readings_db: dict[int, float]) -> list[float] | list[list[float]]:
+        """Lay readings out by beam, or by transmit and receive beam, with `nan` where there is none."""
+        rows = [
+            [
+                db if (db := readings_db.get(point, UNHEARD)) > UNHEARD else math.nan
+                for point in self.narrowed(first)
+            ]
+            for first in range(0, len(self._tx) * self._pitch, self._pitch)
+        ]
+        return [row[0] for row in rows] if self._rx is None else rows
 
     def _measure(self, probes: list[Any]) -> Iterable[float]:
         radio = cast("PairRadio", self.radio)

@@ -1,6 +1,6 @@
 """What a round of tracking did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from controller.alignment.result import Alignment
 from controller.tracking.states import Cause, State
@@ -19,6 +19,10 @@ class Audit:
     probes: int
     rx_beam: int | None = None
     best_rx_beam: int | None = None
+    sweep_db: list[float] | list[list[float]] = field(default_factory=list, repr=False)
+    """One reading a beam, in the order of `codebook.ids`; for a pair, tx x rx. `nan` is unheard."""
+    complete: bool = True
+    """False if the sweep left pairs out, which are then `nan` too."""
 
 
 @dataclass(slots=True)
@@ -40,3 +44,9 @@ class Round:
     cause: Cause | None = None
     """Why that search ran."""
     audit: Audit | None = None
+    probed_beams: list[int] = field(default_factory=list, repr=False)
+    """The beam of each of the round's probes, in order."""
+    probed_rx_beams: list[int] = field(default_factory=list, repr=False)
+    """The receiver's beam at each probe, where both ends steer."""
+    readings_db: list[float] = field(default_factory=list, repr=False)
+    """The reading of each probe; `nan` if nothing was heard."""

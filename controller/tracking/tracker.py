@@ -13,7 +13,7 @@ from controller.alignment.result import Alignment
 from controller.measurement.statistics import HIT_DB
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO, check_policy
-from controller.tracking.audit import audit_sweep
+from controller.tracking.audit import judge, sweep
 from controller.tracking.beam_space import UNHEARD, BeamSpace
 from controller.tracking.level_tests import LevelTests
 from controller.tracking.maintenance import BeamMaintenance
@@ -32,7 +32,8 @@ class Tracker:
 
     `policy`, `floor_db`, `max_probes` and `deadline_s` apply to each full search, as in `align`, and
     `expect_db` to those that start afresh. `audit_every` is the number of rounds between audits; None is
-    never. A `DeviceError` passes through any method and leaves the tracker usable.
+    never. `site` goes to each search too, and the attribute of that name may be changed between rounds.
+    A `DeviceError` passes through any method and leaves the tracker usable.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Tracker:
         max_probes: int | None = None,
         deadline_s: float | None = None,
         audit_every: int | None = None,
+        site: Any = None,
     ) -> None:
         if isinstance(policy, str):
             check_policy(policy)
@@ -58,6 +60,8 @@ class Tracker:
             )
         sigma_db = None if sigma_db is None else float(sigma_db)
         self.state = State.STARTING
+        self.site = site
+        self.last_alignment: Alignment | None = None
         self._policy = self._next_policy = policy
         self._seed = seed
         self._given_expect_db = expect_db
@@ -71,7 +75,6 @@ class Tracker:
         )
         self._maintenance = BeamMaintenance(self._link, self._evidence, self._search)
         self._has_beam = False
-        self._alignment: Alignment | None = None
         self._cause: Cause | None = None
 
     @property
@@ -94,6 +97,12 @@ class Tracker:
         return (
             self._given_expect_db if self._maintenance.expect_db == UNHEARD else self._maintenance.expect_db
         )
+
+    @property
+    def backups(self) -> list[KnownPath]:
+        """The other paths that the link can fall back on, strongest first."""
+        ranked = sorted(self._maintenance.scanner.backups_db.items(), key=lambda backup: -backup[1])
+        return [KnownPath(*self._link.beams(point), rss_db) for point, rss_db in ranked]
 
     def step(self) -> Round:
         """Run one round, and leave the radio on the serving beam."""
@@ -118,17 +127,18 @@ class Tracker:
         self._maintenance.start(Cause.FORCED, self._given_expect_db)
         return self._finish(None)
 
-    def audit(self) -> Round:
+    def audit(self, *, complete: bool = False) -> Round:
         """Run a round that judges the serving beam against a full sweep. A miss corrects it, unless pinned.
 
-        A link that is starting or down has no choice to judge, and gets an ordinary round.
+        A link that is starting or down has no choice to judge, and gets an ordinary round. `complete` sweeps
+        every pair even where an omni receive beam would spare most of them.
         """
         if self.state in (State.STARTING, State.NO_LINK):
             return self.step()
         self._begin()
         if self.state is State.PINNED:
             self._maintenance.watch_pinned()
-        return self._finish(self._audit())
+        return self._finish(self._audit(complete))
 
     def pin(self, beam: int | None = None, rx_beam: int | None = None) -> None:
         """Select this beam, or the serving one, and stay on it until `unpin`. A bad id is refused."""
@@ -161,7 +171,7 @@ class Tracker:
             sigma_db=self.sigma_db,
             expect_db=None if expect_db == UNHEARD else expect_db,
             lost=None if scanner.lost is None else KnownPath(*beams(scanner.lost), scanner.lost_db),
-            backups=[KnownPath(*beams(point), rss_db) for point, rss_db in scanner.backups_db.items()],
+            backups=self.backups,
         )
         plain: dict[str, Any] = msgspec.to_builtins(saved, enc_hook=lambda number: number.item())  # numpy's
         return plain
@@ -202,19 +212,20 @@ class Tracker:
             floor_db=self._evidence.floor_db,
             max_probes=self._max_probes,
             deadline_s=self._deadline_s,
+            **({} if self.site is None else {"site": self.site}),
         )
         if self._seed is not None:
             self._seed += 1  # or a search that went wrong would go wrong in the same way again
-        link.probes += found.probes
-        link.round_trips += found.round_trips
-        self._alignment, self._cause = found, cause
+        link.count_search(found)
+        self.last_alignment, self._cause = found, cause
         self._has_beam = True
         return found
 
-    def _audit(self) -> Audit | None:
+    def _audit(self, complete: bool = False) -> Audit | None:
         link, maintenance = self._link, self._maintenance
         judged, probes = maintenance.follower.point, link.probes
-        best, best_db, judged_db = audit_sweep(link, judged, self._evidence.noise_db)
+        swept_db = sweep(link, judged, complete=complete)
+        best, best_db, judged_db = judge(link, swept_db, judged, self._evidence.noise_db)
         self._rounds_since_audit, maintenance.rss_db = 0, judged_db
         if not self._evidence.audible(best_db, already_up=True):
             return None
@@ -222,11 +233,21 @@ class Tracker:
         if loss_db > HIT_DB and self.state is not State.PINNED:
             maintenance.move(best, best_db, "corrected by an audit")
         (beam, rx_beam), (best_beam, best_rx_beam) = link.beams(judged), link.beams(best)
-        return Audit(loss_db <= HIT_DB, loss_db, beam, best_beam, link.probes - probes, rx_beam, best_rx_beam)
+        return Audit(
+            loss_db <= HIT_DB,
+            loss_db,
+            beam,
+            best_beam,
+            link.probes - probes,
+            rx_beam,
+            best_rx_beam,
+            link.as_sweep(swept_db),
+            complete or not link.has_omni,
+        )
 
     def _begin(self) -> None:
-        self._link.probes = self._link.round_trips = 0
-        self._alignment = self._cause = None
+        self._link.start_round()
+        self._cause = None
         self._next_policy = self._policy
 
     def _finish(self, audit: Audit | None) -> Round:
@@ -241,7 +262,10 @@ class Tracker:
             link.probes,
             link.round_trips,
             maintenance.reason,
-            self._alignment,
+            None if self._cause is None else self.last_alignment,
             self._cause,
             audit,
+            link.probed_beams,
+            link.probed_rx_beams,
+            link.readings_db,
         )

@@ -116,3 +116,18 @@ def test_a_tracker_pins_audits_and_restores_pairs(omni):
         report = tracker.audit()
         assert (report.state, link.selected, link.rx_selected) == (State.PINNED, first.beam, wrong)
         assert report.audit.loss_db == pytest.approx(loss_db(link, report), abs=2)
+
+
+@pytest.mark.parametrize(("omni", "complete"), [(0, False), (1, False), (1, True)])
+def test_an_audit_gives_its_sweep_by_transmit_and_receive_beam(omni, complete):
+    with open_radio(f"sim,beams=16,rx_beams=8,sigma=0,omni={omni}") as link:
+        tracker = Tracker(link, 0.0)
+        tracker.step()
+        report = tracker.audit(complete=complete)
+        pairs = list(zip(report.probed_beams, report.probed_rx_beams, strict=True))
+        assert report.readings_db == link.measure_pairs(pairs)
+        sweep_db = np.array(report.audit.sweep_db)
+        swept = ~np.isnan(sweep_db)
+        assert sweep_db[swept] == pytest.approx(link.true_rss_db()[swept])
+    assert report.audit.complete == swept.all() == (complete or not omni)
+    assert swept[report.beam].all()

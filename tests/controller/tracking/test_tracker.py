@@ -36,6 +36,9 @@ def test_every_round_counts_its_probes_and_ends_on_the_serving_beam():
         report = tracker.step()
         assert report.probes == report.round_trips == radio.probes - before
         assert radio.active == report.beam == tracker.beam
+        assert report.alignment in (None, tracker.last_alignment)
+        assert len(report.probed_beams) == report.probes
+        assert report.readings_db == pytest.approx(list(map(radio.level_db, report.probed_beams)), abs=5)
     assert tracker.beam == 45
 
 
@@ -338,6 +341,8 @@ class TestAudit:
         assert (report.audit.hit, report.audit.beam, report.audit.best_beam) == (False, 20, 50)
         assert report.audit.loss_db == pytest.approx(5, abs=2)
         assert radio.active == report.beam == 50
+        assert report.audit.sweep_db == pytest.approx(list(map(radio.level_db, range(64))), abs=4)
+        assert tracker.backups[0].beam == 20
 
     def test_the_audited_hit_rate_is_the_true_one(self):
         true_hits = audited_hits = 0
