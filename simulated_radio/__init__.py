@@ -1,1 +1,4 @@
-"""A 60 GHz array and channel model. Open it with `drivers.open_radio("sim,...")`; nothing here is public."""
+"""Models of an array and of its channel, behind the device `sim`. docs/simulator.md describes them.
+
+It may import `drivers`. Nothing here is public: open it with `drivers.open_radio("sim,...")`.
+"""

@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 from drivers.codebook import Codebook
 from drivers.codebook.radiation import (
     Complexes,
+    Floats,
     Geometry,
     Patterns,
     Weights,
     parse_size,
     quantise,
+    to_angles,
     to_cosines,
 )
 from drivers.errors import InputError
@@ -30,8 +32,10 @@ ARRAY_OPTIONS = ("beams", "bits", "phase_error", "pattern_error")
 class Array(ABC):
     """An array, and the errors that its codebook does not know of. They are drawn anew for each trial."""
 
-    def __init__(self, codebook: Codebook) -> None:
+    def __init__(self, codebook: Codebook, elements: int = 0) -> None:
         self.codebook = codebook
+        self.size = max(len(codebook.probe_ids), elements)
+        """How many numbers each path costs."""
         self.pattern_error_db = 0.0
         """The rms of a fixed error in each beam's gain."""
         self._gain_errors: NDArray[np.float64] | None = None
@@ -59,6 +63,10 @@ class Array(ABC):
         amplitudes = self._radiate(paths)
         return amplitudes if self._gain_errors is None else amplitudes * self._gain_errors
 
+    def sees(self, azimuth_deg: Floats, elevation_deg: Floats) -> tuple[Floats, Floats]:
+        """Return the angles that paths from these directions have for `response`."""
+        return azimuth_deg, elevation_deg
+
     @abstractmethod
     def _start_trial(self, rng: np.random.Generator, paths: list[Path]) -> list[Path]:
         """Draw what this kind of array adds to a trial; return the paths, placed where it can see them."""
@@ -80,12 +88,17 @@ class PhasedArray(Array):
         weights: Complexes | None,
         phase_error_deg: float,
     ) -> None:
-        super().__init__(codebook)
+        super().__init__(codebook, geometry.elements)
         self._geometry = geometry
         self._weights = weights
         self._phase_error_rad = math.radians(phase_error_deg)
         self._elements = np.arange(geometry.elements)
         self._errors_rad = np.zeros(geometry.elements)
+
+    def sees(self, azimuth_deg: Floats, elevation_deg: Floats) -> tuple[Floats, Floats]:
+        """Elements radiate alike to the front and back, and a row of them alike all round its axis."""
+        u, v = to_cosines(azimuth_deg, elevation_deg)
+        return to_angles(u, v * (self._geometry.rows > 1))
 
     def _start_trial(self, rng: np.random.Generator, paths: list[Path]) -> list[Path]:
         if self._phase_error_rad:

@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+# From the paper, as are the 32.5 dB in `boresight_dbm`. The noise is thermal, over 2.16 GHz.
 CARRIER_GHZ = 60.0
 PATH_LOSS_EXPONENT = 1.74
 EIRP_DBM = 50.0
 NOISE_FLOOR_DBM = -174.0 + 10 * math.log10(2.16e9)
 REFLECTION_LOSS_DB = (7.0, 13.0)
 FLUCTUATIONS = ("gaussian", "uniform", "rayleigh")
+
+ABSENT_DBM = -1_000.0
+"""The level of a path that is not there: far below any noise floor, yet finite."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,6 +6,7 @@ import math
 import re
 from typing import TYPE_CHECKING
 
+from drivers.codebook.radiation import parse_size
 from drivers.errors import InputError, suggest
 from drivers.limits import MAX_SIMULATED_BEAMS
 from drivers.registry import Driver
@@ -15,12 +16,20 @@ from simulated_radio.array import ARRAY_OPTIONS, Array
 from simulated_radio.channel import EIRP_DBM, FLUCTUATIONS, NOISE_FLOOR_DBM
 from simulated_radio.pair import SimPairRadio
 from simulated_radio.radio import SimRadio, SimSettings
+from simulated_radio.rays.options import with_rays
+from simulated_radio.rays.radio import RaySettings, connect_rays
 from simulated_radio.scene_radio import ScenePairRadio, SceneRadio
 
 if TYPE_CHECKING:
     from simulated_radio.scene import Scene
 
-_CHANNEL_OPTIONS = ("paths", "distance", "eirp", "coherent", "azimuth", "seed", "scene")
+_CHANNELS = ("paper", "cdl-a", "cdl-b", "cdl-c", "cdl-d", "cdl-e")
+_CHANNEL_OPTIONS = ("eirp", "coherent", "seed")
+_OPTIONS_BY_CHANNEL = {
+    "the paper's channel": ("channel", "distance", "paths", "azimuth", "scene"),
+    "channel=cdl-a to cdl-e": ("channel", "distance", "rotation", "rx_rotation"),
+    "rays=FILE": ("rays", "rotation", "rx_rotation", "step", "tx", "rx", "tx_paa", "rx_paa"),
+}
 _RECEIVER_OPTIONS = ("noise", "sigma", "fluctuation", "sensitivity", "batch")
 _PAIR_OPTIONS = ("rx_beams", "omni")
 
@@ -28,8 +37,9 @@ _PAIR_OPTIONS = ("rx_beams", "omni")
 def parse(spec: DeviceSpec) -> SimSettings:
     if spec.target:
         raise InputError(f"{spec.owner}: the simulator's options follow a comma, as in sim,beams=64")
-    spec.allow(*ARRAY_OPTIONS, *_CHANNEL_OPTIONS, *_RECEIVER_OPTIONS, *_PAIR_OPTIONS)
-    return SimSettings(
+    channel = spec.choice("channel", "paper", _CHANNELS)
+    _check_names(spec, channel)
+    settings = SimSettings(
         array=Array.from_spec(spec),
         paths=spec.integer("paths", 2, 1, 5),
         distance_m=spec.number("distance", 20.0, 0.01, 1e6),
@@ -46,6 +56,21 @@ def parse(spec: DeviceSpec) -> SimSettings:
         omni=spec.flag("omni", True),
         scene=_scene(spec),
     )
+    return settings if channel == "paper" and "rays" not in spec else with_rays(spec, channel, settings)
+
+
+def _check_names(spec: DeviceSpec, channel: str) -> None:
+    """Refuse an option that is unknown, or that this channel would ignore."""
+    of_channels = {name for names in _OPTIONS_BY_CHANNEL.values() for name in names}
+    spec.allow(*ARRAY_OPTIONS, *_CHANNEL_OPTIONS, *_RECEIVER_OPTIONS, *_PAIR_OPTIONS, *of_channels)
+    paper, cdl, traced = _OPTIONS_BY_CHANNEL
+    chosen = traced if "rays" in spec else paper if channel == "paper" else cdl
+    for name in spec.values:
+        if name in of_channels and name not in _OPTIONS_BY_CHANNEL[chosen]:
+            owners = " or ".join(kind for kind, names in _OPTIONS_BY_CHANNEL.items() if name in names)
+            raise InputError(f"{spec.owner}: '{name}' goes with {owners}, not with {chosen}; remove it")
+        if name in ("omni", "rx_rotation") and "rx_beams" not in spec:
+            raise InputError(f"{spec.owner}: {name} is for a link that steers both ends; add rx_beams=64")
 
 
 def _scene(spec: DeviceSpec) -> Scene | None:
@@ -69,17 +94,18 @@ def _scene(spec: DeviceSpec) -> Scene | None:
 
 
 def _rx_array(spec: DeviceSpec) -> Array | None:
-    """Return the receiver's linear array, built from the same parts as the transmitter's."""
-    beams = spec.integer("rx_beams", None, 2, MAX_SIMULATED_BEAMS)
+    """Return the receiver's array, built from the same parts as the transmitter's."""
+    beams = spec.text("rx_beams")
     if beams is None:
-        if "omni" in spec:
-            raise InputError(f"{spec.owner}: omni is for a link that steers both ends; add rx_beams=64")
         return None
+    parse_size(beams, lambda wanted: spec.refuse("rx_beams", wanted))
     parts = [f"{name}={spec.text(name)}" for name in ("bits", "phase_error") if name in spec]
     return Array.from_spec(DeviceSpec(",".join(["sim", f"beams={beams}", *parts])))
 
 
 def connect(settings: SimSettings) -> SimRadio:
+    if isinstance(settings, RaySettings):
+        return connect_rays(settings)
     if settings.scene is not None:
         return SceneRadio(settings) if settings.rx_array is None else ScenePairRadio(settings)
     return SimRadio(settings) if settings.rx_array is None else SimPairRadio(settings)

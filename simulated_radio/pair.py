@@ -9,6 +9,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
+from operator import mul
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,7 +68,7 @@ class SimPairRadio(SimRadio):
         for tx_beam, rx_beam in pairs:
             if tx_beam not in self._tx_by_id or rx_beam not in self._rx_by_id:
                 raise InputError(f"the simulated link has no beam pair {tx_beam}, {rx_beam}")
-            total = sum(a * b for a, b in zip(self._tx_by_id[tx_beam], self._rx_by_id[rx_beam], strict=True))
+            total = sum(map(mul, self._tx_by_id[tx_beam].tolist(), self._rx_by_id[rx_beam].tolist()))
             signal_mw = abs(total) ** 2 if self.settings.coherent else total
             rss_db = 10 * math.log10(signal_mw + self._noise_mw) + next(self._fluctuation_db)
             readings.append(rss_db if rss_db >= self.settings.sensitivity_dbm else math.nan)
@@ -98,8 +99,8 @@ def _with_omni(codebook: Codebook) -> Codebook:
 
 def _by_id(
     codebook: Codebook, rows: NDArray[np.inexact], omni: NDArray[np.inexact]
-) -> dict[int, list[float]]:
-    by_id = dict(zip(codebook.probe_ids, rows.tolist(), strict=True))
+) -> dict[int, NDArray[np.inexact]]:
+    by_id = dict(zip(codebook.probe_ids, rows, strict=True))
     if codebook.omni_id is not None:
-        by_id[codebook.omni_id] = omni.tolist()
+        by_id[codebook.omni_id] = omni
     return by_id

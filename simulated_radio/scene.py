@@ -1,4 +1,4 @@
-"""Scene files: how a simulated channel's paths move, fade, come and go. docs/tracking.md has the format."""
+"""Scene files: how a simulated channel's paths move, fade, come and go. docs/simulator.md has the format."""
 
 import math
 from bisect import bisect_right
@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from drivers.limits import MAX_SCENE_PATHS
-from simulated_radio.channel import Path, boresight_dbm
+from simulated_radio.channel import ABSENT_DBM, Path, boresight_dbm
 
 Seconds = Annotated[float, Meta(ge=0, le=1e9)]
 Degrees = Annotated[float, Meta(ge=-1e9, le=1e9)]
@@ -18,8 +18,6 @@ Metres = Annotated[float, Meta(ge=0.01, le=1e6)]
 Angle = Degrees | Annotated[dict[Seconds, Degrees], Meta(min_length=1)]
 Loss = Decibels | Annotated[dict[Seconds, Decibels], Meta(min_length=1)]
 Distance = Metres | Annotated[dict[Seconds, Metres], Meta(min_length=1)]
-
-ABSENT_DBM = -1_000.0
 
 
 class Blockage(Struct):

@@ -52,7 +52,9 @@ def _chance(flag: str, text: str) -> _Decorator:
 @click.option("--crc", is_flag=True, help="Protect lines with a CRC.")
 @_seconds("dwell", 0.0, "Time to measure one beam.")
 @_seconds("latency", 0.0, "Time added to each round trip.")
-@_seconds("round", None, "Time between steps of a scene (0.1) or rows of a recording (0: it stays).")
+@_seconds(
+    "round", None, "Time between steps of a scene or ray file (0.1), or rows of a recording (0: it stays)."
+)
 @_chance("drop", "a line is lost, each way")
 @_chance("corrupt", "a line is damaged, each way")
 @_chance("delay", "a reply is late")

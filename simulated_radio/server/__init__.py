@@ -1,1 +1,4 @@
-"""The radio's side of the wire protocol, for any `Radio`: what `beamctl simulate` runs."""
+"""`beamctl simulate`: any radio, served over the wire protocol on a pty or ZeroMQ, with faults on request.
+
+It may import `drivers`.
+"""

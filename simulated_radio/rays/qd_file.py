@@ -1,0 +1,132 @@
+"""Reads qdOutput.json from NIST's Q-D ray tracer: a line for each link, with its rays at each time step."""
+
+from __future__ import annotations
+
+import io
+import json
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+
+from drivers.files.notices import notice
+from drivers.files.text import file_error, open_input, quoted
+from simulated_radio.channel import CARRIER_GHZ
+from simulated_radio.rays.model import Rays, Trace
+
+LINK_OPTIONS = {"tx": "TX", "rx": "RX", "tx_paa": "PAA_TX", "rx_paa": "PAA_RX"}
+"""The device options that choose a link, and their keys in the file. A PAA is one of a node's arrays."""
+
+_FORMAT = "a Q-D file (qdOutput.json) has one JSON object on each line"
+_LINKS_SHOWN = 4
+MAX_RAY_LINK_NUMBERS = 5_000_000
+
+# The bounds only keep out what no tracer writes, and what would overflow as a power or a phase.
+_Delay = Annotated[float, Meta(ge=0, le=1)]
+_Gain = Annotated[float, Meta(le=100)]
+_Angle = Annotated[float, Meta(ge=-1e6, le=1e6)]
+
+
+class _Link(Struct):
+    """MATLAB writes a step of one ray as a bare number, and a step of none as [] or null."""
+
+    TX: int
+    RX: int
+    Delay: list[list[_Delay] | _Delay | None]
+    Gain: list[list[_Gain] | _Gain | None]
+    Phase: list[list[_Angle] | _Angle | None]
+    AODAZ: list[list[_Angle] | _Angle | None]
+    AODEL: list[list[_Angle] | _Angle | None]
+    AOAAZ: list[list[_Angle] | _Angle | None]
+    AOAEL: list[list[_Angle] | _Angle | None]
+    PAA_TX: int = 0
+    PAA_RX: int = 0
+
+    def __post_init__(self) -> None:
+        if not self.Gain:
+            raise ValueError("Gain has no time step")
+        counts = [len(_listed(step)) for step in self.Gain]
+        for key in _RAY_KEYS:
+            steps = getattr(self, key)
+            if len(steps) != len(counts):
+                raise ValueError(f"{key} has {len(steps)} time steps, but Gain has {len(counts)}")
+            for index, (step, count) in enumerate(zip(steps, counts, strict=True)):
+                if (found := len(_listed(step))) != count:
+                    raise ValueError(f"in time step {index}, {key} has {found} rays, but Gain has {count}")
+
+
+_RAY_KEYS = ("Delay", "Gain", "Phase", "AODAZ", "AODEL", "AOAAZ", "AOAEL")
+
+
+def read_trace(path: Path, wanted: Mapping[str, int]) -> Trace:
+    """Check the whole file, and return the first link that has the `wanted` values of `LINK_OPTIONS`."""
+    trace = None
+    names: list[str] = []
+    for link in _links(path):
+        values = {option: getattr(link, key) for option, key in LINK_OPTIONS.items()}
+        names.append(_as_options({name: n for name, n in values.items() if n or name in ("tx", "rx")}))
+        if trace is None and wanted.items() <= values.items():
+            trace = _trace(link)
+    if not names:
+        raise file_error(path, None, f"is empty; {_FORMAT}")
+    choices = " or ".join(names[:_LINKS_SHOWN]) + " ..." * (len(names) > _LINKS_SHOWN)
+    if trace is None:
+        raise file_error(path, None, f"has no link {_as_options(wanted)}; choose {choices}")
+    if len(names) > 2 and not wanted:  # two are one link, there and back
+        notice(path, f"playing the first of {len(names)} links; to choose, add {choices}")
+    if not trace.ray_counts.any():
+        notice(path, "this link has no ray in any time step, so only noise is heard")
+    return trace
+
+
+def _trace(link: _Link) -> Trace:
+    values = np.array([[ray for step in getattr(link, key) for ray in _listed(step)] for key in _RAY_KEYS])
+    delay_s, rays = values[0], Rays(*values[1:])
+    # The file's phase is that of the reflections alone.
+    rays = rays._replace(phase_rad=rays.phase_rad - 2 * np.pi * CARRIER_GHZ * 1e9 * delay_s)
+    return Trace(rays, [len(_listed(step)) for step in link.Gain])
+
+
+def _links(path: Path) -> Iterator[_Link]:
+    decoder = msgspec.json.Decoder(_Link)
+    with open_input(path) as stream:
+        encoding = json.detect_encoding(stream.read(4))
+        stream.seek(0)
+        for number, raw in enumerate(io.TextIOWrapper(stream, encoding, "replace"), 1):
+            # Files that were joined have byte-order marks inside, and DOS ends a file with Ctrl-Z.
+            line = raw.strip(" \t\n\ufeff\x1a")
+            if not line:
+                continue
+            if line.count(",") > MAX_RAY_LINK_NUMBERS:
+                limit = f"over the limit of {MAX_RAY_LINK_NUMBERS:,} numbers a link"
+                raise file_error(path, number, f"{limit}; trace fewer time steps")
+            try:
+                yield decoder.decode(line)
+            except (msgspec.DecodeError, RecursionError) as error:
+                raise file_error(path, number, _explain(error, line)) from None
+
+
+def _explain(error: Exception, line: str) -> str:
+    if not line.startswith("{") or line == "{":
+        return f"{quoted(line)} is not a link; {_FORMAT}"
+    if not line.endswith("}"):
+        return "the line is cut short; copy the file again, or run the ray tracer to its end"
+    cause = re.sub(r" - at `\$\.(\w+)\[(\d+)\](?:\[(\d+)\])?`", _place, str(error))
+    return f"{cause}; mend the line, or run the ray tracer again"
+
+
+def _place(found: re.Match[str]) -> str:
+    key, step, ray = found.groups()
+    return f" in {key}, time step {step}" + (f", ray {ray}" if ray else "")
+
+
+def _listed(step: list[float] | float | None) -> list[float]:
+    return step if isinstance(step, list) else [] if step is None else [step]
+
+
+def _as_options(values: Mapping[str, int]) -> str:
+    return ",".join(f"{option}={value}" for option, value in values.items())
