@@ -51,8 +51,8 @@ def has_contrast(sweep_db: Array, repeats_db: Array) -> bool:
     levels_db = heard(sweep_db)
     if len(levels_db) < len(sweep_db):
         return len(levels_db) > 0
-    # The range of n readings of pure noise stays under twice sqrt(2 ln n) sigma.
-    return bool(np.ptp(levels_db) > 2 * math.sqrt(2 * math.log(len(levels_db))) * spread_db(repeats_db))
+    # The range of n readings of pure noise passes 2 sqrt(2 ln n) + 1 sigma less than once in 200.
+    return bool(np.ptp(levels_db) > (2 * math.sqrt(2 * math.log(len(levels_db))) + 1) * spread_db(repeats_db))
 
 
 def strong_and_weak(sweep_db: Array) -> tuple[int, int]:

@@ -70,7 +70,7 @@ def diagnose(
         readings = int(min(PROMPT_READINGS, max(1, 8 * _SLOW_SWEEP_S / len(ids) / prober.probe_s)))
         prober.held(ids[0], Settling(readings, LONGEST_LAG_S))
         sweep_db = prober.sweep(Settling(readings, min(_SLOW_SETTLING_S, _SLOW_SWEEP_S / len(ids))))
-        if has_contrast(sweep_db, np.array([prober.probe(ids[-1]) for _ in range(_FEWEST_REPEATS)])):
+        if has_contrast(sweep_db, _repeats_db(prober, ids[-1], _SPARE_S / 4)):
             response, strong, weak = _step_between_extremes(prober, sweep_db, LONGEST_LAG_S)
     settling = Settling()
     if response.stale_readings:
@@ -85,8 +85,7 @@ def diagnose(
         sweep_db = _mean_sweep([sweep_db, *(prober.sweep(settling) for _ in range(spare))])
         strong = ids[strong_and_weak(sweep_db)[0]]
     prober.held(strong, settling)
-    repeats = int(min(_MOST_REPEATS, max(_FEWEST_REPEATS, _SPARE_S / prober.probe_s)))
-    repeats_db = heard(np.array([prober.probe(strong) for _ in range(repeats)]))
+    repeats_db = _repeats_db(prober, strong, _SPARE_S)
     if response.follows and not prober.any_change:
         # A quiet meter with coarse steps repeats itself too, but not on every beam.
         prober.sweep(settling)
@@ -135,3 +134,8 @@ def _settling_needed(prober: Prober, response: StepResponse, strong: int, weak: 
 def _mean_sweep(sweeps_db: list[Array]) -> Array:
     counts = (~np.isnan(sweeps_db)).sum(axis=0)
     return np.where(counts, np.nansum(sweeps_db, axis=0) / np.maximum(counts, 1), np.nan)
+
+
+def _repeats_db(prober: Prober, beam: int, seconds: float) -> Array:
+    repeats = int(min(_MOST_REPEATS, max(_FEWEST_REPEATS, seconds / prober.probe_s)))
+    return heard(np.array([prober.probe(beam) for _ in range(repeats)]))

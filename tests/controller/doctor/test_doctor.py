@@ -175,3 +175,18 @@ def test_the_command_fails_on_a_radio_that_gives_the_previous_reading(beamctl, p
 
     done = beamctl("doctor", "--device", peer(firmware).device + ",timeout=30", code=1)
     assert "1 reading behind the beam" in done.stdout and "failed: lag" in done.stderr
+
+
+@pytest.mark.parametrize("probe_s", [1e-5, 0.001])
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_alone_is_judged_within_six_seconds(probe_s, seed):
+    radio = Bench(probe_s, level=lambda beam: -55, sigma_db=2, seed=seed)
+    assert check_up(radio)[1] == {"follows the beam": "fail"}
+    assert radio.now_s < 6
+
+
+def test_a_frozen_table_gets_a_warning_but_coarse_steps_do_not():
+    assert check_up(Bench(sigma_db=0))[1] == {"readings": "warn"}
+    radio = Bench(sigma_db=0.25)
+    radio.measure = lambda beams, fine=radio.measure: [round(rss_db) for rss_db in fine(beams)]
+    assert not check_up(radio)[1]
