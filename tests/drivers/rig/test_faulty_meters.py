@@ -1,0 +1,125 @@
+"""A rig whose meter glitches, lags, sticks or counts in another unit: the right beam, or the cause."""
+
+import json
+import random
+from collections import deque
+
+import pytest
+
+from controller import align
+from controller.measurement.sweeps import sweep_once
+from drivers import open_radio
+from tests.drivers.rig.devices import TcpDevice, rss_dbm
+
+
+class Meter:
+    """An array whose best beam is `best`, and a meter that passes each reading through `distort`."""
+
+    def __init__(self, distort=lambda rss_db: rss_db, best=41, late=0, sigma_db=0.5):
+        self.distort, self.best, self.sigma_db = distort, best, sigma_db
+        self.beam = 0
+        self.buffer = deque([-80.0] * late)
+        self.noise = random.Random(1)
+
+    def __call__(self, command):
+        if command.startswith("BEAM"):
+            self.beam = int(command.split()[1])
+        if command != "RSS?":
+            return "OK\n"
+        self.buffer.append(rss_dbm(self.beam, self.best) + self.noise.gauss(0, self.sigma_db))
+        return f"{self.distort(self.buffer.popleft())}\n"
+
+
+def glitching(value, first, offset_db=0):
+    count = iter(range(10**6))
+    return lambda rss_db: value if next(count) % 25 == first else rss_db + offset_db
+
+
+@pytest.fixture
+def rig(serve, array_rig):
+    return lambda answer, **keys: array_rig(serve(TcpDevice, answer), meter=keys, settle_s=0)
+
+
+@pytest.mark.parametrize("first", [0, 1, 16])
+@pytest.mark.parametrize(("glitch", "offset_db"), [(113, 0), (255, 0), (113, 100), (255, 150), (127, 0)])
+def test_no_result_rests_on_a_glitch(rig, glitch, offset_db, first):
+    with open_radio(rig(Meter(glitching(glitch, first, offset_db)), unit="dB")) as radio:
+        sweep_db = sweep_once(radio)
+        assert sweep_db.argmax() == 41
+        assert sweep_db.max() == pytest.approx(offset_db - 40, abs=2)
+        assert align(radio, policy="sweep", seed=1).beam == 41
+        assert align(radio, seed=1).beam == 41
+        assert f"reads {glitch}" in radio.reading_fault
+
+
+@pytest.mark.parametrize("offset_db", [0, 145, 400])
+@pytest.mark.parametrize("sigma_db", [0, 0.5, 2])
+def test_a_sound_meter_gets_no_warning_on_any_scale(rig, caplog, offset_db, sigma_db):
+    meter = Meter(lambda rss_db: rss_db + offset_db, sigma_db=sigma_db)
+    with open_radio(rig(meter, unit="dB")) as radio:
+        for meter.best in range(0, 64, 7):
+            found = align(radio, seed=1)
+            assert (found.beam, found.link_up, found.fault) == (meter.best, True, None)
+    assert not caplog.records
+
+
+def test_the_check_for_a_lag_costs_two_probes_and_ends_on_the_best_beam(rig):
+    meter = Meter()
+    with open_radio(rig(meter)) as radio:
+        found = align(radio, policy="hba", sigma_db=0.5, seed=1)
+        assert meter.beam == found.beam
+        del radio.stale_readings  # so it passes for a radio that is no rig
+        radio.measure = lambda beams, replies=iter(found.readings_db): [next(replies) for _ in beams]
+        assert found.probes == align(radio, policy="hba", sigma_db=0.5, seed=1).probes + 2
+
+
+@pytest.mark.parametrize(("late", "policy"), [(1, "auto"), (1, "sweep"), (2, "sweep"), (3, "sweep")])
+def test_a_late_meter_gives_the_peak_and_a_warning(rig, late, policy):
+    meter = Meter(late=late)
+    with open_radio(rig(meter)) as radio:
+        for meter.best in range(0, 60, 5):
+            radio.stale_readings = 0
+            found = align(radio, policy=policy, seed=meter.best)
+            assert found.beam == meter.beam == meter.best
+            assert found.probes == len(found.probed_beams) == len(found.readings_db)
+            assert f"{late} reading" in found.fault
+
+
+def test_the_check_for_a_lag_keeps_to_max_probes(rig):
+    with open_radio(rig(Meter(late=1))) as radio:
+        for most in range(1, 90, 4):
+            radio.stale_readings = 0
+            assert align(radio, seed=1, max_probes=most).probes <= most
+
+
+def test_the_command_warns_of_a_late_meter(rig, beamctl):
+    done = beamctl("align", "--device", rig(Meter(late=1)), "--json")
+    assert json.loads(done.stdout)["beam"] == 41
+    assert "1 reading late" in done.stderr
+
+
+def test_a_stuck_meter_is_no_link(rig, beamctl):
+    device = rig(Meter(lambda _: -47.5))
+    assert "stuck" in beamctl("align", "--device", device, code=1).stderr
+    with open_radio(device) as radio:
+        for policy in ("sweep", "hba", "hba-adaptive"):
+            assert not align(radio, policy=policy, seed=1).link_up
+
+
+def test_the_doctor_warns_of_a_frozen_table(rig, beamctl):
+    assert "frozen" in beamctl("doctor", "--device", rig(Meter(sigma_db=0))).stdout
+
+
+@pytest.mark.parametrize("command", ["align", "sweep", "doctor"])
+def test_counts_given_as_db_name_the_unit(rig, beamctl, command):
+    device = rig(Meter(lambda rss_db: round(4000 + 2e10 * 10 ** (rss_db / 10))), unit="dB")
+    done = beamctl(command, "--device", device, code=1)
+    assert "`unit`" in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("unit", "value"), [("uW", 0.1), ("nW", 100), ("mW", 1e-4), ("W", 1e-7), ("dBW", -70), ("dBuV", 66.99)]
+)
+def test_units_become_dbm(rig, unit, value):
+    with open_radio(rig(Meter(lambda _: value), unit=unit)) as radio:
+        assert (radio.unit, *radio.measure([0])) == ("dBm", pytest.approx(-40))
