@@ -14,7 +14,8 @@ def command(config: Path | None) -> None:
     """Keep links aligned until stopped.
 
     With no --config it serves one simulated link, which the control commands then find by themselves.
-    SIGHUP reloads the configuration. SIGTERM or Ctrl-C stops, with each radio on its serving beam.
+    SIGHUP reloads the configuration. Ctrl-C, SIGTERM or any other ending signal stops it, with each
+    radio on its serving beam and each rig's stop commands sent.
 
     \b
     Examples:

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from controller.daemon.config import LinkConfig
+from controller.daemon.handover import Hardware
 from controller.daemon.link_recorder import LinkRecorder
-from controller.daemon.monitoring.metrics import DOWN
 from controller.daemon.schedule import Schedule
 from controller.daemon.supervised_radio import Heartbeat, InterruptError, SupervisedRadio
 from controller.tracking.report import Round
@@ -26,6 +26,8 @@ from drivers.registry import open_radio
 
 STUCK_S = 5.0
 """The thread spends milliseconds between two calls to the radio. This long means that it will not go on."""
+POLL_S = 0.1
+"""How often a thread that waits for an old link looks whether it has itself been stopped."""
 
 Job = Callable[["LinkThread"], Any]
 
@@ -33,7 +35,14 @@ Job = Callable[["LinkThread"], Any]
 class LinkThread:
     """The methods from `start` to `supervise` are for the main thread; the rest for jobs, on the link's."""
 
-    def __init__(self, config: LinkConfig, base_dir: Path | None, recorder: LinkRecorder) -> None:
+    def __init__(
+        self,
+        config: LinkConfig,
+        base_dir: Path | None,
+        recorder: LinkRecorder,
+        hardware: Hardware | None = None,
+    ) -> None:
+        self.hardware = hardware
         self.config = config
         self.recorder = recorder
         self.stalled = False
@@ -45,6 +54,7 @@ class LinkThread:
         self.tracker: Tracker | None = None
         self._radio: SupervisedRadio | None = None
         self._moving: MovingRadio | None = None
+        self._wait_closed: Callable[[float], bool] | None = None
         self._base_dir = base_dir
         self._opened = ExitStack()
         self._schedule = Schedule(config, time.monotonic())
@@ -55,7 +65,7 @@ class LinkThread:
         self._stopping = False
 
     def start(self, predecessors: Sequence[LinkThread] = ()) -> None:
-        """Start the thread, which first lets stopped links release the same device."""
+        """Start the thread, which first lets stopped links finish with their instruments."""
         name = f"link {self.recorder.name}"
         self._thread = threading.Thread(target=self._run, args=(list(predecessors),), name=name, daemon=True)
         self._thread.start()
@@ -89,20 +99,16 @@ class LinkThread:
         return not self._thread.is_alive()
 
     def supervise(self, elapsed_s: float) -> None:
-        """Look at the thread's pulse, so long after the last look."""
+        """Look at the thread's heartbeat, so long after the last look."""
         heartbeat = self._heartbeat
         moving = heartbeat.resting or heartbeat.beats != self._seen_beats
         self._seen_beats, self._still_s = heartbeat.beats, 0.0 if moving else self._still_s + elapsed_s
         self.stuck = self.join() or (self._still_s > STUCK_S and not heartbeat.in_radio)
         self.stalled = self._still_s > self.config.stall_s and heartbeat.in_radio
-        if self.stalled and self.recorder.series.state != DOWN and self.recorder.lock.acquire(blocking=False):
-            try:
-                self.recorder.record_failure(
-                    f"the radio has not answered for {self.config.stall_s:g} s; "
-                    "check it, or raise stall_s if it is only slow"
-                )
-            finally:
-                self.recorder.lock.release()
+        if self.stalled:
+            self.recorder.record_hang(self.config.stall_s)
+        if self._has_new_pin() and self._jobs.empty():
+            self._jobs.put(None)  # wakes the thread
 
     def connected(self) -> tuple[SupervisedRadio, Tracker]:
         if self._radio is None or self.tracker is None:
@@ -121,20 +127,37 @@ class LinkThread:
         return report
 
     def _run(self, predecessors: list[LinkThread]) -> None:
-        self._heartbeat.resting = True
-        while predecessors:
-            predecessors.pop().join(self.config.stall_s)
-        self._heartbeat.resting = False
+        self._wait_for(predecessors)
         try:
             # The round comes first, so that a command that follows a reload finds the radio open.
             while not self._stopping:
-                if time.monotonic() >= self._schedule.due:
+                if time.monotonic() >= self._schedule.due or self._has_new_pin():
                     self._attempt(self._tick)
                 waiting = self._rest()
                 if waiting is not None and not self._stopping:
                     self._attempt(partial(self._run_job, *waiting))
         finally:
             self._close()
+
+    def _wait_for(self, predecessors: list[LinkThread]) -> None:
+        """Empties the list, which would otherwise keep every old link in memory."""
+        self._heartbeat.resting = True
+        reason = self.recorder.reason
+        while predecessors:
+            old = predecessors.pop()
+            while not self._stopping and self._is_held_up_by(old):
+                self.recorder.record_wait(old.recorder.name, old.config.device)
+                old.join(POLL_S)
+        self.recorder.reason = reason
+        self._heartbeat.resting = False
+
+    def _is_held_up_by(self, old: LinkThread) -> bool:
+        if self.hardware is None or old.hardware is None or old.join():
+            return False
+        return self.hardware.may_be(old.hardware) or not old.stalled
+
+    def _has_new_pin(self) -> bool:
+        return self.tracker is not None and self.recorder.has_new_pin()
 
     def _rest(self) -> tuple[Job, Future[Any]] | None:
         heartbeat = self._heartbeat
@@ -173,6 +196,8 @@ class LinkThread:
             self.recorder.log.info("the scene or recording has ended; the channel stays as it is")
             self._moving = None
         radio, tracker = self.connected()
+        if self.recorder.has_new_pin():
+            self.recorder.apply_pin(tracker)
         kind = self._schedule.kind(tracker.state, time.monotonic())
         report = self.run_round(getattr(tracker, kind), routine=kind == "realign")
         self._schedule.after_round(kind, report, len(radio.codebook), time.monotonic())
@@ -201,6 +226,7 @@ class LinkThread:
             radio = self._heartbeat.call(self._opened.enter_context, opener)
         finally:
             self.opening = False
+        self._wait_closed = getattr(radio, "wait_closed", None)
         watched = SupervisedRadio(radio, self._heartbeat)
         tracker = Tracker(
             watched,
@@ -226,6 +252,9 @@ class LinkThread:
     def _release(self, close: Callable[[], None]) -> None:
         try:
             close()
+            # A rig's `close` gives up on a connection that hangs, whose stop commands may yet go out.
+            while self._wait_closed is not None and not self._wait_closed(POLL_S):
+                pass
         except Exception as error:
             self.recorder.log.warning("the radio did not close cleanly: %s", _describe(error))
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Collection, Iterator, Mapping
 
 from controller.daemon.config import Config, FileStamps
+from controller.daemon.handover import hardware_of
 from controller.daemon.link_recorder import LinkRecorder
 from controller.daemon.link_thread import LinkThread
 from controller.daemon.monitoring.metrics import Metrics
@@ -60,24 +61,23 @@ class Links:
             before[name].stop()
             self._retiring.append(before[name])
             self._metrics.remove_link(name)
-        leaving: dict[str, list[LinkThread]] = {}
-        for link in self._retiring:
-            leaving.setdefault(DeviceSpec(link.config.device).address, []).append(link)
+        closing = [link for link in self._retiring if link.hardware is not None]
         running = {}
         for name, settings in wanted.items():
             if name in kept:
                 running[name] = kept[name]
                 continue
             recorder = LinkRecorder(name, settings.device, self._store, self._metrics.add_link(name))
-            running[name] = LinkThread(settings, config.base_dir, recorder)
-            running[name].start(leaving.get(DeviceSpec(settings.device).address, ()))
+            hardware = hardware_of(settings.device, stamps[name])
+            running[name] = LinkThread(settings, config.base_dir, recorder, hardware)
+            running[name].start(closing)
         self._running, self._stamps = running, stamps
         added, removed = len(wanted.keys() - before.keys()), len(before.keys() - wanted.keys())
         restarted = len(running) - added - len(kept)
         return f"{added} added, {restarted} restarted, {removed} removed, {len(kept)} unchanged"
 
     def supervise(self, elapsed_s: float) -> None:
-        for link in self:
+        for link in (*self, *self._retiring):
             link.supervise(elapsed_s)
         self._retiring = [link for link in self._retiring if not link.join()]
 

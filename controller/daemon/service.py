@@ -17,16 +17,24 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from controller.daemon.config import DEFAULT_LISTEN, OFF, Config, FileStamps, load_config
-from controller.daemon.control.requests import HistoryRequest, LinkRequest, StatusRequest, decode_request
+from controller.daemon.control.requests import (
+    HistoryRequest,
+    LinkRequest,
+    ReloadRequest,
+    StatusRequest,
+    decode_request,
+)
 from controller.daemon.control.server import ControlServer
 from controller.daemon.links import Links
 from controller.daemon.monitoring.http import HttpEndpoint, Pages
 from controller.daemon.monitoring.logs import StderrLog
 from controller.daemon.monitoring.metrics import Metrics
 from controller.daemon.monitoring.notify import Notifier
+from controller.daemon.signals import catch_signals, signal_name
 from controller.daemon.state import database
 from controller.daemon.state.store import Store
 from drivers.errors import BeamctlError, DeviceError, InputError
+from drivers.signals import ENDING_SIGNALS
 
 TICK_S = 0.25
 SILENT_MAIN_THREAD_S = 10.0
@@ -38,7 +46,7 @@ log = logging.getLogger(__name__)
 
 
 def serve(config_path: Path | None) -> None:
-    """Run the daemon until SIGTERM or SIGINT."""
+    """Run the daemon until a signal ends it."""
     notifier = Notifier()
     config, stamps = _load(config_path)
     _raise_descriptor_limit()
@@ -48,7 +56,7 @@ def serve(config_path: Path | None) -> None:
         store = Store(config.paths.state_dir, config.settings.history)
         resources.callback(store.close, STOP_STORE_S)
         asyncio.run(Service(config, store, notifier).run(control, stamps))
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        for number in ENDING_SIGNALS:
             signal.signal(number, signal.SIG_IGN)  # stop commands may still be on their way
     gc.freeze()  # spares the exit its collections, which take longer than the rest of it
 
@@ -63,15 +71,13 @@ class Service:
         self._links = Links(store, self._metrics)
         self._http: HttpEndpoint | None = None
         self._config_error: str | None = None
+        self._reloading = asyncio.Lock()
         self._version = version("beamctl")
         self._started = time.time()
         self._last_tick = time.monotonic()
 
     async def run(self, control: ControlServer, stamps: dict[str, FileStamps]) -> None:
-        stop, reload, loop = asyncio.Event(), asyncio.Event(), asyncio.get_running_loop()
-        for number, event in ((signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, reload)):
-            loop.add_signal_handler(number, event.set)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
+        signals = catch_signals()
         self._listen(self._config.settings.metrics.listen)
         self._announce()
         try:
@@ -79,13 +85,16 @@ class Service:
             await control.start(self._answer)
             self._notifier.ready()
             async with asyncio.TaskGroup() as tasks:
-                duties = [tasks.create_task(self._supervise()), tasks.create_task(self._reload_on(reload))]
-                await stop.wait()
-                for duty in duties:
-                    duty.cancel()
+                reload = asyncio.Event()
+                duties = (self._supervise(), self._reload_on(reload), control.keep_listening())
+                running = [tasks.create_task(duty) for duty in duties]
+                while (number := await signals.get()) == signal.SIGHUP:
+                    reload.set()
+                log.info("stopping on %s", signal_name(number))
+                for task in running:
+                    task.cancel()
         finally:
             self._notifier.stopping()
-            log.info("stopping")
             control.close()
             self._links.stop()
             if self._http is not None:
@@ -135,17 +144,28 @@ class Service:
     async def _reload_on(self, asked: asyncio.Event) -> None:
         while await asked.wait():
             asked.clear()
+            with suppress(InputError):
+                await self._reload()
+
+    async def _reload(self) -> str:
+        """Take up the configuration file and say what changed, or refuse it with `InputError`."""
+        async with self._reloading:
             self._notifier.reloading()
             try:
-                self._reload(*await _in_thread(partial(_load, self._config.path)))
+                summary = self._apply(*await _in_thread(partial(_load, self._config.path)))
                 self._config_error = None
+                log.info("reloaded; links: %s", summary)
+                return summary
             except Exception as error:  # another package's driver checks its own device text
                 self._config_error = str(error) if isinstance(error, BeamctlError) else repr(error)
-                log.error("reload refused, the old configuration stays: %s", self._config_error)
-            self._metrics.config_loaded = self._config_error is None
-            self._notifier.ready()
+                refusal = f"reload refused, the old configuration stays: {self._config_error}"
+                log.error("%s", refusal)
+                raise InputError(refusal) from error
+            finally:
+                self._metrics.config_loaded = self._config_error is None
+                self._notifier.ready()
 
-    def _reload(self, config: Config, stamps: dict[str, FileStamps]) -> None:
+    def _apply(self, config: Config, stamps: dict[str, FileStamps]) -> str:
         before, settings = self._config.settings.metrics.listen, config.settings
         if settings.metrics.listen != before:
             # The new address may overlap the old one, which therefore goes first.
@@ -164,12 +184,14 @@ class Service:
         self._config = config
         self._store.retention = settings.history
         _set_log_level(config)
-        log.info("reloaded; links: %s", self._links.apply(config, stamps))
+        return self._links.apply(config, stamps)
 
     async def _answer(self, line: bytes) -> object:
         request = decode_request(line)
         if isinstance(request, StatusRequest):
             return self._status(request.link)
+        if isinstance(request, ReloadRequest):
+            return {"summary": await self._reload()}
         if isinstance(request, HistoryRequest):
             query = (request.link, request.kind, request.since, request.before_id, request.limit)
             try:

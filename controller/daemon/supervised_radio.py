@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 
 class InterruptError(DeviceError):
-    """Raised in place of the next probe once `Pulse.interrupted` is set."""
+    """Raised in place of the next probe once `Heartbeat.interrupted` is set."""
 
     def __init__(self) -> None:
         super().__init__("the measurement was interrupted")
@@ -67,10 +67,19 @@ class SupervisedRadio:
         most, dwell_s = max_batch(self._radio), getattr(self._radio, "dwell_s", None)
         return max(1, min(most, int(LONGEST_BATCH_S / dwell_s))) if dwell_s else most
 
+    @property
+    def stale_readings(self) -> int:
+        """Spelled out because a search that finds the meter late sets it, which must reach the radio."""
+        return int(self._radio.stale_readings)
+
+    @stale_readings.setter
+    def stale_readings(self, count: int) -> None:
+        self._radio.stale_readings = count
+
     def measure(self, beams: Sequence[int]) -> Iterable[float]:
         if self._learns_dwell and len(beams) > 1:
             return self._measure_in_parts(beams)
-        # `Pulse.call` written out: this is all that the daemon adds to the time of a probe.
+        # `Heartbeat.call` written out: this is all that the daemon adds to the time of a probe.
         heartbeat = self._heartbeat
         if heartbeat.interrupted:
             raise InterruptError

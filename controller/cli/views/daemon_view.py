@@ -25,7 +25,13 @@ def headline(status: dict[str, Any]) -> str:
 
 
 def problem_lines(status: dict[str, Any]) -> list[str]:
-    return [f"{_PROBLEMS.get(key, key)}: {printable(text)}" for key, text in status["problems"].items()]
+    """Return the daemon's problems, then those of links that their state does not show."""
+    lines = [f"{_PROBLEMS.get(key, key)}: {text}" for key, text in status["problems"].items()]
+    for link in status["links"]:
+        # `get`, since the daemon may be of an older release until it is restarted.
+        if fault := link.get("fault"):
+            lines.append(f"link {link['name']}: {fault}")
+    return list(map(printable, lines))
 
 
 def link_row(link: dict[str, Any], now: float) -> tuple[str, ...]:

@@ -36,6 +36,8 @@ class Client:
     """
 
     def __init__(self, config_path: Path | None, silence_s: float = SILENCE_S) -> None:
+        self.connected = False
+        """Whether a daemon has taken a request, as opposed to never having been found."""
         self._silence_s = silence_s
         self._config_error: InputError | None = None
         self._guessed = False
@@ -71,6 +73,7 @@ class Client:
 
     def _exchange(self, command: str, arguments: dict[str, object]) -> dict[str, Any]:
         connection, path = self._connect()
+        self.connected = True
         try:
             with connection, connection.makefile("rb") as lines:
                 # A daemon that refuses a request may hang up before all is sent, but leaves its reason.

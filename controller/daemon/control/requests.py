@@ -23,6 +23,10 @@ class StatusRequest(ControlRequest, tag="status"):
     """The daemon and its links, or one of them."""
 
 
+class ReloadRequest(ControlRequest, tag="reload"):
+    """Read the configuration again, and say whether it was taken."""
+
+
 class HistoryRequest(ControlRequest, tag="history"):
     """A page of events, the newest first."""
 
@@ -60,7 +64,7 @@ class PinRequest(ControlRequest, tag="pin"):
     def run(self, link: LinkThread) -> dict[str, Any]:
         _, tracker = link.connected()
         tracker.pin(self.beam, self.rx_beam)
-        link.recorder.set_pin((tracker.beam, tracker.rx_beam), tracker)
+        link.recorder.set_pin((tracker.beam, tracker.rx_beam))
         link.run_round(tracker.step)
         return link.recorder.status()
 
@@ -71,20 +75,19 @@ class UnpinRequest(ControlRequest, tag="unpin"):
         tracker = link.tracker
         if tracker is not None and tracker.state is State.PINNED:
             tracker.unpin()
-            link.recorder.set_pin(None, tracker)
+            link.recorder.set_pin(None)
             link.run_round(tracker.step)
         else:
-            link.recorder.set_pin(None, tracker)
+            link.recorder.set_pin(None)
         return link.recorder.status()
 
 
 LinkRequest = AlignRequest | SweepRequest | PinRequest | UnpinRequest
-_DECODER: msgspec.json.Decoder[StatusRequest | HistoryRequest | LinkRequest] = msgspec.json.Decoder(
-    StatusRequest | HistoryRequest | LinkRequest
-)
+Request = StatusRequest | ReloadRequest | HistoryRequest | LinkRequest
+_DECODER: msgspec.json.Decoder[Request] = msgspec.json.Decoder(Request)
 
 
-def decode_request(line: bytes) -> StatusRequest | HistoryRequest | LinkRequest:
+def decode_request(line: bytes) -> Request:
     try:
         return _DECODER.decode(line)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:

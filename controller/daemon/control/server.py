@@ -9,7 +9,7 @@ import struct
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import msgspec
@@ -17,9 +17,12 @@ import msgspec
 from controller.daemon.control.protocol import KEEP_ALIVE_S, socket_address
 from drivers.errors import BeamctlError, InputError
 from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES, MAX_CONTROL_REQUESTS_PER_S
+from drivers.sandbox import in_service
 
 CLIENT_TIMEOUT_S = 10.0
 """How long a client may take to send its request, and again to read the reply."""
+CHECK_SOCKET_S = 1.0
+"""How often the socket's file is looked at, which a cleaner of /tmp or a careless `rm` may remove."""
 SOCKET_MODE = 0o660
 
 Answer = Callable[[bytes], Awaitable[object]]
@@ -35,13 +38,7 @@ class ControlServer:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        try:
-            self._listener = _listen(path)
-        except OSError as error:
-            raise InputError(
-                f"cannot listen on {path}: {error.strerror or error}; set another control_socket"
-            ) from error
-        self._identity = path.stat()
+        self._listener, self._identity = _listen(path)
         self._server: asyncio.Server | None = None
         self._clients = 0
         self._awaited: dict[asyncio.StreamWriter, None] = {}
@@ -55,11 +52,36 @@ class ControlServer:
             self._serve, sock=self._listener, limit=MAX_CONTROL_REQUEST_BYTES, backlog=512
         )
 
+    async def keep_listening(self) -> None:
+        """Make the socket again whenever it has been removed. Commands that are under way go on."""
+        problem = None
+        while True:
+            await asyncio.sleep(CHECK_SOCKET_S)
+            if self._is_in_place():
+                continue
+            try:
+                listener, identity = _listen(self._path)
+            except InputError as error:
+                if str(error) != problem:
+                    log.error("the control socket is gone, and commands cannot reach this daemon: %s", error)
+                problem = str(error)
+                continue
+            (self._server or self._listener).close()
+            self._listener, self._identity, self._server, problem = listener, identity, None, None
+            await self.start(self._answer)
+            log.warning("the control socket %s was removed; it has been made again", self._path)
+
     def close(self) -> None:
-        with suppress(OSError):
-            if os.path.samestat(self._path.stat(), self._identity):
+        if self._is_in_place():
+            with suppress(OSError):
                 self._path.unlink()
         (self._server or self._listener).close()
+
+    def _is_in_place(self) -> bool:
+        try:
+            return os.path.samestat(self._path.stat(), self._identity)
+        except OSError:
+            return False
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._clients += 1
@@ -133,19 +155,26 @@ def _peer_process(connection: socket.socket) -> int:
     return int(struct.unpack("3i", credentials)[0])
 
 
-def _listen(path: Path) -> socket.socket:
-    path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
-    with socket_address(path) as address:
-        _remove_if_stale(path, address)
-        listener = socket.socket(socket.AF_UNIX)
-        try:
+def _listen(path: Path) -> tuple[socket.socket, os.stat_result]:
+    """Return the listening socket, and the status by which its file is known again."""
+    try:
+        path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
+        with socket_address(path) as address, ExitStack() as on_failure:
+            _remove_if_stale(path, address)
+            listener = on_failure.enter_context(socket.socket(socket.AF_UNIX))
             listener.bind(address)
             path.chmod(SOCKET_MODE)  # nobody can connect before `listen`
             listener.listen()
-        except OSError:
-            listener.close()
-            raise
-    return listener
+            identity = path.stat()
+            on_failure.pop_all()
+    except OSError as error:
+        raise InputError(f"cannot listen on {path}: {error.strerror or error}; {socket_remedy()}") from error
+    return listener, identity
+
+
+def socket_remedy() -> str:
+    """Return what to do about a control socket that cannot be made."""
+    return "set another control_socket" + ", in /run/beamctl, where the service may write" * in_service()
 
 
 def _remove_if_stale(path: Path, address: str) -> None:

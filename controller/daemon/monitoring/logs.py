@@ -49,12 +49,12 @@ class LogRateLimit(logging.Filter):
 class LineFormatter(logging.Formatter):
     """For the journal, a line starts with its priority; elsewhere, with the time and the level."""
 
-    def __init__(self, recorder: bool) -> None:
+    def __init__(self, journal: bool) -> None:
         super().__init__()
-        self._recorder = recorder
+        self._journal = journal
 
     def format(self, record: logging.LogRecord) -> str:
-        if self._recorder:
+        if self._journal:
             start = f"<{_SYSLOG_PRIORITIES.get(record.levelno, 2)}>"
         else:
             start = f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')} {record.levelname.lower():7} "

@@ -67,6 +67,8 @@ class LinkMetrics:
         self.rx_beam: int | None = None
         self.rss_db: float | None = None
         self.sigma_db: float | None = None
+        self.fault: str | None = None
+        """What the last full search found wrong with the meter."""
         self.rounds = 0
         self.probes = 0
         self.device_errors = 0
@@ -92,6 +94,7 @@ class LinkMetrics:
             self._set_up(report.link_up)
         if alignment := report.alignment:
             self.alignments[report.cause or Cause.START] += 1
+            self.fault = alignment.fault
             self.alignment_s.observe(alignment.seconds)
             self.alignment_probes.observe(alignment.probes)
             self.decision_s.observe(alignment.decision_seconds)
@@ -125,6 +128,7 @@ _GAUGES: _Table = (
     ("beam_index", "Device id of the serving beam.", lambda link: link.beam),
     ("rss_dbm", "RSS of the serving beam.", lambda link: link.rss_db),
     ("sigma_db", "Spread of repeated readings, as given or learned.", lambda link: link.sigma_db),
+    ("meter_fault", "1 if the last full search found the meter faulty.", lambda link: bool(link.fault)),
 )
 _COUNTERS: _Table = (
     ("alignments", "Full searches.", lambda link: sum(link.alignments.values())),

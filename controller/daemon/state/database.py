@@ -32,7 +32,11 @@ COMMIT;
 # SQLITE_ERROR is what a missing table or column gives.
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _LAST_ID = 2**63 - 1
+_LOCK_WAIT_S = 0.5
+"""Outlasts another program's commit. A longer lock is reported, and tried again later."""
 
+Pin = tuple[int | None, int | None]
+"""A beam, and the receiver's where both ends steer."""
 EventKind = Literal["alignment", "state", "audit"]
 # Any later time is past the calendar's year 9999.
 UnixTime = Annotated[float, msgspec.Meta(ge=0, lt=2.5e11)]
@@ -65,6 +69,10 @@ class SavedLink(NamedTuple):
     pin_beam: int | None
     pin_rx_beam: int | None
 
+    @property
+    def pin(self) -> Pin | None:
+        return None if self.pin_beam is None else (self.pin_beam, self.pin_rx_beam)
+
 
 _EVENT_COLUMNS = ", ".join(HistoryEvent._fields)
 _LINK_COLUMNS = ", ".join(SavedLink._fields)
@@ -82,6 +90,17 @@ def is_damage(error: Exception) -> bool:
     """Tell a file that will never work from a disk that is full, or a lock that will pass."""
     return (
         isinstance(error, sqlite3.DatabaseError) and getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE
+    )
+
+
+def remedy(error: Exception) -> str:
+    """Return what to do about an error from the database or its disk."""
+    if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY:
+        return "another program holds it, so close that"
+    return (
+        "the daemon sets it aside and starts a new one"
+        if is_damage(error)
+        else "check its disk and its permissions"
     )
 
 
@@ -143,7 +162,7 @@ class Writer:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._connection = connection = sqlite3.connect(path, timeout=0.5, check_same_thread=False)
+        self._connection = connection = sqlite3.connect(path, timeout=_LOCK_WAIT_S, check_same_thread=False)
         try:
             # A commit is then one append. It survives a kill at once, and a power cut after a checkpoint.
             connection.execute("PRAGMA journal_mode = WAL")
@@ -207,12 +226,7 @@ def _reading_history(path: Path) -> Iterator[sqlite3.Connection]:
         with _reading(path) as connection:
             yield connection
     except (sqlite3.Error, OSError) as error:
-        remedy = (
-            "the daemon sets it aside and starts a new one"
-            if is_damage(error)
-            else "check its disk and its permissions"
-        )
-        raise BeamctlError(f"cannot read the history in {path}: {error}; {remedy}") from error
+        raise BeamctlError(f"cannot read the history in {path}: {error}; {remedy(error)}") from error
 
 
 def _open_to_read(path: Path) -> sqlite3.Connection:
@@ -222,7 +236,7 @@ def _open_to_read(path: Path) -> sqlite3.Connection:
         mode = "mode=ro" if Path(f"{path}-wal").stat().st_size else "immutable=1"
     except FileNotFoundError:
         mode = "immutable=1"
-    return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
+    return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True, timeout=_LOCK_WAIT_S)
 
 
 def _has_schema(connection: sqlite3.Connection, path: Path) -> bool:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from controller.daemon.config import HistoryConfig
 from controller.daemon.state import database
-from controller.daemon.state.database import HistoryEvent, NewerDatabaseError, SavedLink
+from controller.daemon.state.database import HistoryEvent, NewerDatabaseError, Pin, SavedLink
 from drivers.errors import InputError
 
 BACKLOG_EVENTS = 10_000
@@ -49,6 +49,7 @@ class Store:
         # The lock guards these.
         self._events: deque[HistoryEvent] = deque(maxlen=BACKLOG_EVENTS)
         self._unsaved: set[str] = set()
+        self._pinned_or_freed: set[str] = set()
         self._dropped = 0
         self._committed = threading.Event()
         self._lagging = False
@@ -60,11 +61,23 @@ class Store:
     def saved(self, name: str) -> SavedLink | None:
         return self._links.get(name)
 
-    def save(self, name: str, link: SavedLink) -> None:
-        """Replace a link's state. It is written with the next events, or within `FLUSH_S`."""
+    def pin(self, name: str) -> Pin | None:
+        saved = self._links.get(name)
+        return None if saved is None else saved.pin
+
+    def save_snapshot(self, name: str, device: str, snapshot: str) -> None:
+        """Replace what a link has learned. It is written with the next events, or within `FLUSH_S`."""
         with self._lock:
-            self._links[name] = link
+            self._links[name] = SavedLink(time.time(), device, snapshot, *(self.pin(name) or (None, None)))
             self._unsaved.add(name)
+
+    def save_pin(self, name: str, device: str, pin: Pin | None) -> None:
+        """Pin or free a link at the user's word. Nothing else changes a stored pin."""
+        with self._lock:
+            saved = self._links.get(name) or SavedLink(0.0, device, None, None, None)
+            self._links[name] = SavedLink(time.time(), saved.device, saved.snapshot, *(pin or (None, None)))
+            self._unsaved.add(name)
+            self._pinned_or_freed.add(name)
 
     def record(self, events: Sequence[HistoryEvent], wait: bool = True) -> None:
         """Add to the history, and return once all is committed, unless the disk is in trouble."""
@@ -112,7 +125,7 @@ class Store:
             problem = str(error)
         except Exception as error:  # whatever it is, this thread has to go on and say so
             cause = getattr(error, "strerror", None) or error
-            problem = f"cannot write {self.path}: {cause}; check its disk and its permissions"
+            problem = f"cannot write {self.path}: {cause}; {database.remedy(error)}"
         self._report(problem)
         with self._lock:
             self._lagging = False
@@ -161,9 +174,18 @@ class Store:
         found = self._check()
         with self._lock:
             self._unsaved.update(self._links)
-            self._links = found | self._links
+            self._links |= {name: self._merged(name, stored) for name, stored in found.items()}
         self._writer = database.Writer(self.path)
         return self._writer
+
+    def _merged(self, name: str, stored: SavedLink) -> SavedLink:
+        """Join a link's state from the file to what was saved while that could not be read."""
+        ours = self._links.get(name, stored)
+        if ours.snapshot is None:
+            ours = ours._replace(device=stored.device, snapshot=stored.snapshot)
+        if stored.pin is not None and name not in self._pinned_or_freed:
+            ours = ours._replace(pin_beam=stored.pin_beam, pin_rx_beam=stored.pin_rx_beam)
+        return ours
 
     def _check(self) -> dict[str, SavedLink]:
         self._next_check = time.monotonic() + CHECK_S

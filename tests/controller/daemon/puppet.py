@@ -1,8 +1,8 @@
 """A driver and a policy from "another package", which a test works through the files of a folder.
 
 `puppet:FOLDER` has 32 beams and peaks at the beam in the file `peak`. It hangs while `hang` exists, and
-raises while `fail-device` or `fail-bug` does. While `crawl` does, beams far from the peak take
-0.2 s each. Each call is appended to `calls`.
+raises while `fail-device` or `fail-bug` does, or once for `fail-once`. While `crawl` exists, beams far
+from the peak take 0.2 s each. While `stuck` does, all beams read the same. Each call is appended to `calls`.
 """
 
 import time
@@ -30,6 +30,8 @@ class PuppetRadio:
         self._obey(f"measure {beams[0]}")
         if beams[0] > 2 * PEAK and (self._folder / "crawl").exists():
             time.sleep(0.2)
+        if (self._folder / "stuck").exists():
+            return [-47.25] * len(beams)
         peak = self._folder / "peak"
         best = int(peak.read_text() or PEAK) if peak.exists() else PEAK
         return [-40.0 - min(30, 4 * abs(beam - best)) for beam in beams]
@@ -44,6 +46,9 @@ class PuppetRadio:
         self._note(call)
         while (self._folder / "hang").exists():
             time.sleep(0.01)
+        if (self._folder / "fail-once").exists():
+            (self._folder / "fail-once").unlink()
+            raise DeviceError("no reply")
         for name, error in _FAILURES.items():
             if (self._folder / f"fail-{name}").exists():
                 raise error.with_traceback(None)

@@ -59,7 +59,7 @@ class Daemon:
             command = [self._program, "serve", "--config", self.config]
             self.process = subprocess.Popen(command, stderr=log, env=self.env | (env or {}))
         self.request = Client(self.config, silence_s=60).request
-        until(self._answers)
+        until(self.answers)
         return self
 
     def stop(self, number=signal.SIGTERM):
@@ -115,7 +115,7 @@ class Daemon:
             self.process.kill()
             self.process.wait()
 
-    def _answers(self):
+    def answers(self):
         assert self.process.poll() is None, self.log
         try:
             return self.request("status")

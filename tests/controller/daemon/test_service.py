@@ -1,22 +1,27 @@
 """Starting, isolation, reloading and stopping, with the real daemon."""
 
 import json
+import shutil
 import signal
 import socket
 import stat
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from benchmarks.soak import SimulatedRadio
 from drivers import DeviceError, InputError
+from drivers.signals import ENDING_SIGNALS
 from tests.controller.daemon.puppet import PEAK
 from tests.controller.daemon.running import calls, start_slow_sweep, until
-from tests.drivers.rig.devices import Array, TcpDevice
+from tests.drivers.rig.devices import Array, HttpDevice, TcpDevice
 
 
 def test_with_no_config_the_commands_find_one_simulated_link(beamctl, daemon, tmp_path):
@@ -134,6 +139,99 @@ def test_a_command_right_after_a_reload_waits_for_the_radio(daemon):
         assert json.loads(replies.read())["result"]["beam"] == PEAK
 
 
+@pytest.mark.parametrize("renamed", [False, True])
+def test_after_a_reload_the_old_link_switches_rf_off_before_the_new_one_switches_it_on(daemon, renamed):
+    in_flight, answer = threading.Event(), threading.Event()
+
+    def slow_reading(_command):
+        in_flight.set()
+        answer.wait(60)
+        return "-40\n"
+
+    array, meter = HttpDevice(lambda _path: "OK"), TcpDevice(slow_reading)
+    steerer = {"beams": 4, "start": "/ON", "beam": "/BEAM{id}", "stop": "/OFF"}
+    rig = {
+        "steerer": {"address": array.address, "timeout_s": 60, "stop_timeout_s": 60, **steerer},
+        "meter": {"address": meter.address, "timeout_s": 60, "read": "RSS?", "unit": "dBm"},
+    }
+    for name in ("rig.yaml", "renamed.yaml"):
+        (daemon.folder / name).write_text(json.dumps(rig))
+    name, device = ("other", "rig:renamed.yaml") if renamed else ("bench", "rig:rig.yaml")
+
+    def switches():
+        return [command for command in array.heard if not command.startswith("/BEAM")]
+
+    try:
+        daemon.start({"bench": {"device": "rig:rig.yaml", "stall_s": 0.05}})
+        assert in_flight.wait(60)
+        for seed in (1, 2):
+            daemon.configure({name: {"device": device, "seed": seed, "stall_s": 0.05}, "sim": "sim,beams=8"})
+            daemon.reload()
+        assert daemon.more_rounds("sim", 20)["up"]
+        assert switches() == ["/ON"]
+        assert "waiting for the old link bench to finish with rig:rig.yaml" in daemon.link(name)["reason"]
+        assert daemon.get("/healthz")[0] == 200
+        answer.set()
+        daemon.more_rounds(name)
+        assert switches() == ["/ON", "/OFF", "/ON"]
+    finally:
+        answer.set()
+        array.stop()
+        meter.stop()
+
+
+def test_a_removed_radio_that_hangs_holds_up_only_a_link_that_may_be_the_same(daemon):
+    hung, _ = daemon.puppet("hung"), daemon.puppet("apart")
+    daemon.start({"old": {"device": "puppet:hung", "stall_s": 0.1}}).link_when("old", up=True)
+    (hung / "hang").touch()
+    daemon.link_when("old", state="down")
+    daemon.configure({"apart": "puppet:apart", "same": "puppet:hung"})
+    daemon.reload()
+    daemon.link_when("apart", up=True)
+    assert calls(hung).count("open") == 1
+    (hung / "hang").unlink()
+    daemon.link_when("same", up=True)
+
+
+def test_a_hang_that_ends_in_an_error_is_counted_once(daemon):
+    radio = daemon.puppet("radio")
+    daemon.start({"roof": {"device": "puppet:radio", "stall_s": 0.1}})
+    for count in (1, 2):
+        daemon.link_when("roof", up=True)
+        (radio / "hang").touch()
+        daemon.link_when("roof", state="down")
+        (radio / "fail-once").touch()
+        (radio / "hang").unlink()
+        assert daemon.link_when("roof", up=True)["device_errors"] == count
+    (radio / "fail-once").touch()
+    until(lambda: daemon.link("roof")["device_errors"] == 3)
+
+
+def test_a_stuck_meter_is_named_in_status_the_metrics_and_once_in_the_log(daemon, run):
+    (stuck := daemon.puppet("radio") / "stuck").touch()
+    daemon.start({"roof": "puppet:radio"})
+    for _ in range(2):
+        assert "stuck" in daemon.request("align")["fault"]
+    assert not daemon.link("roof")["up"]
+    assert "the meter is stuck" in run("status", "--config", daemon.config)
+    assert 'beamctl_meter_fault{link="roof"} 1.0' in daemon.get("/metrics")[1]
+    assert until(lambda: daemon.log.count("warning link roof: all ")) == 1
+    stuck.unlink()
+    daemon.request("align")
+    assert daemon.link_when("roof", up=True)["fault"] is None
+
+
+def test_a_deleted_control_socket_comes_back(daemon):
+    daemon.start({"roof": "sim,beams=8"}, control_socket="run/control.sock")
+    path = daemon.folder / "run/control.sock"
+    for remove in (path.unlink, partial(shutil.rmtree, path.parent)):
+        remove()
+        until(daemon.answers, 10)
+        assert stat.S_IMODE(path.stat().st_mode) == 0o660
+    assert daemon.stop() == 0
+    assert not path.exists()
+
+
 def test_a_bad_reload_keeps_the_old_configuration_and_stays_reachable(daemon, run):
     daemon.start({"roof": "sim,beams=16"})
     good = daemon.config.read_text()
@@ -174,7 +272,8 @@ def test_sigterm_cuts_a_sweep_short_and_closes_even_a_hung_radio(daemon):
     assert "Traceback" not in daemon.log
 
 
-def test_sigterm_runs_a_rig_s_stop_commands_while_its_meter_hangs(daemon):
+@pytest.mark.parametrize("first", [signal.SIGTERM, signal.SIGQUIT], ids=lambda n: n.name)
+def test_signals_run_a_rig_s_stop_commands_while_its_meter_hangs(daemon, first):
     array, meter = TcpDevice(Array()), TcpDevice(lambda _command: None)
     steerer = {"beams": 64, "expect": "OK", "start": "ON", "beam": "BEAM {id}", "stop": "OFF"}
     rig = {
@@ -185,8 +284,16 @@ def test_sigterm_runs_a_rig_s_stop_commands_while_its_meter_hangs(daemon):
     try:
         daemon.start({"bench": "rig:rig.yaml"})
         until(lambda: meter.heard)
-        assert daemon.stop() == 0
+        daemon.process.send_signal(first)
+        until(lambda: f"stopping on {first.name}" in daemon.log)
+        # No further signal cuts the stop short.
+        while daemon.process.poll() is None and array.heard[-1] != "OFF":
+            for number in ENDING_SIGNALS:
+                daemon.process.send_signal(number)
+            time.sleep(0.01)
+        assert daemon.process.wait(60) == 0
         assert array.heard[-1] == "OFF"
+        assert not daemon.socket.exists()
     finally:
         array.stop()
         meter.stop()

@@ -1,5 +1,7 @@
 """Batches stay short enough to interrupt, whether or not the radio states its dwell."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from controller.daemon.supervised_radio import FIRST_BATCH, Heartbeat, InterruptError, SupervisedRadio
@@ -48,3 +50,11 @@ def test_a_stated_dwell_limits_the_batch():
     radio = TimedRadio(0.001, 0.03)
     radio.dwell_s = 0.03
     assert SupervisedRadio(radio, Heartbeat()).max_batch == 16
+
+
+def test_a_late_meter_s_correction_reaches_the_radio():
+    radio = SimpleNamespace(codebook=None, measure=None)
+    assert not hasattr(SupervisedRadio(radio, Heartbeat()), "stale_readings")
+    radio.stale_readings = 0
+    SupervisedRadio(radio, Heartbeat()).stale_readings += 1
+    assert radio.stale_readings == 1

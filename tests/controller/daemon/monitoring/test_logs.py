@@ -17,11 +17,11 @@ def test_a_flood_is_cut_counted_and_hides_no_other_link():
     assert guard.filter(record("mast"))
     now[0] += SECONDS_A_LINE
     assert guard.filter(later := record("roof"))
-    assert LineFormatter(recorder=True).format(later) == "<3>link roof: down (80 earlier lines left out)\n"
+    assert LineFormatter(journal=True).format(later) == "<3>link roof: down (80 earlier lines left out)\n"
 
 
 def test_a_device_s_words_cannot_forge_a_line():
-    line = LineFormatter(recorder=True).format(record("roof", "bad\n<0>panic\x1b[2J"))
+    line = LineFormatter(journal=True).format(record("roof", "bad\n<0>panic\x1b[2J"))
     assert line == "<3>link roof: bad <0>panic\\x1b[2J\n"
 
 

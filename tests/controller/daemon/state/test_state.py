@@ -17,7 +17,6 @@ from controller.daemon.state.database import (
     FILE_NAME,
     HistoryEvent,
     NewerDatabaseError,
-    SavedLink,
     read_events,
 )
 from controller.daemon.state.store import Store
@@ -92,6 +91,28 @@ def test_kill_9_loses_no_alignment_that_was_counted_and_no_pin(daemon, run):
     assert not daemon.request("unpin")["pinned"]
     daemon.link_when("held", up=True)
     assert "state" not in daemon.request("status")["problems"]
+
+
+def test_pins_that_were_locked_away_at_the_start_resume_unless_the_user_has_spoken_since(daemon):
+    links = {name: {"device": "sim,beams=16", "interval_s": 600} for name in ("kept", "moved", "freed")}
+    daemon.start(links)
+    for name in links:
+        daemon.request("pin", link=name, beam=11)
+    daemon.stop(signal.SIGKILL)
+    with closing(sqlite3.connect(daemon.database)) as other:
+        other.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE;")
+        daemon.start().link_when("kept", up=True)
+        assert "another program" in daemon.request("status")["problems"]["state"]
+        daemon.request("pin", link="moved", beam=3)
+        daemon.request("unpin", link="freed")
+    until(lambda: not daemon.request("status")["problems"])
+    for restart in (False, True):
+        if restart:
+            daemon.stop()
+            daemon.start()
+        daemon.link_when("kept", state="pinned", beam=11)
+        daemon.link_when("moved", state="pinned", beam=3)
+        daemon.link_when("freed", up=True, pinned=False)
 
 
 def test_a_full_disk_is_reported_stops_nothing_and_is_made_up_for(daemon):
@@ -188,7 +209,7 @@ def test_a_garbled_event_is_set_aside_once_it_is_read_and_pins_stay(tmp_path, op
 
 def test_numpy_s_numbers_are_stored_as_numbers(tmp_path, open_store):
     store = open_store()
-    store.save("roof", SavedLink(time.time(), "own", None, np.int64(4), np.uint8(2)))
+    store.save_pin("roof", "own", (np.int64(4), np.uint8(2)))
     store.record([event("numpy")._replace(beam=np.int64(4), rss_db=np.float32(-40.5))])
     store.close(60)
     (row,) = read_events(tmp_path / FILE_NAME, None, None, None, None, 1)
@@ -226,8 +247,8 @@ def test_a_newer_database_is_left_untouched(tmp_path, open_store):
 
 def test_retention_is_bounded_by_count_and_age_but_keeps_pins(tmp_path, open_store):
     store = open_store(max_events=3)
-    store.save("gone", SavedLink(0.0, "sim", None, None, None))
-    store.save("pinned", SavedLink(0.0, "sim", None, 4, None))
+    old = "INSERT INTO links VALUES ('gone', 0, 'sim', NULL, NULL, NULL), ('pinned', 0, 'sim', NULL, 4, NULL)"
+    build(tmp_path / FILE_NAME, old)
     store.record([event(0), event(1), event(2, age_days=9), event(3), event(4)])
     assert reasons(tmp_path) == ["2", "3", "4"]
     store.close(60)
@@ -252,13 +273,22 @@ def test_a_locked_database_keeps_a_bounded_backlog(tmp_path, open_store, monkeyp
 
 def test_a_deleted_database_is_made_again_with_the_links_state(tmp_path, open_store):
     store = open_store()
-    store.save("roof", SavedLink(time.time(), "sim", None, 4, None))
+    store.save_pin("roof", "sim", (4, None))
     store.record([event("before")])
     (tmp_path / FILE_NAME).unlink()
     store.record([event("after")])
     store.close(60)
     assert reasons(tmp_path) == ["after"]
     assert open_store().saved("roof").pin_beam == 4
+
+
+def test_a_database_that_is_put_in_place_later_keeps_its_pins(tmp_path, open_store):
+    store = open_store(max_days=36_500)
+    store.save_snapshot("mât", "sim", "{}")
+    store.record([])
+    build(tmp_path / "restored", VERSION_1)
+    (tmp_path / "restored").rename(tmp_path / FILE_NAME)
+    until(lambda: store.saved("mât").pin_beam == 9)
 
 
 def test_a_state_dir_that_is_a_file_is_refused(tmp_path):
