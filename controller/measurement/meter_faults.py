@@ -11,7 +11,7 @@ _FEWEST_BEAMS = 3
 SCREENING_PROBES = 2
 _MOST_LATE = 3  # a buffer in the instrument, one in its driver and one in a script between
 _STEPS = 4  # a lag counts only if every step shows it, so one spike or lost reading cannot fake it
-LAG_TEST_PROBES = (2 * _MOST_LATE + _STEPS) * (_MOST_LATE + 1)
+LAG_TEST_PROBES = (2 * _MOST_LATE + 1 + _STEPS) * (_MOST_LATE + 1)
 _LEAST_STEP_DB = outlier_tolerance_db(0.0)
 _DISAGREEMENT_DB = outlier_tolerance_db(ASSUMED_SIGMA_DB)
 _SILENCE_DB = 10.0  # how far under the weakest reading a silence is put; any clear step would do
@@ -70,7 +70,6 @@ class LagTest:
         held_db = {}
         for probe in dict.fromkeys(self._searched[i] for i in earlier):
             held_db[probe] = next((db for db in reversed(self._hold(probe)) if not math.isnan(db)), math.nan)
-        on = self.probes[-1]
         ranked = sorted(
             (probe for probe in held_db if not math.isnan(held_db[probe])), key=held_db.__getitem__
         )
@@ -79,10 +78,12 @@ class LagTest:
         weak, strong = ranked[0], ranked[-1]
         middle_db = (held_db[weak] + held_db[strong]) / 2
         late = _MOST_LATE
-        for _ in range(_STEPS):
-            rising = held_db[on] < middle_db
-            on = strong if rising else weak
-            fresh = [rss_db > middle_db if rising else rss_db < middle_db for rss_db in self._hold(on)]
+        self._hold(weak)
+        for step in range(_STEPS):
+            rising = step % 2 == 0
+            fresh = [
+                db > middle_db if rising else db < middle_db for db in self._hold(strong if rising else weak)
+            ]
             if not any(fresh) or fresh[0]:
                 return 0
             late = min(late, fresh.index(True))

@@ -69,7 +69,8 @@ def test_the_check_for_a_lag_costs_two_probes_and_ends_on_the_best_beam(rig):
         found = align(radio, policy="hba", sigma_db=0.5, seed=1)
         assert meter.beam == found.beam
         del radio.stale_readings  # so it passes for a radio that is no rig
-        radio.measure = lambda beams, replies=iter(found.readings_db): [next(replies) for _ in beams]
+        replies = iter(found.readings_db)
+        radio.measure = lambda beams: [next(replies) for _ in beams]
         assert found.probes == align(radio, policy="hba", sigma_db=0.5, seed=1).probes + 2
 
 
