@@ -10,18 +10,25 @@ COMPILED := $(shell $(PYTHON) -c 'import runpy; \
 	print(*(name.replace(".", "/") + ".py" for name in runpy.run_path("controller/compiled.py")["MODULES"]))' \
 	2>/dev/null)
 
-.PHONY: demo test lint setup clean help
+.PHONY: demo demo-live test test-boot lint setup clean help
 
 demo: setup ## Set up, and align the simulated radio
 	@$(BIN)/beamctl align --device sim
 
+demo-live: setup ## Set up, and serve the live page with a moving link, a blocked one and a pair
+	@$(BIN)/beamctl serve --config config/demo-live/beamctl.yaml
+
 test: setup ## Set up, and run the tests (some of them: make test TESTS=tests/drivers/rig)
 	@$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal $(TESTS)
 
-lint: setup ## Set up, and check style, format and types
+test-boot: setup ## Boot Debian 12 in qemu, and test the service in it (needs root, debootstrap and qemu)
+	@BEAMCTL_TEST_BOOT=1 $(BIN)/python -m pytest --verbose tests/deploy/boot
+
+lint: setup ## Set up, and check style, format, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 setup: $(INSTALLED) ## Install beamctl, its extras and the development tools into .venv
 
@@ -30,7 +37,7 @@ clean: ## Remove .venv, binaries and caches
 	find controller drivers simulated_radio -name '*.so' -delete
 
 help: ## List the targets
-	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
