@@ -82,7 +82,7 @@ class Compiled(Distribution):
 with TemporaryDirectory() as build_base:
     setup(
         packages=find_packages(include=[f"{package}*" for package in PACKAGES]),
-        package_data={"": ["py.typed"]},
+        package_data={"": ["py.typed"], "controller.daemon.page": ["static/*"]},
         include_package_data=False,
         distclass=Compiled,
         cmdclass={"build_ext": CompileAllOrNothing, "build_py": ShipFiles},

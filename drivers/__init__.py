@@ -1,4 +1,7 @@
-"""How to reach a radio. The names in `__all__` are public; the submodules are not."""
+"""How to reach a radio, and the files that describe one. Only the names in `__all__` are public.
+
+It imports neither `controller` nor `simulated_radio`: device kinds register through entry points.
+"""
 
 from typing import TYPE_CHECKING
 
