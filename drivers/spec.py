@@ -9,7 +9,8 @@ from drivers.options import Options
 
 _SERIAL_PORT = re.compile(r"[/.~]|COM\d+$", re.IGNORECASE)
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
-_FILE_KINDS = dict.fromkeys((".csv", ".tsv", ".txt", ".npy", ".npz", ".mat"), "replay") | {".yaml": "rig"}
+_RECORDINGS = (".csv", ".tsv", ".txt", ".log", ".json", ".jsonl", ".xlsx", ".npy", ".npz", ".mat", ".h5")
+_FILE_KINDS = dict.fromkeys(_RECORDINGS, "replay") | {".yaml": "rig", ".yml": "rig"}
 
 
 class DeviceSpec(Options):

@@ -1,168 +1,129 @@
 """From a rig file to a rig that is ready to open. All that can be checked is, and no device is touched."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
-from drivers.codebook import Beam, Codebook
+from drivers.codebook import Beam
+from drivers.errors import InputError
 from drivers.files.config import YamlFile
+from drivers.rig.beam_keys import BeamKeys
 from drivers.rig.command_keys import CommandKeys
 from drivers.rig.connections import Endpoint, make_channel, shared_keys
 from drivers.rig.interfaces import Connection, Meter, Steerer
 from drivers.rig.radio import End, PairRig, Receiver, Rig
 from drivers.rig.readings import Scale
-from drivers.rig.schema import RigFile
+from drivers.rig.schema import DRIVER_KEYS, LIBRARY_DRIVERS, ROLE_KEYS, RigFile
 from drivers.rig.section import Section
 from drivers.rig.waits import CancellableWaits
 from drivers.rig.worker import Worker
 from drivers.units import CONVERSIONS
 from drivers.validation import ReadingValidator
 
-_STOP_TIMEOUT_S = 1.0
-
-_ROLE_KEYS = {
-    "steerer": {"beam", "codebook", "beams", "azimuth_sign"}
-    | {"bind", "allow_remote", "message", "start_message", "stop_message"},
-    "meter": {"read", "value", "unit", "offset_db", "floor_db", "min_db", "max_db", "stuck_after"}
-    | {"samples", "key", "discard", "average"},
-}
-_DRIVER_KEYS = {
-    "commands": {"terminator", "expect", "error", "value", "start", "beam", "read", "stop"},
-    "gnuradio": {"socket", "bind", "allow_remote", "message", "start_message", "stop_message"}
-    | {"samples", "key", "discard", "average"},
-}
+_STOP_TIMEOUT_S = 1.0  # what the daemon allows a link when it stops
 
 
-def assemble(path: Path, codebook_path: Path | None = None) -> Rig:
-    """`codebook_path` takes the place of the first steerer's codebook."""
+def assemble(path: Path, overrides: Mapping[str, Mapping[str, Path]]) -> Rig:
+    """`overrides` holds, by the name of a section, the files that take the place of those that it names."""
     file = YamlFile(path)
     content = file.convert(RigFile)
-    # The order of starting: a transmitter comes on only once all else has answered.
-    given = {"meter": content.meter, "rx_steerer": content.rx_steerer, "steerer": content.steerer}
-    sections = [Section(file, name, keys) for name, keys in given.items() if keys is not None]
+    given = {"steerer": content.steerer, "rx_steerer": content.rx_steerer, "meter": content.meter}
+    sections = [Section(file, name, keys, overrides.get(name, {})) for name, keys in given.items() if keys]
+    if content.rx_steerer is None and overrides.get("rx_steerer"):
+        raise InputError(f"{path} has no `rx_steerer`; leave out the options that start with rx_")
     parts = _Parts()
-    groups: dict[object, list[tuple[Section, Endpoint]]] = {}
-    for section in reversed(sections):
+    groups: dict[object, list[Section]] = {}
+    for section in sections:
         _refuse_foreign_keys(section)
-        if section.role == "steerer":
-            override = codebook_path if section.name == "steerer" else None
-            parts.codebooks[section.name] = _codebook(section, override)
-        place = Endpoint(section)
-        groups.setdefault(place.identity, []).append((section, place))
+        driver = section.keys.driver
+        groups.setdefault(driver if driver in LIBRARY_DRIVERS else Endpoint(section).identity, []).append(
+            section
+        )
     for group in groups.values():
-        parts.add([section for section, _ in group], group[0][1])
+        parts.add(group)
     for section in sections:
         section.refuse_unused_settings()
-    keys = sections[0].keys
-    validator = _validator(sections[0], len(parts.codebooks["steerer"]))
-    receiver = Receiver(parts.meter, parts.workers["meter"], _scale(sections[0]), validator, keys.floor_db)
-    if content.rx_steerer is None:
-        return Rig([parts.end("steerer")], receiver, content.settle_s)
-    return PairRig([parts.end("steerer"), parts.end("rx_steerer")], receiver, content.settle_s)
+    *steering, meter = sections
+    ends = [parts.end(section) for section in steering]
+    validator = _validator(meter, len(ends[0].codebook))
+    receiver = Receiver(parts.meter, parts.workers["meter"], _scale(meter), validator, meter.keys.floor_db)
+    return (Rig if content.rx_steerer is None else PairRig)(ends, receiver, content.settle_s)
 
 
 class _Parts:
     """The rig's parts so far, by the name of their section."""
 
     def __init__(self) -> None:
-        self.codebooks: dict[str, Codebook] = {}
         self.workers: dict[str, Worker] = {}
-        self.steerers: dict[str, Steerer] = {}
         self.meter: Meter
+        self._steerers: dict[str, Steerer] = {}
+        self._beam_keys: dict[str, BeamKeys] = {}
 
-    def end(self, name: str) -> End:
-        return End(self.steerers[name], self.workers[name], self.codebooks[name])
+    def end(self, section: Section) -> End:
+        beams = self._beams(section)
+        array = beams.phased_array()
+        return End(self._steerers[section.name], self.workers[section.name], beams.codebook, array)
 
-    def add(self, sections: Sequence[Section], place: Endpoint) -> None:
+    def add(self, sections: Sequence[Section]) -> None:
         """Add the instruments on one connection."""
-        waits = CancellableWaits()
-        is_gnuradio = any(section.keys.driver == "gnuradio" for section in sections)
-        connection = (self._add_gnuradio if is_gnuradio else self._add_commands)(sections, place, waits)
+        waits, driver = CancellableWaits(), sections[0].keys.driver
+        if driver in LIBRARY_DRIVERS:
+            connection, instruments = import_module(f"drivers.rig.{driver}").build(sections, waits)
+        elif any(section.keys.driver == "gnuradio" for section in sections):
+            connection, instruments = self._gnuradio(sections, waits)
+        else:
+            connection, instruments = self._commands(sections, waits)
         name = " and ".join(section.name for section in sections)
         worker = Worker(name, connection, waits, shared_keys(sections).stop_timeout_s or _STOP_TIMEOUT_S)
-        for section in sections:
+        for section, instrument in zip(sections, instruments, strict=True):
             self.workers[section.name] = worker
-            worker.instruments.append(self.meter if section.role == "meter" else self.steerers[section.name])
-
-    def _add_commands(
-        self, sections: Sequence[Section], place: Endpoint, waits: CancellableWaits
-    ) -> Connection:
-        shared = shared_keys(sections)
-        channel = make_channel(place, shared, waits)
-        for section in sections:
-            instrument = CommandKeys(section, place, shared).instrument(channel, waits, self._beams(section))
+            worker.instruments.append(instrument)
             if section.role == "meter":
                 self.meter = instrument
             else:
-                self.steerers[section.name] = instrument
-        return channel
+                self._steerers[section.name] = instrument
 
-    def _add_gnuradio(
-        self, sections: Sequence[Section], place: Endpoint, waits: CancellableWaits
-    ) -> Connection:
+    def _commands(self, sections: Sequence[Section], waits: CancellableWaits) -> tuple[Connection, list[Any]]:
+        shared, place = shared_keys(sections), Endpoint(sections[0])
+        channel = make_channel(place, shared, waits)
+        return channel, [
+            CommandKeys(section, place, shared).instrument(channel, waits, self._trial_beams(section))
+            for section in sections
+        ]
+
+    def _gnuradio(self, sections: Sequence[Section], waits: CancellableWaits) -> tuple[Connection, list[Any]]:
         from drivers.rig.gnuradio_keys import make_meter, make_port, make_steerer
 
-        first, last = sections[0], sections[-1]
+        first, last, place = sections[0], sections[-1], Endpoint(sections[0])
         if (first.keys.driver, first.role) != (last.keys.driver, last.role):
             raise last.error(f"it cannot share a ZeroMQ socket with the {first.name}", "address")
         if place.kind != "zmq":
             raise first.error("GNU Radio's address must be zmq+tcp://HOST:PORT or zmq+ipc://PATH", "address")
         if first.role == "meter":
-            self.meter = meter = make_meter(first, place, waits)
-            return meter
+            meter = make_meter(first, place, waits)
+            return meter, [meter]
         port = make_port(first, place, shared_keys(sections), waits)
         for section in sections:
             section.refuse_keys(["timeout_s"], "messages, which are not answered")
-            self.steerers[section.name] = make_steerer(section, port, self._beams(section))
-        return port
+        return port, [make_steerer(section, port, self._trial_beams(section)) for section in sections]
 
-    def _beams(self, section: Section) -> list[Beam]:
-        beams = self.codebooks[section.name].beams if section.role == "steerer" else ()
-        return [beam for beam in beams if beam.role != "excluded"]
+    def _beams(self, section: Section) -> BeamKeys:
+        if section.name not in self._beam_keys:
+            self._beam_keys[section.name] = BeamKeys(section)
+        return self._beam_keys[section.name]
+
+    def _trial_beams(self, section: Section) -> list[Beam]:
+        return list(self._beams(section).trial_beams()) if section.role == "steerer" else []
 
 
 def _refuse_foreign_keys(section: Section) -> None:
-    if section.role == "meter":
-        section.refuse_keys(_ROLE_KEYS["steerer"], "a meter")
-    else:
-        section.refuse_keys(_ROLE_KEYS["meter"], "a steerer")
-    if section.keys.driver == "gnuradio":
-        section.refuse_keys(_DRIVER_KEYS["commands"], "`driver: gnuradio`")
-    else:
-        section.refuse_keys(_DRIVER_KEYS["gnuradio"], "a section without `driver: gnuradio`")
-
-
-def _codebook(section: Section, override: Path | None) -> Codebook:
-    keys = section.keys
-    if override is not None:
-        codebook = Codebook.load(override)
-    elif keys.codebook is not None:
-        with section.at("codebook"):
-            codebook = Codebook.load(section.path("codebook", keys.codebook))
-    elif keys.beams is not None:
-        codebook = Codebook.ordered(keys.beams)
-    else:
-        raise section.error(
-            "its beams are missing; give `codebook: FILE`, or `beams: N` for ids in angle order"
-        )
-    if keys.azimuth_sign != -1:
-        return codebook
-    if codebook.radiation is not None or all(beam.azimuth_deg is None for beam in codebook.beams):
-        raise section.error(
-            "only a codebook with azimuths, and no weights or patterns, has a sign", "azimuth_sign"
-        )
-    return _mirrored(codebook)
-
-
-def _mirrored(codebook: Codebook) -> Codebook:
-    """Return the codebook with every azimuth negated, and each row of beams in angle order again."""
-    width = codebook.shape[1]
-    rows = (codebook.ids[start : start + width] for start in range(0, len(codebook), width))
-    serving = [codebook.beam(beam_id) for row in rows for beam_id in reversed(row)]
-    beams = [*serving, *(beam for beam in codebook.beams if beam.role != "serve")]
-    mirrored = (replace(beam, azimuth_deg=beam.azimuth_deg and -beam.azimuth_deg) for beam in beams)
-    return Codebook(mirrored, codebook.layout, codebook.shape)
+    section.refuse_keys(ROLE_KEYS["steerer" if section.role == "meter" else "meter"], f"a {section.role}")
+    driver = section.keys.driver or "commands"
+    for other, keys in DRIVER_KEYS.items():
+        what = f"a section without `driver: {other}`" if driver == "commands" else f"`driver: {driver}`"
+        section.refuse_keys(keys - DRIVER_KEYS[driver], what)
 
 
 def _scale(section: Section) -> Scale:

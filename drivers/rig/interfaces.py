@@ -1,9 +1,30 @@
 """The parts of a rig. None touches a device until it is opened, and each is used by one thread only."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Protocol, Self
 
 from drivers.codebook import Beam
+
+
+@dataclass(frozen=True, slots=True)
+class PhasedBeam(Beam):
+    """A beam with what each element is set to, element 0 first. Only shifters with steps have codes."""
+
+    phases_deg: tuple[float, ...] = ()
+    phase_codes: tuple[int, ...] = ()
+    amplitudes: tuple[float, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        beam: Beam,
+        phases_deg: tuple[float, ...],
+        phase_codes: tuple[int, ...],
+        amplitudes: tuple[float, ...],
+    ) -> Self:
+        entry = beam.id, beam.azimuth_deg, beam.elevation_deg, beam.role, beam.columns
+        return cls(*entry, phases_deg, phase_codes, amplitudes)
 
 
 class Connection(Protocol):
@@ -26,7 +47,8 @@ class Instrument(Protocol):
 
 
 class Steerer(Instrument, Protocol):
-    def steer(self, beam: Beam) -> None: ...
+    def steer(self, beam: Beam) -> None:
+        """Set the beam, which is a `PhasedBeam` if the array takes phases."""
 
 
 class Meter(Instrument, Protocol):

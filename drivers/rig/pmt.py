@@ -3,14 +3,15 @@
 import struct
 from collections.abc import Mapping
 
-Scalar = int | float | str
-Message = Scalar | tuple[Scalar, Scalar] | Mapping[str, Scalar]
+Value = int | float | str | list[float]
+Message = Value | tuple[Value, Value] | Mapping[str, Value]
 
 _TRUE, _FALSE, _SYMBOL, _INT32, _DOUBLE, _COMPLEX, _NULL = range(7)
 _PAIR, _VECTOR, _DICT, _UNIFORM_VECTOR, _UINT64, _TUPLE, _INT64 = range(7, 14)
 _FIXED_BYTES = {_TRUE: 0, _FALSE: 0, _NULL: 0, _INT32: 4, _DOUBLE: 8, _COMPLEX: 16, _UINT64: 8, _INT64: 8}
 # By element type: u8, s8, u16, s16, u32, s32, u64, s64, f32, f64, c32, c64.
 _ELEMENT_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
+_S32, _F64 = 5, 9
 
 # Magic number, version, offset of the first item, tag count; unlike PMTs, in the sender's byte order.
 _HEADER = struct.Struct("=HBQQ")
@@ -23,11 +24,15 @@ class PmtError(ValueError):
 
 
 def encode(message: Message) -> bytes:
-    """Serialise a number, a symbol, a pair or a dict, as a ZeroMQ message source expects it."""
+    """Serialise a number, a symbol, a vector, a pair or a dict, as a ZeroMQ message source expects it."""
     if isinstance(message, Mapping):
         return b"".join(bytes([_DICT]) + encode(entry) for entry in message.items()) + bytes([_NULL])
     if isinstance(message, tuple):
         return bytes([_PAIR]) + encode(message[0]) + encode(message[1])
+    if isinstance(message, list):
+        element, code = (_F64, "d") if isinstance(message[0], float) else (_S32, "i")
+        # After the count comes the number of padding bytes, and as GNU Radio writes it, one of those.
+        return struct.pack(f">BBIBx{len(message)}{code}", _UNIFORM_VECTOR, element, len(message), 1, *message)
     if isinstance(message, float):
         return struct.pack(">Bd", _DOUBLE, message)
     try:

@@ -1,9 +1,11 @@
 """A rig as a radio: a probe is steer, settle, read."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from drivers.codebook import Beam, Codebook
 from drivers.errors import InputError
@@ -13,6 +15,10 @@ from drivers.rig.readings import Scale
 from drivers.rig.worker import Worker
 from drivers.validation import ReadingValidator
 
+if TYPE_CHECKING:
+    from drivers.codebook.radiation import Floats, Geometry
+    from drivers.rig.phased_array import PhasedArray
+
 
 @dataclass
 class End:
@@ -21,6 +27,7 @@ class End:
     steerer: Steerer
     worker: Worker
     codebook: Codebook
+    array: PhasedArray | None = None
     current: Beam | None = None
 
     def beam(self, beam_id: int) -> Beam:
@@ -30,9 +37,26 @@ class End:
         return beam
 
     def steer(self, beam: Beam) -> None:
-        self.current = None
-        self.worker.call(partial(self.steerer.steer, beam))
+        self.send(beam if self.array is None else self.array.setting(beam))
         self.current = beam
+
+    def send(self, setting: Beam) -> None:
+        self.current = None
+        self.worker.call(partial(self.steerer.steer, setting))
+
+    def resting_beam(self) -> Beam:
+        """Return the beam to listen on while nothing better is known: omni, or else the middle one."""
+        codebook = self.codebook
+        return self.beam(codebook.ids[len(codebook) // 2] if codebook.omni_id is None else codebook.omni_id)
+
+
+@dataclass(frozen=True)
+class RigShifters:
+    """The `PhaseShifters` of one end of a rig."""
+
+    geometry: Geometry
+    phase_bits: int
+    measure_phases: Callable[[Floats], float]
 
 
 @dataclass(frozen=True)
@@ -85,6 +109,25 @@ class Rig:
     def select(self, beam: int) -> None:
         self._ends[0].steer(self._ends[0].beam(beam))
 
+    def phase_shifters(self, end: str = "tx") -> RigShifters:
+        """Return the way to read the power at any phases, of `steerer` (tx) or of `rx_steerer` (rx)."""
+        name = "rx_steerer" if end == "rx" else "steerer"
+        chosen = dict(zip(("steerer", "rx_steerer"), self._ends, strict=False)).get(name)
+        if chosen is None or chosen.array is None:
+            raise InputError(
+                f"the rig has no {name} that takes phases; it needs `elements`, and {{phases}} in its `beam`"
+            )
+        shifters = chosen.array.shifters
+
+        def measure_phases(phases_rad: Floats) -> float:
+            for other in self._ends:
+                if other is not chosen and other.current is None:
+                    other.steer(other.resting_beam())
+            chosen.send(shifters.setting(chosen.resting_beam(), phases_rad))
+            return self._reading("phases")
+
+        return RigShifters(shifters.geometry, shifters.bits, measure_phases)
+
     def close(self) -> None:
         """Send the stop commands, to all devices at once."""
         with exits.signals_postponed():
@@ -99,7 +142,10 @@ class Rig:
         # An end that stays put is spared its commands. If none moves, they show that all still answer.
         for end, beam in [(end, beam) for end, beam in wanted if beam is not end.current] or wanted:
             end.steer(beam)
-        return self._receiver.validator.clean(beam_ids, self._receiver.worker.call(self._settled_reading))
+        return self._reading(beam_ids)
+
+    def _reading(self, probe: Hashable) -> float:
+        return self._receiver.validator.clean(probe, self._receiver.worker.call(self._settled_reading))
 
     def _settled_reading(self) -> float:
         receiver = self._receiver
@@ -114,8 +160,8 @@ class PairRig(Rig):
 
     def __init__(self, ends: Sequence[End], receiver: Receiver, settle_s: float) -> None:
         super().__init__(ends, receiver, settle_s)
-        self.rx_codebook = codebook = ends[1].codebook
-        self._rx_beam = codebook.ids[len(codebook) // 2] if codebook.omni_id is None else codebook.omni_id
+        self.rx_codebook = ends[1].codebook
+        self._rx_beam = ends[1].resting_beam().id
 
     def measure(self, beams: Sequence[int]) -> list[float]:
         return [self._probe(beam, self._rx_beam) for beam in beams]

@@ -1,4 +1,4 @@
-"""The keys of rig files and profiles. docs/rigs.md explains each."""
+"""The keys of rig files and profiles. docs/rigs.md and the pages that it links to explain each."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -9,6 +9,7 @@ from drivers.limits import MAX_BEAMS
 from drivers.rig.readings import Unit
 
 Timeout = Annotated[float, Meta(gt=0, le=3_600)]
+Hertz = Annotated[float, Meta(gt=0, le=1e12)]
 Pause = Annotated[float, Meta(ge=0, le=3_600)]
 
 
@@ -28,7 +29,7 @@ Message = str | tuple[str, str] | dict[str, str]
 class Keys(Struct, kw_only=True):
     """What a section of a rig file and a profile may both hold. None leaves a key to the profile."""
 
-    driver: Literal["commands", "gnuradio"] | None = None
+    driver: Literal["commands", "gnuradio", "soapy", "phaser"] | None = None
     address: str | None = None
     program: str | Annotated[list[str], Meta(min_length=1)] | None = None
     directory: Path | None = None
@@ -50,6 +51,11 @@ class Keys(Struct, kw_only=True):
     codebook: Path | None = None
     beams: Annotated[int, Meta(ge=1, le=MAX_BEAMS)] | None = None
     azimuth_sign: Literal[1, -1] | None = None
+    elements: str | None = None
+    spacing: Annotated[float, Meta(ge=0.05, le=4)] | None = None
+    phase_bits: Annotated[int, Meta(ge=1, le=16)] | None = None
+    phase_sign: Literal[1, -1] | None = None
+    calibration: Path | None = None
 
     unit: Unit | None = None
     offset_db: float | None = None
@@ -68,6 +74,34 @@ class Keys(Struct, kw_only=True):
     key: str | None = None
     discard: Annotated[int, Meta(ge=0)] | None = None
     average: Annotated[int, Meta(ge=1)] | None = None
+
+    frequency_hz: Hertz | Literal["search"] | None = None
+    sample_rate_hz: Hertz | None = None
+    bandwidth_hz: Hertz | None = None
+    gain_db: float | None = None
+    antenna: str | None = None
+    channel: Annotated[int, Meta(ge=0, le=255)] | None = None
+
+
+# Some keys mean something to one role only, or to some drivers only. Given elsewhere, they are refused.
+_MESSAGES = {"bind", "allow_remote", "message", "start_message", "stop_message"}
+_SAMPLING = {"discard", "average"}
+_TUNING = {"frequency_hz", "sample_rate_hz", "gain_db"}
+_CONNECTION = {"program", "directory", "baud", "boot_s", "prompt", "terminator"}
+ROLE_KEYS = {
+    "steerer": {"beam", "codebook", "beams", "azimuth_sign"}
+    | {"elements", "spacing", "phase_bits", "phase_sign", "calibration", *_MESSAGES},
+    "meter": {"read", "value", "unit", "offset_db", "floor_db", "min_db", "max_db", "stuck_after"}
+    | {"samples", "key", *_SAMPLING},
+}
+DRIVER_KEYS = {
+    "commands": {"expect", "error", "value", "start", "beam", "read", "stop", *_CONNECTION},
+    "gnuradio": {"socket", "samples", "key", *_MESSAGES, *_SAMPLING},
+    "soapy": {"bandwidth_hz", "antenna", "channel", *_TUNING, *_SAMPLING},
+    "phaser": _TUNING | _SAMPLING,
+}
+LIBRARY_DRIVERS = ("soapy", "phaser")
+"""Each is a module of drivers.rig. Its `build(sections, waits)` returns a connection and its instruments."""
 
 
 class InstrumentKeys(Keys, kw_only=True):

@@ -1,6 +1,6 @@
 """One instrument's section of a rig file, laid over its profile, with each key's file and line."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -17,9 +17,14 @@ _ALTERNATIVES = (("address", "program"), ("codebook", "beams"))
 
 
 class Section:
-    """`name` is `steerer`, `rx_steerer` or `meter`. `keys` holds the values that apply."""
+    """`name` is `steerer`, `rx_steerer` or `meter`. `keys` holds the values that apply.
 
-    def __init__(self, file: YamlFile, name: str, given: InstrumentKeys) -> None:
+    `overrides` are keys from the device text, whose paths are absolute.
+    """
+
+    def __init__(
+        self, file: YamlFile, name: str, given: InstrumentKeys, overrides: Mapping[str, Path]
+    ) -> None:
         self.name = name
         self.role = name.removeprefix("rx_")
         self._file = file
@@ -37,7 +42,10 @@ class Section:
             if first in self._own or second in self._own:
                 self._inherited.pop(first, None)
                 self._inherited.pop(second, None)
-        self.keys = Keys(**(self._inherited | self._own))  # type: ignore[arg-type]
+        if "codebook" in overrides:
+            self._own.pop("beams", None)
+            self._inherited.pop("beams", None)
+        self.keys = Keys(**(self._inherited | self._own | dict(overrides)))  # type: ignore[arg-type]
 
     def error(self, message: str, *keys: str | int) -> InputError:
         """Return an error at the line of a key, in whichever file gave it."""
@@ -63,10 +71,15 @@ class Section:
         self._used_fields |= template.names
         return template
 
+    def uses(self, *fields: str) -> bool:
+        """Whether a template made so far takes one of these fields from the beam."""
+        return any(field in self._used_fields and field not in self._settings for field in fields)
+
     def require_beam_field(self, key: str, templates: Collection[Template]) -> None:
         if not any(template.names - self._settings.keys() for template in templates):
             raise self.error(
-                f"`{key}` is the same for every beam; put {{id}}, {{azimuth}} or a codebook column in it", key
+                f"`{key}` is the same for every beam; put {{id}}, {{azimuth}}, {{phases}} or a column in it",
+                key,
             )
 
     def refuse_keys(self, keys: Collection[str], what: str) -> None:

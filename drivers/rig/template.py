@@ -9,13 +9,17 @@ from collections.abc import Callable, Mapping
 
 from drivers.codebook import Beam
 from drivers.errors import InputError, suggest
+from drivers.rig.interfaces import PhasedBeam
 
-Value = int | float | str
+Scalar = int | float | str
+Value = Scalar | list[float]
 
 _FIELD = re.compile(r"\{(\{[A-Za-z_][^{}]*\})\}|\{([A-Za-z_]\w*)(?::([^{}]*))?\}")
 _FORMAT = re.compile(r"[+ ]?#?\d{0,3}(?:[dxXob]|(?:\.\d{1,2})?[feEg])")
 # Nothing that separates commands, quotes, or calls a function in SCPI, a URL, Python or a shell.
 _PLAIN_CELL = re.compile(r"(?!.*\.\.)[A-Za-z0-9_.,+\- ]+")
+_LIST_FIELDS = ("phases", "phase_codes", "amplitudes")
+_PHASE_DIGITS = 8  # writes each step of an 8-bit shifter exactly: 358.59375
 
 
 class Template:
@@ -33,14 +37,27 @@ class Template:
 
     def fill(self, beam: Beam | None, quote: Callable[[str], str] = str) -> str:
         """Return the text for this beam; `quote` escapes each value for the place where it stands."""
-        return _FIELD.sub(
-            lambda field: field[1] or quote(_formatted(self._value(field[2], beam), field)), self.text
-        )
+
+        def filled(field: re.Match[str]) -> str:
+            value = self._value(field[2], beam)
+            if isinstance(value, list):
+                return ",".join(quote(_formatted(item, field, _PHASE_DIGITS)) for item in value)
+            return quote(_formatted(value, field))
+
+        return _FIELD.sub(lambda field: field[1] or filled(field), self.text)
 
     def typed(self, beam: Beam | None) -> Value:
-        """Return the filled text as a whole number, or else a real one, if it is. An angle stays real."""
+        """Return the filled text as a whole number, or else a real one, if it is.
+
+        A field that stands alone keeps its type: an angle stays real, and phases stay a list.
+        """
         field = _FIELD.fullmatch(self.text)
-        if field and field[2] and not field[3] and isinstance(value := self._value(field[2], beam), float):
+        if (
+            field
+            and field[2]
+            and not field[3]
+            and isinstance(value := self._value(field[2], beam), float | list)
+        ):
             return value
         return _as_number(self.fill(beam))
 
@@ -52,6 +69,13 @@ class Template:
             raise InputError(f"{{{name}}} is not a setting, and there is no beam to take it from; {known}")
         fields = _beam_fields(beam)
         if name not in fields:
+            if name in _LIST_FIELDS:
+                needed = (
+                    "`phase_bits`"
+                    if isinstance(beam, PhasedBeam)
+                    else "`elements`, or a codebook with phases"
+                )
+                raise InputError(f"{{{name}}} needs {needed}")
             known = suggest(name, [*fields, *self._settings])
             raise InputError(f"{{{name}}} is neither a setting nor a column of beam {beam.id}; {known}")
         value = fields[name]
@@ -75,10 +99,14 @@ def _beam_fields(beam: Beam) -> dict[str, Value | None]:
         up, across = math.sin(math.radians(elevation)), level * math.sin(math.radians(azimuth))
         phi = round(math.degrees(math.atan2(up, across)), 6) % 360 if theta else 0.0
     columns = {re.sub(r"\W+", "_", name.lower()): cell for name, cell in beam.columns.items()}
-    return {"theta": theta, "phi": phi, **columns, "id": beam.id, "azimuth": azimuth, "elevation": elevation}
+    fields: dict[str, Value | None] = {"theta": theta, "phi": phi}
+    if isinstance(beam, PhasedBeam):
+        lists = zip(_LIST_FIELDS, (beam.phases_deg, beam.phase_codes, beam.amplitudes), strict=True)
+        fields |= {name: list(values) for name, values in lists if values}
+    return {**fields, **columns, "id": beam.id, "azimuth": azimuth, "elevation": elevation}
 
 
-def _as_number(text: str) -> Value:
+def _as_number(text: str) -> Scalar:
     if re.fullmatch(r"[+-]?\d{1,30}", text):
         return int(text)
     if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", text) and math.isfinite(float(text)):
@@ -86,10 +114,10 @@ def _as_number(text: str) -> Value:
     return text
 
 
-def _formatted(value: Value, field: re.Match[str]) -> str:
+def _formatted(value: Scalar, field: re.Match[str], digits: int = 6) -> str:
     form = field[3]
     if not form:
-        return f"{value + 0.0:g}" if isinstance(value, float) else str(value)
+        return f"{value + 0.0:.{digits}g}" if isinstance(value, float) else str(value)
     number = _as_number(value) if isinstance(value, str) else value
     if isinstance(number, str):
         raise InputError(f"{field[0]} needs a number, but its value is {number!r:.60}")

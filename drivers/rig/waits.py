@@ -1,12 +1,17 @@
 """Waits that another thread can call off."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from threading import Thread
 from time import monotonic, sleep
+from typing import TypeVar
 
 from drivers.errors import DeviceError
 
-_SLICE_S = 0.05
+Result = TypeVar("Result")
+
+_SLICE_S = 0.05  # how soon a wait notices that it is called off: a twentieth of the time for stopping
 
 
 class CancelledError(Exception):
@@ -54,3 +59,21 @@ class CancellableWaits:
         for slice_s in self.slices(seconds):
             if slice_s:
                 sleep(slice_s)
+
+    def bounded(self, call: Callable[[], Result], timeout_s: float) -> Result:
+        """Make a library call that cannot be interrupted, in a thread that can be left behind.
+
+        Return or raise what the call does, or raise `TimeoutError`.
+        """
+        outcome: Future[Result] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(call())
+            except Exception as error:
+                outcome.set_exception(error)
+
+        Thread(target=run, name="rig library call", daemon=True).start()
+        if any(wait([outcome], slice_s).done for slice_s in self.slices(timeout_s)):
+            return outcome.result()
+        raise TimeoutError("no reply in time")

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from queue import Empty, SimpleQueue
-from threading import Thread
 from typing import Any
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
 from drivers.rig.channels.request import CONNECT_TIMEOUT_S, Request, text_lines
-from drivers.rig.waits import CancellableWaits
+from drivers.rig.waits import CancellableWaits, CancelledError
 
 
 class VisaChannel:
@@ -61,24 +59,12 @@ class VisaChannel:
             raise
 
     def _bounded(self, call: Callable[[], Any], timeout_s: float, what: str) -> Any:
-        """A VISA call cannot be interrupted, so it runs in a thread that can be left behind."""
-        outcome: SimpleQueue[Any] = SimpleQueue()
-
-        def run() -> None:
-            try:
-                outcome.put(call())
-            except Exception as error:  # Backends raise all kinds, plain Exception among them.
-                outcome.put(error)
-
-        Thread(target=run, name="rig visa", daemon=True).start()
-        result: Any = TimeoutError("no reply in time")
-        for slice_s in self._waits.slices(timeout_s):
-            with suppress(Empty):
-                result = outcome.get(timeout=slice_s)
-                break
-        if isinstance(result, Exception):
+        try:
+            return self._waits.bounded(call, timeout_s)
+        except CancelledError:
+            raise
+        except Exception as error:  # Backends raise all kinds, plain Exception among them.
             raise DeviceError(
-                f"{what} failed on {self._resource_name}: {' '.join(str(result).split())}; "
+                f"{what} failed on {self._resource_name}: {' '.join(str(error).split())}; "
                 "check the instrument, the resource name and `timeout_s`"
-            ) from result
-        return result
+            ) from error
