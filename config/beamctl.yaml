@@ -33,6 +33,10 @@ links:
 metrics:
   listen: 127.0.0.1:9860       # /metrics, /healthz and /readyz, with no authentication; or off
 
+# page:                        # the live page, on the same listener
+#   enabled: true              # if absent, it is on only where the listener is loopback
+#   hosts: [radio.lab.example] # names besides localhost that a browser may use for it
+
 # history:
 #   max_days: 90               # events are dropped when they are older than this,
 #   max_events: 200000         # or when there are more than this

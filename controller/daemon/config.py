@@ -47,6 +47,12 @@ class MetricsConfig(Struct, frozen=True):
     listen: Text | None = None
 
 
+class PageConfig(Struct, frozen=True):
+    enabled: bool | None = None
+    """None is on where the listener is loopback, and off elsewhere."""
+    hosts: tuple[Text, ...] = ()
+
+
 class HistoryConfig(Struct, frozen=True):
     max_days: Annotated[float, Meta(gt=0, le=36_500)] = 90.0
     max_events: Annotated[int, Meta(ge=1, le=10**9)] = 200_000
@@ -55,6 +61,7 @@ class HistoryConfig(Struct, frozen=True):
 class Settings(Struct, frozen=True):
     links: Annotated[dict[str, LinkConfig], Meta(max_length=MAX_LINKS)]
     metrics: MetricsConfig = MetricsConfig()
+    page: PageConfig = PageConfig()
     history: HistoryConfig = HistoryConfig()
     control_socket: Text | None = None
     state_dir: Text | None = None
@@ -148,6 +155,10 @@ def _read(file: YamlFile) -> Config:
     for keys, text in texts.items():
         if text and _has_control_character(text):
             raise file.error(keys, f"{keys[-1]} holds a line break or another control character; remove it")
+    for host in settings.page.hosts:
+        if not re.fullmatch(r"[\w.-]+", host, re.ASCII):
+            wanted = "a name such as radio.lab.example, with no http://, port or wildcard"
+            raise file.error(("page", "hosts"), f"each of page.hosts must be {wanted}, not {host[:60]!r}")
     return Config(settings, Path(file.path).absolute())
 
 
