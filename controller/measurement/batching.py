@@ -5,10 +5,14 @@ from __future__ import annotations
 import math
 from typing import Final
 
-# In the simulator, a search of p single probes takes about 2.2 + 0.85 p / b round trips in batches of b.
+# Fitted by `python -m benchmarks.batching`: a search of n beams takes p = 2 sqrt(n) + 3 single probes, or
+# 2.2 + 0.85 p / b round trips in batches of b.
+_PROBES_A_ROOT_BEAM: Final = 2.0
+_FIXED_PROBES: Final = 3.0
 _FIXED_ROUNDS: Final = 2.2
 _BATCHED_SHARE: Final = 0.85
-_SWEEP_BIAS: Final = 1.15  # a sweep's time is certain and a search's is not, so near ties go to the sweep
+# A sweep's time is certain and a search's is not, so near ties go to the sweep (`benchmarks.latency links`).
+_SWEEP_BIAS: Final = 1.15
 # No in-process radio takes this long, on one call or on calls of two sizes, so its seeded runs repeat.
 _SLOW_S: Final = 0.002
 _SLOW_TWICE_S: Final = 0.000_25
@@ -55,7 +59,7 @@ class BatchTiming:
         return self._quickest(beams, round_trip_s, dwell_s)
 
     def _quickest(self, beams: int, round_trip_s: float, dwell_s: float) -> int:
-        probes = 2.0 * math.sqrt(beams) + 3.0
+        probes = _PROBES_A_ROOT_BEAM * math.sqrt(beams) + _FIXED_PROBES
         probe_s = dwell_s + self._decision_s
         ideal = math.sqrt(_BATCHED_SHARE * probes * round_trip_s / (_FIXED_ROUNDS * probe_s))
         batch = max(1, min(int(ideal + 0.5), self.max_batch))
