@@ -1,4 +1,4 @@
-"""The examination of a whole link: of its one steered end, or of both in turn."""
+"""The check of a whole link: of its one steered end, or of both in turn."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

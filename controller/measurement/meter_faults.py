@@ -7,7 +7,7 @@ from controller.measurement.reader import Reader
 from controller.measurement.statistics import ASSUMED_SIGMA_DB, outlier_tolerance_db
 
 _STUCK_READINGS = 8  # in whole decibels, at a sigma of 0.5 dB, even equal beams agree so often once in 20
-_FEWEST_BEAMS = 3
+_FEWEST_BEAMS = 3  # two beams may well be equal, on either side of a path
 SCREENING_PROBES = 2
 _MOST_LATE = 3  # a buffer in the instrument, one in its driver and one in a script between
 _STEPS = 4  # a lag counts only if every step shows it, so one spike or lost reading cannot fake it

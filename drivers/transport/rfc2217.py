@@ -7,7 +7,7 @@ from serial import rfc2217
 from drivers.errors import DeviceError
 from drivers.transport.tcp import host_and_port, why_unreachable
 
-_WAIT_S = 0.02
+_WAIT_S = 0.02  # how soon a deadline is noticed
 
 
 class _Port(rfc2217.Serial):

@@ -11,8 +11,8 @@ from drivers.limits import MAX_WIRE_BATCH
 from drivers.validation import ReadingValidator
 from drivers.wire.session import ConnectionSettings, NoReplyError, Refused, Session
 
-_REOPEN_PAUSE_S = 0.1
-_CLOSE_WAIT_S = 0.5
+_REOPEN_PAUSE_S = 0.1  # short beside the second or so that a replugged port takes to appear
+_CLOSE_WAIT_S = 0.5  # a request in progress sees `close` within `WAIT_S`, so this is for a busy host
 _Beams = TypeVar("_Beams")
 _Reply = TypeVar("_Reply")
 

@@ -2,12 +2,12 @@
 
 from drivers.wire.codec import Info
 
-_QUICK_TRIES = 8
+_QUICK_TRIES = 8  # where a fifth of all exchanges fail, they make 11 tries, which all fail once in 50 million
 _QUICK_TOTAL_S = 2.0
 """What the quick tries may add to the full ones. For a slow request they are not quick at all."""
-_QUICK_MARGIN_S = 0.015
-_QUICK_GROWTH = 1.5
-_UNKNOWN_DWELL_S = 0.05
+_QUICK_MARGIN_S = 0.015  # a few of Linux's time slices, for a busy host
+_QUICK_GROWTH = 1.5  # the last quick try then waits 17 times as long as the first
+_UNKNOWN_DWELL_S = 0.05  # a slow power detector's; the first reply replaces it
 
 
 class RetryTimeouts:

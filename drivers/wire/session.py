@@ -22,9 +22,9 @@ from drivers.wire.codec import (
 from drivers.wire.line_transport import LineTransport
 from drivers.wire.retry_timeouts import RetryTimeouts
 
-_FIRST_INFO_WAIT_S = 0.25
-_INFO_REPLIES = 3
-_MAX_INFO_TRIES = 16
+_FIRST_INFO_WAIT_S = 0.25  # a request and its reply take 0.1 s at 9,600 baud; the wait doubles from here
+_INFO_REPLIES = 3  # the first follows an idle spell and is slow, so two more time the round trip
+_MAX_INFO_TRIES = 16  # where half of all exchanges fail, three replies still come 499 times in 500
 
 
 @dataclass(frozen=True)
@@ -108,11 +108,11 @@ class Session:
 
         `line` is the first that came back, if any.
         """
-        patience = self._timeouts
+        timeouts = self._timeouts
         attempt, silent_s, beams = 0, 0.0, count or 1
         last_answer: list[bytes] = []
         while True:
-            wait_s = patience.wait_s(attempt, beams)
+            wait_s = timeouts.wait_s(attempt, beams)
             answer = self._await(sent + wait_s, self._crc, line)
             if answer and answer[1] == b"OK":
                 readings = parse_readings(answer[2:], count) if count else []
@@ -124,7 +124,7 @@ class Session:
                 silent_s += wait_s
             # A damaged request is refused too; with a CRC, perhaps many times in the same words.
             refused = answer and answer[1] == b"ERR" and answer[1:] == last_answer[1:] and not self._crc
-            if refused or patience.is_spent(attempt, silent_s, beams):
+            if refused or timeouts.is_spent(attempt, silent_s, beams):
                 raise self._failure(command, count, attempt, answer)
             last_answer = answer or last_answer
             self.retried += 1

@@ -1,5 +1,11 @@
-"""Hierarchical Beam Alignment: Algorithm 1 of Wu et al., "Fast mmWave Beam Alignment via Correlated Bandit
-Learning" (arXiv:1909.03313). docs/algorithms.md lists how we read the places that the paper leaves open.
+"""Hierarchical Beam Alignment: halve the beam space again and again, always where the RSS may be highest.
+
+Near beams have like RSS, so one probe in the middle of a region says something of all of it. The search ends
+when its newest region is much narrower than one beam.
+
+This is Algorithm 1 of Wu et al., "Fast mmWave Beam Alignment via Correlated Bandit Learning"
+(arXiv:1909.03313), and the defaults of this folder's settings are that paper's. docs/algorithms.md lists how
+we read the places that it leaves open.
 """
 
 from __future__ import annotations
@@ -12,8 +18,8 @@ from controller.policies.problem import Problem
 from controller.policies.randomness import Randomness
 from drivers.errors import InputError
 
-MAX_PROBES: Final = 1_000
-SIGMA_PROBES: Final = 6
+MAX_PROBES: Final = 1_000  # the paper's time horizon
+SIGMA_PROBES: Final = 6  # they give sigma to a third, within the errors that the paper finds harmless
 INFINITY: Final = 1e300
 
 
@@ -28,9 +34,7 @@ class TreeNode:
         self.x_high = x_high
         self.variation = variation  # rho1 * gamma^h
         self.visits = 0.0  # N
-        self.inverse_root_visits = (
-            0.0  # 1 / sqrt(N), kept so that a round takes one square root, not one a node
-        )
+        self.inverse_root_visits = 0.0  # kept so that a round takes one square root, not one a node
         self.mean_reward = 0.0  # R
         self.q_left = INFINITY  # the children's Q-values: infinite until they join the tree
         self.q_right = INFINITY

@@ -1,4 +1,7 @@
-"""Hierarchical Optimistic Optimization (Bubeck et al.): the paper's baseline that does not know sigma."""
+"""Hierarchical Optimistic Optimization (Bubeck et al.): halve the beam space where the RSS may be highest.
+
+It is the paper's baseline that does not know sigma, so it allows for a fixed amount of noise.
+"""
 
 from __future__ import annotations
 

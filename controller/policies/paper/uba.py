@@ -1,6 +1,7 @@
-"""Unimodal Beam Alignment (Hashemi et al., arXiv:1712.00702): the paper's hill-climbing baseline.
+"""Unimodal Beam Alignment (Hashemi et al., arXiv:1712.00702): climb from beam to stronger neighbour.
 
-The paper only sketches it; docs/algorithms.md gives the reading that we take.
+It takes the RSS to have one peak, so a sidelobe can hold it. The HBA paper only sketches this baseline;
+docs/algorithms.md gives the reading that we take.
 """
 
 from __future__ import annotations
@@ -12,8 +13,8 @@ from controller.policies.paper.arms import Arms
 from controller.policies.problem import Problem
 from controller.policies.randomness import Randomness
 
-_BISECTIONS: Final = 12
-_EDGE: Final = 1e-9
+_BISECTIONS: Final = 12  # 2^-12 of the range of rewards, which is 0.015 dB
+_EDGE: Final = 1e-9  # keeps the logarithms finite
 
 
 def kl_upper_bound(mean: float, allowance: float) -> float:
@@ -31,9 +32,9 @@ def kl_upper_bound(mean: float, allowance: float) -> float:
 
 
 class Uba:
-    """Climbs from a random beam, probing only the leader and its neighbours.
+    """Climbs from a random beam, probing only the best beam so far and its neighbours.
 
-    It stops at a summit whose power is `peak` times the average of the other beams probed (`peak=0`: never).
+    It stops at a peak whose power is `peak` times the average of the other beams probed (`peak=0`: never).
     Settings: `peak`, `budget`, `rss_min` and `rss_max`.
     """
 
@@ -45,7 +46,7 @@ class Uba:
         self._peak: float = problem.settings.number("peak", 4.0, 0)
         self._arms = Arms(problem, 2 * self._beams)
         self._start = Randomness(problem.seed).below(self._beams)
-        self._rounds_led: dict[int, int] = {}
+        self._rounds_best: dict[int, int] = {}
 
     def ask(self, batch: int) -> list[int]:
         arms = self._arms
@@ -53,17 +54,17 @@ class Uba:
             return [self._start]
         if arms.probes >= arms.budget:
             return []
-        leader = arms.strongest()
-        neighbours = self._neighbours(leader)
-        led = self._rounds_led[leader] = self._rounds_led.get(leader, 0) + 1
-        if (led - 1) % (len(neighbours) + 1) == 0:
-            return [] if led > 1 and self._stands_out(leader) else [leader]
-        beam, highest = leader, -1.0
-        for candidate in [leader, *neighbours]:
+        best = arms.strongest()
+        neighbours = self._neighbours(best)
+        rounds = self._rounds_best[best] = self._rounds_best.get(best, 0) + 1
+        if (rounds - 1) % (len(neighbours) + 1) == 0:
+            return [] if rounds > 1 and self._stands_out(best) else [best]
+        beam, highest = best, -1.0
+        for candidate in [best, *neighbours]:
             arm = arms.find(candidate)
             if arm is None:
                 return [candidate]
-            bound = kl_upper_bound(arm.mean_reward, math.log(float(led)) / arm.probes)
+            bound = kl_upper_bound(arm.mean_reward, math.log(float(rounds)) / arm.probes)
             if bound > highest:
                 beam, highest = candidate, bound
         return [beam]
@@ -85,13 +86,13 @@ class Uba:
             found.append(beam + 1)
         return found
 
-    def _stands_out(self, leader: int) -> bool:
-        """Compare the leader's power with the average of the other beams probed."""
-        summit = self._arms.find(leader)
-        if not self._peak or summit is None or not summit.heard:
+    def _stands_out(self, best: int) -> bool:
+        """Compare the best beam's power with the average of the other beams probed."""
+        top = self._arms.find(best)
+        if not self._peak or top is None or not top.heard:
             return False
         others = 0.0
         for arm in self._arms.probed:
-            if arm is not summit:
-                others += math.pow(10.0, (arm.mean_db - summit.mean_db) / 10.0)
+            if arm is not top:
+                others += math.pow(10.0, (arm.mean_db - top.mean_db) / 10.0)
         return self._peak * others <= len(self._arms.probed) - 1

@@ -1,4 +1,7 @@
-"""UCB1 (Auer et al. 2002): the paper's baseline that knows neither the correlation of beams nor sigma."""
+"""UCB1 (Auer et al. 2002): treat each beam on its own, and probe the one that may be best, given its noise.
+
+It is the paper's baseline that knows neither sigma nor that near beams have like RSS.
+"""
 
 from __future__ import annotations
 
