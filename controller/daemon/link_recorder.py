@@ -1,4 +1,4 @@
-"""Where a link's rounds end up: the history, the saved state, the metrics, the log and `status`."""
+"""Where a link's rounds end up: the history, the saved state, the metrics, the log, the page and `status`."""
 
 import logging
 import re
@@ -11,6 +11,7 @@ import msgspec
 from controller.daemon.formatting import format_beam, format_level
 from controller.daemon.monitoring.logs import LinkLog
 from controller.daemon.monitoring.metrics import DOWN, LinkMetrics
+from controller.daemon.page.recent import Recent
 from controller.daemon.state.database import HistoryEvent, Pin
 from controller.daemon.state.store import Store
 from controller.tracking.report import Round
@@ -30,6 +31,7 @@ class LinkRecorder:
         self.name = name
         self.log = LinkLog(name)
         self.series = series
+        self.recent = Recent()
         self.reason = "opening the radio"
         self.unit = "dBm"
         self.retired = False
@@ -106,6 +108,7 @@ class LinkRecorder:
                     self._last_alignment = report.alignment.summary()
                     self._last_alignment.update(time=time.time(), cause=report.cause)
             self.reason, self._hang_counted = report.reason, False
+            self.recent.record_round(report, tracker.backups)
             series.record_round(report, seconds, tracker.sigma_db)
 
     def record_wait(self, old_name: str, old_device: str) -> None:
@@ -133,6 +136,7 @@ class LinkRecorder:
             if self.series.state != DOWN or reason != self.reason:
                 self.log.error("down: %s", reason, exc_info=bug)
             self.reason = reason
+            self.recent.record_failure()
             if not self._hang_counted:
                 self.series.record_device_error()
             self._hang_counted = False

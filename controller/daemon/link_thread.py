@@ -239,6 +239,7 @@ class LinkThread:
             deadline_s=config.deadline_s,
         )
         self.recorder.unit = unit_of(radio)
+        self.recorder.recent.record_opening(radio)
         self.recorder.restore(tracker)
         self._moving = radio if isinstance(radio, MovingRadio) else None
         self._radio, self.tracker = watched, tracker

@@ -26,10 +26,13 @@ from controller.daemon.control.requests import (
 )
 from controller.daemon.control.server import ControlServer
 from controller.daemon.links import Links
-from controller.daemon.monitoring.http import HttpEndpoint, Pages
+from controller.daemon.monitoring.http import HttpEndpoint
 from controller.daemon.monitoring.logs import StderrLog
 from controller.daemon.monitoring.metrics import Metrics
 from controller.daemon.monitoring.notify import Notifier
+from controller.daemon.monitoring.routes import Pages
+from controller.daemon.page.api import Api
+from controller.daemon.page.routes import LivePage
 from controller.daemon.signals import catch_signals, signal_name
 from controller.daemon.state import database
 from controller.daemon.state.store import Store
@@ -70,6 +73,8 @@ class Service:
         self._metrics = Metrics()
         self._links = Links(store, self._metrics)
         self._http: HttpEndpoint | None = None
+        api = Api(self._status, lambda name: self._links.find(name).recorder.recent, store.path)
+        self._page = LivePage(api, lambda: self._config.settings.page)
         self._config_error: str | None = None
         self._reloading = asyncio.Lock()
         self._version = version("beamctl")
@@ -104,12 +109,18 @@ class Service:
         _set_log_level(self._config)
         log.info("beamctl %s serves %s", self._version, self._config.path or "one simulated link")
         log.info("control socket %s, state in %s", *self._paths)
+        self._announce_listener()
+
+    def _announce_listener(self) -> None:
         if self._http is not None:
             log.info("metrics at http://%s/metrics", self._http.address)
+            log.info("%s", self._page.announcement(self._http.listener))
 
     def _listen(self, listen: str | None) -> None:
         """Move the HTTP endpoint. An address that the user gave must work; the default one may be taken."""
-        pages = Pages(self._metrics.render, self._unhealthy_reason, self._links.unready_reason)
+        pages = Pages(
+            self._metrics.render, self._unhealthy_reason, self._links.unready_reason, self._page.answer
+        )
         try:
             self._http = None if listen == OFF else HttpEndpoint(listen or DEFAULT_LISTEN, pages)
         except InputError as error:
@@ -181,9 +192,12 @@ class Service:
             log.warning(
                 "control_socket and state_dir change only at a restart; still %s and %s", *self._paths
             )
+        news = settings.metrics.listen != before or settings.page != self._config.settings.page
         self._config = config
         self._store.retention = settings.history
         _set_log_level(config)
+        if news:
+            self._announce_listener()
         return self._links.apply(config, stamps)
 
     async def _answer(self, line: bytes) -> object:

@@ -2,12 +2,14 @@ import gzip
 import socket
 import threading
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import pytest
 
 from controller.daemon.config import parse_listen
 from controller.daemon.monitoring import http
-from controller.daemon.monitoring.http import HttpEndpoint, Pages
+from controller.daemon.monitoring.http import HttpEndpoint
+from controller.daemon.monitoring.routes import Pages
 from drivers.errors import InputError
 from drivers.limits import MAX_HTTP_CLIENTS
 from tests.deploy.stack import fetch, wait_until
@@ -32,11 +34,15 @@ def test_each_page_comes_from_its_callable(endpoint):
     assert fetch(endpoint.address, "/metric")[0] == 404
 
 
-def test_metrics_are_compressed_on_request(endpoint):
-    assert (
-        gzip.decompress(fetch(endpoint.address, "/metrics", **{"Accept-Encoding": "gzip"})[1])
-        == b"answer 42\n"
-    )
+@pytest.mark.parametrize("accepted", ["gzip", "br, GZIP;q=0.5", "deflate;q=0, gzip; q=0.001"])
+def test_metrics_are_compressed_on_request(endpoint, accepted):
+    body = fetch(endpoint.address, "/metrics", **{"Accept-Encoding": accepted})[1]
+    assert gzip.decompress(body) == b"answer 42\n"
+
+
+@pytest.mark.parametrize("accepted", ["gzip;q=0", "br, gzip; q=0.0", "identity, *;q=0", ""])
+def test_metrics_are_plain_where_gzip_is_refused(endpoint, accepted):
+    assert fetch(endpoint.address, "/metrics", **{"Accept-Encoding": accepted})[1] == b"answer 42\n"
 
 
 @pytest.mark.parametrize(
@@ -82,6 +88,19 @@ def test_stalled_clients_neither_block_a_scrape_nor_pile_up(monkeypatch):
                 lambda: threading.active_count() <= before + 1 + MAX_HTTP_CLIENTS, "the oldest to be dropped"
             )
         wait_until(lambda: threading.active_count() <= before, "close to drop the others")
+
+
+def test_a_scrape_under_way_outlasts_a_crowd_of_stalled_clients():
+    with ExitStack() as clients:
+
+        def metrics_while_a_crowd_comes():
+            first, *_ = [clients.enter_context(connect(endpoint)) for _ in range(2 * MAX_HTTP_CLIENTS)]
+            assert first.recv(1) == b""
+            return b"answer 42\n"
+
+        endpoint = HttpEndpoint("0", replace(PAGES, metrics=metrics_while_a_crowd_comes))
+        clients.callback(endpoint.close)
+        assert fetch(endpoint.address, "/metrics") == (200, b"answer 42\n")
 
 
 def test_a_silent_client_is_dropped(endpoint, monkeypatch):

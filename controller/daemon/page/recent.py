@@ -1,0 +1,133 @@
+"""What a link has lately measured, kept in bounded memory for the live page.
+
+One thread at a time writes. Readers take no lock: each starts from a copy that Python makes in one step,
+so a viewer never holds up a link.
+"""
+
+import math
+import time
+from array import array
+from collections.abc import Callable, Sequence
+from itertools import repeat
+from typing import Any
+
+from controller.tracking.report import Round
+from controller.tracking.snapshot import KnownPath
+from controller.tracking.states import State
+from drivers.codebook import Codebook
+from drivers.radio import Radio
+
+SAMPLE_S = 0.5
+MAX_SAMPLES = 600
+"""Five minutes of the serving beam, in 24 kB."""
+MAX_READINGS = 4_096
+"""Beams whose latest reading is kept, and probes of the last search: enough for 64 x 64 pairs."""
+TREND_STEP_S = 2
+TREND_STEPS = 30
+
+# What a sample is marked with. docs/page.md gives these numbers to users.
+SEARCH, AUDIT_HIT, AUDIT_MISS, OUTAGE, DEGRADED = 1, 2, 4, 8, 16
+
+_WIDTH = 5
+"""A sample is its time, RSS, beam, receive beam and marks."""
+
+Reading = tuple[int, int | None, float, float]
+"""A beam, its receive beam, its RSS and when that was read."""
+
+
+class Recent:
+    def __init__(self, clock: Callable[[], float] = time.time) -> None:
+        self.opened: float | None = None
+        """When the radio last opened, which is when its codebooks can change."""
+        self.codebooks: tuple[Codebook | None, Codebook | None] = (None, None)
+        self.backups: Sequence[KnownPath] = ()
+        self.search: dict[str, Any] | None = None
+        self._clock = clock
+        self._samples = array("d")
+        self._readings: dict[object, Reading] = {}
+        self._trend: tuple[int, list[float]] = (0, [])
+
+    def record_opening(self, radio: Radio) -> None:
+        self.codebooks = (radio.codebook, getattr(radio, "rx_codebook", None))
+        self._readings, self.backups = {}, ()
+        self.opened = self._clock()
+
+    def record_round(self, report: Round, backups: Sequence[KnownPath]) -> None:
+        now = round(self._clock(), 2)
+        marks = OUTAGE if not report.link_up else DEGRADED if report.state is State.DEGRADED else 0
+        if found := report.alignment:
+            marks |= SEARCH
+            self.search = found.summary() | {
+                "time": now,
+                "cause": report.cause,
+                "probed_beams": found.probed_beams[:MAX_READINGS],
+                "probed_rx_beams": found.probed_rx_beams[:MAX_READINGS],
+                "readings_db": found.readings_db[:MAX_READINGS],
+            }
+        if report.audit:
+            marks |= AUDIT_HIT if report.audit.hit else AUDIT_MISS
+        self.backups = backups
+        self._add_sample(now, round(report.rss_db, 1), report.beam, report.rx_beam, marks)
+        self._add_readings(now, report)
+
+    def record_failure(self) -> None:
+        self._add_sample(round(self._clock(), 2), math.nan, None, None, OUTAGE)
+
+    def readings(self) -> list[Reading]:
+        """Return the latest reading of each beam, the oldest first."""
+        return list(self._readings.values())
+
+    def timeline(self) -> dict[str, list[float]]:
+        """Return the samples as columns, the oldest first. Each holds until the next."""
+        values = self._samples.tolist()
+        names = ("time", "rss_db", "beam", "rx_beam", "marks")
+        return {name: values[column::_WIDTH] for column, name in enumerate(names)}
+
+    def trend_db(self) -> list[float]:
+        """Return the lowest RSS in each of the last whole steps; `nan` where there was no link."""
+        step = int(self._clock() // TREND_STEP_S)
+        if step != self._trend[0]:  # one viewer in a step works it out for all
+            self._trend = (step, _lowest_in_steps(self._samples[:], step - TREND_STEPS))
+        return self._trend[1]
+
+    def _add_sample(self, now: float, rss_db: float, beam: int | None, rx: int | None, marks: int) -> None:
+        """Rounds in the same half second share a sample, with the last one's values and the marks of all."""
+        samples = self._samples
+        if samples and now < samples[-_WIDTH]:  # the clock was set back
+            del samples[:]
+        end = len(samples)
+        if end and now // SAMPLE_S == samples[-_WIDTH] // SAMPLE_S:
+            end, marks = end - _WIDTH, marks | int(samples[-1])
+        beams = (math.nan if beam is None else beam, math.nan if rx is None else rx)
+        samples[end:] = array("d", (now, rss_db, *beams, marks))
+        if len(samples) > MAX_SAMPLES * _WIDTH:
+            del samples[:_WIDTH]
+
+    def _add_readings(self, now: float, report: Round) -> None:
+        readings = self._readings
+        rx_beams = report.probed_rx_beams or repeat(None)
+        for beam, rx_beam, rss_db in zip(report.probed_beams, rx_beams, report.readings_db, strict=False):
+            key = beam if rx_beam is None else (beam, rx_beam)
+            readings.pop(key, None)  # so that the dictionary stays in order of age
+            readings[key] = (beam, rx_beam, round(rss_db, 1), now)
+        if len(readings) > MAX_READINGS:
+            # Dropping an eighth more than is due makes the copy rare.
+            self._readings = dict(list(readings.items())[-MAX_READINGS * 7 // 8 :])
+
+
+def _lowest_in_steps(samples: Sequence[float], first_step: int) -> list[float]:
+    """Walk back from the newest sample. A step with no sample of its own has the one before it."""
+    lowest_db = [math.nan] * TREND_STEPS
+    filled_from = TREND_STEPS
+    for start in range(len(samples) - _WIDTH, -1, -_WIDTH):
+        step = int(samples[start] // TREND_STEP_S) - first_step
+        rss_db = math.nan if int(samples[start + _WIDTH - 1]) & OUTAGE else samples[start + 1]
+        if step < filled_from:
+            since = max(step, 0)
+            lowest_db[since:filled_from] = repeat(rss_db, filled_from - since)
+            filled_from = since
+        elif step < TREND_STEPS and (math.isnan(rss_db) or rss_db < lowest_db[step]):
+            lowest_db[step] = rss_db
+        if step < 0:
+            break
+    return lowest_db
