@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from controller.alignment.result import Alignment
     from controller.evaluation.paper.reproduce import reproduce
     from controller.policies.problem import Policy, Problem
+    from controller.policies.site.memory import Site
     from controller.tracking.tracker import Tracker
 
-__all__ = ["Alignment", "Policy", "Problem", "Tracker", "align", "reproduce"]
+__all__ = ["Alignment", "Policy", "Problem", "Site", "Tracker", "align", "reproduce"]
 
 guard_against_stale_binaries()
 
@@ -25,6 +26,7 @@ __getattr__ = lazy_exports(
         "Alignment": "alignment.result",
         "Policy": "policies.problem",
         "Problem": "policies.problem",
+        "Site": "policies.site.memory",
         "Tracker": "tracking.tracker",
         "align": "alignment.api",
         "reproduce": "evaluation.paper.reproduce",
