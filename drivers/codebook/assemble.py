@@ -64,7 +64,7 @@ def assemble(draft: ParsedCodebook) -> CodebookParts:
                 others = [beam for beam in beams if beam.role != "serve"]
                 return CodebookParts([*_pointed(serving, peaks), *others], layout, None, radiation)
             serving = _pointed(serving, peaks)
-    serving, layout, shape = _arrange(serving, layout)
+    serving, layout, shape = arrange(serving, layout)
     others = [beam for beam in beams if beam.role != "serve"]
     if not serving:
         raise InputError("a codebook needs at least one beam that may carry traffic")
@@ -144,7 +144,7 @@ def _neighbours_are_alike(patterns: Patterns) -> bool:
     return bool(np.quantile((power[1:] * power[:-1]).sum(axis=1), 0.1) > _ALIKE)
 
 
-def _arrange(beams: list[Beam], layout: Layout | None) -> tuple[list[Beam], Layout, tuple[int, int] | None]:
+def arrange(beams: list[Beam], layout: Layout | None) -> tuple[list[Beam], Layout, tuple[int, int] | None]:
     """Return the serving beams in the order that policies see, with the layout and a grid's shape."""
     lacking = [beam.id for beam in beams if not _has_angle(beam)]
     if layout == "unordered" or (len(lacking) == len(beams) and layout != "grid"):

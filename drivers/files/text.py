@@ -13,6 +13,7 @@ from typing import BinaryIO
 from drivers.errors import InputError
 from drivers.files.notices import notice
 from drivers.limits import MAX_FILE_BYTES, MAX_FILE_LINES, MAX_FOLDER_FILES, MAX_LINE_CHARACTERS
+from drivers.sandbox import hidden_path_remedy
 
 FilePath = str | os.PathLike[str]
 
@@ -56,7 +57,8 @@ def open_input(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> Iterator[Bina
     try:
         status = Path(path).stat()
     except FileNotFoundError:
-        raise file_error(path, None, f"no such file; {_look_for(Path(path))}") from None
+        remedy = hidden_path_remedy(path) or _look_for(Path(path))
+        raise file_error(path, None, f"no such file; {remedy}") from None
     except (OSError, ValueError) as error:
         raise _unreadable(path, error) from error
     if stat.S_ISDIR(status.st_mode):
@@ -74,7 +76,10 @@ def open_input(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> Iterator[Bina
 
 
 def _unreadable(path: FilePath, error: Exception) -> InputError:
-    return file_error(path, None, f"cannot be read: {getattr(error, 'strerror', None) or error}")
+    problem = f"cannot be read: {getattr(error, 'strerror', None) or error}"
+    if isinstance(error, PermissionError):
+        problem += f"; {hidden_path_remedy(path) or 'let this user read it and its folders'}"
+    return file_error(path, None, problem)
 
 
 def _look_for(path: Path) -> str:
