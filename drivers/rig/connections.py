@@ -12,11 +12,11 @@ from typing import Literal
 
 from drivers.errors import InputError
 from drivers.rig.channels.program import ProgramChannel
-from drivers.rig.channels.request import CONNECT_TIMEOUT_S, Channel
+from drivers.rig.channels.request import Channel
 from drivers.rig.channels.stream import Framing, StreamChannel
 from drivers.rig.schema import Keys
 from drivers.rig.section import Section
-from drivers.rig.waits import CancellableWaits
+from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits
 from drivers.transport.serial_port import open_serial
 from drivers.transport.tcp import host_and_port, open_tcp
 

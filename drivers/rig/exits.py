@@ -1,6 +1,7 @@
 """Sees to it that open rigs are closed however the program ends, short of SIGKILL."""
 
 import atexit
+import logging
 import signal
 import sys
 import threading
@@ -9,7 +10,12 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import NoReturn
 
-_FATAL_BY_DEFAULT = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+from drivers.signals import ENDING_SIGNALS
+
+# What `kill`, a closed terminal and Ctrl-\ send. A program that handles these has seen to its own ending.
+_USUAL_SIGNALS = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+
+log = logging.getLogger(__name__)
 
 _closers: set[Callable[[], None]] = set()
 
@@ -18,27 +24,35 @@ def close_on_exit(close: Callable[[], None]) -> None:
     """Call `close` when Python exits, and turn the signals that would skip that into an exit."""
     _closers.add(close)
     if _in_main_thread():
-        for number in _FATAL_BY_DEFAULT:
+        for number in ENDING_SIGNALS:
             if signal.getsignal(number) == signal.SIG_DFL:
                 signal.signal(number, _unwind)
+    elif unhandled := [
+        number.name for number in _USUAL_SIGNALS if signal.getsignal(number) == signal.SIG_DFL
+    ]:
+        log.warning(
+            "the rig was opened outside the main thread, where Python cannot catch signals, so %s would skip "
+            "its stop commands; open it in the main thread, or handle them there and close the rig",
+            " or ".join(unhandled),
+        )
 
 
 def forget(close: Callable[[], None]) -> None:
     """Undo `close_on_exit`."""
     _closers.discard(close)
     if _in_main_thread() and not _closers:
-        for number in _FATAL_BY_DEFAULT:
+        for number in ENDING_SIGNALS:
             if signal.getsignal(number) == _unwind:
                 signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager
 def signals_postponed() -> Iterator[None]:
-    """Let an impatient second Ctrl-C, or a SIGTERM, take effect only after the block."""
+    """Let an impatient second Ctrl-C, or any other ending signal, take effect only after the block."""
     received: list[int] = []
     handlers = {
         number: signal.signal(number, lambda caught, _frame: received.append(caught))
-        for number in (signal.SIGINT, *_FATAL_BY_DEFAULT)
+        for number in ENDING_SIGNALS
         if _in_main_thread() and signal.getsignal(number) is not None
     }
     try:

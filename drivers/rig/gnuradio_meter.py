@@ -16,7 +16,7 @@ from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_SAMPLE_MESSAGE_BYTES
 from drivers.rig.pmt import PmtError, samples_start
 from drivers.rig.waits import CancellableWaits
-from drivers.rig.zmq_waits import await_peer
+from drivers.rig.zmq_waits import await_peer, watch
 from drivers.transport.zmq_socket import Socket, connect_socket, why_absent
 
 # A running average in single precision can fall a little below zero; a power cannot fall this far.
@@ -50,7 +50,7 @@ class GnuRadioMeter:
         # Samples may begin to flow only once the steerer has started, so a handshake has to be enough.
         with self._connect(conflate=1) as socket:
             socket.disconnect(self._endpoint)
-            monitor = socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED)
+            monitor = watch(socket, zmq.EVENT_HANDSHAKE_SUCCEEDED)
             try:
                 socket.connect(self._endpoint)
                 await_peer(monitor, zmq.POLLIN, self._endpoint, self._sink, self._waits)

@@ -10,9 +10,8 @@ from drivers.codebook import Beam
 from drivers.errors import DeviceError, InputError
 from drivers.limits import MAX_RIG_REPLY_BYTES
 from drivers.rig import pmt
-from drivers.rig.channels.request import CONNECT_TIMEOUT_S
 from drivers.rig.template import Template
-from drivers.rig.waits import CancellableWaits
+from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits
 from drivers.rig.zmq_waits import await_peer, is_ready
 from drivers.transport.zmq_socket import Socket, connect_socket, new_socket
 

@@ -40,6 +40,8 @@ class Connection(Protocol):
 
 
 class Instrument(Protocol):
+    """Once `start` is called, it counts as on, unless it has a `may_be_on` that is False."""
+
     def start(self) -> None: ...
 
     def stop_steps(self) -> Sequence[Callable[[], object]]:

@@ -95,9 +95,9 @@ class Rig:
         try:
             for worker in self._workers:
                 worker.open()
-            self._receiver.worker.call(self._receiver.meter.start)
+            self._receiver.worker.start(self._receiver.meter)
             for end in reversed(self._ends):
-                end.worker.call(end.steerer.start)
+                end.worker.start(end.steerer)
         except BaseException:
             self.close()
             raise
@@ -136,6 +136,10 @@ class Rig:
             for worker in self._workers:
                 worker.finish_stop()
         exits.forget(self.close)
+
+    def wait_closed(self, timeout_s: float) -> bool:
+        """Return whether the rig has finished with its instruments: `close` gives up on one that hangs."""
+        return all(worker.join(timeout_s) for worker in self._workers)
 
     def _probe(self, *beam_ids: int) -> float:
         wanted = [(end, end.beam(beam_id)) for end, beam_id in zip(self._ends, beam_ids, strict=True)]

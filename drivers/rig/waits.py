@@ -11,6 +11,7 @@ from drivers.errors import DeviceError
 
 Result = TypeVar("Result")
 
+CONNECT_TIMEOUT_S = 3.0  # long enough for TCP to send a lost SYN again, which it does after 1 s
 _SLICE_S = 0.05  # how soon a wait notices that it is called off: a twentieth of the time for stopping
 
 

@@ -10,8 +10,8 @@ from urllib.parse import quote, urlsplit
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
-from drivers.rig.channels.request import CONNECT_TIMEOUT_S, Request, quoted, text_lines
-from drivers.rig.waits import CancellableWaits
+from drivers.rig.channels.request import Request, quoted, text_lines
+from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits
 from drivers.transport.stream import ByteStream
 from drivers.transport.tcp import open_tcp
 

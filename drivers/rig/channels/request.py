@@ -11,8 +11,6 @@ from drivers.rig.waits import Unanswered
 
 LineTest = Callable[[str], object]
 
-CONNECT_TIMEOUT_S = 3.0
-
 _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0e-\x1f\x7f]")
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
-from drivers.rig.channels.request import CONNECT_TIMEOUT_S, Request, text_lines
-from drivers.rig.waits import CancellableWaits, CancelledError
+from drivers.rig.channels.request import Request, text_lines
+from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits, CancelledError
 
 
 class VisaChannel:

@@ -3,54 +3,74 @@
 from collections.abc import Sequence
 
 import zmq
+from zmq.utils.monitor import parse_monitor_message
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
 from drivers.rig.channels.request import Request, text_lines
 from drivers.rig.waits import CancellableWaits
-from drivers.rig.zmq_waits import await_peer, is_ready
-from drivers.transport.zmq_socket import Socket, connect_socket, why_absent
+from drivers.rig.zmq_waits import await_peer, watch
+from drivers.transport.zmq_socket import Socket, new_socket
 
 
 class ZmqChannel:
+    """A socket whose server has left is given up, so no command queues up for a server that comes back.
+
+    ZeroMQ's IMMEDIATE option would do that too, but it drops the last reply of a server that then exits.
+    """
+
     def __init__(self, endpoint: str, terminator: str, waits: CancellableWaits) -> None:
         self._endpoint = endpoint
         self._terminator = terminator
         self._waits = waits
         self._socket: Socket
+        self._events: Socket
         self.is_open = False
 
     def open(self) -> None:
         # RELAXED lets a request follow one that timed out, and CORRELATE drops that one's late reply.
-        # IMMEDIATE keeps commands from queueing up for a server that is away.
-        self._socket = connect_socket(
-            zmq.REQ, self._endpoint, MAX_RIG_REPLY_BYTES, req_relaxed=1, req_correlate=1, immediate=1
+        self._socket = new_socket(
+            zmq.REQ, MAX_RIG_REPLY_BYTES, req_relaxed=1, req_correlate=1, ipv6="[" in self._endpoint
         )
-        await_peer(self._socket, zmq.POLLOUT, self._endpoint, "a REP socket", self._waits)
+        self._events = watch(self._socket, zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED)
         self.is_open = True
+        try:
+            self._socket.connect(self._endpoint)
+            await_peer(self._events, zmq.POLLIN, self._endpoint, "a REP socket", self._waits)
+            if parse_monitor_message(self._events.recv_multipart())["event"] == zmq.EVENT_DISCONNECTED:
+                raise DeviceError(f"{self._endpoint} hung up; check that a REP socket is at the other end")
+        except zmq.ZMQError as error:
+            self.close()
+            raise DeviceError(f"cannot use {self._endpoint}: {error.strerror}; check the address") from error
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
         if self.is_open:
             self.is_open = False
+            self._socket.disable_monitor()
+            self._events.close(linger=0)
             self._socket.close()
 
     def ask(self, request: Request) -> Sequence[str]:
-        message = f"{request.text}{self._terminator}".encode()
+        if not self.is_open or self._events.poll(0):
+            self.close()
+            self.open()
         try:
-            if is_ready(self._socket, zmq.POLLOUT, request.timeout_s, self._waits):
-                self._socket.send(message, zmq.NOBLOCK)
-                for slice_s in self._waits.slices(request.timeout_s):
-                    if self._socket.poll(round(slice_s * 1e3)) and (reply := self._receive()) is not None:
-                        return text_lines(reply)
-                    if not self._socket.poll(0, zmq.POLLIN | zmq.POLLOUT):
-                        # The connection has gone, and no new one will bring this reply.
-                        raise DeviceError(
-                            f"lost {self._endpoint} before the reply to {request}; check that its server runs"
-                        )
+            self._socket.send(f"{request.text}{self._terminator}".encode(), zmq.NOBLOCK)
+            for slice_s in self._waits.slices(request.timeout_s):
+                has_left = self._events.poll(0)
+                if self._socket.poll(round(slice_s * 1e3)) and (reply := self._receive()) is not None:
+                    return text_lines(reply)
+                if has_left:
+                    self.close()
+                    raise DeviceError(
+                        f"lost {self._endpoint} before the reply to {request}; check that its server runs"
+                    )
         except zmq.ZMQError as error:
             raise DeviceError(f"lost {self._endpoint} ({error}); check that its server runs") from error
-        absent = None if self._waits.stopping else why_absent(self._endpoint)
-        raise request.unanswered(absent or f"check the server at {self._endpoint}, or raise `timeout_s`")
+        raise request.unanswered(f"check the server at {self._endpoint}, or raise `timeout_s`")
 
     def _receive(self) -> bytes | None:
         try:

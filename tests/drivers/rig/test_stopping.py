@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -181,9 +182,89 @@ def test_a_second_ctrl_c_waits_for_the_stop_commands(serve, array_rig, launch):
     assert device.heard[-2:] == ["MUTE", "OFF"]
 
 
-@pytest.mark.parametrize("ending", ["", "signal.raise_signal(signal.SIGTERM); time.sleep(600)"])
-def test_a_script_that_never_closes_the_rig(serve, array_rig, launch, ending):
+@pytest.mark.parametrize("number", [0, signal.SIGTERM, signal.SIGUSR1, signal.SIGXCPU, signal.SIGRTMIN + 3])
+def test_a_script_that_never_closes_the_rig(serve, array_rig, launch, number):
     device = serve(TcpDevice, Array())
+    ending = f"signal.raise_signal({int(number)}); time.sleep(600)" if number else ""
     process = launch(sys.executable, "-c", SCRIPT + ending, array_rig(device))
-    assert process.wait(PATIENCE_S) == (128 + signal.SIGTERM if ending else 0)
+    assert process.wait(PATIENCE_S) == (128 + number if number else 0)
     assert device.heard == ["ON", "OFF"]
+
+
+def test_no_signal_that_would_end_the_process_is_left_uncaught(serve, array_rig):
+    harmless = {"CHLD", "CONT", "URG", "WINCH", "STOP", "TSTP", "TTIN", "TTOU"}
+    uncatchable = {"KILL", "SEGV", "BUS", "FPE", "ILL"}
+    spared = {getattr(signal, f"SIG{name}") for name in harmless | uncatchable}
+    with open_radio(array_rig(serve(TcpDevice, Array()))):
+        assert {n for n in signal.valid_signals() if signal.getsignal(n) == signal.SIG_DFL} <= spared
+
+
+def test_opening_outside_the_main_thread_warns_unless_signals_are_handled(serve, array_rig, caplog):
+    def use(rig):
+        with open_radio(rig):
+            pass
+
+    rig = array_rig(serve(TcpDevice, Array()))
+    usual = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+    before = [signal.signal(number, lambda *_: None) for number in usual]
+    try:
+        with ThreadPoolExecutor() as pool:
+            pool.submit(use, rig).result(PATIENCE_S)
+            assert not caplog.text
+            signal.signal(signal.SIGHUP, signal.SIG_DFL)
+            pool.submit(use, rig).result(PATIENCE_S)
+    finally:
+        for number, handler in zip(usual, before, strict=True):
+            signal.signal(number, handler)
+    assert "outside the main thread" in caplog.text and "so SIGHUP would skip" in caplog.text
+
+
+def test_a_zeromq_server_may_exit_right_after_its_last_reply(serve, array_rig, caplog):
+    class Leaving(ZmqDevice):
+        def handle(self, command):
+            if command == "OFF":
+                self._socket.linger = PATIENCE_S * 1000
+                self.stopping.set()
+            return super().handle(command)
+
+    # Its reply and its leaving race, so one try would prove little.
+    for _ in range(30):
+        with open_radio(array_rig(serve(Leaving, Array()))):
+            pass
+    assert not caplog.text
+
+
+def test_a_zeromq_server_that_leaves_before_its_stop_command_is_reported(serve, array_rig, caplog):
+    device = serve(ZmqDevice, Array())
+    with open_radio(array_rig(device, stop_timeout_s=0.3)):
+        device.stop()
+    assert "MAY STILL BE ON" in caplog.text
+
+
+def test_a_transmitter_that_was_never_started_is_sent_its_stop_but_not_reported(serve, array_rig, caplog):
+    array, meter = serve(TcpDevice, Array(OFF="ERR\n")), serve(TcpDevice, Array(ZERO="ERR\n"))
+    rig = array_rig(array, meter, {"error": "ERR"}, {"start": "ZERO", "expect": "OK", "error": "ERR"})
+    with pytest.raises(DeviceError, match="'ZERO' failed"), open_radio(rig):
+        pass
+    assert array.heard == ["OFF"]
+    assert not caplog.text
+
+
+def test_a_closed_rig_says_when_a_connection_that_hung_has_finished(serve, array_rig, monkeypatch, caplog):
+    device, hanging, released = serve(HttpDevice, Array()), threading.Event(), threading.Event()
+    look_up = socket.getaddrinfo
+
+    def slowly(*arguments):
+        hanging.set()
+        released.wait(PATIENCE_S)
+        return look_up(*arguments)
+
+    with ThreadPoolExecutor() as pool, open_radio(array_rig(device, stop_timeout_s=0.1)) as radio:
+        monkeypatch.setattr(socket, "getaddrinfo", slowly)
+        pool.submit(radio.select, 1)
+        hanging.wait(PATIENCE_S)
+    assert "MAY STILL BE ON" in caplog.text
+    assert not radio.wait_closed(0.01)
+    released.set()
+    assert radio.wait_closed(PATIENCE_S)
+    wait_until(lambda: "/OFF" in device.heard)
