@@ -43,7 +43,7 @@ class Site:
         if not heard.any():
             return True
         today_db = np.where(heard, today_db, today_db[heard].min())
-        stored_db = np.nan_to_num(self.sweeps_db, nan=np.nanmin(self.sweeps_db)).reshape(len(self), -1)
+        stored_db = np.nan_to_num(self.sweeps_db, nan=float(np.nanmin(self.sweeps_db))).reshape(len(self), -1)
         nearest = (stored_db - today_db).var(axis=1).argmin()
         loss_db = today_db.max() - today_db[stored_db[nearest].argmax()]
         return bool(loss_db <= outlier_tolerance_db(sigma_db or 0.0))

@@ -16,7 +16,7 @@ def checked_sweeps(sweeps_db: ArrayLike) -> Floats:
     """Return a copy without the sweeps that heard nothing, and with `nan` for all that is no reading."""
     expected = "a site is a table of RSS in dB, sweeps x beams or sweeps x transmit beams x receive beams"
     try:
-        given = np.ma.asarray(sweeps_db)
+        given: Any = np.ma.asarray(sweeps_db)
         if given.dtype.kind in "bcSU":
             raise TypeError
         with np.errstate(over="ignore"):
