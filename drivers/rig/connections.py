@@ -36,22 +36,30 @@ _FORMS = "a serial port's path, rfc2217://, tcp://, zmq+tcp://, zmq+ipc://, http
 _APPLIES: dict[str, tuple[Kind, ...]] = {
     "baud": ("serial",),
     "directory": ("program",),
+    "environment": ("program",),
+    "boot_error": ("serial", "tcp", "program"),
     "prompt": ("serial", "tcp", "program"),
     "boot_s": ("serial", "tcp", "program"),
     "terminator": ("serial", "tcp", "program", "zmq", "visa"),
 }
-_SHARED_KEYS = ("baud", "prompt", "boot_s", "terminator", "stop_timeout_s", "socket", "bind", "allow_remote")
+_SHARED_KEYS = (
+    *(key for key in _APPLIES if key != "directory"),
+    "stop_timeout_s",
+    "socket",
+    "bind",
+    "allow_remote",
+)
 _LINE_ENDS = {"cr": "\r", "lf": "\n", "crlf": "\r\n"}
 
-_BAUD = 115_200
-_BITS_PER_BYTE = 10
-_PROGRAM_BOOT_S = 30.0
+_BAUD = 115_200  # the usual rate of USB serial adapters
+_BITS_PER_BYTE = 10  # 8N1: a start bit, eight of data and a stop bit
+_PROGRAM_BOOT_S = 30.0  # a vendor's shell may load its libraries and test the board before it prompts
 # A server may or may not greet with its prompt; a greeting must not pass for the first command's reply.
 _GREETING_S = 0.5
 
 
 class Endpoint:
-    """Where an instrument is. Sections whose places have one `identity` share a connection."""
+    """Where an instrument is. Sections whose endpoints have one `identity` share a connection."""
 
     def __init__(self, section: Section) -> None:
         self.kind: Kind = "program"
@@ -104,7 +112,7 @@ class Endpoint:
                     "visa: needs pyvisa; run `pip install 'beamctl[visa]'`, or use tcp://HOST:5025"
                 )
             if not rest:
-                raise InputError("name the resource, as in visa:USB0::0x0AAD::0x0138::100961::INSTR")
+                raise InputError("name the resource, as in visa:USB0::0x0AAD::0x0158::100961::INSTR")
         else:
             if self.kind == "http":
                 self.address = re.sub(r"^(http://(\[.*?]|[^/:]+))(?=/|$)", r"\1:80", self.address)
@@ -132,6 +140,10 @@ def shared_keys(sections: Sequence[Section]) -> Keys:
             if key == "terminator":
                 with section.at(key):
                     value = _terminator(value)
+            elif key == "boot_error" and value:
+                section.pattern(key, value)
+            elif key == "environment" and "\0" in "".join(value.values()):
+                raise section.error("`environment` holds a NUL character; remove it", key)
             if getattr(shared, key) not in (None, value):
                 raise section.error(f"`{key}` differs from that of the section with the same address", key)
             setattr(shared, key, value)
@@ -163,9 +175,10 @@ def make_channel(place: Endpoint, keys: Keys, waits: CancellableWaits) -> Channe
     if boot_s is None:
         boot_s = (_PROGRAM_BOOT_S if place.kind == "program" else _GREETING_S) if keys.prompt else 0.0
     baud = keys.baud or _BAUD
-    framing = Framing(terminator, keys.prompt, boot_s, _BITS_PER_BYTE / baud if place.kind == "serial" else 0)
+    byte_s = _BITS_PER_BYTE / baud if place.kind == "serial" else 0
+    framing = Framing(terminator, keys.prompt, boot_s, byte_s, keys.boot_error)
     if place.kind == "program":
-        return ProgramChannel(place.arguments, place.directory, framing, waits)
+        return ProgramChannel(place.arguments, place.directory, keys.environment or {}, framing, waits)
     if place.kind == "serial":
         return StreamChannel(partial(open_serial, place.address, baud), framing, waits)
     return StreamChannel(lambda: open_tcp(place.address, waits.cap(CONNECT_TIMEOUT_S)), framing, waits)

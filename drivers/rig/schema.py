@@ -14,12 +14,35 @@ Pause = Annotated[float, Meta(ge=0, le=3_600)]
 
 
 class Step(Struct):
-    """A command in its long form."""
+    """A command in its long form. `tolerance` and `deadline_s` are text where they name a setting."""
 
     send: str
     expect: str | None = None
     timeout_s: Timeout | None = None
     until_bit_clear: Annotated[int, Meta(ge=0, le=31)] | None = None
+    until: str | None = None
+    value: str | None = None
+    tolerance: Annotated[float, Meta(ge=0)] | str | None = None
+    deadline_s: Timeout | str | None = None
+    switches_on: bool = False
+    only_with: str | None = None
+
+
+class Limits(Struct):
+    """How far a rotator may turn. A limit is a number, or a pattern for the reply to `send`."""
+
+    azimuth: tuple[float | str, float | str] | None = None
+    elevation: tuple[float | str, float | str] | None = None
+    send: str | None = None
+    expect: str | None = None
+
+
+class Rule(Struct):
+    """For each beam, `text` with its fields filled in must match `pattern`, or else `advice` is given."""
+
+    text: str
+    pattern: str
+    advice: str
 
 
 Steps = str | Step | list[str | Step]
@@ -33,6 +56,7 @@ class Keys(Struct, kw_only=True):
     address: str | None = None
     program: str | Annotated[list[str], Meta(min_length=1)] | None = None
     directory: Path | None = None
+    environment: dict[Annotated[str, Meta(pattern=r"^\w+$")], str] | None = None
     baud: Annotated[int, Meta(ge=50, le=50_000_000)] | None = None
     boot_s: Pause | None = None
     timeout_s: Timeout | None = None
@@ -47,6 +71,11 @@ class Keys(Struct, kw_only=True):
     beam: Steps | None = None
     read: Steps | None = None
     stop: Steps | None = None
+    boot_error: str | None = None
+    advice: str | None = None
+    left_on: str | None = None
+    limits: Limits | None = None
+    require: Rule | None = None
 
     codebook: Path | None = None
     beams: Annotated[int, Meta(ge=1, le=MAX_BEAMS)] | None = None
@@ -87,15 +116,16 @@ class Keys(Struct, kw_only=True):
 _MESSAGES = {"bind", "allow_remote", "message", "start_message", "stop_message"}
 _SAMPLING = {"discard", "average"}
 _TUNING = {"frequency_hz", "sample_rate_hz", "gain_db"}
-_CONNECTION = {"program", "directory", "baud", "boot_s", "prompt", "terminator"}
+_CONNECTION = {"program", "directory", "environment", "baud", "boot_s", "boot_error", "prompt", "terminator"}
 ROLE_KEYS = {
-    "steerer": {"beam", "codebook", "beams", "azimuth_sign"}
+    "steerer": {"beam", "codebook", "beams", "azimuth_sign", "limits", "require"}
     | {"elements", "spacing", "phase_bits", "phase_sign", "calibration", *_MESSAGES},
     "meter": {"read", "value", "unit", "offset_db", "floor_db", "min_db", "max_db", "stuck_after"}
     | {"samples", "key", *_SAMPLING},
 }
 DRIVER_KEYS = {
-    "commands": {"expect", "error", "value", "start", "beam", "read", "stop", *_CONNECTION},
+    "commands": {"expect", "error", "value", "start", "beam", "read", "stop", *_CONNECTION}
+    | {"advice", "left_on", "limits", "require"},
     "gnuradio": {"socket", "samples", "key", *_MESSAGES, *_SAMPLING},
     "soapy": {"bandwidth_hz", "antenna", "channel", *_TUNING, *_SAMPLING},
     "phaser": _TUNING | _SAMPLING,

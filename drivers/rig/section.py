@@ -1,5 +1,6 @@
 """One instrument's section of a rig file, laid over its profile, with each key's file and line."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -71,6 +72,13 @@ class Section:
         self._used_fields |= template.names
         return template
 
+    def setting(self, name: str) -> str:
+        return self.template(f"{{{name}}}").fill(None)
+
+    def pattern(self, key: str, text: str) -> re.Pattern[str]:
+        with self.at(key):
+            return compile_pattern(key, text)
+
     def uses(self, *fields: str) -> bool:
         """Whether a template made so far takes one of these fields from the beam."""
         return any(field in self._used_fields and field not in self._settings for field in fields)
@@ -111,11 +119,23 @@ class Section:
                 choices = {choice.lower(): choice for choice in declared}
                 if chosen is not None and chosen.lower() not in choices:
                     raise self.error(f"{setting} must be one of {', '.join(declared)}", "settings", setting)
-                self._settings[setting] = choices[(chosen or declared[0]).lower()]
+                # A receiver that the file says nothing more about must not be made to transmit.
+                receives = setting == "side" and self.name == "rx_steerer" and "rx" in choices
+                self._settings[setting] = choices[(chosen or ("rx" if receives else declared[0])).lower()]
             elif chosen is None:
                 if declared is None:
                     raise self.error(f"the profile {name} needs `settings: {{{setting}: ...}}`", "settings")
                 self._settings[setting] = declared
+
+
+def compile_pattern(key: str, text: str) -> re.Pattern[str]:
+    try:
+        pattern = re.compile(text)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise InputError(f"`{key}` is not a valid regular expression: {error}") from error
+    if pattern.search(""):
+        raise InputError(f"`{key}` matches even an empty reply; make it stricter")
+    return pattern
 
 
 def _given(keys: Keys) -> dict[str, object]:

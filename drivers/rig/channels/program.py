@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import termios
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,18 +12,35 @@ from drivers.errors import DeviceError
 from drivers.rig.channels.request import quoted, text_lines
 from drivers.rig.channels.stream import Framing, StreamChannel
 from drivers.rig.waits import CancellableWaits
+from drivers.sandbox import hidden_path_remedy
 from drivers.transport.stream import DescriptorStream
 
 _END_OF_INPUT = b"\x04"
 # Rows and columns: wide enough that no line editor folds a command.
 _WINDOW = (24, 4_096)
-_TERMINATE_S = 0.1
+_PIECE_BYTES = 2_048  # a terminal drops what a line holds beyond 4,095 bytes
+_TERMINATE_S = 0.1  # for each of three ways to end the program, within the worker's time to close
+
+
+def _environment(given: Mapping[str, str]) -> dict[str, str]:
+    """Return ours with these variables set. A search path is put in front of ours, which may be needed too."""
+    environment = {**os.environ, "TERM": "dumb", "PYTHON_BASIC_REPL": "1"}
+    for name, value in given.items():
+        ours = environment.get(name) if name.endswith("PATH") else None
+        environment[name] = os.pathsep.join(filter(None, (value, ours)))
+    return environment
 
 
 class _Child:
     """A running program as a byte stream."""
 
-    def __init__(self, arguments: Sequence[str], directory: Path, waits: CancellableWaits) -> None:
+    def __init__(
+        self,
+        arguments: Sequence[str],
+        directory: Path,
+        environment: Mapping[str, str],
+        waits: CancellableWaits,
+    ) -> None:
         self._name = arguments[0]
         self._waits = waits
         self.last_output = b""
@@ -43,19 +60,19 @@ class _Child:
                 stdout=theirs,
                 stderr=theirs,
                 cwd=directory,
-                env={**os.environ, "TERM": "dumb", "PYTHON_BASIC_REPL": "1"},
+                env=_environment(environment),
                 start_new_session=True,
             )
         except OSError as error:
             os.close(ours)
-            remedy = (
-                "check `program` and the PATH"
-                if directory.is_dir()
-                else f"`directory` {directory} is missing"
-            )
+            if os.path.isdir(directory):  # noqa: PTH112 - Path.is_dir raises if permission is denied
+                remedy = hidden_path_remedy(directory / self._name) or "check `program` and the PATH"
+            else:
+                remedy = hidden_path_remedy(directory) or f"`directory` {directory} is missing"
             raise DeviceError(f"cannot run {self._name}: {error.strerror}; {remedy}") from error
         finally:
             os.close(theirs)
+        self._descriptor = ours
         self._pty = DescriptorStream(ours, self._name, lambda: os.close(ours), "")
 
     def read(self, timeout_s: float) -> bytes:
@@ -71,6 +88,11 @@ class _Child:
         return data
 
     def write(self, data: bytes, timeout_s: float) -> None:
+        if len(data) > _PIECE_BYTES and termios.tcgetattr(self._descriptor)[3] & termios.ICANON:
+            # In mid-line, the end-of-input character hands over what has been typed, and is itself dropped.
+            data = _END_OF_INPUT.join(
+                data[at : at + _PIECE_BYTES] for at in range(0, len(data), _PIECE_BYTES)
+            )
         self._pty.write(data, timeout_s)
 
     def send_signal(self, number: int) -> None:
@@ -96,10 +118,15 @@ class _Child:
 
 class ProgramChannel(StreamChannel):
     def __init__(
-        self, arguments: Sequence[str], directory: Path, framing: Framing, waits: CancellableWaits
+        self,
+        arguments: Sequence[str],
+        directory: Path,
+        environment: Mapping[str, str],
+        framing: Framing,
+        waits: CancellableWaits,
     ) -> None:
         def launch() -> _Child:
-            self._child = _Child(arguments, directory, waits)
+            self._child = _Child(arguments, directory, environment, waits)
             return self._child
 
         super().__init__(launch, framing, waits)

@@ -48,8 +48,8 @@ class Request:
             )
         if self.value is None:
             return None
-        for found in filter(None, map(self.value.search, lines)):
-            return found[1 if self.value.groups else 0] or ""
+        if (text := picked(self.value, lines)) is not None:
+            return text
         raise DeviceError(f"{self} was answered with {quoted(lines)}, which holds no reading; check `value`")
 
     def check_errors(self, lines: Sequence[str]) -> None:
@@ -76,6 +76,12 @@ class Request:
 class Channel(Connection, Protocol):
     def ask(self, request: Request) -> Sequence[str]:
         """Send the command; return the lines of its own reply, whole and without any echo."""
+
+
+def picked(pattern: re.Pattern[str], lines: Sequence[str]) -> str | None:
+    """Return the first group, or else the whole, of the first match."""
+    found = next(filter(None, map(pattern.search, lines)), None)
+    return None if found is None else found[1 if pattern.groups else 0] or ""
 
 
 def text_lines(data: bytes) -> list[str]:

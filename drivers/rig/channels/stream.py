@@ -13,14 +13,14 @@ from time import monotonic
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
-from drivers.rig.channels.request import LineTest, Request, text_lines
+from drivers.rig.channels.request import LineTest, Request, quoted, text_lines
 from drivers.rig.waits import CancellableWaits
 from drivers.transport.reader import StreamReader
 from drivers.transport.stream import ByteStream
 
 _LINE_END = re.compile(rb"[\r\n]")
-_KEPT_LINES = 64
-_WRITE_TIMEOUT_S = 0.5
+_KEPT_LINES = 64  # bounds the memory that a device which never stops printing can take
+_WRITE_TIMEOUT_S = 0.5  # half the time for stopping: a write cannot be called off
 # For a device to take in commands that it does not acknowledge, before the connection is closed on it.
 _LINGER_S = 0.1
 # The part of a stop command's time that may go to waiting for the command before it.
@@ -29,12 +29,16 @@ _OVERDUE_SHARE = 0.3
 
 @dataclass(frozen=True)
 class Framing:
-    """`boot_s` is how long the device may take to greet. `byte_s` is the time of one byte on the line."""
+    """`boot_s` is how long the device may take to greet. `byte_s` is the time of one byte on the line.
+
+    A greeting in which the pattern `boot_error` is found fails the first command, before it is sent.
+    """
 
     terminator: str
     prompt: str | None
     boot_s: float
     byte_s: float = 0.0
+    boot_error: str | None = None
 
 
 class StreamChannel:
@@ -74,21 +78,27 @@ class StreamChannel:
         self._drop()
 
     def ask(self, request: Request) -> Sequence[str]:
+        if self._framing.boot_error and not self._waits.stopping:
+            for line in filter(re.compile(self._framing.boot_error).search, self._greeting):
+                raise DeviceError(f"it failed at start-up with {quoted([line])}")
         if self._overdue is not None:
             overdue_s = self._overdue.timeout_s
             self._catch_up(self._waits.cap(overdue_s) * _OVERDUE_SHARE if self._waits.stopping else overdue_s)
         self._discard(request.timeout_s)
         if request.text is not None:
             data = (request.text + self._framing.terminator).encode()
+            # The phases of a large array keep a slow serial line busy for seconds.
+            sending_s = len(data) * self._framing.byte_s
+            sent_by = max(self._sent_by, monotonic()) + sending_s
             with self._using() as stream:
-                stream.write(data, _WRITE_TIMEOUT_S)
-            self._sent_by = max(self._sent_by, monotonic()) + len(data) * self._framing.byte_s
+                stream.write(data, _WRITE_TIMEOUT_S + sending_s)
+            self._sent_by = sent_by
             self._unacknowledged.append(request)
         self._awaited = request.awaited()
         if not (self._prompt or self._awaited):
             return []
         self._overdue = None if request.text is None else request
-        lines, whole = self._read_reply(request, request.timeout_s)
+        lines, whole = self._read_reply(request, request.timeout_s + max(self._sent_by - monotonic(), 0.0))
         if not whole:
             request.check_errors(lines)
             raise request.unanswered(self._remedy(heard=bool(lines)), lines)
@@ -105,6 +115,9 @@ class StreamChannel:
             boot_s = min(boot_s, self._waits.cap(boot_s) * (1 - _OVERDUE_SHARE))
         if not self._prompt:
             self._waits.sleep(boot_s)
+            if self._framing.boot_error:
+                with self._using() as stream:
+                    self._greeting = text_lines(stream.read(0.0))
             return False
         # If the rig is closed meanwhile, the greeting must not pass for a stop command's reply.
         self._overdue = greeting = Request(None, boot_s)

@@ -1,5 +1,7 @@
 """Arrays that are steered by phase, against a stand-in that adds up its elements' fields."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -182,3 +184,20 @@ def test_refusals(rig_file, tmp_path, keys, message):
     with pytest.raises(InputError) as caught:
         check_device(rig_file(steerer=steerer, meter={"address": "./meter", "read": "R", "unit": "dB"}))
     assert message in str(caught.value)
+
+
+def test_a_program_gets_all_the_phases_of_a_large_array(rig_file):
+    program = [sys.executable, "-c", "while True: print(input('> ').count(',') + 1)"]
+    rig = rig_file(
+        steerer={
+            "program": program,
+            "prompt": "> ",
+            "elements": "32x32",
+            "beam": "{phases:.3f}",
+            "expect": "1024",
+        },
+        meter={"program": program, "read": "R", "unit": "dB"},
+        stop_timeout_s=1,
+    )
+    with open_radio(rig) as radio:
+        assert radio.measure([5, 700]) == [1, 1]
