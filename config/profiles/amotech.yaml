@@ -11,6 +11,12 @@ terminator: CR
 prompt: ok
 boot_s: 0
 expect: "AMO:.*"
+require:
+  text: "{side} {reg1} {reg2} {reg3} {reg4}"
+  pattern: TX(?=.* \w{3}1)( \w{3}[01]\w*){4}|RX(?=.* \w{3}2)( \w{3}[02]\w*){4}
+  advice: >-
+    the fourth digit of a register word is its chip's mode (0 off, 1 TX, 2 RX),
+    so set `side` to suit the codebook, or use a codebook for that side
 start:
   - AT+DUT=0158
   - AT+AIPCONFIG=0202
@@ -21,13 +27,14 @@ start:
   - AT+REG=00000000000143E0
   - AT+REG=00000000000143E0
   - AT+SEND?
-  - AT+{side}EN=1
 beam:
   - AT+REG={reg1}
   - AT+REG={reg2}
   - AT+REG={reg3}
   - AT+REG={reg4}
   - AT+SEND?
+  - send: AT+{side}EN=1
+    switches_on: true
 stop:
   - AT+TXEN=0
   - AT+RXEN=0

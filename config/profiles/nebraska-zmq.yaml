@@ -10,9 +10,15 @@ start:
   send: START_TX
   expect: TX_READY
   timeout_s: 60
+advice: If the server has been sent STOP_TX, restart it; it takes no command after that one.
+# The server answers when it has typed a command into the vendor's shell, and types the next only at the
+# prompt. So the second answer is the one that says that the beam is set.
 beam:
-  send: SET_TX_BEAM:{id}
-  expect: TX_BEAM_SET:{id}
-stop:
-  send: STOP_TX
-  expect: TX_STOPPED
+  - &set {send: "SET_TX_BEAM:{id}", expect: "TX_BEAM_SET:{id}"}
+  - *set
+# The server turns the array on when it starts. STOP_TX turns it off, but then the next command fails and
+# the one after hangs the server for good, so that lab's clients never send it. A rig file may: `stop: STOP_TX`.
+expect: TX_STOPPED
+left_on: >-
+  to turn the array off on closing, put `stop: STOP_TX` in the rig file,
+  and restart Nebraska's server after each use

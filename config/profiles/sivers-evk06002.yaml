@@ -9,14 +9,23 @@ settings:
   frequency_hz: 60.48e9
   python: python3.9
 program: ["{python}", -i, eder.py, -u, "{serial}"]
+environment:
+  LD_LIBRARY_PATH: /usr/local/lib   # where the SDK's FTDI library is installed
 prompt: ">>> "
-error: ^Traceback|^\w*Error\b
+# The SDK prints these before its first prompt, and then carries on.
+boot_error: HARDWARE FAILURE|Device initialization failed|Unidentified hardware
+advice: >-
+  Check the board's power and `serial`, and that ftdi_sio is unloaded (`sudo modprobe -r ftdi_sio`).
+  The SDK's folder must be writable: under systemd, list it in ReadWritePaths.
+error: ^Traceback|^\w*Error\b|HARDWARE FAILURE
 codebook: sivers-evk06002.csv
 start:
   - send: eder.init()
+    expect: "True"      # False means that no chip answers
     timeout_s: 30
   - send: eder.{side}_setup({frequency_hz})
     timeout_s: 30
-  - eder.{side}_enable()
+  - send: eder.{side}_enable()
+    switches_on: true
 beam: eder.{side}.set_beam({id})
 stop: eder.{side}_disable()

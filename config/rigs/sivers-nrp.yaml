@@ -12,5 +12,5 @@ meter:
   settings:
     frequency_hz: 60.48e9
   offset_db: 0                      # the loss of any attenuator in front of the sensor
-  floor_db: -70                     # nothing above this means no link
+  floor_db: -35                     # a thermal sensor (NRP67T) reads only noise below this; add offset_db
 settle_s: 0.1

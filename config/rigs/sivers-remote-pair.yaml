@@ -1,5 +1,6 @@
 # Two Sivers arrays behind the servers that two labs have published; a flowgraph measures what arrives.
-# Put each server's host in place of 127.0.0.1.
+# Put each server's host in place of 127.0.0.1. NYU's listens on its own host only, so reach it through ssh -L.
+# Neither array is turned off on closing; docs/profiles.md says why.
 steerer:
   profile: nebraska-zmq
   address: zmq+tcp://127.0.0.1:5555

@@ -1,14 +1,20 @@
 """Each shipped profile, against a stand-in that behaves as the published code or manual says."""
 
 import math
+import os
+import random
 import re
 import threading
+from importlib.util import find_spec
 
 import pytest
+import yaml
 
 from controller import align
-from drivers import DeviceError, open_radio
+from drivers import DeviceError, InputError, open_radio
+from drivers.registry import check_device
 from drivers.rig import list_profiles
+from drivers.shipped import shipped_dir
 from tests.drivers.rig.devices import (
     BEST,
     PATIENCE_S,
@@ -21,10 +27,19 @@ from tests.drivers.rig.devices import (
     wait_until,
 )
 
+READ = {"read": "RSS?", "unit": "dBm"}
+
 
 def test_the_profiles_are_listed():
     profiles = list_profiles()
-    assert set(profiles) == {"amotech", "nebraska-zmq", "nyu-http", "rs-nrp", "sivers-evk06002"}
+    assert set(profiles) >= {
+        "amotech",
+        "hamlib-rotctld",
+        "nebraska-zmq",
+        "nyu-http",
+        "rs-nrp",
+        "sivers-evk06002",
+    }
     assert profiles["rs-nrp"].startswith("meter: Rohde")
 
 
@@ -89,29 +104,122 @@ def test_a_shell_that_does_not_come_up(rig_file, sivers, flat_meter, keys, messa
         pass
 
 
-def test_nyu_errors_come_with_status_200(rig_file, serve, flat_meter):
-    replies = {"/setbeam?index=7": "7\n", "/setbeam?index=8": "Error\n", "/setbeam?index=9": ""}
-    steerer = {"profile": "nyu-http", "address": serve(HttpDevice, replies.get).address}
-    with open_radio(rig_file(steerer=steerer, meter=flat_meter)) as radio:
+@pytest.mark.parametrize(
+    ("variable", "value", "message"),
+    [
+        ("EDER_SAYS", "  HARDWARE FAILURE: 3.3V not reaching chip.", "start-up with 'HARDWARE FAILURE"),
+        ("EDER_SAYS", "  Device initialization failed!", "start-up with 'Device initialization failed!'"),
+        ("EDER_NO_CHIP", "1", r"'eder.init\(\)' was answered with .*False"),
+        ("EDER_RAISES", "before", "no such board"),
+    ],
+)
+def test_a_sivers_board_that_is_not_ready_is_never_enabled(
+    rig_file, sivers, flat_meter, monkeypatch, caplog, variable, value, message
+):
+    monkeypatch.setenv(variable, value)
+    rig = rig_file(steerer=sivers.keys, meter=flat_meter)
+    with pytest.raises(DeviceError, match=f"(?s){message}.*ftdi_sio.*ReadWritePaths"), open_radio(rig):
+        pass
+    assert "eder.tx_enable()" not in sivers.calls()
+    assert not caplog.text
+
+
+def test_the_sivers_library_path_goes_before_the_user_s(rig_file, sivers, flat_meter, monkeypatch, tmp_path):
+    monkeypatch.setenv("LD_LIBRARY_PATH", own := os.environ.get("LD_LIBRARY_PATH") or "/opt/lib")
+    with open_radio(rig_file(steerer=sivers.keys, meter=flat_meter)):
+        assert (tmp_path / "eder.info").read_text() == f"/usr/local/lib:{own}"
+
+
+class Nyu:
+    """The array is dead until /setup. Beam 8 is refused, and beam 9 raises, which leaves the body empty."""
+
+    mode = beam = None
+
+    def __call__(self, path):
+        request, _, value = re.split("[?=]", path)
+        if request == "/setup":
+            self.mode = value
+        elif request == "/setfreq":
+            value = float(value)
+        else:
+            self.beam = int(value)
+        return {"8": "Error\n", "9": ""}.get(value, f"{value}\n")
+
+
+def test_nyu_is_started_and_its_errors_come_with_status_200(rig_file, serve, caplog):
+    server = serve(HttpDevice, array := Nyu())
+    meter = serve(TcpDevice, lambda _: "-50\n" if array.mode else "-90\n")
+    steerer = {"profile": "nyu-http", "address": server.address}
+    with open_radio(rig_file(steerer=steerer, meter={"address": meter.address, **READ})) as radio:
         assert radio.measure([7]) == [-50]
         with pytest.raises(DeviceError, match="failed: 'Error'"):
             radio.measure([8])
         with pytest.raises(DeviceError, match="answered with nothing"):
             radio.measure([9])
+    assert server.heard[:2] == ["/setup?mode=TX", "/setbeam?index=7"]
+    assert "steerer is left on" in caplog.text
 
 
-def test_nebraska(rig_file, serve, flat_meter):
-    replies = {
-        "START_TX": "TX_READY",
-        "SET_TX_BEAM:7": "TX_BEAM_SET:7",
-        "SET_TX_BEAM:8": "ERROR: shell timed out",
-        "STOP_TX": "TX_STOPPED",
-    }
-    server = serve(ZmqDevice, replies.get)
-    rig = rig_file(steerer={"profile": "nebraska-zmq", "address": server.address}, meter=flat_meter)
-    with open_radio(rig) as radio, pytest.raises(DeviceError, match="ERROR: shell timed out"):
-        radio.measure([7, 8])
-    assert server.heard == list(replies)
+def test_nyu_as_the_receiver_of_a_pair_and_at_a_given_frequency(rig_file, serve, flat_meter):
+    tx, rx = serve(HttpDevice, Nyu()), serve(HttpDevice, Nyu())
+    rig = rig_file(
+        steerer={"profile": "nyu-http", "address": tx.address, "settings": {"frequency_hz": "58.32e9"}},
+        rx_steerer={"profile": "nyu-http", "address": rx.address},
+        meter=flat_meter,
+    )
+    with open_radio(rig):
+        assert (tx.heard, rx.heard) == (["/setfreq?freq=58.32e9", "/setup?mode=TX"], ["/setup?mode=RX"])
+
+
+class Nebraska:
+    """Answers once a command is typed; it is done only by the next prompt. STOP_TX closes the shell's log."""
+
+    def __init__(self):
+        self.beam = self.typed = 0
+        self.is_on, self.since_stop = True, None
+        self.hung = threading.Event()
+
+    def __call__(self, command):
+        self.beam = self.typed
+        if self.since_stop is not None:
+            self.since_stop += 1
+            return (
+                "ERROR: Internal server error" if self.since_stop == 1 else self.hung.wait(PATIENCE_S) and ""
+            )
+        if command == "STOP_TX":
+            self.is_on, self.since_stop = False, 0
+            return "TX_STOPPED"
+        if command == "START_TX":
+            return "TX_READY"
+        self.typed = int(command.removeprefix("SET_TX_BEAM:"))
+        return f"TX_BEAM_SET:{self.typed}"
+
+
+@pytest.fixture
+def nebraska(rig_file, serve):
+    array = Nebraska()
+    server, meter = serve(ZmqDevice, array), serve(TcpDevice, lambda _: f"{rss_dbm(array.beam)}\n")
+    steerer = {"profile": "nebraska-zmq", "address": server.address}
+    yield array, lambda **keys: rig_file(steerer=steerer | keys, meter={"address": meter.address, **READ})
+    array.hung.set()
+
+
+def test_nebraska_reads_the_beam_that_was_set_and_serves_a_second_run(nebraska, caplog):
+    array, rig = nebraska
+    for _ in range(2):
+        with open_radio(rig()) as radio:
+            assert radio.measure([7, BEST]) == [rss_dbm(7), -40]
+    assert array.is_on
+    assert caplog.text.count("steerer is left on: to turn the array off") == 2
+
+
+def test_nebraska_turned_off_asks_for_a_restart(nebraska, caplog):
+    array, rig = nebraska
+    with open_radio(rig(stop="STOP_TX")):
+        pass
+    assert not array.is_on and not caplog.text
+    with pytest.raises(DeviceError, match=r"(?s)Internal server error.*restart it"), open_radio(rig()):
+        pass
 
 
 def test_a_server_that_dies_in_a_long_command_is_not_waited_for(rig_file, serve, flat_meter):
@@ -126,11 +234,15 @@ def test_a_server_that_dies_in_a_long_command_is_not_waited_for(rig_file, serve,
         pass
 
 
+def amotech_table(folder, modes):
+    words = [f"000{mode}f1{chip}e03a2c400" for chip, mode in enumerate(modes)]
+    (folder / "words.csv").write_text(f"id,azimuth,reg1,reg2,reg3,reg4\n0,0,{','.join(words)}\n")
+    return words
+
+
 @pytest.mark.parametrize("ending", ["", "\r", "\r\n"])
-def test_amotech_whatever_ends_its_replies(rig_file, serve, flat_meter, tmp_path, ending):
-    (tmp_path / "words.csv").write_text(
-        "id,azimuth,reg1,reg2,reg3,reg4\n0,0,0001,00a2,1e03,0004\n1,9,5,6,7,8\n"
-    )
+def test_amotech_is_enabled_after_every_beam(rig_file, serve, flat_meter, tmp_path, ending):
+    words = [f"AT+REG={word}" for word in amotech_table(tmp_path, "1101")]
     array = serve(
         SerialDevice,
         lambda command: ("AMO:4 chip setting complite ok" if command == "AT+SEND?" else "AMO:ok") + ending,
@@ -138,10 +250,39 @@ def test_amotech_whatever_ends_its_replies(rig_file, serve, flat_meter, tmp_path
     )
     steerer = {"profile": "amotech", "address": array.address, "codebook": "words.csv"}
     with open_radio(rig_file(steerer=steerer, meter=flat_meter)) as radio:
-        radio.measure([0])
+        assert "AT+TXEN=1" not in array.heard
+        radio.measure([0, 0])
     assert array.heard[:3] == ["AT+DUT=0158", "AT+AIPCONFIG=0202", "AT+ADRNUM=001"]
-    words = [f"AT+REG={word}" for word in ("0001", "00a2", "1e03", "0004")]
-    assert array.heard[-8:] == ["AT+TXEN=1", *words, "AT+SEND?", "AT+TXEN=0", "AT+RXEN=0"]
+    assert array.heard[8:] == [*words, "AT+SEND?", "AT+TXEN=1"] * 2 + ["AT+TXEN=0", "AT+RXEN=0"]
+
+
+@pytest.mark.parametrize(("side", "modes"), [("tx", "2222"), ("rx", "1111"), ("rx", "2212"), ("tx", "0000")])
+def test_amotech_words_must_be_for_its_side(rig_file, flat_meter, tmp_path, side, modes):
+    steerer = {
+        "profile": "amotech",
+        "address": "./array",
+        "codebook": "words.csv",
+        "settings": {"side": side},
+    }
+    rig = rig_file(steerer=steerer, meter=flat_meter)
+    amotech_table(tmp_path, modes)
+    with pytest.raises(InputError, match=r"beam 0 gives .*fourth digit .* set `side`"):
+        check_device(rig)
+    amotech_table(tmp_path, "1111" if side == "tx" else "2222")
+    check_device(rig)
+
+
+def test_the_example_s_floor_is_above_a_thermal_sensor_s_noise(rig_file, serve):
+    example = yaml.safe_load((shipped_dir("config") / "rigs/sivers-nrp.yaml").read_text())
+    noise = random.Random(1)
+    sensor = serve(TcpDevice, Nrp(lambda: f"{noise.gauss(0, 10 ** (-46 / 10 - 3)):.6E}", polls=1))
+    steerer = {"address": serve(TcpDevice, Array()).address, "beams": 64, "beam": "BEAM {id}", "expect": "OK"}
+    with open_radio(rig_file(steerer=steerer, meter=example["meter"] | {"address": sensor.address})) as radio:
+        assert not align(radio, seed=1).link_up
+
+
+def test_the_visa_extra_brings_what_usb_resources_need():
+    assert find_spec("usb") is not None
 
 
 class Nrp:
@@ -229,7 +370,7 @@ def test_nebraska_gets_its_stop_command_although_it_is_still_starting(rig_file, 
     given_up = threading.Event()
     server = serve(ZmqDevice, lambda _: given_up.wait(PATIENCE_S) and "TX_READY")
     start = {"send": "START_TX", "timeout_s": 0.3}
-    steerer = {"profile": "nebraska-zmq", "address": server.address, "start": start}
+    steerer = {"profile": "nebraska-zmq", "address": server.address, "start": start, "stop": "STOP_TX"}
     rig = rig_file(steerer=steerer, meter=flat_meter, stop_timeout_s=0.5)
     with pytest.raises(DeviceError, match="'START_TX' got no reply"), open_radio(rig):
         pass
