@@ -7,14 +7,19 @@ from typing import Annotated, Literal, Protocol
 
 import numpy as np
 from msgspec import Meta, Struct
+from msgspec.structs import asdict
 
-from drivers.codebook.radiation import Floats, Geometry
+from drivers.codebook.radiation import Floats, Geometry, round_phases
 from drivers.files.config import YamlFile
 from drivers.files.text import FilePath
 from drivers.files.writing import write_file
 from drivers.limits import MAX_ARRAY_ELEMENTS
 
 Count = Annotated[int, Meta(ge=1, le=MAX_ARRAY_ELEMENTS)]
+Angle = Annotated[float, Meta(ge=-90, le=90)]
+
+HEADING = "# beamctl calibration"
+_COMMON_PHASES = 8  # in one step of the shifters; so the best is never over 1/16 of a step away
 
 
 class PhaseShifters(Protocol):
@@ -36,8 +41,8 @@ class PhaseShifters(Protocol):
 
 class Element(Struct, frozen=True):
     offset_deg: Annotated[float, Meta(ge=-360, le=360)]
-    gain_db: float = 0.0
-    """Against the median element. It is for the user to read: phase shifters cannot correct it."""
+    gain_db: Annotated[float, Meta(ge=-200, le=200)] = 0.0
+    """Against the median element. Phase shifters cannot correct it."""
     dead: bool = False
 
 
@@ -48,11 +53,35 @@ class Calibration(Struct, frozen=True, kw_only=True):
     columns: Count
     rows: Count = 1
     sign: Literal[1, -1] = 1
+    sign_checked: bool = False
+    source_azimuth_deg: Angle = 0.0
+    source_elevation_deg: Angle = 0.0
+    """Where the source was. The offsets for the other sign follow from it."""
     elements: tuple[Element, ...]
 
-    def correct(self, phases_rad: Floats) -> Floats:
-        """Return what to send for these phases (... x elements). Round to the shifters' steps afterwards."""
-        return self.sign * phases_rad + np.radians([element.offset_deg for element in self.elements])
+    @property
+    def dead_elements(self) -> list[int]:
+        return [index for index, element in enumerate(self.elements) if element.dead]
+
+    @property
+    def offsets_rad(self) -> Floats:
+        return np.radians([element.offset_deg for element in self.elements])
+
+    def correct(self, phases_rad: Floats, bits: int = 0) -> Floats:
+        """Return what to send for these phases (... x elements), on the steps of shifters of `bits`.
+
+        A phase common to all elements leaves a beam as it is, so each takes the one that rounds best.
+        """
+        exact_rad = self.sign * phases_rad + self.offsets_rad
+        if not bits:
+            return exact_rad
+        gains = np.array([0.0 if element.dead else 10 ** (element.gain_db / 20) for element in self.elements])
+        commons_rad = np.arange(_COMMON_PHASES) / _COMMON_PHASES * 2 * np.pi / 2**bits
+        kept = [
+            np.abs(np.exp(1j * (round_phases(exact_rad + common_rad, bits) - exact_rad)) @ gains)
+            for common_rad in commons_rad
+        ]
+        return round_phases(exact_rad + commons_rad[np.argmax(kept, axis=0)][..., None], bits)
 
 
 def load_calibration(path: FilePath, geometry: Geometry) -> Calibration:
@@ -73,11 +102,11 @@ def load_calibration(path: FilePath, geometry: Geometry) -> Calibration:
 
 
 def save_calibration(path: FilePath, calibration: Calibration, remark: str) -> None:
-    """Write the file whole or not at all. `remark` says how it was measured, in a comment."""
+    """Write the file whole or not at all. `remark` goes into it as a comment."""
     lines = [
-        "# beamctl calibration. An element is sent `sign` times its phase, plus its offset.",
+        f"{HEADING}. An element is sent `sign` times its phase, plus its offset.",
         *(f"# {line}" for line in remark.splitlines()),
-        *(f"{key}: {getattr(calibration, key)}" for key in ("version", "columns", "rows", "sign")),
+        *(f"{key}: {value}".lower() for key, value in asdict(calibration).items() if key != "elements"),
         "elements:",
     ]
     for index, element in enumerate(calibration.elements):

@@ -12,7 +12,8 @@ from drivers.limits import MAX_SIMULATED_BEAMS
 from drivers.registry import Driver
 from drivers.shipped import shipped_dir
 from drivers.spec import DeviceSpec
-from simulated_radio.array import ARRAY_OPTIONS, Array
+from simulated_radio.array import Array
+from simulated_radio.array_options import ARRAY_OPTIONS, make_array
 from simulated_radio.channel import EIRP_DBM, FLUCTUATIONS, NOISE_FLOOR_DBM
 from simulated_radio.pair import SimPairRadio
 from simulated_radio.radio import SimRadio, SimSettings
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 _CHANNELS = ("paper", "cdl-a", "cdl-b", "cdl-c", "cdl-d", "cdl-e")
 _CHANNEL_OPTIONS = ("eirp", "coherent", "seed")
 _OPTIONS_BY_CHANNEL = {
-    "the paper's channel": ("channel", "distance", "paths", "azimuth", "scene"),
+    "the paper's channel": ("channel", "distance", "paths", "azimuth", "elevation", "scene"),
     "channel=cdl-a to cdl-e": ("channel", "distance", "rotation", "rx_rotation"),
     "rays=FILE": ("rays", "rotation", "rx_rotation", "step", "tx", "rx", "tx_paa", "rx_paa"),
 }
@@ -40,7 +41,7 @@ def parse(spec: DeviceSpec) -> SimSettings:
     channel = spec.choice("channel", "paper", _CHANNELS)
     _check_names(spec, channel)
     settings = SimSettings(
-        array=Array.from_spec(spec),
+        array=make_array(spec),
         paths=spec.integer("paths", 2, 1, 5),
         distance_m=spec.number("distance", 20.0, 0.01, 1e6),
         eirp_dbm=spec.number("eirp", EIRP_DBM, -200, 200),
@@ -50,6 +51,7 @@ def parse(spec: DeviceSpec) -> SimSettings:
         coherent=spec.flag("coherent"),
         sensitivity_dbm=spec.number("sensitivity", -math.inf),
         azimuth_deg=spec.number("azimuth", None, -90, 90),
+        elevation_deg=spec.number("elevation", None, -90, 90),
         max_batch=spec.integer("batch", 1, 1, MAX_SIMULATED_BEAMS),
         seed=spec.integer("seed", 1),
         rx_array=_rx_array(spec),
@@ -100,7 +102,7 @@ def _rx_array(spec: DeviceSpec) -> Array | None:
         return None
     parse_size(beams, lambda wanted: spec.refuse("rx_beams", wanted))
     parts = [f"{name}={spec.text(name)}" for name in ("bits", "phase_error") if name in spec]
-    return Array.from_spec(DeviceSpec(",".join(["sim", f"beams={beams}", *parts])))
+    return make_array(DeviceSpec(",".join(["sim", f"beams={beams}", *parts])))
 
 
 def connect(settings: SimSettings) -> SimRadio:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import InputError
-from simulated_radio.array import Array
+from simulated_radio.array import Array, PhasedArray
 from simulated_radio.channel import (
     EIRP_DBM,
     NOISE_FLOOR_DBM,
@@ -37,6 +37,7 @@ class SimSettings:
     coherent: bool = False
     sensitivity_dbm: float = -math.inf
     azimuth_deg: float | None = None
+    elevation_deg: float | None = None
     """Where the line of sight is; drawn at random if not given."""
     max_batch: int = 1
     seed: int = 1
@@ -73,6 +74,8 @@ class SimRadio:
         )
         if settings.azimuth_deg is not None:
             paths[0] = replace(paths[0], azimuth_deg=settings.azimuth_deg, elevation_deg=0.0)
+        if settings.elevation_deg is not None:
+            paths[0] = replace(paths[0], elevation_deg=settings.elevation_deg)
         return paths
 
     def set_paths(self, paths: list[Path]) -> None:
@@ -97,6 +100,21 @@ class SimRadio:
             readings.append(rss_db if rss_db >= self.settings.sensitivity_dbm else math.nan)
         return readings
 
+    def phase_shifters(self, end: str) -> SimShifters:
+        array = self.settings.array
+        if end != "tx":
+            raise InputError("the simulator takes phases at its transmitter only; leave out --end")
+        if not isinstance(array, PhasedArray):
+            raise InputError("an array known only by its patterns takes no phases; leave out codebook=")
+        return SimShifters(self, array)
+
+    def read_response(self, response: NDArray[np.complex128]) -> float:
+        """Return a reading of a beam that is not in the codebook, from its response to the paths."""
+        settings = self.settings
+        mean_dbm: float = mean_rss_dbm(response, self.paths, settings.noise_dbm, settings.coherent).item()
+        rss_db = mean_dbm + next(self._fluctuation_db)
+        return rss_db if rss_db >= settings.sensitivity_dbm else math.nan
+
     def select(self, beam: int) -> None:
         self.selected = self.codebook.beam(beam).id
 
@@ -106,3 +124,14 @@ class SimRadio:
     def _fluctuate(self, rng: np.random.Generator) -> Iterator[float]:
         while True:
             yield from (self.sigma_db * draw_fluctuation(rng, self.settings.fluctuation, 64)).tolist()
+
+
+class SimShifters:
+    """The `PhaseShifters` of a simulated transmitter, heard by a quasi-omni receiver."""
+
+    def __init__(self, radio: SimRadio, array: PhasedArray) -> None:
+        self._radio, self._array = radio, array
+        self.geometry, self.phase_bits = array.geometry, array.elements.bits
+
+    def measure_phases(self, phases_rad: NDArray[np.float64]) -> float:
+        return self._radio.read_response(self._array.response_to(phases_rad, self._radio.paths))

@@ -63,6 +63,12 @@ def command() -> None:
     metavar="N",
     help="Add pseudo-random probe-only beams.",
 )
+@click.option(
+    "--calibration",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Correct the phases for one array, by a file from `beamctl calibrate`.",
+)
 @_out_option("The codebook to write: .yaml or .csv.")
 @json_option
 def make(
@@ -73,6 +79,7 @@ def make(
     beams: str | None,
     span: str | None,
     random: int,
+    calibration: Path | None,
     out: Path,
     as_json: bool,
 ) -> None:
@@ -88,7 +95,9 @@ def make(
       beamctl codebook make dft --elements 16x16 --out planar.yaml
       beamctl codebook make sector --elements 32 --beams 64 --span 90 --bits 6 --out sectors.csv
       beamctl codebook make wide --elements 256 --bits 2 --out wide.yaml
+      beamctl codebook make dft --elements 16 --bits 6 --calibration cal.yaml --out table.csv
     """
+    from drivers.calibration import load_calibration
     from drivers.codebook.design import Design
     from drivers.codebook.radiation import Geometry
 
@@ -107,7 +116,13 @@ def make(
     if kind == "wide":
         design.add_wide_beams()
     design.add_random_beams(random)
-    _save(design.codebook(), out, as_json)
+    if calibration is not None and calibration.resolve() == out.resolve():
+        raise InputError(f"--out {out} is the calibration itself, which would be lost; give another name")
+    _save(
+        design.codebook(None if calibration is None else load_calibration(calibration, geometry)),
+        out,
+        as_json,
+    )
 
 
 @command.command("import")

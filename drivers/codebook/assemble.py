@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.codebook.beam import Beam, Layout
-from drivers.codebook.radiation import Complexes, Floats, Geometry, Patterns, Weights
+from drivers.codebook.radiation import Complexes, Correction, Floats, Geometry, Patterns, Weights
 from drivers.errors import InputError
+from drivers.files.cells import parse_number
 from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS
 
 _WIDE_BELOW_DB = 3.0
@@ -29,6 +30,8 @@ class ParsedCodebook:
     elements: tuple[int, int] | None = None
     """The array's (columns, rows)."""
     spacing: float | None = None
+    correction: Correction | None = None
+    """What a calibration has done to `weights`."""
     patterns: Patterns | None = None
     ids_given: bool = True
     roles_given: bool = True
@@ -71,6 +74,16 @@ def assemble(draft: ParsedCodebook) -> CodebookParts:
     return CodebookParts([*serving, *others], layout, shape, radiation)
 
 
+def parse_correction(sign: str | None, offsets_deg: str | None) -> Correction | None:
+    """Return what a file's settings `sign` and `offsets_deg`, as in 0/157.9/-33.2, say."""
+    if sign is None and offsets_deg is None:
+        return None
+    offsets_rad = np.radians(np.array([parse_number(word) for word in (offsets_deg or "").split("/")], float))
+    if sign not in ("1", "-1") or not np.isfinite(offsets_rad).all():
+        raise InputError("sign must be 1 or -1, and offsets_deg as in 0/157.9/-33.2; make the codebook again")
+    return Correction(int(sign), offsets_rad)
+
+
 def patterns_from_widths(beams: list[Beam], widths_deg: list[float]) -> Patterns:
     """Return the patterns that beams' azimuths and 3 dB widths suggest: a main lobe over level sidelobes."""
     centres, widths = np.array([beam.azimuth_deg for beam in beams], float), np.array(widths_deg)
@@ -93,10 +106,16 @@ def _weights(draft: ParsedCodebook, values: Complexes) -> Weights:
         raise InputError(f"a beam has {count} phases, but the array has {columns} x {rows} elements")
     if not values.any():
         raise InputError("every amplitude is 0")
+    if (correction := draft.correction) is not None:
+        if len(correction.offsets_rad) != count:
+            raise InputError(f"a beam has {count} phases, but offsets_deg has {len(correction.offsets_rad)}")
+        values = correction.radiated(values)
     spacing = draft.spacing or (_fit_spacing(draft.beams, values) if rows == 1 else 0.5)
     # A table whose phases fall towards positive angles follows the opposite sign convention.
     values = (values if spacing > 0 else values.conj()) / np.abs(values).max()
-    return Weights(tuple(beam.id for beam in draft.beams), values, Geometry(columns, rows, abs(spacing)))
+    return Weights(
+        tuple(beam.id for beam in draft.beams), values, Geometry(columns, rows, abs(spacing)), correction
+    )
 
 
 def _fit_spacing(beams: list[Beam], values: Complexes) -> float:

@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from drivers.codebook.assemble import ParsedCodebook
+from drivers.codebook.assemble import ParsedCodebook, parse_correction
 from drivers.codebook.beam import Layout
 from drivers.codebook.entries import GAIN_NAMES, ROLE_COLUMNS, Entries, check_version
 from drivers.codebook.radiation import Complexes, Floats, parse_size
@@ -112,7 +112,8 @@ def _apply_settings(draft: ParsedCodebook, comments: list[str]) -> None:
         if " ".join(words[:2]) == SETTINGS_MARK and words[2:] and "=" in words[2]:
             settings = Options("its comment", words[2:])
             check_version(settings.text("version") or "")
-            settings.allow("version", "layout", "elements", "spacing")
+            settings.allow("version", "layout", "elements", "spacing", "sign", "offsets_deg")
+            draft.correction = parse_correction(settings.text("sign"), settings.text("offsets_deg"))
             layouts: dict[str, Layout] = {name: name for name in get_args(Layout)}
             draft.layout = layouts.get(settings.choice("layout", "", list(layouts)))
             draft.spacing = settings.number("spacing", None, 0.05, 4)

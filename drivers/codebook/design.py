@@ -4,14 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from drivers.codebook.beam import Beam, Layout, Role
 from drivers.codebook.model import Codebook
-from drivers.codebook.radiation import Floats, Geometry, Weights, round_phases, to_angles, to_cosines
+from drivers.codebook.radiation import (
+    Correction,
+    Floats,
+    Geometry,
+    Weights,
+    round_phases,
+    to_angles,
+    to_cosines,
+)
 from drivers.errors import InputError
 from drivers.limits import MAX_FILE_NUMBERS
+
+if TYPE_CHECKING:
+    from drivers.calibration import Calibration
 
 _BEAMS_AT_ONCE = 16
 _MOST_DOUBLES = 4_000_000  # more weights than this are kept in single precision
@@ -77,19 +89,26 @@ class Design:
         phases_rad = np.random.default_rng(0).uniform(0, 2 * np.pi, (count, self._geometry.elements))
         self._groups += [(np.zeros(1), np.zeros(1), row) for row in phases_rad]
 
-    def weights(self) -> Weights:
+    def weights(self, calibration: Calibration | None = None) -> Weights:
         shape = (len(self._beams), self._geometry.elements)
         single = shape[0] * shape[1] > _MOST_DOUBLES
         values = np.empty(shape, np.complex64 if single else complex)
         for row, phases_rad in zip(values, self._phases_rad(), strict=True):
-            settable = round_phases(phases_rad, self._bits) if self._bits else phases_rad
+            if calibration is None:
+                settable = round_phases(phases_rad, self._bits) if self._bits else phases_rad
+            else:
+                settable = calibration.correct(phases_rad, self._bits)
             angles = (settable - 2 * np.pi * np.rint(settable / (2 * np.pi))).astype(row.real.dtype)
             row.real, row.imag = np.cos(angles), np.sin(angles)
-        return Weights(tuple(range(len(values))), values, self._geometry)
+        ids = tuple(range(len(values)))
+        if calibration is None:
+            return Weights(ids, values, self._geometry)
+        correction = Correction(calibration.sign, calibration.offsets_rad)
+        return Weights(ids, correction.radiated(values), self._geometry, correction)
 
-    def codebook(self) -> Codebook:
+    def codebook(self, calibration: Calibration | None = None) -> Codebook:
         shape = (self._u.shape[0], self._u.shape[1]) if self._layout == "grid" else None
-        return Codebook(self._beams, self._layout, shape, self.weights())
+        return Codebook(self._beams, self._layout, shape, self.weights(calibration))
 
     def _phases_rad(self) -> Iterator[Floats]:
         for u, v, added_rad in self._groups:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -115,18 +115,40 @@ class Patterns:
 
 
 @dataclass(frozen=True, eq=False)
+class Correction:
+    """To radiate a phase, an element of an imperfect array is sent `sign` times it, plus its offset."""
+
+    sign: int
+    offsets_rad: Floats
+
+    def sent(self, radiated: Complexes) -> Complexes:
+        sent: Complexes = (radiated if self.sign > 0 else radiated.conj()) * np.exp(1j * self.offsets_rad)
+        return sent
+
+    def radiated(self, sent: Complexes) -> Complexes:
+        signed: Complexes = sent * np.exp(-1j * self.offsets_rad)
+        return signed if self.sign > 0 else signed.conj()
+
+
+@dataclass(frozen=True, eq=False)
 class Weights:
     """The complex weights (beams x elements) of the beams `ids`. Rising phases steer to positive angles."""
 
     ids: tuple[int, ...]
     values: Complexes
+    """As they radiate."""
     geometry: Geometry
+    correction: Correction | None = None
+
+    def sent(self) -> Complexes:
+        """Return what the array is set to, which is also what files hold."""
+        return self.values if self.correction is None else self.correction.sent(self.values)
 
     def of(self, ids: Sequence[int]) -> Weights:
         """Return the weights of these beams, in this order."""
         if tuple(ids) == self.ids:
             return self
-        return Weights(tuple(ids), self.values[_rows(self.ids, ids)], self.geometry)
+        return replace(self, ids=tuple(ids), values=self.values[_rows(self.ids, ids)])
 
     def patterns(self, oversampling: int) -> Patterns:
         """Return the array factors at so many directions a beam width."""

@@ -40,7 +40,7 @@ def export_phases(codebook: Codebook, path: FilePath, unit: str, bits: int) -> N
     if unit == "code" and not bits:
         raise InputError("--unit code needs the resolution of the phase shifters; add --bits")
     weights = codebook.radiation.of(sorted(beam.id for beam in codebook.beams if beam.role != "excluded"))
-    turns = np.angle(quantise(weights.values, bits)) / (2 * np.pi)
+    turns = np.angle(quantise(weights.sent(), bits)) / (2 * np.pi)
     whole, digits = {"deg": (360, 4), "rad": (2 * np.pi, 6), "code": (2**bits, 0)}[unit]
     name = {"deg": "ant{}_deg", "rad": "ant{}_rad", "code": "code{}"}[unit]
     phases = np.round(np.round(turns * whole, digits) % whole, digits)
@@ -58,6 +58,9 @@ def _settings(codebook: Codebook) -> dict[str, object]:
             geometry.columns if geometry.rows == 1 else f"{geometry.columns}x{geometry.rows}"
         )
         settings["spacing"] = geometry.spacing
+        if (correction := codebook.radiation.correction) is not None:
+            settings["sign"] = correction.sign
+            settings["offsets_deg"] = "/".join(_texts(np.degrees(correction.offsets_rad)))
     return settings
 
 
@@ -139,7 +142,7 @@ def _element_columns(weights: Weights, phase_name: str, phases: Floats) -> tuple
 
 
 def _phases_deg(weights: Weights) -> Floats:
-    phases_deg: Floats = (np.angle(weights.values, deg=True).round(4) % 360).round(4)
+    phases_deg: Floats = (np.angle(weights.sent(), deg=True).round(4) % 360).round(4)
     return phases_deg
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta, Struct
 
-from drivers.codebook.assemble import ParsedCodebook
+from drivers.codebook.assemble import ParsedCodebook, parse_correction
 from drivers.codebook.beam import Beam, Layout
 from drivers.codebook.entries import FORMAT_VERSION, Entries, check_version
 from drivers.codebook.measured import make_patterns
@@ -28,6 +28,8 @@ class _File(Struct):
     layout: Layout | None = None
     elements: str | None = None
     spacing: Annotated[float, Meta(ge=0.05, le=4)] | None = None
+    sign: str | None = None
+    offsets_deg: str | None = None
     pattern_azimuth_deg: _Value = None
     pattern_elevation_deg: _Value = None
 
@@ -46,6 +48,8 @@ def read_yaml(path: FilePath) -> ParsedCodebook:
             entries.add({key: _single(key, value) for key, value in entry.items() if key not in _VECTORS})
         keys = ("beams",)
         draft = entries.draft()
+        keys = ("offsets_deg",)
+        draft.correction = parse_correction(content.sign, content.offsets_deg)
         if content.elements is not None:
             keys = ("elements",)
             draft.elements = parse_size(

@@ -1,13 +1,12 @@
 """The device options `channel=cdl-...` and `rays=FILE`, and those that go with them."""
 
 from drivers.errors import InputError
+from drivers.limits import MAX_RAYS_TIMES_BEAMS
 from drivers.spec import DeviceSpec
 from simulated_radio.radio import SimSettings
 from simulated_radio.rays.cdl_tables import PROFILES, Profile
 from simulated_radio.rays.model import Trace
 from simulated_radio.rays.radio import RaySettings
-
-MAX_RAYS_TIMES_BEAMS = 8_000_000
 
 
 def with_rays(spec: DeviceSpec, channel: str, settings: SimSettings) -> RaySettings:

@@ -15,6 +15,7 @@ from msgspec import Meta, Struct
 
 from drivers.files.notices import notice
 from drivers.files.text import file_error, open_input, quoted
+from drivers.limits import MAX_RAY_LINK_NUMBERS
 from simulated_radio.channel import CARRIER_GHZ
 from simulated_radio.rays.model import Rays, Trace
 
@@ -23,7 +24,6 @@ LINK_OPTIONS = {"tx": "TX", "rx": "RX", "tx_paa": "PAA_TX", "rx_paa": "PAA_RX"}
 
 _FORMAT = "a Q-D file (qdOutput.json) has one JSON object on each line"
 _LINKS_SHOWN = 4
-MAX_RAY_LINK_NUMBERS = 5_000_000
 
 # The bounds only keep out what no tracer writes, and what would overflow as a power or a phase.
 _Delay = Annotated[float, Meta(ge=0, le=1)]

@@ -5,12 +5,12 @@ import pytest
 
 from drivers import InputError, open_radio
 from drivers.spec import DeviceSpec
-from simulated_radio.array import Array
+from simulated_radio.array_options import make_array
 from simulated_radio.channel import Path
 
 
 def gains_db(options, azimuth_deg, elevation_deg=0.0):
-    array = Array.from_spec(DeviceSpec(f"sim,{options}"))
+    array = make_array(DeviceSpec(f"sim,{options}"))
     response = array.response([Path(0.0, azimuth_deg, elevation_deg)])[:, 0]
     return array.codebook, 20 * np.log10(np.abs(response) + 1e-12)
 
