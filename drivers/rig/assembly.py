@@ -70,7 +70,7 @@ class _Parts:
         """Add the instruments on one connection."""
         waits, driver = CancellableWaits(), sections[0].keys.driver
         if driver in LIBRARY_DRIVERS:
-            connection, instruments = import_module(f"drivers.rig.{driver}").build(sections, waits)
+            connection, instruments = import_module(LIBRARY_DRIVERS[driver]).build(sections, waits)
         elif any(section.keys.driver == "gnuradio" for section in sections):
             connection, instruments = self._gnuradio(sections, waits)
         else:

@@ -127,11 +127,11 @@ DRIVER_KEYS = {
     "commands": {"expect", "error", "value", "start", "beam", "read", "stop", *_CONNECTION}
     | {"advice", "left_on", "limits", "require"},
     "gnuradio": {"socket", "samples", "key", *_MESSAGES, *_SAMPLING},
-    "soapy": {"bandwidth_hz", "antenna", "channel", *_TUNING, *_SAMPLING},
+    "soapy": {"boot_s", "bandwidth_hz", "antenna", "channel", *_TUNING, *_SAMPLING},
     "phaser": _TUNING | _SAMPLING,
 }
-LIBRARY_DRIVERS = ("soapy", "phaser")
-"""Each is a module of drivers.rig. Its `build(sections, waits)` returns a connection and its instruments."""
+LIBRARY_DRIVERS = {"soapy": "drivers.rig.soapy.meter", "phaser": "drivers.rig.phaser"}
+"""The module of each. Its `build(sections, waits)` returns a connection and its instruments."""
 
 
 class InstrumentKeys(Keys, kw_only=True):

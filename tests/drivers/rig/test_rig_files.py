@@ -39,6 +39,8 @@ def refusal(tmp_path):
 
 @pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
 def test_the_examples_are_valid(example):
+    if "driver: soapy" in example.read_text():
+        pytest.skip("test_soapy.py checks it, where the library is installed")
     check_device(f"rig:{example}")
 
 

@@ -1,0 +1,142 @@
+"""The child process that holds the radio. It answers `start` and `read`, and ends with its input."""
+
+import math
+import sys
+from contextlib import ExitStack, closing, suppress
+from time import monotonic
+
+import msgspec
+import numpy as np
+
+from drivers.errors import BeamctlError, DeviceError
+from drivers.rig.soapy.library import TIMEOUT, Sdr
+from drivers.rig.soapy.settings import ERROR, OFFSET_SHARE, PROMPT, WARNING, Settings
+
+_RATE_TOLERANCE = 0.05  # a driver's clock dividers round by less; more means that it ignored the request
+_TUNING_TOLERANCE = 0.05  # of the sample rate: keeps the signal clear of both DC and the band's edge
+_GAIN_TOLERANCE_DB = 4.0  # half of the coarsest usual step, a HackRF's 8 dB
+_BLOCK_SAMPLES = 2**17  # one buffer of an RTL-SDR or a HackRF
+_QUEUE_SAMPLES = 2**23  # four times an RTL-SDR's whole queue: what comes after so many cannot have waited
+_FULL_SCALE = 0.98  # an 8-bit converter's top code is 0.992
+_CLIPPED_SHARE = (
+    0.01  # of the samples; noise alone touches full scale so often only if it is itself too strong
+)
+
+
+class PowerMeter:
+    def __init__(self, sdr: Sdr, settings: Settings) -> None:
+        self._sdr = sdr
+        self._settings = settings
+        self._samples = np.empty(max(settings.average, _BLOCK_SAMPLES), np.complex64)
+        self._band: slice | np.ndarray = slice(None)
+
+    def start(self) -> None:
+        sdr, wanted = self._sdr, self._settings
+        if wanted.channel >= (channels := sdr.channels()):
+            raise DeviceError(f"the radio has {channels} receive channel(s), counted from 0; check `channel`")
+        if wanted.antenna is not None:
+            sdr.set("Antenna", wanted.antenna.encode())
+        sdr.set("SampleRate", wanted.sample_rate_hz)
+        rate_hz = sdr.get("SampleRate")
+        if not abs(rate_hz / wanted.sample_rate_hz - 1) <= _RATE_TOLERANCE:
+            raise DeviceError(
+                f"the radio takes {rate_hz:g} samples a second, not {wanted.sample_rate_hz:g}; "
+                "set `sample_rate_hz` to a rate that it has"
+            )
+        tuning_hz = wanted.frequency_hz - OFFSET_SHARE * rate_hz
+        sdr.set("Frequency", tuning_hz, None)
+        tuned_hz = sdr.get("Frequency")
+        if not abs(tuned_hz - tuning_hz) <= _TUNING_TOLERANCE * rate_hz:
+            raise DeviceError(
+                f"the radio tuned to {tuned_hz:.10g} Hz, not {tuning_hz:.10g}; `frequency_hz` must be within "
+                "its range, so behind a mixer, give the frequency that reaches the radio"
+            )
+        self._fix_gain()
+        if wanted.bandwidth_hz is not None:
+            away_hz = np.fft.fftfreq(wanted.average, 1 / rate_hz) - (wanted.frequency_hz - tuned_hz)
+            self._band = np.abs(away_hz) <= wanted.bandwidth_hz / 2
+        sdr.start()
+        self._require_agc_off()
+
+    def read(self) -> float:
+        """Return the mean power, in dB from full scale, of samples that were taken after this call."""
+        deadline = monotonic() + self._settings.timeout_s
+        self._drain(deadline)
+        # The buffer that was being filled when the beam changed arrives only now.
+        for done in range(0, self._settings.discard, _BLOCK_SAMPLES):
+            self._fill(min(self._settings.discard - done, _BLOCK_SAMPLES), deadline)
+        self._fill(self._settings.average, deadline)
+        samples = self._samples[: self._settings.average]
+        if np.mean(np.maximum(abs(samples.real), abs(samples.imag)) > _FULL_SCALE) > _CLIPPED_SHARE:
+            _say(WARNING, "the samples reach full scale, which flattens the best beams; lower `gain_db`")
+        # The window keeps a tone's power within two bins of it, and a spur's out of the band.
+        window = np.hanning(len(samples))
+        spectrum = np.fft.fft((samples - samples.mean()) * window)[self._band]
+        power = np.sum(np.abs(spectrum) ** 2) / (len(samples) * np.sum(window**2))
+        return 10 * math.log10(power) if power > 0 else math.nan
+
+    def _fix_gain(self) -> None:
+        try:
+            self._sdr.set("GainMode", False)
+        except DeviceError:
+            # A radio that has no automatic gain control may refuse to hear of it.
+            self._require_agc_off()
+        if (gain_db := self._settings.gain_db) is not None:
+            self._sdr.set("Gain", gain_db)
+            if abs((set_db := self._sdr.get("Gain")) - gain_db) > _GAIN_TOLERANCE_DB:
+                _say(WARNING, f"the radio's gain is {set_db:g} dB, not the {gain_db:g} of `gain_db`")
+
+    def _require_agc_off(self) -> None:
+        if self._sdr.get("GainMode"):
+            raise DeviceError(
+                "the radio's automatic gain control (AGC) stays on, so every beam would read alike; "
+                "turn it off with an argument in `address`, or use another radio"
+            )
+
+    def _drain(self, deadline: float) -> None:
+        drained = 0
+        while drained < _QUEUE_SAMPLES:
+            count = self._read(0, _BLOCK_SAMPLES, deadline, wait=False)
+            if count in (TIMEOUT, 0):
+                return
+            drained += max(count, 0)
+
+    def _fill(self, wanted: int, deadline: float) -> None:
+        filled = 0
+        while filled < wanted:
+            filled += max(self._read(filled, wanted - filled, deadline, wait=True), 0)
+
+    def _read(self, start: int, count: int, deadline: float, wait: bool) -> int:
+        left_s = deadline - monotonic()
+        if left_s <= 0:
+            raise DeviceError(
+                f"the radio sent too few samples for a reading in {self._settings.timeout_s:g} s; check that "
+                "it is plugged in, or suit `sample_rate_hz`, `discard` and `timeout_s` to each other"
+            )
+        return self._sdr.read(self._samples[start:].ctypes.data, count, left_s * wait)
+
+
+def _say(kind: str, text: object) -> None:
+    """The radio's driver prints here too, and may have left a line unfinished."""
+    print(f"\n{kind}: {text}")
+
+
+def main() -> None:
+    settings = msgspec.json.decode(sys.argv[1], type=Settings)
+    with ExitStack() as stack, suppress(EOFError):
+        while True:
+            command = input(PROMPT)
+            try:
+                if command == "start":
+                    sdr = stack.enter_context(closing(Sdr(settings.arguments, settings.channel)))
+                    meter = PowerMeter(sdr, settings)
+                    meter.start()
+                    _say("start", "done")
+                else:
+                    _say("read", meter.read())
+            except BeamctlError as error:
+                _say(ERROR, error)
+
+
+if __name__ == "__main__":
+    main()
