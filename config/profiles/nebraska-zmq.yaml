@@ -18,7 +18,7 @@ beam:
   - *set
 # The server turns the array on when it starts. STOP_TX turns it off, but then the next command fails and
 # the one after hangs the server for good, so that lab's clients never send it. A rig file may: `stop: STOP_TX`.
-expect: TX_STOPPED
+expect: TX_.*
 left_on: >-
   to turn the array off on closing, put `stop: STOP_TX` in the rig file,
   and restart Nebraska's server after each use

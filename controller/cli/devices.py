@@ -17,19 +17,22 @@ _STABLE_NAMES = Path("/dev/serial/by-id")
 def command(as_json: bool) -> None:
     """List serial ports, drivers and rig profiles.
 
-    No port is opened, so no device is disturbed.
+    No port is opened and no network is searched, so no device is disturbed.
 
     \b
     Examples:
       beamctl devices
       beamctl devices --json
     """
-    from drivers.rig import list_profiles
+    from drivers.rig.profiles import RIG_DRIVERS, list_profiles
 
     ports, drivers = _ports(), _drivers()
-    profiles = [{"name": name, "summary": summary} for name, summary in list_profiles().items()]
+    rig_drivers, profiles = (
+        [{"name": name, "summary": summary} for name, summary in known.items()]
+        for known in (RIG_DRIVERS, list_profiles())
+    )
     if as_json:
-        print_json({"ports": ports, "drivers": drivers, "profiles": profiles})
+        print_json({"ports": ports, "drivers": drivers, "rig_drivers": rig_drivers, "profiles": profiles})
         return
     click.echo("Serial ports")
     for port in ports:
@@ -39,12 +42,17 @@ def command(as_json: bool) -> None:
             click.echo(f"    keeps the name {port['stable_path']} when replugged")
     if not ports:
         click.echo("  none; `beamctl simulate` makes one with a simulated radio behind it")
-    for title, entries in (("Drivers, for --device", drivers), ("Profiles, for rig files", profiles)):
+    for title, entries in (
+        ("Drivers, for --device", drivers),
+        ("Drivers, for rig files", rig_drivers),
+        ("Profiles, for rig files", profiles),
+    ):
         click.echo(f"\n{title}")
         names: dict[str, list[str]] = {}
         for entry in entries:
             names.setdefault(entry["summary"], []).append(entry["name"])
         print_table([["", " ".join(same), summary] for summary, same in names.items()])
+    click.echo("\n`beamctl init` writes an example of each kind of rig to config/rigs/.")
 
 
 def _ports() -> list[dict[str, object]]:

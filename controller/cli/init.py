@@ -65,3 +65,4 @@ def command(folder: Path, force: bool, as_json: bool) -> None:
     counts = ", ".join(f"{len(paths)} {outcome}" for outcome, paths in outcomes.items() if paths)
     click.echo(f"Files in {folder / 'config'} and {folder / 'deploy'}: {counts}.")
     click.echo(f"Next: edit {folder / 'config/beamctl.yaml'}, and give it to `beamctl serve --config`.")
+    click.echo(f"For lab instruments, start from the nearest rig file in {folder / 'config/rigs'}.")

@@ -14,8 +14,8 @@ from drivers.units import CONVERSIONS
 
 # Twice the 16,384 floats that one of GNU Radio's default buffers holds.
 _DISCARD = 32_768
-_AVERAGE = 1_024
-_READING_TIMEOUT_S = 5.0
+_AVERAGE = 1_024  # the mean power of so many samples of noise spreads by 0.14 dB
+_READING_TIMEOUT_S = 5.0  # enough for the samples above from 10,000 a second
 
 
 def make_port(section: Section, place: Endpoint, shared: Keys, waits: CancellableWaits) -> MessagePort:

@@ -5,6 +5,14 @@ from pathlib import Path
 from drivers.errors import InputError, suggest
 from drivers.shipped import shipped_dir
 
+RIG_DRIVERS = {
+    "commands": "any steerer or meter that takes text commands, arrays that take phases among them",
+    "gnuradio": "steerer or meter: a GNU Radio flowgraph's ZeroMQ blocks",
+    "phaser": "steerer and meter: Analog Devices' Phaser (CN0566) and its PlutoSDR; needs beamctl[phaser]",
+    "soapy": "meter: an RTL-SDR, HackRF, LimeSDR, USRP or other SDR; needs SoapySDR 0.8",
+}
+"""What a section's `driver` may be, with a line on each."""
+
 
 def list_profiles() -> dict[str, str]:
     """Return the name of each shipped profile, with a line on what it is for."""

@@ -20,6 +20,7 @@ _Outcome = tuple[Any, Exception | None]
 
 # Beyond the time for stop commands: enough to notice the request, and to end a child process.
 _CLOSING_S = 0.4
+_NOTICE_S = 0.1  # how soon a caller notices that another thread has closed the rig
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +63,7 @@ class Worker:
         while not self.waits.called_off:
             try:
                 result: Result
-                result, error = outcome.get(timeout=0.1)
+                result, error = outcome.get(timeout=_NOTICE_S)
             except Empty:
                 continue
             if error is None:

@@ -18,12 +18,13 @@ from drivers.transport.stream import DescriptorStream
 _END_OF_INPUT = b"\x04"
 # Rows and columns: wide enough that no line editor folds a command.
 _WINDOW = (24, 4_096)
+_QUOTED_BYTES = 1_000  # holds the last two lines, which an error message shows
 _PIECE_BYTES = 2_048  # a terminal drops what a line holds beyond 4,095 bytes
 _TERMINATE_S = 0.1  # for each of three ways to end the program, within the worker's time to close
 
 
 def _environment(given: Mapping[str, str]) -> dict[str, str]:
-    """Return ours with these variables set. A search path is put in front of ours, which may be needed too."""
+    """Return ours with these variables set. A search path goes in front of ours, which may be needed too."""
     environment = {**os.environ, "TERM": "dumb", "PYTHON_BASIC_REPL": "1"}
     for name, value in given.items():
         ours = environment.get(name) if name.endswith("PATH") else None
@@ -84,7 +85,7 @@ class _Child:
             status = "" if self._process.returncode is None else f" with status {self._process.returncode}"
             said = quoted(text_lines(self.last_output))
             raise DeviceError(f"{self._name} ended{status} after printing {said}; try it by hand") from error
-        self.last_output = (self.last_output + data)[-1_000:]
+        self.last_output = (self.last_output + data)[-_QUOTED_BYTES:]
         return data
 
     def write(self, data: bytes, timeout_s: float) -> None:

@@ -23,7 +23,8 @@ _KEPT_LINES = 64  # bounds the memory that a device which never stops printing c
 _WRITE_TIMEOUT_S = 0.5  # half the time for stopping: a write cannot be called off
 # For a device to take in commands that it does not acknowledge, before the connection is closed on it.
 _LINGER_S = 0.1
-# The part of a stop command's time that may go to waiting for the command before it.
+# The part of a stop command's time that may go to waiting for the command before it. It is under a third,
+# since a stuck shell is waited for twice, before and after its interrupt.
 _OVERDUE_SHARE = 0.3
 
 
