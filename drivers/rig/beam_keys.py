@@ -19,18 +19,18 @@ if TYPE_CHECKING:
     from drivers.rig.phased_array import PhasedArray
 
 _COMPUTED = ("dft", "wide")
+_NONE = Path("none")
 _PHASE_KEYS = ("phase_bits", "phase_sign", "calibration")
 _SPACING = 0.5  # wavelengths: the widest that has no grating lobes
 _SPAN_DEG = 120.0  # as `beamctl codebook make sector`
 
 
 class BeamKeys:
-    """Reads one section. Numpy is loaded only for beams that have weights."""
+    """Reads one section. A steerer with just `beams: N` loads no numpy."""
 
     def __init__(self, section: Section) -> None:
         self._section = section
         self._keys = section.keys
-        self._file_sign = 1
         self.codebook = self._signed(self._unsigned())
 
     def trial_beams(self) -> Iterator[Beam]:
@@ -45,14 +45,14 @@ class BeamKeys:
         section, keys, weights = self._section, self._keys, self._weights()
         if weights is None or not (keys.driver == "phaser" or section.uses("phases", "phase_codes")):
             section.refuse_keys(_PHASE_KEYS, "a steerer that is sent neither {phases} nor {phase_codes}")
+            if section.overrides.get("calibration", _NONE) != _NONE:
+                raise section.error("it is sent no phases, so leave out the option `calibration`")
             return None
         from drivers.rig.phased_array import PhasedArray, Shifters
 
         geometry = replace(weights.geometry, spacing=keys.spacing or weights.geometry.spacing)
-        calibration = self._calibration(geometry)
-        table_sign = self._file_sign if keys.phase_sign is None else 1
         shifters = Shifters(geometry, keys.phase_bits or 0, keys.phase_sign or 1)
-        array = PhasedArray(shifters, weights, calibration, table_sign)
+        array = PhasedArray(shifters, weights, self._calibration(geometry))
         self.codebook = array.as_radiated(self.codebook, section.uses("amplitudes"))
         return array
 
@@ -109,7 +109,10 @@ class BeamKeys:
         return design.codebook()
 
     def _from_file(self, path: Path, geometry: Geometry | None) -> Codebook:
+        import numpy as np
+
         from drivers.codebook.load import finish, read_draft
+        from drivers.codebook.radiation import Correction, Weights
 
         draft = read_draft(path)
         if geometry is not None:
@@ -124,11 +127,14 @@ class BeamKeys:
             draft.elements = size
         if draft.spacing is None and all(beam.azimuth_deg is None for beam in draft.beams):
             draft.spacing = self._keys.spacing
-        self.codebook = Codebook(*finish(path, draft))
-        if draft.weights is not None and (weights := self._weights()) is not None:
+        codebook = Codebook(*finish(path, draft))
+        read = codebook.radiation
+        if draft.weights is not None and isinstance(read, Weights) and draft.correction is None:
             # Reading negates phases that fall towards positive angles, but they must be sent as written.
-            self._file_sign = -1 if (draft.weights.imag * weights.values.imag).sum() < 0 else 1
-        return self.codebook
+            was_negated = (draft.weights.imag * read.values.imag).sum() < 0
+            if was_negated and self._keys.phase_sign is None:
+                codebook.radiation = replace(read, correction=Correction(-1, np.zeros(read.geometry.elements)))
+        return codebook
 
     def _signed(self, codebook: Codebook) -> Codebook:
         if self._keys.azimuth_sign != -1:
@@ -145,7 +151,7 @@ class BeamKeys:
         from drivers.calibration import load_calibration
 
         section, name = self._section, self._keys.calibration
-        if name is None or str(name).lower() == "none":
+        if name is None or name == _NONE:
             return None
         path = section.path("calibration", name)
         with section.at("calibration"):

@@ -1,12 +1,12 @@
 """An array that is steered by phase: from a beam's weights to what its phase shifters are sent."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from drivers.calibration import Calibration
 from drivers.codebook import Beam, Codebook
-from drivers.codebook.radiation import Floats, Geometry, Weights, round_phases
+from drivers.codebook.radiation import Complexes, Correction, Floats, Geometry, Weights, round_phases
 from drivers.rig.interfaces import PhasedBeam
 
 _DECIMALS = 6  # finer than a step of 16 bits, and coarse enough to turn 1e-14 into 0
@@ -37,40 +37,34 @@ class Shifters:
 
 
 class PhasedArray:
-    """Sets the beams of `weights`, which are as an ideal array would need them.
+    """Sets the beams of `weights`. A calibration takes the place of any correction that their file had."""
 
-    `table_sign` is -1 if their file has the phases negated. A calibration's own sign takes its place.
-    """
-
-    def __init__(
-        self, shifters: Shifters, weights: Weights, calibration: Calibration | None, table_sign: int
-    ) -> None:
-        self._sign = table_sign if calibration is None else calibration.sign
+    def __init__(self, shifters: Shifters, weights: Weights, calibration: Calibration | None) -> None:
         self.shifters = shifters
         self._weights = weights
         self._calibration = calibration
         self._rows = {beam_id: row for row, beam_id in enumerate(weights.ids)}
+        self._gains = np.ones(weights.geometry.elements)
+        self._correction = weights.correction or Correction(1, np.zeros_like(self._gains))
+        if calibration is not None:
+            self._correction = Correction(calibration.sign, calibration.offsets_rad)
+            self._gains = 10 ** (np.array([element.gain_db for element in calibration.elements]) / 20)
 
     def setting(self, beam: Beam) -> PhasedBeam:
         weights = self._weights.values[self._rows[beam.id]]
-        return self.shifters.setting(beam, self._corrected(np.angle(weights).astype(float)), np.abs(weights))
+        return self.shifters.setting(beam, self._sent_rad(weights), np.abs(weights))
 
     def as_radiated(self, codebook: Codebook, sets_amplitudes: bool) -> Codebook:
         """Return the codebook with the weights that the array really has, for searches that use patterns."""
         values = np.empty_like(self._weights.values)
-        gains = np.ones(values.shape[1])
-        if self._calibration is not None:
-            gains = 10 ** (np.array([element.gain_db for element in self._calibration.elements]) / 20)
         for row, weights in zip(values, self._weights.values, strict=True):
-            wanted_rad = np.angle(weights).astype(float)
-            sent_rad = self._corrected(wanted_rad)
-            rounding_rad = self._sign * (self.shifters.rounded(sent_rad) - sent_rad)
-            row[:] = gains * np.exp(1j * (wanted_rad + rounding_rad))
-            if sets_amplitudes:
-                row *= np.abs(weights)
-        return Codebook(
-            codebook.beams, codebook.layout, codebook.shape, replace(self._weights, values=values)
-        )
+            amplitudes = self._gains * np.abs(weights) if sets_amplitudes else self._gains
+            row[:] = amplitudes * self._correction.radiated(np.exp(1j * self._sent_rad(weights)))
+        radiation = Weights(self._weights.ids, values, self.shifters.geometry)
+        return Codebook(codebook.beams, codebook.layout, codebook.shape, radiation)
 
-    def _corrected(self, phases_rad: Floats) -> Floats:
-        return self._sign * phases_rad if self._calibration is None else self._calibration.correct(phases_rad)
+    def _sent_rad(self, weights: Complexes) -> Floats:
+        wanted_rad = np.angle(weights).astype(float)
+        if self._calibration is not None:
+            return self._calibration.correct(wanted_rad, self.shifters.bits)
+        return self.shifters.rounded(self._correction.sign * wanted_rad + self._correction.offsets_rad)

@@ -28,6 +28,7 @@ class Section:
     ) -> None:
         self.name = name
         self.role = name.removeprefix("rx_")
+        self.overrides = overrides
         self._file = file
         self._own = _given(given)
         self._inherited: dict[str, object] = {}

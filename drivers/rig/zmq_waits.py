@@ -4,6 +4,7 @@ from itertools import count
 
 from drivers.errors import DeviceError
 from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits
+from drivers.sandbox import hidden_path_remedy
 from drivers.transport.zmq_socket import Socket, why_absent
 
 _monitors = count()
@@ -28,5 +29,6 @@ def await_peer(socket: Socket, event: int, endpoint: str, wanted: str, waits: Ca
         if not ready:
             socket.close()
     if not ready:
-        reason = why_absent(endpoint) or f"check that {wanted} is at the other end"
+        hidden = endpoint.startswith("ipc:///") and hidden_path_remedy(endpoint.removeprefix("ipc://"))
+        reason = hidden or why_absent(endpoint) or f"check that {wanted} is at the other end"
         raise DeviceError(f"no answer on {endpoint}: {reason}")

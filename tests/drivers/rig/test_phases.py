@@ -123,6 +123,15 @@ def test_a_calibration_undoes_the_errors_and_the_searches_know_the_rounding(phas
         assert max(radio.measure(radio.codebook.ids)) < -44
 
 
+@pytest.mark.parametrize("keys", [{}, {"calibration": "cal.yaml"}])
+def test_a_corrected_table_is_not_corrected_twice(sent, tmp_path, beamctl, keys):
+    elements = (Element(0), Element(45), Element(-45), Element(10))
+    save_calibration(tmp_path / "cal.yaml", Calibration(columns=4, sign=-1, elements=elements), "")
+    options = ["--elements", 4, "--calibration", "cal.yaml", "--out", "b.yaml"]
+    beamctl("codebook", "make", "dft", *options, cwd=tmp_path)
+    assert sent(2, codebook="b.yaml", beam="{phases:.1f}", **keys) == "0.0,315.0,135.0,100.0"
+
+
 def test_raw_phases_skip_the_calibration_and_the_beam_is_set_again_after(phased_rig, tmp_path):
     save_calibration(tmp_path / "cal.yaml", Calibration(columns=2, elements=(Element(0), Element(90))), "")
     array = PhaseArray(2)
@@ -150,6 +159,11 @@ def test_while_one_end_of_a_pair_takes_raw_phases_the_other_is_on_a_beam(serve, 
         radio.select_pair(7, 0)
         radio.phase_shifters("rx").measure_phases(np.radians([0.0, 10.0]))
     assert (tx.heard, rx.heard) == (["B 4", "B 7"], ["P 0,0", "P 0,0", "P 0,10"])
+
+
+def test_a_calibration_is_not_dropped_in_silence(sent):
+    with pytest.raises(InputError, match="leave out the option `calibration`"):
+        sent(0, ",calibration=cal.yaml", beams=2, beam="{id}")
 
 
 def test_the_beams_are_those_of_the_dft_codebook(phased_rig):
