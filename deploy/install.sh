@@ -8,6 +8,7 @@ Usage: [DESTDIR=FOLDER] $0 [install|uninstall]
 
 install    Add the unit, its user, a udev rule and a first configuration. Run it again to upgrade:
            your configuration and udev rule are kept, and a running daemon is restarted.
+           If it would not start again, nothing is changed and it runs on.
 uninstall  Stop and remove the service. Files that you edited, the history and the user are kept.
 
 With DESTDIR the files go under that folder, and the running system is left alone.
@@ -52,6 +53,33 @@ check_program() {
     ! live || fail "there is no /usr/local/bin/beamctl; run: ln -s /opt/beamctl/bin/beamctl /usr/local/bin/"
 }
 
+# The unit's lines that decide what the daemon can reach, with those of `systemctl edit beamctl`.
+sandbox_lines() {
+    keys='User|Group|SupplementaryGroups|Environment(File)?|WorkingDirectory|Protect(Home|System)|PrivateTmp'
+    keys="$keys|[A-Za-z]*Paths|CapabilityBoundingSet|AmbientCapabilities"
+    edits=$(systemctl show --property DropInPaths --value beamctl.service)
+    # shellcheck disable=SC2086 # a list of paths
+    grep -Eh "^ *($keys) *=" "$here/systemd/beamctl.service" $edits
+}
+
+# Root can read files that the service cannot, so the check runs as its user and in its sandbox.
+check_restart() {
+    set -- --property 'ReadWritePaths=-/run/beamctl -/var/lib/beamctl'
+    while IFS='= ' read -r key value; do
+        set -- "$@" --property "$key=$value"
+    done <<END
+$(sandbox_lines)
+END
+    status=0
+    systemd-run --quiet --wait --pipe --collect "$@" \
+        /usr/bin/env beamctl check-config --start --config "$config" </dev/null || status=$?
+    # Only 2 is beamctl's refusal. Anything else may be systemd-run's own trouble.
+    case $status in
+        0 | 2) return $status ;;
+        *) "$program" check-config --start --config "$config" ;;
+    esac
+}
+
 put() {
     install -D -m 0644 -- "$here/$1" "$2"
     printf 'wrote %s\n' "$2"
@@ -74,6 +102,15 @@ remove_if_unchanged() {
 install_service() {
     check_system
     check_program
+    if [ ! -e "$unit" ]; then
+        next="Name your radios in $config, then run: systemctl enable --now beamctl"
+    elif live && systemctl --quiet is-active beamctl.service; then
+        check_restart ||
+            fail "the daemon would not start again, so it runs on and nothing was changed; correct $config, and retry"
+        next="Upgraded, and the daemon has been restarted."
+    else
+        next="Upgraded. The daemon is not running; to start it, run: systemctl start beamctl"
+    fi
     put systemd/beamctl.service "$unit"
     put systemd/beamctl.sysusers "$users"
     put_if_absent udev/70-beamctl.rules "$rule"
@@ -83,7 +120,7 @@ install_service() {
     udevadm control --reload || echo "udev is not running; the rule applies when it starts" >&2
     systemctl daemon-reload
     systemctl try-restart beamctl.service
-    echo "Name your radios in $config, then run: systemctl enable --now beamctl"
+    echo "$next"
 }
 
 uninstall_service() {

@@ -17,7 +17,17 @@ from drivers.signals import ENDING_SIGNALS
 COMMANDS = {
     "Find a beam": ("align", "sweep", "track"),
     "Set up a radio": ("devices", "doctor", "calibrate", "codebook", "simulate", "keygen", "init"),
-    "Run the daemon": ("serve", "check-config", "status", "watch", "wait", "history", "pin", "unpin"),
+    "Run the daemon": (
+        "serve",
+        "check-config",
+        "reload",
+        "status",
+        "watch",
+        "wait",
+        "history",
+        "pin",
+        "unpin",
+    ),
     "Evaluate policies": ("bench", "reproduce"),
 }
 _NAMES = [name for names in COMMANDS.values() for name in names]

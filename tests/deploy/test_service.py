@@ -48,10 +48,9 @@ def test_the_unit_provides_the_folders_that_the_daemon_uses():
     assert places.state_dir == Path("/var/lib", *unit_settings("StateDirectory"))
 
 
-def test_the_units_check_accepts_the_installed_configuration(tmp_path, beamctl):
+def test_the_installed_configuration_is_valid_and_is_what_prometheus_scrapes(tmp_path, beamctl):
     install_script(tmp_path)
-    _env, _beamctl, *arguments = unit_settings("ExecReload")[0].split()
-    beamctl(*(tmp_path / CONFIG if word == str(SYSTEM_CONFIG) else word for word in arguments))
+    beamctl("check-config", tmp_path / CONFIG)
     scraped = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["scrape_configs"][0]
     listen = yaml.safe_load((tmp_path / CONFIG).read_text())["metrics"]["listen"]
     assert scraped["static_configs"][0]["targets"] == [listen]
@@ -128,6 +127,11 @@ def test_a_program_that_the_sandbox_would_hide_is_refused(tmp_path, venv, python
     link.symlink_to(program)
     assert ("cannot see" in install_script(tmp_path, code=code)) == bool(code)
     assert (tmp_path / CONFIG).exists() == (not code)
+
+
+def test_the_unit_reloads_through_the_daemon():
+    (reload,) = unit_settings("ExecReload")
+    assert f"beamctl reload --config {SYSTEM_CONFIG} --pid $MAINPID" in reload
 
 
 def test_a_mistyped_action_changes_nothing(tmp_path):

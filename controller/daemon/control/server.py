@@ -15,9 +15,9 @@ from pathlib import Path
 import msgspec
 
 from controller.daemon.control.protocol import KEEP_ALIVE_S, socket_address
+from controller.daemon.start_check import socket_remedy
 from drivers.errors import BeamctlError, InputError
 from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES, MAX_CONTROL_REQUESTS_PER_S
-from drivers.sandbox import in_service
 
 CLIENT_TIMEOUT_S = 10.0
 """How long a client may take to send its request, and again to read the reply."""
@@ -170,11 +170,6 @@ def _listen(path: Path) -> tuple[socket.socket, os.stat_result]:
     except OSError as error:
         raise InputError(f"cannot listen on {path}: {error.strerror or error}; {socket_remedy()}") from error
     return listener, identity
-
-
-def socket_remedy() -> str:
-    """Return what to do about a control socket that cannot be made."""
-    return "set another control_socket" + ", in /run/beamctl, where the service may write" * in_service()
 
 
 def _remove_if_stale(path: Path, address: str) -> None:
