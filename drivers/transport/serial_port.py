@@ -59,7 +59,7 @@ def _open_local(path: str, baud: int) -> ByteStream:
         with suppress(*_PORT_ERRORS):
             port.close()
 
-    if_lost = "check its cable and its power"
+    if_lost = "it may have been unplugged, so check its cable and its power"
     if _NUMBERED_PORT.fullmatch(path):
         if_lost = "if it was unplugged it may come back under another name, so prefer /dev/serial/by-id/"
     return DescriptorStream(port.fileno(), path, release, if_lost)
