@@ -33,8 +33,8 @@ def command(
 ) -> None:
     """Measure every beam, and save the readings for replay.
 
-    It only measures: no beam is selected, and a daemon's link stays on its beam. After Ctrl-C or a
-    device failure the finished sweeps are still saved.
+    It only measures: no beam is selected, and a daemon's link stays on its beam. Where both ends steer,
+    every pair of beams is measured. After Ctrl-C or a device failure the finished sweeps are still saved.
 
     \b
     Examples:
@@ -77,7 +77,7 @@ def _sweep_device(device: str, recording: SweepRecording) -> None:
 
     with open_radio(device) as radio:
         recording.start(radio.codebook.probe_ids, describe(radio))
-        with progress_bar("Sweeping", recording.wanted * len(recording.ids)) as advance:
+        with progress_bar("Sweeping", recording.wanted * recording.probes_a_sweep) as advance:
             for _ in range(recording.wanted):
                 started = perf_counter()
                 recording.add(sweep_once(radio, advance), perf_counter() - started)
@@ -95,7 +95,7 @@ def _sweep_link(config: Path | None, link: str | None, recording: SweepRecording
             ids, sweep_db = tuple(description.pop("ids")), description.pop("sweep_db")
             if index == 0:
                 recording.start(ids, description)
-            elif ids != recording.ids:
+            elif (ids, description.get("rx_ids")) != (recording.ids, recording.description.get("rx_ids")):
                 raise BeamctlError("the link's beams changed between two sweeps; sweep again")
             recording.add(sweep_db, perf_counter() - started)
             advance(1)
@@ -107,18 +107,23 @@ def _deliver(recording: SweepRecording, out: Path | None, as_json: bool) -> None
     from drivers.recording.saved import format_sweeps
 
     count, unit = len(recording.sweeps_db), recording.description["unit"]
-    beam, rss_db = recording.strongest() or (None, None)
+    beam, rx_beam, rss_db = recording.strongest() or (None, None, None)
     if out is not None:
         write_file(out, format_sweeps(recording.description, recording.ids, recording.sweeps_db))
     elif not as_json:
         click.echo(format_sweeps(recording.description, recording.ids, recording.sweeps_db), nl=False)
     if as_json:
+        receiver = {
+            "rx_beam": rx_beam,
+            "rx_layout": recording.description.get("rx_layout"),
+            "rx_ids": recording.rx_ids,
+        }
         print_json(
             {
                 "file": out,
                 "sweeps": count,
                 "complete": count == recording.wanted,
-                "probes": count * len(recording.ids),
+                "probes": count * recording.probes_a_sweep,
                 "seconds": recording.seconds,
                 "beam": beam,
                 "rss_db": rss_db,
@@ -127,13 +132,15 @@ def _deliver(recording: SweepRecording, out: Path | None, as_json: bool) -> None
                 "ids": recording.ids,
                 "sweeps_db": recording.sweeps_db,
             }
+            | (receiver if recording.rx_ids else {})
         )
         return
     made = f"{count:,}" if count == recording.wanted else f"{count:,} of {recording.wanted:,}"
     noun = "sweep" if recording.wanted == 1 else "sweeps"
-    summary = f"{made} {noun} of {len(recording.ids):,} beams in {format_seconds(recording.seconds)}"
+    summary = f"{made} {noun} of {recording.size} in {format_seconds(recording.seconds)}"
     if out is not None:
         summary += f", saved to {out}"
     if beam is not None:
-        summary += f"\nstrongest: beam {beam} at {rss_db:.1f} {unit}"
+        pair = "" if rx_beam is None else f" to rx beam {rx_beam}"
+        summary += f"\nstrongest: beam {beam}{pair} at {rss_db:.1f} {unit}"
     click.echo(summary, err=out is None)

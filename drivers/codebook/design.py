@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -22,12 +22,19 @@ from drivers.codebook.radiation import (
 from drivers.errors import InputError
 from drivers.limits import MAX_FILE_NUMBERS
 
-if TYPE_CHECKING:
-    from drivers.calibration import Calibration
-
 _BEAMS_AT_ONCE = 16
 _MOST_DOUBLES = 4_000_000  # more weights than this are kept in single precision
 _SPLIT = 4  # each level of wide beams has this many times the beams of the one before
+
+
+class Calibration(Protocol):
+    """What a design needs of `drivers.calibration`, which imports this folder."""
+
+    @property
+    def sign(self) -> int: ...
+    @property
+    def offsets_rad(self) -> Floats: ...
+    def correct(self, phases_rad: Floats, bits: int, /) -> Floats: ...
 
 
 class Design:

@@ -13,8 +13,8 @@ from drivers.codebook.measured import (
 from drivers.codebook.yaml_file import YAML_SUFFIXES, read_yaml
 from drivers.errors import InputError
 from drivers.files.arrays import is_array_file
-from drivers.files.table import read_table
 from drivers.files.text import FilePath, file_error
+from drivers.files.text_table import read_table
 
 
 def read_codebook(path: FilePath) -> CodebookParts:

@@ -15,8 +15,9 @@ from drivers.codebook.radiation import NULL_DB, Floats, Patterns
 from drivers.files.arrays import Arrays, read_arrays
 from drivers.files.cells import angle_scale, plain_name, split_unit
 from drivers.files.notices import notice
-from drivers.files.table import Row, Table, read_table
+from drivers.files.table import Row, Table
 from drivers.files.text import FilePath, file_error, list_folder, quoted
+from drivers.files.text_table import read_table
 from drivers.limits import MAX_FILE_NUMBERS
 
 _BEAM_COLUMN = re.compile(r"(?:beam|sector|b)?(\d{1,9})")

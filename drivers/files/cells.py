@@ -23,11 +23,17 @@ _TIME = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|\d{1,2}:\d\d|\d{8}[T_-]\d{4
 # MATLAB turns `RSS (dBm)` into `RSS_dBm_`, and R into `RSS..dBm.`.
 _UNIT_IN_NAME = re.compile(
     r"[(\[]\s*(?:in )?(\S+?)\s*[)\]]$"
-    r"|(?:[ _]in)?[ _/.](db[mi]?|dbfs|m?w|watts?|lin|linear|deg|degrees?|rad|radians?|m?s)[_.]?$"
+    r"|(?:[ _]in)?[ _/.]"
+    r"(db[miw]?|dbfs|db[uμ]v|[munμ]?w|watts?|lin|linear|deg(?:rees?)?|rad(?:ians?)?|m?s)[_.]?$"
 )
-_ATTACHED_UNIT = re.compile(r"(?<=[^\W_])(?=(?i:db[mi]?|deg|degrees)$|Rad(?:ians)?$)")
+_ATTACHED_UNIT = re.compile(r"(?<=[^\W_])(?=(?i:db[miw]?|dbuv|deg|degrees)$|Rad(?:ians)?$)")
 _SHORT_UNITS = {"degree": "deg", "degrees": "deg", "°": "deg", "radian": "rad", "radians": "rad"}
-_SHORT_UNITS |= {"watt": "w", "watts": "w"}
+_SHORT_UNITS |= {"watt": "w", "watts": "w", "μw": "uw", "dbμv": "dbuv", "deg.": "deg"}
+
+
+def plain_signs(text: str) -> str:
+    """Return text with the minus signs and spaces of typesetting as those of ASCII."""
+    return text if text.isascii() else text.translate(_TYPOGRAPHY)
 
 
 def parse_number(cell: str) -> float | None:
@@ -37,7 +43,7 @@ def parse_number(cell: str) -> float | None:
     """
     if len(cell) > _LONGEST_NUMBER:
         return None
-    text = (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip().lower()
+    text = plain_signs(cell).strip().lower()
     if text in _MISSING:
         return math.nan
     if plain := _NUMBER.fullmatch(text):

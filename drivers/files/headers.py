@@ -10,9 +10,10 @@ from drivers.files.cells import parse_number
 
 Cells = list[str]
 
-UNIT = re.compile(r"[(\[]?(dbm?|dbfs|dbi|m?w|deg|°|rad|m?s|-?)[)\]]?", re.IGNORECASE)
+UNIT = re.compile(r"[(\[]?(db[miw]?|dbfs|db[uµμ]v|[munµμ]?w|[kmg]?hz|deg|°|rad|m?s|-?)[)\]]?", re.IGNORECASE)
 _DAMAGED_NUMBER = re.compile(r"#[A-Z/0]{3,5}[!?]|(\S{1,20} )?-\d{1,4}[.,]\d\S{0,20}")
 WEAK_DB = -20
+"""Received levels in dBm lie well below this, and times, counts and ids well above it."""
 
 
 def extent(cells: Cells) -> int:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from drivers.errors import InputError
-from drivers.files.notices import notice
+from drivers.files.notices import notice, record
 from drivers.limits import MAX_FILE_BYTES, MAX_FILE_LINES, MAX_FOLDER_FILES, MAX_LINE_CHARACTERS
 from drivers.sandbox import hidden_path_remedy
 
@@ -28,10 +28,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or zip archive; export it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; export it as CSV",
+    b"PK\x03\x04": "a workbook or zip archive; end a workbook's name in .xlsx, or export it as CSV",
+    b"\xd0\xcf\x11\xe0": "an .xls or locked workbook; save it as .xlsx, or export it as CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"\x89HDF": "an HDF5 file; export it as CSV or .npy",
+    b"\x89HDF": "an HDF5 file; end its name in .h5",
+    b"MATLAB 5.0 MAT": "a MATLAB file; end its name in .mat",
+    b"MATLAB 7.3 MAT": "a MATLAB file; end its name in .mat",
+    b"\x93NUMPY": "a NumPy file; end its name in .npy",
+}
+# What a clone or a download leaves in place of a file, whatever its name.
+_STAND_INS = {
+    b"version https://git-lfs": "a Git LFS pointer, not the file itself; fetch that with `git lfs pull`",
+    b"/annex/objects/": "a git-annex pointer, not the file itself; fetch that with `git annex get`",
+    b"<!doctype html": "a web page, not the file that it shows; download the raw file",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 # Bytes that are not UTF-8 are taken as Western. Code pages agree on digits and punctuation, so a wrong one
@@ -44,6 +53,16 @@ _CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
 def file_error(path: FilePath, line: int | None, message: str) -> InputError:
     """Return an error that starts with the file and, if there is one, the line."""
     return InputError(f"{path}: {message}" if line is None else f"{path}, line {line}: {message}")
+
+
+def over_limit(path: FilePath, limit: str) -> InputError:
+    return file_error(path, None, f"too large: over the limit of {limit}; split it")
+
+
+def first_line_of(error: Exception) -> str:
+    """Return what a library's error says, short enough to stand in a message."""
+    line = (str(error).splitlines() or [type(error).__name__])[0][:80]
+    return "".join(filter(str.isprintable, line))
 
 
 def quoted(text: str) -> str:
@@ -70,6 +89,11 @@ def open_input(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> Iterator[Bina
         raise file_error(path, None, f"too large: {sizes}; split it")
     try:
         with Path(path).open("rb") as stream:
+            start = stream.read(128).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n").lower()
+            for mark, description in _STAND_INS.items():
+                if start.startswith(mark):
+                    raise file_error(path, None, f"is {description}")
+            stream.seek(0)
             yield stream
     except OSError as error:
         raise _unreadable(path, error) from error
@@ -117,9 +141,11 @@ def _natural_key(name: str) -> tuple[list[int | str], str]:
 class TextFile:
     """A text file that can be read line by line, any number of times, in little memory."""
 
-    def __init__(self, path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> None:
+    def __init__(self, path: FilePath, max_bytes: int = MAX_FILE_BYTES, *, in_lines: bool = True) -> None:
+        """A file that is not `in_lines`, as JSON need not be, is read whole and may be one long line."""
         self.path = path
         self._max_bytes = max_bytes
+        self._longest_line = MAX_LINE_CHARACTERS if in_lines else max_bytes
         self._guessed: set[str] = set()
         self._guess_told = False
         with open_input(path, max_bytes) as stream:
@@ -129,6 +155,7 @@ class TextFile:
                     raise file_error(path, None, f"is {description}")
             self._encoding = _wide_encoding(start) or "utf-8"
             self.line_count = self._count_lines(stream)
+        record(encoding="windows-1252 (assumed)" if self._guessed else self._encoding)
 
     def _chunks(self, stream: BinaryIO) -> Iterator[str]:
         stream.seek(0)
@@ -156,7 +183,7 @@ class TextFile:
                 raise file_error(self.path, None, "holds binary data, not text; save it as plain text")
             first_end = chunk.find("\n")
             open_line += len(chunk) if first_end < 0 else first_end
-            if open_line > MAX_LINE_CHARACTERS:
+            if open_line > self._longest_line:
                 message = f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters a line"
                 raise file_error(self.path, ended + 1, message)
             if first_end >= 0:
@@ -192,6 +219,21 @@ class TextFile:
             place = "" if line is None else f" on line {line}"
             guess = f"not UTF-8, so {quoted(text)}{place} is read as Western (1252)"
             notice(self.path, f"{guess}; if that is garbled, {SAVE_AS_UTF8}")
+
+
+class TextInMemory(TextFile):
+    """Lines that were made from a file of another kind."""
+
+    def __init__(self, path: FilePath, lines: list[str]) -> None:
+        self.path = path
+        self.line_count = len(lines)
+        self.ends_in_mid_line = False
+        self._guessed = set()
+        self._guess_told = False
+        self._lines = lines
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._lines)
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -1,1 +1,6 @@
-"""Recorded sweeps: `load.load_recording` reads every form that they come in, and `saved` is our own."""
+"""Recorded sweeps, in every form that they come in.
+
+`load` opens a file or folder. `layouts` judges a table and `from_tables` reads it; `from_arrays` does both
+for arrays. `probe_log` places readings by their beams, `levels` makes them dB, and `saved` is beamctl's own
+format. This folder may import `drivers.files` and `drivers.codebook`.
+"""

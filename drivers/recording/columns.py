@@ -1,8 +1,9 @@
-"""A recording's table, column by column: which hold numbers, what they are called, and their values."""
+"""A recording's table, column by column: what the names and first rows say of each, and its values."""
 
+import math
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -10,18 +11,20 @@ from pathlib import Path
 import numpy as np
 
 from drivers.errors import suggest
-from drivers.files.cells import is_time, parse_number
+from drivers.files.cells import angle_scale, is_time, parse_number
 from drivers.files.headers import WEAK_DB
-from drivers.files.notices import notice
+from drivers.files.series import Series, find_series
 from drivers.files.table import Row, Table
-from drivers.files.text import SAVE_AS_UTF8, quoted
+from drivers.files.text import SAVE_AS_UTF8, over_limit, quoted
 from drivers.limits import MAX_FILE_NUMBERS
 from drivers.recording import names
-from drivers.recording.labels import bare_id, holds_reading
+from drivers.recording.evidence import are_ids
+from drivers.recording.labels import bare_number, block_axes, label_columns
 from drivers.recording.levels import known_unit
-from drivers.recording.model import Floats, is_usual_count
+from drivers.recording.model import Axis, Floats, Reading
 
-_SAMPLE_CELLS = 1_000
+_SAMPLE_ROWS, _SAMPLE_CELLS = 20, 1_000  # enough to tell text from numbers
+_JUDGED_ROWS, _JUDGED_CELLS = 256, 20_000  # enough to see a pass over the beams
 
 
 def _is_cut_short(values: Floats, last_cell: str) -> bool:
@@ -33,26 +36,69 @@ def _is_cut_short(values: Floats, last_cell: str) -> bool:
 
 
 class Columns:
-    """`sample` holds the first rows, by which the columns are judged."""
+    """The evidence that layouts are judged by, and the reading of the columns that one chooses.
 
-    def __init__(self, path: Path, table: Table) -> None:
-        self._path = path
-        self._table = table
-        self._header = table.header or []
-        self.sample = [cells for _, cells in islice(table.scan(), min(20, _SAMPLE_CELLS // table.width + 3))]
+    Label lines such as `elevation 10` count as columns after the table's own. `roles` collects what each
+    column became.
+    """
+
+    def __init__(self, path: Path, table: Table, reading: Reading) -> None:
+        self.path = path
+        self.table = table
+        self.reading = reading
+        self.header = table.header or []
+        self.roles: dict[int, str] = {}
+        self._blocks = block_axes(table.labels)
+        self._judged = list(islice(table.scan(), min(_JUDGED_ROWS, _JUDGED_CELLS // table.width + 3)))
+        self.sample = [row for _, row in self._judged[: min(_SAMPLE_ROWS, _SAMPLE_CELLS // table.width + 3)]]
         if not self.sample:
             raise table.error(None, "holds no rows of numbers")
+        self.labels = self._find_labels() if reading.skip is None else {}
 
     @cached_property
     def numeric(self) -> list[int]:
         """The columns that hold numbers, and not dates or labels."""
-        columns = range(self._table.width)
-        if self._header:
+        columns = range(self.table.width)
+        if self.header:
             return [column for column in columns if not self._is_text(column)]
         # Text amid unnamed numbers is a damaged reading: dropping its column would renumber the later beams.
         start = max((column + 1 for column in columns[:3] if self._is_text(column)), default=0)
         end = next((column + 1 for column in reversed(columns) if not self._is_text(column)), 0)
         return [*columns[start:end]]
+
+    @cached_property
+    def axes(self) -> dict[int, Axis]:
+        """The columns that may say which beam a row is of."""
+        named = {column: names.axis_of(name) for column, name in enumerate(self.header)}
+        axes = {
+            column: axis
+            for column, axis in named.items()
+            if axis and ((axis.sure and axis.quantity != "elevation") or self._could_be(axis, column))
+        }
+        if not any(axis.quantity == "beam" and axis.sure for axis in axes.values()):
+            axes = {column: axis for column, axis in self.labels.items() if column not in axes} | axes
+        return axes | {self.table.width + index: block.axis for index, block in enumerate(self._blocks)}
+
+    @cached_property
+    def series(self) -> Series | None:
+        """The most columns that differ only in a number and may hold readings."""
+        return next(iter(find_series(self.header, names.may_hold_readings)), None)
+
+    @cached_property
+    def named_rss(self) -> tuple[list[int], list[int]]:
+        """The columns whose names best promise an RSS, and those that promise less."""
+        return names.best_rss_names(self.header)
+
+    @cached_property
+    def unexplained(self) -> list[int]:
+        """The columns of numbers whose names leave it open that they hold readings."""
+        return [
+            column
+            for column in self.numeric
+            if column not in self.axes
+            and not (self.header and names.names_bookkeeping(self.header[column]))
+            and not names.names_other_quantity(self.name(column))
+        ]
 
     def _is_text(self, column: int) -> bool:
         cells = (row[column] for row in self.sample if column < len(row) and row[column].strip())
@@ -61,41 +107,69 @@ class Columns:
             return False
         # One word alone may be a damaged reading, which must be reported.
         others = [parse_number(cell) is None for cell in cells]
-        return all(others) and (bool(others or self._header) or is_time(first))
+        return all(others) and (bool(others or self.header) or is_time(first))
 
-    def read(self, columns: Sequence[int], label: int | None) -> Floats:
-        """Return these columns of every row. In the `label` column, `beam_3` counts as 3."""
-        table = self._table
+    def _could_be(self, axis: Axis, column: int) -> bool:
+        values = self.peek([column])
+        return are_ids(values) if axis.quantity == "beam" else bool((np.abs(values) <= 360).all())
+
+    def _find_labels(self) -> dict[int, Axis]:
+        """Return the columns of labels such as `beam_3`, but not of the other end's beam or the best."""
+        found = label_columns(self.sample, not self.header and len(self.numeric) == 1)
+        kept = {}
+        for column, axis in found.items():
+            name, distinct = self.name(column), len({cells[column] for cells in self.sample})
+            is_fixed = len(self.numeric) >= 8 and distinct < min(len(self.sample), 3 if axis.end else 99)
+            if not is_fixed and (names.axis_of(name) or (names.names_bookkeeping(name) and distinct > 1)):
+                kept[column] = axis
+        # Of two columns of labels, the outer one may not have changed yet.
+        return found if kept and len(found) > 1 else kept
+
+    def _with_blocks(self, rows: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
+        for line, cells in rows:
+            padding = [""] * (self.table.width - len(cells))
+            yield line, [*cells, *padding, *(block.at(line) for block in self._blocks)]
+
+    def peek(self, columns: Sequence[int]) -> Floats:
+        """Return these columns of the first rows, with `nan` for whatever is no number."""
+        cells = (
+            bare_number(row[column]) if column in self.labels else row[column]
+            for _, row in self._with_blocks(self._judged)
+            for column in columns
+        )
+        values = [math.nan if (value := parse_number(cell)) is None else value for cell in cells]
+        return np.array(values).reshape(len(self._judged), len(columns))
+
+    def read(self, columns: Sequence[int]) -> Floats:
+        """Return these columns of every row. In a column of labels, `beam_3` counts as 3."""
+        table, width = self.table, self.table.width
         if not columns:
             example = quoted(self.sample[0][-1].strip())
             raise table.error(None, f"no column holds readings, only times, counts or text such as {example}")
         if table.line_count * len(columns) > MAX_FILE_NUMBERS:
-            raise table.error(None, f"too large: over the limit of {MAX_FILE_NUMBERS:,} numbers; split it")
+            raise over_limit(self.path, f"{MAX_FILE_NUMBERS:,} numbers")
         # A delimiter at the end of a line, on some lines only, is no sign of a line cut short.
-        least = table.width - all(not "".join(cells[table.width - 1 :]).strip() for cells in self.sample)
+        least = width - all(not "".join(cells[width - 1 :]).strip() for cells in self.sample)
         values = array("d")
         # Under a pivot table's header, pandas gives the name of the index a row of its own.
         name, *rest = (cell.strip() for cell in self.sample[0])
-        names_index = bool(self._header and name and rest) and not any(rest) and names.names_bookkeeping(name)
+        names_index = bool(self.header and name and rest) and not any(rest) and names.names_bookkeeping(name)
         for line, cells in islice(table.scan(), names_index, None):
             if cells[0][:1].isalpha() and names.names_summary(cells[0]):
                 continue
-            if len(cells) < table.width:
+            if len(cells) < width:
                 if len(cells) < least:
-                    problem = f"ends after {len(cells)} of the table's {table.width} columns"
+                    problem = f"ends after {len(cells)} of the table's {width} columns"
                     raise table.error(line, f"{problem}; complete the row with nan, or delete it")
                 cells.append("")
-            if label is not None:
-                cells[label] = bare_id(cells[label])
-            values.extend(table.numbers(Row(line, cells), columns))
+            for label in self.labels:
+                cells[label] = bare_number(cells[label])
+            row = [*cells, *(block.at(line) for block in self._blocks)] if self._blocks else cells
+            values.extend(table.numbers(Row(line, row), columns))
         if not values:
             raise table.error(None, "holds no rows of numbers")
         matrix = np.frombuffer(values).reshape(-1, len(columns))
-        if (
-            table.file.ends_in_mid_line
-            and columns[-1] == table.width - 1
-            and _is_cut_short(matrix, cells[-1])
-        ):
+        if table.file.ends_in_mid_line and columns[-1] == width - 1 and _is_cut_short(matrix, cells[-1]):
             problem = f"the file ends in {quoted(cells[-1])}, which looks like a reading cut short"
             raise table.error(
                 line, f"{problem}; delete the line or, if it is whole, end it with a line break"
@@ -103,36 +177,33 @@ class Columns:
         return matrix
 
     def name(self, column: int) -> str:
-        return self._header[column] if self._header else ""
+        if column >= self.table.width:
+            return self._blocks[column - self.table.width].name
+        return self.header[column] if self.header else ""
+
+    def listed(self, columns: Sequence[int]) -> str:
+        """Return some columns' names, or their numbers, for a message."""
+        shown = [
+            quoted(self.name(column)) if self.name(column) else str(column + 1) for column in columns[:8]
+        ]
+        return ", ".join(shown) + ", ..." * (len(columns) > 8)
 
     def unit(self, column: int) -> str | None:
-        return known_unit(names.declared_unit(self._header[column])) if self._header else None
+        return known_unit(names.declared_unit(self.header[column])) if self.header else None
 
-    def between_margins(self, columns: Sequence[int], label: int | None) -> Sequence[int]:
-        """Check what stands beside unnamed readings: a column too few or too many renumbers the beams."""
-        for margin in (columns[0] - 1, columns[-1] + 1):
-            cell = "".join(self.sample[-1][margin : margin + 1])
-            if parse_number(cell) is None and holds_reading(cell):
-                remedy = f", or add skip={columns[0]} if it is no reading" * (margin < columns[0])
-                problem = f"{quoted(cell.strip())} in column {margin + 1} has text stuck to a number"
-                raise self._table.error(None, f"{problem}; remove the text{remedy}")
-        is_blank = not any("".join(cells[columns[0] : columns[0] + 1]).strip() for cells in self.sample)
-        one_too_many = is_usual_count(len(columns) - 1) and "".join(self.sample[0][columns[-1] :]).strip()
-        if is_blank and one_too_many and np.isnan(self.read(columns[:1], label)).all():
-            notice(self._path, f"an empty first column is not taken for a beam; skip={columns[0]} keeps it")
-            return columns[1:]
-        return columns
+    def in_degrees(self, column: int, values: Floats) -> Floats:
+        return values * angle_scale(self.name(column))
 
     def find(self, option: str, name: str) -> int:
         """Return the column with this name, or with this number counting from 1."""
-        table = self._table
-        found = self._header.index(name) if name in self._header else table.column(name)
+        table = self.table
+        found = self.header.index(name) if name in self.header else table.column(name)
         if found is not None:
             return found
         if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= table.width:
             return int(name) - 1
-        known = [other.lower() for other in self._header[:40] if other.isprintable()]
+        known = [other.lower() for other in self.header[:40] if other.isprintable()]
         remedy = suggest(name, known) if known else f"give its number, from 1 to {table.width}"
-        if not name.isascii() and table.file.is_guessed("".join(self._header)):
+        if not name.isascii() and table.file.is_guessed("".join(self.header)):
             remedy = f"the header is in an unknown code page, so give its number, or {SAVE_AS_UTF8}"
         raise table.error(None, f"{option}={name} names no column; {remedy}")

@@ -1,38 +1,77 @@
-"""Text beside the readings: labels that name a row's beam, and words that are stuck to a reading."""
+"""Text beside the readings: labels that name a row's or a block's beam, and words stuck to a reading."""
 
 import re
+from bisect import bisect
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
 
-from drivers.files.cells import is_time
+from drivers.files.cells import is_time, plain_signs
+from drivers.recording import names
+from drivers.recording.model import BEAM, Axis
 
-_BEAM_WORD = r"(?:[rt]x[ _]?)?(?:beam|sector)[ _=:#]*"
-_LABEL = re.compile(rf"{_BEAM_WORD}(\d{{1,9}}):?", re.IGNORECASE)
+_WORD_AND_NUMBER = r"([^\W\d_][^\d=:#+-]{0,30}?)[ _=:#]*(?:(?<=[a-z])-(?=\d+:?$))?([-+]?\d{1,9}(?:\.\d+)?)"
+_LABEL = re.compile(rf"{_WORD_AND_NUMBER} ?(?:deg|°)?:?", re.IGNORECASE)
 _COUNT = re.compile(r"(\d{1,9}):")
 _LAST_NUMBER = re.compile(
     r"(?:^|[\s:=>\[(])(?:-\d+(?:\.\d*)?|\d+\.\d*)(?:e[-+]?\d+)?[\])]*$|^\[+\d+$|^\d+\]+$"
 )
 
 
-def beam_label_column(rows: list[list[str]], one_reading: bool) -> int | None:
-    """Return the column that names each row's beam, as `beam_3`, `Beam 3` or, before one reading, `3:`."""
+def label_columns(rows: list[list[str]], one_reading: bool) -> dict[int, Axis]:
+    """Return the columns that name each row's beam, as `beam_3`, `TX 3` or, before one reading, `3:`."""
+    found: dict[int, Axis] = {}
     for column in range(min(4, *map(len, rows))):
-        cells = [row[column].strip() for row in rows]
-        follows_word = column > 0 and all(
-            re.fullmatch(_BEAM_WORD, row[column - 1].strip(), re.IGNORECASE) for row in rows
-        )
-        if all(
-            _LABEL.fullmatch(cell)
-            or (follows_word and cell.removesuffix(":").isdecimal())
-            or (one_reading and _COUNT.fullmatch(cell))
-            for cell in cells
-        ):
-            return column
-    return None
+        axes = {_axis_of_label(row, column, one_reading) for row in rows}
+        if len(axes) == 1 and (axis := axes.pop()) is not None:
+            found[column] = axis
+    return found
 
 
-def bare_id(label: str) -> str:
-    """Return the id in a label of such a column, or else the label."""
-    found = _LABEL.fullmatch(label.strip()) or _COUNT.fullmatch(label.strip())
-    return found[1] if found else label
+def _axis_of_label(row: list[str], column: int, one_reading: bool) -> Axis | None:
+    cell = plain_signs(row[column]).strip()
+    if label := _LABEL.fullmatch(cell):
+        return names.axis_of(label[1])
+    word = names.axis_of(row[column - 1]) if column and not re.search(r"\d", row[column - 1]) else None
+    if word is not None and word.quantity == "beam" and word.sure and cell.removesuffix(":").isdecimal():
+        return word
+    return BEAM if one_reading and _COUNT.fullmatch(cell) else None
+
+
+def bare_number(label: str) -> str:
+    """Return the id or angle in a label of such a column, or else the label."""
+    text = plain_signs(label).strip()
+    if found := _LABEL.fullmatch(text):
+        is_signed = f"-{found[2]}" in text and (names.axis_of(found[1]) or BEAM).quantity != "beam"
+        return "-" * is_signed + found[2]
+    return text.removesuffix(":")
+
+
+class BlockAxis(NamedTuple):
+    """An axis that label lines name: from each of `lines` on, the rows have that one of `values`."""
+
+    name: str
+    axis: Axis
+    lines: list[int]
+    values: list[str]
+
+    def at(self, line: int) -> str:
+        index = bisect(self.lines, line)
+        return self.values[index - 1] if index else ""
+
+
+def block_axes(labels: Mapping[int, str]) -> list[BlockAxis]:
+    """Return the axes that label lines such as `TX beam 3` or `elevation = -10` step through."""
+    found: dict[Axis, dict[int, str]] = defaultdict(dict)
+    for line, text in sorted(labels.items()):
+        for words, number in re.findall(r"([^\d+-]+)([-+]?\d{1,9}(?:\.\d+)?)", plain_signs(text)):
+            if (axis := names.axis_ending(words)) is not None:
+                found[axis][line] = number
+    return [
+        BlockAxis(f"the label lines' {axis}", axis, list(values), list(values.values()))
+        for axis, values in found.items()
+        if len(set(values.values())) > 1
+    ]
 
 
 def holds_reading(text: str) -> bool:

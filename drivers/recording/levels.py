@@ -6,20 +6,13 @@ import numpy as np
 
 from drivers.files.notices import notice
 from drivers.files.text import file_error
+from drivers.limits import MAX_READING_DB
 from drivers.recording.model import Floats, Reading, Sweeps
+from drivers.units import CONVERSIONS
 
-# unit: (decibels a decade, or None if it is in dB already; offset; what the result is in)
-_CONVERSIONS = {
-    "dB": (None, 0, "dB"),
-    "dBm": (None, 0, "dBm"),
-    "dBFS": (None, 0, "dBFS"),
-    "linear": (10, 0, "dB"),
-    "mW": (10, 0, "dBm"),
-    "W": (10, 30, "dBm"),
-    "amplitude": (20, 0, "dB"),
-}
-UNITS = tuple(_CONVERSIONS)
+UNITS = tuple(CONVERSIONS)
 _SPELLINGS = {unit.lower(): unit for unit in UNITS} | {"lin": "linear"}
+# What loggers write for no reading: round numbers, and the ends of 8-bit and 16-bit ranges.
 _LOW_SENTINELS = (
     -99,
     -99.9,
@@ -37,8 +30,7 @@ _LOW_SENTINELS = (
     -99999,
 )
 _HIGH_SENTINELS = (99, 127, 255, 999, 9999, 32767, 65535, 99999)
-_ABSURD_DB = 1_000
-_SCPI_NO_READING = 9e37
+_SCPI_NO_READING = 9e37  # SCPI instruments answer 9.9e37 for infinity and 9.91e37 for not a number
 
 
 def known_unit(text: str | None) -> str | None:
@@ -61,22 +53,23 @@ def to_decibels(sweeps: Sweeps, reading: Reading) -> Sweeps:
         values[unheard] = np.nan
         # A value that matches nothing may be a slip, such as missing=100 for -100.
         sentinel_settled = bool(np.isnan(reading.missing) or unheard.any())
-    if sweeps.codebook is not None and reading.unit is None:
+    if sweeps.ends[0].codebook is not None and reading.unit is None:
         return sweeps
     heard = values[~np.isnan(values)]
     unit = reading.unit or sweeps.unit or _evident_unit(sweeps, heard)
-    per_decade, offset_db, result_unit = _CONVERSIONS[unit]
+    per_decade, offset_db, result_unit = CONVERSIONS[unit]
     if per_decade is None:
+        _refuse_counts(sweeps, heard, unit)
         if heard.size and not sentinel_settled:
             _refuse_sentinel(sweeps, heard)
-        values[np.abs(values) >= _ABSURD_DB] = np.nan
+        values[np.abs(values) >= MAX_READING_DB] = np.nan
     else:
         if np.count_nonzero(heard <= -1) > heard.size / 2:
             raise file_error(sweeps.path, None, f"most readings are negative, so not {unit}; set unit=dB")
         values[values <= 0] = np.nan
         np.log10(values, out=values)
         values *= per_decade
-        values += offset_db
+    values += offset_db
     return replace(sweeps, unit=result_unit)
 
 
@@ -98,10 +91,23 @@ def _evident_unit(sweeps: Sweeps, heard: Floats) -> str:
     )
 
 
+def _refuse_counts(sweeps: Sweeps, heard: Floats, unit: str) -> None:
+    """Refuse linear counts that were given as dB, where they would all pass for nothing heard."""
+    vast = heard[heard >= MAX_READING_DB]
+    are_many = vast.size > heard.size / (10 if heard.size and heard.min() >= 0 else 2)
+    if are_many and not all(map(is_stand_in, (vast.min(), vast.max()))):
+        raise file_error(
+            sweeps.path,
+            None,
+            f"readings up to {vast.max():,.0f} cannot be in {unit}; check the unit: counts of power take "
+            "unit=linear, and counts of voltage unit=amplitude",
+        )
+
+
 def _refuse_sentinel(sweeps: Sweeps, heard: Floats) -> None:
     """Refuse a customary stand-in for no reading, where it stands apart from the other values."""
     for extreme, customary in ((heard.min(), _LOW_SENTINELS), (heard.max(), (0, *_HIGH_SENTINELS))):
-        if abs(extreme) < _ABSURD_DB and not np.isclose(extreme, customary, rtol=1e-7, atol=0).any():
+        if abs(extreme) < MAX_READING_DB and not np.isclose(extreme, customary, rtol=1e-7, atol=0).any():
             continue
         others = heard[heard != extreme]
         count = heard.size - others.size

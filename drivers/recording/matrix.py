@@ -1,5 +1,6 @@
 """Numbers whose columns have no names: which of them are beams, and which a time or an index."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -7,38 +8,61 @@ import numpy as np
 from drivers.files.headers import WEAK_DB
 from drivers.files.notices import notice
 from drivers.files.text import file_error
+from drivers.recording.evidence import are_ids, repeats_along, starts_with_labels, unlike_column
 from drivers.recording.levels import is_stand_in
-from drivers.recording.model import Floats, Reading, Sweeps, check_size, is_usual_count
-from drivers.recording.probe_log import are_ids, sweeps_of_probes
+from drivers.recording.model import BEAM, Floats, Reading, Sweeps, is_usual_count
+from drivers.recording.probe_log import sweeps_of_probes
 
 _JUDGED_ROWS = 1_000
 _MOST_LEADING_COLUMNS = 8
 
 
-def sweeps_of_matrix(path: Path, values: Floats, reading: Reading) -> Sweeps:
-    """Return sweeps from a row a sweep, from one column, or from a column of beam ids and one of readings."""
-    if reading.skip is not None:
-        check_skip(path, reading.skip, values.shape[1])
-        values = values[:, reading.skip :]
-    else:
-        for _ in range(_MOST_LEADING_COLUMNS):
-            if values.shape[1] == 2 and lists_beams(values):
-                return sweeps_of_probes(path, values[:, 0], values[:, 1])
-            if values.shape[1] == 1 or not _leads_with_bookkeeping(path, values[:_JUDGED_ROWS], reading):
+def sweeps_of_matrix(
+    path: Path, values: Floats, reading: Reading, name_of: Callable[[int], str] = lambda index: str(index + 1)
+) -> tuple[Sweeps, dict[int, str]]:
+    """Return sweeps from a row a sweep, one column, or a column of ids and one of readings; and the roles."""
+    first, last = reading.skip or 0, values.shape[1]
+    check_skip(path, first, last)
+    if reading.skip is None:
+        while first < _MOST_LEADING_COLUMNS:
+            if last - first == 2 and lists_beams(values[:, first:]):
+                sweeps = sweeps_of_probes(path, {BEAM: values[:, first]}, values[:, -1])
+                return sweeps, {first: "beam", first + 1: "readings"}
+            if last - first == 1 or not _leads_with_bookkeeping(path, values[:_JUDGED_ROWS, first:], reading):
                 break
-            values = values[:, 1:]
+            first += 1
         if reading.transpose is None:
-            _refuse_probe_log(path, values[:_JUDGED_ROWS])
-        while values.shape[1] > 2 and _ends_with_bookkeeping(values[:_JUDGED_ROWS], reading):
+            _refuse_probe_log(path, values[:_JUDGED_ROWS, first:])
+        while last - first > 2 and _ends_with_bookkeeping(values[:_JUDGED_ROWS, first:last], reading):
             notice(path, "a last column unlike the readings is not taken for a beam; skip=0 keeps it")
-            values = values[:, :-1]
+            last -= 1
+        check_alike(path, values[:, first:last], reading, lambda index: name_of(first + index))
+    values = values[:, first:last]
     if reading.transpose or (values.shape[1] == 1 and reading.transpose is None):
         values = values.T
-    elif reading.transpose is None and _looks_transposed(*values.shape):
-        sweeps, beams = values.shape
-        notice(path, f"taken as {sweeps:,} sweeps of {beams:,} beams; add transpose=1 if a column is a sweep")
-    check_size(path, *values.shape)
-    return Sweeps(path, values)
+    elif reading.transpose is None and _looks_transposed(values):
+        count, beams = values.shape
+        notice(path, f"taken as {count:,} sweeps of {beams:,} beams; add transpose=1 if a column is a sweep")
+    return Sweeps.unnamed(path, values), dict.fromkeys(range(first, last), "readings")
+
+
+def check_alike(path: Path, values: Floats, reading: Reading, name_of: Callable[[int], str]) -> None:
+    """Refuse a column or a first row that is no reading, and would be the best beam."""
+    values, in_db = values[:_JUDGED_ROWS], (reading.unit or "").startswith("dB")
+    if reading.skip is None and (column := unlike_column(values, reading.missing, in_db)) is not None:
+        raise file_error(
+            path,
+            None,
+            f"column {name_of(column)} ({values[0, column]:g}, ...) is unlike the others, so not all are "
+            "beams; add column= and beam_column= if a row is a probe, or skip=N to drop N leading columns",
+        )
+    if reading.skip is None and values.shape[1] > 2 and starts_with_labels(values, reading.missing):
+        raise file_error(
+            path,
+            None,
+            "its first row is unlike the readings; start each row of a header with a name such as azimuth, "
+            "elevation or beam, or add skip=0 if it is a sweep",
+        )
 
 
 def check_skip(path: Path, skip: int, columns: int) -> None:
@@ -46,8 +70,11 @@ def check_skip(path: Path, skip: int, columns: int) -> None:
         raise file_error(path, None, f"skip={skip} leaves none of its {columns} columns")
 
 
-def _looks_transposed(rows: int, columns: int) -> bool:
-    return rows >= 16 and (columns < 8 or (is_usual_count(rows) and not is_usual_count(columns)))
+def _looks_transposed(values: Floats) -> bool:
+    rows, columns = values.shape
+    if rows >= 16 and (columns < 8 or (is_usual_count(rows) and not is_usual_count(columns))):
+        return True
+    return rows >= 8 and repeats_along(values[:_JUDGED_ROWS, :_JUDGED_ROWS], 1)
 
 
 def lists_beams(values: Floats) -> bool:

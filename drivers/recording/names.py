@@ -1,10 +1,13 @@
-"""What the names of columns and arrays say about their content."""
+"""What the names of columns, arrays and fields say about their content."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 
-from drivers.files.cells import parse_number, plain_name, split_unit
+import numpy as np
+
+from drivers.files.cells import angle_scale, plain_name, split_unit
+from drivers.files.series import Series, Slot
+from drivers.recording.model import AZIMUTH, BEAM, Axis, Coordinates
 
 # Calibrated power comes first: an RSSI is often read behind the gain control, and an SNR saturates.
 _RSS_RANKS = (
@@ -12,20 +15,45 @@ _RSS_RANKS = (
     re.compile(r"(rx|recv|received|beam|mean|avg)?(rssi|level|signal|(signal)?strength|gain)"),
     re.compile(r".*(snr|sinr).*"),
 )
-_BEAM = re.compile(r"([rt]x)?(beam|sector)(id|idx|index|no|nr|num|number)?([rt]x)?")
-_ANGLE = re.compile(r"([rt]x)?(beam|steer|steering)?(angles?|azimuths?|az)")
-_SWEEP = re.compile(r"(sweep|scan)(id|idx|index|no|nr|num|number)?")
+_LIKE_RSS = re.compile(r"power|pwr|rss|rsrp|s21|^s12|^mag(nitude)?$|^amp(litude)?$|^pr$|^sig$|^rxlev")
+_NUMBER_OF = r"(?:id|idx|index|no|nr|num|number)?"
+_STEERED = r"(?:beam|steer|steering)?"
+_OF_A_MOUNT = r"(?:beam|steer|steering|scan|gimbal|motor|rotor|turntable|antenna|pos)?"
+# A pattern for a name without its `tx` or `rx`, and the axis that it names.
+_AXES = (
+    (re.compile(rf"(?:beam|sector){_NUMBER_OF}s?"), BEAM),
+    (re.compile(rf"{_STEERED}(?:angles?|azimuths?|az)"), AZIMUTH),
+    (re.compile(rf"{_OF_A_MOUNT}(?:elevations?|elev|ele|el)(?:angles?)?"), Axis("elevation")),
+    (re.compile(rf"{_OF_A_MOUNT}tilt(?:angles?)?"), Axis("elevation", sure=False)),
+    (
+        re.compile(rf"{_OF_A_MOUNT}(?:azimuth|azim|azi|az|pan|theta|phi|angle|ao[ad])(?:angles?)?"),
+        Axis("azimuth", sure=False),
+    ),
+    (
+        re.compile(rf"(?:codeword|codebook|code|cw|awv|precoder|ssb|beampattern){_NUMBER_OF}s?|ids|beamcode"),
+        Axis("beam", sure=False),
+    ),
+)
+_END = re.compile(r"(?:([rt])x|(t)ransmit(?:ter)?|(r)eceiver?)(.*)|(.+)([rt])x")
+_SWEEP = re.compile(rf"(sweep|scan){_NUMBER_OF}")
 _TIME = re.compile(r"t|ts|s|sec(onds?)?|ms|epoch|utc|elapsed.*|.*time.*|.*date.*")
 _BOOKKEEPING = re.compile(
     r"|n|no|nr|i|id|idx|index|row(id|names?)?|level0|unnamed\d*|sample|probe|seq(uence)?|frame|count(er)?"
-    r"|run|trial|round|pass|step|temp(erature)?|lat(itude)?|lon(gitude)?|comments?|notes?|label"
+    r"|run|trial|round|pass|step|comments?|notes?|label"
 )
+_OTHER_QUANTITY = re.compile(
+    r"(gps)?(lat(itude)?|long?(itude)?|alt(itude)?)|height|dist(ance)?|range|speed|velocity|roll|pitch|yaw"
+    r"|heading|compass|bearing|temp(erature)?|humidity|battery|(carrier|cent(er|re))?freq(uency)?(.?hz)?"
+    r"|mcs|noise.*|tx(power|pwr|gain).*|eirp|.*loss|.*phase|(acc|accel|gyro|mag|pos)[xyz]|s11|s22"
+)
+_OTHER_UNIT = re.compile(r"deg|rad|[ckm]?m|[mnuμ]?s|[kmg]?hz|°?[cf]|%|m/s|km/h|[kmg]bps")
 _SUMMARY = re.compile(r"(grand)?totals?|sum|mean|average|avg|median|(min|max)(imum)?|std(ev|dev)?|count")
-_NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
-_BEAM_STEM = re.compile(r"|b|s|.*(beam|sector).*")
+_BEAM_STEM = re.compile(r"b|.*(beam|sector|codeword).*")
 # What R, MATLAB and Excel call columns that have no name. Their numbers are not beam ids.
-_DEFAULT_STEMS = ("v", "x", "var", "col", "column", "field")
+DEFAULT_STEMS = ("v", "x", "var", "col", "column", "field")
 _SWEEP_STEMS = ("sweep", "scan", "run", "trial", "rep", "repeat", "pass")
+_USER_STEMS = ("ue", "user", "client", "location", "snapshot")
+_S_PARAMETERS = {10 * to + source for to in range(1, 5) for source in range(1, 5)}
 
 
 def best_rss_names(names: Sequence[str]) -> tuple[list[int], list[int]]:
@@ -33,6 +61,8 @@ def best_rss_names(names: Sequence[str]) -> tuple[list[int], list[int]]:
     stems = [split_unit(name)[0] for name in names]
     ranks = [[i for i, stem in enumerate(stems) if pattern.fullmatch(stem)] for pattern in _RSS_RANKS]
     best, *lesser = [rank for rank in ranks if rank] or [[]]
+    # HFSS and ADS write dB(S11) as well as dB(S21).
+    best = [index for index in best if not re.search(r"s(\d)\1", plain_name(names[index]))]
     return best, [index for rank in lesser for index in rank]
 
 
@@ -40,12 +70,31 @@ def names_power(name: str) -> bool:
     return _RSS_RANKS[0].fullmatch(split_unit(name)[0]) is not None
 
 
-def names_beam(name: str) -> bool:
-    return _BEAM.fullmatch(split_unit(name)[0].removesuffix("s")) is not None
+def resembles_rss(name: str) -> bool:
+    """Whether a name has the word for a reading somewhere in it, or is in dBm."""
+    stem, unit = split_unit(name)
+    return (unit == "dbm" or _LIKE_RSS.search(stem) is not None) and not names_other_quantity(name)
 
 
-def names_angle(name: str) -> bool:
-    return _ANGLE.fullmatch(split_unit(name)[0]) is not None
+def names_rss(name: str) -> bool:
+    return bool(best_rss_names([name])[0]) or resembles_rss(name)
+
+
+def axis_of(name: str) -> Axis | None:
+    """Return the axis that a name such as `rx_beam` or `Elevation (deg)` stands for."""
+    stem, unit = split_unit(name)
+    end = ""
+    if sided := _END.fullmatch(stem):
+        end, stem = f"{sided[1] or sided[2] or sided[3] or sided[6]}x", sided[4] or sided[5] or ""
+        if re.fullmatch(f"{_NUMBER_OF}s?", stem) and unit in (None, "deg", "rad"):
+            return Axis("azimuth" if unit else "beam", end, sure=False)
+    return next((axis._replace(end=end) for pattern, axis in _AXES if pattern.fullmatch(stem)), None)
+
+
+def axis_ending(text: str) -> Axis | None:
+    """Return the axis that the last words of a text name, as in `rss at rx beam`."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"[(\[]\w+[)\]]", "", text))
+    return next(filter(None, (axis_of("".join(words[-count:])) for count in (3, 2, 1))), None)
 
 
 def names_sweep(name: str) -> bool:
@@ -71,50 +120,57 @@ def names_bookkeeping(name: str) -> bool:
     return names_sweep(name) or names_time(name) or _BOOKKEEPING.fullmatch(split_unit(name)[0]) is not None
 
 
+def names_other_quantity(name: str) -> bool:
+    """Whether a name or its unit is that of something other than a received level."""
+    stem, unit = split_unit(name)
+    return bool(_OTHER_QUANTITY.fullmatch(stem) or _OTHER_UNIT.fullmatch(unit or ""))
+
+
+def may_hold_readings(series: Series) -> bool:
+    """Whether numbered columns may be beams or sweeps. S11 and S21 are quantities, and so is `temp2`."""
+    numbers = set(series.slots[0].numbers)
+    if series.stem.removeprefix("db") == "s" and numbers <= _S_PARAMETERS and numbers & {21, 12} == {21}:
+        return False
+    if series.stem.removeprefix("db") == "s" and numbers <= {11, 12, 21, 22}:
+        return False
+    if _OTHER_QUANTITY.fullmatch(series.stem) or plain_name(series.slots[-1].after).startswith("phase"):
+        return False
+    return len(series.slots) == 1 or len(coordinates_of(series)) == len(series.slots)
+
+
+def names_beams(series: Series) -> bool:
+    """Whether the names say outright that the columns are beams; bare numbers could also count sweeps."""
+    coordinates = coordinates_of(series)
+    has_angles = any(axis.quantity != "beam" for axis in coordinates)
+    return _BEAM_STEM.fullmatch(series.stem) is not None or has_angles or len(coordinates) > 1
+
+
+def names_sweeps(series: Series) -> bool:
+    return series.stem in _SWEEP_STEMS or series.stem.endswith(_USER_STEMS)
+
+
+def coordinates_of(series: Series) -> Coordinates:
+    """Return what the numbers in the names stand for, as far as the names say."""
+    axes = ((_axis_of_slot(slot), slot) for slot in series.slots)
+    return {axis: np.array(slot.numbers) * _scale(slot) for axis, slot in axes if axis is not None}
+
+
+def _axis_of_slot(slot: Slot) -> Axis | None:
+    axis = axis_ending(slot.before)
+    if axis is not None and axis.quantity != "beam":
+        return axis
+    is_bare = not plain_name(slot.before + slot.after)
+    in_degrees = re.match(r"[ _]?(deg|°)", slot.after) or min(slot.numbers) < 0
+    if (in_degrees or ((is_bare or axis) and slot.ids is None)) and max(map(abs, slot.numbers)) <= 360:
+        return Axis("azimuth", axis.end if axis else "")
+    return axis
+
+
+def _scale(slot: Slot) -> float:
+    return angle_scale("angle_rad" if re.search(r"(?<![a-z])rad", slot.before + slot.after) else "")
+
+
 def declared_unit(name: str) -> str | None:
     """Return the unit that a name such as `rss_dbm` or `Power (W)` states."""
     stem, unit = split_unit(name)
-    return unit or ("db" if stem.endswith("snr") else stem)
-
-
-class Series:
-    """The largest set of columns that differ only in a number, such as `beam_0` to `beam_63`."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        families: dict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
-        for column, name in enumerate(names):
-            number = parse_number(name)
-            is_whole = number is not None and number.is_integer()
-            numbered = _NUMBERED.fullmatch(f"{number:.0f}" if is_whole else name.lower())
-            if numbered and not name.startswith("Unnamed"):
-                stem = re.sub(r"[\W_]", "", numbered[1])
-                families[stem, numbered[3]].append((column, int(numbered[2])))
-        (self.stem, _), members = max(
-            families.items(), key=lambda item: len(item[1]), default=(("none", ""), [])
-        )
-        self.columns = [column for column, _ in members]
-        self.numbers = [number for _, number in members]
-
-    @property
-    def of_beams(self) -> bool:
-        return _BEAM_STEM.fullmatch(self.stem) is not None
-
-    @property
-    def named_beams(self) -> bool:
-        """Whether the names say so outright; bare numbers and `s1` could also count sweeps."""
-        return self.of_beams and self.stem not in ("", "s")
-
-    @property
-    def of_sweeps(self) -> bool:
-        return self.stem in _SWEEP_STEMS
-
-    @property
-    def ids(self) -> tuple[int, ...] | None:
-        return None if self.stem in _DEFAULT_STEMS else tuple(self.numbers)
-
-
-def angles_in(names: Sequence[str]) -> dict[int, float]:
-    """Return the azimuth of each column, if the header is one of angles and not of beam ids."""
-    values = {column: parse_number(name) for column, name in enumerate(names) if name}
-    angles = {column: value for column, value in values.items() if value is not None and abs(value) <= 360}
-    return angles if any(angle < 0 or not angle.is_integer() for angle in angles.values()) else {}
+    return "db" if stem == "db" or (unit is None and stem.endswith("snr")) else unit or stem

@@ -4,6 +4,7 @@ import numpy as np
 
 from drivers.files.notices import notice
 from drivers.files.table import Table
+from drivers.files.text import quoted
 from drivers.recording.model import Floats, check_size, is_usual_count
 
 
@@ -14,7 +15,8 @@ def with_blank_lines(table: Table, values: Floats) -> Floats:
         return values[1:]
     if table.line_count == len(values):
         return values
-    check_size(table.path, 1, len(values))
+    if not table.labels:
+        check_size(table.path, 1, len(values))
     rows = list(table.scan())
     lines = [line for line, _ in rows]
     if len(rows) != len(values):
@@ -22,6 +24,8 @@ def with_blank_lines(table: Table, values: Floats) -> Floats:
     if rows[0][1][0].strip() in ("", "-") and is_usual_count(len(rows) - 1):
         notice(table.path, f"the empty cell at the top is skipped, leaving {len(rows) - 1} beams")
         return values[1:]
+    if labels := {line: text for line, text in table.labels.items() if [text] != table.header}:
+        return _in_blocks(table, values, lines, labels)
     if (length := _sweep_length(table, lines)) is not None:
         sweeps = len(lines) // length
         notice(table.path, f"comments or headers divide it into {sweeps:,} sweeps; delete them if it is one")
@@ -44,6 +48,18 @@ def with_blank_lines(table: Table, values: Floats) -> Floats:
         return values
     notice(table.path, f"blank lines are taken as missing readings, making {with_blanks} beams")
     return np.insert(values, np.searchsorted(lines, blank), np.nan, axis=0)
+
+
+def _in_blocks(table: Table, values: Floats, lines: list[int], labels: dict[int, str]) -> Floats:
+    """Return the sweeps between label lines, which must all be as long as the first."""
+    starts = np.unique([0, *np.searchsorted(lines, sorted(labels)), len(lines)])
+    lengths = np.diff(starts)
+    if (uneven := np.flatnonzero(lengths != lengths[0])).size:
+        line = max(line for line in labels if line < lines[starts[uneven[0]]])
+        problem = f"{lengths[uneven[0]]:,} readings follow {quoted(labels[line])}, but the first sweep has"
+        raise table.error(line, f"{problem} {lengths[0]:,}; write nan for each one that is missing")
+    notice(table.path, f"lines such as {quoted(labels[max(labels)])} divide it into {len(lengths):,} sweeps")
+    return values.reshape(len(lengths), -1) if lengths[0] > 1 else values
 
 
 def _sweep_length(table: Table, lines: list[int]) -> int | None:

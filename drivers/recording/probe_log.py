@@ -1,48 +1,101 @@
-"""Recordings with a row a probe, put together into sweeps."""
+"""Puts readings that are labelled with their beams together into sweeps: of a line, a grid or pairs."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.files.text import file_error
-from drivers.recording.model import Floats, Sweeps, check_size
-
-_LARGEST_ID = 2**31 - 1
-
-
-def are_ids(values: Floats) -> bool:
-    return bool(np.all((values >= 0) & (values <= _LARGEST_ID) & (values == np.floor(values))))
+from drivers.recording.axes import locate
+from drivers.recording.model import Axis, Coordinates, End, Floats, Sweeps, check_size
 
 
 def sweeps_of_probes(
-    path: Path, beams: Floats, values: Floats, sweep_numbers: Floats | None = None, *, angles: bool = False
+    path: Path, coordinates: Coordinates, values: Floats, sweep_numbers: Floats | None = None
 ) -> Sweeps:
-    """Return the sweeps of a log of probes. `beams` holds ids or, with `angles`, azimuths in degrees."""
-    if np.isnan(beams).any() or not (angles or are_ids(beams)):
-        raise file_error(path, None, "beam ids must be whole numbers from 0; beam_column= names their column")
-    labels, columns = np.unique(beams, return_inverse=True)
-    check_size(path, 1, len(labels))
-    if sweep_numbers is None:
-        passes = _passes(columns, len(labels))
-    else:
-        passes = np.unique(sweep_numbers, return_inverse=True)[1]
-    rows = _rows(passes, columns, len(labels))
-    check_size(path, int(rows.max()) + 1, len(labels))
-    table = np.full((rows.max() + 1, len(labels)), np.nan)
-    table[rows, columns] = values
-    if angles:
-        return Sweeps(path, table, azimuths_deg=tuple(labels.tolist()))
-    return Sweeps(path, table, tuple(map(int, labels)), lost_probes_omitted=True)
+    """Return the sweeps of a log with an entry a probe."""
+    places, ends = locate(path, coordinates)
+    counts = [end.count for end in ends]
+    table = _grouped(path, places, counts, values, sweep_numbers)
+    ends = tuple(replace(end, lost_probes_omitted=end.ids is not None) for end in ends)
+    return Sweeps(path, table.reshape(-1, *counts), ends)
 
 
-def numbers_sweeps(numbers: Floats, beams: Floats) -> bool:
+def sweeps_of_columns(path: Path, coordinates: Coordinates, values: Floats) -> Sweeps:
+    """Return the sweeps of a matrix with a row a sweep, whose columns have these coordinates."""
+    places, ends = locate(path, coordinates)
+    if len(np.unique(places)) < len(places):
+        raise file_error(path, None, "two columns name the same beam; rename one")
+    counts = [end.count for end in ends]
+    check_size(path, len(values), *counts)
+    if not np.array_equal(places, np.arange(math.prod(counts))):
+        values, found = np.full((len(values), math.prod(counts)), np.nan), values
+        values[:, places] = found
+    return Sweeps(path, values.reshape(-1, *counts), ends)
+
+
+def sweeps_of_map(
+    path: Path, rows: Coordinates, columns: Coordinates, values: Floats, sweep_numbers: Floats | None
+) -> Sweeps:
+    """Return the sweeps of a matrix whose rows and columns both have coordinates. Rows may start over."""
+    labels, places = np.unique(np.column_stack([*rows.values()]), axis=0, return_inverse=True)
+    maps = _grouped(path, places.ravel(), [len(labels)], values, sweep_numbers)
+    coordinates = {axis: np.repeat(one, values.shape[1]) for axis, one in zip(rows, labels.T, strict=True)}
+    coordinates |= {axis: np.tile(one, len(labels)) for axis, one in columns.items()}
+    return sweeps_of_columns(path, coordinates, maps.reshape(len(maps), -1))
+
+
+def sweeps_of_cube(
+    path: Path, values: Floats, axes: Sequence[Axis | None], labels: Sequence[Floats | None]
+) -> Sweeps:
+    """Return the sweeps of an array whose dimensions run through `axes`, at `labels` or counting from 0."""
+    steered = {index: axis for index, axis in enumerate(axes) if axis is not None}
+    values = np.moveaxis(values, list(steered), range(-len(steered), 0))
+    shape = values.shape[-len(steered) :]
+    check_size(path, values.size // math.prod(shape), *shape)
+    given = [labels[index] for index in steered]
+    ticks = [np.arange(n, dtype=float) if one is None else one for one, n in zip(given, shape, strict=True)]
+    grids = (grid.ravel() for grid in np.meshgrid(*ticks, indexing="ij"))
+    coordinates = dict(zip(steered.values(), grids, strict=True))
+    sweeps = sweeps_of_columns(path, coordinates, values.reshape(-1, math.prod(shape)))
+    if len(sweeps.ends) == len(steered):
+        ends = (End(end.count) if one is None else end for end, one in zip(sweeps.ends, given, strict=True))
+        return replace(sweeps, ends=tuple(ends))
+    if any(one is None for one in given):
+        (end,), rows = sweeps.ends, len(set(sweeps.ends[0].elevations_deg or [0]))
+        return replace(sweeps, ends=(End(end.count, shape=(rows, end.count // rows)),))
+    return sweeps
+
+
+def numbers_sweeps(numbers: Floats, coordinates: Coordinates) -> bool:
     """Whether each number stands for one pass over the beams: not for one probe, nor for many passes."""
     _, sweeps, sizes = np.unique(numbers, return_inverse=True, return_counts=True)
-    labels, columns = np.unique(beams, return_inverse=True)
-    return bool(np.median(sizes) > len(labels) / 2) and len(np.unique(sweeps * len(labels) + columns)) == len(
-        beams
-    )
+    places = np.zeros(len(numbers), np.intp)
+    for values in coordinates.values():
+        labels, index = np.unique(values, return_inverse=True)
+        places = np.unique(places * len(labels) + index, return_inverse=True)[1]
+    beams = places.max() + 1
+    return bool(np.median(sizes) > beams / 2) and len(np.unique(sweeps * beams + places)) == len(places)
+
+
+def _grouped(
+    path: Path, places: NDArray[np.intp], counts: list[int], values: Floats, sweep_numbers: Floats | None
+) -> Floats:
+    """Return sweeps x places of `values`, whose entries may be readings or rows of them."""
+    check_size(path, 1, *counts)
+    width = math.prod(counts)
+    if sweep_numbers is None:
+        passes = _passes(places, width)
+    else:
+        passes = np.unique(sweep_numbers, return_inverse=True)[1]
+    rows = _rows(passes, places, width)
+    check_size(path, int(rows.max()) + 1, *counts, *values.shape[1:])
+    table = np.full((rows.max() + 1, width, *values.shape[1:]), np.nan)
+    table[rows, places] = values
+    return table
 
 
 def _passes(columns: NDArray[np.intp], width: int) -> NDArray[np.intp]:

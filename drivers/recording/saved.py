@@ -1,4 +1,7 @@
-"""The file that `beamctl sweep` saves: CSV with a row a sweep, under comments that describe the beams."""
+"""The file that `beamctl sweep` saves: CSV under comments that describe the beams.
+
+A row is a sweep. For a link that steers both ends, a row is one transmit beam of a sweep.
+"""
 
 import math
 import re
@@ -6,19 +9,29 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import get_args
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.beam import Layout
+from drivers.errors import InputError
 from drivers.files.table import Table
-from drivers.files.text import quoted
-from drivers.recording.model import Sweeps
+from drivers.files.text import FilePath, quoted
+from drivers.files.writing import write_file
+from drivers.recording.model import End, Sweeps
 
 VERSION = 1
 _TITLE = "beamctl sweeps"
+# A release that reads one end only refuses the second, and does not take its rows for sweeps.
+_FORMATS = (f"version {VERSION}", f"version {VERSION} of pairs")
+_PREFIXES = ("", "rx_")
 _ANGLES = ("azimuth_deg", "elevation_deg")
 
 
-def describe_beams(codebook: Codebook, unit: str, floor_db: float | None) -> dict[str, str]:
-    """Return what a saved file says about its columns, which are those of `codebook.probe_ids`."""
+def describe_beams(
+    codebook: Codebook, unit: str, floor_db: float | None, rx_codebook: Codebook | None = None
+) -> dict[str, str]:
+    """Return what a saved file says about its readings, which are those of the codebooks' `probe_ids`."""
     description = {"layout": codebook.layout, "unit": re.sub(r"[^\w/-]", "", unit)}
     if codebook.layout == "grid":
         description["shape"] = _words(codebook.shape)
@@ -30,6 +43,9 @@ def describe_beams(codebook: Codebook, unit: str, floor_db: float | None) -> dic
         angles = [getattr(codebook.beam(beam), name) for beam in codebook.probe_ids]
         if any(angle is not None for angle in angles):
             description[name] = _words(math.nan if angle is None else angle for angle in angles)
+    if rx_codebook is not None:
+        receiver = {"ids": _words(rx_codebook.probe_ids)} | describe_beams(rx_codebook, unit, None)
+        description |= {f"rx_{name}": value for name, value in receiver.items() if name != "unit"}
     return description
 
 
@@ -37,42 +53,88 @@ def _words(numbers: Iterable[float]) -> str:
     return " ".join(f"{number:.10g}" for number in numbers)
 
 
-def format_sweeps(
-    description: dict[str, str], ids: Sequence[int], sweeps_db: Iterable[Iterable[float]]
-) -> str:
+def format_sweeps(description: dict[str, str], ids: Sequence[int], sweeps_db: ArrayLike) -> str:
+    """Return the file for sweeps x beams or, if the description has `rx_ids`, sweeps x tx x rx."""
+    rx_ids, sweeps = description.get("rx_ids", "").split(), np.asarray(sweeps_db, dtype=float).tolist()
     # The ids stand in the comments too, so that these stay true if someone sorts the columns.
-    comments = {_TITLE: f"version {VERSION}", "ids": " ".join(map(str, ids))} | description
+    comments = {_TITLE: _FORMATS[bool(rx_ids)], "ids": " ".join(map(str, ids))} | description
     lines = [f"# {name}: {value}" for name, value in comments.items()]
-    lines.append(",".join(f"beam_{beam}" for beam in ids))
-    lines.extend(",".join(f"{rss_db:.7g}" for rss_db in sweep) for sweep in sweeps_db)
+    if rx_ids:
+        lines.append(",".join(["sweep", "tx_beam", *(f"rx_beam_{beam}" for beam in rx_ids)]))
+        for number, sweep in enumerate(sweeps):
+            lines += (f"{number},{beam},{_cells(row)}" for beam, row in zip(ids, sweep, strict=True))
+    else:
+        lines += [",".join(f"beam_{beam}" for beam in ids), *map(_cells, sweeps)]
     return "\n".join(lines) + "\n"
 
 
-def with_saved_description(sweeps: Sweeps, table: Table) -> Sweeps:
-    """Add the codebook, unit and noise floor to sweeps from a file that `format_sweeps` wrote."""
+def _cells(readings_db: list[float]) -> str:
+    return ",".join(f"{rss_db:.7g}" for rss_db in readings_db)
+
+
+def save_sweeps(
+    path: FilePath,
+    sweeps_db: ArrayLike,
+    codebook: Codebook,
+    rx_codebook: Codebook | None = None,
+    unit: str = "dBm",
+    floor_db: float | None = None,
+) -> None:
+    """Save sweeps x beams, or sweeps x tx x rx, in the order of the codebooks' `ids` or `probe_ids`."""
+    shape, books = np.shape(sweeps_db), [book for book in (codebook, rx_codebook) if book is not None]
+    if len(shape) != len(books) + 1 or any(
+        n not in (len(b), len(b.probe_ids)) for n, b in zip(shape[1:], books, strict=True)
+    ):
+        raise InputError(
+            f"sweeps of the shape {shape} are not those of {' x '.join(str(len(b)) for b in books)} beams"
+        )
+    tx, *rx = (
+        Codebook(map(book.beam, book.probe_ids[:count]), book.layout, book.shape)
+        for count, book in zip(shape[1:], books, strict=True)
+    )
+    write_file(path, format_sweeps(describe_beams(tx, unit, floor_db, *rx), tx.probe_ids, sweeps_db))
+
+
+def _description(table: Table) -> dict[str, str]:
     # A spreadsheet pads the comments with empty cells, and may quote them.
     entries = (comment.strip('",;\t ').partition(":") for comment in table.comments)
-    description = {name.strip(): value.strip() for name, _, value in entries}
+    return {name.strip(): value.strip() for name, _, value in entries}
+
+
+def holds_saved_pairs(table: Table) -> bool:
+    return _description(table).get(_TITLE) == _FORMATS[1]
+
+
+def with_saved_description(sweeps: Sweeps, table: Table) -> Sweeps:
+    """Add the codebooks, unit and noise floor to sweeps from a file that `format_sweeps` wrote."""
+    description = _description(table)
     if _TITLE not in description:
         return sweeps
-    if description[_TITLE] != f"version {VERSION}":
+    if description[_TITLE] not in _FORMATS:
         found = quoted(description[_TITLE])
         raise table.error(
             None, f"has the format {found}, and this beamctl reads version {VERSION}; upgrade it"
         )
     try:
-        codebook = _codebook(description, sweeps)
+        prefixes = _PREFIXES[: 1 + holds_saved_pairs(table)]
+        ends = tuple(
+            replace(end, codebook=_codebook(description, prefix, end))
+            for prefix, end in zip(prefixes, sweeps.ends, strict=True)
+        )
         floor_db = float(description["floor_db"]) if "floor_db" in description else None
     except ValueError as error:
         raise table.error(
             None, "its first comments no longer fit its columns; correct or delete them"
         ) from error
-    return replace(sweeps, codebook=codebook, unit=description.get("unit") or "dB", floor_db=floor_db)
+    return replace(sweeps, ends=ends, unit=description.get("unit") or "dB", floor_db=floor_db)
 
 
-def _codebook(description: dict[str, str], sweeps: Sweeps) -> Codebook:
+def _codebook(both_ends: dict[str, str], prefix: str, end: End) -> Codebook:
+    description = {
+        name.removeprefix(prefix): one for name, one in both_ends.items() if name.startswith(prefix)
+    }
     ids = [int(word) for word in description.get("ids", "").split()]
-    if sorted(ids) != sorted(sweeps.ids or range(sweeps.values.shape[1])):
+    if sorted(ids) != sorted(end.beam_ids):
         raise ValueError("the ids are not those of the columns")
     layouts: tuple[Layout, ...] = get_args(Layout)
     layout = layouts[layouts.index(description.get("layout"))]

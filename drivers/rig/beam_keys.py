@@ -133,7 +133,9 @@ class BeamKeys:
             # Reading negates phases that fall towards positive angles, but they must be sent as written.
             was_negated = (draft.weights.imag * read.values.imag).sum() < 0
             if was_negated and self._keys.phase_sign is None:
-                codebook.radiation = replace(read, correction=Correction(-1, np.zeros(read.geometry.elements)))
+                codebook.radiation = replace(
+                    read, correction=Correction(-1, np.zeros(read.geometry.elements))
+                )
         return codebook
 
     def _signed(self, codebook: Codebook) -> Codebook:

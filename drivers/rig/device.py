@@ -32,7 +32,9 @@ def _parse(spec: DeviceSpec) -> Rig:
         if text := spec.text(option):
             # A word is no path, unless a file of that name is there.
             is_word = text.lower() in words and not spec.resolve(text).is_file()
-            overrides.setdefault(section, {})[key] = Path(text.lower()) if is_word else spec.resolve(text).absolute()
+            overrides.setdefault(section, {})[key] = (
+                Path(text.lower()) if is_word else spec.resolve(text).absolute()
+            )
     return assemble(spec.resolve(spec.target), overrides)
 
 

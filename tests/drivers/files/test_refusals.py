@@ -74,7 +74,8 @@ def test_refusals_name_their_cause(tmp_path, name):
 
 
 def test_compressed_files_are_measured_before_they_are_loaded(tmp_path, monkeypatch):
-    monkeypatch.setattr("drivers.files.arrays.MAX_FILE_BYTES", 2**20)
+    for module in ("archive", "matlab"):
+        monkeypatch.setattr(f"drivers.files.{module}.MAX_FILE_BYTES", 2**20)
     np.savez_compressed(tmp_path / "a.npz", rss=np.zeros(2**18))
     assert "when unpacked" in refusal(tmp_path / "a.npz")
     packed = zlib.compress(bytes(2**21))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import InputError
 from drivers.files.cells import parse_number
-from drivers.files.table import read_table
+from drivers.files.text_table import read_table
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,324 @@
+"""Reads a table in the layout that `layouts` has chosen for it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.files.cells import parse_number
+from drivers.files.notices import notice
+from drivers.files.series import Series
+from drivers.files.text import quoted
+from drivers.limits import MAX_BEAMS
+from drivers.recording import evidence, names, probe_log
+from drivers.recording.axes import Candidate, scanned
+from drivers.recording.columns import Columns
+from drivers.recording.labels import holds_reading
+from drivers.recording.matrix import check_alike, check_skip, lists_beams, sweeps_of_matrix
+from drivers.recording.model import (
+    AZIMUTH,
+    BEAM,
+    ELEVATION,
+    Axis,
+    Coordinates,
+    End,
+    Floats,
+    Sweeps,
+    check_size,
+    is_usual_count,
+)
+from drivers.recording.one_column import with_blank_lines
+
+READINGS = "readings"
+
+
+def probes(columns: Columns) -> Sweeps:
+    """Read a table in which one column holds the readings."""
+    axes = _stated_axes(columns)
+    rss = _rss_column(columns, axes or columns.axes)
+    is_stated = bool(axes)
+    axes = axes or {column: axis for column, axis in columns.axes.items() if column != rss}
+    if not axes:
+        return _probes_without_beams(columns, rss)
+    coordinates, numbers, values = _read(columns, axes, [rss], is_stated=is_stated)
+    return _with_unit(
+        probe_log.sweeps_of_probes(columns.path, coordinates, values[:, 0], numbers), columns, rss
+    )
+
+
+def row_a_sweep(columns: Columns, series: Series) -> Sweeps:
+    slot, coordinates = series.slots[0], names.coordinates_of(series)
+    # pandas names the one column of a Series 0.
+    if series.stem in names.DEFAULT_STEMS or (len(series.columns) == 1 and not series.stem):
+        return unnamed(columns, series.columns)
+    check_size(
+        columns.path, 1, min(len(series.columns), MAX_BEAMS) if len(coordinates) > 1 else len(series.columns)
+    )
+    if len(coordinates) < 2 and len(set(slot.numbers)) < len(series.columns):
+        raise columns.table.error(columns.table.header_line, "two columns name the same beam; rename one")
+    values = columns.read(series.columns)
+    columns.roles |= dict.fromkeys(series.columns, READINGS)
+    if len(coordinates) > 1:
+        sweeps = probe_log.sweeps_of_columns(columns.path, coordinates, values)
+    else:
+        if not names.names_beams(series) and series.stem:
+            check_alike(
+                columns.path, values, columns.reading, lambda index: columns.listed([series.columns[index]])
+            )
+        angles = {axis.quantity: tuple(one.tolist()) for axis, one in coordinates.items()}
+        end = End(len(series.columns), slot.ids, angles.get("azimuth"), angles.get("elevation"))
+        sweeps = Sweeps(columns.path, values, (end,))
+    return _with_unit(sweeps, columns, series.columns[0])
+
+
+def row_a_beam(columns: Columns, axes: Mapping[int, Axis], readings: Sequence[int]) -> Sweeps:
+    if not axes:
+        lead = [c for c in columns.unexplained if c not in readings and evidence.are_ids(columns.peek([c]))]
+        if len(lead) != 1 or evidence.cycle_length(columns.peek(lead)[:, 0]) < len(columns.sample):
+            return unnamed(columns, readings, transpose=True)
+        axes = {lead[0]: BEAM}
+    coordinates, _, values = _read(columns, axes, readings)
+    sweeps = probe_log.sweeps_of_probes(
+        columns.path,
+        {axis: np.tile(one, len(readings)) for axis, one in coordinates.items()},
+        values.T.ravel(),
+        np.repeat(np.arange(len(readings), dtype=float), len(values)),
+    )
+    return _with_unit(sweeps, columns, readings[0])
+
+
+def matrix(
+    columns: Columns, rows: tuple[int, Axis], series: Series | None, across: Axis, readings: Sequence[int]
+) -> Sweeps:
+    """Read a matrix whose rows step through one axis, named in a column, and its columns through another."""
+    coordinates, numbers, values = _read(columns, dict([rows]), readings, is_stated=True)
+    ticks = _column_labels(series, len(readings))
+    if across.quantity != "beam" or not evidence.are_ids(ticks):
+        across = across._replace(quantity="azimuth") if across.quantity == "beam" else across
+    sweeps = probe_log.sweeps_of_map(columns.path, coordinates, {across: ticks}, values, numbers)
+    return _with_unit(sweeps, columns, readings[0])
+
+
+def stated_matrix(columns: Columns, series: Series | None) -> Sweeps:
+    """Read a matrix whose rows and columns `axes=` names."""
+    axes, skip = columns.reading.axes or (), columns.reading.skip
+    if len(axes) != 2:
+        raise columns.table.error(None, "a table has rows and columns, so axes= takes two words, as tx+rx")
+    readings = series.columns if series else columns.unexplained
+    if skip is not None:
+        check_skip(columns.path, skip, columns.table.width)
+        readings = [*range(skip, columns.table.width)]
+    elif not columns.header and len(readings) > 2 and lists_beams(columns.peek(readings[:2])):
+        readings = readings[1:]
+    series = series if series and series.columns == readings else None
+    label = next(iter(columns.axes), readings[0] - 1 if readings and skip is None else -1)
+    has_labels = label >= 0 and not np.isnan(columns.peek([label])).all()
+    if axes[0] is not None and axes[1] is not None and has_labels and (series or axes[1].quantity == "beam"):
+        return matrix(columns, (label, axes[0]), series, axes[1], readings)
+    values = columns.read([label] * has_labels + readings)
+    columns.roles |= dict.fromkeys(readings, READINGS) | (
+        {label: str(axes[0] or "sweep")} if has_labels else {}
+    )
+    labels = [values[:, 0] if has_labels else None, _column_labels(series, 0) if series else None]
+    sweeps = probe_log.sweeps_of_cube(columns.path, values[:, has_labels:], axes, labels)
+    return _with_unit(sweeps, columns, readings[0])
+
+
+def _column_labels(series: Series | None, count: int) -> Floats:
+    if series is None or series.stem in names.DEFAULT_STEMS:
+        return np.arange(len(series.columns) if series else count, dtype=float)
+    return next(iter(names.coordinates_of(series).values()), np.array(series.slots[0].numbers))
+
+
+def after(columns: Columns) -> Sweeps:
+    """Read every column but the first few, which may hold anything."""
+    skip, series = columns.reading.skip or 0, columns.series
+    check_skip(columns.path, skip, columns.table.width)
+    columns.reading = replace(columns.reading, skip=0)
+    readings = [*range(skip, columns.table.width)]
+    if series is not None and series.columns == readings and not columns.reading.transpose:
+        return row_a_sweep(columns, series)
+    return unnamed(columns, readings)
+
+
+def unnamed(
+    columns: Columns, chosen: Sequence[int], *, transpose: bool = False, one_beam_a_row: bool = False
+) -> Sweeps:
+    """Read columns whose names say nothing, so that their values must tell which of them are beams."""
+    table, reading = columns.table, replace(columns.reading, transpose=transpose or columns.reading.transpose)
+    is_one_sweep = len(chosen) == 1 and reading.transpose is None
+    if (
+        is_one_sweep
+        and table.line_count > MAX_BEAMS
+        and not table.labels
+        and any(islice(table.scan(), MAX_BEAMS, None))
+    ):
+        raise table.error(None, f"one column is one sweep, and over the limit of {MAX_BEAMS:,} beams")
+    if chosen and not columns.header and reading.skip is None:
+        chosen = _between_margins(columns, chosen)
+    values = columns.read(chosen)
+    empty_columns = 0 if columns.header else table.empty_columns
+    ends_empty = not (columns.header or any("".join(row[chosen[-1] :]).strip() for row in columns.sample))
+    if table.width == 1:
+        values = with_blank_lines(table, values)
+        if values.shape[1] > 1:
+            columns.roles[0] = READINGS
+            return _with_unit(
+                Sweeps.unnamed(columns.path, values.T if reading.transpose and not transpose else values),
+                columns,
+                0,
+            )
+    elif ends_empty and len(chosen) > 1 and np.isnan(values[:, -1]).all():
+        chosen, values, empty_columns = chosen[:-1], values[:, :-1], empty_columns + 1
+    if one_beam_a_row and len(chosen) > 1 and not lists_beams(values):
+        chosen, values = chosen[1:], values[:, 1:]
+    sweeps, roles = sweeps_of_matrix(
+        columns.path, values, reading, lambda index: columns.listed([chosen[index]])
+    )
+    columns.roles |= {chosen[index]: role for index, role in roles.items()}
+    if sweeps.ends[0].ids is None and len(sweeps.values) == len(values) and not reading.transpose:
+        sweeps = Sweeps.unnamed(columns.path, _with_unheard_last_beams(sweeps.values, empty_columns))
+    return _with_unit(sweeps, columns, chosen[-1])
+
+
+def _between_margins(columns: Columns, chosen: Sequence[int]) -> Sequence[int]:
+    """Check what stands beside unnamed readings: a column too few or too many renumbers the beams."""
+    for margin in (chosen[0] - 1, chosen[-1] + 1):
+        cell = "".join(columns.sample[-1][margin : margin + 1])
+        if parse_number(cell) is None and holds_reading(cell):
+            remedy = f", or add skip={chosen[0]} if it is no reading" * (margin < chosen[0])
+            problem = f"{quoted(cell.strip())} in column {margin + 1} has text stuck to a number"
+            raise columns.table.error(None, f"{problem}; remove the text{remedy}")
+    is_blank = not any("".join(cells[chosen[0] : chosen[0] + 1]).strip() for cells in columns.sample)
+    one_too_many = is_usual_count(len(chosen) - 1) and "".join(columns.sample[0][chosen[-1] :]).strip()
+    if is_blank and one_too_many and np.isnan(columns.read(chosen[:1])).all():
+        notice(columns.path, f"an empty first column is not taken for a beam; skip={chosen[0]} keeps it")
+        return chosen[1:]
+    return chosen
+
+
+def _with_unheard_last_beams(values: Floats, empty_columns: int) -> Floats:
+    """Delimiters that end every line mean nothing, unless a usual count of beams needs their empty cells."""
+    width = values.shape[1]
+    lacking = (1 << (width - 1).bit_length()) - width
+    if not 0 < lacking <= empty_columns or not is_usual_count(width + lacking):
+        return values
+    return np.pad(values, ((0, 0), (0, lacking)), constant_values=np.nan)
+
+
+def _with_unit(sweeps: Sweeps, columns: Columns, column: int) -> Sweeps:
+    return replace(sweeps, unit=columns.unit(column))
+
+
+def _read(
+    columns: Columns, axes: Mapping[int, Axis], readings: Sequence[int], *, is_stated: bool = False
+) -> tuple[Coordinates, Floats | None, Floats]:
+    """Return each row's coordinates, its sweep's number if a column gives it, and its readings."""
+    free = [column for column in columns.numeric if column not in axes and column not in readings]
+    numbered = [column for column in free if names.names_sweep(columns.name(column))][:1]
+    counter = numbered or [column for column in free if names.names_repeat(columns.name(column))][:1]
+    values = columns.read([*axes, *counter, *readings])
+    candidates = {
+        column: Candidate(columns.name(column), axis, columns.in_degrees(column, values[:, index]))
+        for index, (column, axis) in enumerate(axes.items())
+    }
+    chosen = list(candidates.values()) if is_stated else scanned(columns.path, list(candidates.values()))
+    coordinates = {_as_found(one, is_stated): one.values for one in chosen}
+    numbers = values[:, len(axes)] if counter else None
+    if numbers is not None and not numbered and not probe_log.numbers_sweeps(numbers, coordinates):
+        numbers, counter = None, []
+    columns.roles |= {
+        c: str(_as_found(one, is_stated)) for c, one in candidates.items() if any(one is it for it in chosen)
+    }
+    columns.roles |= dict.fromkeys(counter, "sweep") | dict.fromkeys(readings, READINGS)
+    return coordinates, numbers, values[:, -len(readings) :]
+
+
+def _as_found(candidate: Candidate, is_stated: bool) -> Axis:
+    """Return a column's axis. One that is said to hold the beams holds angles if it holds no ids."""
+    axis = candidate.axis
+    is_angles = is_stated and axis.quantity == "beam" and not evidence.are_ids(candidate.values)
+    return (
+        axis._replace(quantity="azimuth") if is_angles and (np.abs(candidate.values) <= 360).all() else axis
+    )
+
+
+def _stated_axes(columns: Columns) -> dict[int, Axis]:
+    reading, axes = columns.reading, {}
+    for option, name, default, end in (
+        ("beam_column", reading.beam_column, BEAM, "tx" * bool(reading.rx_column)),
+        ("rx_column", reading.rx_column, BEAM, "rx"),
+        ("azimuth_column", reading.azimuth_column, AZIMUTH, "tx" * bool(reading.rx_column)),
+        ("elevation_column", reading.elevation_column, ELEVATION, "tx" * bool(reading.rx_column)),
+    ):
+        if name is not None:
+            column = columns.find(option, name)
+            named = names.axis_of(columns.name(column)) if default is BEAM else None
+            axes[column] = Axis((named or default).quantity, end)
+    if len(axes) == 1 and reading.beam_column is None:
+        # The other half of a pair or a grid may be known by its name.
+        (stated,) = axes.values()
+        others = [
+            c for c, a in columns.axes.items() if c not in axes and (stated.end or a.complements(stated))
+        ]
+        if others:
+            axes[others[0]] = Axis(columns.axes[others[0]].quantity, "tx" * bool(stated.end))
+    return axes
+
+
+def _rss_column(columns: Columns, axes: Mapping[int, Axis]) -> int:
+    if columns.reading.column is not None:
+        return columns.find("column", columns.reading.column)
+    (best, lesser), others = columns.named_rss, [c for c in columns.unexplained if c not in axes]
+    found = best or [column for column in others if names.resembles_rss(columns.name(column))] or others
+    if len(found) != 1:
+        raise _ambiguous(columns, "the RSS", found + lesser, "column")
+    if not names.names_power(columns.name(found[0])):
+        # The power may be there too, under a name in another language.
+        lesser = lesser + [column for column in others if column not in found + lesser]
+    if lesser:
+        passed_over = columns.listed(lesser[:4])
+        columns.table.file.tell_guess(columns.table.header_line, passed_over[1:-1])
+        notice(columns.path, f"RSS taken from {columns.listed(found)}, not {passed_over}; column= chooses")
+    return found[0]
+
+
+def _probes_without_beams(columns: Columns, rss: int) -> Sweeps:
+    """Read a log in which no name is that of a beam. Another column's values may yet show that it is."""
+    others = [
+        c for c in columns.numeric if columns.header and c != rss and not names.names_time(columns.name(c))
+    ]
+    if len(others) > 1:
+        others = [c for c in others if len(np.unique(columns.read([c]))) > 1] if len(others) <= 8 else others
+    if len(others) > 1:
+        raise _ambiguous(columns, "the beam", others, "beam_column")
+    if others:
+        name, (labels, values) = columns.name(others[0]), columns.read([others[0], rss]).T
+        if names.names_sweep(name) or names.names_repeat(name):
+            _, firsts, sweeps = np.unique(labels, return_index=True, return_inverse=True)
+            if len(firsts) < len(labels) and (np.diff(labels) >= 0).all():
+                columns.roles |= {others[0]: "sweep", rss: READINGS}
+                beams = (np.arange(len(labels)) - firsts[sweeps]).astype(float)
+                return _with_unit(
+                    probe_log.sweeps_of_probes(columns.path, {BEAM: beams}, values, labels), columns, rss
+                )
+        if not lists_beams(np.column_stack([labels, values])):
+            if 2 < evidence.cycle_length(labels) <= len(labels) / 2:
+                raise _ambiguous(columns, "the beam", others, "beam_column")
+            if np.ptp(labels):
+                notice(
+                    columns.path, f"the rows count as beams 0, 1, ...; beam_column={name} takes them from it"
+                )
+    return unnamed(columns, [*others, rss], one_beam_a_row=True)
+
+
+def _ambiguous(columns: Columns, what: str, found: list[int], option: str) -> InputError:
+    problem = (
+        f"{'several columns' if len(found) > 1 else 'one column'} may hold {what}: {columns.listed(found)}"
+    )
+    remedy = f"add {option}={'NAME' if columns.header else 'NUMBER'}"
+    if columns.axes and option == "column" and len(found) > 1:
+        remedy += ", or transpose=1 if each is a sweep"
+    return columns.table.error(None, f"{problem if found else f'no column seems to hold {what}'}; {remedy}")

@@ -1,0 +1,158 @@
+"""Headers that are more than a row of names. Each becomes one such row, as `el=5 az=-20 power (dBm)`."""
+
+import math
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+from drivers.files.cells import parse_number
+from drivers.files.dialect import SPACES
+from drivers.files.headers import UNIT, are_labels, usual_width
+from drivers.files.table import Row
+from drivers.files.text_table import TextTable
+from drivers.recording import names
+from drivers.recording.model import Axis
+
+_MOST_ROWS = 20
+_FEWEST_EVEN_STEPS = 4  # readings to a tenth of a dB keep one step so long about once in 100,000 sweeps
+_LABEL = re.compile(r"(\D+?)[ _=:#]*([-+]?\d+(?:[.,]\d+)?) ?(?:deg|°)?")
+
+
+class _Heading(NamedTuple):
+    """A row that gives each column's place on an axis, after `lead` cells that stand above other columns."""
+
+    axis: Axis
+    lead: int
+    labels: list[str]
+
+
+def flatten_header(table: TextTable) -> None:
+    """Rename the columns if the table has a corner such as `el\\az`, stacked headers or bare angles."""
+    width = usual_width([row.cells for row in table.top[len(table.top) // 2 :]])
+    rows = [_in_columns(row, width) if table.delimiter == SPACES else row for row in table.top[:_MOST_ROWS]]
+    rows = [row for row in rows if len(row.cells) == width]
+    for find in (_corner, _stacked, _bare_angles):
+        if len(rows) > 1 and width > 2 and (found := find(table, rows)) is not None:
+            table.rename(*found)
+            return
+
+
+def _in_columns(row: Row, width: int) -> Row:
+    """Join the words of a first cell that splitting at spaces took apart, as in `EL (deg) 5 5 5`."""
+    extra = len(row.cells) - width
+    if 0 < extra <= 4 and all(parse_number(cell) is None for cell in row.cells[: extra + 1]):
+        return Row(row.line, [" ".join(row.cells[: extra + 1]), *row.cells[extra + 1 :]])
+    return row
+
+
+def _is_number(cell: str) -> bool:
+    return (value := parse_number(cell)) is not None and math.isfinite(value)
+
+
+def _corner(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
+    """Read a corner that names the rows and then the columns."""
+    for row in rows:
+        for lead, corner in enumerate(row.cells[:3]):
+            labels = row.cells[lead + 1 :]
+            if (both := _two_names(corner)) and _is_number(labels[0] if labels else ""):
+                numbered = [f"{both[1]}={_plain(cell)}" if _is_number(cell) else cell for cell in labels]
+                return [*row.cells[:lead], both[0], *numbered], row
+            if both:
+                return [*row.cells[:lead], both[0], *labels], row
+    return None
+
+
+def _two_names(corner: str) -> tuple[str, str] | None:
+    if len(corner) > 80 or names.axis_of(corner):
+        return None
+    for mark in re.finditer(r"[\\/|_ -]+(?:(?:vs\.?|by|x)[_ ])?", corner):
+        down, across = corner[: mark.start()].strip("# "), corner[mark.end() :]
+        first, second = names.axis_of(down), names.axis_of(across)
+        if (first and second and first.complements(second)) or ("\\" in mark[0] and (first or second)):
+            # The unit that ends el/az (rad) is that of both.
+            unit = re.search(r"[(\[]\w+[)\]]$", across)
+            return down + (f" {unit[0]}" if unit and first and down[-1] not in ")]" else ""), across
+    return None
+
+
+def _plain(number: str) -> str:
+    return f"{parse_number(number):.10g}"
+
+
+def _heading(row: Row) -> _Heading | None:
+    """Return a row as a heading if it names an axis before its numbers, or in each cell as `TX0` does."""
+    cells = row.cells
+    lead = next((i for i, cell in enumerate(cells[:4]) if _is_number(cell) or _LABEL.fullmatch(cell)), 0)
+    corner, labels = " ".join(cells[:lead]).strip("#: "), cells[lead:]
+    filled = [cell for cell in labels if cell]
+    if (axis := names.axis_of(corner)) and all(map(_is_number, filled)):
+        labels = [cell and f"{corner}={_plain(cell)}" for cell in labels]
+    elif not (all(words := [_LABEL.fullmatch(cell) for cell in filled]) and words and words[0]):
+        return None
+    else:
+        axis = names.axis_of(words[0][1])
+    if axis is None or len(labels) < 3 or len(set(filled)) < 2:
+        return None
+    # A merged cell is saved as one value and then empty cells.
+    for index in range(1, len(labels)):
+        labels[index] = labels[index] or labels[index - 1]
+    return _Heading(axis, lead, labels)
+
+
+def _stacked(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
+    """Read headings that stand above each other, or above a row of names or units."""
+    headings: list[_Heading] = []
+    below: list[Row] = []
+    for row in rows:
+        heading = _heading(row)
+        if heading is not None and all(heading.axis[:2] != other.axis[:2] for other in headings):
+            headings.append(heading)
+        elif not headings:
+            continue
+        elif any(map(_is_number, row.cells[headings[0].lead :])) and not _is_setting(row):
+            break
+        elif not any(cell[:1].isalpha() or cell[:1] in "([" for cell in row.cells if cell):
+            break  # a sweep that heard nothing
+        below.append(row)
+    if len(below) < 2:
+        return None
+    lead = headings[0].lead
+    worded = [row.cells for row in below if _heading(row) is None and not _is_setting(row)]
+    columns = zip(*(one.labels for one in headings if one.lead == lead), strict=True)
+    header = [*[""] * lead, *(" ".join(parts) for parts in columns)]
+    for cells in worded:
+        texts = (f"({cell.strip('([])')})" if cell and UNIT.fullmatch(cell) else cell for cell in cells)
+        header = [f"{name} {text}".strip() for name, text in zip(header, texts, strict=True)]
+    return header, below[-1]
+
+
+def _is_setting(row: Row) -> bool:
+    return names.names_other_quantity(row.cells[0]) and all(map(_is_number, filter(None, row.cells[1:])))
+
+
+def _bare_angles(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
+    """Read a first row of ids or angles whose corner, if it has one, is a stand-in such as NaN or 0."""
+    numeric = [row for row in rows if row.line > (table.header_line or 0)]
+    if len(numeric) < 2 or _is_labelled(table):
+        return None
+    first, second = ([parse_number(cell) for cell in row.cells] for row in numeric[:2])
+    for lead in range(3):
+        if _count_up(first[lead:]) and not _count_up(second[lead:]):
+            labels = numeric[0].cells[lead:]
+            is_angles = lead and abs((first[-1] or 0) - (first[-2] or 0)) != 1
+            return [*[""] * lead, *(f"{'az=' * bool(is_angles)}{_plain(one)}" for one in labels)], numeric[0]
+        if (corner := first[lead]) is not None and corner not in (0, -1) and not math.isnan(corner):
+            break
+    return None
+
+
+def _is_labelled(table: TextTable) -> bool:
+    return table.header is not None and any(table.header[1:])
+
+
+def _count_up(values: list[float | None]) -> bool:
+    numbers = [value for value in values if value is not None and abs(value) <= 360]
+    if len(numbers) < len(values) or len(numbers) <= _FEWEST_EVEN_STEPS or max(numbers) < 0:
+        return False
+    steps = [after - before for before, after in pairwise(numbers)]
+    return are_labels(numbers) or max(steps) - min(steps) < 0.01 * abs(steps[0])
