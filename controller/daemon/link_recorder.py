@@ -108,7 +108,7 @@ class LinkRecorder:
                     self._last_alignment = report.alignment.summary()
                     self._last_alignment.update(time=time.time(), cause=report.cause)
             self.reason, self._hang_counted = report.reason, False
-            self.recent.record_round(report, tracker.backups)
+            self.recent.record_round(report, lambda: tracker.backups)
             series.record_round(report, seconds, tracker.sigma_db)
 
     def record_wait(self, old_name: str, old_device: str) -> None:

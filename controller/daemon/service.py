@@ -87,6 +87,7 @@ class Service:
         self._announce()
         try:
             self._links.apply(self._config, stamps)
+            self._page.links_started.set()
             await control.start(self._answer)
             self._notifier.ready()
             async with asyncio.TaskGroup() as tasks:

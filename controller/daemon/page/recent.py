@@ -52,8 +52,8 @@ class Recent:
         self._readings, self.backups = {}, ()
         self.opened = self._clock()
 
-    def record_round(self, report: Round, backups: Sequence[KnownPath]) -> None:
-        now = round(self._clock(), 2)
+    def record_round(self, report: Round, backups: Callable[[], Sequence[KnownPath]]) -> None:
+        now = self._now()
         marks = OUTAGE if not report.link_up else DEGRADED if report.state is State.DEGRADED else 0
         if found := report.alignment:
             marks |= SEARCH
@@ -66,12 +66,14 @@ class Recent:
             }
         if report.audit:
             marks |= AUDIT_HIT if report.audit.hit else AUDIT_MISS
-        self.backups = backups
-        self._add_sample(now, round(report.rss_db, 1), report.beam, report.rx_beam, marks)
+        # Listing the backups costs more than all the rest, so quiet rounds do it once a sample.
+        if report.alignment or report.audit or not self._shares_sample(now):
+            self.backups = backups()
+        self._add_sample(now, _to_tenths(report.rss_db), report.beam, report.rx_beam, marks)
         self._add_readings(now, report)
 
     def record_failure(self) -> None:
-        self._add_sample(round(self._clock(), 2), math.nan, None, None, OUTAGE)
+        self._add_sample(self._now(), math.nan, None, None, OUTAGE)
 
     def readings(self) -> list[Reading]:
         """Return the latest reading of each beam, the oldest first."""
@@ -90,13 +92,19 @@ class Recent:
             self._trend = (step, _lowest_in_steps(self._samples[:], step - TREND_STEPS))
         return self._trend[1]
 
+    def _now(self) -> float:
+        return self._clock() * 100 // 1 / 100
+
+    def _shares_sample(self, now: float) -> bool:
+        return bool(self._samples) and now // SAMPLE_S == self._samples[-_WIDTH] // SAMPLE_S
+
     def _add_sample(self, now: float, rss_db: float, beam: int | None, rx: int | None, marks: int) -> None:
         """Rounds in the same half second share a sample, with the last one's values and the marks of all."""
         samples = self._samples
         if samples and now < samples[-_WIDTH]:  # the clock was set back
             del samples[:]
         end = len(samples)
-        if end and now // SAMPLE_S == samples[-_WIDTH] // SAMPLE_S:
+        if self._shares_sample(now):
             end, marks = end - _WIDTH, marks | int(samples[-1])
         beams = (math.nan if beam is None else beam, math.nan if rx is None else rx)
         samples[end:] = array("d", (now, rss_db, *beams, marks))
@@ -109,10 +117,15 @@ class Recent:
         for beam, rx_beam, rss_db in zip(report.probed_beams, rx_beams, report.readings_db, strict=False):
             key = beam if rx_beam is None else (beam, rx_beam)
             readings.pop(key, None)  # so that the dictionary stays in order of age
-            readings[key] = (beam, rx_beam, round(rss_db, 1), now)
+            readings[key] = (beam, rx_beam, _to_tenths(rss_db), now)
         if len(readings) > MAX_READINGS:
             # Dropping an eighth more than is due makes the copy rare.
             self._readings = dict(list(readings.items())[-MAX_READINGS * 7 // 8 :])
+
+
+def _to_tenths(level_db: float) -> float:
+    """Keeps the JSON short, in a fraction of the time that `round` takes. `nan` stays."""
+    return (level_db * 10 + 0.5) // 1 / 10
 
 
 def _lowest_in_steps(samples: Sequence[float], first_step: int) -> list[float]:

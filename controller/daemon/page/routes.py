@@ -1,5 +1,6 @@
 """The live page's routes: `/`, its files under /static/, and its data under /api/."""
 
+import threading
 from collections.abc import Callable
 from http import HTTPStatus
 from pathlib import Path
@@ -8,6 +9,7 @@ from urllib.parse import parse_qs
 import msgspec
 
 from controller.daemon.config import PageConfig
+from controller.daemon.monitoring.http import CLIENT_TIMEOUT_S
 from controller.daemon.monitoring.routes import TEXT, Listener, Reply, Request
 from controller.daemon.page.access import allows_host, is_on
 from controller.daemon.page.api import Api, Document
@@ -37,6 +39,8 @@ _encode = msgspec.json.Encoder(enc_hook=lambda number: number.item()).encode  # 
 
 class LivePage:
     def __init__(self, api: Api, settings: Callable[[], PageConfig]) -> None:
+        self.links_started = threading.Event()
+        """The listener opens first. Until this is set a request waits, rather than hear of no links."""
         self._api = api
         self._settings = settings
         self._of_link = {
@@ -73,6 +77,7 @@ class LivePage:
         return self._files.get(path) or self._answer_api(path, request.query)
 
     def _answer_api(self, path: str, query: str) -> Reply:
+        self.links_started.wait(CLIENT_TIMEOUT_S)
         if path == "/api/links":
             return _json(self._api.links())
         if path not in self._of_link:

@@ -85,8 +85,8 @@ export class Chart {
   levels(valuesDb) {
     const [lowDb, highDb] = extent(valuesDb.filter((value) => value != null));
     if (lowDb > highDb) return this.rangeDb ?? [-80, -40];
-    const top = Math.ceil((highDb + 1) / 10) * 10;
-    const bottom = Math.max(top - WIDEST_DB, Math.min(top - 20, Math.floor((lowDb - 1) / 10) * 10));
+    const top = Math.ceil((highDb + 1) / 5) * 5;
+    const bottom = Math.max(top - WIDEST_DB, Math.min(top - 20, Math.floor((lowDb - 1) / 5) * 5));
     const [oldBottom, oldTop] = this.rangeDb ?? [];
     const fits = oldTop >= top && oldTop <= top + 10 && oldBottom <= bottom && oldBottom >= bottom - 10;
     return fits ? this.rangeDb : (this.rangeDb = [bottom, top]);
@@ -125,7 +125,7 @@ export class Chart {
   panel(title, top, bottom, [low, high], label = number, headroom = 16) {
     const y = scale(low, high, bottom, top);
     this.text(0, top - headroom, title, "start");
-    for (const value of ticks(low, high, (bottom - top) / 26)) {
+    for (const value of ticks(low, high, Math.max(4, (bottom - top) / 30))) {
       this.path("grid", `M${LEFT} ${y(value)}H${this.width}`);
       this.text(LEFT - 7, y(value), label(value), "end");
     }

@@ -14,7 +14,7 @@ export class Codebook {
     this.cutDeg = this.planar ? null : ([azimuth_deg, elevation_deg].find(varies) ?? null);
   }
 
-  /** Returns "12.5°", "12.5° az, −4° el", or "" where the angle is unknown. */
+  /** Returns "12.5°", "12.5° az, -4° el", or "" where the angle is unknown. */
   direction(id) {
     const position = this.positions.get(id);
     if (position === undefined) return id === this.omniId ? "quasi-omni" : "wide";

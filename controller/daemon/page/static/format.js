@@ -3,9 +3,9 @@
 export const NOTHING = "–";
 
 export const number = (value, digits = 0) =>
-  value == null ? NOTHING : value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  value == null ? NOTHING : value.toFixed(digits).replace(/^-(?=[0.]*$)/, "");
 
-export const level = (rssDb, unit) => (rssDb == null ? NOTHING : `${number(rssDb, 1)} ${unit}`);
+export const level = (rssDb, unit) => (rssDb == null ? NOTHING : `${number(rssDb, 1)}\u00a0${unit}`);
 
 export const reading = (rssDb, unit) => (rssDb == null ? "not heard" : level(rssDb, unit));
 
@@ -25,7 +25,7 @@ export function age(seconds) {
 
 export function duration(seconds) {
   const [value, unit] = seconds < 1e-3 ? [seconds * 1e6, "µs"] : seconds < 1 ? [seconds * 1e3, "ms"] : [seconds, "s"];
-  return `${number(value, value < 100 ? 1 : 0)} ${unit}`;
+  return `${number(value, value < 100 ? 1 : 0)}\u00a0${unit}`;
 }
 
 /** Only a certainty reads as 100%. */

@@ -69,7 +69,10 @@ export function drawHeatMap(chart, { cells, serving, backups, rangeDb, unit }, b
   const centre = ([column, row, tall]) => [LEFT + (column + 0.5) * width, bottom - (row + tall / 2) * height];
   const centres = (paths) => paths.map(layout.place).filter(Boolean).map(centre);
   const shadeOf = scale(...rangeDb, 0, SHADES - 1);
-  const fill = (shade, d) => chart.path("heat", d, { "fill-opacity": 0.08 + 0.92 * (shade / (SHADES - 1)) ** 1.6 });
+  const fill = (shade, d) => {
+    chart.path("blank", d); // or cells that overlap would add up
+    chart.path("heat", d, { "fill-opacity": 0.08 + 0.92 * (shade / (SHADES - 1)) ** 1.5 });
+  };
 
   const paint = () => {
     chart.path("frame", box(LEFT, top, right - LEFT, bottom - top));

@@ -20,6 +20,8 @@ const charts = {
 let query = "";
 let answer = null;
 let parts = {};
+let drawnSearch = [];
+let spanChosen = false;
 
 /** Fetches a part if `key` is not what it was fetched for. A failure is tried again at a later answer. */
 async function refresh(name, key, get, convert = (document) => document) {
@@ -45,7 +47,7 @@ function render() {
   showTiles(link, books);
   showFacts(link, books);
   showReadings(books);
-  drawTimeline(charts.timeline, answer, books, +byId("span").querySelector(":checked").value);
+  showTimeline(books);
   showSearch(parts.search?.value?.search, books, link.unit);
   showHistory(parts.history?.value, link.unit);
 }
@@ -56,7 +58,7 @@ function showTiles(link, books) {
     setText(byId(`${id}-note`), note);
   };
   const [search, audits] = [link.last_alignment, link.audit_hits + link.audit_misses];
-  const spread = link.sigma_db == null ? "" : `readings spread by ${number(link.sigma_db, 1)} dB`;
+  const spread = link.sigma_db == null ? "" : `spread ${number(link.sigma_db, 1)} dB`;
   tile("rss", level(link.rss_db, link.unit), link.up ? spread : "no signal");
   tile("beam", beams(link.beam, link.rx_beam), link.beam == null ? "" : directions(books, link.beam, link.rx_beam));
   if (search) tile("latency", duration(search.seconds), `${count(search.probes, "probe")}, ${confidenceOf(search)}`);
@@ -86,15 +88,21 @@ const describeSite = ({ source, state, sweeps, reason }) =>
   [source, state, sweeps != null && count(sweeps, "sweep"), reason].filter(Boolean).join(", ");
 
 function showReadings(books) {
-  const { link, backups } = answer;
+  const { link } = answer;
+  const backups = answer.backups.filter((path) => path.beam !== link.beam || path.rx_beam !== link.rx_beam);
   byId("readings").hidden = !books.length;
-  if (books.length) drawReadings(charts.readings, answer, books);
-  const paths = backups.map((path) => `beam ${beams(path.beam, path.rx_beam)} at ${level(path.rss_db, link.unit)}`);
-  const known = paths.length ? `Backups: ${paths.join(", ")}.` : "No backup path is known.";
+  if (books.length) drawReadings(charts.readings, answer, backups, books);
+  const paths = backups.map((path) => `${beams(path.beam, path.rx_beam)}\u00a0at\u00a0${level(path.rss_db, link.unit)}`);
+  const known = paths.length ? `Backup beams: ${paths.join(", ")}.` : "No backup path is known.";
   setText(byId("backups"), answer.opened == null ? "The radio has not opened, so there are no readings." : known);
 }
 
-let drawnSearch = [];
+/** Until the user chooses a span, a link that has just started gets the shortest, which it fills sooner. */
+function showTimeline(books) {
+  const [shortest, usual] = byId("span").elements;
+  if (!spanChosen) (answer.time - answer.timeline.time[0] > shortest.value ? usual : shortest).checked = true;
+  drawTimeline(charts.timeline, answer, books, +byId("span").querySelector(":checked").value);
+}
 
 function showSearch(search, books, unit) {
   setText(byId("search-summary"), search === undefined ? "" : describeSearch(search, unit));
@@ -118,7 +126,12 @@ function showNothing(reason) {
   setText(byId("reason"), reason);
 }
 
-byId("span").addEventListener("change", render);
+for (const type of ["click", "change"]) {
+  byId("span").addEventListener(type, () => {
+    spanChosen = true;
+    render();
+  });
+}
 addEventListener("resize", render);
 
 export const linkView = {

@@ -5,6 +5,7 @@ import { byId, html, setChildren, setText, svg } from "./dom.js";
 import { age, beams, count, level } from "./format.js";
 import { badge, inTrouble, reasonOf, stateOf, troubleRank } from "./states.js";
 
+const TREND_S = 60;
 const TREND_SPAN_DB = 20; // at least, so that noise does not look like a fade
 
 const [section, list, filter] = ["overview", "rows", "filter"].map(byId);
@@ -64,8 +65,9 @@ function showNumbers({ link, cells, since, trace, outages }) {
   const marginDb = Math.max(0, TREND_SPAN_DB - (highDb - lowDb)) / 2;
   const [x, y] = [scale(0, trendDb.length - 1, 2, 118), scale(lowDb - marginDb, highDb + marginDb, 24, 3)];
   trace.setAttribute("d", line(trendDb.map((rssDb, step) => (rssDb == null ? null : [x(step), y(rssDb)]))));
-  // Steps before the first reading were no outage, unless there is one still.
-  const first = link.up ? trendDb.findIndex((rssDb) => rssDb != null) : 0;
+  // Steps before the link was started are no outage.
+  const outageFrom = link.up ? Infinity : link.trend_db.length * (1 - (status.time - link.since) / TREND_S);
+  const first = Math.min(outageFrom, heardDb.length ? trendDb.indexOf(heardDb[0]) : Infinity);
   const gaps = trendDb.map((rssDb, step) => (rssDb == null && step >= first ? `M${x(step)} 26h.1` : ""));
   outages.setAttribute("d", gaps.join(""));
 }

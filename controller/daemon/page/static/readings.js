@@ -9,7 +9,7 @@ import { drawHeatMap } from "./heatmap.js";
 const FRESH_S = 5; // before the newest reading; a link may take its rounds slowly
 const LEGEND = ["serving", "backup", "fresh", "stale", "unheard"];
 
-export function drawReadings(chart, answer, books) {
+export function drawReadings(chart, answer, backups, books) {
   const { link, time } = answer;
   const [book] = books;
   const newest = link.state === "down" ? Infinity : answer.readings.at(-1)?.[3];
@@ -32,7 +32,7 @@ export function drawReadings(chart, answer, books) {
   const scene = {
     cells,
     serving: [link].filter(known),
-    backups: answer.backups.filter(known),
+    backups: backups.filter(known),
     rangeDb: chart.levels(cells.map((cell) => cell.rssDb)),
     unit: link.unit,
   };
@@ -51,7 +51,7 @@ function drawPolar(chart, { cells, serving, backups, rangeDb, unit }, [book]) {
     return [centreX + r * Math.sin(radians), centreY - r * Math.cos(radians)].map((pixels) => +pixels.toFixed(1));
   };
   const arc = (from, to, r) => `${at(from, r)}A${r} ${r} 0 0 1 ${at(to, r)}`;
-  const hub = Math.round(radius * 0.14);
+  const hub = Math.round(radius * 0.18);
   const length = scale(...rangeDb, hub, radius);
   const degreesOf = ({ beam }) => book.cutDeg[book.positions.get(beam)];
   const sectors = sectorsOf(book.cutDeg, whole ? Infinity : 90);
@@ -61,7 +61,7 @@ function drawPolar(chart, { cells, serving, backups, rangeDb, unit }, [book]) {
   const rays = (paths) => paths.map((path) => `M${centreX} ${centreY}L${at(degreesOf(path), radius)}`).join("");
 
   const paint = () => {
-    const rings = ticks(...rangeDb, radius / 34);
+    const rings = ticks(...rangeDb, (radius - hub) / 30);
     for (const r of new Set([...rings.map(length), length(Infinity)])) {
       chart.path("grid", `M${arc(-90, 90, r)}${whole ? `M${arc(90, 270, r)}` : ""}`);
     }
@@ -74,14 +74,14 @@ function drawPolar(chart, { cells, serving, backups, rangeDb, unit }, [book]) {
       chart.path(kind, heard.filter((cell) => cell.kind === kind).map(wedge).join(""));
     }
     for (const levelDb of rings) chart.text(centreX + length(levelDb), centreY + 14, number(levelDb));
-    chart.text(centreX - (whole ? hub + 18 : 8), centreY + 14, unit);
-    chart.marks("unheard", cells.filter((cell) => cell.rssDb == null).map((cell) => at(degreesOf(cell), radius)));
+    chart.text(centreX - hub - 8, centreY + 14, unit);
+    chart.marks("unheard", cells.filter((cell) => cell.rssDb == null).map((cell) => at(degreesOf(cell), hub)), 2);
     chart.path("ray dashed", rays(backups));
     chart.path("ray", rays(serving));
     chart.marks("backup", backups.map(tip));
     chart.marks("serving", serving.map(tip));
     for (const cell of cells) {
-      chart.point(cell.key, ...at(degreesOf(cell), length(cell.rssDb ?? Infinity)), cell.describe);
+      chart.point(cell.key, ...at(degreesOf(cell), length(cell.rssDb ?? -Infinity)), cell.describe);
     }
   };
   chart.draw(centreY + (whole ? radius + 24 : 24), paint, LEGEND);

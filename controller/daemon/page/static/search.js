@@ -41,8 +41,8 @@ export function drawSearch(chart, search, books, unit) {
     return { ids, rssDb, kind: rssDb == null ? "unheard" : chosen ? "chosen" : wide ? "wide" : "probe" };
   });
   const x = scale(0.5, probes.length + 0.5, LEFT, chart.width - 6);
-  const [top, middle] = [28, 128];
-  const bottom = middle + (books[1] ? 170 : 110);
+  const [top, middle] = [34, 134];
+  const bottom = middle + (books[1] ? 200 : 116);
   const kinds = ["probe", "wide", "unheard", "chosen"].filter((kind) => probes.some((probe) => probe.kind === kind));
   const plot = (yOfEach) => {
     for (const kind of kinds) {

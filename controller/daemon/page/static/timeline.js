@@ -6,7 +6,6 @@ import { beams, clock, reading } from "./format.js";
 // The bits of a sample's `marks`.
 const BITS = { search: 1, hit: 2, miss: 4, outage: 8, degraded: 16 };
 const WORDS = { search: "search", hit: "audit hit", miss: "audit miss", outage: "outage", degraded: "degraded" };
-const HEIGHT = 330;
 
 export function drawTimeline(chart, { timeline, link, time: now }, books, spanS) {
   // A sample holds until the next, so the one before the span counts too.
@@ -21,8 +20,8 @@ export function drawTimeline(chart, { timeline, link, time: now }, books, spanS)
     .filter((sample) => sample.until >= now - spanS);
   const x = scale(now - spanS, now, LEFT, chart.width - 6);
   const marked = (kind) => samples.filter((sample) => sample.marks.includes(kind));
-  const [top, bottom] = [44, HEIGHT - 24];
-  const middle = bottom - (books[1] ? 164 : 112);
+  const [top, bottom] = [44, books[1] ? 356 : 326];
+  const middle = bottom - [0, 120, 200][books.length];
 
   const paint = () => {
     for (const kind of ["degraded", "outage"]) {
@@ -51,7 +50,7 @@ export function drawTimeline(chart, { timeline, link, time: now }, books, spanS)
     }
     const stepS = spanS / (spanS > 120 ? 5 : spanS > 30 ? 4 : 3);
     for (let agoS = 0; agoS <= spanS; agoS += stepS) {
-      const label = !agoS ? "now" : stepS < 60 ? `−${agoS} s` : `−${agoS / 60} min`;
+      const label = !agoS ? "now" : stepS < 60 ? `-${agoS} s` : `-${agoS / 60} min`;
       chart.text(x(now - agoS), bottom + 16, label, agoS ? "middle" : "end");
     }
     for (const { time, rssDb, ids, marks } of samples) {
@@ -61,7 +60,7 @@ export function drawTimeline(chart, { timeline, link, time: now }, books, spanS)
       });
     }
   };
-  chart.draw(HEIGHT, paint, Object.keys(BITS));
+  chart.draw(bottom + 26, paint, Object.keys(BITS));
 }
 
 /**
@@ -76,7 +75,7 @@ export function beamPanels(chart, books, top, bottom, ids, plot) {
     const [low, high] = extent(positions.filter((position) => position != null));
     const range = low > high ? [0, last] : [Math.max(0, low - 2), Math.min(last, high + 2)];
     const title = books[1] ? ["Transmit beam", "Receive beam"][end] : "Beam";
-    const y = chart.panel(title, top + end * height + 36, top + (end + 1) * height, range, (at) => `${book.ids[at]}`);
+    const y = chart.panel(title, top + end * height + 38, top + (end + 1) * height, range, (at) => `${book.ids[at]}`);
     plot(positions.map((position) => (position == null ? null : y(position))));
   });
 }
