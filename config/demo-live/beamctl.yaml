@@ -5,7 +5,7 @@ links:
     device: sim,beams=64,sigma=1,scene=moving.yaml
     audit_interval_s: 20
   blocked:
-    device: sim,beams=32,sigma=1,sensitivity=-72,scene=blocked.yaml
+    device: sim,beams=32,sigma=1,scene=blocked.yaml
     audit_interval_s: 20
   pair:
     device: sim,beams=32,rx_beams=16,sigma=1,scene=pair.yaml
