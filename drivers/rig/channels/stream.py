@@ -99,7 +99,15 @@ class StreamChannel:
         if not (self._prompt or self._awaited):
             return []
         self._overdue = None if request.text is None else request
-        lines, whole = self._read_reply(request, request.timeout_s + max(self._sent_by - monotonic(), 0.0))
+        try:
+            lines, whole = self._read_reply(
+                request, request.timeout_s + max(self._sent_by - monotonic(), 0.0)
+            )
+        except DeviceError:
+            # A device may acknowledge a stop command and exit, with no prompt or line end after it.
+            lines, whole = text_lines(self._reader.pending), True
+            if not (self._waits.stopping and request.expect and any(map(request.expect.fullmatch, lines))):
+                raise
         if not whole:
             request.check_errors(lines)
             raise request.unanswered(self._remedy(heard=bool(lines)), lines)

@@ -268,3 +268,19 @@ def test_a_closed_rig_says_when_a_connection_that_hung_has_finished(serve, array
     released.set()
     assert radio.wait_closed(PATIENCE_S)
     wait_until(lambda: "/OFF" in device.heard)
+
+
+@pytest.mark.parametrize(("last_words", "alarm"), [("BYE", False), ("Segmentation fault", True)])
+def test_a_program_may_acknowledge_its_stop_and_exit(rig_file, flat_meter, caplog, last_words, alarm):
+    program = [sys.executable, "-c", f"input('> '); print('{last_words}')"]
+    steerer = {
+        "program": program,
+        "prompt": "> ",
+        "beams": 2,
+        "beam": "{id}",
+        "expect": "BYE",
+        "stop": "QUIT",
+    }
+    with open_radio(rig_file(steerer=steerer, meter=flat_meter)):
+        pass
+    assert ("MAY STILL BE ON" in caplog.text) == alarm
