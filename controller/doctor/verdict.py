@@ -167,6 +167,8 @@ def _neighbours(found: Diagnostics, codebook: Codebook) -> Check:
         return Check("neighbours", "ok", detail, remedy if correlated else None)
     if correlated:
         return Check("neighbours", "ok", detail)
+    if codebook.radiation is not None:
+        return Check("neighbours", "ok", f"{detail}, but their order is known from their phases or patterns")
     detail += ": the peak is one beam wide, or the ids are not in angle order"
     remedy = "give their azimuths in a codebook file, or use the policy sweep"
     return Check("neighbours", "warn", detail, remedy)

@@ -112,6 +112,13 @@ def test_beams_out_of_order_are_noticed():
     assert settings(found, radio, 0.0)["policy"] == "sweep"
 
 
+def test_orthogonal_beams_with_known_phases_need_not_correlate():
+    radio = Bench(level=lambda beam: -40 if beam == 20 else -70)
+    with open_radio("sim,beams=64,codebook=wide") as simulated:
+        radio.codebook = simulated.codebook
+    assert not check_up(radio)[1]
+
+
 def test_a_lone_audible_beam_follows():
     found, _ = check_up(Bench(level=lambda beam: -50 if beam == 9 else math.nan))
     assert (found.best_beam, found.lag_s, found.lag_readings) == (9, 0, 0)
