@@ -7,6 +7,7 @@ With no argument it checks all of them. The environments use the Python that run
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import time
 import zipfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from urllib.request import ProxyHandler, build_opener
 
 ROOT = Path(__file__).absolute().parent.parent
 PACKAGES = ("controller", "drivers", "simulated_radio")
@@ -69,8 +71,18 @@ class Trial:
         version = self.beamctl("--version")
         expect(wording in version, f"expected '{wording}' in: {version}")
 
+    def expect_page(self, address: str) -> None:
+        def get(route: str) -> bytes:
+            with build_opener(ProxyHandler({})).open(address + route, timeout=30) as reply:
+                return reply.read()
+
+        expect(b"<title>beamctl" in get("/"), "the daemon serves no page")
+        expect(json.loads(get("/api/links"))["links"][0]["name"] == "roof", "the page's data lists no link")
+        parts = [Path(name).name for name in self.files if "/page/static/" in name and ".html" not in name]
+        expect(parts and all(get(f"/static/{name}") for name in parts), "the page lacks a script or style")
+
     def use(self) -> None:
-        """Run the main job and the daemon, and look for the shipped files."""
+        """Run the main job and the daemon with its page, and look for the shipped files."""
         align = ("align", "--device", "sim,beams=256,seed=3", "--json")
         results = [json.loads(self.beamctl(*align, BEAMCTL_PURE=pure)) for pure in ("", "1")]
         answers = {(result["beam"], result["probes"], result["rss_db"]) for result in results}
@@ -89,7 +101,9 @@ class Trial:
         ) as daemon:
             try:
                 self.beamctl("wait", "--config", "daemon.yaml", "--timeout", "60")
-                expect("roof" in self.beamctl("status", "--config", "daemon.yaml"), "status lists no link")
+                status = self.beamctl("status", "--config", "daemon.yaml")
+                expect("roof" in status, "status lists no link")
+                self.expect_page(re.findall(r"http://127.0.0.1:\d+", status)[0])
             finally:
                 daemon.terminate()
                 log = daemon.communicate(timeout=30)[1]
@@ -152,7 +166,7 @@ def editable(trial: Trial) -> None:
     """An edit must take effect at once, whatever binaries lie beside the source."""
     trial.pip("install", "--editable", trial.source)
     trial.expect_path("compiled with mypyc")
-    edited = trial.source / "controller/loop.py"
+    edited = trial.source / "controller/alignment/loop.py"
     original = edited.read_text()
     edited.write_text(f"{original}\nEDITED = True\n")
     trial.run(trial.bin / "python", "-c", "from controller.alignment.loop import EDITED")
