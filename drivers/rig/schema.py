@@ -130,7 +130,7 @@ DRIVER_KEYS = {
     "soapy": {"boot_s", "bandwidth_hz", "antenna", "channel", *_TUNING, *_SAMPLING},
     "phaser": _TUNING | _SAMPLING,
 }
-LIBRARY_DRIVERS = {"soapy": "drivers.rig.soapy.meter", "phaser": "drivers.rig.phaser"}
+LIBRARY_DRIVERS = {"soapy": "drivers.rig.soapy.meter", "phaser": "drivers.rig.phaser.keys"}
 """The module of each. Its `build(sections, waits)` returns a connection and its instruments."""
 
 
