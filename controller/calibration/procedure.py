@@ -21,8 +21,7 @@ from controller.measurement.statistics import HIT_DB, outlier_tolerance_db, summ
 from drivers.calibration import Calibration, Element
 from drivers.codebook.radiation import Complexes, Floats, to_cosines
 from drivers.errors import InputError
-
-MAX_CALIBRATION_PHASES = 8_000_000
+from drivers.limits import MAX_CALIBRATION_PHASES
 
 PATTERNS_AN_ELEMENT = 6
 """Twice the fewest from which the fit finds the gains: `python -m benchmarks.calibration --patterns 3`."""
