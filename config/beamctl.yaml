@@ -1,7 +1,8 @@
 # The daemon's configuration. As it stands it serves one simulated link.
 #
 #   beamctl check-config beamctl.yaml      finds mistakes without opening a radio
-#   beamctl serve --config beamctl.yaml    runs it; SIGHUP reloads it
+#   beamctl serve --config beamctl.yaml    runs it
+#   beamctl reload --config beamctl.yaml   has the running daemon read it again
 #   beamctl status --config beamctl.yaml
 #
 # Relative paths start at this file. A setting that is commented out shows its default, or an example
@@ -15,6 +16,7 @@ links:
     # audit_interval_s: 300    # time between full sweeps that check the serving beam, or off
     # realign_interval_s: off  # time between full searches when nothing calls for one, or off
     # stall_s: 5               # a radio that leaves a call unanswered for this long shows as down
+    # site: learn              # start searches from the sweeps of past audits, or from a file of sweeps
     # sigma_db: 2              # spread of repeated readings; learned if absent
     # expect_db: -41           # RSS of a well pointed beam; learned if absent
     # floor_db: -74            # noise floor: nothing above it means no link

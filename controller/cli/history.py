@@ -70,7 +70,7 @@ def command(
     """
     from controller.daemon.control.client import Client
     from controller.daemon.control.history import fetch_events
-    from controller.daemon.state.database import HistoryEvent
+    from controller.daemon.state.saved import HistoryEvent
     from drivers.files.writing import csv_text
 
     if as_csv and as_json:

@@ -27,6 +27,7 @@ COMMANDS = {
         "history",
         "pin",
         "unpin",
+        "site",
     ),
     "Evaluate policies": ("bench", "reproduce"),
 }

@@ -1,4 +1,4 @@
 """The daemon: its configuration, and a thread for each link. `service.py` joins all its parts.
 
-It may import `state`, `monitoring` and `tracking`. Only `service.py` imports `control`.
+It may import `sites`, `page`, `state`, `monitoring` and `tracking`. Only `service.py` imports `control`.
 """

@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from controller.daemon.runtime_paths import RuntimePaths, default_paths
-from drivers.errors import BeamctlError, InputError
+from drivers.errors import BeamctlError, InputError, suggest
 from drivers.files.config import YamlFile
 from drivers.limits import MAX_LINK_NAME_CHARACTERS, MAX_LINKS
 from drivers.spec import DeviceSpec
@@ -20,6 +21,8 @@ LOOPBACK = "127.0.0.1"
 _LISTEN = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[\w.-]*)):)?(?P<port>[0-9]{1,5})")
 DEFAULT_LISTEN = "127.0.0.1:9860"
 OFF = "off"
+LEARN = "learn"
+_NAMES_SHOWN = 5
 
 _YEAR_S = 365 * 86_400
 Seconds = Annotated[float, Meta(gt=0, le=_YEAR_S)]
@@ -41,6 +44,8 @@ class LinkConfig(Struct, frozen=True):
     audit_interval_s: SecondsOrOff = 300.0
     realign_interval_s: SecondsOrOff = "off"
     stall_s: Seconds = 5.0
+    site: Text | None = None
+    """`LEARN`, or what `replay:` takes: a file and its options."""
 
 
 class MetricsConfig(Struct, frozen=True):
@@ -96,9 +101,13 @@ class Config:
         )
 
     def file_stamps(self, name: str) -> FileStamps:
-        """Return the size and time of each file in a link's device text, so that a reload sees edits."""
-        spec, stamps = DeviceSpec(self.settings.links[name].device, self.base_dir), []
-        for word in (spec.target, *spec.values.values()):
+        """Return the size and time of each file that a link names, so that a reload sees edits."""
+        link, stamps = self.settings.links[name], []
+        spec = DeviceSpec(link.device, self.base_dir)
+        words = [spec.target, *spec.values.values()]
+        if link.site is not None and link.site != LEARN:
+            words.append(DeviceSpec(f"replay:{link.site.removeprefix('replay:')}").target)
+        for word in words:
             with suppress(OSError, ValueError, RuntimeError):
                 if (path := spec.resolve(word)).is_file():
                     stamps.append((path.stat().st_size, path.stat().st_mtime_ns))
@@ -134,9 +143,38 @@ def load_config(path: Path | None) -> Config:
             check_device(link.device, base_dir=config.base_dir)
             keys = ("links", name, "policy")
             check_policy(link.policy)
+            keys = ("links", name, "site")
+            _check_site(link, config.base_dir)
     except BeamctlError as error:
         raise file.error(keys, f"{'.'.join(keys)}: {error}") from error
     return config
+
+
+def _check_site(link: LinkConfig, base_dir: Path | None) -> None:
+    if link.site == LEARN and link.audit_interval_s == OFF:
+        raise InputError("a site is learned from audits, which are off; set audit_interval_s")
+    if link.site == OFF:
+        raise InputError("a link has no site unless it is given one; remove the key")
+    if link.site is not None and link.site != LEARN:
+        from drivers.replay import read_sweeps
+
+        read_sweeps(link.site, base_dir)
+
+
+def choose_link(name: str | None, names: Collection[str]) -> str:
+    """Return the name that a command gave, if a link has it; with no name, the only one."""
+    if name is None and len(names) > 1:
+        raise InputError(f"the daemon has several links; give --link, one of {some_names(list(names))}")
+    if name is None:
+        return next(iter(names))
+    if name not in names:
+        raise InputError(f"no link {name[:100]!r}; {suggest(name[:100], names)[:300]}")
+    return name
+
+
+def some_names(names: list[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
 def _read(file: YamlFile) -> Config:

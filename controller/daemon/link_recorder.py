@@ -12,7 +12,8 @@ from controller.daemon.formatting import format_beam, format_level
 from controller.daemon.monitoring.logs import LinkLog
 from controller.daemon.monitoring.metrics import DOWN, LinkMetrics
 from controller.daemon.page.recent import Recent
-from controller.daemon.state.database import HistoryEvent, Pin
+from controller.daemon.sites.link_site import LinkSite
+from controller.daemon.state.saved import HistoryEvent, Pin
 from controller.daemon.state.store import Store
 from controller.tracking.report import Round
 from controller.tracking.states import Cause, State
@@ -20,8 +21,9 @@ from controller.tracking.tracker import Tracker
 from drivers.errors import BeamctlError, InputError
 
 SAVE_S = 30.0
-"""How often learned values are saved while the beam stays where it is."""
+"""How often learned values are saved while the beam stays where it is. A crash loses no more."""
 _REASON_CHARACTERS = 500
+"""Room for any message of ours. Another package's driver may put a whole reply into its error."""
 
 
 class LinkRecorder:
@@ -32,6 +34,7 @@ class LinkRecorder:
         self.log = LinkLog(name)
         self.series = series
         self.recent = Recent()
+        self.site: LinkSite | None = None
         self.reason = "opening the radio"
         self.unit = "dBm"
         self.retired = False
@@ -162,6 +165,7 @@ class LinkRecorder:
             "audit_hits": series.checks["hit"],
             "audit_misses": series.checks["miss"],
             "device_errors": series.device_errors,
+            "site": self.site and self.site.status(),
             "fault": series.fault,
             "last_alignment": self._last_alignment,
         }

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from controller.daemon.config import LinkConfig
+from controller.daemon.config import LEARN, LinkConfig
 from controller.daemon.handover import Hardware
 from controller.daemon.link_recorder import LinkRecorder
 from controller.daemon.schedule import Schedule
@@ -64,10 +64,10 @@ class LinkThread:
         self._jobs: queue.SimpleQueue[tuple[Job, Future[Any]] | None] = queue.SimpleQueue()
         self._stopping = False
 
-    def start(self, predecessors: Sequence[LinkThread] = ()) -> None:
-        """Start the thread, which first lets stopped links finish with their instruments."""
-        name = f"link {self.recorder.name}"
-        self._thread = threading.Thread(target=self._run, args=(list(predecessors),), name=name, daemon=True)
+    def start(self, predecessors: Sequence[LinkThread] = (), go: threading.Event | None = None) -> None:
+        """Start the thread. It waits for `go`, then for stopped links to finish with their instruments."""
+        name, arguments = f"link {self.recorder.name}", (list(predecessors), go)
+        self._thread = threading.Thread(target=self._run, args=arguments, name=name, daemon=True)
         self._thread.start()
 
     def submit(self, job: Job) -> Future[Any]:
@@ -121,12 +121,22 @@ class LinkThread:
     def run_round(self, action: Callable[[], Round], routine: bool = False) -> Round:
         """Run one of the tracker's rounds, and record it."""
         _, tracker = self.connected()
+        if (site := self.recorder.site) is not None:
+            if site.is_behind():
+                self._heartbeat.unsupervised(site.follow_store)
+            tracker.site = site.in_use
         started = time.perf_counter()
         report = action()
-        self.recorder.record_round(report, time.perf_counter() - started, tracker, routine)
+        seconds = time.perf_counter() - started
+        # First, so that the audit and what it did to the site are committed together.
+        if site is not None and report.audit is not None and not self.recorder.retired:
+            self._heartbeat.unsupervised(site.record_audit, report.audit, tracker.sigma_db)
+        self.recorder.record_round(report, seconds, tracker, routine)
         return report
 
-    def _run(self, predecessors: list[LinkThread]) -> None:
+    def _run(self, predecessors: list[LinkThread], go: threading.Event | None) -> None:
+        if go is not None:
+            go.wait()
         self._wait_for(predecessors)
         try:
             # The round comes first, so that a command that follows a reload finds the radio open.
@@ -199,7 +209,10 @@ class LinkThread:
         if self.recorder.has_new_pin():
             self.recorder.apply_pin(tracker)
         kind = self._schedule.kind(tracker.state, time.monotonic())
-        report = self.run_round(getattr(tracker, kind), routine=kind == "realign")
+        action = getattr(tracker, kind)
+        if kind == "audit" and self.config.site == LEARN:
+            action = partial(tracker.audit, complete=True)
+        report = self.run_round(action, routine=kind == "realign")
         self._schedule.after_round(kind, report, len(radio.codebook), time.monotonic())
 
     def _run_job(self, job: Job, future: Future[Any]) -> None:
@@ -227,9 +240,9 @@ class LinkThread:
         finally:
             self.opening = False
         self._wait_closed = getattr(radio, "wait_closed", None)
-        watched = SupervisedRadio(radio, self._heartbeat)
+        supervised = SupervisedRadio(radio, self._heartbeat)
         tracker = Tracker(
-            watched,
+            supervised,
             config.sigma_db,
             config.seed,
             policy=config.policy,
@@ -241,8 +254,10 @@ class LinkThread:
         self.recorder.unit = unit_of(radio)
         self.recorder.recent.record_opening(radio)
         self.recorder.restore(tracker)
+        if self.recorder.site is not None:
+            self._heartbeat.unsupervised(self.recorder.site.open, radio)
         self._moving = radio if isinstance(radio, MovingRadio) else None
-        self._radio, self.tracker = watched, tracker
+        self._radio, self.tracker = supervised, tracker
 
     def _close(self) -> None:
         tracker, self.tracker, self._radio, self._moving = self.tracker, None, None, None

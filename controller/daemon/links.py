@@ -1,15 +1,16 @@
 """The running links: which to start and stop for a configuration, and how they fare as a whole."""
 
+import threading
 import time
 from collections.abc import Collection, Iterator, Mapping
 
-from controller.daemon.config import Config, FileStamps
+from controller.daemon.config import Config, FileStamps, choose_link, some_names
 from controller.daemon.handover import hardware_of
 from controller.daemon.link_recorder import LinkRecorder
 from controller.daemon.link_thread import LinkThread
 from controller.daemon.monitoring.metrics import Metrics
+from controller.daemon.sites.link_site import LinkSite
 from controller.daemon.state.store import Store
-from drivers.errors import InputError, suggest
 from drivers.spec import DeviceSpec
 
 # A stop takes at most 2 s. These times count from its start.
@@ -19,8 +20,6 @@ OTHERS_CLOSED_S = 1.3
 """Any other radio has until now to end its probe and select its serving beam."""
 GIVEN_UP_S = 1.5
 """After this only a rig's stop commands hold up the exit."""
-
-_NAMES_SHOWN = 5
 
 
 class Links:
@@ -38,15 +37,8 @@ class Links:
 
     def find(self, name: str | None) -> LinkThread:
         """Return the link of this name; with no name, the only one."""
-        if name is None and len(self._running) > 1:
-            raise InputError(
-                f"the daemon has several links; give --link, one of {_some(list(self._running))}"
-            )
-        if name is None:
-            return next(iter(self))
-        if name not in self._running:
-            raise InputError(f"no link {name[:100]!r}; {suggest(name[:100], self._running)[:300]}")
-        return self._running[name]
+        running = self._running
+        return running[choose_link(name, running)]
 
     def apply(self, config: Config, stamps: Mapping[str, FileStamps]) -> str:
         """Run this configuration's links, leaving alone those that have not changed. Say what was done."""
@@ -62,15 +54,20 @@ class Links:
             self._retiring.append(before[name])
             self._metrics.remove_link(name)
         closing = [link for link in self._retiring if link.hardware is not None]
-        running = {}
+        # Starting a thread waits for the interpreter's lock, behind all the links that are already at work.
+        running, go = {}, threading.Event()
         for name, settings in wanted.items():
             if name in kept:
                 running[name] = kept[name]
                 continue
             recorder = LinkRecorder(name, settings.device, self._store, self._metrics.add_link(name))
+            if settings.site is not None:
+                recorder.site = LinkSite(name, settings.site, config.base_dir, self._store)
+                recorder.series.site_status = recorder.site.status
             hardware = hardware_of(settings.device, stamps[name])
             running[name] = LinkThread(settings, config.base_dir, recorder, hardware)
-            running[name].start(closing)
+            running[name].start(closing, go)
+        go.set()
         self._running, self._stamps = running, stamps
         added, removed = len(wanted.keys() - before.keys()), len(before.keys() - wanted.keys())
         restarted = len(running) - added - len(kept)
@@ -88,11 +85,11 @@ class Links:
 
     def unready_reason(self) -> str | None:
         down = [link.recorder.name for link in self if not link.recorder.series.up]
-        return f"not up: {_some(down)}" if down else None
+        return f"not up: {some_names(down)}" if down else None
 
     def unhealthy_reason(self) -> str | None:
         stuck = [link.recorder.name for link in self if link.stuck]
-        return f"the control loop has stopped for {_some(stuck)}" if stuck else None
+        return f"the control loop has stopped for {some_names(stuck)}" if stuck else None
 
     def stop(self) -> None:
         """Stop all links at once, and return in bounded time whatever their radios do."""
@@ -115,8 +112,3 @@ def _still_running(links: Collection[LinkThread], deadline: float) -> list[LinkT
     for link in links:
         link.join(deadline - time.monotonic())
     return [link for link in links if not link.join()]
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -16,7 +16,7 @@ class RuntimePaths(NamedTuple):
 
 
 def default_paths(config_path: Path | None) -> RuntimePaths:
-    """Return the places for a configuration file, or for the daemon that runs without one."""
+    """Return the paths for a configuration file, or for the daemon that runs without one."""
     if config_path is None:
         state_home = Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"))  # noqa: PTH111
         return RuntimePaths(_private_folder() / "beamctl.sock", state_home / "beamctl")

@@ -8,11 +8,13 @@ from controller.tracking.report import Round
 from controller.tracking.states import Cause, State
 
 FIRST_RETRY_S = 0.25
+"""The wait before a failed radio is opened again. It doubles with each failure."""
 LONGEST_RETRY_S = 5.0
+"""So a radio that is plugged in again is back within seconds, and one that is absent costs little."""
 FIRST_AUDIT_S = 3.0
 """The least time from a link's first search to its first audit, which is early so as to check that search."""
 FIRST_AUDIT_SWEEPS = 100
-"""The same in sweeps, so that a slow radio is not taken off its beam as soon as it has found one."""
+"""The same in sweeps, so that the audit takes a slow radio off its beam for at most 1% of that time."""
 
 RoundKind = Literal["step", "audit", "realign"]
 

@@ -6,21 +6,19 @@ import logging
 import os
 import resource
 import signal
-import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from controller.daemon.config import DEFAULT_LISTEN, OFF, Config, FileStamps, load_config
+from controller.daemon.control.answers import answer_history, answer_site, in_thread, run_on_link
 from controller.daemon.control.requests import (
     HistoryRequest,
-    LinkRequest,
     ReloadRequest,
+    SiteRequest,
     StatusRequest,
     decode_request,
 )
@@ -34,16 +32,20 @@ from controller.daemon.monitoring.routes import Pages
 from controller.daemon.page.api import Api
 from controller.daemon.page.routes import LivePage
 from controller.daemon.signals import catch_signals, signal_name
-from controller.daemon.state import database
 from controller.daemon.state.store import Store
-from drivers.errors import BeamctlError, DeviceError, InputError
+from drivers.errors import BeamctlError, InputError
 from drivers.signals import ENDING_SIGNALS
 
 TICK_S = 0.25
+"""How often the links are looked at. It bounds how late a hang shows, and costs little with 1,000 links."""
 SILENT_MAIN_THREAD_S = 10.0
+"""/healthz fails after this long without a tick: a third of the unit's WatchdogSec, so it comes first."""
 STOP_STORE_S = 0.2
-
-Result = TypeVar("Result")
+"""The last write's share of the 2 s that a stop may take. `links.py` shares out the rest."""
+_TICKS_A_WATCHDOG = 4
+"""sd_watchdog_enabled(3) asks for two, which leaves no room for a tick that is late."""
+_DESCRIPTORS = 65_536
+"""Ample for 1,000 ZeroMQ links. The hard limit may be so high that a child's closing them all takes long."""
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +55,7 @@ def serve(config_path: Path | None) -> None:
     notifier = Notifier()
     config, stamps = _load(config_path)
     _raise_descriptor_limit()
-    logging.getLogger().addHandler(StderrLog())  # logging closes it at the exit, after a rig's last words
+    logging.getLogger().addHandler(StderrLog())  # logging closes it at the exit, after a rig's last error
     with ExitStack() as resources:
         control = resources.enter_context(closing(ControlServer(config.paths.control_socket)))
         store = Store(config.paths.state_dir, config.settings.history)
@@ -131,7 +133,7 @@ class Service:
             log.warning("%s. Going on without metrics.", error)
 
     async def _supervise(self) -> None:
-        tick_s, was_unhealthy = min(TICK_S, self._notifier.watchdog_s / 4), False
+        tick_s, was_unhealthy = min(TICK_S, self._notifier.watchdog_s / _TICKS_A_WATCHDOG), False
         while True:
             now = time.monotonic()
             # Time in which the whole process stood still is no radio's fault.
@@ -164,7 +166,7 @@ class Service:
         async with self._reloading:
             self._notifier.reloading()
             try:
-                summary = self._apply(*await _in_thread(partial(_load, self._config.path)))
+                summary = self._apply(*await in_thread(partial(_load, self._config.path)))
                 self._config_error = None
                 log.info("reloaded; links: %s", summary)
                 return summary
@@ -208,31 +210,10 @@ class Service:
         if isinstance(request, ReloadRequest):
             return {"summary": await self._reload()}
         if isinstance(request, HistoryRequest):
-            query = (request.link, request.kind, request.since, request.before_id, request.limit)
-            try:
-                events = await _in_thread(partial(database.read_events, self._store.path, *query))
-            except BeamctlError:
-                self._store.check_soon()
-                raise
-            if not events and request.link is not None and request.before_id is None:
-                self._links.find(request.link)  # a name with no past may be mistyped
-            return {"events": events, "problem": self._store.problem}
-        return await self._run_on_link(request)
-
-    async def _run_on_link(self, request: LinkRequest) -> object:
-        link = self._links.find(request.link)
-        job = link.submit(request.run)
-        result = asyncio.wrap_future(job)
-        try:
-            while not (await asyncio.wait([result], timeout=TICK_S))[0]:
-                if link.stalled:
-                    raise link.down_error()
-                if link.join() and not job.done():
-                    raise DeviceError(f"link {link.recorder.name} has been stopped; see the daemon's log")
-            return result.result()
-        finally:
-            result.cancel()
-            link.abandon(job)
+            return await answer_history(request, self._links, self._store)
+        if isinstance(request, SiteRequest):
+            return await answer_site(request, self._config.settings, self._store)
+        return await run_on_link(request, self._links.find(request.link))
 
     def _status(self, name: str | None) -> dict[str, Any]:
         problems = {
@@ -264,23 +245,8 @@ def _set_log_level(config: Config) -> None:
         logging.getLogger(package).setLevel(config.settings.log_level.upper())
 
 
-async def _in_thread(work: Callable[[], Result]) -> Result:
-    """Like `asyncio.to_thread`, whose threads would hold up the exit while a disk hangs."""
-    future: Future[Result] = Future()
-
-    def run() -> None:
-        if future.set_running_or_notify_cancel():
-            try:
-                future.set_result(work())
-            except Exception as error:
-                future.set_exception(error)
-
-    threading.Thread(target=run, name="file", daemon=True).start()
-    return await asyncio.wrap_future(future)
-
-
 def _raise_descriptor_limit() -> None:
     """A ZeroMQ link takes several descriptors, and the usual soft limit is 1,024."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65_536)), hard))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _DESCRIPTORS)), hard))

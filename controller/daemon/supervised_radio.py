@@ -43,6 +43,15 @@ class Heartbeat:
             self.beats += 1
             self.in_radio = False
 
+    def unsupervised(self, work: Callable[..., None], *arguments: Any) -> None:
+        """Do work whose time grows with the user's data, such as reading a site. It is no sign of a hang."""
+        self.resting = True
+        try:
+            work(*arguments)
+        finally:
+            self.beats += 1
+            self.resting = False
+
 
 class SupervisedRadio:
     """Passes everything on to the radio, its optional members included."""

@@ -117,6 +117,29 @@ tests:
               summary: Link roof on a is slow to align
               description: More than a tenth of its searches take over 10 s. Look at its round-trip time.
 
+  - name: a faulty meter and a site that stays set aside, but not those that recover
+    interval: 1m
+    input_series:
+      - {series: 'beamctl_meter_fault{instance="a", link="roof"}', values: 1x6}
+      - {series: 'beamctl_meter_fault{instance="a", link="mast"}', values: 1x3 0x2}
+      - {series: 'beamctl_site_set_aside{instance="a", link="roof"}', values: 1x121}
+      - {series: 'beamctl_site_set_aside{instance="a", link="mast"}', values: 1x50 0x70}
+    alert_rule_test:
+      - alertname: BeamctlMeterFault
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, link: roof}
+            exp_annotations:
+              summary: The meter of link roof on a gives readings that cannot be right
+              description: "`beamctl status` names the fault and the remedy."
+      - alertname: BeamctlSiteSetAside
+        eval_time: 121m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, link: roof}
+            exp_annotations:
+              summary: Link roof on a searches without its site
+              description: Its searches take more probes. `beamctl site show` gives the reason.
+
   - name: a refused reload and a full disk, but not those that were mended
     interval: 1m
     input_series:
@@ -131,7 +154,7 @@ tests:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
               summary: beamctl on a refused its new configuration
-              description: It runs on the old one, and would not start again. Run `beamctl check-config`.
+              description: It runs on the old one, and would not start again. `beamctl status` gives the reason.
       - alertname: BeamctlStateNotSaved
         eval_time: 6m
         exp_alerts:

@@ -61,13 +61,30 @@ groups:
           summary: "Link {{ $labels.link }} on {{ $labels.instance }} is slow to align"
           description: "More than a tenth of its searches take over 10 s. Look at its round-trip time."
 
+      - alert: BeamctlMeterFault
+        expr: beamctl_meter_fault == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The meter of link {{ $labels.link }} on {{ $labels.instance }} gives readings that cannot be right"
+          description: "`beamctl status` names the fault and the remedy."
+
+      # A site that was wrong for a while comes back by itself after 10 audits: 50 minutes by default.
+      - alert: BeamctlSiteSetAside
+        expr: beamctl_site_set_aside == 1
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: "Link {{ $labels.link }} on {{ $labels.instance }} searches without its site"
+          description: "Its searches take more probes. `beamctl site show` gives the reason."
+
       - alert: BeamctlReloadFailed
         expr: beamctl_config_last_reload_successful == 0
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: "beamctl on {{ $labels.instance }} refused its new configuration"
-          description: "It runs on the old one, and would not start again. Run `beamctl check-config`."
+          description: "It runs on the old one, and would not start again. `beamctl status` gives the reason."
 
       - alert: BeamctlStateNotSaved
         expr: beamctl_state_writable == 0

@@ -20,7 +20,7 @@ def headline(status: dict[str, Any]) -> str:
         f"beamctl {status['version']}, running for {format_age(status['time'] - status['started'])}",
     ]
     if status["metrics"]:
-        parts.append(f"http://{status['metrics']}/metrics")
+        parts.append(f"http://{status['metrics']}/")
     return "; ".join(parts)
 
 
@@ -31,6 +31,8 @@ def problem_lines(status: dict[str, Any]) -> list[str]:
         # `get`, since the daemon may be of an older release until it is restarted.
         if fault := link.get("fault"):
             lines.append(f"link {link['name']}: {fault}")
+        if (site := link.get("site")) and site["set_aside"]:
+            lines.append(f"link {link['name']}: its site is set aside: {site['reason']}")
     return list(map(printable, lines))
 
 

@@ -45,7 +45,7 @@ class Client:
         if config_path is None:
             self._candidates.append(default_paths(None))
             config_path = SYSTEM_CONFIG if may_exist(SYSTEM_CONFIG) else None
-        self._config_path = config_path
+        self.config_path = config_path
         if config_path is not None:
             try:
                 self._candidates.append(read_config(config_path).paths)
@@ -64,10 +64,10 @@ class Client:
 
     def request(self, command: str, **arguments: object) -> dict[str, Any]:
         """Return the result of a command, or raise the daemon's error."""
-        if self._guessed and self._config_error and self._config_path:
+        if self._guessed and self._config_error and self.config_path:
             # A mistyped file name must not send a command to the daemon of the file beside it.
             served = self._exchange("status", {})["config"]
-            if served is None or Path(served).resolve() != self._config_path.resolve():
+            if served is None or Path(served).resolve() != self.config_path.resolve():
                 raise self._config_error
         return self._exchange(command, arguments)
 
@@ -114,11 +114,11 @@ class Client:
         )
 
     def _how_to_start(self) -> str:
-        if self._config_path is None:
+        if self.config_path is None:
             return "start one with `beamctl serve`, or give its --config"
-        if self._config_path == SYSTEM_CONFIG:
+        if self.config_path == SYSTEM_CONFIG:
             return "start it with `systemctl start beamctl`"
-        return f"start it with `beamctl serve --config {self._config_path}`"
+        return f"start it with `beamctl serve --config {self.config_path}`"
 
 
 def request(config_path: Path | None, command: str, **arguments: object) -> dict[str, Any]:

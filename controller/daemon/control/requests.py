@@ -8,7 +8,8 @@ from msgspec import Meta
 
 from controller.daemon.control.protocol import HISTORY_PAGE
 from controller.daemon.link_thread import LinkThread
-from controller.daemon.state.database import EventKind
+from controller.daemon.sites.status import SiteAction
+from controller.daemon.state.saved import EventKind
 from controller.measurement.sweeps import describe, sweep_once
 from controller.policies.registry import check_policy
 from controller.tracking.states import State
@@ -25,6 +26,10 @@ class StatusRequest(ControlRequest, tag="status"):
 
 class ReloadRequest(ControlRequest, tag="reload"):
     """Read the configuration again, and say whether it was taken."""
+
+
+class SiteRequest(ControlRequest, tag="site"):
+    action: SiteAction = "show"
 
 
 class HistoryRequest(ControlRequest, tag="history"):
@@ -53,7 +58,7 @@ class SweepRequest(ControlRequest, tag="sweep"):
         radio, tracker = link.connected()
         sweep_db = sweep_once(radio)
         tracker.reselect()
-        link.recorder.series.probes += len(sweep_db)
+        link.recorder.series.probes += sweep_db.size
         return {"ids": radio.codebook.probe_ids, "sweep_db": sweep_db.tolist(), **describe(radio)}
 
 
@@ -83,7 +88,7 @@ class UnpinRequest(ControlRequest, tag="unpin"):
 
 
 LinkRequest = AlignRequest | SweepRequest | PinRequest | UnpinRequest
-Request = StatusRequest | ReloadRequest | HistoryRequest | LinkRequest
+Request = StatusRequest | ReloadRequest | SiteRequest | HistoryRequest | LinkRequest
 _DECODER: msgspec.json.Decoder[Request] = msgspec.json.Decoder(Request)
 
 

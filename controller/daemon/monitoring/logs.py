@@ -12,11 +12,15 @@ from contextlib import suppress
 from controller.daemon.formatting import printable
 
 BURST_LINES = 20
+"""Enough for a start, an outage and the recovery from it."""
 SECONDS_A_LINE = 10.0
 """Once a subject has used its burst, it gets one line in this time."""
 
 _SYSLOG_PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
 _QUEUED_LINES = 10_000
+"""The start of the most links that a daemon may have, at ten lines each."""
+_LAST_LINES_S = 0.2
+"""The log's share of the 2 s that a stop may take."""
 
 
 class LinkLog(logging.LoggerAdapter[logging.Logger]):
@@ -85,7 +89,7 @@ class StderrLog(logging.Handler):
     def close(self) -> None:
         with suppress(queue.Full):
             self._lines.put_nowait(None)
-        self._thread.join(0.2)
+        self._thread.join(_LAST_LINES_S)
         super().close()
 
     def _write(self) -> None:

@@ -11,6 +11,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from importlib.metadata import version
 from itertools import accumulate
+from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
@@ -69,6 +70,7 @@ class LinkMetrics:
         self.sigma_db: float | None = None
         self.fault: str | None = None
         """What the last full search found wrong with the meter."""
+        self.site_status: Callable[[], Mapping[str, Any]] | None = None
         self.rounds = 0
         self.probes = 0
         self.device_errors = 0
@@ -198,6 +200,7 @@ class Metrics(Collector):
         links = self._links.copy()
         yield from _plain_families(links)
         yield from _other_families(links)
+        yield from _site_families(links)
 
 
 def _plain_families(links: Mapping[str, LinkMetrics]) -> Iterator[Metric]:
@@ -238,3 +241,15 @@ def _other_families(links: Mapping[str, LinkMetrics]) -> Iterator[Metric]:
         for result, count in link.checks.items():
             checks.add_metric([name, result], count)
     yield from (states, causes, checks, rx_beams)
+
+
+def _site_families(links: Mapping[str, LinkMetrics]) -> Iterator[Metric]:
+    sites = {name: link.site_status() for name, link in links.items() if link.site_status is not None}
+    for field, text in (
+        ("sweeps", "Sweeps in the link's site."),
+        ("set_aside", "1 while the site is set aside."),
+    ):
+        family = GaugeMetricFamily(f"beamctl_site_{field}", text, labels=["link"])
+        for name, site in sites.items():
+            family.add_metric([name], site[field])
+        yield family

@@ -5,17 +5,18 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any
 
 import msgspec
 
+from controller.daemon.state.saved import HistoryEvent, SavedLink, SavedSite, SiteKey
 from drivers.errors import BeamctlError
 
 FILE_NAME = "beamctl.db"
-SCHEMA_VERSION = 1
 
-_SCHEMA = f"""
-BEGIN;
+# Entry n takes a database from version n to n + 1. A released entry never changes.
+_MIGRATIONS = (
+    """
 CREATE TABLE events (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     time REAL NOT NULL, link TEXT NOT NULL, kind TEXT NOT NULL, state TEXT NOT NULL, reason TEXT NOT NULL,
@@ -25,57 +26,26 @@ CREATE INDEX events_of_link ON events (link, id);
 CREATE TABLE links (
     name TEXT PRIMARY KEY,
     time REAL NOT NULL, device TEXT NOT NULL, snapshot TEXT, pin_beam INTEGER, pin_rx_beam INTEGER
-);
-PRAGMA user_version = {SCHEMA_VERSION};
-COMMIT;
-"""
+);""",
+    """
+CREATE TABLE sites (
+    link TEXT NOT NULL, kind TEXT NOT NULL,
+    time REAL NOT NULL, codebooks TEXT NOT NULL, unit TEXT NOT NULL, sweep_count INTEGER NOT NULL,
+    sweeps BLOB NOT NULL, streak INTEGER NOT NULL, audited_wrong INTEGER NOT NULL, misfit TEXT,
+    PRIMARY KEY (link, kind)
+);""",
+)
+SCHEMA_VERSION = len(_MIGRATIONS)
+_FIRST_WITH_SITES = 2
 # SQLITE_ERROR is what a missing table or column gives.
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _LAST_ID = 2**63 - 1
 _LOCK_WAIT_S = 0.5
 """Outlasts another program's commit. A longer lock is reported, and tried again later."""
 
-Pin = tuple[int | None, int | None]
-"""A beam, and the receiver's where both ends steer."""
-EventKind = Literal["alignment", "state", "audit"]
-# Any later time is past the calendar's year 9999.
-UnixTime = Annotated[float, msgspec.Meta(ge=0, lt=2.5e11)]
-
-
-class HistoryEvent(NamedTuple):
-    """A row of the history. `reason` is an alignment's cause, an audit's verdict, or a state's reason."""
-
-    time: UnixTime
-    link: str
-    kind: EventKind
-    state: str
-    reason: str
-    beam: int | None = None
-    rx_beam: int | None = None
-    rss_db: float | None = None
-    probes: int | None = None
-    seconds: float | None = None
-    policy: str | None = None
-    loss_db: float | None = None
-
-
-class SavedLink(NamedTuple):
-    """What a link takes up again after a restart."""
-
-    time: float
-    device: str
-    snapshot: str | None
-    """The tracker's snapshot, as JSON."""
-    pin_beam: int | None
-    pin_rx_beam: int | None
-
-    @property
-    def pin(self) -> Pin | None:
-        return None if self.pin_beam is None else (self.pin_beam, self.pin_rx_beam)
-
-
 _EVENT_COLUMNS = ", ".join(HistoryEvent._fields)
 _LINK_COLUMNS = ", ".join(SavedLink._fields)
+_SITE_COLUMNS = ", ".join(SavedSite._fields)
 
 
 class NewerDatabaseError(BeamctlError):
@@ -117,16 +87,18 @@ def set_aside(path: Path) -> Path:
     return aside
 
 
-def check_and_read_links(path: Path, every_event: bool = False) -> dict[str, SavedLink]:
-    """Check the whole file and return its saved links, without writing, so that it works on a full disk.
+def check_and_read(
+    path: Path, every_event: bool = False
+) -> tuple[dict[str, SavedLink], dict[SiteKey, SavedSite]]:
+    """Check the whole file and return its links and sites. It does not write, so it works on a full disk.
 
     SQLite checks the structure but no values. Those of the events take long, and need `every_event`.
     """
     if not path.exists():
-        return {}
+        return {}, {}
     with _reading(path) as connection:
-        if not _has_schema(connection, path):
-            return {}
+        if not _version(connection, path):
+            return {}, {}
         (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
             raise _DamageError(verdict.splitlines()[-1])
@@ -134,7 +106,13 @@ def check_and_read_links(path: Path, every_event: bool = False) -> dict[str, Sav
             for values in connection.execute(f"SELECT {_EVENT_COLUMNS} FROM events"):
                 msgspec.convert(values, HistoryEvent)
         rows = connection.execute(f"SELECT name, {_LINK_COLUMNS} FROM links")
-        return msgspec.convert({name: values for name, *values in rows}, dict[str, SavedLink])
+        links = msgspec.convert({name: values for name, *values in rows}, dict[str, SavedLink])
+        return links, _sites(connection, path)
+
+
+def read_sites(path: Path) -> dict[SiteKey, SavedSite]:
+    with _reading_history(path) as connection:
+        return _sites(connection, path)
 
 
 def read_events(
@@ -145,7 +123,7 @@ def read_events(
     given = {test: value for test, value in filters.items() if value is not None}
     query = f"SELECT id, {_EVENT_COLUMNS} FROM events WHERE {' AND '.join(given)} ORDER BY id DESC LIMIT ?"
     with _reading_history(path) as connection:
-        rows = connection.execute(query, (*given.values(), limit)) if _has_schema(connection, path) else ()
+        rows = connection.execute(query, (*given.values(), limit)) if _version(connection, path) else ()
         return [{"id": number, **msgspec.convert(values, HistoryEvent)._asdict()} for number, *values in rows]
 
 
@@ -153,12 +131,12 @@ def link_names(path: Path) -> list[str]:
     """Return the links that have a history or a saved state."""
     query = "SELECT link FROM events UNION SELECT name FROM links"
     with _reading_history(path) as connection:
-        rows = connection.execute(query) if _has_schema(connection, path) else ()
+        rows = connection.execute(query) if _version(connection, path) else ()
         return [msgspec.convert(name, str) for (name,) in rows]
 
 
 class Writer:
-    """The one connection that writes. Give it only a file that has passed `check_and_read_links`."""
+    """The one connection that writes. Give it only a file that has passed `check_and_read`."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -168,8 +146,11 @@ class Writer:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = NORMAL")
             connection.execute("PRAGMA journal_size_limit = 8388608")
-            if not _has_schema(connection, path):
-                connection.executescript(_SCHEMA)
+            if steps := "".join(_MIGRATIONS[_version(connection, path) :]):
+                # One transaction, the version included: a kill leaves the old database or the new one.
+                connection.executescript(
+                    f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {SCHEMA_VERSION}; COMMIT;"
+                )
             self._inode = path.stat().st_ino
         except BaseException:
             connection.close()
@@ -179,8 +160,14 @@ class Writer:
         """Return whether the file has been removed or replaced, so that what is written would be lost."""
         return not self._path.exists() or self._path.stat().st_ino != self._inode
 
-    def write(self, events: Iterable[HistoryEvent], links: Mapping[str, SavedLink], max_events: int) -> None:
-        """Add events and replace links in one transaction, which also drops the events past `max_events`."""
+    def write(
+        self,
+        events: Iterable[HistoryEvent],
+        links: Mapping[str, SavedLink],
+        sites: Mapping[SiteKey, SavedSite | None],
+        max_events: int,
+    ) -> None:
+        """In one transaction: add events, drop those past `max_events`, and replace links and sites."""
         with self._connection as connection:
             connection.executemany(
                 f"INSERT INTO events ({_EVENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -190,6 +177,14 @@ class Writer:
                 f"REPLACE INTO links (name, {_LINK_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)",
                 [_plain((name, *saved)) for name, saved in links.items()],
             )
+            for key, site in sites.items():
+                if site is None:
+                    connection.execute("DELETE FROM sites WHERE link = ? AND kind = ?", key)
+                else:
+                    connection.execute(
+                        f"REPLACE INTO sites (link, kind, {_SITE_COLUMNS}) VALUES (?, ?{', ?' * len(site)})",
+                        (*key, *site),
+                    )
             connection.execute(
                 "DELETE FROM events WHERE id <= (SELECT max(id) FROM events) - ?", (max_events,)
             )
@@ -203,6 +198,13 @@ class Writer:
 
     def close(self) -> None:
         self._connection.close()
+
+
+def _sites(connection: sqlite3.Connection, path: Path) -> dict[SiteKey, SavedSite]:
+    if _version(connection, path) < _FIRST_WITH_SITES:
+        return {}
+    rows = connection.execute(f"SELECT link, kind, {_SITE_COLUMNS} FROM sites")
+    return msgspec.convert({row[:2]: row[2:] for row in rows}, dict[SiteKey, SavedSite], strict=False)
 
 
 def _plain(row: Iterable[Any]) -> list[object]:
@@ -239,13 +241,14 @@ def _open_to_read(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True, timeout=_LOCK_WAIT_S)
 
 
-def _has_schema(connection: sqlite3.Connection, path: Path) -> bool:
+def _version(connection: sqlite3.Connection, path: Path) -> int:
+    """Return the version of the schema; 0 for a file that has none yet."""
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     if version > SCHEMA_VERSION:
         raise NewerDatabaseError(
             f"{path} has schema version {version}, and this beamctl knows only {SCHEMA_VERSION}; "
             "it is left untouched: upgrade beamctl, or set another state_dir"
         )
-    if version != SCHEMA_VERSION and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+    if version < 1 and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
         raise _DamageError("it is not a beamctl database")
-    return bool(version == SCHEMA_VERSION)
+    return max(0, int(version))

@@ -12,15 +12,18 @@ from pathlib import Path
 
 from controller.daemon.config import HistoryConfig
 from controller.daemon.state import database
-from controller.daemon.state.database import HistoryEvent, NewerDatabaseError, Pin, SavedLink
+from controller.daemon.state.database import NewerDatabaseError
+from controller.daemon.state.saved import HistoryEvent, Pin, SavedLink, SavedSite, SiteKey
 from drivers.errors import InputError
 
 BACKLOG_EVENTS = 10_000
 """How many events wait in memory while the disk refuses them. Past that, the oldest are dropped."""
 COMMIT_WAIT_S = 1.0
+"""The longest that a link waits for the disk: well above a commit, well below `link_thread.STUCK_S`."""
 FLUSH_S = 2.0
 """How often saves that nobody waits for are written, and a failed write is tried again."""
 PRUNE_S = 60.0
+"""How often old events are dropped and the rest is synced, which bounds what a power cut loses."""
 CHECK_S = 3_600.0
 """How often the open file is checked. Writing works from cached pages, and so may never meet the damage."""
 
@@ -38,6 +41,7 @@ class Store:
         self.damage: str | None = None
         """What became of a damaged file."""
         self._links: dict[str, SavedLink] = {}
+        self._sites: dict[SiteKey, SavedSite] = {}
         self._writer: database.Writer | None = None
         self._folder_fd: int | None = None
         self._next_prune = 0.0
@@ -50,6 +54,9 @@ class Store:
         self._events: deque[HistoryEvent] = deque(maxlen=BACKLOG_EVENTS)
         self._unsaved: set[str] = set()
         self._pinned_or_freed: set[str] = set()
+        self._unsaved_sites: set[SiteKey] = set()
+        self._known_sites: set[SiteKey] = set()
+        """Those that were read from the file, or forgotten. Any other gives way to one that the file has."""
         self._dropped = 0
         self._committed = threading.Event()
         self._lagging = False
@@ -78,6 +85,27 @@ class Store:
             self._links[name] = SavedLink(time.time(), saved.device, saved.snapshot, *(pin or (None, None)))
             self._unsaved.add(name)
             self._pinned_or_freed.add(name)
+
+    def site(self, key: SiteKey) -> SavedSite | None:
+        return self._sites.get(key)
+
+    def sites(self) -> dict[SiteKey, SavedSite]:
+        return self._sites.copy()
+
+    def save_site(self, key: SiteKey, site: SavedSite, in_place_of: SavedSite | None) -> bool:
+        """Replace a site, unless it is no longer the one that the caller has read. Return whether it was."""
+        with self._lock:
+            if self._sites.get(key) is not in_place_of:
+                return False
+            self._sites[key] = site
+            self._unsaved_sites.add(key)
+            return True
+
+    def forget_site(self, key: SiteKey) -> None:
+        with self._lock:
+            self._sites.pop(key, None)
+            self._unsaved_sites.add(key)
+            self._known_sites.add(key)
 
     def record(self, events: Sequence[HistoryEvent], wait: bool = True) -> None:
         """Add to the history, and return once all is committed, unless the disk is in trouble."""
@@ -154,16 +182,19 @@ class Store:
         with self._lock:
             events, self._events = self._events, deque(maxlen=BACKLOG_EVENTS)
             links = {name: self._links[name] for name in self._unsaved}
+            sites = {key: self._sites.get(key) for key in self._unsaved_sites}
             self._unsaved.clear()
+            self._unsaved_sites.clear()
         try:
-            if events or links:
-                writer.write(events, links, self.retention.max_events)
+            if events or links or sites:
+                writer.write(events, links, sites, self.retention.max_events)
         except sqlite3.Error:
             with self._lock:
                 self._dropped += max(0, len(events) + len(self._events) - BACKLOG_EVENTS)
                 events.extend(self._events)
                 self._events = events
                 self._unsaved.update(links)
+                self._unsaved_sites.update(sites)
             raise
         if time.monotonic() >= self._next_prune:
             writer.forget_before(time.time() - self.retention.max_days * 86_400)
@@ -171,10 +202,13 @@ class Store:
 
     def _connect(self) -> database.Writer:
         self._hold_folder()
-        found = self._check()
+        links, sites = self._check()
         with self._lock:
             self._unsaved.update(self._links)
-            self._links |= {name: self._merged(name, stored) for name, stored in found.items()}
+            self._links |= {name: self._merged(name, stored) for name, stored in links.items()}
+            self._unsaved_sites.update(self._sites)
+            self._sites |= {key: site for key, site in sites.items() if key not in self._known_sites}
+            self._known_sites.update(sites)
         self._writer = database.Writer(self.path)
         return self._writer
 
@@ -187,10 +221,10 @@ class Store:
             ours = ours._replace(pin_beam=stored.pin_beam, pin_rx_beam=stored.pin_rx_beam)
         return ours
 
-    def _check(self) -> dict[str, SavedLink]:
+    def _check(self) -> tuple[dict[str, SavedLink], dict[SiteKey, SavedSite]]:
         self._next_check = time.monotonic() + CHECK_S
         suspect, self._suspect = self._suspect, False
-        return database.check_and_read_links(self.path, every_event=suspect)
+        return database.check_and_read(self.path, every_event=suspect)
 
     def _disconnect(self) -> None:
         if self._writer is not None:

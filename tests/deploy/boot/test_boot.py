@@ -33,7 +33,7 @@ FAULTS = {
     "127.0.0.1:9999": configuration(listen="127.0.0.1:9999"),
     "sandbox hides /home": configuration("rig:/home/ann/rig.yaml"),
 }
-"""By the words of their refusal: a fault of the file, a taken port, and a file that the service cannot see."""
+"""By the words of their refusal: a fault of the file, a taken port, and a file that the sandbox hides."""
 
 
 @pytest.fixture(scope="module")

@@ -171,7 +171,9 @@ def test_watch_prints_lines_off_a_terminal(lab, beamctl_path):
 
 def test_every_command_that_reports_takes_json():
     for name in set(COMMANDS["Run the daemon"]) - {"serve"}:
-        assert any("--json" in param.opts for param in cli.get_command(None, name).params), name
+        found = cli.get_command(None, name)
+        for command in getattr(found, "commands", {name: found}).values():
+            assert any("--json" in param.opts for param in command.params), name
 
 
 def test_watch_json_is_the_status_with_its_changes(on_lab):

@@ -69,4 +69,7 @@ def test_nothing_that_was_learned_is_lost(written, daemon):
         with open_radio(link["device"], base_dir=daemon.folder) as radio:
             tracker = Tracker(radio)
             assert tracker.restore(saved)
-            assert same_fields(tracker.snapshot(), saved)
+            again = tracker.snapshot()
+        for snapshot in (again, saved):
+            snapshot["backups"].sort(key=lambda path: path["rss_db"])  # their order means nothing
+        assert same_fields(again, saved)

@@ -13,12 +13,8 @@ import pytest
 
 from controller.daemon.config import HistoryConfig
 from controller.daemon.state import store as store_module
-from controller.daemon.state.database import (
-    FILE_NAME,
-    HistoryEvent,
-    NewerDatabaseError,
-    read_events,
-)
+from controller.daemon.state.database import FILE_NAME, NewerDatabaseError, read_events
+from controller.daemon.state.saved import HistoryEvent
 from controller.daemon.state.store import Store
 from drivers import BeamctlError, InputError
 from tests.controller.daemon.puppet import PEAK
@@ -234,12 +230,12 @@ def test_what_a_full_disk_leaves_behind_hides_no_pin_and_no_history(tmp_path, op
 
 
 def test_a_newer_database_is_left_untouched(tmp_path, open_store):
-    build(tmp_path / FILE_NAME, "CREATE TABLE future (x); PRAGMA user_version = 2;")
+    build(tmp_path / FILE_NAME, "CREATE TABLE future (x); PRAGMA user_version = 99;")
     content = (tmp_path / FILE_NAME).read_bytes()
     store = open_store()
     store.record([event("lost")])
     store.close(60)
-    assert "schema version 2" in store.problem
+    assert "schema version 99" in store.problem
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [content]
     with pytest.raises(NewerDatabaseError):
         reasons(tmp_path)

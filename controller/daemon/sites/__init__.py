@@ -1,0 +1,4 @@
+"""A link's site: the stored sweeps that its searches start from, whether read from a file or learned.
+
+Of the daemon it may import `config.py`, `state` and `monitoring`; beyond it, `tracking`.
+"""
