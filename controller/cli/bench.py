@@ -13,8 +13,8 @@ from controller.cli.views.output import print_json, print_table, progress_bar
 if TYPE_CHECKING:
     from controller.evaluation.bench import Entry
 
-MODEL_TRIALS = 1_000
-REAL_TRIALS = 20
+MODEL_TRIALS = 1_000  # a hit rate near 98% is then known to a point
+REAL_TRIALS = 20  # a real link must stay still for all of them
 
 
 @click.command()
@@ -56,6 +56,7 @@ def command(
     \b
     Examples:
       beamctl bench --device sim,beams=256,paths=2 --policy auto,hba,sweep --trials 2000
+      beamctl bench --device sim,channel=cdl-a,beams=32,rx_beams=16 --policy auto --trials 100
       beamctl bench --device replay:sweeps.csv,missing=-100 --policy auto --json
       beamctl bench --device sim --policy hba,hba:zeta=0.05 --estimate-sigma
     """
@@ -76,12 +77,14 @@ def command(
         if isinstance(radio, ReferencedRadio) and radio.has_moved():
             click.echo("beamctl: the best beam changed during the run, so do not trust the scores", err=True)
         beams = len(radio.codebook)
+        rx_beams = len(radio.rx_codebook) if hasattr(radio, "rx_codebook") else None
 
     if as_json:
         print_json(
             {
                 "device": device,
                 "beams": beams,
+                "rx_beams": rx_beams,
                 "trials": trials,
                 "seed": seed,
                 "sigma_db": sigma_db,
@@ -92,7 +95,8 @@ def command(
         )
         return
     sigma = "estimated" if sigma_db is None else f"given as {sigma_db:.2g} dB"
-    click.echo(f"{device}: {beams} beams, {trials:,} trial{'s' * (trials > 1)}, sigma {sigma}\n")
+    size = f"{beams} beams" if rx_beams is None else f"{beams} x {rx_beams} pairs"
+    click.echo(f"{device}: {size}, {trials:,} trial{'s' * (trials > 1)}, sigma {sigma}\n")
     print_table([("policy", "probes", "hits", "exact", "mean loss, dB"), *map(_row, entries)])
     click.echo("\nIn brackets: 95% confidence intervals. A hit is within 1 dB of the best beam.")
     if real:

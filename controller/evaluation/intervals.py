@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Z_95 = 1.959964
+Z_95 = 1.959964  # the normal distribution's two-sided 95% point
 
 
 class Estimate(NamedTuple):
@@ -67,4 +67,5 @@ def student_95(freedom: int) -> float:
     """Return the two-sided 95% point of Student's t, to 1%: scipy is too heavy for one number."""
     if freedom <= 2:
         return (12.706, 4.303)[freedom - 1]
+    # The Cornish-Fisher expansion, Abramowitz and Stegun 26.7.5.
     return Z_95 + 2.3723 / freedom + 2.8225 / freedom**2 + 2.5558 / freedom**3

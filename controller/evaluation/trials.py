@@ -23,7 +23,7 @@ from drivers.radio import ModelRadio
 Sigma = float | Literal["device"] | None
 """What a policy is told of the fluctuation: a value in dB, the device's own, or nothing."""
 
-TRIALS_A_SEED = 1 << 24
+TRIALS_A_SEED = 1 << 24  # more than any command runs
 
 
 @dataclass(frozen=True)

@@ -92,29 +92,42 @@ def _trace(link: _Link) -> Trace:
 
 
 def _links(path: Path) -> Iterator[_Link]:
-    decoder = msgspec.json.Decoder(_Link)
+    decoder = msgspec.json.Decoder(_Link, strict=False)
+    for number, text in _objects(path):
+        if text.count(",") > MAX_RAY_LINK_NUMBERS:
+            limit = f"over the limit of {MAX_RAY_LINK_NUMBERS:,} numbers a link"
+            raise file_error(path, number, f"{limit}; trace fewer time steps")
+        try:
+            yield decoder.decode(text)
+        except (msgspec.DecodeError, RecursionError) as error:
+            raise file_error(path, number, _explain(error, text)) from None
+
+
+def _objects(path: Path) -> Iterator[tuple[int, str]]:
+    """Yield each link's text, and the line where it starts. An editor may have spread it over many."""
     with open_input(path) as stream:
         encoding = json.detect_encoding(stream.read(4))
         stream.seek(0)
-        for number, raw in enumerate(io.TextIOWrapper(stream, encoding, "replace"), 1):
-            # Files that were joined have byte-order marks inside, and DOS ends a file with Ctrl-Z.
-            line = raw.strip(" \t\n\ufeff\x1a")
-            if not line:
+        # Files that were joined have byte-order marks inside, and DOS ends a file with Ctrl-Z.
+        texts = (line.strip(" \t\n\ufeff\x1a") for line in io.TextIOWrapper(stream, encoding, "replace"))
+        lines = ((number, text) for number, text in enumerate(texts, 1) if text)
+        for number, text in lines:
+            if text != "{":
+                yield number, text
                 continue
-            if line.count(",") > MAX_RAY_LINK_NUMBERS:
-                limit = f"over the limit of {MAX_RAY_LINK_NUMBERS:,} numbers a link"
-                raise file_error(path, number, f"{limit}; trace fewer time steps")
-            try:
-                yield decoder.decode(line)
-            except (msgspec.DecodeError, RecursionError) as error:
-                raise file_error(path, number, _explain(error, line)) from None
+            whole = io.StringIO()
+            for _, more in lines:
+                whole.write(f" {more}")
+                if more.endswith("}"):
+                    break
+            yield number, text + whole.getvalue()
 
 
 def _explain(error: Exception, line: str) -> str:
-    if not line.startswith("{") or line == "{":
+    if not line.startswith("{"):
         return f"{quoted(line)} is not a link; {_FORMAT}"
     if not line.endswith("}"):
-        return "the line is cut short; copy the file again, or run the ray tracer to its end"
+        return "the link is cut short; copy the file again, or run the ray tracer to its end"
     cause = re.sub(r" - at `\$\.(\w+)\[(\d+)\](?:\[(\d+)\])?`", _place, str(error))
     return f"{cause}; mend the line, or run the ray tracer again"
 

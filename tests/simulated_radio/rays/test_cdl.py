@@ -81,4 +81,5 @@ def test_options_that_would_be_ignored_are_refused(options, message):
 def test_bench_scores_a_pair_on_it(beamctl):
     device = "sim,channel=cdl-c,beams=8,rx_beams=4,sigma=0"
     done = beamctl("bench", "--device", device, "--policy", "auto", "--trials", 5, "--json")
-    assert json.loads(done.stdout)["results"][0]["mean_loss_db"] < 3
+    report = json.loads(done.stdout)
+    assert (report["beams"], report["rx_beams"]) == (8, 4) and report["results"][0]["mean_loss_db"] < 3

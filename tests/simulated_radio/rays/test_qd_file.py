@@ -85,6 +85,11 @@ def test_a_file_saved_on_windows_reads_the_same(play, encoding):
     assert best(play(f"\r\n{link()}\r\n\r\n", encoding=encoding)) == (30, -30)
 
 
+def test_an_indented_file_reads_the_same(play):
+    indented = json.dumps(json.loads(link(TX=1.0)), indent=2)
+    assert best(play(f"{indented}\n{indented}\n", ",tx=1")) == (30, -30)
+
+
 @pytest.mark.parametrize(
     ("damaged", "message"),
     [
