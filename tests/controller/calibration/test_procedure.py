@@ -140,3 +140,12 @@ def test_pattern_counts_stay_within_their_limits():
         pattern_counts(16, 47)
     with pytest.raises(InputError, match="calibrate the array in parts"):
         pattern_counts(4096)
+
+
+def test_a_second_angle_settles_what_one_bit_shifters_leave_open():
+    """They cannot tell the gains from their conjugates."""
+    for seed in range(6):
+        array = Array(seed, columns=32, bits=1, source=(5, 0))
+        calibration = array.calibrate().calibration
+        array.source = (30, 0)
+        assert array.loss_db(check_sign(array.reader(), calibration, (30, 0)), -40) < 4.5
