@@ -82,7 +82,11 @@ class Compiled(Distribution):
 with TemporaryDirectory() as build_base:
     setup(
         packages=find_packages(include=[f"{package}*" for package in PACKAGES]),
-        package_data={"": ["py.typed"], "controller.daemon.page": ["static/*"]},
+        package_data={
+            "": ["py.typed"],
+            "controller.daemon.page": ["static/*"],
+            "controller.policies.gp": ["*.json"],
+        },
         include_package_data=False,
         distclass=Compiled,
         cmdclass={"build_ext": CompileAllOrNothing, "build_py": ShipFiles},

@@ -1,240 +1,194 @@
-"""Beam pairs: a link that steers both ends, searched one end at a time.
+"""Beam pairs: a link that steers both ends.
 
-As in the paper, the transmitter is searched while the receiver is quasi-omni, and then the receiver. Without
-an omni beam, or where it hears too little, diagonals of the table of pairs are swept until a probe lights up,
-and the two ends are searched in turn from there.
+`gp` searches the table of pairs whole. Any other policy searches one end at a time, as in the paper: the
+transmitter while the receiver is quasi-omni, and then the receiver. Without an omni beam, or where it hears
+too little, a diagonal of the table is swept, and the ends are searched in turn from its strongest pairs.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Generator
 from dataclasses import replace
 from statistics import median
-from time import perf_counter
+from typing import Any
 
-from controller.alignment.one_end import align_one_end
-from controller.alignment.result import Alignment
-from controller.measurement.pair_view import Pair, PairView
+from controller.alignment.link_test import LinkTest
+from controller.alignment.loop import checked_position
+from controller.measurement.reader import as_list
 from controller.measurement.scan_order import spread_stride
-from controller.measurement.statistics import ASSUMED_SIGMA_DB
-from controller.policies.problem import PolicyFactory
-from drivers.codebook import Codebook
-from drivers.radio import PairRadio
+from controller.measurement.statistics import ASSUMED_SIGMA_DB, NOTHING_DB
+from controller.policies.auto import create_policy, searches_whole_table
+from controller.policies.problem import FAINT_SIGMAS, Policy, PolicyFactory, Problem
+
+Pair = tuple[int, int]
+Steps = Generator[list[Pair], list[float], Any]
+"""A part of a search: it yields the pairs to probe, and is sent their readings."""
 
 TX, RX = 0, 1
-FEWEST_STARTS, MOST_STARTS = 2, 6
-"""Lit probes to search from. A held beam favours the paths near it, so one start may find a reflection."""
-LIT_WITHIN_DB = 15.0
-"""Beyond the fewest, a start must be this near the diagonal's strongest probe, and clear of its median."""
-MOST_SWEPT_PAIRS = 65_536
-CLEAR_OF_FLOOR_DB = 12.0
-"""Nearer the noise floor an omni search may be a beam off, and is repeated with the other end's gain."""
+# A held beam favours the paths near it, so one start may find a reflection. `benchmarks.figures --policy
+# sweep` shows what these buy.
+_FEWEST_STARTS, _MOST_STARTS = 2, 6
+_START_WITHIN_DB = 15.0  # of the diagonal's strongest pair: the paper's weakest reflection, and noise
+_CLEAR_OF_FLOOR_DB = 12.0  # nearer the floor an omni search may be a beam off
+_MOST_SWEPT_PAIRS = 65_536  # as many as the largest codebook has beams
 
 
-class _PairSearch:
-    """Runs one-ended searches under shared limits, and keeps their record."""
+class PairSearch:
+    """A policy for a pair of codebooks, and the pairs that its positions stand for, row by row."""
 
-    def __init__(
-        self,
-        radio: PairRadio,
-        policy: str | PolicyFactory,
-        sigma_db: float | None,
-        expect_db: float | None,
-        seed: int,
-        floor_db: float | None,
-        max_probes: int | None,
-        deadline: float | None,
-    ) -> None:
-        self._radio = radio
-        self._codebooks = (radio.codebook, radio.rx_codebook)
-        self._policy = policy
-        self._expect_db = expect_db
-        self._seed = seed
-        self._floor_db = floor_db
-        self._max_probes = max_probes
-        self._deadline = deadline
-        self.sigma_db = sigma_db
-        self.stages: list[Alignment] = []
-        self.probed: list[Pair] = []
-        self.found: list[tuple[Pair, Alignment]] = []
-        """Each pair that may serve, with the stage that measured it."""
-        self.cut_short: str | None = None
+    def __init__(self, policy: str | PolicyFactory, problem: Problem) -> None:
+        assert problem.rx_codebook is not None
+        whole = searches_whole_table(policy, problem)
+        self._tx_ids, self._rx_ids = (
+            (book.ids if whole else book.probe_ids) + (() if book.omni_id is None else (book.omni_id,))
+            for book in (problem.codebook, problem.rx_codebook)
+        )
+        self.positions = range(len(self._tx_ids) * len(self._rx_ids))
+        self.policy: Policy
+        self._name, self.policy = create_policy(policy, problem) if whole else ("", EndByEnd(policy, problem))
 
-    def run(self) -> None:
-        if self._with_omni():
-            return
-        for diagonal in self._diagonals():
-            if (self.found and self._spent()) or self._from_diagonal(diagonal):
+    def name(self) -> str:
+        return self.policy.name if isinstance(self.policy, EndByEnd) else self._name
+
+    def pair_at(self, position: int) -> Pair:
+        row, column = divmod(position, len(self._rx_ids))
+        return self._tx_ids[row], self._rx_ids[column]
+
+    def evidence_for(self, best: int, probed: list[int], readings_db: list[float]) -> int:
+        """Return `best`, or the strongest pair if a search was cut short before it could measure `best`."""
+        if best in probed:
+            return best
+        return max(zip(map(_or_nothing, readings_db), probed, strict=True))[1]
+
+
+class EndByEnd:
+    """Runs a policy on one end after the other. Here a pair is two positions; an omni beam's is the last."""
+
+    def __init__(self, policy: str | PolicyFactory, problem: Problem) -> None:
+        assert problem.rx_codebook is not None
+        self._policy, self._problem = policy, replace(problem, rx_codebook=None, site=None)
+        self._books = problem.codebook, problem.rx_codebook
+        self._width = len(self._books[RX].probe_ids) + (self._books[RX].omni_id is not None)
+        self.name = create_policy(policy, self._problem)[0]
+        self._room = problem.max_probes or math.inf
+        self._batch = 1
+        self._stages = 0
+        self._found: dict[Pair, tuple[bool, float]] = {}  # whether each answer is a link, and its level
+        self._strongest = (-math.inf, (0, 0))
+        self._readings_db: Any = None
+        self._steps = self._run()
+
+    def ask(self, batch: int) -> list[int]:
+        self._batch = batch
+        try:
+            self._asked = self._steps.send(self._readings_db)
+        except StopIteration:
+            return []
+        self._readings_db = []
+        return [tx * self._width + rx for tx, rx in self._asked]
+
+    def tell(self, position: int, rss_db: float) -> None:
+        self._room -= 1
+        self._readings_db.append(rss_db)
+        self._strongest = max(self._strongest, (_or_nothing(rss_db), divmod(position, self._width)))
+
+    def best(self) -> int:
+        pair = max(self._found, key=self._found.__getitem__, default=self._strongest[1])
+        # An end that was not searched yet may be on a beam that cannot serve; any other is as good a guess.
+        tx, rx = (at if at < len(book) else 0 for at, book in zip(pair, self._books, strict=True))
+        return tx * self._width + rx
+
+    def _run(self) -> Steps:
+        for end in TX, RX:
+            if self._books[1 - end].omni_id is None:
+                continue
+            omni, floor_db = len(self._books[1 - end].probe_ids), self._problem.floor_db
+            pair, first = yield from self._search_end((omni, omni), end, None, self._room / 2)
+            if first.link_up:
+                faint = floor_db is not None and first.rss_db < floor_db + _CLEAR_OF_FLOOR_DB
+                turns = 2 if faint or not first.stands_out else 1
+                last = yield from self._in_turn(pair, 1 - end, turns, self._problem.expect_db)
+                if last.link_up and (first.stands_out or last.stands_out):
+                    return
+            break
+        short, long = sorted(map(len, self._books))
+        stride, order = spread_stride(short), 1 if len(self._books[TX]) == long else -1
+        for shift in range(min(short, _MOST_SWEPT_PAIRS // long)):
+            if (yield from self._from([(at, (at + shift) * stride % short)[::order] for at in range(long)])):
                 return
 
-    def _with_omni(self) -> bool:
-        """Search with the help of an omni beam; return whether there is one, and it led to a link."""
-        for end in (TX, RX):
-            omni_id = self._codebooks[1 - end].omni_id
-            if omni_id is None:
-                continue
-            pair, first = self._search_end((omni_id, omni_id), end, None, share=0.5)
-            if self._spent():
-                # No probe is left for the other end, so any of its serving beams is as good a guess.
-                guess = self._codebooks[1 - end].ids[0]
-                self.found.append(((pair[TX], guess) if end == TX else (guess, pair[RX]), first))
-                return True
-            if not first.link_up:
-                return False
-            faint = self._floor_db is not None and first.rss_db < self._floor_db + CLEAR_OF_FLOOR_DB
-            last = self._in_turn(pair, 1 - end, 2 if faint or not first.stands_out else 1, self._expect_db)
-            return last.link_up and (first.stands_out or last.stands_out)
-        return False
-
-    def _diagonals(self) -> Iterator[list[Pair]]:
-        """Yield lists that each use every beam of both ends, and between them hold every pair."""
-        tx_ids, rx_ids = (codebook.ids for codebook in self._codebooks)
-        long, short = (tx_ids, rx_ids) if len(tx_ids) >= len(rx_ids) else (rx_ids, tx_ids)
-        stride = spread_stride(len(short))
-        for shift in range(min(len(short), MOST_SWEPT_PAIRS // len(long))):
-            others = [short[(index + shift) * stride % len(short)] for index in range(len(long))]
-            yield list(zip(long, others, strict=True) if long is tx_ids else zip(others, long, strict=True))
-
-    def _from_diagonal(self, pairs: list[Pair]) -> bool:
+    def _from(self, diagonal: list[Any]) -> Steps:
         """Sweep these pairs and search on from the strongest; return whether that led to a link."""
-        swept = self._align(Codebook.unordered(len(pairs)), pairs.__getitem__, "sweep", None, share=0.5)
-        if not (swept.link_up and swept.stands_out) or self._spent():
-            self.found.append((pairs[swept.beam], swept))
+        levels_db = [*map(_or_nothing, readings_db := (yield diagonal))]
+        ranked = sorted(range(len(diagonal)), key=levels_db.__getitem__, reverse=True)
+        swept = self._judge([*range(len(diagonal))], readings_db, ranked[0])
+        if not (swept.link_up and swept.stands_out):
+            self._found[diagonal[ranked[0]]] = swept.link_up, _or_nothing(swept.rss_db)
             return False
-        heard_db = {
-            pairs[index]: rss_db
-            for index, rss_db in zip(swept.probed_beams, swept.readings_db, strict=True)
-            if not math.isnan(rss_db)
-        }
-        return self._from_lit_probes(heard_db)
-
-    def _from_lit_probes(self, heard_db: dict[Pair, float]) -> bool:
-        """Search from each probe that may be lit by a path of its own; return whether one led to a link."""
-        ranked = sorted(heard_db, key=heard_db.__getitem__, reverse=True)
-        noise_db = median(heard_db.values()) + 4 * (self.sigma_db or ASSUMED_SIGMA_DB)
-        lit_db = max(heard_db[ranked[0]] - LIT_WITHIN_DB, noise_db)
-        first = len(self.found)
-        for rank, start in enumerate(ranked):
-            known = [pair for pair, _ in self.found[first:]]
-            if len(known) == MOST_STARTS or (known and self._spent()):
+        heard_db = [level_db for level_db in levels_db if level_db > NOTHING_DB]
+        noise_db = median(heard_db) + FAINT_SIGMAS * (self._problem.sigma_db or ASSUMED_SIGMA_DB)
+        ends: list[Pair] = []
+        link_up = False
+        for rank, index in enumerate(ranked[: len(heard_db)]):
+            enough = len(ends) >= _FEWEST_STARTS
+            if len(ends) == _MOST_STARTS or (
+                enough and levels_db[index] < max(noise_db, max(heard_db) - _START_WITHIN_DB)
+            ):
                 break
-            if len(known) >= FEWEST_STARTS:
-                if heard_db[start] < lit_db:
-                    break
-                known += ranked[:rank]  # beside a stronger probe, it is on that one's skirt
-            if not any(self._in_line(start, pair) for pair in known):
-                self._in_turn(start, RX, 3, None)
-        return any(last.link_up for _, last in self.found[first:])
+            # A pair that points like a known one at either end may be on the same path's sidelobes.
+            known, (tx, rx) = ends + [diagonal[at] for at in ranked[: rank * enough]], diagonal[index]
+            if all(abs(tx - other[TX]) > 1 and abs(rx - other[RX]) > 1 for other in known):
+                link_up |= (yield from self._in_turn((tx, rx), RX, 3, None)).link_up
+                ends.append(self._latest)
+        return link_up
 
-    def _in_line(self, one: Pair, other: Pair) -> bool:
-        """Return whether two pairs point the same way at either end, so that one path may light both."""
-        return any(
-            abs(codebook.position(one[end]) - codebook.position(other[end])) <= 1
-            for end, codebook in enumerate(self._codebooks)
-        )
-
-    def _in_turn(self, pair: Pair, end: int, turns: int, expect_db: float | None) -> Alignment:
-        """Search the ends in turn, until one stays where it was; return the stage that found the pair."""
-        pair, stage = self._search_end(pair, end, expect_db, share=1.0 if turns == 1 else 0.5)
+    def _in_turn(self, pair: Pair, end: int, turns: int, expect_db: float | None) -> Steps:
+        """Search the ends in turn, until one stays where it was; return the test of the pair found."""
+        pair, test = yield from self._search_end(pair, end, expect_db, self._room)
         for _ in range(turns - 1):
-            if self._spent():
-                break
+            self._found[pair] = test.link_up, _or_nothing(test.rss_db)
             end = 1 - end
-            moved, later = self._search_end(pair, end, expect_db, share=1.0)
-            if _level_db(later) < _level_db(stage) - 3 * (self.sigma_db or 1.0):
+            moved, later = yield from self._search_end(pair, end, expect_db, self._room)
+            if _or_nothing(later.rss_db) < test.rss_db - 3 * (self._problem.sigma_db or 1.0):
                 break
-            settled, pair, stage = moved == pair, moved, later
+            del self._found[pair]
+            settled, pair, test = moved == pair, moved, later
             if settled:
                 break
-            # Both ends have now seen the path, so the level that is left to find is known.
-            expect_db = stage.rss_db if stage.link_up else None
-        self.found.append((pair, stage))
-        return stage
+        self._found[pair], self._latest = (test.link_up, _or_nothing(test.rss_db)), pair
+        return test
 
-    def _search_end(
-        self, pair: Pair, end: int, expect_db: float | None, share: float
-    ) -> tuple[Pair, Alignment]:
+    def _search_end(self, pair: Pair, end: int, expect_db: float | None, room: float) -> Steps:
+        """Run the policy on one end while the other holds its beam; return the best pair and its test."""
+
         def pair_of(beam: int) -> Pair:
             return (beam, pair[RX]) if end == TX else (pair[TX], beam)
 
-        stage = self._align(self._codebooks[end], pair_of, self._policy, expect_db, share)
-        return pair_of(stage.beam), stage
+        book, seed = self._books[end], self._problem.seed + self._stages
+        problem = replace(self._problem, codebook=book, expect_db=expect_db, seed=seed, max_probes=None)
+        self.name, search = create_policy(self._policy, problem)
+        beams: list[int] = []
+        readings_db: list[float] = []
+        while asked := as_list(search.ask(min(self._batch, len(book.probe_ids)))):
+            asked = [checked_position(at, len(book.probe_ids)) for at in asked]
+            if room < self._room + len(beams):  # this stage must leave probes for the next
+                asked = asked[: max(math.ceil(room) - len(beams), 0)]
+                if not asked:
+                    break
+            for beam, rss_db in zip(asked, (yield [*map(pair_of, asked)]), strict=True):
+                search.tell(beam, rss_db)
+                beams.append(beam)
+                readings_db.append(rss_db)
+        best = checked_position(search.best(), len(book))
+        return pair_of(best), self._judge(beams, readings_db, best)
 
-    def _align(
-        self,
-        codebook: Codebook,
-        pair_of: Callable[[int], Pair],
-        policy: str | PolicyFactory,
-        expect_db: float | None,
-        share: float,
-    ) -> Alignment:
-        """Run one stage, on this share of the probes and time that are left."""
-        max_probes, deadline = self._max_probes, self._deadline
-        stage = align_one_end(
-            PairView(self._radio, codebook, pair_of),
-            policy,
-            self.sigma_db,
-            expect_db,
-            self._seed + len(self.stages),
-            floor_db=self._floor_db,
-            max_probes=None if max_probes is None else math.ceil(share * (max_probes - len(self.probed))),
-            deadline_s=None if deadline is None else max(share * (deadline - perf_counter()), 0.0),
-        )
-        self.stages.append(stage)
-        self.probed += map(pair_of, stage.probed_beams)
-        self.cut_short = self.cut_short or stage.cut_short
-        if self.sigma_db is None:
-            self.sigma_db = stage.sigma_db
-        return stage
-
-    def _spent(self) -> bool:
-        """Return whether a limit forbids another stage."""
-        if self._max_probes is not None and len(self.probed) >= self._max_probes:
-            self.cut_short = "max_probes"
-        elif self._deadline is not None and perf_counter() >= self._deadline:
-            self.cut_short = "deadline"
-        else:
-            return False
-        return True
+    def _judge(self, beams: list[int], readings_db: list[float], best: int) -> LinkTest:
+        test = LinkTest(beams, readings_db, best, self._problem.sigma_db, self._problem.floor_db)
+        self._problem.sigma_db = test.sigma_db
+        self._stages += 1
+        return test
 
 
-def align_pair(
-    radio: PairRadio,
-    policy: str | PolicyFactory,
-    sigma_db: float | None,
-    expect_db: float | None,
-    seed: int,
-    *,
-    floor_db: float | None,
-    max_probes: int | None,
-    deadline_s: float | None,
-) -> Alignment:
-    """Find the best pair of beams and leave the link on it. For `align`, which checks the arguments."""
-    started = perf_counter()
-    deadline = None if deadline_s is None else started + deadline_s
-    search = _PairSearch(radio, policy, sigma_db, expect_db, seed, floor_db, max_probes, deadline)
-    search.run()
-    (tx_beam, rx_beam), last = max(search.found, key=lambda found: (found[1].link_up, _level_db(found[1])))
-    radio.select_pair(tx_beam, rx_beam)
-    stages, beam = search.stages, radio.codebook.beam(tx_beam)
-    return replace(
-        last,
-        beam=tx_beam,
-        rx_beam=rx_beam,
-        azimuth_deg=beam.azimuth_deg,
-        elevation_deg=beam.elevation_deg,
-        probes=len(search.probed),
-        round_trips=sum(stage.round_trips for stage in stages),
-        seconds=perf_counter() - started,
-        decision_seconds=sum(stage.decision_seconds for stage in stages),
-        cut_short=search.cut_short,
-        sigma_db=search.sigma_db,
-        probed_beams=[pair[TX] for pair in search.probed],
-        probed_rx_beams=[pair[RX] for pair in search.probed],
-        readings_db=[rss_db for stage in stages for rss_db in stage.readings_db],
-    )
-
-
-def _level_db(stage: Alignment) -> float:
-    return -math.inf if math.isnan(stage.rss_db) else stage.rss_db
+def _or_nothing(rss_db: float) -> float:
+    return NOTHING_DB if math.isnan(rss_db) else rss_db

@@ -36,6 +36,10 @@ class Alignment:
     """The receiver's beam at each probe, where both ends steer."""
     fault: str | None = None
     """What is wrong with the meter, and the remedy, if the readings showed a fault."""
+    confidence: float | None = None
+    """The chance that the beam is within 1 dB of the best; None if the policy has no such figure."""
+    site_trusted: bool | None = None
+    """Whether the readings fitted the `site`; None if the search used none."""
 
     def summary(self) -> dict[str, object]:
         """Return every field but the lists of probes."""

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from controller.alignment.result import Alignment
 
 _FOR_A_LINK = ("link", "config", "as_json")
+_LOW_CONFIDENCE = 0.9  # a search that runs to its end accepts less risk than this leaves
 
 
 @click.command()
@@ -76,6 +77,8 @@ def command(
         raise BeamctlError(_no_link(report))
     if report.get("fault"):
         click.echo(f"beamctl: warning: {report['fault']}", err=True)
+    if (confidence := report.get("confidence")) is not None and confidence < _LOW_CONFIDENCE:
+        click.echo(f"beamctl: warning: {_low_confidence(report)}", err=True)
 
 
 def _align_link(config: Path | None, link: str | None) -> dict[str, Any]:
@@ -149,6 +152,8 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
         ("time", f"{format_seconds(report['seconds'])} in {trips}"),
         ("policy", report["policy"]),
     ]
+    if report.get("confidence") is not None:
+        rows.append(("confidence", f"{_percent(report['confidence'])} that no beam is over 1 dB better"))
     if "loss_db" in report:
         best = _with_receiver(str(report["best_beam"]), report["best_rx_beam"])
         rows.append(
@@ -160,6 +165,17 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     if not report["stands_out"]:
         rows.append(("note", "this beam does not stand out from the others that were probed"))
     return rows
+
+
+def _percent(chance: float) -> str:
+    return f"{min(math.floor(100 * chance), 99)}%"  # rounded down, since no search is certain
+
+
+def _low_confidence(report: dict[str, Any]) -> str:
+    remedy = "try --policy gp:effort=4, or average more in the meter"
+    if report["cut_short"]:
+        remedy = f"raise --{report['cut_short'].replace('_', '-')}"
+    return f"low confidence ({_percent(report['confidence'])}), so a better beam may exist; {remedy}"
 
 
 def _with_receiver(beam: str, rx_beam: int | None) -> str:

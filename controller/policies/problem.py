@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from drivers.options import Options
 
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 CONFIRMATIONS = 6
 """The most probes that a search may take beyond a sweep: three each for two beams that tie."""
+FAINT_SIGMAS = 4.0
+"""Noise alone lifts one reading in 30,000 so far above the floor; a weaker beam may be no path at all."""
 
 
 @dataclass(slots=True)
@@ -29,10 +31,27 @@ class Problem:
     seed: int = 0
     settings: Options = field(default_factory=lambda: Options("policy"))
     """What followed the policy's name, as in `hba:rho1=2:gamma=0.6`."""
+    max_probes: int | None = None
+    """The search is cut short after so many."""
+    rx_codebook: Codebook | None = None
+    """The receiver's beams, for `gp` alone; other policies search a pair one end at a time."""
+    site: Any = None
+    """The `Site` that was given to `align`."""
+
+
+def effort_of(problem: Problem) -> float:
+    """Return the setting `effort`, which buys hits with probes, for a policy that takes no other."""
+    if not problem.settings.values:
+        return 1.0
+    problem.settings.allow("effort")
+    return problem.settings.number("effort", 1.0, 0.05, 20)
 
 
 class Policy(Protocol):
-    """An ask/tell search. It names beams by their position in `codebook.probe_ids`."""
+    """An ask/tell search. It names beams by their position in `codebook.probe_ids`.
+
+    It may also have a method `confidence()`: the chance that `best()` is within 1 dB of the best, or None.
+    """
 
     def ask(self, batch: int) -> list[int]:
         """Return the beams to probe next, or none when done.

@@ -1,13 +1,16 @@
-"""Picks the form of `hba-adaptive` that suits a codebook: along a line, or on a grid."""
+"""`hba-adaptive` on any codebook: the sidelobe search on a line of DFT beams, and `gp` on all others."""
 
 from controller.policies.adaptive.search import Adaptive
 from controller.policies.problem import Policy, Problem
 
 
 def create(problem: Problem) -> Policy:
-    if problem.codebook.layout == "grid":
-        # Imported on demand, since it needs numpy and its tables.
-        from controller.policies.adaptive.grid import create as create_on_grid
+    if problem.codebook.layout == "dft" and problem.rx_codebook is None:
+        return Adaptive(problem, _create_gp)
+    return _create_gp(problem)
 
-        return create_on_grid(problem)
-    return Adaptive(problem)
+
+def _create_gp(problem: Problem) -> Policy:
+    from controller.policies.gp import policy  # on demand, since most searches of DFT beams never need it
+
+    return policy.create(problem)

@@ -20,7 +20,7 @@ def test_the_result_accounts_for_what_the_radio_saw():
 
 
 @pytest.mark.parametrize(
-    ("layout", "policy"), [("dft", "hba-adaptive"), ("ordered", "hba-adaptive"), ("unordered", "sweep")]
+    ("layout", "policy"), [("dft", "hba-adaptive"), ("ordered", "gp"), ("unordered", "sweep")]
 )
 def test_auto_names_the_policy_that_ran(layout, policy):
     assert align(TableRadio(hill(16, 3), layout)).policy == policy

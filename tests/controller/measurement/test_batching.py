@@ -16,7 +16,7 @@ def run_on_link(monkeypatch):
     now_s = [0.0]
     monkeypatch.setattr(time, "perf_counter", lambda: now_s[0])
     # That clock charges nothing for deciding, so the plan must not count plain Python's cost either.
-    monkeypatch.setattr("controller.alignment.one_end._DECISION_S", 3e-6)
+    monkeypatch.setattr("controller.alignment.search._DECISION_S", 3e-6)
 
     def run(beams, link_s, beam_s, trials=150, **stated):
         class Link(TableRadio):

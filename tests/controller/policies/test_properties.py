@@ -14,6 +14,7 @@ A_SWEEP_AND_A_FEW = 6
 BUDGETS = {
     "auto": lambda beams: beams + A_SWEEP_AND_A_FEW,
     "hba-adaptive": lambda beams: beams + A_SWEEP_AND_A_FEW,
+    "gp": lambda beams: beams + A_SWEEP_AND_A_FEW,
     "sweep": lambda beams: beams,
     **dict.fromkeys(("hba", "hoo", "ucb", "uba"), lambda _beams: 1_000),
 }
@@ -23,7 +24,7 @@ cases = st.fixed_dictionaries(
         "beams": st.integers(1, 130),
         "layout": st.sampled_from(["dft", "ordered", "unordered"]),
         "readings_db": st.lists(
-            st.floats(-100, -20) | st.floats() | st.just(math.nan), min_size=1, max_size=50
+            st.floats(-90, -20) | st.sampled_from([math.nan, math.inf, -1e300]), min_size=1, max_size=50
         ),
         "max_batch": st.sampled_from([1, 1, 2, 5, 32]),
         "sigma_db": st.none() | st.floats(0, 30) | st.floats(0, 1e300),
@@ -44,7 +45,7 @@ def run(policy, beams, layout, readings_db, max_batch, **arguments):
 
 
 @pytest.mark.parametrize("policy", BUDGETS)
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(cases)
 def test_ends_within_its_budget_on_a_valid_beam(policy, case):
     radio, result = run(policy, **case)

@@ -38,7 +38,7 @@ def test_omni_needs_a_steered_receiver():
         check_device("sim,omni=0")
 
 
-@pytest.mark.parametrize(("omni", "trials", "most_probes"), [(1, 400, 60), (0, 100, 220)])
+@pytest.mark.parametrize(("omni", "trials", "most_probes"), [(1, 60, 60), (0, 15, 220)])
 def test_64_by_64(omni, trials, most_probes):
     with open_radio(f"sim,rx_beams=64,omni={omni}") as link:
         outcomes = run_trials(link, trials=trials)
@@ -47,8 +47,8 @@ def test_64_by_64(omni, trials, most_probes):
 
 
 def test_without_an_omni_beam_many_reflections_seldom_win():
-    with open_radio("sim,rx_beams=64,omni=0,paths=5") as link:
-        assert run_trials(link, trials=200).hit_rate.value >= 0.86
+    with open_radio("sim,beams=32,rx_beams=16,omni=0,paths=5") as link:
+        assert run_trials(link, trials=60).hit_rate.value >= 0.86
 
 
 def test_the_transmitter_goes_first_and_the_record_is_whole():

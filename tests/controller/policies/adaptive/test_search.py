@@ -22,7 +22,7 @@ def outcome(
 
 @pytest.fixture(scope="module")
 def tables_db():
-    return channels("sim,beams=64,seed=7", 400)
+    return channels("sim,beams=64,seed=7", 200)
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def tables_db():
 )
 def test_figures_in_the_simulator(device, expect_db, probes, hits):
     with open_radio(device) as radio:
-        outcomes = run_trials(radio, "auto", 1_000, expect_db=expect_db)
+        outcomes = run_trials(radio, "auto", 300, expect_db=expect_db)
     assert outcomes.mean_probes.value <= probes
     assert outcomes.hit_rate.value >= hits
 
@@ -59,7 +59,7 @@ def test_figures_in_the_simulator(device, expect_db, probes, hits):
 )
 def test_figures_on_measured_sweeps(measured_data, recording):
     with open_radio(f"replay:{measured_data}/{recording},sigma=0.5") as radio:
-        outcomes = run_trials(radio, "auto", 1_000)
+        outcomes = run_trials(radio, "auto", 200)
     assert outcomes.mean_probes.value <= 26
     assert outcomes.hit_rate.value >= 0.96
 

@@ -1,4 +1,4 @@
-"""`bayes`, `hba-adaptive` on grids, and what `auto` makes of a codebook."""
+"""`bayes`, `gp` on grids, and what `auto` makes of a codebook."""
 
 import itertools
 import math
@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 from controller import Problem, Tracker, align
 from controller.evaluation.trials import run_trials
-from controller.policies.adaptive import grid
 from controller.policies.auto import policy_for
 from controller.policies.bayes.gains import Gains
 from controller.policies.bayes.policy import Bayes
+from controller.policies.gp.policy import create as create_gp
 from drivers import Codebook, InputError, open_radio
 from drivers.codebook.design import Design
 from drivers.codebook.radiation import Geometry, Patterns
@@ -69,7 +69,8 @@ def figures(device, trials=200, spoil=None, **told):
 def test_auto_uses_what_the_codebook_offers():
     chosen = {name: policy_for(codebook) for name, codebook in CODEBOOKS.items()}
     assert {name for name, policy in chosen.items() if policy != "bayes"} == {"planar", "grid"}
-    assert chosen["planar"] == chosen["grid"] == policy_for(designed(Geometry(8))) == "hba-adaptive"
+    assert chosen["planar"] == chosen["grid"] == "gp"
+    assert policy_for(designed(Geometry(8))) == "hba-adaptive"
 
 
 @pytest.mark.parametrize(
@@ -185,7 +186,7 @@ def drive(policy, measure, batch):
     return asks
 
 
-@pytest.mark.parametrize(("device", "create"), [(WIDE, Bayes), ("sim,beams=16x16", grid.create)])
+@pytest.mark.parametrize(("device", "create"), [(WIDE, Bayes), ("sim,beams=16x16", create_gp)])
 def test_batches_take_few_round_trips(device, create):
     rounds, losses_db = [], []
     with open_radio(device) as radio:
@@ -214,7 +215,7 @@ def test_batches_take_few_round_trips(device, create):
 def test_any_readings_end_on_a_serving_beam_and_repeat(name, readings_db, batch, **told):
     codebook, runs = CODEBOOKS[name], []
     for _ in range(2):
-        policy = (Bayes if policy_for(codebook) == "bayes" else grid.create)(Problem(codebook, **told))
+        policy = (Bayes if policy_for(codebook) == "bayes" else create_gp)(Problem(codebook, **told))
         assert policy.best() in range(len(codebook))
         script = itertools.cycle(readings_db)
         probes = list(itertools.chain(*drive(policy, lambda _, script=script: next(script), batch)))
@@ -242,7 +243,7 @@ def test_lost_probes_and_spikes_cost_few_hits(device, error_db, share, most_prob
     assert found.hit_rate.value >= least_hits
 
 
-@pytest.mark.parametrize(("device", "create"), [(WIDE, Bayes), ("sim,beams=16x16", grid.create)])
+@pytest.mark.parametrize(("device", "create"), [(WIDE, Bayes), ("sim,beams=16x16", create_gp)])
 def test_two_readings_far_apart_are_settled_by_a_third(device, create):
     with open_radio(device) as radio:
         policy = create(Problem(radio.codebook, sigma_db=2.0))

@@ -1,55 +1,58 @@
-"""One search on a radio that steers one end: from the policy to the radio's `select`."""
+"""One search, of one end or of a pair: from the policy to the radio's `select`."""
 
 import math
 from contextlib import suppress
 from time import perf_counter
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from controller.alignment.link_test import LinkTest
 from controller.alignment.loop import ProbeLoop, checked_position
+from controller.alignment.pairs import PairSearch
 from controller.alignment.result import Alignment
 from controller.compiled import plain_python_reason
 from controller.measurement.batching import BatchTiming
-from controller.policies.auto import policy_for
+from controller.policies.auto import create_policy
 from controller.policies.problem import PolicyFactory, Problem
-from controller.policies.registry import AUTO, find_policy
-from drivers.options import Options
 from drivers.radio import Radio, max_batch
 
 _NO_PROBE_LIMIT = 1 << 30
-_DECISION_S = 60e-6 if plain_python_reason() else 3e-6
+_DECISION_S = 60e-6 if plain_python_reason() else 3e-6  # as `benchmarks.decisions` measures it
 _TIMINGS: WeakKeyDictionary[Radio, BatchTiming] = WeakKeyDictionary()
 
 
-def align_one_end(
-    radio: Radio,
-    policy: str | PolicyFactory,
-    sigma_db: float | None,
-    expect_db: float | None,
-    seed: int,
-    *,
-    floor_db: float | None,
-    max_probes: int | None,
-    deadline_s: float | None,
+def run_search(
+    radio: Any, policy: str | PolicyFactory, problem: Problem, deadline_s: float | None
 ) -> Alignment:
-    """Find the best beam and leave the radio on it. For `align`, which checks the arguments."""
-    codebook = radio.codebook
-    if isinstance(policy, str):
-        name, factory, settings = find_policy(policy_for(codebook) if policy == AUTO else policy)
+    """Find the best beam or pair and leave the radio on it. For `align`, which checks the arguments."""
+    codebook, pairs = problem.codebook, None
+    if problem.rx_codebook is None:
+        name, search = create_policy(policy, problem)
+        loop = ProbeLoop(radio.measure, codebook.probe_ids, _timing(radio))
     else:
-        name, factory, settings = getattr(policy, "__name__", repr(policy)), policy, Options("policy")
-    search = factory(Problem(codebook, sigma_db, expect_db, floor_db, seed, settings))
-    loop = ProbeLoop(radio.measure, codebook.probe_ids, _timing(radio))
+        pairs = PairSearch(policy, problem)
+        search, pair_at = pairs.policy, pairs.pair_at
+        loop = ProbeLoop(lambda at: radio.measure_pairs([*map(pair_at, at)]), pairs.positions, _timing(radio))
     # The search's own clock starts here: loading a policy for the first time is no part of it.
     started = perf_counter()
     deadline = math.inf if deadline_s is None else started + deadline_s
-    cut_short = loop.run(search, max_probes or _NO_PROBE_LIMIT, deadline)
-    beam = codebook.beam(codebook.ids[checked_position(search.best(), len(codebook))])
+    cut_short = loop.run(search, problem.max_probes or _NO_PROBE_LIMIT, deadline)
+    best, confidence = search.best(), getattr(search, "confidence", None)
+    confidence = confidence and confidence()
     decided = perf_counter()
-    radio.select(beam.id)
-    link_test = LinkTest(loop.beams, loop.readings_db, beam.id, sigma_db, floor_db)
+    if pairs is None:
+        judged = beam_id = codebook.ids[checked_position(best, len(codebook.ids))]
+        rx_beam, probed_beams, probed_rx_beams = None, loop.beams, []
+        radio.select(beam_id)
+    else:
+        name, judged = pairs.name(), pairs.evidence_for(best, loop.beams, loop.readings_db)
+        beam_id, rx_beam = pairs.pair_at(best)
+        probed_beams, probed_rx_beams = map(list, zip(*map(pairs.pair_at, loop.beams), strict=True))
+        radio.select_pair(beam_id, rx_beam)
+    link_test = LinkTest(loop.beams, loop.readings_db, judged, problem.sigma_db, problem.floor_db)
+    beam = codebook.beam(beam_id)
     return Alignment(
-        beam=beam.id,
+        beam=beam_id,
         rss_db=link_test.rss_db,
         probes=len(loop.beams),
         round_trips=loop.reader.round_trips,
@@ -62,8 +65,12 @@ def align_one_end(
         elevation_deg=beam.elevation_deg,
         sigma_db=link_test.sigma_db,
         decision_seconds=decided - started - loop.reader.radio_s,
-        probed_beams=loop.beams,
+        rx_beam=rx_beam,
+        probed_beams=probed_beams,
         readings_db=loop.readings_db,
+        probed_rx_beams=probed_rx_beams,
+        confidence=confidence,
+        site_trusted=getattr(search, "site_trusted", None),
     )
 
 

@@ -1,0 +1,159 @@
+"""Maps of mean RSS on which `benchmarks.fit_gp` fits and reports: a map is one channel seen by every beam.
+
+They come from the simulator (the paper's, 3GPP's and ray-traced channels), from recordings, and from
+`random_map`, which adds what real hardware has and the simulator lacks: beams of any width and spacing,
+low contrast, and omni beams with ripple.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.policies.gp.table import Side, sides_of
+from drivers import open_radio
+
+RAYS_A_CLUSTER = 20  # as in 3GPP TR 38.901
+
+
+class Maps(NamedTuple):
+    name: str
+    sides: tuple[Side, Side]
+    maps_db: np.ndarray
+    share: float
+    """How often it is drawn, beside the other sets of its family."""
+
+
+def from_device(device, count, seed, share=1.0):
+    with open_radio(f"{device},sigma=0,seed={seed}") as radio:
+        rx_codebook = getattr(radio, "rx_codebook", None)
+        maps_db = []
+        for trial in range(count):
+            radio.start_trial(trial)
+            map_db = radio.true_rss_db()
+            if rx_codebook is not None and rx_codebook.omni_id is not None:
+                tx_ids, tx_omni, rx_omni = radio.codebook.ids, radio.codebook.omni_id, rx_codebook.omni_id
+                column_db = radio.measure_pairs([(tx, rx_omni) for tx in tx_ids])
+                row_db = radio.measure_pairs([(tx_omni, rx) for rx in (*rx_codebook.ids, rx_omni)])
+                map_db = np.vstack([np.column_stack([map_db, column_db]), row_db])
+            if np.isfinite(map_db).sum() > min(8, map_db.size - 1):
+                maps_db.append(map_db.ravel())
+        return Maps(device, sides_of(radio.codebook, rx_codebook), np.array(maps_db, np.float32), share)
+
+
+def random_maps(sides, count, seed, share=1.0):
+    rng = np.random.default_rng([seed, *(side.beams for side in sides)])
+    name = "random " + " x ".join(f"{side.beams} {side.layout}{' omni' * side.omni}" for side in sides)
+    return Maps(name, sides, np.array([random_map(sides, rng) for _ in range(count)], np.float32), share)
+
+
+def random_map(sides, rng):
+    """Draw clusters of rays, perhaps a line of sight, and an array for each side."""
+    clusters, rays = int(_log_uniform(rng, 1, 26)), 1 if rng.random() < 0.3 else RAYS_A_CLUSTER
+    powers = 10 ** ((rng.normal(0, 3, clusters) - rng.uniform(0, rng.uniform(3, 25), clusters)) / 10)
+    amplitudes = np.sqrt(powers / rays)[:, None] * np.exp(2j * np.pi * rng.random((clusters, rays)))
+    if has_direct := rng.random() < 0.35:
+        amplitudes[0] = 0
+        amplitudes[0, 0] = math.sqrt(powers.sum() * 10 ** rng.uniform(-0.3, 1.5))
+    # The DFT beams of a whole array, or beams that overlap and need not cover all directions.
+    is_dft = sides[1].layout == "dft" or rng.random() < (0.5 if sides[0].beams > 1 else 0.1)
+    overlap, by_angle = (1, False) if is_dft else (_log_uniform(rng, 1, 6), rng.random() < 0.5)
+    if by_angle and sides[0].beams > 1 and rng.random() < 0.6:
+        overlap = 1
+    phase_error = rng.uniform(0, 0.35) * (rng.random() < (0.2 if is_dft else 0.6))
+    responses = []
+    for side in sides:
+        response = np.ones((1, clusters, rays), np.complex64)
+        for beams in side.shape:
+            centre = rng.uniform(-1.4, 1.4)
+            angles = centre + rng.laplace(0, _log_uniform(rng, 0.05, 1.2), (clusters, 1))
+            angles = angles + rng.laplace(0, _log_uniform(rng, 0.01, 0.3), (clusters, rays))
+            angles[0, 0] = centre if has_direct else angles[0, 0]
+            span = 1 if is_dft else min(rng.uniform(0.6, 1.3), 1)
+            aims = (2 * np.arange(beams) + 1 - beams) / beams * span
+            aims = np.sin(aims * np.pi / 2) if by_angle else aims
+            elements = np.arange(max(min(2, beams), round(beams / overlap)))
+            weights = np.exp(
+                1j * (np.pi * np.outer(aims, elements) + rng.normal(0, phase_error, len(elements)))
+            )
+            arriving = _phasors(-np.pi * elements[:, None] * (np.sin(angles) * span).ravel())
+            along = (weights.astype(np.complex64) @ arriving / len(elements)).reshape(beams, clusters, rays)
+            response = (response[:, None] * along).reshape(-1, clusters, rays)
+        if side.omni:
+            ripple_db = rng.uniform(-2, 2) + rng.normal(0, rng.choice([0, 0, 1.5]), (1, clusters, 1))
+            omni = np.broadcast_to(10 ** (ripple_db / 20) / math.sqrt(side.beams), (1, clusters, rays))
+            response = np.vstack([response, omni.astype(np.complex64)])
+        responses.append(response)
+    # Rays add as fields where the signal's bandwidth cannot resolve them: none, those of a cluster, or all.
+    rows, columns = responses[0] * amplitudes.astype(np.complex64), responses[1]
+    groups = rng.choice([clusters * rays, clusters, 1], p=[0.45, 0.4, 0.15])
+    rows, columns = (part.reshape(len(part), groups, -1).transpose(1, 0, 2) for part in (rows, columns))
+    if rows.shape[2] == 1:
+        power = (np.abs(rows[..., 0]) ** 2).T @ np.abs(columns[..., 0]) ** 2
+    else:
+        power = (np.abs(rows @ columns.transpose(0, 2, 1)) ** 2).sum(0)
+    power /= power[: sides[0].beams, : sides[1].beams].max()
+    if rng.random() < (0.9 if overlap == 1 else 0.45):
+        floor_db = rng.uniform(30, 65)
+    else:
+        floor_db = rng.uniform(10, 30) if overlap == 1 else rng.uniform(0, 20)
+    gain_error_db = 0 if is_dft else rng.uniform(0, 0.3)
+    return (10 * np.log10(power + 10 ** (-floor_db / 10)) + rng.normal(0, gain_error_db, power.shape)).ravel()
+
+
+def _phasors(phases):
+    phases = phases.astype(np.float32)  # several times quicker than a complex exponential
+    return np.cos(phases) + 1j * np.sin(phases)
+
+
+def _log_uniform(rng, least, most):
+    return math.exp(rng.uniform(math.log(least), math.log(most)))
+
+
+def training_maps(family, count, seed, ray_files=(), recordings=()):
+    """Return the sets of maps for one family of tables, with about `count` maps for each unit of share."""
+    one, dft = Side((1,)), "dft"
+    if family == "dft":
+        arrays = ["beams=64"]
+        paper = [
+            "beams=64",
+            "beams=256",
+            "beams=128,paths=5",
+            "beams=256,distance=2",
+            "beams=128,distance=50",
+        ]
+        drawn = [(one, Side((n,), dft), share) for n, share in ((8, 0.5), (24, 1), (64, 4), (200, 0.5))]
+    elif family == "line":
+        arrays, paper = [], []
+        sizes = (6, 0.3), (16, 0.7), (32, 2), (64, 6), (128, 1), (512, 0.3)
+        drawn = [(one, Side((n,)), share) for n, share in sizes] + [(one, Side((24,), "unordered"), 0.3)]
+    elif family == "grid":
+        arrays, paper = ["beams=8x8"], ["beams=16x16", "beams=16x16,paths=3", "beams=8x8,paths=4"]
+        sizes = (3, 5, 0.4), (8, 8, 2), (4, 16, 0.5), (16, 16, 4), (24, 40, 0.8)
+        drawn = [(Side((rows,)), Side((columns,)), share) for rows, columns, share in sizes]
+    else:
+        arrays = ["beams=32,rx_beams=16,omni=0", "beams=32,rx_beams=16"]
+        paper = [
+            "beams=32,rx_beams=16,paths=3,omni=0",
+            "beams=32,rx_beams=16,paths=3",
+            "beams=64,rx_beams=64",
+        ]
+        drawn = [
+            (Side(tx, dft, omni), Side(rx, dft, omni), share)
+            for tx, rx, share in (
+                ((32,), (16,), 3),
+                ((12,), (20,), 1),
+                ((6,), (4,), 0.3),
+                ((4, 4), (8,), 0.3),
+            )
+            for omni in (False, True)
+        ]
+    sets = [random_maps((rows, columns), int(count * share), seed, share) for rows, columns, share in drawn]
+    sets += [from_device(f"sim,{options}", count, seed, 0.7) for options in paper]
+    for array in arrays:
+        sets += [from_device(f"sim,{array},channel=cdl-{model}", count // 2, seed, 0.6) for model in "abcde"]
+        turned = "rotation=random" + ",rx_rotation=random" * ("rx_beams" in array)
+        sets += [from_device(f"sim,{array},rays={file},{turned}", count, seed, 0.7) for file in ray_files]
+    if family == "line":
+        sets += [from_device(f"replay:{recording}", count, seed, 0.7) for recording in recordings]
+    return sets
