@@ -175,8 +175,7 @@ class LinkRecorder:
         if found := report.alignment:
             quiet = routine or report.cause is Cause.RETRY or not report.link_up
             level = logging.DEBUG if quiet else logging.INFO
-            confidence = getattr(found, "confidence", None)
-            sure = "" if confidence is None else f", {confidence:.0%} sure"
+            sure = "" if found.confidence is None else f", confidence {found.confidence:.1%}"
             self.log.log(level, "searched (%s) in %d probes: %s%s", report.cause, found.probes, where, sure)
             if found.fault and not _same_fault(found.fault, self.series.fault):
                 self.log.warning("%s", found.fault)

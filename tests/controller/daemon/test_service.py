@@ -207,6 +207,12 @@ def test_a_hang_that_ends_in_an_error_is_counted_once(daemon):
     until(lambda: daemon.link("roof")["device_errors"] == 3)
 
 
+def test_a_search_s_confidence_is_in_status_and_the_log(daemon):
+    daemon.start({"roof": {"device": "sim,beams=32", "policy": "gp", "interval_s": 600}})
+    confidence = daemon.link_when("roof", up=True)["last_alignment"]["confidence"]
+    until(lambda: f"confidence {confidence:.1%}" in daemon.log)
+
+
 def test_a_stuck_meter_is_named_in_status_the_metrics_and_once_in_the_log(daemon, run):
     (stuck := daemon.puppet("radio") / "stuck").touch()
     daemon.start({"roof": "puppet:radio"})
