@@ -142,6 +142,13 @@ def make(
     "--only", metavar="LIST", help="Keep just these beams: ids, ranges or labels, as in 0-63,wide*."
 )
 @click.option("--probe-only", metavar="LIST", help="Beams that must never carry traffic, listed likewise.")
+@click.option("--beams-in", type=click.Choice(["rows", "columns"]), help="Of a matrix of complex weights.")
+@click.option(
+    "--side", type=click.Choice(["tx", "rx"], case_sensitive=False), help="Where the file has both."
+)
+@click.option("--frequency", type=Number(min=0), metavar="GHZ", help="Of a far field that has several.")
+@click.option("--sheet", metavar="NAME", help="Of a workbook.")
+@click.option("--array", metavar="NAME", help="Of a .mat or .npz file that has several complex ones.")
 @_out_option("The codebook to write: .yaml, or without patterns .csv.")
 @json_option
 def import_(
@@ -153,14 +160,19 @@ def import_(
     layout: Layout | None,
     only: str | None,
     probe_only: str | None,
+    beams_in: str | None,
+    side: str | None,
+    frequency: float | None,
+    sheet: str | None,
+    array: str | None,
     out: Path,
     as_json: bool,
 ) -> None:
-    """Turn a phase table or measured patterns into a codebook.
+    """Turn weights, phases or patterns into a codebook.
 
-    FILE is a table with a row a beam and phases in the columns ant1, ant2, ...; or patterns, as a folder
-    with a table a beam, one table, or a .npz or .mat with gain_db and azimuth_deg. Where none of the
-    options is needed, codebook=FILE reads it directly.
+    FILE is a table of beams, phases, complex weights or patterns; an HFSS, CST, MSI Planet or ns-3 file;
+    a .mat, .npy or .npz; or a folder with a pattern for each beam. `beamctl inspect FILE` says how it is
+    read. Where none of the options is needed, codebook=FILE reads it directly.
 
     \b
     Examples:
@@ -169,10 +181,12 @@ def import_(
       beamctl codebook import beams.csv --patterns patterns.npz --out array.yaml
     """
     from drivers.codebook.importing import Import
+    from drivers.codebook.source import Hints
 
     _protect(out, file, patterns)
     size = _size("--elements", elements) if elements else None
-    imported = Import(file, patterns, unit, size, spacing, layout, _items(only), _items(probe_only))
+    hints = Hints(beams_in=beams_in, side=side, frequency_ghz=frequency, sheet=sheet, array=array)
+    imported = Import(file, patterns, unit, size, spacing, layout, _items(only), _items(probe_only), hints)
     _save(imported.codebook(), out, as_json)
 
 

@@ -16,7 +16,7 @@ from drivers.signals import ENDING_SIGNALS
 # Each is the `command` of the module with its name in this package.
 COMMANDS = {
     "Find a beam": ("align", "sweep", "track"),
-    "Set up a radio": ("devices", "doctor", "calibrate", "codebook", "simulate", "keygen", "init"),
+    "Set up a radio": ("devices", "doctor", "calibrate", "codebook", "inspect", "simulate", "keygen", "init"),
     "Run the daemon": (
         "serve",
         "check-config",

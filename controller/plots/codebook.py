@@ -34,7 +34,8 @@ def plot_patterns(codebook: Codebook, chosen: list[int], title: str) -> Figure:
     serving = len(codebook)
     rows = [codebook.position(beam_id) for beam_id in chosen] or _typical_rows(serving, patterns)
     labels = [f"beam {patterns.ids[row]}" + " (probe-only)" * (row >= serving) for row in rows]
-    figure = (_planar if patterns.planar else _linear)(patterns, serving, rows, labels)
+    is_map = patterns.planar and np.ptp(patterns.azimuth_deg) > 0
+    figure = (_planar if is_map else _linear)(patterns, serving, rows, labels)
     figure.suptitle(title, parse_math=False)
     return figure
 
@@ -64,20 +65,22 @@ def _typical_rows(serving: int, patterns: Patterns) -> list[int]:
 def _linear(patterns: Patterns, serving: int, rows: list[int], labels: list[str]) -> Figure:
     figure = new_figure(10, 7)
     curves, everything = figure.subplots(2, sharex=True)
-    azimuth = patterns.azimuth_deg
+    axis, angles = (
+        ("elevation", patterns.elevation_deg) if patterns.planar else ("azimuth", patterns.azimuth_deg)
+    )
     curves.plot(
-        azimuth, patterns.gain_db[:serving].max(axis=0), color="0.75", lw=0.8, label="best serving beam"
+        angles, patterns.gain_db[:serving].max(axis=0), color="0.75", lw=0.8, label="best serving beam"
     )
     for row, label in zip(rows, labels, strict=True):
-        curves.plot(azimuth, patterns.gain_db[row], lw=1.1, label=label)
+        curves.plot(angles, patterns.gain_db[row], lw=1.1, label=label)
     curves.set(ylabel=_GAIN_LABEL, ylim=(max(-_RANGE_DB + 0.1, patterns.gain_db.min() - 1), 1))
     curves.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
     positions = np.arange(len(patterns.ids))
-    mesh = everything.pcolormesh(azimuth, positions, patterns.gain_db, shading="nearest", rasterized=True)
+    mesh = everything.pcolormesh(angles, positions, patterns.gain_db, shading="nearest", rasterized=True)
     ticks = positions[:: max(1, len(positions) // 10)]
     everything.set_yticks(ticks, [patterns.ids[tick] for tick in ticks])
     everything.set(
-        xlabel="azimuth (degrees)", ylabel="beam id" + ", probe-only on top" * (len(positions) > serving)
+        xlabel=f"{axis} (degrees)", ylabel="beam id" + ", probe-only on top" * (len(positions) > serving)
     )
     figure.colorbar(mesh, cax=everything.inset_axes((1.02, 0, 0.025, 1)), label=_GAIN_LABEL)
     return figure
@@ -98,7 +101,7 @@ def _planar(patterns: Patterns, serving: int, rows: list[int], labels: list[str]
             filled = axes[-1].tricontourf(*angles, gain_db, levels_db)
         except (RuntimeError, ValueError):
             raise InputError(
-                "these patterns lie along one line of elevations; only azimuth cuts and maps are drawn"
+                "these patterns lie along one slanted line; only maps and level or upright cuts are drawn"
             ) from None
         axes[-1].set(title=label, xlabel="azimuth (degrees)", ylabel="elevation (degrees)")
     figure.colorbar(filled, ax=axes, label=_GAIN_LABEL, format="%.0f")

@@ -2,32 +2,45 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 
 from drivers.codebook.assemble import ParsedCodebook, patterns_from_widths
 from drivers.codebook.beam import Beam, Role
+from drivers.codebook.far_field import polar_to_angles
 from drivers.errors import InputError
 from drivers.files.cells import angle_scale, parse_number, plain_name, split_unit
+from drivers.files.notices import notice
+from drivers.files.table import Row, Table
 from drivers.files.text import quoted
 from drivers.options import FLAGS
 
 FORMAT_VERSION = 1
 
 ID_NAMES = ("id", "deviceid", "beamid", "sectorid", "beam", "sector", "beamindex", "index")
+ROW_ID_NAMES = (*ID_NAMES, "beamno", "beamnumber", "beamidx")
+ELEMENT_NAMES = ("element", "elem", "elementid", "elementindex", "antenna", "ant")
 AZIMUTH_NAMES = ("azimuth", "az", "angle", "pan")
 ELEVATION_NAMES = ("elevation", "el", "tilt")
 GAIN_NAMES = ("gain", "snr_mean", "snr", "rss", "rssi", "power", "pattern")
+OTHER_GAIN_NAMES = ("realizedgain", "realisedgain", "totalgain", "directivity", "s21", "magnitude")
 ROLE_COLUMNS: dict[Role, str] = {"excluded": "excluded", "omni": "omni", "probe": "probe_only"}
 _MEANINGS = {
-    "id": ID_NAMES,
+    "id": ROW_ID_NAMES,
     "azimuth": AZIMUTH_NAMES,
     "elevation": ELEVATION_NAMES,
     "beamwidth": ("beamwidth",),
+    "theta": ("theta", "beamtheta", "steertheta"),
+    "phi": ("phi", "beamphi", "steerphi"),
     "excluded": ("excluded", "exclude"),
     "omni": ("omni",),
     "probe_only": ("probeonly",),
 }
+_ALSO_KEPT = ("beamwidth", "theta", "phi")  # a saved codebook or a rig's command may need them as written
+_GUARD = re.compile(r"^'(?=\s*[-+=@])")  # written before text that a spreadsheet would take for a formula
+_ROW_NUMBERS = re.compile(r"|Unnamed: \d+")
 _MARKS = FLAGS | {"": False, "-": False, "n": False, "y": True, "x": True}
 
 
@@ -40,7 +53,7 @@ class Entries:
         self._widths_deg: dict[int, float] = {}
         names = list(names)
         self._column = {meaning: _find(names, spellings) for meaning, spellings in _MEANINGS.items()}
-        self._taken = {name for meaning, name in self._column.items() if meaning != "beamwidth"}
+        self._taken = {name for meaning, name in self._column.items() if meaning not in _ALSO_KEPT}
         # A misspelt name would pass as a free column, and its meaning would be lost without a word.
         absent = [meaning for meaning in ("azimuth", "elevation", "excluded") if not self.has(meaning)]
         for name in names:
@@ -51,6 +64,9 @@ class Entries:
 
     def has(self, *meanings: str) -> bool:
         return any(self._column[meaning] is not None for meaning in meanings)
+
+    def meaning_of(self, name: str) -> str:
+        return next((meaning for meaning, column in self._column.items() if column == name), "kept as text")
 
     def add(self, cells: Mapping[str, str]) -> None:
         beam_id = self._id(cells)
@@ -68,6 +84,8 @@ class Entries:
 
     def draft(self) -> ParsedCodebook:
         """Return the beams so far, with the patterns that their widths suggest if some only probe."""
+        if self.has("theta") and not self.has("azimuth", "elevation"):
+            self.beams = self._pointed_by_theta() or self.beams
         draft = ParsedCodebook(self.beams)
         probing = [beam for beam in self.beams if beam.role in ("serve", "probe")]
         if any(beam.role == "probe" for beam in probing) and self._widths_deg:
@@ -77,6 +95,23 @@ class Entries:
             if len({beam.elevation_deg for beam in probing}) == 1:
                 draft.patterns = patterns_from_widths(probing, [self._widths_deg[b.id] for b in probing])
         return draft
+
+    def _pointed_by_theta(self) -> list[Beam] | None:
+        """Return the beams with their angles, if each serving one has a theta that is off broadside."""
+        beams = []
+        for beam in self.beams:
+            (theta_name, theta), (phi_name, phi) = (self._cell(beam.columns, one) for one in ("theta", "phi"))
+            theta_deg, phi_deg = (
+                math.nan if (value := parse_number(cell)) is None else value * angle_scale(name)
+                for name, cell in ((theta_name, theta), (phi_name, phi or "0"))
+            )
+            if abs(theta_deg) <= 90 and abs(phi_deg) <= 360:
+                azimuth, elevation = map(float, polar_to_angles(theta_deg, phi_deg))
+                beam = replace(beam, azimuth_deg=azimuth, elevation_deg=elevation)
+            elif beam.role == "serve":
+                return None
+            beams.append(beam)
+        return beams
 
     def _cell(self, cells: Mapping[str, str], meaning: str) -> tuple[str, str]:
         name = self._column[meaning]
@@ -110,6 +145,36 @@ class Entries:
         if value is None or abs(value := angle_scale(name) * value) > limit_deg:
             raise InputError(f"{name} {quoted(cell)} must be an angle within {limit_deg} degrees, or empty")
         return value
+
+
+def draft_of_rows(
+    table: Table, named: Mapping[int, str], roles: Mapping[int, str], rows: Sequence[Row] | None = None
+) -> ParsedCodebook:
+    """Return the beams that a table's rows list in the `named` columns. `roles` are those of the others."""
+    named = {column: name for column, name in named.items() if not _ROW_NUMBERS.fullmatch(name)}
+    line = table.header_line
+    try:
+        if twins := [name for name, count in Counter(named.values()).items() if count > 1]:
+            raise InputError(f"two columns are named {quoted(twins[0])}; rename one")
+        entries = Entries(named.values())
+        table.record_roles({column: entries.meaning_of(name) for column, name in named.items()} | dict(roles))
+        for row in table.rows if rows is None else rows:
+            line = row.line
+            entries.add({name: _GUARD.sub("", row.cells[index]) for index, name in named.items()})
+            for name, cell in entries.beams[-1].columns.items():
+                table.file.tell_guess(table.header_line, name)
+                table.file.tell_guess(line, cell)
+        line = None
+        draft = entries.draft()
+    except InputError as error:
+        raise table.error(line, str(error)) from None
+    if entries.has("theta") and draft.beams and all(beam.azimuth_deg is None for beam in draft.beams):
+        notice(
+            table.path, "theta is kept as text only, since not every beam's is within 90 degrees of broadside"
+        )
+    if roles:
+        draft.ids_given, draft.roles_given = entries.has("id"), entries.has(*ROLE_COLUMNS.values())
+    return draft
 
 
 def check_version(version: str) -> None:

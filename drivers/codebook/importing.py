@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.beam import Beam, Layout
 from drivers.codebook.load import finish, read_draft
 from drivers.codebook.model import Codebook
+from drivers.codebook.source import Hints
 from drivers.errors import InputError
 from drivers.files.text import FilePath, file_error
 
@@ -26,15 +27,18 @@ class Import:
     layout: Layout | None = None
     only: Sequence[str] = ()
     probe_only: Sequence[str] = ()
+    hints: Hints = field(default_factory=Hints)
 
     def codebook(self) -> Codebook:
-        draft = read_draft(self.source, self.phase_unit)
+        draft = read_draft(
+            self.source, replace(self.hints, phase_unit=self.phase_unit, elements=self.elements)
+        )
         if draft.weights is None and (self.elements or self.spacing):
             raise file_error(self.source, None, "has no phases, so --elements and --spacing do not apply")
         draft.elements, draft.spacing = self.elements or draft.elements, self.spacing or draft.spacing
         draft.layout = self.layout or draft.layout
         if self.patterns is not None:
-            _attach_patterns(draft, self.patterns)
+            _attach_patterns(draft, self.patterns, self.hints)
         if self.probe_only:
             chosen = _choose(draft.beams, self.probe_only, "--probe-only")
             draft.beams = [replace(b, role="probe") if b.id in chosen else b for b in draft.beams]
@@ -44,8 +48,8 @@ class Import:
         return Codebook(*finish(self.source, draft))
 
 
-def _attach_patterns(draft: ParsedCodebook, path: FilePath) -> None:
-    patterns = read_draft(path).patterns
+def _attach_patterns(draft: ParsedCodebook, path: FilePath, hints: Hints) -> None:
+    patterns = read_draft(path, replace(hints, sheet=None, array=None)).patterns
     if patterns is None:
         raise file_error(path, None, "holds no gain patterns")
     known = set(patterns.ids)

@@ -1,36 +1,38 @@
-"""Finds what kind of codebook a file or folder holds, and reads it."""
+"""Reads the codebook in a file or folder."""
 
-from pathlib import Path
+import os
+
+import numpy as np
 
 from drivers.codebook.assemble import CodebookParts, ParsedCodebook, assemble
-from drivers.codebook.beam_table import read_beam_table
-from drivers.codebook.measured import (
-    holds_patterns,
-    read_pattern_arrays,
-    read_pattern_folder,
-    read_pattern_table,
-)
-from drivers.codebook.yaml_file import YAML_SUFFIXES, read_yaml
+from drivers.codebook.folder import read_folder
+from drivers.codebook.formats.registry import read_file
+from drivers.codebook.patterns import Gains, draft_of_gains
+from drivers.codebook.source import Hints, Source
 from drivers.errors import InputError
-from drivers.files.arrays import is_array_file
+from drivers.files.notices import keeping_account, notice
 from drivers.files.text import FilePath, file_error
-from drivers.files.text_table import read_table
 
 
 def read_codebook(path: FilePath) -> CodebookParts:
     return finish(path, read_draft(path))
 
 
-def read_draft(path: FilePath, phase_unit: str | None = None) -> ParsedCodebook:
-    """Return what a file says. `phase_unit` (`deg` or `rad`) settles a table that leaves it in doubt."""
-    if Path(path).is_dir():
-        return read_pattern_folder(path)
-    if is_array_file(path):
-        return read_pattern_arrays(path)
-    if Path(path).suffix.lower() in YAML_SUFFIXES:
-        return read_yaml(path)
-    table = read_table(path)
-    return read_pattern_table(table) if holds_patterns(table) else read_beam_table(table, phase_unit)
+def read_draft(path: FilePath, hints: Hints | None = None) -> ParsedCodebook:
+    """Return what a file or folder says."""
+    hints = hints or Hints()
+    with keeping_account(), np.errstate(all="ignore"):
+        # Unlike Path.is_dir, this leaves a path that cannot be examined for the reader to report.
+        is_folder = os.path.isdir(path)  # noqa: PTH112
+        content = read_folder(path, hints) if is_folder else read_file(Source(path, hints))
+        if not isinstance(content, Gains):
+            return content
+        draft = draft_of_gains(path, content)
+        if len(draft.beams) == 1 and not is_folder:
+            notice(
+                path, "this is one beam's pattern; for a codebook, name a folder with a file for each beam"
+            )
+        return draft
 
 
 def finish(path: FilePath, draft: ParsedCodebook) -> CodebookParts:

@@ -85,7 +85,11 @@ def _only_table(path: FilePath, sheets: dict[str, Any]) -> str:
     tables = [name for name in shown if counts[name] >= _MINOR_SHARE * max(counts.values())]
     if len(tables) > 1:
         listed = ", ".join(map(quoted, tables[:8]))
-        raise file_error(path, None, f"several sheets may hold the table: {listed}; add sheet=NAME")
+        raise file_error(
+            path,
+            None,
+            f"several sheets may hold the table: {listed}; add sheet=NAME, or for a codebook --sheet NAME",
+        )
     return tables[0]
 
 

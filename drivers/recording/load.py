@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.codebook.formats.registry import marked_format
 from drivers.files.arrays import is_array_file, read_arrays
 from drivers.files.notices import keeping_account, notice, record
 from drivers.files.table import Table
@@ -58,6 +59,8 @@ def _read_file(path: Path, reading: Reading) -> Sweeps:
 
 def _text_table(path: Path, reading: Reading) -> Table:
     file = TextFile(path)
+    if reading.column is None and (name := marked_format(file)) is not None:
+        raise file_error(path, None, f"is {name}, not a recording; give it to a device as codebook=FILE")
     table = key_value_table(file, reading) if reading.skip is None else None
     record(kind="text" if table is None else "key=value log")
     return table or TextTable(file, log=True)

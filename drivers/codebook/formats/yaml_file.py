@@ -1,5 +1,6 @@
 """Codebooks as YAML: settings, then a list of beams whose keys are a beam table's columns."""
 
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -8,11 +9,14 @@ from msgspec import Meta, Struct
 from drivers.codebook.assemble import ParsedCodebook, parse_correction
 from drivers.codebook.beam import Beam, Layout
 from drivers.codebook.entries import FORMAT_VERSION, Entries, check_version
-from drivers.codebook.measured import make_patterns
+from drivers.codebook.patterns import make_patterns
 from drivers.codebook.radiation import Floats, parse_size
+from drivers.codebook.source import Source
 from drivers.errors import InputError
 from drivers.files.cells import parse_number
 from drivers.files.config import YamlFile
+from drivers.files.fits import Evidence, Fit
+from drivers.files.notices import record
 from drivers.files.text import FilePath, quoted
 
 YAML_SUFFIXES = (".yaml", ".yml", ".json")
@@ -37,7 +41,14 @@ class _File(Struct):
         check_version(self.version)
 
 
-def read_yaml(path: FilePath) -> ParsedCodebook:
+def judge(source: Source) -> Fit[ParsedCodebook]:
+    if source.path.suffix.lower() not in YAML_SUFFIXES:
+        return Fit("its name does not end in .yaml")
+    return Fit(f"its name ends in {source.path.suffix}", Evidence.STATED, partial(_read, source.path))
+
+
+def _read(path: FilePath) -> ParsedCodebook:
+    record(kind="YAML")
     source = YamlFile(path)
     content = source.convert(_File)
     keys: tuple[str | int, ...] = ("beams",)
