@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.policies.gp.mixture import ModelFactory
 from controller.policies.gp.search import GpSearch
 from controller.policies.gp.table import Side, sides_of, table_of
+from controller.policies.gp.with_site import SiteSearch
 from controller.policies.problem import Policy, Problem, effort_of
 from controller.policies.sweep import Sweep
 
@@ -26,12 +26,9 @@ def create(problem: Problem) -> Policy:
         if columns.layout == "unordered":
             return Sweep(Problem(problem.codebook))
         return CoarseToFine(problem, rows, columns, effort)
-    return GpSearch(problem, table_of(rows, columns), effort, _site_models(problem))
-
-
-def _site_models(problem: Problem) -> list[ModelFactory]:
-    """Return the models that join the general one in the mixture."""
-    return [] if problem.site is None else [problem.site.model]
+    if problem.site is not None:
+        return SiteSearch(problem, table_of(rows, columns), effort, problem.site)
+    return GpSearch(problem, table_of(rows, columns), effort)
 
 
 class CoarseToFine:

@@ -7,14 +7,13 @@ number says when to stop and how sure the answer is.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
 
 from controller.measurement.statistics import HIT_DB
 from controller.policies.expectation import SCALLOP_DB, odds_factor
-from controller.policies.gp.mixture import MapModel, Mixture, ModelFactory
+from controller.policies.gp.mixture import MapModel
 from controller.policies.gp.model import GeneralModel
 from controller.policies.gp.order import OPENING_PROBES, opening, scan
 from controller.policies.gp.readings import CellReadings
@@ -35,13 +34,13 @@ _DIP_ERRORS = 3.0  # a reading so many standard errors below its prediction may 
 class GpSearch:
     """Names cells of its table. `confidence()` is the chance that `best()` is within 1 dB of the best."""
 
-    def __init__(self, problem: Problem, table: Table, effort: float, others: Sequence[ModelFactory] = ()):
-        self._problem, self.table, self._effort, self._others = problem, table, effort, others
+    def __init__(self, problem: Problem, table: Table, effort: float) -> None:
+        self._problem, self.table, self._effort = problem, table, effort
         self._most_probes = min(table.cells + CONFIRMATIONS, problem.max_probes or math.inf)
         self.readings = CellReadings(problem.sigma_db)
         self.general: GeneralModel | None = None
         self.model: MapModel
-        """The general model, or a `Mixture` of it and the others. Both exist once a reading was heard."""
+        """The general model, or a mixture of it and a site. Both exist once a reading was heard."""
         self._levels_db: Floats = table.barred
         self._own_db = np.full(
             table.cells, -np.inf, np.float32
@@ -60,15 +59,20 @@ class GpSearch:
         room = table.cells + CONFIRMATIONS - readings.probes
         if self._swept or room <= 0:
             return []
-        if batch >= table.beams and not self._others:
+        if batch >= table.beams:
             self._swept = True  # on this link nothing is faster than a sweep
             return self._unprobed_cells(room)
-        if len(readings.cells) < OPENING_PROBES and not self._others:
+        if len(readings.cells) < OPENING_PROBES:
             cells = opening(table, max(batch, OPENING_PROBES))
             if cells := [cell for cell in cells if cell not in readings.cells]:
                 return cells[:room]
         if not self._update():
             return self._unprobed_cells(min(batch, room))
+        return self._ask_model(batch)
+
+    def _ask_model(self, batch: int) -> list[int]:
+        readings = self.readings
+        room = self.table.cells + CONFIRMATIONS - readings.probes
         cells, self._again = self._again or self._lost_cells(batch), []
         if readings.probes + 1 == self._most_probes and not self._is_heard():
             return [self._best]  # the answer must have been measured
@@ -128,19 +132,24 @@ class GpSearch:
                 self.model.observe(*observation)
         readings.fresh = []
         self._levels_db = self.model.predict()
+        self._rank()
+        self._chances = self._chances_of(self.model)
+        return True
+
+    def _rank(self) -> None:
         self._best = int((self._levels_db + self._own_db).argmax())
         if not self._is_heard():
             guesses_db = self._levels_db + self.table.barred
             guesses_db[self._silent] -= UNRELATED_DB
             self._best = int(guesses_db.argmax())
-        self._chances = self._chances_of(self.model)
-        return True
+
+    def _model_around(self, general: GeneralModel) -> MapModel:
+        return general
 
     def _rebuild(self) -> None:
         table, readings = self.table, self.readings
-        self.model = self.general = general = GeneralModel(table, readings.sigma_db)
-        if others := [make(table, readings.sigma_db, readings.reference_db) for make in self._others]:
-            self.model = Mixture([general, *others])
+        self.general = general = GeneralModel(table, readings.sigma_db)
+        self.model = self._model_around(general)
         observations, capacity = readings.observations(), general.posterior.capacity
         if len(observations) > capacity:
             general.posterior.capacity //= 2  # the strongest are taken exactly, with room left for more

@@ -4,6 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.measurement.statistics import outlier_tolerance_db
+from controller.policies.site.fitted import Fitted
+from controller.policies.site.prior import prior_of
+from controller.policies.site.record import Record
 from controller.policies.site.sweeps import checked_sweeps
 from drivers.codebook import Codebook
 from drivers.errors import InputError
@@ -20,6 +23,8 @@ class Site:
         self.sweeps_db = checked_sweeps(sweeps_db)
         self.sweeps_db.flags.writeable = False
         self.shape: tuple[int, ...] = self.sweeps_db.shape[1:]
+        self.prior = prior_of(self.sweeps_db, Fitted())
+        self.record = Record()
 
     def __len__(self) -> int:
         return len(self.sweeps_db)
