@@ -12,6 +12,7 @@ import click
 from click.core import ParameterSource
 
 from controller.cli import options
+from controller.cli.site_option import read_site_file, site_for, site_option, warn_unused
 from controller.cli.views.output import print_json, print_table
 from controller.measurement.units import format_seconds
 from drivers.errors import BeamctlError
@@ -31,6 +32,7 @@ _LOW_CONFIDENCE = 0.9  # a search that runs to its end accepts less risk than th
 @options.expect_option
 @options.floor_option
 @options.seed_option
+@site_option
 @click.option("--max-probes", type=click.IntRange(min=1), metavar="N", help="Stop after this many probes.")
 @click.option(
     "--deadline", "deadline_s", type=options.POSITIVE, metavar="SECONDS", help="Stop after this long."
@@ -109,9 +111,12 @@ def _align_device(
     check_policy(search["policy"])
     if plot is not None:
         check_plot_file(plot)
+    sweeps = read_site_file(search.pop("site_file"))
     with open_radio(device) as radio:
-        result = align(radio, **search)
+        result = align(radio, **search, site=site_for(radio, sweeps))
         report, probes = _report(radio, result), Probes.of(radio, result)
+    if sweeps is not None and result.site_trusted is None:
+        warn_unused(result.policy)
     if trace is not None:
         write_trace(trace, result)
     if plot is not None:
@@ -154,6 +159,8 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     ]
     if report.get("confidence") is not None:
         rows.append(("confidence", f"{_percent(report['confidence'])} that no beam is over 1 dB better"))
+    if (trusted := report.get("site_trusted")) is not None:
+        rows.append(("site", "trusted" if trusted else "not trusted: the readings did not fit it"))
     if "loss_db" in report:
         best = _with_receiver(str(report["best_beam"]), report["best_rx_beam"])
         rows.append(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli.options import Number, device_option, expect_option, json_option
+from controller.cli.site_option import read_site_file, site_for, site_option, warn_unused
 from controller.cli.trial_options import policies_option, trial_seed_option
 from controller.cli.views.output import print_json, print_table, progress_bar
 
@@ -35,6 +36,7 @@ REAL_TRIALS = 20  # a real link must stay still for all of them
 )
 @click.option("--estimate-sigma", is_flag=True, help="Make the policies estimate sigma; those probes count.")
 @expect_option
+@site_option
 @trial_seed_option
 @json_option
 def command(
@@ -44,6 +46,7 @@ def command(
     sigma_db: float | None,
     estimate_sigma: bool,
     expect_db: float | None,
+    site_file: str | None,
     seed: int,
     as_json: bool,
 ) -> None:
@@ -60,25 +63,42 @@ def command(
       beamctl bench --device replay:sweeps.csv,missing=-100 --policy auto --json
       beamctl bench --device sim --policy hba,hba:zeta=0.05 --estimate-sigma
     """
-    from controller.evaluation.bench import compare, open_for_trials
+    from controller.evaluation.bench import compare, open_for_trials, shared_sweeps
     from controller.evaluation.reference import REFERENCE_SWEEPS, ReferencedRadio
 
     if estimate_sigma and sigma_db is not None:
         raise click.UsageError("--sigma and --estimate-sigma exclude each other.")
+    sweeps = read_site_file(site_file)
     with open_for_trials(device) as radio:
+        site = site_for(radio, sweeps)
+        if site is not None and (shared := shared_sweeps(radio, site)):
+            click.echo(
+                f"beamctl: warning: site and device are the same sweeps ({shared:,} of the device's), so the "
+                "scores flatter the site; record the two at different times",
+                err=True,
+            )
         real = isinstance(radio, ReferencedRadio)
         trials = trials or (REAL_TRIALS if real else MODEL_TRIALS)
         if sigma_db is None and not estimate_sigma:
             sigma_db = radio.sigma_db
         with progress_bar("Trials", trials) as advance:
             entries = compare(
-                radio, policies, trials, seed=seed, sigma_db=sigma_db, expect_db=expect_db, advance=advance
+                radio,
+                policies,
+                trials,
+                seed=seed,
+                sigma_db=sigma_db,
+                expect_db=expect_db,
+                site=site,
+                advance=advance,
             )
         if isinstance(radio, ReferencedRadio) and radio.has_moved():
             click.echo("beamctl: the best beam changed during the run, so do not trust the scores", err=True)
         beams = len(radio.codebook)
         rx_beams = len(radio.rx_codebook) if hasattr(radio, "rx_codebook") else None
 
+    if site is not None and all(entry.site_trusted_rate is None for entry in entries):
+        warn_unused(", ".join(entry.ran for entry in entries))
     if as_json:
         print_json(
             {
@@ -89,6 +109,7 @@ def command(
                 "seed": seed,
                 "sigma_db": sigma_db,
                 "expect_db": expect_db,
+                "site": site_file,
                 "truth": "reference" if real else "model",
                 "results": [_result(entry) for entry in entries],
             }
@@ -99,6 +120,9 @@ def command(
     click.echo(f"{device}: {size}, {trials:,} trial{'s' * (trials > 1)}, sigma {sigma}\n")
     print_table([("policy", "probes", "hits", "exact", "mean loss, dB"), *map(_row, entries)])
     click.echo("\nIn brackets: 95% confidence intervals. A hit is within 1 dB of the best beam.")
+    for entry in entries:
+        if entry.site_trusted_rate is not None:
+            click.echo(f"{entry.policy} trusted the site in {entry.site_trusted_rate:.0%} of the trials.")
     if real:
         click.echo(f"A real radio has no known best beam: the mean of {REFERENCE_SWEEPS} sweeps stood in.")
 
@@ -110,6 +134,7 @@ def _result(entry: Entry) -> dict[str, object]:
         "ran": entry.ran,
         **{name: estimate.value for name, estimate in estimates.items()},
         "p90_probes": entry.outcomes.p90_probes,
+        "site_trusted_rate": entry.site_trusted_rate,
         "intervals": {name: [estimate.low, estimate.high] for name, estimate in estimates.items()},
     }
 

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
 
 from controller.evaluation.reference import ReferencedRadio
 from controller.evaluation.trials import Outcomes, Sigma, first_trial, scored_trials
+from controller.policies.site.memory import Site
 from drivers.radio import ModelRadio
 from drivers.registry import open_radio
 from drivers.spec import DeviceSpec
@@ -24,6 +29,8 @@ class Entry:
     ran: str
     """The policy that ran, never `auto`."""
     outcomes: Outcomes
+    site_trusted_rate: float | None = None
+    """None if the policy used no site."""
 
 
 @contextmanager
@@ -45,9 +52,15 @@ def compare(
     sigma_db: Sigma,
     expect_db: float | None,
     advance: Callable[[int], None],
+    site: Site | None = None,
 ) -> list[Entry]:
     """Run the policies in turn, trial by trial, so that the drift of a real link falls on all alike."""
-    streams = [scored_trials(radio, policy, first_trial(seed), sigma_db, expect_db) for policy in policies]
+    streams = [
+        # Each policy gets its own copy of the site, which keeps a record of its searches.
+        scored_trials(radio, policy, first_trial(seed), sigma_db, expect_db, site=copy.copy(site))
+        for policy in policies
+    ]
+    trusted: list[list[bool]] = [[] for _ in policies]
     records: list[list[tuple[int, float]]] = [[] for _ in policies]
     ran = list(policies)
     for _ in range(trials):
@@ -55,5 +68,23 @@ def compare(
             result, scored = next(stream)
             records[index].append((result.probes, scored.loss_db))
             ran[index] = result.policy
+            if result.site_trusted is not None:
+                trusted[index].append(result.site_trusted)
         advance(1)
-    return [Entry(*entry) for entry in zip(policies, ran, map(Outcomes.of, records), strict=True)]
+    rates = [float(np.mean(flags)) if flags else None for flags in trusted]
+    return [Entry(*entry) for entry in zip(policies, ran, map(Outcomes.of, records), rates, strict=True)]
+
+
+def shared_sweeps(radio: ModelRadio, site: Site) -> int:
+    """Return how many of the sweeps that a radio replays are in the site too."""
+    replay = getattr(radio, "replay", None)
+    if replay is None:
+        return 0
+    stored = {_fingerprint(sweep_db) for sweep_db in site.sweeps_db}
+    played_db = replay.serving_db if replay.row is None else replay.serving_db[[replay.row]]
+    return sum(_fingerprint(sweep_db) in stored for sweep_db in played_db)
+
+
+def _fingerprint(sweep_db: NDArray[np.floating[Any]]) -> int:
+    """Equal for a sweep and its copy in a file that keeps hundredths of a dB."""
+    return hash(np.nan_to_num(sweep_db.astype(np.float32).round(2) + 0, nan=np.inf).tobytes())

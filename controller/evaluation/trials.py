@@ -17,6 +17,7 @@ from controller.evaluation.truth import EXACT_DB, Score, score
 from controller.measurement.statistics import HIT_DB
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO
+from controller.policies.site.memory import Site
 from drivers.errors import InputError
 from drivers.radio import ModelRadio
 
@@ -89,6 +90,7 @@ def scored_trials(
     sigma_db: Sigma = "device",
     expect_db: float | None = None,
     max_probes: int | None = None,
+    site: Site | None = None,
 ) -> Iterator[tuple[Alignment, Score]]:
     """Yield the result and score of trial `first`, the next one, and so on without end.
 
@@ -98,7 +100,7 @@ def scored_trials(
     told_db = radio.sigma_db if sigma_db == "device" else sigma_db
     for trial in itertools.count(first):
         radio.start_trial(trial)
-        result = align(radio, policy, told_db, expect_db, trial, max_probes=max_probes)
+        result = align(radio, policy, told_db, expect_db, trial, max_probes=max_probes, site=site)
         if (scored := score(radio, result)) is None:
             raise InputError("nothing was heard in the recording, so there is no best beam to score against")
         yield result, scored
