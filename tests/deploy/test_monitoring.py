@@ -63,7 +63,7 @@ def filled_in(query, **variables):
 def test_every_dashboard_query_returns_data(tmp_path_factory, need_program, beamctl_path):
     folder = tmp_path_factory.mktemp("watched")
     daemon, prometheus = free_address(), Prometheus(free_address())
-    pace = {"interval_s": 0.05, "audit_interval_s": 0.5, "realign_interval_s": 1}
+    pace = {"interval_s": 0.05, "audit_interval_s": 0.5, "realign_interval_s": 1, "site": "learn"}
     links = {"roof": {"device": f"{folder}/radio", **pace}, "mast": {"device": "sim,beams=32", **pace}}
     (folder / "d.yaml").write_text(yaml.safe_dump({"links": links, "metrics": {"listen": daemon}}))
     radio = (beamctl_path, "simulate", "--device", "sim,beams=64,seed=1", "--listen", f"pty:{folder}/radio")

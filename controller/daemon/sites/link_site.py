@@ -104,7 +104,12 @@ class LinkSite:
         if saved.misfit:
             return None
         sweeps_db = unpack_sweeps(saved, self._shape)
-        return Site(sweeps_db) if len(sweeps_db) >= LEAST_SWEEPS else None
+        if len(sweeps_db) < LEAST_SWEEPS:
+            return None
+        site = Site(sweeps_db)
+        if self.in_use is not None:
+            site.record = self.in_use.record  # how its recent searches went
+        return site
 
     def _take(self, saved: SavedSite) -> None:
         if not self._store.save_site(self._key, saved, in_place_of=self._saved):
