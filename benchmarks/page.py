@@ -1,35 +1,38 @@
-"""What open live pages cost the links. Needs Chromium on PATH, and Playwright.
+"""What open live pages cost the links.
 
     python -m benchmarks.page
 
-100 simulated links run on one core, and Chromium on another. Periods with no page and periods with five
-(three overviews and two links) take turns. The links rest between rounds, which would hide a slower daemon.
-So the processor time that the pages add counts too: links that never rested would lose that share.
+100 simulated links run on one core. Periods with no page and periods with five (three overviews and two
+links) take turns. Threads on another core send the page's requests at the page's pace: five browser tabs
+would load a small machine more than the daemon does. The links rest between rounds, which would hide a
+slower daemon, so the processor time that the pages add counts too: links that never rested would lose it.
 """
 
 import re
-import shutil
 import sys
 import tempfile
+import threading
 import time
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
+from importlib.resources import files
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
-
-from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.daemon import CORES, FLEET_LINKS, on_core
 from benchmarks.latency import DEVICE
 from benchmarks.served import Served, served
 
-VIEWS = ("", "", "", "#link=link0", "#link=link1")
-TURNS = 5
-PERIOD_S = 4
+ROUTES = ("links", "links", "links", "link?name=link0", "link?name=link1")
+TURNS = 7
+PERIOD_S = 3
 SLOWER_LIMIT = 0.05
 LEAST_UPDATES_PER_S = 2
 
-_UPDATES = r"performance.getEntriesByType('resource').filter((e) => /api\/link/.test(e.name)).length"
+_SCRIPT = (files("controller.daemon.page") / "static" / "main.js").read_text()
+POLL_S = int(re.findall(r"const PERIOD_MS = (\d+)", _SCRIPT)[0]) / 1e3
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 class Period(NamedTuple):
@@ -38,10 +41,13 @@ class Period(NamedTuple):
     core_share: float
 
 
+def get(url: str, encoding: str = "identity") -> bytes:
+    with _DIRECT.open(urllib.request.Request(url, headers={"Accept-Encoding": encoding}), timeout=30) as reply:
+        return reply.read()
+
+
 def time_in_rounds_s(address: str) -> float:
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with direct.open(f"{address}metrics", timeout=30) as page:
-        sums = re.findall(rb"(?m)^beamctl_round_trip_duration_seconds_sum\S* (\S+)", page.read())
+    sums = re.findall(rb"(?m)^beamctl_round_trip_duration_seconds_sum\S* (\S+)", get(f"{address}/metrics"))
     return sum(map(float, sums))
 
 
@@ -55,34 +61,30 @@ def measure(daemon: Served, address: str) -> Period:
     return Period(rounds / seconds, (time_in_rounds_s(address) - busy_s) / rounds, cpu_s / seconds)
 
 
-def measure_watched(daemon: Served, address: str, pages: list[Page]) -> tuple[Period, float]:
+def view(url: str, closed: threading.Event) -> float:
+    """Ask as an open page does, and return its updates a second."""
+    updates, opened = 0, time.monotonic()
+    while not closed.is_set():
+        due = time.monotonic() + POLL_S
+        get(url, "gzip")
+        updates += 1
+        time.sleep(max(0.0, due - time.monotonic()))
+    return updates / (time.monotonic() - opened)
+
+
+def measure_watched(daemon: Served, address: str) -> tuple[Period, float]:
     """Return the period, and the updates a second of the slowest page."""
-    for page, view in zip(pages, VIEWS, strict=True):
-        page.goto(address + view)
-        page.wait_for_selector("body.live")
-    before = [(page.evaluate(_UPDATES), time.monotonic()) for page in pages]
-    period = measure(daemon, address)
-    rates = [
-        (page.evaluate(_UPDATES) - updates) / (time.monotonic() - started)
-        for page, (updates, started) in zip(pages, before, strict=True)
-    ]
-    for page in pages:
-        page.goto("about:blank")
-    return period, min(rates)
-
-
-def take_turns(daemon: Served, chromium: str) -> list[tuple[Period, Period, float]]:
-    address = f"http://{daemon.client.request('status')['metrics']}/"
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-        pages = [browser.new_page() for _ in VIEWS]
-        return [(measure(daemon, address), *measure_watched(daemon, address, pages)) for _ in range(TURNS)]
+    closed = threading.Event()
+    with ThreadPoolExecutor(len(ROUTES)) as threads:
+        pages = [threads.submit(view, f"{address}/api/{route}", closed) for route in ROUTES]
+        try:
+            period = measure(daemon, address)
+        finally:
+            closed.set()
+    return period, min(page.result() for page in pages)
 
 
 def main() -> int:
-    chromium = shutil.which("chromium")
-    if chromium is None or sys.argv[1:]:
-        raise SystemExit(__doc__)
     links = {f"link{seed}": {"device": f"{DEVICE},seed={seed}"} for seed in range(FLEET_LINKS)}
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -90,13 +92,14 @@ def main() -> int:
         served(Path(folder), links) as daemon,
         on_core(CORES[0]),
     ):
-        turns = take_turns(daemon, chromium)
+        address = f"http://{daemon.client.request('status')['metrics']}"
+        turns = [(measure(daemon, address), *measure_watched(daemon, address)) for _ in range(TURNS)]
     fewer = median(1 - watched.rounds_per_s / alone.rounds_per_s for alone, watched, _ in turns)
     longer = median(watched.round_s / alone.round_s - 1 for alone, watched, _ in turns)
     added = median(watched.core_share - alone.core_share for alone, watched, _ in turns)
     updates_per_s = median(rate for *_, rate in turns)
     print(
-        f"{len(VIEWS)} pages on {FLEET_LINKS} links: {-fewer:+.1%} rounds a second, {longer:+.1%} time in a "
+        f"{len(ROUTES)} pages on {FLEET_LINKS} links: {-fewer:+.1%} rounds a second, {longer:+.1%} time in a "
         f"round, {added:+.1%} of the daemon's core; the slowest page had {updates_per_s:.1f} updates a second"
     )
     held = max(fewer, longer, added) < SLOWER_LIMIT and updates_per_s >= LEAST_UPDATES_PER_S
