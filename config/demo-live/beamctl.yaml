@@ -6,6 +6,7 @@ links:
     audit_interval_s: 20
   blocked:
     device: sim,beams=32,sigma=1,scene=blocked.yaml
+    policy: gp    # which says how sure it is
     audit_interval_s: 20
   pair:
     device: sim,beams=32,rx_beams=16,sigma=1,scene=pair.yaml

@@ -85,7 +85,7 @@ function showFacts(link, books) {
 }
 
 const describeSite = ({ source, state, sweeps, reason }) =>
-  [source, state, sweeps != null && count(sweeps, "sweep"), reason].filter(Boolean).join(", ");
+  `${state.replace("_", " ")} (${source}, ${count(sweeps, "sweep")})${reason ? `: ${reason}` : ""}`;
 
 function showReadings(books) {
   const { link } = answer;

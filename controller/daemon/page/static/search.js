@@ -27,6 +27,7 @@ export function describeSearch(search, unit) {
     `${count(search.probes, "probe")} in ${count(search.round_trips, "round trip")} took ${duration(search.seconds)}.`,
     search.cut_short && `It was cut short by ${LIMITS[search.cut_short] ?? search.cut_short}.`,
     search.link_up && !search.stands_out && "No beam stood out.",
+    search.site_trusted != null && `It ${search.site_trusted ? "trusted" : "did not trust"} the site's sweeps.`,
     search.readings_db.length < search.probes && `The first ${count(search.readings_db.length, "probe")} are shown.`,
   ]
     .filter(Boolean)

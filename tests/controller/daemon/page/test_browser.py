@@ -40,7 +40,9 @@ def served(browser, beamctl_path, tmp_path_factory):
         HOSTILE: str(daemon.folder / "<b>port<b>"),
     }
     try:
-        daemon.start({name: {"device": device, "interval_s": 0.2} for name, device in devices.items()})
+        links = {name: {"device": device, "interval_s": 0.2} for name, device in devices.items()}
+        links["line"] |= {"policy": "gp", "site": "learn", "audit_interval_s": 300}
+        daemon.start(links)
         for name in PLOTS:
             daemon.link_when(name, up=True)
         daemon.link_when(HOSTILE, state="down")
@@ -133,6 +135,18 @@ def test_each_codebook_gets_its_plot_and_fits_a_phone(page, served):
             expect(page.locator("#search > svg .chosen").first).to_be_visible()
             assert page.locator("#readings").get_attribute("data-plot") == plot
         assert page.evaluate("document.documentElement.scrollWidth") == 320
+
+
+def test_a_link_shows_its_site_and_the_cost_and_confidence_of_its_search(page, served):
+    search = served.link("line")["last_alignment"]
+    visit(page, served, "line")
+    expect(page.locator("#latency")).to_have_text(re.compile(r"[\d.]+\s[µm]?s"))
+    note = page.locator("#latency-note")
+    expect(note).to_have_text(re.compile(rf"{search['probes']} probes, >?\d+% confidence"))
+    assert int(re.search(r"(\d+)%", note.text_content())[1]) == pytest.approx(
+        100 * search["confidence"], abs=1
+    )
+    expect(page.locator("#facts")).to_contain_text(re.compile(r"learning \(learn, \d sweeps?\): it has"))
 
 
 def test_the_page_follows_the_colour_scheme(page, served):
