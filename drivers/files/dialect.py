@@ -86,6 +86,8 @@ def find_delimiter(path: FilePath, sample: list[str]) -> str:
         return ONE_COLUMN
     if (evident := _delimiter_of_header(lines)) is not None:
         return evident
+    if _are_tabbed(lines[-10:]):
+        return "\t"
     judged = [line[:_JUDGED_CHARACTERS] for line in lines[:: len(lines) // 20 + 1]]
     # Titles and headers mislead, with their spaces and the numbers among their words.
     judged = [line for line in judged if _substance(line) > 2 * sum(map(str.isalpha, line))][-10:] or judged
@@ -108,6 +110,16 @@ def _delimiter_of_header(lines: list[str]) -> str | None:
         return None
     fits = all(len(row) == len(header) and parse_number(row[0]) is not None for row in rows)
     return delimiter if fits else None
+
+
+def _are_tabbed(lines: list[str]) -> bool:
+    """Whether tabs part the numbers of every line alike, so that the spaces are those of `Beam 3`."""
+    rows = [line[:_JUDGED_CHARACTERS].split("\t") for line in lines]
+    if len({line.count("\t") for line in lines}) != 1 or len(rows[-1]) < 3:
+        return False
+    label, *cells = rows[-1][:-1]
+    is_label = re.fullmatch(r"[^\W\d][^\d,;]* \d+", label) is not None
+    return is_label and all(parse_number(cell) is not None for cell in cells)
 
 
 def _fit(lines: list[str], delimiter: str) -> float:

@@ -49,6 +49,7 @@ class TextTable(Table):
         self.header, self.header_line = self._find_header(sample[:start], body)
         if self.header is not None or len(lines) == self.line_count:
             self._trim_empty_columns(body)
+        self._headings = [self.header] if self.header else []
         self._decimal_point = any(
             re.fullmatch(r"\D?\d+\.\d+", cell) for row in body[:5] for cell in row.cells[:64]
         )
@@ -57,6 +58,7 @@ class TextTable(Table):
         """Overrule the header that was found: the columns have these names, and start below this row."""
         self.header, self.header_line, self.width = names, last_heading.line, len(names)
         self._first_line = last_heading.line + 1
+        self._headings = [row.cells for row in self.top if row.line <= last_heading.line]
         self._trim_empty_columns([row for row in self.top if row.line >= self._first_line])
 
     def _filter(self, step: Callable[[Iterable[str]], Iterable[str]]) -> list[str]:
@@ -123,7 +125,8 @@ class TextTable(Table):
 
     def scan(self) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's line and unstripped cells. A short row stays short; a long one is refused."""
-        width = self.width
+        width, headings = self.width, [own[: self.width] for own in self._headings]
+        heading_ends = {own[-1] for own in headings}
         for line, cells in split_lines(self.path, self._lines(), self.delimiter):
             if line < self._first_line:
                 continue
@@ -132,7 +135,7 @@ class TextTable(Table):
                     raise self.error(line, f"{extent(cells)} cells, but the table has {width} columns")
                 del cells[width:]
             # Files that were joined repeat their header.
-            if self.header is None or cells[-1] != self.header[-1] or cells != self.header:
+            if cells[-1] not in heading_ends or [*map(str.strip, cells)] not in headings:
                 yield line, cells
 
     def blank_lines(self, first: int, last: int) -> list[int]:

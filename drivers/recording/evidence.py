@@ -12,6 +12,7 @@ from drivers.recording.model import Floats
 _LARGEST_ID = 2**31 - 1
 _REPEAT_SHARE = 0.3  # repeats differ by noise, a dB or two; beams by 5 dB and more
 _MAP_RELIEF_DB = 6.0  # a beam two half-power steps off is this far down; noise on a peak is not
+_MOST_HEADINGS = 2
 _UNLIKE_DB = 40.0  # more than the gain of 4,096 elements, so no step between neighbouring beams' levels
 
 
@@ -42,8 +43,14 @@ def is_one_map(values: Floats) -> bool:
         return False
     heard = values[np.isfinite(values)]
     levels_db = 10 * np.log10(np.maximum(values, 1e-30)) if heard.size and heard.min() > 0 else values
-    peaks = (_over(np.nanmax, levels_db, axis) for axis in (0, 1))
-    return all(_over(np.nanmax, peak) - _over(np.nanmin, peak) >= _MAP_RELIEF_DB for peak in peaks)
+    peaks = [_over(np.nanmax, levels_db, axis) for axis in (0, 1)]
+    top_db = _over(np.nanmax, levels_db)
+    # A blockage lowers a few sweeps, but in a map most rows and columns miss the peak.
+    return all(
+        top_db - _over(np.nanmin, peak) >= _MAP_RELIEF_DB
+        and top_db - _over(np.nanmedian, peak) >= _MAP_RELIEF_DB / 2
+        for peak in peaks
+    )
 
 
 def cycle_length(values: Floats) -> int:
@@ -68,8 +75,15 @@ def unlike_column(values: Floats, missing: float | None, in_db: bool) -> int | N
 
 
 def starts_with_labels(values: Floats, missing: float | None) -> bool:
-    """Whether the first row holds whole numbers above 0, as ids or angles are, over weak levels only."""
-    first, rest = values[0][np.isfinite(values[0])], values[1:][np.isfinite(values[1:])]
+    """Whether the first row holds round numbers above 0, as ids or angles are, over weak levels only."""
+    first, rest = (
+        part[np.isfinite(part)] for part in (values[0], values[min(_MOST_HEADINGS, len(values) - 1) :])
+    )
     high = {value for value in first[first > 0].tolist() if value != missing and not is_stand_in(value)}
     is_steps = bool(high) and len(set(first.tolist())) > 1 and not (first * 2 % 1).any()
-    return is_steps and bool(rest.size) and rest.max() < 2 * WEAK_DB and np.median(first) > rest.max()
+    return bool(
+        is_steps
+        and len(values) > 1
+        and rest.size
+        and np.quantile(rest, 0.9) < min(2 * WEAK_DB, np.median(first))
+    )

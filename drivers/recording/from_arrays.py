@@ -19,7 +19,7 @@ from drivers.files.text import file_error, quoted
 from drivers.limits import MAX_BEAMS
 from drivers.recording import names, probe_log
 from drivers.recording.axes import Candidate, scanned
-from drivers.recording.evidence import are_ids, repeats_along
+from drivers.recording.evidence import are_ids, is_one_map, repeats_along
 from drivers.recording.levels import known_unit
 from drivers.recording.matrix import sweeps_of_matrix
 from drivers.recording.model import AZIMUTH, BEAM, RX, TX, Axis, Floats, Reading, Sweeps
@@ -170,11 +170,11 @@ class _Content:
         if values.ndim in (2, 3) and (named := self._named_axes()) is not None:
             why = f"lists beside it are as long as its {' and '.join(f'{axis}s' for axis in named if axis)}"
             return Fit(why, Evidence.NAMES, partial(self._cube, values, named))
-        # A single sweep of pairs has three dimensions too, unless its rows only repeat each other.
+        # A single sweep of pairs has three dimensions too, but so have sweeps with a batch axis.
         if (
             self._stored.shape[0] == 1
             and self._stored.ndim == 3 == values.ndim + 1
-            and not repeats_along(values, 0)
+            and (min(values.shape) < 3 or is_one_map(values))
         ):
             values = self._stored
         if values.ndim != 3:

@@ -58,6 +58,15 @@ def row_a_sweep(columns: Columns, series: Series) -> Sweeps:
     )
     if len(coordinates) < 2 and len(set(slot.numbers)) < len(series.columns):
         raise columns.table.error(columns.table.header_line, "two columns name the same beam; rename one")
+    for column, axis in columns.axes.items():
+        if (
+            any(map(axis.complements, coordinates))
+            and columns.reading.transpose is None
+            and np.ptp(columns.peek([column]))
+        ):
+            notice(
+                columns.path, f"{columns.listed([column])} is left out; if the rows are not sweeps, add axes="
+            )
     values = columns.read(series.columns)
     columns.roles |= dict.fromkeys(series.columns, READINGS)
     if len(coordinates) > 1:
@@ -68,6 +77,8 @@ def row_a_sweep(columns: Columns, series: Series) -> Sweeps:
                 columns.path, values, columns.reading, lambda index: columns.listed([series.columns[index]])
             )
         angles = {axis.quantity: tuple(one.tolist()) for axis, one in coordinates.items()}
+        if slot.ids and slot.ids[0] <= 1 and (np.diff(slot.ids) == 1).all() and not slot.after:
+            angles = {}  # az0, az1, az2 count the azimuths
         end = End(len(series.columns), slot.ids, angles.get("azimuth"), angles.get("elevation"))
         sweeps = Sweeps(columns.path, values, (end,))
     return _with_unit(sweeps, columns, series.columns[0])
@@ -112,6 +123,10 @@ def stated_matrix(columns: Columns, series: Series | None) -> Sweeps:
         readings = [*range(skip, columns.table.width)]
     elif not columns.header and len(readings) > 2 and lists_beams(columns.peek(readings[:2])):
         readings = readings[1:]
+    if len(readings) < 2:
+        raise columns.table.error(
+            None, "axes= needs a matrix of readings; for a log, add beam_column= instead"
+        )
     series = series if series and series.columns == readings else None
     label = next(iter(columns.axes), readings[0] - 1 if readings and skip is None else -1)
     has_labels = label >= 0 and not np.isnan(columns.peek([label])).all()

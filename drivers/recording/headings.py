@@ -15,7 +15,7 @@ from drivers.recording.model import Axis
 
 _MOST_ROWS = 20
 _FEWEST_EVEN_STEPS = 4  # readings to a tenth of a dB keep one step so long about once in 100,000 sweeps
-_LABEL = re.compile(r"(\D+?)[ _=:#]*([-+]?\d+(?:[.,]\d+)?) ?(?:deg|°)?")
+_LABEL = re.compile(r"([^\W\d]\D*?)[ _=:#]*([-+]?\d+(?:[.,]\d+)?) ?(?:deg|°)?")
 
 
 class _Heading(NamedTuple):
@@ -71,7 +71,10 @@ def _two_names(corner: str) -> tuple[str, str] | None:
         if (first and second and first.complements(second)) or ("\\" in mark[0] and (first or second)):
             # The unit that ends el/az (rad) is that of both.
             unit = re.search(r"[(\[]\w+[)\]]$", across)
-            return down + (f" {unit[0]}" if unit and first and down[-1] not in ")]" else ""), across
+            if first is not None:
+                unit = re.search(r"[(\[]\w+[)\]]$", down) or unit
+                down = f"{first} {unit[0]}" if unit else str(first)
+            return down, across
     return None
 
 

@@ -20,6 +20,7 @@ _SUM = re.compile(rf"[\d.] *(?:\+ ?-|[-+]) *(?:{_REAL} ?\*? ?[ij]|[ij] ?\*? ?{_R
 _PAIR = re.compile(
     r"\( *([-+]?[\d.]{1,40}(?:e[-+]?\d+)?) *, *([-+]?[\d.]{1,40}(?:e[-+]?\d+)?) *\)", re.IGNORECASE
 )
+_DAMAGED = re.compile(r"\(?[-+]?\d*[.,]\d+[-+]")
 _UNIT_FIRST = re.compile(r"([-+])j\*?([\d.]+(?:e[-+]?\d+)?)")
 
 
@@ -63,11 +64,9 @@ def _read(source: Source) -> ParsedCodebook:
     for line, text in source.lines():
         cells = _cells(text)
         is_numbering = len(cells) > 2 and cells in ([*map(str, range(n, n + len(cells)))] for n in (0, 1))
-        if not rows and (
-            is_numbering
-            or 2 * sum(_weight(cell) is None for cell in cells) > len(cells)
-            or (_weight(cells[-1] if cells else "") is None and not _SUM.search(text))
-        ):
+        # A row of damaged weights is no title, and must be reported.
+        figures = sum(_weight(cell) is not None or bool(_DAMAGED.match(cell)) for cell in cells)
+        if not rows and (is_numbering or (2 * figures <= len(cells) and not _SUM.search(text))):
             header = cells
         elif rows and len(cells) != len(rows[0][1]):
             raise source.error(
