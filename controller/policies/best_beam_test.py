@@ -11,18 +11,12 @@ from controller.measurement.statistics import miss_chance
 
 _RISK_A_PROBE = 0.003
 """The accepted chance of a miss grows by this much with each probe of the closest pair, so that ties end."""
-_EXPECTED_WITHIN_DB = 4.5
 _MOST_ENTRANTS = 16
 _UNKNOWN_DB2 = 1e4
 _RIVALS_WEIGHED = 3
 
 _Rival = tuple[float, float, int]
 """The chance that it wins, the variance of its gap to the leader, and its place among the entrants."""
-
-
-def is_expected(level_db: float, expect_db: float | None) -> bool:
-    """Whether a level is so near the expected one that it is the line of sight, and no reflection."""
-    return expect_db is not None and level_db > expect_db - _EXPECTED_WITHIN_DB
 
 
 class LevelPosterior:

@@ -16,7 +16,7 @@ from controller.policies.bayes.gains import MOST_DRAWS, Gains
 from controller.policies.bayes.initial_probes import InitialProbes, path_at_least_db
 from controller.policies.bayes.posterior import RIPPLE_DB, Posterior
 from controller.policies.bayes.wide_beam_check import WideBeamCheck
-from controller.policies.best_beam_test import BestBeamTest, is_expected
+from controller.policies.best_beam_test import BestBeamTest
 from controller.policies.problem import Problem
 from controller.policies.randomness import Randomness
 
@@ -97,7 +97,7 @@ class PathSearch:
         if beams:
             return beams
         self._explored = True
-        if is_expected(self._best_db, self._problem.expect_db) and self._gains.agree_with_order:
+        if self._is_as_expected() and self._gains.agree_with_order:
             return []
         if self._doubt > self._accepted_doubt:
             raise NoFitError(refuted=False)
@@ -202,7 +202,7 @@ class PathSearch:
             # Readings that told against the patterns may have come from this path.
             self._doubt *= min(1.0, posterior.nothing_new())
         self._paths.append(path)
-        if len(self._paths) > _MOST_PATHS or is_expected(self._best_db, self._problem.expect_db):
+        if len(self._paths) > _MOST_PATHS or self._is_as_expected():
             return []
         best = 10 ** ((self._best_db - posterior.reference_db) / 10)
         rival = max(best - path.floor, best / 20) / self._gains.usual_best_power
@@ -228,3 +228,8 @@ class PathSearch:
     def _lots(self, count: int) -> slice:
         start = self._randomness.below(MOST_DRAWS)
         return slice(start, start + count)
+
+    def _is_as_expected(self) -> bool:
+        """Whether the best level is so near `expect_db`, noise and all, that no beam can be 1 dB better."""
+        expect_db = self._problem.expect_db
+        return expect_db is not None and self._best_db - self._tally.sigma_db > expect_db - HIT_DB
