@@ -15,7 +15,7 @@ import math
 import re
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.special import expit
 
 from benchmarks.maps import training_maps
 from controller.measurement.statistics import HIT_DB
@@ -26,13 +26,15 @@ from controller.policies.gp.table import Table
 from controller.policies.problem import Problem
 from drivers import Codebook
 
-FAMILIES = {"dft": 1.0, "line": 1.0, "grid": 0.8, "pairs": 0.5}  # with their share of `--searches`
-FIT_SEED, REPORT_SEED = 11, 12
+FAMILIES = {"dft": 1.0, "line": 1.0, "grid": 0.7, "pairs": 0.4}  # with their share of `--searches`
+FIT_SEED, REPORT_SEED = 10, 11  # an even seed takes a table's even rows
 KERNELS = 8
-HINGES = 14
+HINGES = 15
+WHETHER_WEIGHT = 3  # stopping and confidence rest on this part of the loss, so it counts more
+STATES_A_STEP = 256
 SIGMAS_DB = (0.3, 0.5, 0.5, 0.5, 1, 2, 2)
 MOST_PROBES = 200
-STATES_A_SEARCH, CELLS_A_STATE = 8, 12
+STATES_A_SEARCH, CELLS_A_STATE = 4, 12
 FEATURES = len(CELL_FEATURES) + len(MAP_FEATURES)
 
 
@@ -53,6 +55,19 @@ def first_guess(kernels):
     return Fitted(kernels, weights, np.ones(1, np.float32))
 
 
+def turned(map_db, table, rng):
+    """Return the map as an array in another orientation would see it."""
+    map_db = map_db.reshape(table.shape).copy()
+    for axis, side in enumerate((table.rows, table.columns)):
+        order = np.arange(side.beams)[:: rng.choice([1, -1])]
+        if side.layout == "unordered":
+            order = rng.permutation(order)
+        elif side.layout == "dft" and len(side.shape) == 1:
+            order = np.roll(order, rng.integers(side.beams))
+        map_db = map_db.take([*order, *[side.beams] * side.omni], axis)
+    return map_db.ravel()
+
+
 def searches(sets, fitted, count, rng, effort=1.0, faults=True):
     """Yield each search with its map after every reading, and then with `None` in the map's place."""
     tables = {maps.sides: Table(*maps.sides, fitted) for maps in sets}
@@ -60,8 +75,7 @@ def searches(sets, fitted, count, rng, effort=1.0, faults=True):
     for index in rng.choice(len(sets), count, p=shares / shares.sum()):
         maps = sets[index]
         table, map_db = tables[maps.sides], maps.maps_db[rng.integers(len(maps.maps_db))]
-        if maps.sides[1].layout == "unordered":
-            map_db = rng.permutation(map_db)
+        map_db = turned(map_db, table, rng)
         is_paper = maps.name.startswith("sim") and "channel" not in maps.name and "rays" not in maps.name
         sigma_db = 2.0 if is_paper and rng.random() < 0.7 else rng.choice(SIGMAS_DB)
         errors_db = rng.normal(0, sigma_db, MOST_PROBES)
@@ -88,7 +102,8 @@ def sample_states(sets, fitted, count, rng):
     """
     states = []
     for search, truth_db, done in searches(sets, fitted, count, rng, effort=1.5):
-        if not done and rng.random() > STATES_A_SEARCH / 2 / max(search.readings.probes, 12):
+        near_the_end = 3 if search.confidence() > 0.6 else 1
+        if not done and rng.random() > near_the_end * STATES_A_SEARCH / 2 / max(search.readings.probes, 12):
             continue
         best, truly_best = search.best(), int(truth_db.argmax())
         chances = search.general.chances(best)
@@ -105,7 +120,7 @@ def sample_states(sets, fitted, count, rng):
     return [np.array(part, np.float32) for part in zip(*states, strict=True)]
 
 
-def fit_odds(states, start, iterations):
+def fit_odds(states, start, steps):
     """Maximise the likelihood that the true best, or else no cell, wins. `start` has the kernels to keep."""
     features, sampling, missed = states
     inputs, log_sampling = (
@@ -113,7 +128,7 @@ def fit_odds(states, start, iterations):
         np.log(np.where(sampling, sampling, 1)) - 1e4 * (sampling == 0),
     )
     log_sampling = log_sampling.astype(np.float32)
-    # Whitened inputs let L-BFGS converge in a few hundred steps, and one penalty suit all weights.
+    # Whitened inputs let one rate and one penalty suit all weights.
     centre, scale = inputs.mean(0, dtype=float), inputs.std(0, dtype=float) + 0.2
     centre[-1], scale[-1] = 0, 1
     standard = np.diag(1 / scale)
@@ -130,23 +145,36 @@ def fit_odds(states, start, iterations):
     if start.weights.shape == weights.shape:
         weights = start.weights @ np.linalg.inv(transform)
 
-    def loss(flat):
-        terms = flat.reshape(weights.shape).astype(np.float32) @ inputs
-        np.maximum(terms[1:], 0, out=terms[1:])
-        log_odds = (signs @ terms).reshape(sampling.shape)
-        shift = np.maximum((weighted := log_odds + log_sampling).max(1), 0)
-        odds = np.exp(np.maximum(weighted - shift[:, None], -40))
-        total = np.exp(-np.minimum(shift, 40)) + odds.sum(1)
-        slopes = odds / total[:, None]
-        slopes[:, 0] -= missed
-        np.multiply(terms[1:] > 0, slopes.ravel(), out=terms[1:])
-        terms[0] = slopes.ravel()
-        value = (np.log(total) + shift - missed * log_odds[:, 0]).sum(dtype=float) + flat @ flat
-        return value / len(missed), ((terms @ inputs.T * signs[:, None]).ravel() + 2 * flat) / len(missed)
+    weights, momentum, squares = weights.astype(np.float32), 0, 0
+    inputs = np.ascontiguousarray(inputs.T).reshape(features.shape)
+    rng, losses = np.random.default_rng(FIT_SEED), []
+    for step in range(1, steps + 1):  # Adam, at a rate that falls to zero
+        chosen = rng.integers(len(missed), size=STATES_A_STEP)
+        loss, slope = loss_and_slope(weights, signs, inputs[chosen], log_sampling[chosen], missed[chosen])
+        slope += 2 * weights / len(missed)
+        momentum, squares = 0.9 * momentum + 0.1 * slope, 0.99 * squares + 0.01 * slope**2
+        weights -= 0.02 * (1 - step / steps) * momentum / (np.sqrt(squares / (1 - 0.99**step)) + 1e-8)
+        losses.append(loss)
+    print(f"  {len(missed)} states, log loss {np.mean(losses[-steps // 5 :]):.3f}", flush=True)
+    return Fitted(start.kernels, (weights @ transform).astype(np.float32), signs)
 
-    found = minimize(loss, weights.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": iterations})
-    print(f"  {len(missed)} states, log loss {found.fun:.3f}", flush=True)
-    return Fitted(start.kernels, (found.x.reshape(weights.shape) @ transform).astype(np.float32), signs)
+
+def loss_and_slope(weights, signs, inputs, log_sampling, missed):
+    """The loss has two parts: whether the best so far is a miss, and if so, which cell is the true best."""
+    inputs = inputs.reshape(-1, FEATURES)
+    terms = weights @ inputs.T
+    np.maximum(terms[1:], 0, out=terms[1:])
+    log_odds = (signs @ terms).reshape(log_sampling.shape)
+    most = (log_odds + log_sampling).max(1, keepdims=True)
+    shares = np.exp(np.maximum(log_odds + log_sampling - most, -40))
+    log_total = np.log(shares.sum(1)) + most[:, 0]
+    whether = np.logaddexp(0, log_total) - missed * log_total
+    slopes = shares * ((WHETHER_WEIGHT * (expit(log_total) - missed) + missed) / shares.sum(1))[:, None]
+    slopes[:, 0] -= missed
+    np.multiply(terms[1:] > 0, slopes.ravel(), out=terms[1:])
+    terms[0] = slopes.ravel()
+    loss = np.mean(WHETHER_WEIGHT * whether + missed * (log_total - log_odds[:, 0]))
+    return loss, terms @ inputs * signs[:, None] / len(missed)
 
 
 def choose_kernels(family, sets, fitted, count, rng):
@@ -176,13 +204,13 @@ def fit(family, sets, count):
     rng = np.random.default_rng(FIT_SEED)
     candidates = candidate_kernels(family)
     fitted = first_guess(candidates[:: len(candidates) // KERNELS + 1])
-    fitted = fit_odds(sample_states(sets, fitted, 150, rng), fitted, 40)
-    fitted = first_guess(choose_kernels(family, sets, fitted, 200, rng))
+    fitted = fit_odds(sample_states(sets, fitted, 150, rng), fitted, 300)
+    fitted = first_guess(choose_kernels(family, sets, fitted, 250, rng))
     rounds = []
-    for share in 0.05, 0.1, 0.25, 0.6:
+    for share in 0.02, 0.08, 0.2, 0.3, 0.4:
         rounds.append(sample_states(sets, fitted, int(share * count), rng))
         fitted = fit_odds(
-            [np.concatenate(part) for part in zip(*rounds, strict=True)], fitted, int(50 + 250 * share)
+            [np.concatenate(part) for part in zip(*rounds, strict=True)], fitted, int(500 + 15_000 * share)
         )
     return fitted
 
@@ -225,18 +253,21 @@ def main():
     parser.add_argument(
         "--recording", action="append", default=[], help="sweeps in angle order, as for replay:"
     )
+    parser.add_argument(
+        "--table", action="append", default=[], help="FILE.npz:KEY:dft|ordered|grid|pairs|omni, a map a row"
+    )
     parser.add_argument("--searches", type=int, help="for each family; with --report, for each set")
     parser.add_argument("--report", action="store_true")
     arguments = parser.parse_args()
     for family in arguments.family or FAMILIES:
-        sources = arguments.rays, arguments.recording
+        sources = arguments.rays, arguments.recording, arguments.table
         if arguments.report:
             count = arguments.searches or 40
             report(family, training_maps(family, count, REPORT_SEED, *sources), count)
         else:
             print(family)
-            count = int((arguments.searches or 8_000) * FAMILIES[family])
-            save(family, fit(family, training_maps(family, count // 16, FIT_SEED, *sources), count))
+            count = int((arguments.searches or 12_000) * FAMILIES[family])
+            save(family, fit(family, training_maps(family, min(count // 16, 500), FIT_SEED, *sources), count))
 
 
 if __name__ == "__main__":

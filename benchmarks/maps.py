@@ -6,11 +6,13 @@ low contrast, and omni beams with ripple.
 """
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.policies.gp.table import Side, sides_of
+from benchmarks.streets import Street
+from controller.policies.gp.table import Side, family_of, sides_of
 from drivers import open_radio
 
 RAYS_A_CLUSTER = 20  # as in 3GPP TR 38.901
@@ -41,10 +43,36 @@ def from_device(device, count, seed, share=1.0):
         return Maps(device, sides_of(radio.codebook, rx_codebook), np.array(maps_db, np.float32), share)
 
 
+def from_table(text, seed, share=1.0):
+    """Take every second row of an array in a .npz file. With `omni`, an axis's last entry is an omni beam."""
+    file, key, kind = text.rsplit(":", 2)
+    maps_db = np.load(file)[key][seed % 2 :: 2].astype(np.float32)
+    if kind == "grid" and maps_db.ndim == 2:
+        maps_db = maps_db.reshape(len(maps_db), math.isqrt(maps_db.shape[1]), -1)
+    elif kind == "pairs" and maps_db.shape[1] % 2:
+        maps_db = maps_db[:, :-1, :-1]  # its omni beams are left out
+    layout = "ordered" if kind in ("ordered", "grid") else "dft"
+    sides = [Side((size - (kind == "omni"),), layout, kind == "omni") for size in maps_db.shape[1:]]
+    name = f"{Path(file).stem} {key} {kind}"
+    return Maps(name, (Side((1,)), *sides)[-2:], maps_db.reshape(len(maps_db), -1), share)
+
+
+def street_maps(shape, count, seed, share=1.0):
+    """Return DFT pairs in streets whose line of sight is blocked: a few single rays of like strength."""
+    rng, maps_db = np.random.default_rng(seed), []
+    for _ in range(max(count // 10, 1)):
+        street = Street(rng, shape)
+        street.block()
+        maps_db += list(street.maps_db(10).reshape(10, -1))
+    return Maps("blocked streets", tuple(Side((n,), "dft") for n in shape), np.float32(maps_db), share)
+
+
 def random_maps(sides, count, seed, share=1.0):
     rng = np.random.default_rng([seed, *(side.beams for side in sides)])
     name = "random " + " x ".join(f"{side.beams} {side.layout}{' omni' * side.omni}" for side in sides)
-    return Maps(name, sides, np.array([random_map(sides, rng) for _ in range(count)], np.float32), share)
+    return Maps(
+        name, tuple(sides), np.array([random_map(sides, rng) for _ in range(count)], np.float32), share
+    )
 
 
 def random_map(sides, rng):
@@ -96,7 +124,9 @@ def random_map(sides, rng):
     if rng.random() < (0.9 if overlap == 1 else 0.45):
         floor_db = rng.uniform(30, 65)
     else:
-        floor_db = rng.uniform(10, 30) if overlap == 1 else rng.uniform(0, 20)
+        floor_db = rng.uniform(10, 30) if overlap == 1 else rng.uniform(0, 30)
+    if not is_dft and rng.random() < 0.4:  # a recorded sweep keeps the noise that it was read with
+        floor_db = floor_db + rng.normal(0, rng.uniform(0, 3) * min(floor_db / 20, 1), power.shape)
     gain_error_db = 0 if is_dft else rng.uniform(0, 0.3)
     return (10 * np.log10(power + 10 ** (-floor_db / 10)) + rng.normal(0, gain_error_db, power.shape)).ravel()
 
@@ -110,50 +140,58 @@ def _log_uniform(rng, least, most):
     return math.exp(rng.uniform(math.log(least), math.log(most)))
 
 
-def training_maps(family, count, seed, ray_files=(), recordings=()):
+ONE = Side((1,))
+# For each family: the sides of its random maps with their shares, its arrays on 3GPP's and ray-traced
+# channels, and its cases on the paper's channel.
+RANDOM = {
+    "dft": [(ONE, Side((n,), "dft"), share) for n, share in ((8, 0.5), (24, 1), (64, 3), (200, 0.5))],
+    "line": [
+        *((ONE, Side((n,)), share) for n, share in ((6, 0.3), (16, 0.7), (32, 1.5), (64, 3.5), (128, 0.7))),
+        (ONE, Side((512,)), 0.2),
+        (ONE, Side((24,), "unordered"), 0.2),
+    ],
+    "grid": [
+        (Side((rows,)), Side((columns,)), share)
+        for rows, columns, share in ((3, 5, 0.4), (8, 8, 1.5), (4, 16, 0.5), (16, 16, 2.5), (24, 40, 0.7))
+    ],
+    "pairs": [
+        (Side(tx, "dft", omni), Side((rx,), "dft", omni), share)
+        for tx, rx, share in (((32,), 16, 1.5), ((12,), 20, 0.6), ((6,), 4, 0.3), ((4, 4), 8, 0.3))
+        for omni in (False, True)
+    ],
+}
+ARRAYS = {
+    "dft": ["beams=64"],
+    "line": [],
+    "grid": ["beams=8x8"],
+    "pairs": ["beams=32,rx_beams=16,omni=0", "beams=32,rx_beams=16"],
+}
+PAPER = {
+    "dft": [f"beams={n},paths={paths}" for n in (64, 256) for paths in (2, 3, 5)]
+    + ["beams=256,distance=2", "beams=128,distance=50"],
+    "line": [],
+    "grid": [f"beams=16x16,paths={paths}" for paths in (1, 2, 3, 5)] + ["beams=8x8,paths=4"],
+    "pairs": [
+        *(f"beams=32,rx_beams=16,paths=3,omni={omni}" for omni in (0, 1)),
+        *(f"beams=64,rx_beams=64,paths={paths}" for paths in (2, 3)),
+        "beams=64,rx_beams=64,paths=3,omni=0",
+    ],
+}
+
+
+def training_maps(family, count, seed, ray_files=(), recordings=(), tables=()):
     """Return the sets of maps for one family of tables, with about `count` maps for each unit of share."""
-    one, dft = Side((1,)), "dft"
-    if family == "dft":
-        arrays = ["beams=64"]
-        paper = [
-            "beams=64",
-            "beams=256",
-            "beams=128,paths=5",
-            "beams=256,distance=2",
-            "beams=128,distance=50",
-        ]
-        drawn = [(one, Side((n,), dft), share) for n, share in ((8, 0.5), (24, 1), (64, 4), (200, 0.5))]
-    elif family == "line":
-        arrays, paper = [], []
-        sizes = (6, 0.3), (16, 0.7), (32, 2), (64, 6), (128, 1), (512, 0.3)
-        drawn = [(one, Side((n,)), share) for n, share in sizes] + [(one, Side((24,), "unordered"), 0.3)]
-    elif family == "grid":
-        arrays, paper = ["beams=8x8"], ["beams=16x16", "beams=16x16,paths=3", "beams=8x8,paths=4"]
-        sizes = (3, 5, 0.4), (8, 8, 2), (4, 16, 0.5), (16, 16, 4), (24, 40, 0.8)
-        drawn = [(Side((rows,)), Side((columns,)), share) for rows, columns, share in sizes]
-    else:
-        arrays = ["beams=32,rx_beams=16,omni=0", "beams=32,rx_beams=16"]
-        paper = [
-            "beams=32,rx_beams=16,paths=3,omni=0",
-            "beams=32,rx_beams=16,paths=3",
-            "beams=64,rx_beams=64",
-        ]
-        drawn = [
-            (Side(tx, dft, omni), Side(rx, dft, omni), share)
-            for tx, rx, share in (
-                ((32,), (16,), 3),
-                ((12,), (20,), 1),
-                ((6,), (4,), 0.3),
-                ((4, 4), (8,), 0.3),
-            )
-            for omni in (False, True)
-        ]
-    sets = [random_maps((rows, columns), int(count * share), seed, share) for rows, columns, share in drawn]
-    sets += [from_device(f"sim,{options}", count, seed, 0.7) for options in paper]
-    for array in arrays:
-        sets += [from_device(f"sim,{array},channel=cdl-{model}", count // 2, seed, 0.6) for model in "abcde"]
+    sets = [random_maps(sides, int(count * share), seed, share) for *sides, share in RANDOM[family]]
+    sets += [from_device(f"sim,{options}", count, seed, 0.7) for options in PAPER[family]]
+    for array in ARRAYS[family]:
+        sets += [from_device(f"sim,{array},channel=cdl-{model}", count // 4, seed, 0.25) for model in "abcde"]
         turned = "rotation=random" + ",rx_rotation=random" * ("rx_beams" in array)
-        sets += [from_device(f"sim,{array},rays={file},{turned}", count, seed, 0.7) for file in ray_files]
+        sets += [
+            from_device(f"sim,{array},rays={file},{turned}", count // 2, seed, 0.4) for file in ray_files
+        ]
     if family == "line":
-        sets += [from_device(f"replay:{recording}", count, seed, 0.7) for recording in recordings]
-    return sets
+        sets += [from_device(f"replay:{recording}", count, seed) for recording in recordings]
+    if family == "pairs":
+        sets.append(street_maps((16, 12), count, seed, 0.7))
+    tabled = [from_table(text, seed) for text in tables]
+    return sets + [maps for maps in tabled if family_of(*maps.sides) == family]

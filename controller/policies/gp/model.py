@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from controller.measurement.statistics import HIT_DB, NEPERS_PER_DB
+from controller.measurement.statistics import HIT_DB, NEPERS_PER_DB, miss_chance
 from controller.policies.gp.posterior import Posterior
 from controller.policies.gp.table import UNRELATED_DB, Floats, Table
 
@@ -34,6 +34,8 @@ MAP_FEATURES = (
 )
 _SILENT_BOUND_DB = 25.0  # a bound this far above the best so far is as good as none
 _MOST_LOG_ODDS = 20.0  # keeps the sum of the odds finite in float32
+_NOISE_MARGIN = 3.0  # for a sigma that is a fifth larger than was said, at the chances that end a search
+_NO_ODDS = 1e-6
 _MOST_EXPONENT = 100.0
 
 
@@ -48,6 +50,8 @@ class GeneralModel:
         self.features[-2], self.features[-1] = table.edge, 1
         self._rows = list(self.features)
         self.map_features: list[float] = []
+        self.errors_db: Floats = self.features[-1]
+        """The standard error of each cell's gap to the best so far, as of the last `chances`."""
         weights = table.fitted.weights
         self._cell_weights = weights[:, : len(self.features)].copy()  # the last column is set at each use
         self._map_weights = weights[:, len(CELL_FEATURES) :].copy()
@@ -89,6 +93,7 @@ class GeneralModel:
         if "unordered" in (table.rows.layout, table.columns.layout):
             self._suspect_unprobed_beams(odds)
         odds[best] = 0
+        self._cap_probed_cells(odds)
         odds /= 1 + float(np.add.reduce(odds))
         return odds
 
@@ -105,7 +110,7 @@ class GeneralModel:
         gap, log_error, z, bound, lower_bound, higher_bound = self._rows[:6]
         best_db, best_db2 = posterior.levels_db.item(best), posterior.variances_db2.item(best) + 1e-3
         np.subtract(posterior.levels_db, best_db + HIT_DB, out=gap)
-        error_db = np.sqrt(posterior.variances_db2 + best_db2)
+        self.errors_db = error_db = np.sqrt(posterior.variances_db2 + best_db2)
         np.log(error_db, out=log_error)
         np.arcsinh(gap / error_db, out=z)
         bounds_db = np.minimum(self._bounds_db - best_db, _SILENT_BOUND_DB)
@@ -127,6 +132,15 @@ class GeneralModel:
             table.cells > table.beams,
             1.0,
         ]
+
+    def _cap_probed_cells(self, odds: Floats) -> None:
+        """A probed cell can win only by noise, which is Gaussian. Cap the highest odds that say otherwise."""
+        gap, log_error, probed = self._rows[0], self._rows[1], self._rows[8]
+        while probed.item(cell := int(odds.argmax())):
+            cap = _NOISE_MARGIN * miss_chance(-gap.item(cell), math.exp(log_error.item(cell)), 0.0)
+            if odds.item(cell) <= 1.01 * cap + _NO_ODDS:
+                return
+            odds[cell] = cap
 
     def _suspect_unprobed_beams(self, odds: Floats) -> None:
         """Beams in no order say nothing of each other, so each may be the best until it has been probed."""

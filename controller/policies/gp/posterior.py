@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.policies.gp.table import Floats, Table
 
-_MOST_FACTOR_BYTES = 80e6
+_MOST_FACTOR_BYTES = 60e6
 _MOST_EXACT_READINGS = 512  # an update's time grows with them
 _DROP_EVERY = 16  # readings; a kernel is dropped only after three such spells
 _DROP_FROM_CELLS = 256  # on a smaller table, numpy's overhead outweighs what dropping saves

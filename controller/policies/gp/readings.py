@@ -84,7 +84,7 @@ class CellReadings:
         """Whether a silent cell deserves another try: it does for as long as such tries get heard."""
         if beam.count or beam.silences >= _TRIES:
             return False
-        return self._recovered >= -1 or (expected_strong and beam.silences == 1)
+        return self._recovered >= 0 or (expected_strong and beam.silences == 1)
 
 
 def _within_range(sigma_db: float) -> float:

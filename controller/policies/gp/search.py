@@ -20,15 +20,16 @@ from controller.policies.gp.readings import CellReadings
 from controller.policies.gp.table import UNRELATED_DB, Floats, Table
 from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, Problem
 
-# The accepted chance of a miss is _RISK_DB_A_PROBE x probes / contrast, up to _MOST_RISK: a long search is on
-# a channel where certainty is dear, and a miss on a flat map loses little. `benchmarks.fit_gp --report`
-# shows the trade, since `effort` divides both.
-_RISK_DB_A_PROBE = 0.025
-_MOST_RISK = 0.08
-_OMNI_SHARE = 0.5  # of a row's chances, what an omni probe settles; `--report` is flat from 0.3 to 1
+# The accepted chance of a miss is _RISK_A_PROBE x probes / sqrt(contrast in dB): a long search is on a map
+# where certainty is dear, and a miss on a flat map loses little. It is at most _BASE_RISK, plus _RISK_A_SWEEP
+# for each sweep's worth of probes. `benchmarks.fit_gp --report` shows the trade, since `effort` divides it.
+_RISK_A_PROBE = 0.005
+_BASE_RISK, _RISK_A_SWEEP = 0.02, 0.2
+_OMNI_SHARE = 0.5  # of a row's chances, what an omni probe settles
+_SETTLED_DB = 2.0  # even a repeat settles something
 _OWN_WEIGHT = 0.25  # a posterior blunts a sharp peak, so the best cell is ranked by its own readings too
 _BARELY_HEARD_DB = 15.0  # a path this near the sensitivity has no sidelobes that can be heard
-_DIP_ERRORS = 3.0  # a reading so many standard errors below its prediction may be a downward spike
+_DIP_ERRORS = 4.5  # a reading so many standard errors below its prediction may be a downward spike
 
 
 class GpSearch:
@@ -42,16 +43,15 @@ class GpSearch:
         self.model: MapModel
         """The general model, or a mixture of it and a site. Both exist once a reading was heard."""
         self._levels_db: Floats = table.barred
-        self._own_db = np.full(
-            table.cells, -np.inf, np.float32
-        )  # what a heard cell's readings add to its rank
+        self._own_db = np.full(table.cells, -np.inf, np.float32)
+        """What a serving cell's own readings add to its rank; minus infinity until it is heard."""
         self._silent: list[int] = []
         self._unprobed = np.ones(table.shape, np.float32)
         self._expected: set[int] = set()  # cells whose only reading was no surprise, and so no spike
         self._again: list[int] = []
         self._best = 0
         self._chances: Floats | None = None
-        self._swept = False
+        self._swept = self._dip_tested = False
         self._scan = scan(table)
 
     def ask(self, batch: int) -> list[int]:
@@ -102,6 +102,7 @@ class GpSearch:
                 readings.fresh = None  # what was dropped may matter again
             if error_db < -readings.tolerance_db and self._is_dip(general, cell, error_db):
                 self._again.append(cell)
+                self._dip_tested = True
 
     def best(self) -> int:
         self._update()
@@ -116,7 +117,8 @@ class GpSearch:
     def accepted_risk(self) -> float:
         readings = self.readings
         contrast_db = max(self._best_db() - readings.lowest_db, HIT_DB)
-        return min(_RISK_DB_A_PROBE * readings.probes / contrast_db, _MOST_RISK) / self._effort
+        early = _RISK_A_PROBE * readings.probes / math.sqrt(contrast_db)
+        return min(early, _BASE_RISK + _RISK_A_SWEEP * readings.probes / self.table.cells) / self._effort
 
     def _update(self) -> bool:
         """Bring the models, the best cell and the chances up to date; return whether anything was heard."""
@@ -164,7 +166,8 @@ class GpSearch:
         if readings.needs_sigma() and self._is_heard():
             return [best]
         if self._risk(chances) > self.accepted_risk():
-            if self.general.posterior.exact_readings >= self.general.posterior.capacity:
+            posterior = self.general.posterior
+            if posterior.exact_readings >= posterior.capacity and self._is_heard() and self._is_faint():
                 return self._unprobed_cells(max(self.table.shape)) or [self._choose(chances)]
             return [self._choose(chances)]
         beam = readings.cells.get(best)
@@ -190,14 +193,12 @@ class GpSearch:
         """Return the likeliest cell, or the omni cell that speaks for a whole row or column, or the best."""
         table, general = self.table, self.general
         assert general is not None
-        cell = int(chances.argmax())
+        # A probe where less is known also says more of the cells around it.
+        cell = int((chances * (general.errors_db + _SETTLED_DB)).argmax())
         unprobed = self._unprobed if unprobed is None else unprobed
         if table.cells > table.beams:
-            worth, grid, width = (
-                chances.item(cell) / _OMNI_SHARE,
-                chances.reshape(table.shape),
-                table.shape[1],
-            )
+            worth, grid = chances.item(cell) / _OMNI_SHARE, chances.reshape(table.shape)
+            width = table.shape[1]
             if table.columns.omni and (by_row := grid.sum(1) * unprobed[:, -1]).max() > worth:
                 worth, cell = by_row.max(), int(by_row.argmax()) * width + width - 1
             if table.rows.omni and (by_column := grid.sum(0) * unprobed[-1]).max() > worth:
@@ -253,6 +254,9 @@ class GpSearch:
         return self._levels_db.item(self._best) + self.readings.reference_db
 
     def _is_dip(self, general: GeneralModel, cell: int, error_db: float) -> bool:
+        """Whether a low reading may be a spike. Once one has proved a true null, the rest count as nulls."""
+        if self._dip_tested and not self.readings.spiky:
+            return False
         spread_db2 = general.posterior.variances_db2.item(cell) + self.readings.sigma_db**2
         return error_db**2 > _DIP_ERRORS**2 * spread_db2
 
