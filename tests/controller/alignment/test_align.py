@@ -145,3 +145,19 @@ def test_a_wrong_number_of_readings_is_a_device_error():
     radio.measure = lambda beams: [-50, -51]
     with pytest.raises(DeviceError, match="2 readings for 1 beams"):
         align(radio)
+
+
+@pytest.mark.parametrize("absurd_db", [113.0, 255.0])
+@pytest.mark.parametrize("policy", ["auto", "gp", "sweep", "ucb"])
+def test_no_result_rests_on_an_absurd_reading(policy, absurd_db):
+    def disturb(rss_db, random):
+        return absurd_db if random.random() < 0.04 else rss_db
+
+    for seed in range(25):
+        result = align(TableRadio(hill(64, 41), "dft", 0.1, seed, disturb), policy, 0.1)
+        assert (result.beam, round(result.rss_db)) == (41, -50)
+
+
+def test_a_peak_that_is_absurdly_high_every_time_is_real():
+    result = align(TableRadio([-10 if beam == 5 else -120 for beam in range(16)]), "sweep", 0.5)
+    assert (result.beam, result.rss_db, result.probes) == (5, -10, 19)
