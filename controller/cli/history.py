@@ -15,6 +15,7 @@ from controller.daemon.formatting import format_beam, format_level, printable
 from controller.measurement.units import format_seconds
 
 TABLE_EVENTS = 30
+"""About one screen."""
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400, "w": 604_800}
 
 

@@ -11,7 +11,9 @@ from controller.cli.views.output import print_json
 from drivers.errors import BeamctlError, DeviceError, InputError, suggest
 
 POLL_S = 0.05
+"""Too short to notice, and well within `limits.MAX_CONTROL_REQUESTS_PER_S`."""
 SHORTEST_SILENCE_S = 2.0
+"""Even `--timeout 0` gives the daemon two of its keep-alive periods to answer."""
 
 
 @click.command()

@@ -23,6 +23,7 @@ DEFAULT_LISTEN = "127.0.0.1:9860"
 OFF = "off"
 LEARN = "learn"
 _NAMES_SHOWN = 5
+"""Keeps a message about 1,000 links to a line."""
 
 _YEAR_S = 365 * 86_400
 Seconds = Annotated[float, Meta(gt=0, le=_YEAR_S)]

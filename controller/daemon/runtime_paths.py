@@ -8,6 +8,8 @@ from typing import NamedTuple
 from drivers.errors import InputError
 
 SYSTEM_CONFIG = Path("/etc/beamctl/beamctl.yaml")
+FOLDER_MODE = 0o750
+"""Of a folder that the daemon makes for its socket or its state: the same as the systemd unit gives them."""
 
 
 class RuntimePaths(NamedTuple):

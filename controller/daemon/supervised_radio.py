@@ -10,7 +10,9 @@ from drivers.radio import Radio, max_batch
 LONGEST_BATCH_S = 0.5
 """A batch cannot be interrupted, so it has to be short enough for the daemon to stop in time."""
 FIRST_BATCH = 8
-"""The most beams at once until a radio that does not state its dwell has shown it."""
+"""The most beams at once until a radio has shown its dwell. Up to 60 ms a probe, that is short enough."""
+_LEAST_DWELL_S = 1e-6
+"""A round trip that was quicker than usual gives a dwell of zero or less."""
 
 Result = TypeVar("Result")
 
@@ -119,7 +121,7 @@ class SupervisedRadio:
             part, beams, started = beams[: self._part], beams[self._part :], self._clock()
             readings.extend(self._unless_interrupted(self._measure, part))
             dwell_s = (self._clock() - started - (self._round_trip_s or 0.0)) / len(part)
-            self._part = max(2, int(LONGEST_BATCH_S / max(dwell_s, 1e-6)))
+            self._part = max(2, int(LONGEST_BATCH_S / max(dwell_s, _LEAST_DWELL_S)))
         return readings
 
     def _unless_interrupted(self, measure: Callable[[Any], Iterable[float]], batch: Any) -> Iterable[float]:

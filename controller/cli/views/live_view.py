@@ -14,12 +14,16 @@ from controller.daemon.formatting import printable
 from drivers.errors import BeamctlError
 
 TREND_POINTS = 40
+"""About what an 80-column terminal has room for: 20 s at the default interval."""
 LEAST_TREND_SPAN_DB = 20.0
 """A narrower scale would draw the noise of a steady link as if it were a fade."""
 
 _COLOURS = {"tracking": "green", "pinned": "cyan", "degraded": "yellow", "starting": "yellow"}
 _SHOWN = ("LINK", "STATE", "FOR", "BEAM", "RSS", "SEARCHES")
 _RECENT_LINES = 8
+"""A third of a 24-line terminal."""
+_WIDEST_COLUMN = 24
+"""A longer link name is cut, so that the trend keeps some room."""
 
 
 def show_live(feed: Feed, changes: Changes) -> None:
@@ -39,10 +43,10 @@ def show_live(feed: Feed, changes: Changes) -> None:
             }
             for link in status["links"]:
                 trends[link["name"]].append(link["rss_db"])
-            live.update(_validator(status, trends, recent, console), refresh=True)
+            live.update(_screen(status, trends, recent, console), refresh=True)
 
 
-def _validator(
+def _screen(
     status: Status, trends: dict[str, deque[float | None]], recent: Sequence[str], console: Console
 ) -> Group:
     # Text, never str: rich would read a name such as [bold] as markup.
@@ -60,7 +64,8 @@ def _validator(
 
     rows = [dict(zip(HEADING, link_row(link, status["time"]), strict=True)) for link in links]
     widths = {
-        title: min(24, max(len(title), *(Text(row[title]).cell_len for row in rows))) for title in _SHOWN
+        title: min(_WIDEST_COLUMN, max(len(title), *(Text(row[title]).cell_len for row in rows)))
+        for title in _SHOWN
     }
     points = max(1, console.width - sum(widths.values()) - 2 * len(widths))
     table = Table(box=None, pad_edge=False)

@@ -12,6 +12,7 @@ from controller.daemon.formatting import printable
 from drivers.errors import BeamctlError
 
 MOST_CHANGES = 10_000
+"""Keeps a `watch --json` that runs for days to a few megabytes."""
 
 _COMPARED = ("state", "up", "beam", "rx_beam")
 _KEPT = (*_COMPARED, "rss_db", "reason")

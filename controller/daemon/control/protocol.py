@@ -11,15 +11,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 KEEP_ALIVE_S = 1.0
+"""Also how soon a command is cut short once its client has gone."""
 HISTORY_PAGE = 2_000
-"""The most events in one reply."""
+"""The most events in one reply: some 500 kB, which holds up the main thread for milliseconds only."""
 
 _MAX_ADDRESS_BYTES = 100
+"""unix(7) gives `sun_path` 108 bytes on Linux, and as few as 104 on the BSDs."""
 
 
 @contextmanager
 def socket_address(path: Path) -> Iterator[str]:
-    """Yield a name to bind or connect to. A Unix address holds about 100 bytes, fewer than a path may."""
+    """Yield a name to bind or connect to. A Unix address is shorter than a path may be."""
     if len(os.fsencode(path)) <= _MAX_ADDRESS_BYTES or not hasattr(os, "O_PATH"):
         yield str(path)
         return

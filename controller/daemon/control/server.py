@@ -15,6 +15,7 @@ from pathlib import Path
 import msgspec
 
 from controller.daemon.control.protocol import KEEP_ALIVE_S, socket_address
+from controller.daemon.runtime_paths import FOLDER_MODE
 from controller.daemon.start_check import socket_remedy
 from drivers.errors import BeamctlError, InputError
 from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES, MAX_CONTROL_REQUESTS_PER_S
@@ -24,6 +25,9 @@ CLIENT_TIMEOUT_S = 10.0
 CHECK_SOCKET_S = 1.0
 """How often the socket's file is looked at, which a cleaner of /tmp or a careless `rm` may remove."""
 SOCKET_MODE = 0o660
+"""Connecting takes write permission, so the daemon's user and group have control and nobody else."""
+_BACKLOG = 512
+"""Connections that wait to be accepted. asyncio's 100 would refuse some of a burst of commands."""
 
 Answer = Callable[[bytes], Awaitable[object]]
 
@@ -49,7 +53,7 @@ class ControlServer:
     async def start(self, answer: Answer) -> None:
         self._answer = answer
         self._server = await asyncio.start_unix_server(
-            self._serve, sock=self._listener, limit=MAX_CONTROL_REQUEST_BYTES, backlog=512
+            self._serve, sock=self._listener, limit=MAX_CONTROL_REQUEST_BYTES, backlog=_BACKLOG
         )
 
     async def keep_listening(self) -> None:
@@ -158,7 +162,7 @@ def _peer_process(connection: socket.socket) -> int:
 def _listen(path: Path) -> tuple[socket.socket, os.stat_result]:
     """Return the listening socket, and the status by which its file is known again."""
     try:
-        path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
+        path.parent.mkdir(mode=FOLDER_MODE, parents=True, exist_ok=True)
         with socket_address(path) as address, ExitStack() as on_failure:
             _remove_if_stale(path, address)
             listener = on_failure.enter_context(socket.socket(socket.AF_UNIX))

@@ -13,6 +13,7 @@ from controller.daemon.state.store import Store
 from drivers.errors import BeamctlError
 
 _CLOSE_STORE_S = 10.0
+"""The wait for the one write of `forget`: ample for a slow disk, and bounded for one that hangs."""
 
 
 def ask_site(client: Client, action: SiteAction, link: str | None) -> dict[str, Any]:

@@ -8,6 +8,9 @@ import time
 
 from controller.daemon.formatting import printable
 
+_SEND_S = 0.1
+"""The main thread sends, so a full queue at systemd may cost it only part of a tick."""
+
 log = logging.getLogger(__name__)
 
 
@@ -48,7 +51,7 @@ class Notifier:
             return
         try:
             with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
-                sender.settimeout(0.1)
+                sender.settimeout(_SEND_S)
                 sender.sendto(message.encode(), self._address)
         except OSError as error:
             if not self._failed:

@@ -10,9 +10,9 @@ from drivers.errors import InputError
 LEAST_SWEEPS = 10
 """A learned site is neither used nor judged with fewer: most of what it meets would still be new to it."""
 WRONG_AUDITS = 3
-"""So many running set a site aside. One or two may be a lorry that has stopped in the path."""
+"""So many in a row set a site aside. One or two may be a lorry that has stopped in the path."""
 RIGHT_AUDITS = 10
-"""So many running bring it back: enough that a site which is right half the time stays out."""
+"""So many in a row bring it back: enough that a site which is right half the time stays out."""
 
 SiteAction = Literal["show", "export", "forget"]
 
@@ -31,7 +31,7 @@ def site_status(source: str | None, saved: SavedSite | None) -> dict[str, Any]:
     elif saved and saved.audited_wrong:
         state = "set_aside"
         reason = (
-            f"{WRONG_AUDITS} audits running found it wrong; it returns once {RIGHT_AUDITS} running "
+            f"{WRONG_AUDITS} audits in a row found it wrong; it returns once {RIGHT_AUDITS} in a row "
             "find it right. If the radio has moved, record it again or run `beamctl site forget`"
         )
     elif source == LEARN and count < LEAST_SWEEPS:

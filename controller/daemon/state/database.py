@@ -42,6 +42,8 @@ _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _LAST_ID = 2**63 - 1
 _LOCK_WAIT_S = 0.5
 """Outlasts another program's commit. A longer lock is reported, and tried again later."""
+_KEPT_LOG_BYTES = 8 * 2**20
+"""A write-ahead log that has grown is cut back to this: twice the size at which SQLite checkpoints it."""
 
 _EVENT_COLUMNS = ", ".join(HistoryEvent._fields)
 _LINK_COLUMNS = ", ".join(SavedLink._fields)
@@ -145,7 +147,7 @@ class Writer:
             # A commit is then one append. It survives a kill at once, and a power cut after a checkpoint.
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = NORMAL")
-            connection.execute("PRAGMA journal_size_limit = 8388608")
+            connection.execute(f"PRAGMA journal_size_limit = {_KEPT_LOG_BYTES}")
             if steps := "".join(_MIGRATIONS[_version(connection, path) :]):
                 # One transaction, the version included: a kill leaves the old database or the new one.
                 connection.executescript(

@@ -54,7 +54,7 @@ class SavedSite(NamedTuple):
     sweeps: bytes
     """Those that were learned. For a file, only a digest of them, by which an edit is noticed."""
     streak: int = 0
-    """How many audits running have spoken against `audited_wrong`."""
+    """How many audits in a row have disagreed with `audited_wrong`."""
     audited_wrong: bool = False
     misfit: str | None = None
     """Why the site did not suit the radio when that was last opened."""

@@ -65,6 +65,14 @@ def test_a_learned_site_is_used_once_it_has_enough_sweeps_and_outlasts_a_restart
     assert np.array_equal(start().in_use.sweeps_db, site.in_use.sweeps_db)
 
 
+def test_a_site_that_learns_a_sweep_still_knows_how_its_searches_went(start):
+    site = start()
+    audits(site, *[5] * LEAST_SWEEPS)
+    site.in_use.record = record = object()
+    audits(site, 5)
+    assert (len(site.in_use), site.in_use.record) == (LEAST_SWEEPS + 1, record)
+
+
 def test_a_long_stillness_pushes_out_no_rare_sweep(start, monkeypatch):
     monkeypatch.setattr(link_site, "MOST_SWEEPS", 12)
     site = start()
@@ -81,7 +89,7 @@ def test_three_wrong_audits_running_set_it_aside_and_right_ones_bring_it_back(st
     assert audits(site, 15, 15, 5, 25, 25) == "in_use"
     with caplog.at_level(logging.WARNING):
         assert (audits(site, 25), site.in_use) == ("set_aside", None)
-    assert caplog.text.count("set aside: 3 audits running") == 1
+    assert caplog.text.count("set aside: 3 audits in a row") == 1
 
     site = start(source)
     assert (audits(site, *[5] * (RIGHT_AUDITS - 1)), site.in_use) == ("set_aside", None)
