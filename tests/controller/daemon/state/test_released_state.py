@@ -1,16 +1,19 @@
-"""Holds this release to the state databases that releases wrote. Add a dump when the format changes."""
+"""Holds this release to a state database of each schema version. Add a dump when the version rises."""
 
 import json
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from controller import Tracker
 from drivers import open_radio
+from drivers.replay import read_sweeps
 
 DUMPS = sorted(Path(__file__).parent.glob("state-*.sql"))
+WITH_SITES = [dump for dump in DUMPS if "TABLE sites" in dump.read_text(encoding="utf-8")]
 FOR_EVER = {"max_days": 36_500}
 
 
@@ -73,3 +76,27 @@ def test_nothing_that_was_learned_is_lost(written, daemon):
         for snapshot in (again, saved):
             snapshot["backups"].sort(key=lambda path: path["rss_db"])  # their order means nothing
         assert same_fields(again, saved)
+
+
+@pytest.mark.parametrize("written", WITH_SITES, ids=lambda dump: dump.stem, indirect=True)
+def test_sites_are_taken_up_with_their_sweeps_and_verdicts(written, daemon, run):
+    def sites():
+        with closing(sqlite3.connect(daemon.database)) as connection:
+            rows = connection.execute("SELECT link, sweeps, streak, audited_wrong, misfit FROM sites")
+            return {name: values for name, *values in rows}
+
+    _, links = written
+    before = sites()
+    sources = {"kerb": "learn", "pair": "learn", "moved": str(Path(__file__).with_name("street.csv"))}
+    rarely = {"interval_s": 600, "audit_interval_s": 600}
+    daemon.start(
+        {name: {"device": links[name]["device"], "site": sources[name], **rarely} for name in sources}
+    )
+    states = {name: daemon.link_when(name, rounds=1)["site"]["state"] for name in sources}
+    assert states == {"kerb": "in_use", "pair": "learning", "moved": "in_use"}
+    for name in ("kerb", "pair"):
+        run("site", "export", "--config", daemon.config, "--link", name, "--out", daemon.folder / "out.csv")
+        exported_db = read_sweeps(str(daemon.folder / "out.csv")).serving_db
+        assert exported_db.ravel() == pytest.approx(np.frombuffer(before[name][0], "<f4"), abs=1e-4)
+    daemon.stop()
+    assert sites() == before
