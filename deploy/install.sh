@@ -102,14 +102,14 @@ remove_if_unchanged() {
 install_service() {
     check_system
     check_program
-    if [ ! -e "$unit" ]; then
-        next="Name your radios in $config, then run: systemctl enable --now beamctl"
-    elif live && systemctl --quiet is-active beamctl.service; then
+    if live && systemctl --quiet is-active beamctl.service; then
         check_restart ||
             fail "the daemon would not start again, so it runs on and nothing was changed; correct $config, and retry"
         next="Upgraded, and the daemon has been restarted."
-    else
+    elif [ -e "$unit" ]; then
         next="Upgraded. The daemon is not running; to start it, run: systemctl start beamctl"
+    else
+        next="Name your radios in $config, then run: systemctl enable --now beamctl"
     fi
     put systemd/beamctl.service "$unit"
     put systemd/beamctl.sysusers "$users"

@@ -2,6 +2,7 @@
 
 import os
 import pwd
+from contextlib import suppress
 from pathlib import Path
 
 _LIFTED_BY = {
@@ -35,3 +36,17 @@ def hidden_path_remedy(path: str | os.PathLike[str]) -> str | None:
             if Path(os.path.realpath(path)).is_relative_to(folder):
                 return f"the service's sandbox hides {folder}; move it out of there, or {unit_remedy(line)}"
     return None
+
+
+def read_only_remedy(folder: Path) -> str | None:
+    """Return what to do about a folder that could not be written to, if the sandbox makes it read-only."""
+    with suppress(OSError):
+        if in_service() and os.statvfs(nearest_existing(folder)).f_flag & os.ST_RDONLY:
+            return f"the service's sandbox makes it read-only; {unit_remedy(f'ReadWritePaths={folder}')}"
+    return None
+
+
+def nearest_existing(path: Path) -> Path:
+    """Return the path itself, or else the folder in which it would be made."""
+    path = path.absolute()
+    return next(place for place in (path, *path.parents) if os.path.exists(place))  # noqa: PTH110 (never raises)

@@ -11,10 +11,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from controller.daemon.config import HistoryConfig
+from controller.daemon.runtime_paths import FOLDER_MODE
 from controller.daemon.state import database
 from controller.daemon.state.database import NewerDatabaseError
 from controller.daemon.state.saved import HistoryEvent, Pin, SavedLink, SavedSite, SiteKey
 from drivers.errors import InputError
+from drivers.sandbox import read_only_remedy
 
 BACKLOG_EVENTS = 10_000
 """How many events wait in memory while the disk refuses them. Past that, the oldest are dropped."""
@@ -153,7 +155,8 @@ class Store:
             problem = str(error)
         except Exception as error:  # whatever it is, this thread has to go on and say so
             cause = getattr(error, "strerror", None) or error
-            problem = f"cannot write {self.path}: {cause}; {database.remedy(error)}"
+            remedy = read_only_remedy(self.path.parent) or database.remedy(error)
+            problem = f"cannot write {self.path}: {cause}; {remedy}"
         self._report(problem)
         with self._lock:
             self._lagging = False
@@ -240,7 +243,7 @@ class Store:
             self._release_folder()
         if folder.exists() and not folder.is_dir():
             raise InputError(f"state_dir {folder} is a file; name a folder")
-        folder.mkdir(mode=0o750, parents=True, exist_ok=True)
+        folder.mkdir(mode=FOLDER_MODE, parents=True, exist_ok=True)
         self._folder_fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
         try:
             fcntl.flock(self._folder_fd, fcntl.LOCK_EX | fcntl.LOCK_NB)

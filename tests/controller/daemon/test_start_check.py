@@ -11,7 +11,7 @@ def test_it_refuses_what_only_a_start_would_find(daemon, run):
     (daemon.folder / "file").touch()
     with socket.create_server(("127.0.0.1", 0)) as taken:
         faults = {
-            "already in use": {"metrics": {"listen": f"127.0.0.1:{taken.getsockname()[1]}"}},
+            "port is taken": {"metrics": {"listen": f"127.0.0.1:{taken.getsockname()[1]}"}},
             "set another control_socket": {"control_socket": "file/new/control.sock"},
             "is a file": {"state_dir": "file"},
         }
