@@ -75,6 +75,15 @@ class Guest:
     def unplug_radio(self):
         self._monitor.ask("device_del", id="adapter")
 
+    def reset(self):
+        """Press the reset button, and return once the guest has booted again."""
+        self._monitor.ask("system_reset")
+        self._monitor.ask("query-status")  # by its reply the reset has happened
+        self.wait_for_boot()
+
+    def wait_for_boot(self):
+        self.run("systemctl is-system-running --wait", code=None)
+
     def close(self):
         self._monitor.close()
         self._agent.close()
@@ -99,7 +108,7 @@ def booted(folder, qemu, beamctl_path):
         with started(qemu, *options, "-append", _KERNEL_OPTIONS, log=folder / "qemu.log"):
             guest = Guest(folder)
             try:
-                guest.run("systemctl is-system-running --wait", code=None)
+                guest.wait_for_boot()
                 yield guest
             finally:
                 guest.close()

@@ -23,8 +23,8 @@ meter: {address: "tcp://127.0.0.1:5025", read: "RSS?", unit: dBm}
 """
 
 
-def configuration(device="sim,beams=16", listen="127.0.0.1:9860", **settings):
-    link = {"device": device, "interval_s": 1, "stall_s": 60}
+def configuration(device="sim,beams=16", listen="127.0.0.1:9860", link=None, **settings):
+    link = {"device": device, "interval_s": 1, "stall_s": 60, **(link or {})}
     return json.dumps({"links": {"roof": link}, "metrics": {"listen": listen}, **settings})
 
 
@@ -143,3 +143,39 @@ def test_the_daemon_recovers_from_a_removed_socket_and_from_kill_9(guest):
     guest.run(f"kill -9 {pid}")
     guest.run("beamctl wait --timeout 600")
     assert guest.run(MAIN_PID) != pid
+
+
+def test_the_files_have_their_modes_and_only_the_group_has_control(guest):
+    paths = "/run/beamctl /run/beamctl/beamctl.sock /var/lib/beamctl /var/lib/beamctl/beamctl.db"
+    modes = guest.run(f"stat --format %a,%U:%G {paths}").split()
+    assert modes == [f"{mode},beamctl:beamctl" for mode in (750, 660, 750, 640)]
+    guest.run("useradd --groups beamctl member; useradd stranger; runuser -u member beamctl status")
+    assert "join the group" in guest.run("runuser -u stranger beamctl status", code=3)
+
+
+def test_a_full_disk_stops_no_link_and_saving_resumes(guest):
+    # The blocks that are left then are reserved for root.
+    guest.run("fallocate --length $(($(df --output=avail -B1 / | tail -1) + 8000000)) /filler")
+    try:
+        # It takes some searches to use up the room that SQLite's log already has.
+        reload(guest, configuration(link={"realign_interval_s": 0.5}))
+        guest.wait_for(METRICS, "beamctl_state_writable 0.0")
+        assert 'beamctl_link_up{link="roof"} 1.0' in guest.run(METRICS)
+    finally:
+        guest.run("rm /filler")
+    guest.wait_for(METRICS, "beamctl_state_writable 1.0")
+
+
+def test_the_watchdog_restarts_a_daemon_that_stands_still_and_a_read_only_state_dir_is_explained(guest):
+    guest.write(CONFIG, configuration(state_dir="/srv/state"))
+    guest.run(f"kill -STOP $({MAIN_PID})")
+    guest.wait_for("journalctl --unit beamctl --lines 20", "Watchdog timeout")
+    guest.wait_for("beamctl status", "ReadWritePaths=/srv/state")
+    guest.write(CONFIG, configuration())
+    guest.run("systemctl restart beamctl")
+
+
+def test_the_daemon_starts_at_boot_on_its_pin(guest):
+    guest.run("beamctl pin --beam 5; sync")
+    guest.reset()
+    assert "pinned on beam 5" in guest.run("beamctl wait --timeout 600")
