@@ -195,7 +195,7 @@ def test_a_removed_radio_that_hangs_holds_up_only_a_link_that_may_be_the_same(da
 
 def test_a_hang_that_ends_in_an_error_is_counted_once(daemon):
     radio = daemon.puppet("radio")
-    daemon.start({"roof": {"device": "puppet:radio", "stall_s": 0.1}})
+    daemon.start({"roof": {"device": "puppet:radio", "stall_s": 1}})
     for count in (1, 2):
         daemon.link_when("roof", up=True)
         (radio / "hang").touch()
