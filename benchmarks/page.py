@@ -42,7 +42,9 @@ class Period(NamedTuple):
 
 
 def get(url: str, encoding: str = "identity") -> bytes:
-    with _DIRECT.open(urllib.request.Request(url, headers={"Accept-Encoding": encoding}), timeout=30) as reply:
+    with _DIRECT.open(
+        urllib.request.Request(url, headers={"Accept-Encoding": encoding}), timeout=30
+    ) as reply:
         return reply.read()
 
 

@@ -100,8 +100,7 @@ def _either(file: str) -> Report:
 
 
 def _attempt(holds: str, file: str) -> Report:
-    from drivers.files.notices import keeping_account
-    from drivers.files.table import LEFT_OUT
+    from drivers.files.notices import LEFT_OUT, keeping_account
 
     report: Report = dict.fromkeys(_FIELDS + _FIELDS_AFTER) | {"columns": [], "layouts": []}
     with keeping_account(quiet=True) as account:

@@ -63,10 +63,9 @@ def command(
 
 def _check_output(out: Path) -> None:
     """Refuse now what would otherwise lose the measurements at the end."""
-    from drivers.files.arrays import is_array_file
+    from drivers.recording.saved import check_name
 
-    if is_array_file(out):
-        raise InputError(f"--out {out}: sweeps are saved as CSV; name it {out.with_suffix('.csv')}")
+    check_name(out)
     if (out.is_file() or not out.exists()) and not os.access(out.resolve().parent, os.W_OK):
         raise InputError(f"--out {out}: the folder is not writable; choose another")
 

@@ -7,9 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 
+import numpy as np
+
 from drivers.codebook.assemble import ParsedCodebook, patterns_from_widths
 from drivers.codebook.beam import Beam, Role
-from drivers.codebook.far_field import polar_to_angles
+from drivers.codebook.far_field import faces_sideways, polar_to_angles
 from drivers.errors import InputError
 from drivers.files.cells import angle_scale, parse_number, plain_name, split_unit
 from drivers.files.notices import notice
@@ -24,16 +26,18 @@ ROW_ID_NAMES = (*ID_NAMES, "beamno", "beamnumber", "beamidx")
 ELEMENT_NAMES = ("element", "elem", "elementid", "elementindex", "antenna", "ant")
 AZIMUTH_NAMES = ("azimuth", "az", "angle", "pan")
 ELEVATION_NAMES = ("elevation", "el", "tilt")
-GAIN_NAMES = ("gain", "snr_mean", "snr", "rss", "rssi", "power", "pattern")
-OTHER_GAIN_NAMES = ("realizedgain", "realisedgain", "totalgain", "directivity", "s21", "magnitude")
+GAIN_NAMES = (
+    *("gain", "snr_mean", "snr", "rss", "rssi", "power", "pattern"),
+    *("realizedgain", "realisedgain", "totalgain", "directivity", "s21", "magnitude"),
+)
 ROLE_COLUMNS: dict[Role, str] = {"excluded": "excluded", "omni": "omni", "probe": "probe_only"}
 _MEANINGS = {
     "id": ROW_ID_NAMES,
     "azimuth": AZIMUTH_NAMES,
     "elevation": ELEVATION_NAMES,
     "beamwidth": ("beamwidth",),
-    "theta": ("theta", "beamtheta", "steertheta"),
-    "phi": ("phi", "beamphi", "steerphi"),
+    "theta": ("theta", "beamtheta", "steertheta", "steeringtheta", "scantheta", "theta0", "θ"),
+    "phi": ("phi", "beamphi", "steerphi", "steeringphi", "scanphi", "phi0", "φ"),
     "excluded": ("excluded", "exclude"),
     "omni": ("omni",),
     "probe_only": ("probeonly",),
@@ -85,7 +89,7 @@ class Entries:
     def draft(self) -> ParsedCodebook:
         """Return the beams so far, with the patterns that their widths suggest if some only probe."""
         if self.has("theta") and not self.has("azimuth", "elevation"):
-            self.beams = self._pointed_by_theta() or self.beams
+            self._point_by_theta()
         draft = ParsedCodebook(self.beams)
         probing = [beam for beam in self.beams if beam.role in ("serve", "probe")]
         if any(beam.role == "probe" for beam in probing) and self._widths_deg:
@@ -96,22 +100,20 @@ class Entries:
                 draft.patterns = patterns_from_widths(probing, [self._widths_deg[b.id] for b in probing])
         return draft
 
-    def _pointed_by_theta(self) -> list[Beam] | None:
-        """Return the beams with their angles, if each serving one has a theta that is off broadside."""
-        beams = []
-        for beam in self.beams:
-            (theta_name, theta), (phi_name, phi) = (self._cell(beam.columns, one) for one in ("theta", "phi"))
-            theta_deg, phi_deg = (
-                math.nan if (value := parse_number(cell)) is None else value * angle_scale(name)
-                for name, cell in ((theta_name, theta), (phi_name, phi or "0"))
-            )
-            if abs(theta_deg) <= 90 and abs(phi_deg) <= 360:
-                azimuth, elevation = map(float, polar_to_angles(theta_deg, phi_deg))
-                beam = replace(beam, azimuth_deg=azimuth, elevation_deg=elevation)
-            elif beam.role == "serve":
-                return None
-            beams.append(beam)
-        return beams
+    def _point_by_theta(self) -> None:
+        """Give the beams their angles, if each serving one has a theta."""
+        cells = ([self._cell(beam.columns, name) for name in ("theta", "phi")] for beam in self.beams)
+        numbers = [[parse_number(theta), parse_number(phi or "0")] for (_, theta), (_, phi) in cells]
+        scales = [angle_scale(self._column[name] or "") for name in ("theta", "phi")]
+        theta, phi = (np.array(numbers, float).reshape(-1, 2) * scales).T
+        known = (np.abs(theta) <= 180) & (np.abs(phi) <= 360)
+        serves = np.array([beam.role == "serve" for beam in self.beams], bool)
+        if serves.any() and known[serves].all():
+            angles = np.transpose(polar_to_angles(theta, phi, faces_sideways(theta[serves]))).tolist()
+            self.beams = [
+                replace(beam, azimuth_deg=azimuth, elevation_deg=elevation) if has_angle else beam
+                for beam, (azimuth, elevation), has_angle in zip(self.beams, angles, known, strict=True)
+            ]
 
     def _cell(self, cells: Mapping[str, str], meaning: str) -> tuple[str, str]:
         name = self._column[meaning]
@@ -169,9 +171,7 @@ def draft_of_rows(
     except InputError as error:
         raise table.error(line, str(error)) from None
     if entries.has("theta") and draft.beams and all(beam.azimuth_deg is None for beam in draft.beams):
-        notice(
-            table.path, "theta is kept as text only, since not every beam's is within 90 degrees of broadside"
-        )
+        notice(table.path, "theta is kept as text only, since not every beam has one that is an angle")
     if roles:
         draft.ids_given, draft.roles_given = entries.has("id"), entries.has(*ROLE_COLUMNS.values())
     return draft

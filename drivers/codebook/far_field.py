@@ -20,8 +20,16 @@ _MOST_DIRECTIONS = 10_000  # under 2 degrees apart over a half space
 _MOST_GAINS = 450_000  # at 8 characters each, they fit the 4 MiB of a YAML codebook
 
 
-def polar_to_angles(theta_deg: ArrayLike, phi_deg: ArrayLike) -> tuple[Floats, Floats]:
-    """Return azimuth and elevation. Theta is off broadside; phi 0 is positive azimuth, and 90 is up."""
+def faces_sideways(peak_thetas_deg: ArrayLike) -> bool:
+    """Whether beams lie round theta 90, so that theta counts from the zenith and not from broadside."""
+    return bool(abs(np.cos(np.radians(peak_thetas_deg)).mean()) < _SIDEWAYS)
+
+
+def polar_to_angles(theta_deg: Floats, phi_deg: Floats, sideways: bool) -> tuple[Floats, Floats]:
+    """Return azimuth and elevation. Unless `sideways`, phi 0 is positive azimuth, and 90 is up."""
+    if sideways:
+        theta_deg = (theta_deg + 180) % 360 - 180
+        return (phi_deg + 180 * (theta_deg < 0) + 180) % 360 - 180, 90 - np.abs(theta_deg)
     theta, phi = np.radians(theta_deg), np.radians(phi_deg)
     across, up, forward = (
         np.round(part, 12) + 0.0
@@ -32,29 +40,25 @@ def polar_to_angles(theta_deg: ArrayLike, phi_deg: ArrayLike) -> tuple[Floats, F
 
 def from_broadside(path: FilePath, samples: list[Floats], frame: Frame) -> list[Floats]:
     """Return the samples with an azimuth from -180 to 180 and an elevation."""
-    is_sideways = frame == "polar" and _faces_sideways([own for own in samples if len(own)])
-    if is_sideways:
+    filled = [own for own in samples if len(own)]
+    # With one theta, the samples are a cut round the z axis.
+    sideways = frame == "polar" and (
+        not any(np.ptp(own[:, 0]) for own in filled) or faces_sideways([*map(_peak_theta_deg, filled)])
+    )
+    if sideways:
         notice(path, "the beams do not face theta 0, so phi is taken as azimuth and 90 - theta as elevation")
     turned = []
     for first, second, gain_db in (own.T for own in samples):
-        if frame == "polar" and is_sideways:
-            theta = (first + 180) % 360 - 180
-            first, second = second + 180 * (theta < 0), 90 - np.abs(theta)
-        elif frame == "polar":
-            first, second = polar_to_angles(first, second)
-        turned.append(np.column_stack([(first + 180) % 360 - 180, second, gain_db]))
+        azimuth, elevation = polar_to_angles(first, second, sideways) if frame == "polar" else (first, second)
+        turned.append(np.column_stack([(azimuth + 180) % 360 - 180, elevation, gain_db]))
     return turned
 
 
-def _faces_sideways(samples: list[Floats]) -> bool:
-    if not any(np.ptp(own[:, 0]) for own in samples):
-        return True  # one theta: a cut round the z axis
-    forward = [np.cos(np.radians(own[:, 0])) for own in samples]
-    peaks = [
-        cosines[(np.nan_to_num(own[:, 2], nan=-np.inf) + _TIE_DB * cosines).argmax()]
-        for own, cosines in zip(samples, forward, strict=True)
-    ]
-    return bool(abs(np.mean(peaks)) < _SIDEWAYS)
+def _peak_theta_deg(samples: Floats) -> float:
+    theta_deg, _, gain_db = samples.T
+    return float(
+        theta_deg[(np.nan_to_num(gain_db, nan=-np.inf) + _TIE_DB * np.cos(np.radians(theta_deg))).argmax()]
+    )
 
 
 def steered_part(path: FilePath, patterns: Patterns) -> Patterns:

@@ -16,13 +16,13 @@ from drivers.limits import MAX_FILE_NUMBERS
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".xlsx")
 _PATTERN_SUFFIXES = (".ffd", ".msi", ".pln")
-_NOT_PATTERNS = ("readme", "license", "licence", "notes", "metadata", "info")
 _FREQUENCY = re.compile(r"\d+(?:[.p]\d+)? ?[gm]hz|\(f=[\d.]+\)", re.IGNORECASE)
-_SIGNED = re.compile(r"(?:^|[_ =(\[])(?:-|m(?=\d))\d|\+\d|\d ?(?:deg|°)", re.IGNORECASE)
+_MINUS = re.compile(r"(?:^|[_ =(\[])[-m]\d", re.IGNORECASE)
+_SIGNED = re.compile(rf"{_MINUS.pattern}|\+\d|\d ?(?:deg|°)", re.IGNORECASE)
 
 
 def read_folder(folder: FilePath, hints: Hints) -> Gains:
-    every = [path for path in list_folder(folder) if path.stem.lower() not in _NOT_PATTERNS]
+    every = list_folder(folder)
     paths = [path for path in every if path.suffix.lower() in _PATTERN_SUFFIXES]
     paths = paths or [path for path in every if path.suffix.lower() in _TABLE_SUFFIXES]
     if not paths:
@@ -71,7 +71,10 @@ def _ids(folder: FilePath, paths: list[Path]) -> dict[Path, int]:
         ((twice, _),) = Counter(tuple(own) for own in numbered.values()).most_common(1)
         second = [path for path, own in numbered.items() if tuple(own) == twice][1]
         raise file_error(second, None, f"is a second file for beam {twice[-1]}; move one away")
-    paths = list(numbered) or paths
+    paths = (
+        sorted(numbered, key=lambda path: numbered[path][-1] * (-1) ** bool(_MINUS.search(path.stem)))
+        or paths
+    )
     notice(
         folder, f"the names hold no beam ids, so the files count from 0 in order, starting at {paths[0].name}"
     )

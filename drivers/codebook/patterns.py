@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.codebook import far_field
 from drivers.codebook.assemble import ParsedCodebook
@@ -14,6 +16,7 @@ from drivers.files.text import FilePath, file_error
 from drivers.limits import MAX_FILE_NUMBERS
 
 FEWEST_DIRECTIONS = 4
+_LINEAR_SHARE = 0.05  # sidelobes lie 13 dB and more below the peak
 
 
 @dataclass
@@ -30,6 +33,13 @@ def decibels(values: Floats, per_decade: float) -> Floats:
     """Return linear gains in dB: 10 a decade for power, 20 for field strength."""
     gain_db: Floats = per_decade * np.log10(np.maximum(values, 1e-30))
     return gain_db
+
+
+def grouped(ids: Sequence[int], rows: NDArray[Any]) -> dict[int, NDArray[Any]]:
+    """Return the rows that have each id."""
+    order = np.argsort(ids, kind="stable")
+    labels, starts = np.unique(np.asarray(ids)[order], return_index=True)
+    return dict(zip(labels.tolist(), np.split(rows[order], starts[1:]), strict=True))
 
 
 def draft_of_gains(path: FilePath, gains: Gains) -> ParsedCodebook:
@@ -90,6 +100,8 @@ def make_patterns(
         raise file_error(
             path, None, "every gain is from 0 to 1, so they look linear; convert them with 10 log10"
         )
+    if not in_db and 0 <= np.nanmin(gain_db) <= np.nanmedian(gain_db) < _LINEAR_SHARE * np.nanmax(gain_db):
+        notice(path, "the gains are taken as dB, but look linear; if they are, convert them with 10 log10")
     places = np.arange(len(kept))
     for beam_id, row in zip(ids, gain_db, strict=True):
         known = ~np.isnan(row)

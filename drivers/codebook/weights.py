@@ -1,5 +1,8 @@
 """A matrix of complex weights as a codebook: which way its beams run, and what array they steer."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 
 from drivers.codebook.assemble import ParsedCodebook
@@ -13,6 +16,7 @@ _EVEN = 1e-4  # the unevenness of phase steps that three decimals leave
 _CLEARLY = 0.5  # one way must be this much less uneven than the other to count
 _STEERED = 0.15  # 2-bit phases step unevenly by about this much, and random ones by 0.7
 _JUDGED_BEAMS = 256
+_PARTS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
 def draft_of_weights(
@@ -34,6 +38,19 @@ def draft_of_weights(
     if draft.elements is None and source.hints.elements is None:
         draft.elements = _planar_size(source, draft.weights[:: len(values) // _JUDGED_BEAMS + 1])
     return draft
+
+
+def pair_parts(names: Sequence[str]) -> list[tuple[int, int]]:
+    """Return the places of names that differ only as real and imaginary parts do: `re00` and `im00`."""
+    places = {name.lower(): place for place, name in enumerate(names)}
+    pairs: dict[int, int] = {}
+    for real, imaginary in _PARTS:
+        for name, place in places.items():
+            starts = (found.start() for found in re.finditer(real, name[:100]))
+            twins = (places.get(name[:start] + imaginary + name[start + len(real) :]) for start in starts)
+            if (twin := next((twin for twin in twins if twin is not None), None)) is not None:
+                pairs.setdefault(place, twin)
+    return list(pairs.items())
 
 
 def _unevenness(values: Complexes) -> float:
@@ -67,12 +84,9 @@ def _beams_in(source: Source, values: Complexes) -> str:
         return referenced[0]
     way = "rows" if rows >= columns else "columns"
     if rows != columns or not np.allclose(values, values.T, atol=1e-3 * np.abs(values).max()):
-        taken = (
-            f"its {max(rows, columns):,} {way} are taken as the beams; `codebook import --beams-in` chooses"
-        )
+        taken = f"its {max(rows, columns):,} {way} are taken as the beams"
         notice(
-            source.path,
-            f"the phases do not show which way the beams run, so {taken}",
+            source.path, f"{taken}, though the phases do not show it; `codebook import --beams-in` chooses"
         )
     return way
 

@@ -110,3 +110,8 @@ class _Reader:
             self._reserve(shape)
             stream.seek(0)
             yield name, npy.read_array(stream, allow_pickle=False)
+        elif dtype.names and not dtype.hasobject:
+            self._reserve((*shape, max(len(dtype.names), dtype.itemsize // 8)))
+            stream.seek(0)
+            records = npy.read_array(stream, allow_pickle=False)
+            yield from ((key, records[key]) for key in dtype.names if records[key].dtype.kind in "biufc")

@@ -91,6 +91,14 @@ def _numbers_the_columns(cells: Cells, below: list[Cells]) -> bool:
     # The phases of an array's elements step evenly too, but start alike in every row.
     if _step_evenly(labels) and not any(_step_evenly(row) or row[:1] == labels[:1] for row in others):
         return True
+    # Few or uneven angles stand beside a word that names the numbers below it.
+    if (
+        start == 1
+        and cells[0][:1].isalpha()
+        and parse_number(below[0][0]) is not None
+        and _rise_by_wholes(labels)
+    ):
+        return True
     if not are_labels(labels):
         return _are_ids_over_levels(labels, others)
     if len(labels) >= 4:
@@ -100,6 +108,11 @@ def _numbers_the_columns(cells: Cells, below: list[Cells]) -> bool:
         corner = re.sub(r"^Unnamed: \d+", "", cells[0])
         return not re.search(r"\d", corner) and bool(re.search(r"\d", below[0][0]))
     return labels[:2] == [0, 1] and any((row[0] or 0) < 0 for row in others if row)
+
+
+def _rise_by_wholes(values: list[float | None]) -> bool:
+    wholes = [value for value in values if value is not None and value.is_integer()]
+    return len(wholes) == len(values) > 2 and sorted(set(wholes)) == wholes and wholes[0] < 0 < wholes[-1]
 
 
 def _step_evenly(values: list[float | None]) -> bool:

@@ -20,8 +20,9 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? {1,2})?"
 _DAY, _YEAR = r"\d\d?(?:st|nd|rd|th|\.)?", r"(?:19|20)\d\d(?![\d.])"
 _TIME = r"\d\d?:\d\d(?::\d\d(?:\.\d{1,9})?)?(?: ?[ap]m)?(?: (?-i:[A-Z]{1,4}T|UTC|Z))?(?: ?\+\d\d:?\d\d)?"
 _WORDY_DATE = re.compile(
-    rf"\b{_WEEKDAY}(?:{_MONTH} {{1,2}}{_DAY}(?:,? {_YEAR}|(?= \d\d?:))|{_DAY}[ /-]{_MONTH},?[ /-]{_YEAR}"
-    rf"|{_YEAR}[ /-]{_MONTH}[ /-]\d\d?)(?: (?:at )?(?P<time>{_TIME})(?: [-+]\d{{4}}\b)?(?: {_YEAR})?)?",
+    rf"\b{_WEEKDAY}(?:{_MONTH} {{1,2}}{_DAY}(?:,? {_YEAR}|(?= \d\d?:))"
+    rf"|{_DAY}[ /-]{_MONTH}(?:,?[ /-]{_YEAR}|(?= \d\d?:))"
+    rf"|{_YEAR}[ /-]{_MONTH}[ /-]\d\d?)(?:[ :](?:at )?(?P<time>{_TIME})(?: [-+]\d{{4}}\b)?(?: {_YEAR})?)?",
     re.IGNORECASE,
 )
 _STAMP = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}T?|\d\d?:\d\d(?::\d\d(?:\.\d+)?)?Z?")
@@ -31,6 +32,7 @@ _MOST_LINES_ABOVE = 100
 _WORD = re.compile(r"\b(?!nan|inf|db)[^\W\d_]{2}", re.IGNORECASE)
 _TRIMMINGS = " \t,;|\"'-=*_~+<>[]():"
 _NUMERIC_CELL = re.compile(r"[,;|\t] *\"?[-+]?[\d.]+\"? *(?:[,;|\t]|$)| [-+]?[\d.]+ +[-+]?[\d.]+(?: |$)")
+_END_MARK = re.compile(r"[-=*_~]{4}[^\d]*$|(?:end|done)\b", re.IGNORECASE)
 _PASS = re.compile(r"\b(?:sweep|scan|pass|run|trial|measurement)\b", re.IGNORECASE)
 
 
@@ -62,7 +64,7 @@ def without_times(text: str) -> str:
 def find_labels(lines: Iterable[str]) -> dict[int, str]:
     """Return the lines, by number, that head blocks of numbers, as `Sweep 1` and `Sweep 2` do.
 
-    There are none unless one stands above the first numbers: other text among readings is damage.
+    Other text among readings is damage, so one must stand above the first numbers, or be a rule or `end`.
     """
     above: dict[int, str] = {}
     labels: dict[int, str] = {}
@@ -77,6 +79,8 @@ def find_labels(lines: Iterable[str]) -> dict[int, str]:
     else:
         return {}
     cells = len(re.findall(r"[,;|\t]", line))
+    if not above and parse_number(line) is not None:
+        return {number: line.strip() for number, line in numbered if _END_MARK.match(line)}
     if all(0 < cells == len(re.findall(r"[,;|\t]", text)) for text in above.values()):
         return {}  # there is a header at most
     forms = {_form(text) for text in above.values()}

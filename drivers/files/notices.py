@@ -1,11 +1,13 @@
 """Tells the user what was read: choices they may want to overrule, and the facts that `inspect` shows."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
+
+LEFT_OUT = "left out"
 
 
 @dataclass
@@ -36,6 +38,12 @@ def record(**facts: object) -> None:
     known = _account.get(Account()).facts
     for name, value in facts.items():
         known.setdefault(name, value)
+
+
+def record_columns(roles: Iterable[tuple[str, str | None]]) -> None:
+    """Note each column's or array's name, and what it became."""
+    columns = enumerate(roles, 1)
+    record(columns=[{"number": n, "name": name, "role": role or LEFT_OUT} for n, (name, role) in columns])
 
 
 @contextmanager

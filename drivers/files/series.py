@@ -9,6 +9,7 @@ from typing import NamedTuple
 from drivers.files.cells import parse_number, plain_name, plain_signs
 
 _NUMBER = re.compile(r"(\d{1,9}(?:\.\d{1,18})?)")
+_DECIMAL_COMMA = re.compile(r"^([^(\[,]*\d),(?=\d[^,]*$)")
 _LONGEST_NAME = 400
 # Names that must be identifiers spell an angle's sign and point with letters: az_m7p5 is -7.5.
 _SPELT_ANGLE = re.compile(
@@ -54,7 +55,7 @@ def _split(name: str) -> list[str]:
     if number is not None and abs(number) < 1e9:
         return ["-" * (number < 0), repr(abs(number)), ""]
     text = _SPELT_ANGLE.sub(_with_sign, plain_signs(name[:_LONGEST_NAME]).lower())
-    return _NUMBER.split(text)
+    return _NUMBER.split(_DECIMAL_COMMA.sub(r"\1.", text))
 
 
 def _with_sign(angle: re.Match[str]) -> str:
@@ -77,6 +78,9 @@ def _slot(rows: list[list[str]], place: int) -> Slot:
     # The dash of beam-1, beam-2 only joins. That of az-20, az-10 or az_-20 is a sign.
     follows_word = before[-2:-1].isalpha() or (before == "-" and place > 1)
     falls = "beam" not in before and len(numbers) > 1 and all(a > b for a, b in pairwise(numbers))
-    if not (all(dashed) and follows_word and not falls):
+    is_angle = re.search(r"(az|azimuth|el|angle|theta|phi)-$", before) and numbers[-1] - numbers[0] >= len(
+        numbers
+    )
+    if not (all(dashed) and follows_word) or falls or is_angle:
         numbers = [-number + 0.0 if dash else number for number, dash in zip(numbers, dashed, strict=True)]
     return Slot(before, numbers, rows[0][place + 1])

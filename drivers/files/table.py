@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 from drivers.errors import InputError
 from drivers.files.cells import may_be_thousands, parse_number, plain_name, split_unit
-from drivers.files.notices import record
+from drivers.files.notices import record_columns
 from drivers.files.text import SAVE_AS_UTF8, TextFile, file_error, quoted
 from drivers.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 
 Rows = Iterator[tuple[int, list[str]]]
-LEFT_OUT = "left out"
 
 
 class Row(NamedTuple):
@@ -49,12 +48,7 @@ class Table:
     def record_roles(self, roles: Mapping[int, str]) -> None:
         """Note for `inspect` what each column became."""
         names = self.header or [""] * self.width
-        record(
-            columns=[
-                {"number": column + 1, "name": name, "role": roles.get(column, LEFT_OUT)}
-                for column, name in enumerate(names)
-            ]
-        )
+        record_columns((name, roles.get(column)) for column, name in enumerate(names))
 
     @cached_property
     def rows(self) -> list[Row]:

@@ -48,6 +48,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
+_NOTES = ("readme", "license", "licence", "notes", "metadata", "info")
 
 
 def file_error(path: FilePath, line: int | None, message: str) -> InputError:
@@ -117,13 +118,15 @@ def _look_for(path: Path) -> str:
 
 
 def list_folder(folder: FilePath) -> list[Path]:
-    """Return a folder's files in natural order (2 before 10), without hidden, backup and system files."""
+    """Return a folder's files in natural order (2 before 10), but no notes or hidden and backup files."""
     names: list[str] = []
     try:
         with os.scandir(folder) as entries:
             for entry in entries:
                 name = entry.name
                 if name[0] in ".~" or name[-1] == "~" or name.lower() in _CLUTTER or entry.is_dir():
+                    continue
+                if Path(name).stem.lower() in _NOTES:
                     continue
                 if len(names) == MAX_FOLDER_FILES:
                     raise file_error(folder, None, f"over the limit of {MAX_FOLDER_FILES:,} files; split it")

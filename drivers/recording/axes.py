@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.files.notices import notice
 from drivers.files.text import file_error, quoted
 from drivers.recording.evidence import are_ids
 from drivers.recording.model import Axis, Coordinates, End, Floats, check_size
@@ -33,11 +32,6 @@ def scanned(path: Path, candidates: Sequence[Candidate]) -> list[Candidate]:
     if sure := [one for one in chosen if one.axis.sure and one.axis.quantity != "elevation"]:
         chosen = [one for one in chosen if one.axis.sure or any(one.axis.complements(it.axis) for it in sure)]
     if ids := [one for one in chosen if one.axis.quantity == "beam"]:
-        for one in chosen:
-            if len(ids) == 1 and one.axis.complements(ids[0].axis):
-                notice(
-                    path, f"{quoted(one.name)} is left out; to replay pairs, add beam_column= and rx_column="
-                )
         grid = [one for one in chosen if one.axis.quantity != "beam"] if len(ids) == 1 else []
         is_grid = len(grid) == 2 and {one.axis.quantity for one in grid} == {"azimuth", "elevation"}
         chosen = ids + (grid if is_grid and not any(it.axis.complements(ids[0].axis) for it in grid) else [])

@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -14,7 +14,7 @@ from drivers.errors import suggest
 from drivers.files.cells import angle_scale, is_time, parse_number
 from drivers.files.headers import WEAK_DB
 from drivers.files.series import Series, find_series
-from drivers.files.table import Row, Table
+from drivers.files.table import Row, Rows, Table
 from drivers.files.text import SAVE_AS_UTF8, over_limit, quoted
 from drivers.limits import MAX_FILE_NUMBERS
 from drivers.recording import names
@@ -49,11 +49,17 @@ class Columns:
         self.header = table.header or []
         self.roles: dict[int, str] = {}
         self._blocks = block_axes(table.labels)
-        self._judged = list(islice(table.scan(), min(_JUDGED_ROWS, _JUDGED_CELLS // table.width + 3)))
+        self._judged = list(islice(self._rows(), min(_JUDGED_ROWS, _JUDGED_CELLS // table.width + 3)))
         self.sample = [row for _, row in self._judged[: min(_SAMPLE_ROWS, _SAMPLE_CELLS // table.width + 3)]]
         if not self.sample:
             raise table.error(None, "holds no rows of numbers")
         self.labels = self._find_labels() if reading.skip is None else {}
+
+    def _rows(self) -> Rows:
+        """Yield the table's rows, without those that sum up the others."""
+        for line, cells in self.table.scan():
+            if not (cells[0][:1].isalpha() and names.names_summary(cells[0])):
+                yield line, cells
 
     @cached_property
     def numeric(self) -> list[int]:
@@ -115,7 +121,7 @@ class Columns:
 
     def _find_labels(self) -> dict[int, Axis]:
         """Return the columns of labels such as `beam_3`, but not of the other end's beam or the best."""
-        found = label_columns(self.sample, not self.header and len(self.numeric) == 1)
+        found = label_columns(self.sample, self.header, not self.header and len(self.numeric) == 1)
         kept = {}
         for column, axis in found.items():
             name, distinct = self.name(column), len({cells[column] for cells in self.sample})
@@ -125,7 +131,7 @@ class Columns:
         # Of two columns of labels, the outer one may not have changed yet.
         return found if kept and len(found) > 1 else kept
 
-    def _with_blocks(self, rows: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
+    def _with_blocks(self, rows: Iterable[tuple[int, list[str]]]) -> Rows:
         for line, cells in rows:
             padding = [""] * (self.table.width - len(cells))
             yield line, [*cells, *padding, *(block.at(line) for block in self._blocks)]
@@ -154,9 +160,7 @@ class Columns:
         # Under a pivot table's header, pandas gives the name of the index a row of its own.
         name, *rest = (cell.strip() for cell in self.sample[0])
         names_index = bool(self.header and name and rest) and not any(rest) and names.names_bookkeeping(name)
-        for line, cells in islice(table.scan(), names_index, None):
-            if cells[0][:1].isalpha() and names.names_summary(cells[0]):
-                continue
+        for line, cells in islice(self._rows(), names_index, None):
             if len(cells) < width:
                 if len(cells) < least:
                     problem = f"ends after {len(cells)} of the table's {width} columns"

@@ -53,6 +53,13 @@ def is_one_map(values: Floats) -> bool:
     )
 
 
+def peaks_once(values: Floats) -> bool:
+    """Whether the rows near the best level lie together, as a lobe's do and scattered places' do not."""
+    peaks = _over(np.nanmax, values, 1)
+    strong = np.flatnonzero(peaks >= _over(np.nanmax, peaks) - _MAP_RELIEF_DB / 2)
+    return bool(strong.size and np.ptp(strong) < strong.size)
+
+
 def cycle_length(values: Floats) -> int:
     """Return how many values come before the first repeat, if no new one follows it; else 0."""
     firsts = np.unique(values, return_index=True)[1]

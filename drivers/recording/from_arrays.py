@@ -13,15 +13,16 @@ from drivers.files.arrays import Arrays, field_of
 from drivers.files.cells import angle_scale
 from drivers.files.fits import Evidence, Fit, read_best_fit
 from drivers.files.headers import are_labels
-from drivers.files.notices import notice, record
-from drivers.files.table import LEFT_OUT
-from drivers.files.text import file_error, quoted
+from drivers.files.notices import notice, record_columns
+from drivers.files.table import RecordTable, Rows
+from drivers.files.text import TextInMemory, file_error, quoted
 from drivers.limits import MAX_BEAMS
 from drivers.recording import names, probe_log
 from drivers.recording.axes import Candidate, scanned
 from drivers.recording.evidence import are_ids, is_one_map, repeats_along
+from drivers.recording.layouts import sweeps_of_table
 from drivers.recording.levels import known_unit
-from drivers.recording.matrix import sweeps_of_matrix
+from drivers.recording.matrix import sweeps_of_matrix, tell_of_second_axis
 from drivers.recording.model import AZIMUTH, BEAM, RX, TX, Axis, Floats, Reading, Sweeps
 
 Verdict = Fit[Sweeps]
@@ -37,6 +38,10 @@ def sweeps_of_arrays(path: Path, arrays: Arrays, reading: Reading) -> Sweeps:
     )
     if arrays[name].size < 2:
         raise file_error(path, None, shaped)
+    if reading.names_columns and arrays[name].ndim == 2:
+        return _as_table(path, arrays[name], reading)
+    if reading.names_columns:
+        notice(path, "column= and beam_column= are for tables, and are ignored; array= chooses")
     content = _Content(path, arrays, name, reading)
     fits = {
         "an entry a probe": content.probes(),
@@ -48,12 +53,18 @@ def sweeps_of_arrays(path: Path, arrays: Arrays, reading: Reading) -> Sweeps:
             path, fits, f"{shaped}; or add axes= with a word for each, as sweep+sweep+tx+rx"
         )
     finally:
-        record(
-            columns=[
-                {"number": None, "name": one, "role": content.roles.get(one, LEFT_OUT)} for one in arrays
-            ]
-        )
+        record_columns((one, content.roles.get(one)) for one in arrays)
     return replace(sweeps, unit=known_unit(names.declared_unit(field_of(name))))
+
+
+def _as_table(path: Path, values: Floats, reading: Reading) -> Sweeps:
+    """Read a matrix whose columns the options name by their numbers."""
+
+    def scan() -> Rows:
+        return ((0, [*map(repr, row.astype(float).tolist())]) for row in values)
+
+    header = [f"column {number + 1}" for number in range(values.shape[1])]
+    return sweeps_of_table(path, RecordTable(TextInMemory(path, []), header, len(values), scan), reading)
 
 
 class _Content:
@@ -150,6 +161,8 @@ class _Content:
             reading = replace(reading, transpose=len(ids) != values.shape[1], skip=reading.skip or 0)
         sweeps = sweeps_of_matrix(path, values, reading)[0]
         (end,), count = sweeps.ends, len(sweeps.values)
+        if self._reading.transpose is None and self._reading.skip is None and not self._others:
+            tell_of_second_axis(path, sweeps.values, is_log=end.ids is not None)
         if ids is not None and len(ids) == end.count:
             self._use(lists)
             end = replace(end, ids=tuple(map(int, ids)))

@@ -76,9 +76,15 @@ def _content(file: TextFile, node: Any) -> Table | Arrays:
         return {"readings": _array(file, "readings", node)}
     if isinstance(node, dict):
         lists = {key: value for key, value in _leaves(node) if isinstance(value, list) and value}
-        if nested := [value for value in lists.values() if _are_records(value)]:
-            node = max(nested, key=len)
-        elif lists := {key: value for key, value in lists.items() if not isinstance(value[0], str)}:
+        nested = [value for value in lists.values() if _are_records(value)]
+        lists = {
+            key: value
+            for key, value in lists.items()
+            if not (isinstance(value[0], str) or _are_records(value))
+        }
+        if nested and (any(map(_has_readings, nested)) or not any(map(names.names_rss, lists))):
+            node = max(nested, key=lambda records: (_has_readings(records), len(records)))
+        elif lists:
             return _of_lists(file, lists)
         else:
             node = _of_mappings(node)
@@ -92,10 +98,20 @@ def _content(file: TextFile, node: Any) -> Table | Arrays:
     if not fields:
         raise file_error(file.path, None, "its JSON holds no list of probes or of sweeps")
     stacks = {key: [*own.values()] for key, own in fields.items() if any(map(_is_numbers, own.values()))}
-    if stacks:
-        return _of_lists(file, stacks)
+    readings = [own for key, own in fields.items() if names.names_rss(key) and key not in stacks]
+    if stacks and not (readings and not any(map(names.names_rss, stacks))):
+        axes = {
+            key: [*own.values()] for key, own in fields.items() if names.axis_of(key) and key not in stacks
+        }
+        if len(stacks) > 1 or not axes or any(len(own) < count for own in (*axes.values(), *stacks.values())):
+            return _of_lists(file, stacks)
+        # Whether such a list runs through beams or sweeps is for the layouts of a table to judge.
+        ((key, stack),) = stacks.items()
+        if (matrix := _array(file, key, stack)).ndim != 2:
+            return {key: matrix}
+        unit = f" ({unit})" if (unit := known_unit(names.declared_unit(key))) else ""
+        return _table(file, axes | {f"{n}{unit}": column for n, column in enumerate(matrix.T.tolist())})
     # A record without a reading, such as one of settings at the top, is no probe.
-    readings = [own for key, own in fields.items() if names.names_rss(key)]
     kept = sorted(set().union(*readings)) if readings else [*range(count)]
     return _table(
         file,
@@ -108,7 +124,13 @@ def _content(file: TextFile, node: Any) -> Table | Arrays:
 
 
 def _is_numbers(value: Any) -> bool:
-    return isinstance(value, list) and len(value) > 3 and not isinstance(value[0], str | dict)
+    return (
+        isinstance(value, list) and len(value) > 1 and not (isinstance(value[0], str) or _are_records(value))
+    )
+
+
+def _has_readings(records: list[Any]) -> bool:
+    return any(map(names.names_rss, next(_flat_records(records, {}), {})))
 
 
 def _are_records(value: Any) -> bool:

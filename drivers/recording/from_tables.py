@@ -58,15 +58,6 @@ def row_a_sweep(columns: Columns, series: Series) -> Sweeps:
     )
     if len(coordinates) < 2 and len(set(slot.numbers)) < len(series.columns):
         raise columns.table.error(columns.table.header_line, "two columns name the same beam; rename one")
-    for column, axis in columns.axes.items():
-        if (
-            any(map(axis.complements, coordinates))
-            and columns.reading.transpose is None
-            and np.ptp(columns.peek([column]))
-        ):
-            notice(
-                columns.path, f"{columns.listed([column])} is left out; if the rows are not sweeps, add axes="
-            )
     values = columns.read(series.columns)
     columns.roles |= dict.fromkeys(series.columns, READINGS)
     if len(coordinates) > 1:
@@ -185,7 +176,9 @@ def unnamed(
                 columns,
                 0,
             )
-    elif ends_empty and len(chosen) > 1 and np.isnan(values[:, -1]).all():
+    elif 1 < len(table.labels) <= len(values) / 2 and not columns.header and len(chosen) > 2:
+        notice(columns.path, "label lines are skipped, and each row is a sweep; write a sweep on one line")
+    if table.width > 1 and ends_empty and len(chosen) > 1 and np.isnan(values[:, -1]).all():
         chosen, values, empty_columns = chosen[:-1], values[:, :-1], empty_columns + 1
     if one_beam_a_row and len(chosen) > 1 and not lists_beams(values):
         chosen, values = chosen[1:], values[:, 1:]
@@ -336,4 +329,6 @@ def _ambiguous(columns: Columns, what: str, found: list[int], option: str) -> In
     remedy = f"add {option}={'NAME' if columns.header else 'NUMBER'}"
     if columns.axes and option == "column" and len(found) > 1:
         remedy += ", or transpose=1 if each is a sweep"
+    elif option == "beam_column" and len(found) > 1:
+        remedy += ", with rx_column= for pairs; or for a grid azimuth_column= and elevation_column="
     return columns.table.error(None, f"{problem if found else f'no column seems to hold {what}'}; {remedy}")

@@ -9,8 +9,10 @@ from drivers.files.cells import parse_number
 from drivers.files.dialect import SPACES
 from drivers.files.headers import UNIT, are_labels, usual_width
 from drivers.files.table import Row
+from drivers.files.text import quoted
 from drivers.files.text_table import TextTable
 from drivers.recording import names
+from drivers.recording.labels import bare_number
 from drivers.recording.model import Axis
 
 _MOST_ROWS = 20
@@ -30,7 +32,7 @@ def flatten_header(table: TextTable) -> None:
     """Rename the columns if the table has a corner such as `el\\az`, stacked headers or bare angles."""
     width = usual_width([row.cells for row in table.top[len(table.top) // 2 :]])
     rows = [_in_columns(row, width) if table.delimiter == SPACES else row for row in table.top[:_MOST_ROWS]]
-    rows = [row for row in rows if len(row.cells) == width]
+    rows = [Row(line, cells[: width - table.empty_columns]) for line, cells in rows if len(cells) == width]
     for find in (_corner, _stacked, _bare_angles):
         if len(rows) > 1 and width > 2 and (found := find(table, rows)) is not None:
             table.rename(*found)
@@ -53,11 +55,11 @@ def _corner(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
     """Read a corner that names the rows and then the columns."""
     for row in rows:
         for lead, corner in enumerate(row.cells[:3]):
-            labels = row.cells[lead + 1 :]
-            if (both := _two_names(corner)) and _is_number(labels[0] if labels else ""):
-                numbered = [f"{both[1]}={_plain(cell)}" if _is_number(cell) else cell for cell in labels]
-                return [*row.cells[:lead], both[0], *numbered], row
-            if both:
+            if both := _two_names(corner):
+                labels = (
+                    f"{both[1]}={_plain(number)}" if _is_number(number := bare_number(cell)) else cell
+                    for cell in row.cells[lead + 1 :]
+                )
                 return [*row.cells[:lead], both[0], *labels], row
     return None
 
@@ -65,8 +67,10 @@ def _corner(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
 def _two_names(corner: str) -> tuple[str, str] | None:
     if len(corner) > 80 or names.axis_of(corner):
         return None
-    for mark in re.finditer(r"[\\/|_ -]+(?:(?:vs\.?|by|x)[_ ])?", corner):
+    for mark in re.finditer(r"[\\/|_ -]+(?:(?:vs\.?|by|x)[_ ])?|(?<=X)x", corner):
         down, across = corner[: mark.start()].strip("# "), corner[mark.end() :]
+        if names.axis_of(f"{down} beam") and names.axis_of(f"{across} beam") and not names.axis_of(down):
+            down, across = f"{down} beam", f"{across} beam"
         first, second = names.axis_of(down), names.axis_of(across)
         if (first and second and first.complements(second)) or ("\\" in mark[0] and (first or second)):
             # The unit that ends el/az (rad) is that of both.
@@ -110,6 +114,11 @@ def _stacked(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
         heading = _heading(row)
         if heading is not None and all(heading.axis[:2] != other.axis[:2] for other in headings):
             headings.append(heading)
+        elif heading is not None and len(below) == 1 and heading.lead and row.cells[0] != below[0].cells[0]:
+            both = f"{quoted(below[0].cells[0])} and {quoted(row.cells[0])}"
+            raise table.error(
+                row.line, f"{both} name one axis; call them azimuth and elevation, or tx and rx"
+            )
         elif not headings:
             continue
         elif any(map(_is_number, row.cells[headings[0].lead :])) and not _is_setting(row):
@@ -135,7 +144,7 @@ def _is_setting(row: Row) -> bool:
 
 def _bare_angles(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
     """Read a first row of ids or angles whose corner, if it has one, is a stand-in such as NaN or 0."""
-    numeric = [row for row in rows if row.line > (table.header_line or 0)]
+    numeric = [row for row in rows if row.line > (table.header_line or 0) and _is_number(row.cells[-1])]
     if len(numeric) < 2 or _is_labelled(table):
         return None
     first, second = ([parse_number(cell) for cell in row.cells] for row in numeric[:2])

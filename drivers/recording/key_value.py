@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import islice
+from itertools import dropwhile, islice
 
 from drivers.files.cells import plain_name, plain_signs
 from drivers.files.dialect import comment_text
@@ -24,6 +24,8 @@ _NUMBER = r"0x[\da-f]+|[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?"
 _VALUE = rf"[ \t]{{0,12}}[\"']?({_NUMBER}|-?(?:nan|inf)\b|n/a|none\b|null\b|--|(?=[,;]|$))"
 _UNIT = r"(?: ?(db[miw]?|dbfs|db[uµ]v|[munµ]?w|rad)\b(?! ?[=:]))?"
 _FIELD = re.compile(rf"(?<![\w.-])(?:{_KEY}|{_BEAM_WORD}){_VALUE}{_UNIT}", re.IGNORECASE)
+_INDEXED = re.compile(r"^([^\[]{0,80}\w)\[(\d{1,9})\](?= ?[=:] ?-?[\d.]+[^\[]*$)")
+_SUMMARY = re.compile(r"[^=]{0,80}?\b(?:best|selected|chosen)[ :]", re.IGNORECASE)
 _LOOSE_READING = re.compile(r"(?:^|[\s,;|])-\d|^[\W\d]*\d[\W\d]*$")
 
 Fields = dict[str, tuple[str, str]]
@@ -34,7 +36,7 @@ def key_value_table(file: TextFile, reading: Reading) -> Table | None:
     """Return the file as a table, or None if its readings do not stand in such fields."""
     lines = [
         line[:_JUDGED_CHARACTERS]
-        for line in islice(as_sent(file), _JUDGED_LINES)
+        for line in islice(dropwhile(_is_banner, as_sent(file)), _JUDGED_LINES)
         if comment_text(line) is None
     ]
     sample = [_fields(line) for line in lines]
@@ -75,9 +77,14 @@ def key_value_table(file: TextFile, reading: Reading) -> Table | None:
     )
 
 
+def _is_banner(line: str) -> bool:
+    return not _LOOSE_READING.search(start := line[:_JUDGED_CHARACTERS]) and not re.search(r"[=:,;\t]", start)
+
+
 def _fields(line: str) -> Fields:
-    if "=" not in line and ":" not in line:
+    if ("=" not in line and ":" not in line) or _SUMMARY.match(line):
         return {}
+    line = _INDEXED.sub(r"beam=\2 \1", line) if "]" in line and "beam" not in line.lower() else line
     return {
         _key(words or beam): (
             str(int(value, 16)) if value[1:2] in ("x", "X") and len(value) < 20 else value,

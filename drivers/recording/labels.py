@@ -11,27 +11,28 @@ from drivers.recording import names
 from drivers.recording.model import BEAM, Axis
 
 _WORD_AND_NUMBER = r"([^\W\d_][^\d=:#+-]{0,30}?)[ _=:#]*(?:(?<=[a-z])-(?=\d+:?$))?([-+]?\d{1,9}(?:\.\d+)?)"
-_LABEL = re.compile(rf"{_WORD_AND_NUMBER} ?(?:deg|°)?:?", re.IGNORECASE)
+LABEL = re.compile(rf"{_WORD_AND_NUMBER} ?(?:deg|°)?:?", re.IGNORECASE)
 _COUNT = re.compile(r"(\d{1,9}):")
 _LAST_NUMBER = re.compile(
     r"(?:^|[\s:=>\[(])(?:-\d+(?:\.\d*)?|\d+\.\d*)(?:e[-+]?\d+)?[\])]*$|^\[+\d+$|^\d+\]+$"
 )
 
 
-def label_columns(rows: list[list[str]], one_reading: bool) -> dict[int, Axis]:
+def label_columns(rows: list[list[str]], header: list[str], one_reading: bool) -> dict[int, Axis]:
     """Return the columns that name each row's beam, as `beam_3`, `TX 3` or, before one reading, `3:`."""
     found: dict[int, Axis] = {}
     for column in range(min(4, *map(len, rows))):
-        axes = {_axis_of_label(row, column, one_reading) for row in rows}
+        named = names.axis_of(header[column]) if header else None
+        axes = {_axis_of_label(row, column, named, one_reading) for row in rows}
         if len(axes) == 1 and (axis := axes.pop()) is not None:
             found[column] = axis
     return found
 
 
-def _axis_of_label(row: list[str], column: int, one_reading: bool) -> Axis | None:
+def _axis_of_label(row: list[str], column: int, named: Axis | None, one_reading: bool) -> Axis | None:
     cell = plain_signs(row[column]).strip()
-    if label := _LABEL.fullmatch(cell):
-        return names.axis_of(label[1])
+    if label := LABEL.fullmatch(cell):
+        return names.axis_of(label[1]) or named
     word = names.axis_of(row[column - 1]) if column and not re.search(r"\d", row[column - 1]) else None
     if word is not None and word.quantity == "beam" and word.sure and cell.removesuffix(":").isdecimal():
         return word
@@ -41,7 +42,7 @@ def _axis_of_label(row: list[str], column: int, one_reading: bool) -> Axis | Non
 def bare_number(label: str) -> str:
     """Return the id or angle in a label of such a column, or else the label."""
     text = plain_signs(label).strip()
-    if found := _LABEL.fullmatch(text):
+    if found := LABEL.fullmatch(text):
         is_signed = f"-{found[2]}" in text and (names.axis_of(found[1]) or BEAM).quantity != "beam"
         return "-" * is_signed + found[2]
     return text.removesuffix(":")

@@ -14,6 +14,7 @@ from drivers.files.text_table import TextTable
 from drivers.recording import evidence, from_tables, names, saved
 from drivers.recording.columns import Columns
 from drivers.recording.headings import flatten_header
+from drivers.recording.matrix import tell_of_second_axis
 from drivers.recording.model import AZIMUTH, ELEVATION, RX, TX, Axis, Reading, Sweeps
 
 Verdict = Fit[Sweeps]
@@ -34,19 +35,41 @@ def sweeps_of_table(path: Path, table: Table, reading: Reading) -> Sweeps:
     )
     try:
         sweeps = read_best_fit(path, {name: judge(columns) for name, judge in LAYOUTS.items()}, otherwise)
+        _tell_doubts(columns, sweeps)
     finally:
         table.record_roles(columns.roles)
     return saved.with_saved_description(sweeps, table)
 
 
-def _names_columns(reading: Reading) -> bool:
-    options = (reading.beam_column, reading.rx_column, reading.azimuth_column, reading.elevation_column)
-    return reading.column is not None or any(options)
+def _tell_doubts(columns: Columns, sweeps: Sweeps) -> None:
+    """Say so if a column that was left out may be a beam, or the sweeps may be steps along a second axis."""
+    if columns.reading != Reading(columns.reading.unit, columns.reading.missing, sheet=columns.reading.sheet):
+        return
+    readings = [column for column, role in columns.roles.items() if role == from_tables.READINGS]
+    left = [column for column in columns.numeric if column not in columns.roles]
+    span = range(min(readings) - 1, max(readings)) if len(readings) > 1 else ()
+    low, high = np.nanmin(sweeps.values, initial=np.inf), np.nanmax(sweeps.values, initial=-np.inf)
+    for column in left if columns.header else ():
+        if (
+            column in span
+            and column in columns.unexplained
+            and low <= np.median(columns.peek([column])) <= high
+        ):
+            notice(
+                columns.path,
+                f"{columns.listed([column])} is left out; if it is a beam, name it as the others",
+            )
+    if len(readings) > 1 and columns.header and columns.series is None and not columns.axes:
+        remedy = "if a row is a probe, add column= and beam_column="
+        notice(columns.path, f"the columns {columns.listed(readings)} are taken as beams; {remedy}")
+    is_timed = any(names.names_time(name) or names.names_sweep(name) for name in columns.header)
+    if sweeps.values.ndim == 2 and not is_timed and (left or len(readings) > 1):
+        tell_of_second_axis(columns.path, sweeps.values, is_log=len(readings) == 1)
 
 
 def _is_settled(reading: Reading) -> bool:
     """Whether an option chooses a layout outright."""
-    return _names_columns(reading) or reading.skip is not None or reading.axes is not None
+    return reading.names_columns or reading.skip is not None or reading.axes is not None
 
 
 def _reading_series(columns: Columns) -> Series | None:
@@ -78,7 +101,7 @@ def _lie_near(columns: Columns, series: Series, rss: list[int]) -> bool:
 def _row_a_probe(columns: Columns) -> Verdict:
     read = partial(from_tables.probes, columns)
     if _is_settled(columns.reading):
-        if _names_columns(columns.reading):
+        if columns.reading.names_columns:
             return Fit("the options name its columns", Evidence.STATED, read)
         return Fit("skip= or axes= makes it a matrix")
     rss, series = columns.named_rss[0], _reading_series(columns)
@@ -137,9 +160,11 @@ def _row_a_beam(columns: Columns) -> Verdict:
         return Fit("its columns may be different quantities")
     are_repeats = evidence.repeats_along(columns.peek(readings), 1)
     if not _steps_through_beams(columns, readings, are_repeats):
-        if axes or not are_repeats or len(columns.sample) < _MANY_BEAMS or not _is_indexed(columns, readings):
+        if axes or len(columns.sample) < _MANY_BEAMS or not _is_indexed(columns, readings):
             return Fit("no column steps through the beams")
-        return Fit("its columns are like repeats of one sweep", Evidence.VALUES, read, "transpose=1")
+        if are_repeats:
+            return Fit("its columns are like repeats of one sweep", Evidence.VALUES, read, "transpose=1")
+        return Fit("a column counts its rows", Evidence.NONE, read, "transpose=1")
     strength = (
         Evidence.NAMES if series is None and (rss or len(readings) >= _FEWEST_BEAMS) else Evidence.VALUES
     )
@@ -184,7 +209,7 @@ def _steps_through_beams(columns: Columns, readings: list[int], are_repeats: boo
 
 def _matrix(columns: Columns) -> Verdict:
     reading, series = columns.reading, _reading_series(columns)
-    if reading.axes is not None and not _names_columns(reading):
+    if reading.axes is not None and not reading.names_columns:
         return Fit("axes= says so", Evidence.STATED, partial(from_tables.stated_matrix, columns, series))
     if _is_settled(reading) or reading.transpose is not None:
         return Fit("an option chooses another layout")
@@ -197,7 +222,7 @@ def _matrix(columns: Columns) -> Verdict:
     if len(readings) < 2 or len(across) > 1:
         return Fit("its columns are not those of one axis")
     is_bare = series is None or not series.stem
-    if not rows and is_bare and across and _has_unnamed_angles(columns, readings):
+    if not rows and AZIMUTH in across and _has_unnamed_angles(columns, readings):
         rows = {readings[0] - 1: ELEVATION}
     if len(rows) != 1:
         return Fit("its rows are not those of one axis")
@@ -210,11 +235,12 @@ def _matrix(columns: Columns) -> Verdict:
         other = named
     read = partial(from_tables.matrix, columns, (column, down), series, other, readings)
     why = f"its rows are {down}s and its columns {other}s"
-    if named is not None and down.complements(named):
+    if named is not None and down.complements(named) and column in columns.axes:
         return Fit(why, Evidence.STATED, read)
     if down.quantity == "elevation" and column in columns.axes and series is not None and is_bare:
         return Fit(why, Evidence.STATED, read)
-    if (named is None or (down.end and not named.end)) and evidence.is_one_map(columns.peek(readings)):
+    is_open = named is None or column not in columns.axes or (down.end and not named.end)
+    if is_open and evidence.is_one_map(columns.peek(readings)):
         return Fit(
             f"{why}, as the level changes along both", Evidence.STATED, partial(_aloud, columns, why, read)
         )
@@ -235,17 +261,18 @@ def _other_axis(down: Axis) -> Axis | None:
 
 
 def _has_unnamed_angles(columns: Columns, readings: list[int]) -> bool:
-    """Whether the column before the readings has no name, and steps evenly through negative numbers."""
-    if readings[0] != 1 or columns.name(0):
+    """Whether the column before the readings has no known name, and steps evenly through negative numbers."""
+    name = columns.name(readings[0] - 1)
+    if not readings[0] or (name and names.names_bookkeeping(name)) or names.names_other_quantity(name):
         return False
-    values = columns.peek([0])[:, 0]
+    values = columns.peek([readings[0] - 1])[:, 0]
     steps = np.diff(values[: evidence.cycle_length(values)])
     return bool(steps.size > 1 and values.min() < 0 and np.allclose(steps, steps[0]))
 
 
 def _plain_numbers(columns: Columns) -> Verdict:
     reading = columns.reading
-    if reading.skip is not None and reading.axes is None and not _names_columns(reading):
+    if reading.skip is not None and reading.axes is None and not reading.names_columns:
         return Fit(
             "skip= says where the readings start", Evidence.STATED, partial(from_tables.after, columns)
         )

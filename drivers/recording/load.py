@@ -22,7 +22,6 @@ from drivers.recording.layouts import sweeps_of_table
 from drivers.recording.levels import to_decibels
 from drivers.recording.model import End, Floats, Reading, Sweeps, check_size, size_text
 
-_NOT_SWEEPS = ("readme", "license", "licence", "notes", "metadata", "info")
 _SMALL_FILE_BYTES = 2**17
 
 
@@ -51,8 +50,6 @@ def _read_file(path: Path, reading: Reading) -> Sweeps:
             notice(path, "array= is for files of arrays, and is ignored; column= chooses")
         sweeps = sweeps_of_table(path, content, reading)
     else:
-        if reading.column or reading.beam_column:
-            notice(path, "column= and beam_column= are for tables, and are ignored; array= chooses")
         sweeps = sweeps_of_arrays(path, content, reading)
     return replace(sweeps, unit=unit) if unit and sweeps.unit in (None, "dB") else sweeps
 
@@ -67,7 +64,7 @@ def _text_table(path: Path, reading: Reading) -> Table:
 
 
 def _read_folder(folder: Path, reading: Reading) -> Sweeps:
-    files = [path for path in list_folder(folder) if path.stem.lower() not in _NOT_SWEEPS]
+    files = list_folder(folder)
     if not files:
         raise file_error(folder, None, "the folder holds no files; it must hold a file a sweep")
     ((suffix, count),) = Counter(path.suffix.lower() for path in files).most_common(1)

@@ -8,13 +8,22 @@ import numpy as np
 from drivers.files.headers import WEAK_DB
 from drivers.files.notices import notice
 from drivers.files.text import file_error
-from drivers.recording.evidence import are_ids, repeats_along, starts_with_labels, unlike_column
+from drivers.recording.evidence import (
+    are_ids,
+    is_one_map,
+    peaks_once,
+    repeats_along,
+    starts_with_labels,
+    unlike_column,
+)
 from drivers.recording.levels import is_stand_in
 from drivers.recording.model import BEAM, Floats, Reading, Sweeps, is_usual_count
 from drivers.recording.probe_log import sweeps_of_probes
 
 _JUDGED_ROWS = 1_000
 _MOST_LEADING_COLUMNS = 8
+_NAME_BOTH_AXES = "column= with beam_column= and rx_column=, or with azimuth_column= and elevation_column="
+_MOST_STEPS = 361  # of a second axis: a circle in degrees
 
 
 def sweeps_of_matrix(
@@ -63,6 +72,13 @@ def check_alike(path: Path, values: Floats, reading: Reading, name_of: Callable[
             "its first row is unlike the readings; start each row of a header with a name such as azimuth, "
             "elevation or beam, or add skip=0 if it is a sweep",
         )
+
+
+def tell_of_second_axis(path: Path, values: Floats, *, is_log: bool) -> None:
+    if len(values) <= _MOST_STEPS and is_one_map(values) and peaks_once(values):
+        seen = "the best level rises and falls from sweep to sweep"
+        remedy = _NAME_BOTH_AXES if is_log else "axes=tx+rx or axes=el+az"
+        notice(path, f"{seen}; if this is one scan of pairs or a grid, add {remedy}")
 
 
 def check_skip(path: Path, skip: int, columns: int) -> None:

@@ -64,6 +64,11 @@ class Reading:
     axes: tuple[Axis | None, ...] | None = None
     """What each dimension of a matrix runs through; None is the sweeps."""
 
+    @property
+    def names_columns(self) -> bool:
+        options = (self.beam_column, self.rx_column, self.azimuth_column, self.elevation_column)
+        return self.column is not None or any(options)
+
 
 @dataclass(frozen=True)
 class End:

@@ -7,7 +7,7 @@ import numpy as np
 
 from drivers.files.cells import angle_scale, plain_name, split_unit
 from drivers.files.series import Series, Slot
-from drivers.recording.model import AZIMUTH, BEAM, Axis, Coordinates
+from drivers.recording.model import AZIMUTH, BEAM, ELEVATION, Axis, Coordinates
 
 # Calibrated power comes first: an RSSI is often read behind the gain control, and an SNR saturates.
 _RSS_RANKS = (
@@ -18,23 +18,25 @@ _RSS_RANKS = (
 _LIKE_RSS = re.compile(r"power|pwr|rss|rsrp|s21|^s12|^mag(nitude)?$|^amp(litude)?$|^pr$|^sig$|^rxlev")
 _NUMBER_OF = r"(?:id|idx|index|no|nr|num|number)?"
 _STEERED = r"(?:beam|steer|steering)?"
-_OF_A_MOUNT = r"(?:beam|steer|steering|scan|gimbal|motor|rotor|turntable|antenna|pos)?"
+_OF_A_MOUNT = r"(?:beam|steer|steering|scan|gimbal|motor|rotor|turntable|antenna|pos|ao[ad]|set|cmd)?"
+_AS_SET = r"(?:angles?|cmd|set|pos|position|idx|index)?"
+_CODEWORD = r"codeword|codebook|code|cw|awv|precoder|ssb|(?:beam)?pattern"
 # A pattern for a name without its `tx` or `rx`, and the axis that it names.
 _AXES = (
     (re.compile(rf"(?:beam|sector){_NUMBER_OF}s?"), BEAM),
     (re.compile(rf"{_STEERED}(?:angles?|azimuths?|az)"), AZIMUTH),
-    (re.compile(rf"{_OF_A_MOUNT}(?:elevations?|elev|ele|el)(?:angles?)?"), Axis("elevation")),
-    (re.compile(rf"{_OF_A_MOUNT}tilt(?:angles?)?"), Axis("elevation", sure=False)),
+    (re.compile(rf"{_OF_A_MOUNT}(?:elevations?|elev|ele|el){_AS_SET}"), ELEVATION),
+    (re.compile(rf"{_OF_A_MOUNT}(?:tilt|vertical|v(?=angle)){_AS_SET}"), Axis("elevation", sure=False)),
     (
-        re.compile(rf"{_OF_A_MOUNT}(?:azimuth|azim|azi|az|pan|theta|phi|angle|ao[ad])(?:angles?)?"),
+        re.compile(rf"{_OF_A_MOUNT}(?:azimuth?|azim?|az|pan|theta|phi|h?angle|horizontal|ao[ad]){_AS_SET}"),
         Axis("azimuth", sure=False),
     ),
-    (
-        re.compile(rf"(?:codeword|codebook|code|cw|awv|precoder|ssb|beampattern){_NUMBER_OF}s?|ids|beamcode"),
-        Axis("beam", sure=False),
-    ),
+    (re.compile(rf"(?:{_CODEWORD}){_NUMBER_OF}s?|ids|beamcode"), Axis("beam", sure=False)),
+    (re.compile(rf"combiner{_NUMBER_OF}s?"), Axis("beam", "rx", sure=False)),
 )
 _END = re.compile(r"(?:([rt])x|(t)ransmit(?:ter)?|(r)eceiver?)(.*)|(.+)([rt])x")
+# A base station or access point is taken to transmit. Alone, such a word names a user and not a beam.
+_STATION = re.compile(r"^(?:(bs|[eg]nb|ap|initiator)|ue|sta|responder)(?=beam|sector|codeword)")
 _SWEEP = re.compile(rf"(sweep|scan){_NUMBER_OF}")
 _TIME = re.compile(r"t|ts|s|sec(onds?)?|ms|epoch|utc|elapsed.*|.*time.*|.*date.*")
 _BOOKKEEPING = re.compile(
@@ -44,7 +46,7 @@ _BOOKKEEPING = re.compile(
 _OTHER_QUANTITY = re.compile(
     r"(gps)?(lat(itude)?|long?(itude)?|alt(itude)?)|height|dist(ance)?|range|speed|velocity|roll|pitch|yaw"
     r"|heading|compass|bearing|temp(erature)?|humidity|battery|(carrier|cent(er|re))?freq(uency)?(.?hz)?"
-    r"|mcs|noise.*|tx(power|pwr|gain).*|eirp|.*loss|.*phase|(acc|accel|gyro|mag|pos)[xyz]|s11|s22"
+    r"|mcs|noise.*|tx(power|pwr|gain).*|eirp|.*loss|.*phase|args\d\d|(acc|accel|gyro|mag|pos)[xyz]|s11|s22"
 )
 _OTHER_UNIT = re.compile(r"deg|rad|[ckm]?m|[mnuμ]?s|[kmg]?hz|°?[cf]|%|m/s|km/h|[kmg]bps")
 _SUMMARY = re.compile(r"(grand)?totals?|sum|mean|average|avg|median|(min|max)(imum)?|std(ev|dev)?|count")
@@ -84,11 +86,12 @@ def axis_of(name: str) -> Axis | None:
     """Return the axis that a name such as `rx_beam` or `Elevation (deg)` stands for."""
     stem, unit = split_unit(name)
     end = ""
-    if sided := _END.fullmatch(stem):
+    if sided := _END.fullmatch(_STATION.sub(lambda found: "tx" if found[1] else "rx", stem)):
         end, stem = f"{sided[1] or sided[2] or sided[3] or sided[6]}x", sided[4] or sided[5] or ""
-        if re.fullmatch(f"{_NUMBER_OF}s?", stem) and unit in (None, "deg", "rad"):
+        if re.fullmatch(f"{_NUMBER_OF}s?|[bi]", stem) and unit in (None, "deg", "rad"):
             return Axis("azimuth" if unit else "beam", end, sure=False)
-    return next((axis._replace(end=end) for pattern, axis in _AXES if pattern.fullmatch(stem)), None)
+    axis = next((axis for pattern, axis in _AXES if pattern.fullmatch(stem)), None)
+    return axis and axis._replace(end=end or axis.end)
 
 
 def axis_ending(text: str) -> Axis | None:

@@ -5,6 +5,7 @@ import numpy as np
 from drivers.files.notices import notice
 from drivers.files.table import Table
 from drivers.files.text import quoted
+from drivers.recording.evidence import repeats_along
 from drivers.recording.model import Floats, check_size, is_usual_count
 
 
@@ -26,9 +27,12 @@ def with_blank_lines(table: Table, values: Floats) -> Floats:
         return values[1:]
     if labels := {line: text for line, text in table.labels.items() if [text] != table.header}:
         return _in_blocks(table, values, lines, labels)
-    if (length := _sweep_length(table, lines)) is not None:
+    if (length := _sweep_length(table, lines, values)) is not None:
         sweeps = len(lines) // length
-        notice(table.path, f"comments or headers divide it into {sweeps:,} sweeps; delete them if it is one")
+        notice(
+            table.path,
+            f"comments, headers or blank lines divide it into {sweeps:,} sweeps; delete them if it is one",
+        )
         return values.reshape(sweeps, length)
     above = table.blank_lines(lines[0] - 2, lines[0])
     blank = table.blank_lines(lines[0], lines[-1])
@@ -62,11 +66,12 @@ def _in_blocks(table: Table, values: Floats, lines: list[int], labels: dict[int,
     return values.reshape(len(lengths), -1) if lengths[0] > 1 else values
 
 
-def _sweep_length(table: Table, lines: list[int]) -> int | None:
-    """Return the length of the equal blocks into which lines of text divide the readings, if they do."""
+def _sweep_length(table: Table, lines: list[int], values: Floats) -> int | None:
+    """Return the length of equal blocks between lines of text, or between blank lines if they are alike."""
     starts = np.flatnonzero(np.diff(lines) > 1) + 1
     lengths = np.diff([0, *starts, len(lines)])
     if not starts.size or not 8 <= lengths.min() == lengths.max():
         return None
     between = lines[-1] - lines[0] + 1 - len(lines)
-    return int(lengths[0]) if between > len(table.blank_lines(lines[0], lines[-1])) else None
+    has_text = between > len(table.blank_lines(lines[0], lines[-1]))
+    return int(lengths[0]) if has_text or repeats_along(values.reshape(len(lengths), -1), 0) else None

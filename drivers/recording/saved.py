@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -15,8 +16,9 @@ from numpy.typing import ArrayLike
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.beam import Layout
 from drivers.errors import InputError
+from drivers.files.arrays import is_array_file
 from drivers.files.table import Table
-from drivers.files.text import FilePath, quoted
+from drivers.files.text import FilePath, file_error, quoted
 from drivers.files.writing import write_file
 from drivers.recording.model import End, Sweeps
 
@@ -72,6 +74,12 @@ def _cells(readings_db: list[float]) -> str:
     return ",".join(f"{rss_db:.7g}" for rss_db in readings_db)
 
 
+def check_name(path: FilePath) -> None:
+    """Refuse a name under which the saved file would be read as arrays."""
+    if is_array_file(path):
+        raise file_error(path, None, f"sweeps are saved as CSV; name it {Path(path).with_suffix('.csv')}")
+
+
 def save_sweeps(
     path: FilePath,
     sweeps_db: ArrayLike,
@@ -81,6 +89,7 @@ def save_sweeps(
     floor_db: float | None = None,
 ) -> None:
     """Save sweeps x beams, or sweeps x tx x rx, in the order of the codebooks' `ids` or `probe_ids`."""
+    check_name(path)
     shape, books = np.shape(sweeps_db), [book for book in (codebook, rx_codebook) if book is not None]
     if len(shape) != len(books) + 1 or any(
         n not in (len(b), len(b.probe_ids)) for n, b in zip(shape[1:], books, strict=True)

@@ -10,13 +10,12 @@ from drivers.codebook.assemble import ParsedCodebook, parse_correction
 from drivers.codebook.beam import Layout
 from drivers.codebook.entries import (
     GAIN_NAMES,
-    OTHER_GAIN_NAMES,
     ROW_ID_NAMES,
     Entries,
     check_version,
     draft_of_rows,
 )
-from drivers.codebook.radiation import Complexes, Floats, parse_size
+from drivers.codebook.radiation import Floats, parse_size
 from drivers.codebook.source import Source
 from drivers.errors import InputError
 from drivers.files.cells import parse_number, split_unit
@@ -31,9 +30,9 @@ _PHASE = re.compile(r"(?:ant|antenna|element|phase)(\d{1,5})")
 _AMPLITUDE = re.compile(r"(?:amp|amplitude)(\d{1,5})")
 _GAIN = re.compile(rf"(?:{'|'.join(GAIN_NAMES)}|var)(?:db[mi]?)?(\d{{1,5}})")
 _DEFAULT_NAME = re.compile(r"(?:Var|V)?(\d{1,5})")  # from pandas, MATLAB and R
+_SIDES = {"tx": "tx", "transmit": "tx", "rx": "rx", "receive": "rx"}
 _MOST_CODES = 64
 _MANY_ROWS = 256
-_FEWEST_PATTERN_ROWS = 19  # a half circle in steps of 10 degrees
 
 
 def judge(source: Source) -> Fit[ParsedCodebook]:
@@ -48,6 +47,8 @@ def _read(source: Source) -> ParsedCodebook:
     named = {column: name for column, name in enumerate(header) if column not in roles}
     if not phases:
         _check_lists_beams(table, header)
+    elif len(amplitudes) not in (0, len(phases)):
+        raise table.error(table.header_line, f"{len(phases)} phases but {len(amplitudes)} amplitudes a beam")
     rows = _rows_of_one_side(source)
     draft = draft_of_rows(table, named, roles, rows)
     try:
@@ -55,9 +56,12 @@ def _read(source: Source) -> ParsedCodebook:
     except InputError as error:
         raise table.error(None, str(error)) from None
     if phases and draft.beams:
-        stated = split_unit(header[phases[0]])[1]
-        unit = stated if stated in ("deg", "rad") else phase_unit
-        draft.weights = _weights(table, rows, draft, phases, amplitudes, unit)
+        angles = _numbers(table, rows, draft, phases)
+        draft.weights = np.exp(1j * phases_rad(table, angles, header[phases[0]], phase_unit))
+        if amplitudes:
+            gains = _numbers(table, rows, draft, amplitudes)
+            in_db = split_unit(header[amplitudes[0]])[1] == "db"
+            draft.weights *= 10 ** ((gains - gains.max()) / 20) if in_db else gains
         draft.roles_given = draft.roles_given or draft.layout is not None
     return draft
 
@@ -76,11 +80,11 @@ def _check_lists_beams(table: Table, header: list[str]) -> None:
         problem = "a codebook needs a column named id or azimuth, or phases as ant1, ant2, ..."
         if any(map(_DEFAULT_NAME.fullmatch, header)):
             problem += "\nif these are phases, run `beamctl codebook import --unit deg`"
-    elif table.column(*GAIN_NAMES, *OTHER_GAIN_NAMES) is not None or len(gains) == 1:
+    elif table.column(*GAIN_NAMES) is not None or len(gains) == 1:
         problem = (
             f"this looks like one beam's pattern; name the folder that has a file for each beam{otherwise}"
         )
-    elif gains := gains or _smooth_columns(table, entries):
+    elif gains:
         problem = f"{quoted(header[gains[0]])} looks like a pattern; name such columns beam_0, beam_1, ..."
         problem += otherwise
     else:
@@ -88,40 +92,19 @@ def _check_lists_beams(table: Table, header: list[str]) -> None:
     raise table.error(table.header_line, problem)
 
 
-def _smooth_columns(table: Table, entries: Entries) -> list[int]:
-    """Return the free columns that hold levels, in a table long enough to be a pattern."""
-    free = [c for c, name in enumerate(table.header or []) if entries.meaning_of(name) == "kept as text"]
-    if len(table.rows) < _FEWEST_PATTERN_ROWS:
-        return []
-    values = np.array([[parse_number(row.cells[c]) for c in free] for row in table.rows[:_MANY_ROWS]], float)
-    steps = np.diff(values, axis=0)
-    is_level = (
-        ((values % 1 > 0).mean(axis=0) > 0.5) & (values < 0).any(axis=0) & (np.abs(values) < 200).all(axis=0)
-    )
-    rises_and_falls = (steps > 0).any(axis=0) & (steps < 0).any(axis=0)
-    return [column for column, found in zip(free, is_level & rises_and_falls, strict=True) if found]
-
-
 def _rows_of_one_side(source: Source) -> list[Row]:
     """Return the rows of one side, where a column says TX or RX as in TMYTEK's tables, and ids repeat."""
     table, side = source.table, source.hints.side
     for column in range(table.width):
-        if all(row.cells[column].lower() in ("tx", "rx") for row in table.rows):
-            rows = [row for row in table.rows if row.cells[column].lower() == (side or "tx")]
-            id_column = table.column(*ROW_ID_NAMES)
-            ids = [row.cells[id_column or 0] for row in table.rows]
-            if (
-                side is None
-                and 0 < len(rows) < len(ids)
-                and id_column is not None
-                and len(set(ids)) < len(ids)
-            ):
-                notice(
-                    table.path,
-                    "of its TX and RX rows, those of TX are read; `codebook import --side` chooses",
-                )
+        if all(row.cells[column].lower() in _SIDES for row in table.rows):
+            rows = [row for row in table.rows if _SIDES[row.cells[column].lower()] == (side or "tx")]
+            if side is not None:
                 return rows
-            return table.rows if side is None else rows
+            place = table.column(*ROW_ID_NAMES)
+            ids = [row.cells[place or 0] for row in table.rows]
+            if place is not None and 0 < len(rows) < len(ids) > len(set(ids)):
+                notice(table.path, "of its TX and RX rows, TX's are read; `codebook import --side` chooses")
+                return rows
     return table.rows
 
 
@@ -180,25 +163,12 @@ def _apply_settings(draft: ParsedCodebook, comments: list[str]) -> None:
                 draft.elements = parse_size(size, lambda wanted: InputError(f"elements must be {wanted}"))
 
 
-def _weights(
-    table: Table,
-    rows: list[Row],
-    draft: ParsedCodebook,
-    phases: list[int],
-    amplitudes: list[int],
-    unit: str | None,
-) -> Complexes:
-    if amplitudes and len(amplitudes) != len(phases):
-        raise table.error(table.header_line, f"{len(phases)} phases but {len(amplitudes)} amplitudes a beam")
-    angles = _numbers(table, rows, draft, phases)
+def phases_rad(table: Table, angles: Floats, name: str, given_unit: str | None) -> Floats:
+    """Return phases in the unit that their column's name states, or else the user, or else degrees."""
+    unit = stated if (stated := split_unit(name)[1]) in ("deg", "rad") else given_unit
     if unit is None:
         _check_degrees(table, angles)
-    weights: Complexes = np.exp(1j * (angles if unit == "rad" else np.radians(angles)))
-    if not amplitudes:
-        return weights
-    gains = _numbers(table, rows, draft, amplitudes)
-    in_db = split_unit((table.header or [])[amplitudes[0]])[1] == "db"
-    return weights * (10 ** ((gains - gains.max()) / 20) if in_db else gains)
+    return angles if unit == "rad" else np.radians(angles)
 
 
 def _check_degrees(table: Table, angles: Floats) -> None:
@@ -212,7 +182,7 @@ def _check_degrees(table: Table, angles: Floats) -> None:
             f"phases from 0 to {angles.max():g} look like a phase shifter's codes; multiply them by its step "
             "in degrees\nor, if they are degrees, run `beamctl codebook import --unit deg`",
         )
-    if steps.max() < 6.3:
+    if steps.max(initial=0) < 6.3:
         raise table.error(
             None, "these phases may be radians; run `beamctl codebook import --unit rad` (or deg)"
         )

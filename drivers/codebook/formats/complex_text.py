@@ -16,17 +16,23 @@ from drivers.files.text import over_limit, quoted
 from drivers.limits import MAX_TABLE_CELLS
 
 _REAL = r"(?:\d{1,30}(?:[.,]\d{0,30})?|\.\d{1,30})(?:e[-+]?\d{1,3})?"
-_SUM = re.compile(rf"[\d.] *(?:\+ ?-|[-+]) *(?:{_REAL} ?\*? ?[ij]|[ij] ?\*? ?{_REAL})(?!\w)", re.IGNORECASE)
+_SUM = re.compile(
+    rf"[\d.] *(?:\+ ?-|[-+]) *(?:{_REAL} ?\*? ?(?:im?|j)|[ij] ?\*? ?{_REAL})(?!\w)", re.IGNORECASE
+)
 _PAIR = re.compile(
     r"\( *([-+]?[\d.]{1,40}(?:e[-+]?\d+)?) *, *([-+]?[\d.]{1,40}(?:e[-+]?\d+)?) *\)", re.IGNORECASE
 )
+_IMAGINARY = re.compile(r"(?:^|[,;\s])-?[\d.]{1,30}[ij](?=$|[,;\s])")
 _DAMAGED = re.compile(r"\(?[-+]?\d*[.,]\d+[-+]")
+_JUDGED_ROWS = 256
+_REAL_SHARE = 2  # a taper's real middle weight is hardly above its complex neighbours
 _UNIT_FIRST = re.compile(r"([-+])j\*?([\d.]+(?:e[-+]?\d+)?)")
 
 
 def judge(source: Source) -> Fit[ParsedCodebook]:
     lines = [plain_signs(line) for line in source.head]
     sums = sum(len(_SUM.findall(line)) for line in lines)
+    sums += sum(len(_IMAGINARY.findall(line)) for line in lines) // 2
     has_pairs = any(len(_PAIR.findall(line)) > 1 and "." in line for line in lines)
     if not (sums > 1 or has_pairs) or lines[0].strip('"').startswith("ns3::"):
         return Fit("it has no complex numbers")
@@ -44,14 +50,7 @@ def _cells(text: str) -> list[str]:
 
 
 def _weight(cell: str) -> complex | None:
-    text = (
-        cell.lower()
-        .replace(" ", "")
-        .replace(",", ".")
-        .replace("+-", "-")
-        .replace("i", "j")
-        .replace("*j", "j")
-    )
+    text = re.sub(r"\*?(im?|j)", "j", cell.lower().replace(" ", "")).replace(",", ".").replace("+-", "-")
     try:
         return complex(_UNIT_FIRST.sub(r"\1\2j", text))
     except ValueError:
@@ -79,9 +78,19 @@ def _read(source: Source) -> ParsedCodebook:
     if not rows:
         raise source.error(None, "holds no row of weights; write each as 0.5-0.5i")
     width = len(rows[0][1])
+    sizes = (
+        abs(weight)
+        for _, cells in rows[:_JUDGED_ROWS]
+        for weight in map(_weight, cells)
+        if weight and weight.imag
+    )
+    # Ids and angles are real, and mostly far larger than any weight.
+    most = _REAL_SHARE * max(sizes, default=0)
+    if len(rows) > 1 and not any(map(_is_complex, rows[0][1])) and _largest(rows[0][1][1:]) > most:
+        header = rows.pop(0)[1]
     # pandas leaves the corner above its index empty.
     names = [""] * (width - len(header)) + header if width - 1 <= len(header) <= width else [""] * width
-    chosen = [column for column in range(width) if _holds_weights(rows, column, names)]
+    chosen = [column for column in range(width) if _holds_weights(rows, column, names, most)]
     for line, cells in rows:
         if bad := [cells[column] for column in chosen if _weight(cells[column]) is None]:
             raise source.error(line, f"{quoted(bad[0])} is not a complex number; write it as 0.5-0.5i")
@@ -101,13 +110,18 @@ def _read(source: Source) -> ParsedCodebook:
     return draft_of_weights(source, values, "rows" if is_named else None, draft)
 
 
-def _holds_weights(rows: list[tuple[int, list[str]]], column: int, names: list[str]) -> bool:
+def _is_complex(cell: str) -> bool:
+    return bool((re.search(r"[ijIJ]m?\)?$", cell) and _weight(cell) is not None) or _SUM.search(cell))
+
+
+def _largest(cells: list[str]) -> float:
+    return max((abs(_weight(cell) or 0) for cell in cells), default=0)
+
+
+def _holds_weights(rows: list[tuple[int, list[str]]], column: int, names: list[str], most: float) -> bool:
     """Whether a column has complex cells, or real ones that are weights, as a reference element's are."""
     cells = [own[column] for _, own in rows]
-    if any(
-        (cell.rstrip(")")[-1:] in "ijIJ" and cell and _weight(cell) is not None) or _SUM.search(cell)
-        for cell in cells
-    ):
+    if any(map(_is_complex, cells)):
         return True
     if names[column]:
         forms = {
@@ -115,4 +129,4 @@ def _holds_weights(rows: list[tuple[int, list[str]]], column: int, names: list[s
         }
         return re.sub(r"\d+", "0", names[column]) in forms
     sizes = {None if (weight := _weight(cell)) is None else abs(weight) for cell in cells}
-    return column > 0 or (len(sizes) == 1 and None not in sizes)
+    return _largest(cells) <= most and (column > 0 or (len(sizes) == 1 and None not in sizes))

@@ -3,7 +3,7 @@
 import re
 from array import array
 from functools import partial
-from itertools import islice
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from drivers.codebook.patterns import Gains, decibels
 from drivers.codebook.source import Source
 from drivers.files.cells import plain_name
 from drivers.files.fits import Evidence, Fit
-from drivers.files.notices import record
-from drivers.files.table import LEFT_OUT
+from drivers.files.notices import record_columns
 
 _COLUMN = re.compile(r"([^\[\]]{1,40}?)(?:\[([^\[\]]{0,20})\]|$)")
 
@@ -22,21 +21,22 @@ def judge(source: Source) -> Fit[Gains]:
         if "abs" in line.lower():
             columns = [(plain_name(name), unit.strip().lower()) for name, unit in _COLUMN.findall(line)]
             names = [name for name, _ in columns if name]
-            if sorted(names[:2]) == ["phi", "theta"] and "".join(names[2:3]).startswith("abs"):
+            if sorted(names[:2]) in (["phi", "theta"], ["azim", "elev"]) and "".join(names[2:3]).startswith(
+                "abs"
+            ):
                 read = partial(_read, source, index, [column for column in columns if column[0]])
                 return Fit("its header has Theta, Phi and Abs(...)", Evidence.STATED, read)
     return Fit("no header has Theta, Phi and Abs(...)")
 
 
 def _read(source: Source, header_index: int, columns: list[tuple[str, str]]) -> Gains:
-    roles = [columns[0][0], columns[1][0], "gain", *[LEFT_OUT] * (len(columns) - 3)]
-    record(columns=[{"number": i + 1, "name": columns[i][0], "role": role} for i, role in enumerate(roles)])
+    record_columns(zip_longest((name for name, _ in columns), (columns[0][0], columns[1][0], "gain")))
     values = array("d")
     for line, text in islice(source.lines(), header_index + 1, None):
         if text.strip("- \t,;"):
             values.extend(source.numbers(line, text, len(columns))[:3])
     samples = np.array(values).reshape(-1, 3)
-    if columns[0][0] == "phi":
+    if columns[0][0] in ("phi", "elev"):
         samples = samples[:, [1, 0, 2]]
     if columns[0][1].startswith("rad"):
         samples[:, :2] = np.degrees(samples[:, :2])
@@ -44,4 +44,4 @@ def _read(source: Source, header_index: int, columns: list[tuple[str, str]]) -> 
     if not unit.startswith("db"):
         is_field = unit.startswith(("v", "a", "mv")) or (not unit and name in ("abse", "absh"))
         samples[:, 2] = decibels(samples[:, 2], 20 if is_field else 10)
-    return Gains({0: samples}, "polar")
+    return Gains({0: samples}, "polar" if columns[0][0] in ("theta", "phi") else "computed")

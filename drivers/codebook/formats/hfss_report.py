@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.codebook.patterns import Gains, decibels
+from drivers.codebook.patterns import Gains, decibels, grouped
 from drivers.codebook.radiation import Floats
 from drivers.codebook.source import Source
 from drivers.files.cells import parse_number
@@ -17,7 +17,8 @@ from drivers.files.text import quoted
 
 _FAR_FIELD = r"(?:Realized|System)?(?:Gain|Dir|rE)(?:Total|Phi|Theta|[XYZ]|[LR]HCP|L3[XY]|CoPolar)"
 _QUANTITY = re.compile(
-    rf"(?:(db\w*|mag|abs|normalize)\()?\(?({_FAR_FIELD}|(?<=\()\w*(?:Gain|Dir)\w*(?=\)))", re.IGNORECASE
+    rf"((?:(?:db\w*|mag|abs|normalize|[12]0\*log10)?\(){{0,3}})({_FAR_FIELD}|(?<=\()\w*(?:Gain|Dir)\w*(?=\)))",
+    re.IGNORECASE,
 )
 _VARIABLE = re.compile(r"(\$?\w+) *(?:[\[(] *(\w*) *[\])])?")
 _FIXED = re.compile(r"(\$?\w+) ?= ?'([^']*)'")
@@ -36,18 +37,29 @@ class _Curve(NamedTuple):
 def judge(source: Source) -> Fit[Gains]:
     if not any(_QUANTITY.search(line) and re.search(r"(?i)(theta|phi) ?\[", line) for line in source.head):
         return Fit("no header has Theta [deg] and a far-field quantity such as dB(GainTotal)")
-    return Fit("its header has HFSS's variables and quantities", Evidence.STATED, partial(_read, source))
+    return Fit("its header has HFSS's variables and quantities", Evidence.NAMES, partial(_read, source))
 
 
 def _read(source: Source) -> Gains:
     table = source.table
     header = table.header or []
     curves = _curves(source, header)
-    named = {
-        column: _VARIABLE.fullmatch(name) for column, name in enumerate(header) if not _QUANTITY.match(name)
+    named = (
+        (column, _VARIABLE.fullmatch(name)) for column, name in enumerate(header) if not _QUANTITY.match(name)
+    )
+    # A column of remarks has no unit, and no number.
+    variables = {
+        column: name
+        for column, name in named
+        if name
+        and (
+            name[2] is not None
+            or all(parse_number(row.cells[column] or "x") is not None for row in table.rows[:1])
+        )
     }
-    variables = {column: name for column, name in named.items() if name}
-    values = np.array([table.numbers(row, range(table.width)) for row in table.rows]).reshape(-1, table.width)
+    used = [*variables, *(curve.column for curve in curves)]
+    values = np.zeros((len(table.rows), table.width))
+    values[:, used] = np.reshape([table.numbers(row, used) for row in table.rows], (-1, len(used)))
     swept = {
         name[1].lower(): values[:, column] * _SCALES.get((name[2] or "").lower(), 1)
         for column, name in variables.items()
@@ -61,8 +73,7 @@ def _read(source: Source) -> Gains:
     settings, which = np.unique(
         np.column_stack([0 * values[:, 0], *map(swept.__getitem__, others)]), axis=0, return_inverse=True
     )
-    order = np.argsort(which.ravel(), kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(which.ravel()[order])) + 1)
+    groups = grouped(which.ravel().tolist(), np.arange(len(values))).values()
     places = [
         {name: _variable(source, name, swept, curve, len(values)) for name in _PLACING} for curve in curves
     ]
@@ -77,7 +88,7 @@ def _read(source: Source) -> Gains:
         # Curves that differ only in an angle are cuts of one beam. Two that differ in nothing are two beams.
         copies[str(curve.fixed)] += 1
         samples = np.column_stack([place["theta"], place["phi"], _in_db(curve, values[:, curve.column])])
-        for setting, rows in zip(settings, groups, strict=False):
+        for setting, rows in zip(settings, groups, strict=True):
             if len(rows := rows[place["freq"][rows] == frequency_ghz]):
                 own = {name: text for name, text in curve.fixed.items() if name not in _PLACING}
                 own |= {name: f"{value:g}" for name, value in zip(others, setting[1:], strict=True)}
@@ -95,7 +106,7 @@ def _curves(source: Source, header: list[str]) -> list[_Curve]:
     curves = [
         _Curve(
             column,
-            (found[1] or "").lower(),
+            found[1].lower(),
             found[2].lower(),
             {k.lower(): v for k, v in _FIXED.findall(name)},
         )
@@ -122,6 +133,6 @@ def _variable(source: Source, name: str, swept: dict[str, Floats], curve: _Curve
 
 
 def _in_db(curve: _Curve, values: Floats) -> Floats:
-    if curve.function.startswith("db"):
+    if "db" in curve.function or "log" in curve.function:
         return values
     return decibels(values, 20 if re.match(r"re(?!alized)", curve.quantity) else 10)

@@ -11,7 +11,7 @@ from drivers.codebook.source import Source
 from drivers.files.cells import parse_number
 from drivers.files.fits import Evidence, Fit
 
-_CUT = re.compile(r"(horizontal|vertical)[\s,;]+(\d{1,6})", re.IGNORECASE)
+_CUT = re.compile(r"(horizontal|vertical)(?:[\s,;]+(\d{1,6}))?", re.IGNORECASE)
 _GAIN = re.compile(r"gain[\s,;]*(\(db[id]\))?[\s,;]*([-+]?[\d.,]+)[\s,;]*(db[id])?", re.IGNORECASE)
 _DIPOLE_DBI = 2.15
 # Panels are tilted by a few degrees, and their vertical lobe is that narrow.
@@ -31,7 +31,7 @@ def _read(source: Source) -> Gains:
     for line, text in source.lines():
         if cut := _CUT.fullmatch(text):
             rows = cuts[cut[1].lower()] = []
-            promised[cut[1].lower()] = int(cut[2])
+            promised[cut[1].lower()] = int(cut[2] or 360)
         elif gain := _GAIN.match(text):
             is_dbi = "dbi" in f"{gain[1]}{gain[3]}".lower()
             gain_dbi = (parse_number(gain[2]) or 0.0) + (0 if is_dbi else _DIPOLE_DBI)

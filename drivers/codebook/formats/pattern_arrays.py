@@ -1,5 +1,6 @@
 """Patterns as arrays: `gain_db` of beams x directions, beside the directions' angles and any ids."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 
@@ -15,21 +16,33 @@ from drivers.files.cells import plain_name
 from drivers.files.fits import Evidence, Fit
 from drivers.files.text import FilePath, file_error, quoted
 
+_SPELLINGS = {
+    "gain_db": re.compile(r"(gain|pattern)s?(_?dbi?)?"),
+    "azimuth_deg": re.compile(r"(az|azimuth|angle)s?(_?deg)?"),
+    "elevation_deg": re.compile(r"(el|elevation)s?(_?deg)?"),
+}
+
 
 def judge(source: Source) -> Fit[ParsedCodebook]:
     arrays = {field_of(name).lower(): array for name, array in source.arrays.items()}
-    angles = arrays.get("azimuth_deg", arrays.get("angles_deg"))
+    for name, spellings in _SPELLINGS.items():
+        if found := [key for key in arrays if spellings.fullmatch(key)]:
+            arrays.setdefault(name, arrays[found[0]])
+    angles = arrays.get("azimuth_deg")
     if "gain_db" not in arrays or angles is None or any(map(np.iscomplexobj, (angles, arrays["gain_db"]))):
         return Fit("it lacks the real arrays gain_db and azimuth_deg")
-    if source.hints.array is not None and field_of(source.hints.array).lower() != "gain_db":
+    if source.hints.array is not None and not _SPELLINGS["gain_db"].fullmatch(
+        field_of(source.hints.array).lower()
+    ):
         return Fit("--array names another")
-    return Fit(
-        "it has gain_db and angles", Evidence.STATED, partial(_read, source.path, arrays | {"": angles})
-    )
+    return Fit("it has gain_db and angles", Evidence.STATED, partial(_read, source.path, arrays))
 
 
 def _read(path: FilePath, arrays: Arrays) -> ParsedCodebook:
-    gain_db, azimuth = np.atleast_2d(arrays["gain_db"]).astype(float), arrays[""].ravel().astype(float)
+    gain_db, azimuth = (
+        np.atleast_2d(arrays["gain_db"]).astype(float),
+        arrays["azimuth_deg"].ravel().astype(float),
+    )
     elevation = arrays.get("elevation_deg", np.zeros_like(azimuth)).real.ravel().astype(float)
     if gain_db.shape[1] != len(azimuth):
         gain_db = gain_db.T

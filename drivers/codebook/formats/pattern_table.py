@@ -1,28 +1,34 @@
 """Patterns as a table: a column a beam, a row a beam, a row for each beam and direction, or one beam."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from drivers.codebook.entries import AZIMUTH_NAMES, ELEVATION_NAMES, GAIN_NAMES, ID_NAMES, OTHER_GAIN_NAMES
+from drivers.codebook.entries import AZIMUTH_NAMES, ELEVATION_NAMES, GAIN_NAMES, ROW_ID_NAMES
 from drivers.codebook.far_field import Frame
-from drivers.codebook.patterns import FEWEST_DIRECTIONS, Gains, decibels
+from drivers.codebook.patterns import FEWEST_DIRECTIONS, Gains, decibels, grouped
 from drivers.codebook.radiation import Floats
 from drivers.codebook.source import Source
-from drivers.files.cells import angle_scale, plain_name, split_unit
+from drivers.files.cells import angle_scale, parse_number, plain_name, split_unit
 from drivers.files.fits import Evidence, Fit
+from drivers.files.notices import notice
 from drivers.files.series import Series, find_series
 from drivers.files.table import Row, Table
 
 _OF_GAINS = re.compile(r"beam|sector|codeword|gain|pattern|power|snr|rss|s21|steer|dbi?$")
 _NOT_GAINS = re.compile(r"phase|^amp|^ant|^element|width|cross|xpol")
 _LINEAR_UNITS = ("lin", "linear", "w", "mw")
-_GAIN_NAMES = (*GAIN_NAMES, *OTHER_GAIN_NAMES, "level", "amplitude")
+_GAIN_NAMES = (*GAIN_NAMES, "level", "amplitude")
+_ID_NAMES = (*ROW_ID_NAMES, "codeword")
+_AIM_NAMES = ("steer", "steering", "steerangle", "steeringangle", "beamangle")
 _SCAN_NAMES = ("azimuthangle", "azangle", "scanangle", "direction", "deg", "degrees", "winkel")
+_FEWEST_JUDGED_ROWS = 19  # a half circle in steps of 10 degrees
+_JUDGED_ROWS = 400
+_DEPTHS_DB = (6.3, 150)  # from a pattern's peak to its nulls; phases span 2 pi at most, or about 360
 
 
 class _Directions(NamedTuple):
@@ -45,31 +51,64 @@ def _directions(table: Table) -> _Directions | None:
     return None if elevation is None else _Directions(None, elevation, "measured")
 
 
+def _first_rows(table: Table) -> Floats:
+    rows = table.rows[:: len(table.rows) // _JUDGED_ROWS + 1]
+    return np.array([[*map(parse_number, row.cells)] for row in rows], float).reshape(-1, table.width)
+
+
+def _level_columns(table: Table, directions: _Directions) -> list[int]:
+    """Return the columns whose values rise and fall as a pattern in dB does, whatever their names."""
+    if len(table.rows) < _FEWEST_JUDGED_ROWS:
+        return []
+    values = _first_rows(table)
+    steps, depths = np.diff(values, axis=0), np.fmax.reduce(values) - np.fmin.reduce(values)
+    is_level = ((values % 1 > 0).mean(axis=0) > 0.5) & (depths > _DEPTHS_DB[0]) & (depths < _DEPTHS_DB[1])
+    # Unlike offsets or noise, a pattern changes little from one direction to the next.
+    is_level &= np.median(np.nan_to_num(np.abs(steps)), axis=0) < depths / 6
+    is_level &= (steps > 0).any(axis=0) & (steps < 0).any(axis=0)
+    found = [column for column in np.flatnonzero(is_level).tolist() if column not in directions]
+    return [c for c in found if not (table.header and _NOT_GAINS.search(plain_name(table.header[c])))]
+
+
+def _unnamed_directions(source: Source) -> _Directions | None:
+    """Return the first column as the azimuth, if it steps evenly beside patterns."""
+    table, first = source.table, _Directions(0, None, "measured")
+    if source.hints.phase_unit or table.column(*_ID_NAMES) == 0 or len(_level_columns(table, first)) < 2:
+        return None
+    steps = np.diff(_first_rows(table)[:, 0])
+    is_index = steps[0] == 1 and table.rows[0].cells[0] in ("0", "1") and len(table.rows) not in (360, 361)
+    return first if steps[0] and np.allclose(steps, steps[0], rtol=0.05) and not is_index else None
+
+
 def judge(source: Source) -> Fit[Gains]:
     table = source.table
-    directions, id_column = _directions(table), table.column(*ID_NAMES)
+    directions, id_column = _directions(table), table.column(*_ID_NAMES, *_AIM_NAMES)
     if directions is None:
         angles = next(iter(find_series(table.header or [], _are_angles)), None)
-        if angles is None or source.hints.phase_unit:
+        if angles is not None and not source.hints.phase_unit:
+            return Fit(
+                "its columns are directions", Evidence.NAMES, partial(_read_rows, table, id_column, angles)
+            )
+        if (directions := _unnamed_directions(source)) is None:
             return Fit("it has no column of directions")
-        return Fit(
-            "its columns are directions", Evidence.NAMES, partial(_read_rows, table, id_column, angles)
-        )
     if len(table.rows) < FEWEST_DIRECTIONS:
         return Fit("it has too few rows")
-    # pandas calls its row numbers `index`.
-    if id_column in (None, table.column("index")) and len(beams := _beam_columns(table, directions)) > 1:
-        return Fit(
-            "a column of directions stands beside a gain for each beam",
-            Evidence.NAMES,
-            partial(_read_columns, table, directions, beams),
-        )
+    beams, levels = _beam_columns(table, directions), _level_columns(table, directions)
+    # pandas calls its row numbers `index`. Other ids are those of beams, unless the values say otherwise.
+    lists_beams = id_column not in (None, table.column("index"))
+    if len(beams) > 1 and (not lists_beams or set(levels) >= set(beams.values())):
+        why = "a column of directions stands beside a gain for each beam"
+        return Fit(why, Evidence.NAMES, partial(_read_columns, table, directions, beams))
     gain_column = table.column(*_GAIN_NAMES)
+    if not lists_beams and gain_column is None and len(levels) > 1 and not _has_phases(table):
+        why = "columns beside the directions rise and fall as patterns do"
+        return Fit(why, Evidence.VALUES, partial(_read_levels, table, directions, levels))
+    gain_column = levels[0] if gain_column is None and len(levels) == 1 else gain_column
     if id_column is None or gain_column is None:
         return Fit("it has no gains of several beams")
     if len({row.cells[id_column] for row in table.rows}) * FEWEST_DIRECTIONS > len(table.rows):
         return Fit("each beam has too few rows")
-    read = partial(_read_long, table, directions, id_column, gain_column)
+    read = partial(_read_long, source, directions, id_column, gain_column)
     return Fit("each beam has a gain in many directions", Evidence.NAMES, read)
 
 
@@ -101,28 +140,30 @@ def _are_beams(series: Series) -> bool:
     ) and not _NOT_GAINS.search(words)
 
 
+def _has_phases(table: Table) -> bool:
+    return any(
+        re.fullmatch(r"(ant|antenna|element|phase)\d+", split_unit(one)[0]) for one in table.header or []
+    )
+
+
 def _beam_columns(table: Table, directions: _Directions) -> dict[int, int]:
-    """Return each beam's column by its id: the number in its name, or else its place."""
-    header = table.header or []
-    if any(re.fullmatch(r"(ant|antenna|element|phase)\d+", split_unit(name)[0]) for name in header):
-        return {}
+    """Return each beam's column by its id, as far as the names say."""
+    header = [] if _has_phases(table) else table.header or []
     if series := next(iter(find_series(header, _are_beams)), None):
-        slot = series.slots[0]
-        ids = slot.ids if not re.match(r"\W*(deg|°)", slot.after) else None
-        return dict(
-            zip(
-                ids if ids and len(set(ids)) == len(ids) else range(len(slot.numbers)),
-                series.columns,
-                strict=True,
-            )
-        )
+        return _by_id(series)
     in_db = [c for c, name in enumerate(header) if split_unit(name)[1] == "dbi" and c not in directions]
     return dict(
-        enumerate(
-            column
-            for column in in_db
-            if not re.search("pol|theta|phi|total|m(in|ax)", header[column].lower())
-        )
+        enumerate(c for c in in_db if not re.search("pol|theta|phi|total|m(in|ax)", header[c].lower()))
+    )
+
+
+def _by_id(series: Series) -> dict[int, int]:
+    """A beam's id is the number in its column's name, or else its place."""
+    ids = series.slots[0].ids if not re.match(r"\W*(deg|°)", series.slots[0].after) else None
+    return dict(
+        zip(ids, series.columns, strict=True)
+        if ids and len(set(ids)) == len(ids)
+        else enumerate(series.columns)
     )
 
 
@@ -160,18 +201,34 @@ def _read_columns(table: Table, directions: _Directions, beams: dict[int, int]) 
     return Gains(dict(zip(beams, samples, strict=True)), directions.frame)
 
 
-def _read_long(table: Table, directions: _Directions, id_column: int, gain_column: int) -> Gains:
-    _record(table, directions, {id_column: "id", gain_column: "gain"})
-    rows = defaultdict(list)
-    for row in table.rows:
-        rows[table.integer(row, id_column)].append(row)
-    samples = {
-        beam: np.column_stack(
-            [*_angles(table, directions, own), _in_db(table, gain_column, _column(table, own, gain_column))]
+def _read_levels(table: Table, directions: _Directions, levels: list[int]) -> Gains:
+    series = next(iter(find_series(table.header or [], lambda one: set(one.columns) >= set(levels))), None)
+    if series is None:
+        listed = ", ".join(str(column + 1) for column in levels[:12])
+        notice(
+            table.path, f"columns {listed} are taken as patterns; to choose, name them beam_0, beam_1, ..."
         )
-        for beam, own in rows.items()
-    }
-    return Gains(samples, directions.frame)
+    return _read_columns(table, directions, _by_id(series) if series else dict(enumerate(levels)))
+
+
+def _read_long(source: Source, directions: _Directions, id_column: int, gain_column: int) -> Gains:
+    table, roles = source.table, {id_column: "id", gain_column: "gain"}
+    rows = table.rows
+    if (column := table.column("freq", "frequency", "freq_ghz", "frequency_ghz")) is not None:
+        ghz = np.nan_to_num(_column(table, rows, column))
+        ghz /= 1e9 if ghz.max() > 1e6 else 1e3 if ghz.max() > 1e3 else 1  # Hz, MHz or GHz
+        rows, roles[column] = [*compress(rows, ghz == source.frequency(ghz.tolist()))], "frequency"
+    _record(table, directions, roles)
+    if id_column == table.column(*_AIM_NAMES):
+        ids = np.unique(_column(table, rows, id_column), return_inverse=True)[1].tolist()
+    else:
+        for row in rows:
+            row.cells[id_column] = re.sub(r"^[^\W\d]+[ #]?(?=\d)", "", row.cells[id_column])  # beam_3
+        ids = [table.integer(row, id_column) for row in rows]
+    gain_db = _in_db(table, gain_column, _column(table, rows, gain_column))
+    return Gains(
+        grouped(ids, np.column_stack([*_angles(table, directions, rows), gain_db])), directions.frame
+    )
 
 
 def _read_rows(table: Table, id_column: int | None, angles: Series) -> Gains:

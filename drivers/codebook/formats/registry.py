@@ -59,7 +59,7 @@ def verdicts(source: Source, kind: Kind) -> dict[str, Fit[ParsedCodebook | Gains
 def marked_format(file: TextFile) -> str | None:
     """Return the name of the format whose marks a text bears, if any."""
     fits = verdicts(Source(file.path, Hints(), file), "marked text")
-    return next((name for name, fit in fits.items() if fit.read), None)
+    return max((name for name in fits if fits[name].read), key=lambda name: fits[name].evidence, default=None)
 
 
 def read_file(source: Source) -> ParsedCodebook | Gains:

@@ -66,6 +66,7 @@ FOLDERS = {
     "ffd, one cut": ("{}.FFD", lambda beam: ffd(beam, ";", CUT, [0], (26, 28, 30))),
     "cst": ("farfield (f=28) [{}].txt", cst),
     "cst, volts": ("b{}.txt", lambda beam: cst(beam, "Abs(E   )[V/m   ]", field)),
+    "cst, gain": ("b{}.txt", lambda beam: cst(beam, "Abs(Gain)[dB    ]")),
     "cst, linear": ("b{}.txt", lambda beam: cst(beam, "Abs(Grlz)[      ]", lambda *at: field(*at) ** 2)),
     "cst, one cut": ("b{}.txt", lambda beam: cst(beam, directions=[(t, 0) for t in CUT]).replace(".", ",")),
     "msi": ("panel_{}.msi", msi),
@@ -264,6 +265,36 @@ FILES = {
     "patterns, a row a beam": lines(
         [["beam", *range(-90, 91, 5)], *([b, *(gain_db(b, a) for a in range(-90, 91, 5))] for b in range(4))]
     ),
+    "patterns, by their values": "Rotation;left;inner;middle;right\n"
+    + by_angle("angle", "").partition("\n")[2],
+    "patterns, no header": by_angle("angle", "").partition("\n")[2],
+    "patterns under their aims": by_angle("Angle", "{aim}°", more=["Temperature (C)"]),
+    "patterns, numbered rows": lines(
+        ["id,az,b0,b1,b2,b3", *([a + 90, a, *(gain_db(b, a) for b in range(4))] for a in range(-90, 91))]
+    ),
+    "patterns, a row a gain": lines(
+        [
+            "codeword,Freq (GHz),az,EIRP",
+            *(
+                [f"cw{b}", f, a, gain_db(b * (f == 28), a)]
+                for b in range(4)
+                for f in (27, 28, 29)
+                for a in range(-90, 91, 5)
+            ),
+        ]
+    ),
+    "hfss, nested": curves("normalize(dB(GainTotal)) [] - Phi='0deg' n='{beam}'", CUT, gain_db),
+    "Julia": complex_cells("{0:.4f} {2} {3:.4f}im", "\t"),
+    "complex, after ids and angles": complex_cells(MATLAB, lead=lambda beam: [beam, AIMS[beam]]),
+    "complex, under angles": complex_cells(MATLAB, weights=WEIGHTS.T, header=[AIMS]),
+    "parts, by a letter": parts("w{}r", "w{}i"),
+    "phases, a row an element": lines(
+        [
+            "beam,element,phase_deg",
+            *([b, n, np.angle(w, True)] for b in range(4) for n, w in enumerate(WEIGHTS[b])),
+        ]
+    ),
+    "theta from the zenith": lines(["id,θ,φ", *([b, 90, aim] for b, aim in enumerate(AIMS))]),
     "theta and phi": lines(
         [
             "Mode,BeamID,beam_theta,beam_phi",
@@ -358,10 +389,6 @@ def test_a_side_and_a_frequency_can_be_chosen(tmp_path):
         (
             lines(["pan,re0,im0,re1,im1", *([a, 1, 0, 0.5, 0.5] for a in range(-90, 90))]),
             "the array's response",
-        ),
-        (
-            "angle;left;inner;middle;right\n" + by_angle("angle", "").partition("\n")[2],
-            "looks like a pattern",
         ),
     ],
     ids=lambda value: value[:20] if len(value) < 50 else "",

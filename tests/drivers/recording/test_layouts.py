@@ -83,6 +83,9 @@ GRIDS = {
     "matrix, named columns": matrix("el", EL, [f"az_{az}" for az in AZ]),
     "matrix, labelled": matrix("", [f"el={el}" for el in EL], [f"az={az}" for az in AZ]),
     "matrix, empty corner": matrix("", EL, AZ),
+    "matrix, by MATLAB": matrix("NaN", EL, AZ),
+    "matrix, with a mean": matrix("el\\az", [*EL, "Mean"], AZ, [*MAP, MAP.mean(axis=0).round(1)]),
+    "log of commands": log("h_angle|el_cmd|rss", az_el),
     "matrix, thrice": "".join(matrix("el/az", EL, AZ, one) for one in MAPS),
     "stacked": flat(["EL (deg)", *ELS], ["AZ (deg)", *AZS], ["time (s)", *["power (dBm)"] * 35]),
     "stacked, no names": flat(["azimuth", *AZS], ["elevation", *ELS]),
@@ -124,6 +127,9 @@ PAIRS = {
     "matrix, labelled and turned": matrix(
         "", [f"Rx beam {c}" for c in RX], [f"Tx beam {r}" for r in TX], MAP.T
     ),
+    "log of stations": log("ue_beam|bs_beam|rsrp", lambda r, c, rss: [c, r, rss]),
+    "log of filters": log("precoder|combiner|rss", lambda r, c, rss: [r, c, rss]),
+    "matrix of stations": matrix("AP\\STA", [f"S{r}" for r in TX], [f"S{c}" for c in RX]),
     "matrix of angles": matrix("tx\\rx", EL, AZ),
     "matrix, thrice": "".join(f"Sweep {n}\n" + matrix("tx\\rx", TX, RX, one) for n, one in enumerate(MAPS)),
     "a row under each label": "".join(f"TX beam {r}\n" + table(MAP[r]) for r in TX),
@@ -170,6 +176,37 @@ def test_a_turntable_is_not_an_elevation(here):
     assert_array_equal(read(here, matrix("", EL, AZ, sweeps).replace("|", ",")).serving_db, sweeps)
 
 
+@pytest.mark.parametrize(
+    ("text", "said", "options"),
+    [
+        (table(*MAP), "axes=tx+rx", ",axes=tx+rx"),
+        (matrix("", TX, RX), "axes=tx+rx", ",axes=tx+rx"),
+        (log("beam|x|rss", lambda r, c, rss: [c, r, rss]), "rx_column=", ",beam_column=x,rx_column=beam"),
+    ],
+)
+def test_sweeps_that_look_like_one_map_are_not_read_in_silence(here, caplog, text, said, options):
+    assert_array_equal(read(here, text.replace("|", ",")).serving_db, MAP)
+    assert said in caplog.text
+    caplog.clear()
+    assert_array_equal(read_sweeps(f"a.csv{options}").serving_db, MAPS[:1])
+    assert not caplog.text
+
+
+def test_doubtful_columns_are_named(here, caplog):
+    read(here, table([f"beam{b}" if b != 4 else "baem4" for b in BEAMS], *LINE).replace("|", ","))
+    read(here, table(["Nicken", "Gieren", "Pegel"], *LINE[:, :3]).replace("|", ","))
+    assert "'baem4' is left out" in caplog.text and "'Pegel' are taken as beams" in caplog.text
+
+
+def test_options_name_the_columns_of_an_array(here):
+    np.save("a.npy", [[r, c, MAP[r, c]] for r, c in CELLS])
+    assert_array_equal(read_sweeps("a.npy,column=3,beam_column=1,rx_column=2").serving_db, MAPS[:1])
+    np.save(
+        "a.npy", np.array([(r, c, MAP[r, c]) for r, c in CELLS], [("tx", "i4"), ("rx", "i4"), ("rss", "f8")])
+    )
+    assert_array_equal(read_sweeps("a.npy").serving_db, MAPS[:1])
+
+
 def rows_after(lead):
     return "".join(f"{lead(index)}{'|'.join(map(str, row))}\n" for index, row in enumerate(LINE))
 
@@ -193,6 +230,9 @@ LINES = {
     "labels": blocks(lambda n: f"Sweep {n + 1}"),
     "labels in dashes": blocks(lambda n: f"\n--- pass #{n} ---"),
     "labels in words": blocks(["Kitchen", "Hall", "Roof", "Yard"].__getitem__),
+    "rules after": "".join(table(*zip(row)) + "------\n" for row in LINE),
+    "blank lines between": "\n".join(table(*zip(row)) for row in LINE),
+    "a web server's date": rows_after(lambda n: f"11/Mar/2025:14:02:1{n} +0000|"),
     "labels of time": blocks(lambda n: f"2025-03-11 14:02:1{n}"),
     "labels with a date": blocks(lambda n: f"[Run {n} at Tue Mar 11 14:0{n}:10 2025]"),
     "labels over rows": blocks(lambda n: f"Measurement {n}:", lambda row: table(row)),
@@ -324,6 +364,8 @@ def test_doubt_names_what_was_seen_and_remedies_that_work(here, text, message, r
         "Beam {b}: rss={rss}",
         "beam: {b}\nrssi: {rss}\n",
         "rssi={rss}\nbeam={b}",
+        "rssi[{b}] = {rss}",
+        "beam={b} rssi={rss}\nbest beam=8 rssi=-45",
         "keule={b}\tpegel={rss}",
     ],
 )
@@ -358,6 +400,8 @@ DOCUMENTS = {
     "a matrix and its ids": {"unit": "dBm", "beams": list(BEAMS), "rss": LINE.T.tolist()},
     "a list a record": [{"time": f"10:00:0{n}", "rss": row} for n, row in enumerate(LINE.tolist())],
     "ids in each record": [{"beams": list(BEAMS)[::-1], "rss": row[::-1]} for row in LINE.tolist()],
+    "samples of each beam": [{"beam": b, "rss": LINE[:, b].tolist()} for b in BEAMS],
+    "beside longer lists": {"gps": [{"lat": 1}] * 99, "probes": [one | {"xyz": [1, 2, 3]} for one in PROBES]},
     "a list a beam": {f"beam_{b}": LINE[:, b].tolist() for b in BEAMS},
     "objects by beam": [dict(enumerate(row)) for row in LINE.tolist()],
     "objects in an object": {f"sweep{n}": dict(enumerate(row)) for n, row in enumerate(LINE.tolist())},
