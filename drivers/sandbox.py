@@ -42,7 +42,8 @@ def read_only_remedy(folder: Path) -> str | None:
     """Return what to do about a folder that could not be written to, if the sandbox makes it read-only."""
     with suppress(OSError):
         if in_service() and os.statvfs(nearest_existing(folder)).f_flag & os.ST_RDONLY:
-            return f"the service's sandbox makes it read-only; {unit_remedy(f'ReadWritePaths={folder}')}"
+            line = f"ReadWritePaths={folder.absolute()}"
+            return f"the service's sandbox makes that folder read-only; {unit_remedy(line)}"
     return None
 
 

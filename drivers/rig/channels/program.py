@@ -1,5 +1,6 @@
 """Commands to a child process, such as a vendor's shell. It gets a pty, so that it prompts and flushes."""
 
+import errno
 import os
 import signal
 import subprocess
@@ -12,7 +13,7 @@ from drivers.errors import DeviceError
 from drivers.rig.channels.request import quoted, text_lines
 from drivers.rig.channels.stream import Framing, StreamChannel
 from drivers.rig.waits import CancellableWaits
-from drivers.sandbox import hidden_path_remedy
+from drivers.sandbox import hidden_path_remedy, read_only_remedy
 from drivers.transport.stream import DescriptorStream
 
 _END_OF_INPUT = b"\x04"
@@ -43,6 +44,7 @@ class _Child:
         waits: CancellableWaits,
     ) -> None:
         self._name = arguments[0]
+        self._directory = directory
         self._waits = waits
         self.last_output = b""
         try:
@@ -84,7 +86,9 @@ class _Child:
                 self._process.wait(_TERMINATE_S)
             status = "" if self._process.returncode is None else f" with status {self._process.returncode}"
             said = quoted(text_lines(self.last_output))
-            raise DeviceError(f"{self._name} ended{status} after printing {said}; try it by hand") from error
+            could_not_write = os.strerror(errno.EROFS).encode() in self.last_output
+            remedy = (could_not_write and read_only_remedy(self._directory)) or "try it by hand"
+            raise DeviceError(f"{self._name} ended{status} after printing {said}; {remedy}") from error
         self.last_output = (self.last_output + data)[-_QUOTED_BYTES:]
         return data
 

@@ -6,6 +6,7 @@ import random
 import re
 import threading
 from importlib.util import find_spec
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -101,6 +102,18 @@ def test_a_shell_that_does_not_come_up(rig_file, sivers, flat_meter, keys, messa
     steerer = sivers.keys | keys | {"start": "{python} {serial}"}
     rig = rig_file(steerer=steerer, meter=flat_meter, stop_timeout_s=0.2)
     with pytest.raises(DeviceError, match=message), open_radio(rig):
+        pass
+
+
+def test_a_shell_that_may_not_write_in_its_folder_is_told_of_the_sandbox(
+    rig_file, sivers, flat_meter, monkeypatch
+):
+    monkeypatch.setenv("RUNTIME_DIRECTORY", "/run/beamctl")
+    monkeypatch.setattr("os.statvfs", lambda _path: SimpleNamespace(f_flag=os.ST_RDONLY))
+    program = ["{python}", "-c", "raise OSError(30, 'Read-only file system', 'eder.info')"]
+    steerer = sivers.keys | {"program": program, "start": "{python} {serial}"}
+    rig = rig_file(steerer=steerer, meter=flat_meter, stop_timeout_s=0.2)
+    with pytest.raises(DeviceError, match=r"eder\.info.*ReadWritePaths=/"), open_radio(rig):
         pass
 
 
