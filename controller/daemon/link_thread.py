@@ -64,11 +64,15 @@ class LinkThread:
         self._jobs: queue.SimpleQueue[tuple[Job, Future[Any]] | None] = queue.SimpleQueue()
         self._stopping = False
 
-    def start(self, predecessors: Sequence[LinkThread] = (), go: threading.Event | None = None) -> None:
+    def start(self, predecessors: Sequence[LinkThread] = ()) -> None:
         """Start the thread. It waits for `go`, then for stopped links to finish with their instruments."""
-        name, arguments = f"link {self.recorder.name}", (list(predecessors), go)
+        name, arguments = f"link {self.recorder.name}", (list(predecessors),)
         self._thread = threading.Thread(target=self._run, args=arguments, name=name, daemon=True)
         self._thread.start()
+
+    def go(self) -> None:
+        """Let the thread begin. Threads that shared an `Event` for this would leave it one at a time."""
+        self._jobs.put(None)
 
     def submit(self, job: Job) -> Future[Any]:
         """Have the thread run a job between two rounds."""
@@ -134,9 +138,8 @@ class LinkThread:
         self.recorder.record_round(report, seconds, tracker, routine)
         return report
 
-    def _run(self, predecessors: list[LinkThread], go: threading.Event | None) -> None:
-        if go is not None:
-            go.wait()
+    def _run(self, predecessors: list[LinkThread]) -> None:
+        self._jobs.get()  # from `go`
         self._wait_for(predecessors)
         try:
             # The round comes first, so that a command that follows a reload finds the radio open.

@@ -1,6 +1,5 @@
 """The running links: which to start and stop for a configuration, and how they fare as a whole."""
 
-import threading
 import time
 from collections.abc import Collection, Iterator, Mapping
 
@@ -54,8 +53,7 @@ class Links:
             self._retiring.append(before[name])
             self._metrics.remove_link(name)
         closing = [link for link in self._retiring if link.hardware is not None]
-        # Starting a thread waits for the interpreter's lock, behind all the links that are already at work.
-        running, go = {}, threading.Event()
+        running = {}
         for name, settings in wanted.items():
             if name in kept:
                 running[name] = kept[name]
@@ -66,8 +64,10 @@ class Links:
                 recorder.series.site_status = recorder.site.status
             hardware = hardware_of(settings.device, stamps[name])
             running[name] = LinkThread(settings, config.base_dir, recorder, hardware)
-            running[name].start(closing, go)
-        go.set()
+            running[name].start(closing)
+        # Only now: starting a thread waits for the interpreter's lock, behind all links that are at work.
+        for name in running.keys() - kept.keys():
+            running[name].go()
         self._running, self._stamps = running, stamps
         added, removed = len(wanted.keys() - before.keys()), len(before.keys() - wanted.keys())
         restarted = len(running) - added - len(kept)

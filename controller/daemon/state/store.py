@@ -60,7 +60,8 @@ class Store:
         self._known_sites: set[SiteKey] = set()
         """Those that were read from the file, or forgotten. Any other gives way to one that the file has."""
         self._dropped = 0
-        self._committed = threading.Event()
+        self._waiting: list[threading.Event] = []
+        """One for each link that waits for a commit. From a shared one they would wake one at a time."""
         self._lagging = False
 
         self._flush(starting=True)
@@ -111,15 +112,17 @@ class Store:
 
     def record(self, events: Sequence[HistoryEvent], wait: bool = True) -> None:
         """Add to the history, and return once all is committed, unless the disk is in trouble."""
+        committed = threading.Event()
         with self._lock:
             self._dropped += max(0, len(self._events) + len(events) - BACKLOG_EVENTS)
             self._events.extend(events)
-            committed = self._committed
+            if wait := wait and self.problem is None and not self._lagging:
+                self._waiting.append(committed)
         if self.problem is None:
             self._wake.set()
-            if wait and not self._lagging and not committed.wait(COMMIT_WAIT_S):
-                with self._lock:
-                    self._lagging = not committed.is_set()
+        if wait and not committed.wait(COMMIT_WAIT_S):
+            with self._lock:
+                self._lagging = not committed.is_set()
 
     def check_soon(self) -> None:
         """Have the file checked, down to each value, and set aside if it is damaged."""
@@ -143,7 +146,7 @@ class Store:
 
     def _flush(self, starting: bool = False) -> None:
         with self._lock:
-            committed, self._committed = self._committed, threading.Event()
+            waiting, self._waiting = self._waiting, []
         problem = None
         try:
             self._write_or_start_afresh()
@@ -160,7 +163,8 @@ class Store:
         self._report(problem)
         with self._lock:
             self._lagging = False
-            committed.set()
+            for committed in waiting:
+                committed.set()
 
     def _write_or_start_afresh(self) -> None:
         try:

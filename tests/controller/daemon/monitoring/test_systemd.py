@@ -89,6 +89,7 @@ def test_a_thread_that_hangs_outside_the_radio_is_stuck(tmp_path):
     )
     entered, release = threading.Event(), threading.Event()
     link.start()
+    link.go()
     link.submit(lambda _link: (entered.set(), release.wait(60)))
     assert entered.wait(60)
     link.supervise(0.1)
