@@ -131,7 +131,9 @@ def make(
 @click.option(
     "--unit", type=click.Choice(["deg", "rad"]), help="Of the phases, where the table does not say."
 )
-@click.option("--elements", metavar="CxR", help="Columns x rows, if the phases are a planar array's.")
+@click.option(
+    "--elements", metavar="CxR", help="Columns x rows: of the phases' array, or to steer at angles."
+)
 @click.option("--spacing", type=_SPACING, help="In wavelengths; fitted to the table's angles, or else 0.5.")
 @click.option(
     "--layout",
@@ -241,7 +243,7 @@ def show(file: Path, with_beams: bool, as_json: bool) -> None:
 )
 @_out_option("The picture to write: .png, .svg or .pdf.")
 def plot(file: Path, beams: tuple[int, ...], out: Path) -> None:
-    """Plot a codebook's patterns.
+    """Plot a codebook's patterns or, without any, where its beams point.
 
     \b
     Example:

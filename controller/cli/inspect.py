@@ -83,7 +83,7 @@ def _either(file: str) -> Report:
     if codebook["error"] is not None:
         # A damaged far field is still a far field.
         is_marked = codebook["kind"] == "text" and recording["error"] and "codebook=" in recording["error"]
-        return codebook if is_marked else recording
+        return codebook if is_marked or file.lower().endswith((".yaml", ".yml")) else recording
     roles = {column["name"]: column["role"] for column in codebook["columns"]}
     if codebook["radiation"] is not None:
         # Levels over angle are a scan as well as a pattern; only gains and weights make a codebook.

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.plots.figure import new_figure
 from drivers.codebook import Codebook
-from drivers.codebook.radiation import Patterns
+from drivers.codebook.radiation import Patterns, Weights
 from drivers.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,13 +19,16 @@ _RANGE_DB = 35
 _SERVING_CURVES = 5
 _PROBE_ONLY_CURVES = 4
 _MOST_CHOSEN = 12
+_MOST_LABELS = 64
 _MOST_GAINS = 20_000_000
 _GAIN_LABEL = "gain below the peak (dB)"
 
 
 def plot_patterns(codebook: Codebook, chosen: list[int], title: str) -> Figure:
     """Draw the `chosen` beams, or a few typical ones, beside what the whole codebook covers."""
-    patterns = _patterns(codebook)
+    if codebook.radiation is None:
+        return _aims(codebook, chosen, title)
+    patterns = _patterns(codebook.radiation.of(codebook.probe_ids))
     for beam_id in chosen:
         if codebook.beam(beam_id).id not in patterns.ids:
             raise InputError(f"beam {beam_id} is {codebook.beam(beam_id).role}, and has no pattern to plot")
@@ -40,12 +43,27 @@ def plot_patterns(codebook: Codebook, chosen: list[int], title: str) -> Figure:
     return figure
 
 
-def _patterns(codebook: Codebook) -> Patterns:
-    if codebook.radiation is None:
-        raise InputError(
-            "this codebook has no phases or patterns to plot; see `beamctl codebook import --help`"
-        )
-    known = codebook.radiation.of(codebook.probe_ids)
+def _aims(codebook: Codebook, chosen: list[int], title: str) -> Figure:
+    """Draw where the beams point, which is all that a table of angles tells."""
+    aims = {
+        beam.id: (beam.azimuth_deg or 0.0, beam.elevation_deg or 0.0)
+        for beam in codebook.beams
+        if beam.azimuth_deg is not None or beam.elevation_deg is not None
+    }
+    if not aims:
+        raise InputError("this codebook has no angles, phases or patterns to plot; give its beams an azimuth")
+    figure = new_figure(8, 5)
+    axes = figure.subplots()
+    axes.scatter(*np.transpose(list(aims.values())))
+    named = [codebook.beam(beam_id).id for beam_id in chosen] or list(aims)[:: len(aims) // _MOST_LABELS + 1]
+    for beam_id in aims.keys() & named:
+        axes.annotate(str(beam_id), aims[beam_id], (3, 4), textcoords="offset points")
+    axes.set(title="where each beam points", xlabel="azimuth (degrees)", ylabel="elevation (degrees)")
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def _patterns(known: Patterns | Weights) -> Patterns:
     if not isinstance(known, Patterns):
         geometry = known.geometry
         planar = min(geometry.rows, geometry.columns) > 1

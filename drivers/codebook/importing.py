@@ -6,13 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
+import numpy as np
+
 from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.beam import Beam, Layout
 from drivers.codebook.load import finish, read_draft
 from drivers.codebook.model import Codebook
+from drivers.codebook.radiation import Geometry, to_cosines
 from drivers.codebook.source import Hints
 from drivers.errors import InputError
-from drivers.files.text import FilePath, file_error
+from drivers.files.text import FilePath, file_error, over_limit
+from drivers.limits import MAX_FILE_NUMBERS
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Import:
             self.source, replace(self.hints, phase_unit=self.phase_unit, elements=self.elements)
         )
         if draft.weights is None and (self.elements or self.spacing):
-            raise file_error(self.source, None, "has no phases, so --elements and --spacing do not apply")
+            self._steer(draft)
         draft.elements, draft.spacing = self.elements or draft.elements, self.spacing or draft.spacing
         draft.layout = self.layout or draft.layout
         if self.patterns is not None:
@@ -46,6 +50,21 @@ class Import:
             _keep(draft, _choose(draft.beams, self.only, "--only"))
         draft.roles_given = draft.roles_given or bool(self.probe_only)
         return Codebook(*finish(self.source, draft))
+
+    def _steer(self, draft: ParsedCodebook) -> None:
+        """Give a table of angles the phases that steer a uniform array at them."""
+        probing = [beam for beam in draft.beams if beam.role in ("serve", "probe")]
+        if not self.elements or draft.patterns or any(beam.azimuth_deg is None for beam in probing):
+            problem = "has no phases, so --elements and --spacing do not apply"
+            raise file_error(self.source, None, f"{problem}; only a table of angles takes --elements")
+        geometry = Geometry(*self.elements, self.spacing or 0.5)
+        if len(draft.beams) * geometry.elements > MAX_FILE_NUMBERS:
+            raise over_limit(self.source, f"{MAX_FILE_NUMBERS:,} phases")
+        angles = np.reshape(
+            [(beam.azimuth_deg or 0, beam.elevation_deg or 0) for beam in draft.beams], (-1, 2)
+        )
+        draft.weights = np.exp(1j * geometry.phases_rad(*to_cosines(*angles.T)))
+        draft.spacing = geometry.spacing
 
 
 def _attach_patterns(draft: ParsedCodebook, path: FilePath, hints: Hints) -> None:

@@ -324,6 +324,13 @@ def test_an_import_is_saved_plotted_simulated_and_searched(tmp_path, form):
         assert radio.true_rss_db()[chosen] > radio.true_rss_db().max() - 1
 
 
+def test_a_table_of_angles_is_plotted_and_can_steer_an_array(tmp_path):
+    (tmp_path / "a.csv").write_text(FILES["theta and phi"])
+    (axes,) = plot_patterns(Codebook.load(tmp_path / "a.csv"), [], "").axes
+    assert axes.collections[0].get_offsets()[:, 0].tolist() == AIMS
+    assert Import(tmp_path / "a.csv", elements=(8, 1)).codebook().radiation.values == pytest.approx(WEIGHTS)
+
+
 def test_arrays_and_workbooks_of_weights(tmp_path):
     np.save(tmp_path / "a.npy", WEIGHTS)
     savemat(tmp_path / "a.mat", {"F": WEIGHTS.T / 8, "fc": 28e9})

@@ -6,16 +6,19 @@ import struct
 import zipfile
 import zlib
 
+import h5py
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from drivers import InputError, limits, open_radio
+from drivers import Codebook, InputError, limits, open_radio
 from drivers.files.arrays import read_arrays
 from drivers.files.text import read_text
 from tests.conftest import ROOT
+from tests.drivers.files.test_any_bytes import CODEBOOKS
 
 
 def refusal(path):
@@ -62,6 +65,8 @@ CASES = {
     "short.npy": (npy_header((4, 4)), "damaged or cut short"),
     "header.npy": (b"\x93NUMPY\x02\x00\xff\xff\xff\xff", "header is too long"),
     "text.npy": (b"1,2,3\n", "not a NumPy file"),
+    "deep.json": (b"[" * 100_000, "nested too deeply"),
+    "many.json": (b"[" + b"0," * limits.MAX_JSON_VALUES, "10,000,000 values"),
     "hdf.mat": (b"MATLAB 7.3 MAT-file".ljust(600), "save -v7"),
 }
 
@@ -78,10 +83,42 @@ def test_compressed_files_are_measured_before_they_are_loaded(tmp_path, monkeypa
         monkeypatch.setattr(f"drivers.files.{module}.MAX_FILE_BYTES", 2**20)
     np.savez_compressed(tmp_path / "a.npz", rss=np.zeros(2**18))
     assert "when unpacked" in refusal(tmp_path / "a.npz")
+    assert "when unpacked" in refusal((tmp_path / "a.npz").rename(tmp_path / "a.xlsx"))
     packed = zlib.compress(bytes(2**21))
     header = b"MATLAB 5.0".ljust(124) + b"\x00\x01IM"
     (tmp_path / "a.mat").write_bytes(header + struct.pack("<II", 15, len(packed)) + packed)
     assert "when unpacked" in refusal(tmp_path / "a.mat")
+
+
+def test_sizes_that_a_small_file_claims(tmp_path):
+    with h5py.File(tmp_path / "a.mat", "w") as file:
+        file.create_dataset("rss", (10**6, 10**6), "f8", chunks=(100, 100))
+    assert "20,000,000 numbers" in refusal(tmp_path / "a.mat")
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD5000"] = -60
+    book.save(tmp_path / "a.xlsx")
+    assert "20,000,000 cells" in refusal(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "name"),
+    [
+        ("codebook.source", "MAX_FILE_NUMBERS", "a.ffd"),
+        ("codebook.source", "MAX_FILE_NUMBERS", "cst.txt"),
+        ("codebook.source", "MAX_FILE_NUMBERS", "a.msi"),
+        ("codebook.source", "MAX_FILE_NUMBERS", "ns-3 numerical.txt"),
+        ("codebook.source", "MAX_FILE_NUMBERS", "ns-3 mmWave.txt"),
+        ("codebook.formats.complex_text", "MAX_TABLE_CELLS", "pandas.txt"),
+        ("files.table", "MAX_TABLE_CELLS", "hfss.csv"),
+        ("files.table", "MAX_TABLE_CELLS", "parts.txt"),
+        ("files.arrays", "MAX_FILE_NUMBERS", "w.mat"),
+    ],
+)
+def test_each_format_of_codebook_keeps_to_a_limit(tmp_path, monkeypatch, module, limit, name):
+    (tmp_path / name).write_bytes(CODEBOOKS[name])
+    monkeypatch.setattr(f"drivers.{module}.{limit}", 10)
+    with pytest.raises(InputError, match="over the limit of 10 "):
+        Codebook.load(tmp_path / name)
 
 
 def test_an_archive_of_too_many_arrays(tmp_path):

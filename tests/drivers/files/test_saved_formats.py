@@ -17,6 +17,7 @@ from drivers.codebook import Beam
 from drivers.codebook.entries import FORMAT_VERSION
 from drivers.codebook.radiation import Geometry
 from drivers.recording.saved import VERSION
+from drivers.replay import read_sweeps
 
 SAVED = Path(__file__).parent / "saved"
 V1 = SAVED / "v1"
@@ -108,3 +109,19 @@ def test_sweeps(replayed, caplog, name, layout, shape, beams):
         assert (read.id, read.role, read.elevation_deg) == (beam.id, beam.role, beam.elevation_deg)
         assert read.azimuth_deg == pytest.approx(beam.azimuth_deg)
     assert not caplog.text
+
+
+def test_sweeps_of_pairs(caplog):
+    rows = [line for line in (V1 / "sweeps-pairs.csv").read_text().splitlines() if line[0].isdigit()]
+    replay = read_sweeps(str(V1 / "sweeps-pairs.csv"))
+    assert_array_equal(replay.serving_db, np.loadtxt(rows, delimiter=",")[:, 2:].reshape(2, 4, 6))
+    assert [(book.layout, book.shape) for book in replay.codebooks] == [("dft", (1, 4)), ("grid", (2, 3))]
+    assert [beam.azimuth_deg for beam in replay.codebook.beams] == [-30, 0, 30, 90]
+    assert (replay.unit, replay.floor_db, caplog.text) == ("dBm", -80.65546249, "")
+
+
+def test_a_codebook_with_a_calibration():
+    weights, entries = Codebook.load(V1 / "calibrated.csv").radiation, entries_in(V1 / "calibrated.csv")
+    offsets_deg = (V1 / "calibrated.csv").read_text().splitlines()[0].rpartition("=")[2].replace("/", " ")
+    assert_allclose(np.degrees(weights.correction.offsets_rad), numbers(offsets_deg))
+    assert_allclose(weights.sent(), np.exp(1j * np.radians([numbers(one["phases_deg"]) for one in entries])))
