@@ -1,17 +1,20 @@
 """The tracker, its audits and the pair search against their targets, in simulated time.
 
-The measured sweeps are DeepSense 6G's (Alkhateeb et al. 2023; blockage: Wu, Alrabeiah, Chakrabarti and
-Alkhateeb 2022), read from ../shared/data. Without that folder their rows are left out.
+The recorded sets are read from ../shared/data, and docs/results.md credits them. Without that folder their
+rows are left out. With no case named, the quick ones run; `all` takes a few minutes.
 """
 
+import argparse
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks import passes
 from controller import Tracker
 from controller.cli.views.output import print_table
 from controller.evaluation.tracking import TrackRecord, score_round
@@ -25,6 +28,7 @@ from simulated_radio.scene import Blockage, Scene, ScenePath
 DATA = Path(__file__).parent.parent.parent / "shared" / "data"
 MEASURED_SIGMA_DB = 0.5
 SEEDS = range(101, 106)
+ROUNDS_PER_S = 10
 
 Row = tuple[str, str, str, bool]
 """The case, what was measured, the target, and whether it held."""
@@ -45,15 +49,13 @@ def replayed(sweeps_db: np.ndarray, seed: int) -> tuple[list[float], int]:
 
 def vehicle_passes() -> Iterator[Row]:
     for scenario in (1, 6):
-        (power,) = DATA.glob(f"deepsense/scenario{scenario}_*pwr*.npy")
-        (index,) = DATA.glob(f"deepsense/scenario{scenario}_seq_index*.npy")
-        sweeps_db, numbers = 10 * np.log10(np.load(power)), np.load(index).ravel()
+        tables = _vehicles(scenario)
         # Every n-th sweep makes passes that are n times as fast, and as much shorter.
         for every, limit_db in ((1, 0.45), (2, 0.6), (3, None)):
             runs = [
-                replayed(sweeps_db[numbers == number][::every], 1_000 * seed + int(number))
+                replayed(table[::every], 1_000 * seed + number)
                 for seed in SEEDS
-                for number in np.unique(numbers)
+                for number, table in enumerate(tables)
             ]
             losses_db = np.concatenate([losses for losses, _ in runs])
             probes = sum(probes for _, probes in runs) / len(losses_db)
@@ -63,6 +65,52 @@ def vehicle_passes() -> Iterator[Row]:
                 f"{limit_db} dB at 5" if limit_db else "",
                 limit_db is None or (losses_db.mean() <= limit_db and probes <= 5),
             )
+
+
+def _split(sweeps_db: np.ndarray, numbers: np.ndarray) -> list[np.ndarray]:
+    return [sweeps_db[numbers == number].astype(float) for number in np.unique(numbers)]
+
+
+def _recorded(name: str, key: str = "rss_db") -> list[np.ndarray]:
+    tables = np.load(DATA / "channels" / f"{name}.npz")
+    return _split(tables[key], np.zeros(len(tables[key])) if name == "surface" else tables["seq"])
+
+
+def _vehicles(scenario: int) -> list[np.ndarray]:
+    (power,) = DATA.glob(f"deepsense/scenario{scenario}_*pwr*.npy")
+    (index,) = DATA.glob(f"deepsense/scenario{scenario}_seq_index*.npy")
+    return _split(10 * np.log10(np.load(power)), np.load(index).ravel())
+
+
+def _flattened(sweeps_db: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Weaken the signal by 4 dB against the floor, and let each beam's true level wander by 0.3 dB."""
+    power = 10 ** (sweeps_db / 10)
+    floor = np.percentile(power, 10, axis=1, keepdims=True)
+    flat_db: np.ndarray = 10 * np.log10(floor + 0.4 * (power - floor)) + rng.normal(0, 0.3, power.shape)
+    return flat_db
+
+
+def recorded_passes() -> Iterator[Row]:
+    vehicles, rng = _vehicles(1) + _vehicles(6), np.random.default_rng(0)
+    for name, layout, tables, least_hits, most_probes in (
+        ("mMobile walks", "ordered", _recorded("mmobile") * 8, 0.92, 5),
+        ("DeepSense vehicles", "ordered", vehicles, 0.96, 4.5),
+        ("the same backwards, twice as fast", "ordered", [table[::-2] for table in vehicles], 0.9, 4.5),
+        ("the same flatter and noisier", "ordered", [_flattened(table, rng) for table in vehicles], 0.9, 4.5),
+        ("city route, 16 x 16", "grid", _recorded("urban_route"), 0.92, 12),
+        ("surface, 31 x 61", "grid", _recorded("surface") * 16, 0.85, 14),
+        ("NIST walks, 64 DFT beams", "dft", _recorded("nist_moving", "dft64"), 0.99, 5.3),
+        ("NIST walks, 32 x 16 pairs", "pairs", _recorded("nist_moving", "pairs"), 0.98, 9.3),
+        ("canyon lanes, 32 x 16 pairs", "pairs", _recorded("canyon_lanes", "pairs"), 0.97, 7.1),
+    ):
+        found = passes.score([passes.Pass(table, layout, MEASURED_SIGMA_DB) for table in tables], SEEDS[0])
+        held = found.hits >= least_hits and found.probes <= most_probes
+        yield name, str(found), f"{least_hits:.0%} at {most_probes}", held
+
+
+def simulated_passes(count: int = 20) -> Iterator[Row]:
+    for kind in passes.KINDS:
+        yield f"simulated: {kind}", str(passes.score(passes.simulated(kind, count, SEEDS[0]))), "", True
 
 
 def measured_blockage() -> Iterator[Row]:
@@ -160,22 +208,34 @@ def pairs() -> Iterator[Row]:
         )
 
 
-def quiet_round(rounds: int = 20_000) -> Iterator[Row]:
-    for beams in (64, 4_096):
-        with open_radio(f"sim,beams={beams}") as radio:
-            tracker = Tracker(radio, radio.sigma_db)
-            tracker.step()
-            started = time.process_time()
-            for _ in range(rounds):
-                tracker.step()
-            each_s = (time.process_time() - started) / rounds
-        yield f"quiet round, {beams:,} beams", f"{each_s * 1e6:.0f} us of CPU, simulator included", "", True
+def core_share(links: int = 100, rounds: int = 100) -> Iterator[Row]:
+    """`benchmarks.daemon fleet` measures still links with the daemon's own work as well."""
+    for name, device in (("still", "sim,beams=256"), ("turning", "sim,scene=rotation")):
+        with ExitStack() as stack:
+            radios = [stack.enter_context(open_radio(f"{device},seed={seed}")) for seed in range(links)]
+            trackers, cpu_s = [Tracker(radio, seed=seed) for seed, radio in enumerate(radios)], 0.0
+            for count in range(rounds):
+                started = time.process_time()
+                for tracker in trackers:
+                    tracker.step()
+                cpu_s += (time.process_time() - started) * (count >= rounds / 2)  # once they have settled
+                for radio in radios:
+                    getattr(radio, "advance", float)(1 / ROUNDS_PER_S)
+        share = cpu_s / (rounds / 2 / ROUNDS_PER_S)
+        yield f"{links} {name} links, 10 rounds a second", f"{share:.0%} of a core", "40%", share <= 0.4
 
 
 def main() -> int:
-    measured = (vehicle_passes, measured_blockage) if DATA.is_dir() else ()
-    cases = (*measured, simulated_blockage, static_channel, audits, pairs, quiet_round)
-    rows = [row for case in cases for row in case()]
+    on_data = [recorded_passes, vehicle_passes, measured_blockage]
+    others = [simulated_passes, simulated_blockage, static_channel, audits, pairs, core_share]
+    cases: dict[str, Callable[[], Iterator[Row]]] = {case.__name__: case for case in (*on_data, *others)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"all, or any of {', '.join(cases)}")
+    names = parser.parse_args().cases or ["recorded_passes", "simulated_passes", "core_share"]
+    if unknown := set(names) - {"all", *cases}:
+        parser.error(f"no case {', '.join(sorted(unknown))}; see --help")
+    chosen = [case for name, case in cases.items() if {name, "all"} & set(names)]
+    rows = [row for case in chosen if DATA.is_dir() or case not in on_data for row in case()]
     table = [(case, found, target, "" if held else "MISSED") for case, found, target, held in rows]
     print_table([("case", "measured", "target", ""), *table])
     return 0 if all(held for *_, held in rows) else 1

@@ -1,39 +1,33 @@
 """Audits: a real radio has no ground truth, so a full sweep with its best beams re-measured stands in."""
 
 import math
+from collections.abc import Sequence
 from heapq import nlargest
 
 from controller.measurement.statistics import miss_chance
 from controller.tracking.beam_space import UNHEARD, BeamSpace
 from controller.tracking.level_tests import typical_db
 
-FEWEST_CANDIDATES, MOST_CANDIDATES = 3, 8
-"""Of the sweep's strongest beams are measured again. `benchmarks.tracking` checks the verdicts."""
-TRANSMIT_CANDIDATES = 3
-"""The transmit beams, besides the serving one, for which an omni receiver's end is swept."""
-MOST_READINGS = 64
-"""Of one beam. At a sigma of 2 dB they fix a loss to 0.35 dB; closer calls err to both sides alike."""
-ACCEPTED_RISK = 0.00135
-"""Of a wrong verdict beside one candidate: three standard errors."""
+FEWEST_CANDIDATES, MOST_CANDIDATES = 3, 8  # are measured again; `benchmarks.tracking` checks the verdicts
+TRANSMIT_CANDIDATES = 3  # beams, besides the serving one, for which an omni receiver's end is swept
+MOST_READINGS = 64  # of a beam: a loss to 0.35 dB at a sigma of 2 dB; closer calls err to both sides alike
+ACCEPTED_RISK = 0.00135  # of a wrong verdict beside one candidate: three standard errors
+
+Verdict = tuple[int, float, float]  # the best point, its level, and the serving point's level
 
 
 def sweep(link: BeamSpace, serving: int, *, complete: bool) -> dict[int, float]:
     """Probe every point; with a quasi-omni receiver, unless `complete`, the best transmit beams' pairs."""
-    transmit = [link.view(index) for index in range(link.view_size)]
-    if not link.has_omni:
-        return link.read(transmit)
-    if not complete:
-        heard_db = link.read(transmit)
-        transmit = sorted(
-            {link.widened(serving), *nlargest(TRANSMIT_CANDIDATES, transmit, key=heard_db.__getitem__)}
-        )
-    return link.read([point for beam in transmit for point in link.narrowed(beam)])
+    points: Sequence[int] = link.views
+    if link.has_omni:
+        if not complete:
+            heard = nlargest(TRANSMIT_CANDIDATES, zip(link.measure(points), points, strict=True))
+            points = sorted({link.widened(serving), *(point for _, point in heard)})
+        points = [point for beam in points for point in link.narrowed(beam)]
+    return dict(zip(points, link.measure(points), strict=True))
 
 
-def judge(
-    link: BeamSpace, swept_db: dict[int, float], serving: int, sigma_db: float
-) -> tuple[int, float, float]:
-    """Return the best point, its level, and the serving point's level."""
+def judge(link: BeamSpace, swept_db: dict[int, float], serving: int, sigma_db: float) -> Verdict:
     ranked = nlargest(MOST_CANDIDATES, swept_db, key=swept_db.__getitem__)
     # The sweep's own readings are left out: a beam tops it partly through luck.
     readings: dict[int, list[float]] = {serving: []}

@@ -2,22 +2,18 @@
 
 from controller.tracking.states import Cause
 
-FIRST_WAIT_ROUNDS = 2
-GROWTH = 4
-LONGEST_WAIT_ROUNDS = 32
-PROBES_A_WAITING_ROUND = 8
-"""A search of many probes is followed by a longer wait still, so that on average it costs about this."""
-SEARCHES_TO_ACCEPT = 6
-"""After so many searches in vain, the level that is left is taken to be all there is."""
+FIRST_WAIT_ROUNDS, GROWTH, LONGEST_WAIT_ROUNDS = 2, 4, 32  # so it waits 2, 8, 32, 32, ... rounds
+PROBES_A_WAITING_ROUND = 8  # a long search is followed by a longer wait still, to cost this on average
+SEARCHES_TO_ACCEPT = 6  # after so many in vain, the level that is left is taken to be all there is
 
 
 class Backoff:
     def __init__(self) -> None:
-        self.searches = 0
-        """How many were in vain since the link was last good."""
-        self.cause = Cause.RETRY
-        self._wait_rounds = 0
-        self._next_wait_rounds = FIRST_WAIT_ROUNDS
+        self.reset(0)
+
+    def reset(self, wait_rounds: int = 1) -> None:
+        self.searches = 0  # in vain, since the link was last good
+        self._wait_rounds, self._next_wait_rounds, self.cause = wait_rounds, FIRST_WAIT_ROUNDS, Cause.RETRY
 
     @property
     def exhausted(self) -> bool:
@@ -40,7 +36,7 @@ class Backoff:
         self._next_wait_rounds = max(self._next_wait_rounds, wait_rounds)
 
     def failed(self, probes: int, *, heard: bool) -> None:
-        """Note a search that left the link in trouble. If it is `heard`, scouts can see a path come back."""
+        """Note a search that left the link in trouble. If it is `heard`, probes can see a path come back."""
         self.searches += 1
         longest = max(LONGEST_WAIT_ROUNDS, probes // PROBES_A_WAITING_ROUND)
         if heard and self.exhausted:
@@ -48,8 +44,3 @@ class Backoff:
         wait_rounds = min(self._next_wait_rounds, longest)
         self._wait_rounds, self.cause = wait_rounds - 1, Cause.RETRY
         self._next_wait_rounds = GROWTH * wait_rounds
-
-    def reset(self) -> None:
-        self.searches = 0
-        self._wait_rounds, self.cause = 1, Cause.RETRY
-        self._next_wait_rounds = FIRST_WAIT_ROUNDS

@@ -4,48 +4,38 @@ A point is a serving beam, or a pair of them where both ends steer. An ordered c
 two and an unordered codebook none; a pair has the axes of both ends. So one tracker serves them all.
 """
 
-from __future__ import annotations
-
 import math
 import zlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from itertools import zip_longest
+from typing import Any, NamedTuple, cast
 
+from controller.alignment.result import Alignment
 from controller.measurement.reader import Reader
+from drivers.codebook import Codebook
 from drivers.errors import InputError
 from drivers.radio import PairRadio, Radio, max_batch
 
-if TYPE_CHECKING:
-    from controller.alignment.result import Alignment
-    from drivers.codebook import Codebook
-
-UNHEARD = -math.inf
-"""Stands for `nan` inside the tracker, because it compares as the weakest of all readings."""
+UNHEARD = -math.inf  # stands for `nan` inside the tracker, because it compares as the weakest of all readings
 
 
-@dataclass(frozen=True, slots=True)
-class Axis:
+class Axis(NamedTuple):
     """A direction in which neighbouring beams point at neighbouring angles."""
 
     size: int
     cyclic: bool
-    pitch: int
-    """How much a point's number grows with one step along this axis."""
+    pitch: int  # how much a point's number grows with one step along this axis
 
-    def coordinate(self, point: int) -> int:
-        return point // self.pitch % self.size
-
-    def shifted(self, point: int, steps: int) -> int | None:
-        """Return the point so many steps away, or None beyond the codebook's edge."""
-        start = self.coordinate(point)
-        end = (start + steps) % self.size if self.cyclic else start + steps
-        return point + (end - start) * self.pitch if 0 <= end < self.size else None
+    def shifted(self, point: int, steps: int, *, wrap: bool = False) -> int:
+        """Return the point so many steps away, or as far as the codebook goes."""
+        start = point // self.pitch % self.size
+        end = start + steps if wrap or self.cyclic else min(max(start + steps, 0), self.size - 1)
+        return point + (end % self.size - start) * self.pitch
 
     def steps(self, start: int, end: int) -> int:
         """Return the signed number of steps from one point to another, the short way round."""
-        steps = self.coordinate(end) - self.coordinate(start)
+        steps = end // self.pitch % self.size - start // self.pitch % self.size
         return (steps + self.size // 2) % self.size - self.size // 2 if self.cyclic else steps
 
 
@@ -53,22 +43,16 @@ class BeamSpace:
     """Measures and selects points, and records the probes of a round."""
 
     def __init__(self, radio: Radio) -> None:
-        self.radio = radio
-        self.start_round()
-        self._tx = radio.codebook
+        self.radio, self._tx = radio, radio.codebook
         self._rx: Codebook | None = getattr(radio, "rx_codebook", None)
         self._reader = Reader(self._measure, max_batch(radio))
-        self._rx_ids: tuple[int, ...] = ()
-        self._rx_count = 1
-        if self._rx is not None:
-            # The quasi-omni beam is numbered too, after the serving ones, so that it can be measured.
-            self._rx_ids = self._rx.ids + (() if self._rx.omni_id is None else (self._rx.omni_id,))
-            self._rx_count = len(self._rx)
-        self._pitch = max(1, len(self._rx_ids))
-        self.axes = _axes(self._tx, self._pitch) + ([] if self._rx is None else _axes(self._rx, 1))
-        self.has_omni = self._pitch > self._rx_count
-        self.view_size = len(self._tx) * (1 if self.has_omni else self._rx_count)
-        """How many probes it takes to look in every direction."""
+        self._pitch = 1 if self._rx is None else len(self._rx)
+        self._size = len(self._tx) * self._pitch  # the points from here on have the receiver quasi-omni
+        self.axes = _axes(self._tx, self._pitch) + _axes(self._rx, 1)
+        self.has_omni = self._rx is not None and self._rx.omni_id is not None
+        self.views = range(self._size, 2 * self._size, self._pitch) if self.has_omni else range(self._size)
+        """The fewest points that between them hear every path."""
+        self.start_round()
 
     def start_round(self) -> None:
         self.round_trips = 0
@@ -76,39 +60,33 @@ class BeamSpace:
         self.probed_rx_beams: list[int] = []
         self.readings_db: list[float] = []
 
-    @property
-    def probes(self) -> int:
-        return len(self.readings_db)
+    def steps(self, start: int, end: int) -> list[int]:
+        return [axis.steps(start, end) for axis in self.axes]
 
-    def count_search(self, found: Alignment) -> None:
-        self.round_trips += found.round_trips
-        self.probed_beams += found.probed_beams
-        self.probed_rx_beams += found.probed_rx_beams
-        self.readings_db += found.readings_db
-
-    def view(self, index: int) -> int:
-        """Return one of the `view_size` points that between them hear every path."""
-        return self.widened(index * self._pitch) if self.has_omni else index
-
-    def widened(self, point: int) -> int:
-        """Return the point with its receiver quasi-omni; the point itself if there is no such beam."""
-        return point - point % self._pitch + self._rx_count if self.has_omni else point
+    def shifted(self, point: int, steps: Sequence[float]) -> int:
+        for axis, count in zip(self.axes, steps, strict=True):
+            point = axis.shifted(point, round(count))
+        return point
 
     def serves(self, point: int) -> bool:
         """Return whether a point may carry traffic, which one with a quasi-omni receiver may not."""
-        return point % self._pitch < self._rx_count
+        return point < self._size
 
     def narrowed(self, point: int) -> range:
         """Return the serving points that share this point's transmit beam."""
-        first = point - point % self._pitch
-        return range(first, first + self._rx_count)
+        first = (point - point % self._pitch) % self._size
+        return range(first, first + self._pitch)
+
+    def widened(self, point: int) -> int:
+        """Return the point with this one's transmit beam and the receiver quasi-omni."""
+        return self._size + self.narrowed(point)[0]
 
     def beams(self, point: int) -> tuple[int, int | None]:
         """Return a point's beam id, and its receive beam id where both ends steer."""
         if self._rx is None:
             return self._tx.ids[point], None
-        tx, rx = divmod(point, self._pitch)
-        return self._tx.ids[tx], self._rx_ids[rx]
+        tx, rx = divmod(point % self._size, self._pitch)
+        return self._tx.ids[tx], self._rx.ids[rx] if point < self._size else self._rx.omni_id
 
     def point(self, beam: int, rx_beam: int | None) -> int:
         """Return the point with these ids, or raise `InputError` if they cannot carry traffic."""
@@ -120,12 +98,17 @@ class BeamSpace:
             raise InputError("this link steers both ends; name the receive beam too")
         return _serving_position(self._tx, beam) * self._pitch + _serving_position(self._rx, rx_beam)
 
-    def heard_in(self, alignment: Alignment) -> dict[int, float]:
+    def record_search(self, found: Alignment) -> None:
+        self.round_trips += found.round_trips
+        self.probed_beams += found.probed_beams
+        self.probed_rx_beams += found.probed_rx_beams
+        self.readings_db += found.readings_db
+
+    def heard_in(self, found: Alignment) -> dict[int, float]:
         """Return the mean reading of each serving point that a search heard."""
-        rx_beams: list[int | None] = [*alignment.probed_rx_beams] or [None] * len(alignment.probed_beams)
         readings: dict[int, list[float]] = {}
-        for beam, rx_beam, rss_db in zip(
-            alignment.probed_beams, rx_beams, alignment.readings_db, strict=True
+        for beam, rx_beam, rss_db in zip_longest(
+            found.probed_beams, found.probed_rx_beams, found.readings_db
         ):
             if not math.isnan(rss_db) and _serves(self._tx, beam) and _serves(self._rx, rx_beam):
                 readings.setdefault(self.point(beam, rx_beam), []).append(rss_db)
@@ -133,42 +116,29 @@ class BeamSpace:
 
     @cached_property
     def fingerprint(self) -> int:
-        """A number that changes with the layout, the ids or the angles of either codebook.
-
-        Snapshots hold it, so it must be the same in every release and on every machine.
-        """
+        """Changes with either codebook's layout, ids or angles. Snapshots hold it, so no release may."""
         return zlib.crc32(repr([_facts(book) for book in (self._tx, self._rx) if book is not None]).encode())
 
     def measure(self, points: Sequence[int]) -> list[float]:
         """Return each point's reading, or `UNHEARD`, in as few round trips as the radio allows."""
-        reader = self._reader
-        round_trips = reader.round_trips
-        beams = [self._tx.ids[point // self._pitch] for point in points]
-        rx_beams = [self._rx_ids[point % self._pitch] for point in points] if self._rx_ids else []
-        readings_db = reader.read(list(zip(beams, rx_beams, strict=True)) if rx_beams else beams.copy())
-        self.probed_beams += beams
-        self.probed_rx_beams += rx_beams
+        pairs, round_trips = [self.beams(point) for point in points], self._reader.round_trips
+        readings_db = self._reader.read(pairs)
+        self.probed_beams += [beam for beam, _ in pairs]
+        self.probed_rx_beams += [rx_beam for _, rx_beam in pairs if rx_beam is not None]
         self.readings_db += readings_db
-        self.round_trips += reader.round_trips - round_trips
+        self.round_trips += self._reader.round_trips - round_trips
         return [UNHEARD if math.isnan(rss_db) else rss_db for rss_db in readings_db]
 
-    def read(self, points: Sequence[int]) -> dict[int, float]:
-        return dict(zip(points, self.measure(points), strict=True))
+    def _measure(self, pairs: list[Any]) -> Iterable[float]:
+        radio = cast("PairRadio", self.radio)
+        return radio.measure([beam for beam, _ in pairs]) if self._rx is None else radio.measure_pairs(pairs)
 
     def as_sweep(self, readings_db: dict[int, float]) -> list[float] | list[list[float]]:
         """Lay readings out by beam, or by transmit and receive beam, with `nan` where there is none."""
-        rows = [
-            [
-                db if (db := readings_db.get(point, UNHEARD)) > UNHEARD else math.nan
-                for point in self.narrowed(first)
-            ]
-            for first in range(0, len(self._tx) * self._pitch, self._pitch)
-        ]
-        return [row[0] for row in rows] if self._rx is None else rows
-
-    def _measure(self, probes: list[Any]) -> Iterable[float]:
-        radio = cast("PairRadio", self.radio)
-        return radio.measure(probes) if self._rx is None else radio.measure_pairs(probes)
+        row = [db if (db := readings_db.get(p, UNHEARD)) > UNHEARD else math.nan for p in range(self._size)]
+        return (
+            row if self._rx is None else [row[p : p + self._pitch] for p in range(0, len(row), self._pitch)]
+        )
 
     def select(self, point: int) -> None:
         beam, rx_beam = self.beams(point)
@@ -178,8 +148,8 @@ class BeamSpace:
             cast("PairRadio", self.radio).select_pair(beam, rx_beam)
 
 
-def _axes(codebook: Codebook, pitch: int) -> list[Axis]:
-    if codebook.layout == "unordered":
+def _axes(codebook: Codebook | None, pitch: int) -> list[Axis]:
+    if codebook is None or codebook.layout == "unordered":
         return []
     rows, columns = codebook.shape
     axes = [Axis(columns, codebook.layout == "dft", pitch), Axis(rows, False, pitch * columns)]
@@ -195,8 +165,8 @@ def _facts(codebook: Codebook) -> tuple[object, ...]:
     return codebook.layout, tuple(map(int, codebook.shape)), beams
 
 
-def _serves(codebook: Codebook | None, beam: int | None) -> bool:
-    return codebook is None or (beam is not None and codebook.beam(beam).role == "serve")
+def _serves(codebook: Codebook | None, beam: int) -> bool:
+    return codebook is None or codebook.beam(beam).role == "serve"
 
 
 def _serving_position(codebook: Codebook, beam: int) -> int:

@@ -1,173 +1,132 @@
-"""The paths that are not serving: the one that was lost, remembered backups, and any that are yet unknown."""
+"""The paths that are not serving: the one that was lost, remembered candidates, and any yet unknown."""
+
+from collections import deque
 
 from controller.measurement.scan_order import spread_stride
+from controller.measurement.statistics import HIT_DB, miss_chance
+from controller.tracking import tuning
 from controller.tracking.beam_space import UNHEARD, BeamSpace
-from controller.tracking.follower import LOBE_SPACINGS, Follower
-from controller.tracking.level_tests import LEAST_DROP_DB
+from controller.tracking.level_tests import LEAST_DROP_DB, LEAST_LINK_DB
+from controller.tracking.serving_path import ServingPath
 
-MOST_BACKUPS = 4
-AS_GOOD_DB = 1.0
-PARTING_ROUNDS = 32
-"""How long a lost path is still watched once the link seems as good elsewhere, which noise can feign."""
-BACKUP_TURN = 4
-"""Every so many spare probes, one goes to a backup."""
-LEAD_DB = 6.0
-"""How far above the background a scout's find must be to be followed up."""
-SPARE_PROBES = 1.2
-"""What a round earns beyond plain following. Scouting gets what searches and confirmations leave."""
-MOST_SAVED_PROBES = 10
-MOST_DEBT_PROBES = 30
-LIGHT_DEBT_PROBES = 6
-SHOULDER_ROUNDS = 4
-WARY_ROUNDS = 16
-"""A sidelobe is followed as smoothly as a main lobe. So a moving link checks for that so often: while its
-debt is light, and whatever it owes for so long after a dip."""
-GLANCE_PROBES = 5
-GLANCE_ROUNDS = 4
-GLANCE_DEBT_PROBES = 16
-"""A link in doubt may glance round with so many probes, so often (half as often unless its debt is light),
-while it owes no more than this."""
-FADE_DB = 1.0
-FADE_SIGMAS = 1.25
-"""The serving beam's mean level has faded once it has fallen by both of these. Less would let noise spend
-the probes that scouting needs."""
+MOST_BACKUPS = 4  # the HBA paper's channels have up to four reflections
+MOST_CANDIDATES = 2 * MOST_BACKUPS  # so that a path that fades for a while is not forgotten
+TURN = 4  # one background probe in so many revisits a candidate, and one is left while the path moves
+PARTING_ROUNDS = 32  # a lost path is watched for as long, once the link seems as good elsewhere
+BACKGROUND_READINGS = 16  # their lower quartile is good to a third of sigma
+SIDELOBE_WIDTHS, SIDELOBE_DB = 1.6, 13.3  # from a uniform array's main lobe to its first sidelobe
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, modulo 1
 
 
 class CandidateScanner:
-    """Says where spare probes should go, and remembers the strongest paths that they find."""
+    """Says where background probes should go, and remembers the strongest paths that they find."""
 
-    def __init__(self, link: BeamSpace, follower: Follower) -> None:
-        self._link = link
-        self._follower = follower
-        self.backups_db: dict[int, float] = {}
-        self.lost: int | None = None
-        """Where the link was before a drop, until it is back there, or has been on a path as good."""
-        self.lost_db = UNHEARD
-        self._parting_round: int | None = None
-        self.background_db = UNHEARD
-        """What a beam gives that points at no path: the lower quartile of such readings."""
-        self._earning = max(1 + 2 * len(link.axes), 3) + SPARE_PROBES
-        self._saved_probes = 0.0
-        self._rounds = 0
-        self._glance_round = self._wary_until_round = 0
-        self._turn = 0
-        self._index = 0
-        self._stride = spread_stride(link.view_size)
-        self._directions_seen = 0
-        self._leads: list[int] = []
-        self._fading_point: int | None = None
-        self._unfaded_db = UNHEARD
+    def __init__(self, link: BeamSpace, path: ServingPath) -> None:
+        self._link, self._path, self._stride = link, path, spread_stride(len(link.views))
+        self.candidates: dict[int, tuple[float, int]] = {}  # level and round of the last probe; oldest first
+        self.lost: int | None = None  # where the link was before a drop, until it is back or as good
+        self.lost_db, self._background_db = UNHEARD, deque[float]((), BACKGROUND_READINGS)
+        self._rounds = self._parting_round = self._turn = self._scanned = self.directions_seen = 0
+        self._doubt_probes = 0.0  # all so far
+        self._uphill: list[int] = []
 
-    @property
-    def surveyed(self) -> bool:
-        """Whether searches and scouts have looked in enough directions to know the best backup."""
-        return self._directions_seen >= self._link.view_size
-
-    def pay(self, probes: int) -> None:
-        """End a round that cost so many probes."""
-        self._rounds += 1
-        if self._rounds == self._parting_round:
-            self.lost = None
-        saved = self._saved_probes + self._earning - probes
-        self._saved_probes = min(max(saved, -MOST_DEBT_PROBES), MOST_SAVED_PROBES)
+    def backups_db(self) -> dict[int, float]:
+        """Return the strongest candidates, in that order, but for any on the serving lobe."""
+        others = [point for point in self.candidates if not self._path.same_lobe(point, self._path.point)]
+        others.sort(key=self.candidates.__getitem__, reverse=True)
+        return {point: self.candidates[point][0] for point in others[:MOST_BACKUPS]}
 
     def watched(self, troubled: bool) -> list[int]:
-        """Return the points to probe this round beside the serving one and its flanks."""
-        points = []
-        if self.lost is not None:
-            points.append(self.lost)
-            # It may have moved on while it was blocked.
-            if troubled and (around := self._follower.surroundings(self.lost, (1, 2, 3))):
-                points.append(around[self._rounds % len(around)])
-        wary = self._saved_probes >= -LIGHT_DEBT_PROBES or self._rounds < self._wary_until_round
-        if wary and self._rounds % SHOULDER_ROUNDS == 0 and (shoulders := self._follower.shoulders()):
-            points.append(shoulders[self._rounds // SHOULDER_ROUNDS % len(shoulders)])
-        elif troubled or self._saved_probes >= 0:
-            # With no flanks to probe, their share goes to scouting.
-            points += [self._next_scout() for _ in range(1 if self._link.axes else 3)]
-        return points
+        """Count a round, and return the points that it should probe whatever the serving one reads."""
+        self._rounds, axes = self._rounds + 1, len(self._link.axes)
+        if self._rounds == self._parting_round:
+            self.lost = None
+        points = [] if self.lost is None else [self.lost]
+        if troubled and self.lost is not None and (around := self._path.surroundings(self.lost)):
+            points.append(around[self._rounds % len(around)])  # it may have moved on while it was blocked
+        # With no sides to probe, their share goes to the background.
+        count = troubled or not self._path.moving or self._rounds % TURN < axes if axes else 3
+        return points + [self._next_in_background() for _ in range(count)]
 
-    def note_dip(self) -> None:
-        self._wary_until_round = self._rounds + WARY_ROUNDS
-
-    def glance(self) -> list[int]:
-        """Return a few points spread over all directions, or none if that would cost too much."""
-        if self._rounds < self._glance_round or self._saved_probes < -GLANCE_DEBT_PROBES:
-            return []
-        self._glance_round = self._rounds + GLANCE_ROUNDS * (1 + (self._saved_probes < -LIGHT_DEBT_PROBES))
-        return [self._next_direction() for _ in range(GLANCE_PROBES)]
-
-    def after_fade(self, level_db: float, noise_db: float) -> list[int]:
-        """Return the serving point's neighbours each time that its level has faded a little further.
-
-        A weak or dead beam is a wall to the flanks, so the path may have moved on behind it.
-        """
-        point = self._follower.point
-        if point != self._fading_point or level_db > self._unfaded_db:
-            self._fading_point, self._unfaded_db = point, level_db
-        if level_db > self._unfaded_db - max(FADE_DB, FADE_SIGMAS * noise_db):
-            return []
-        self._unfaded_db = level_db
-        return self._follower.neighbours()
+    def may_be_better(self, rss_db: float, fade_db: float) -> list[int]:
+        """Return the further points to probe, once the serving one has read so much below its level."""
+        path, axes, fading_db = self._path, len(self._link.axes), self._path.fading_var**0.5
+        points = [
+            point
+            for point, (level_db, probed) in self.candidates.items()
+            if level_db > path.background_db + LEAST_LINK_DB
+            and miss_chance(rss_db - level_db, fading_db * (self._rounds - probed) ** 0.5)
+            > tuning.CANDIDATE_RISK * path.price
+        ]
+        # The more of its lead over the background the link may have lost, the likelier a better lobe is.
+        lead_db = min(max(rss_db + fade_db - path.background_db, HIT_DB), SIDELOBE_DB)
+        doubt = min((fade_db + tuning.FADING_SHARE * fading_db + tuning.FLAT_DB**2 / lead_db) / lead_db, 1)
+        done = int(self._doubt_probes)
+        self._doubt_probes += axes * tuning.DOUBT_PROBES * doubt / path.price**0.5
+        return points[:MOST_BACKUPS] + [self._along_axes(n) for n in range(done, int(self._doubt_probes))]
 
     def lose(self, point: int, level_db: float) -> None:
         """Watch a point that gave this level, unless a better one is being watched."""
-        if self.lost is None or self._parting_round is not None or level_db > self.lost_db:
-            self.lost, self.lost_db, self._parting_round = point, level_db, None
+        if self.lost is None or self._parting_round or level_db > self.lost_db:
+            self.lost, self.lost_db, self._parting_round = point, level_db, 0
 
     def note_good(self, level_db: float) -> None:
         """End the watch on the lost path if the link is back on it; soon, if it is as good elsewhere."""
         # Far weaker and not right beside it, the link may be on a reflection that arrives close by.
-        spacings = LOBE_SPACINGS if level_db > self.lost_db - LEAST_DROP_DB else 1
-        if self.lost is not None and self._follower.same_path(self.lost, self._follower.point, spacings):
+        beside = self._path.same_path if level_db > self.lost_db - LEAST_DROP_DB else self._path.same_lobe
+        if self.lost is not None and beside(self.lost, self._path.point):
             self.lost = None
-        elif self._parting_round is None and level_db > self.lost_db - AS_GOOD_DB:
+        elif not self._parting_round and level_db > self.lost_db - HIT_DB:
             self._parting_round = self._rounds + PARTING_ROUNDS
 
     def note_search(self, heard_db: dict[int, float]) -> None:
         for point, rss_db in heard_db.items():
             self.note(point, rss_db)
-        self._directions_seen += len(heard_db)
+        self.directions_seen += len(heard_db)
         if heard_db:
-            self.background_db = sorted(heard_db.values())[len(heard_db) // 4]
+            self._note_background([sorted(heard_db.values())[len(heard_db) // 4]] * BACKGROUND_READINGS)
 
-    def note_scout(self, point: int, rss_db: float) -> None:
-        """A new backup may be the skirt of a stronger path, so the next scouts go uphill from it."""
-        known = point in self.backups_db
+    def note_probe(self, point: int, rss_db: float, serving_db: float) -> None:
+        """A new candidate may be on the slope of a stronger path, so the next background probes circle it."""
+        known, floor_db = point in self.candidates or point == self.lost, self._path.background_db
         self.note(point, rss_db)
-        if not known and point in self.backups_db and rss_db > self.background_db + LEAD_DB:
-            self._leads = self._follower.surroundings(point, (1, 3))
+        if not known:
+            self._note_background([rss_db])
+            if point in self.candidates and rss_db > min(
+                floor_db + LEAST_DROP_DB, (floor_db + serving_db) / 2
+            ):
+                self._uphill = self._path.surroundings(point, (3, 1))
+
+    def _note_background(self, readings_db: list[float]) -> None:
+        self._background_db.extend(readings_db)
+        self._path.background_db = sorted(self._background_db)[len(self._background_db) // 4]
 
     def note(self, point: int, rss_db: float) -> None:
-        """Keep a point as a backup if it is the best of its path, and that path among the strongest."""
-        backups_db, same_path, serving = self.backups_db, self._follower.same_path, self._follower.point
-        self.background_db += 0.025 if rss_db > self.background_db else -0.075
-        if point in backups_db:
-            if rss_db == UNHEARD or same_path(point, serving):
-                del backups_db[point]
-            else:
-                backups_db[point] += (rss_db - backups_db[point]) / 2
-            return
-        weakest_db = min(backups_db.values()) if len(backups_db) >= MOST_BACKUPS else UNHEARD
-        if rss_db <= weakest_db or same_path(point, serving):
-            return
-        kin = [other for other in backups_db if same_path(other, point)]
-        if all(backups_db[other] < rss_db for other in kin):
-            for other in kin:
-                del backups_db[other]
-            backups_db[point] = rss_db
-            if len(backups_db) > MOST_BACKUPS:
-                del backups_db[min(backups_db, key=backups_db.__getitem__)]
+        """Keep a point as a candidate if it is the best of its lobe, and that among the strongest."""
+        candidates, same_lobe = self.candidates, self._path.same_lobe
+        candidates.pop(point, None)
+        weakest_db = min(candidates.values())[0] if len(candidates) >= MOST_CANDIDATES else UNHEARD
+        if rss_db > weakest_db and not same_lobe(point, self._path.point):
+            candidates[point] = rss_db, self._rounds
+            lobe = sorted(
+                (other for other in candidates if same_lobe(other, point)), key=candidates.__getitem__
+            )
+            for other in lobe[:-1] or sorted(candidates, key=candidates.__getitem__)[:-MOST_CANDIDATES]:
+                del candidates[other]
 
-    def _next_scout(self) -> int:
-        if self._leads:
-            return self._leads.pop()
+    def _along_axes(self, turn: int) -> int:
+        """Return a point off the lobe, on each axis and side in turn, and more often near than far."""
+        turn, index = divmod(turn, len(self._link.axes))
+        axis, nearest = self._link.axes[index], SIDELOBE_WIDTHS * self._path.widths[index] + 0.5
+        steps = round(nearest * (axis.size / 2 / nearest) ** (turn // 2 * GOLDEN % 1) ** tuning.NEAR_BIAS)
+        # An array's grating lobe makes the two edges of its codebook neighbours.
+        return axis.shifted(self._path.point, steps if turn % 2 else -steps, wrap=True)
+
+    def _next_in_background(self) -> int:
+        if self._uphill:
+            return self._uphill.pop()
         self._turn += 1
-        if self.backups_db and self._turn % BACKUP_TURN == 0:
-            return sorted(self.backups_db)[self._turn // BACKUP_TURN % len(self.backups_db)]
-        return self._next_direction()
-
-    def _next_direction(self) -> int:
-        self._directions_seen += 1
-        self._index = (self._index + self._stride) % self._link.view_size
-        return self._link.view(self._index)
+        if self.candidates and self._turn % TURN == 0:
+            return next(iter(self.candidates))
+        self._scanned, self.directions_seen = self._scanned + 1, self.directions_seen + 1
+        return self._link.views[self._scanned * self._stride % len(self._link.views)]

@@ -32,7 +32,7 @@ class Round:
     """The device's id of the serving beam; the transmitter's, where both ends steer."""
     rx_beam: int | None
     rss_db: float
-    """What the serving beam read, or on a wide lobe the beams beside it; `nan` if it was not heard."""
+    """What the serving beam read; `nan` if it was not heard."""
     link_up: bool
     probes: int
     """All probes of this round, with those of its search and audit."""

@@ -1,10 +1,8 @@
 """`Tracker`: aligns a link, then keeps it aligned with a few probes a round."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -23,8 +21,10 @@ from controller.tracking.states import TRANSITIONS, Cause, Event, State
 from drivers.errors import InputError
 from drivers.radio import Radio
 
-UNHEARD_LOSS_DB = 60.0
-"""The loss that an audit reports for a serving beam that it cannot hear at all."""
+if TYPE_CHECKING:
+    from controller.policies.site.memory import Site
+
+UNHEARD_LOSS_DB = 60.0  # what an audit reports for a serving beam that it cannot hear at all
 
 
 class Tracker:
@@ -48,7 +48,7 @@ class Tracker:
         max_probes: int | None = None,
         deadline_s: float | None = None,
         audit_every: int | None = None,
-        site: Any = None,
+        site: "Site | None" = None,
     ) -> None:
         if isinstance(policy, str):
             check_policy(policy)
@@ -58,50 +58,41 @@ class Tracker:
             raise InputError(
                 f"audit_every must be at least 1 round, or None for no audits, not {audit_every}"
             )
-        sigma_db = None if sigma_db is None else float(sigma_db)
-        self.state = State.STARTING
-        self.site = site
+        if site is not None:
+            site.check(radio.codebook, getattr(radio, "rx_codebook", None))
+        self.state, self.site = State.STARTING, site
         self.last_alignment: Alignment | None = None
-        self._policy = self._next_policy = policy
-        self._seed = seed
-        self._given_expect_db = expect_db
-        self._max_probes = max_probes
-        self._deadline_s = deadline_s
-        self._audit_every = audit_every
-        self._rounds_since_audit = 0
-        self._link = BeamSpace(radio)
-        self._evidence = LevelTests(
-            self._link, sigma_db, getattr(radio, "floor_db", None) if floor_db is None else floor_db
-        )
-        self._maintenance = BeamMaintenance(self._link, self._evidence, self._search)
-        self._has_beam = False
         self._cause: Cause | None = None
+        self._policy, self._seed, self._given_expect_db = policy, seed, expect_db
+        self._max_probes, self._deadline_s, self._audit_every = max_probes, deadline_s, audit_every
+        self._link, self._has_beam, self._rounds_since_audit = BeamSpace(radio), False, 0
+        floor_db = getattr(radio, "floor_db", None) if floor_db is None else floor_db
+        self._tests = LevelTests(self._link, None if sigma_db is None else float(sigma_db), floor_db)
+        self._maintenance = BeamMaintenance(self._link, self._tests, self._search)
 
     @property
     def beam(self) -> int | None:
         """The serving beam's id; the transmitter's, where both ends steer. None before there is one."""
-        return self._link.beams(self._maintenance.follower.point)[0] if self._has_beam else None
+        return self._link.beams(self._maintenance.path.point)[0] if self._has_beam else None
 
     @property
     def rx_beam(self) -> int | None:
-        return self._link.beams(self._maintenance.follower.point)[1] if self._has_beam else None
+        return self._link.beams(self._maintenance.path.point)[1] if self._has_beam else None
 
     @property
     def sigma_db(self) -> float | None:
         """As given, or as learned so far."""
-        return self._evidence.sigma_db
+        return self._tests.sigma_db
 
     @property
     def expect_db(self) -> float | None:
         """The level that the link had while it was last good; as given until then."""
-        return (
-            self._given_expect_db if self._maintenance.expect_db == UNHEARD else self._maintenance.expect_db
-        )
+        return self._given_expect_db if (db := self._maintenance.expect_db) == UNHEARD else db
 
     @property
     def backups(self) -> list[KnownPath]:
         """The other paths that the link can fall back on, strongest first."""
-        ranked = sorted(self._maintenance.scanner.backups_db.items(), key=lambda backup: -backup[1])
+        ranked = self._maintenance.scanner.backups_db().items()
         return [KnownPath(*self._link.beams(point), rss_db) for point, rss_db in ranked]
 
     def step(self) -> Round:
@@ -122,8 +113,7 @@ class Tracker:
         """Run a full search now, with another policy if one is given. A pinned link raises `InputError`."""
         if self.state is State.PINNED:
             raise InputError(f"the link is pinned to beam {self.beam}; unpin it first")
-        self._begin()
-        self._next_policy = policy or self._policy
+        self._begin(policy)
         self._maintenance.start(Cause.FORCED, self._given_expect_db)
         return self._finish(None)
 
@@ -145,7 +135,7 @@ class Tracker:
         beam = self.beam if beam is None else beam
         if beam is None:
             raise InputError("there is no serving beam to pin yet; name one")
-        self._maintenance.follower.jump(self._link.point(beam, self.rx_beam if rx_beam is None else rx_beam))
+        self._maintenance.path.jump(self._link.point(beam, self.rx_beam if rx_beam is None else rx_beam))
         self._has_beam = True
         self.state = TRANSITIONS[self.state][Event.PIN]
         self.reselect()
@@ -156,7 +146,7 @@ class Tracker:
     def reselect(self) -> None:
         """Put the radio back on the serving beam, if there is one, after something else has used it."""
         if self._has_beam:
-            self._link.select(self._maintenance.follower.point)
+            self._link.select(self._maintenance.path.point)
 
     def snapshot(self) -> dict[str, Any]:
         """Return the serving beam, the pin and what was learned, as plain JSON values."""
@@ -187,79 +177,72 @@ class Tracker:
             if saved.beam is None or saved.codebook != self._link.fingerprint:
                 return False
             point = find(saved.beam, saved.rx_beam)
-            backups_db = {find(path.beam, path.rx_beam): path.rss_db for path in saved.backups}
+            backups = {find(path.beam, path.rx_beam): (path.rss_db, 0) for path in saved.backups}
             if saved.lost is not None:
                 scanner.lost, scanner.lost_db = find(saved.lost.beam, saved.lost.rx_beam), saved.lost.rss_db
         except (msgspec.ValidationError, InputError):
             return False
-        maintenance.follower.jump(point)
+        maintenance.path.jump(point)
         maintenance.expect_db = UNHEARD if saved.expect_db is None else saved.expect_db
-        scanner.backups_db = backups_db
-        self._evidence.assume_sigma(saved.sigma_db)
+        scanner.candidates = backups
+        self._tests.assume_sigma(saved.sigma_db)
         self._has_beam = True
         if saved.pinned:
             self.state = TRANSITIONS[self.state][Event.PIN]
         return True
 
-    def _search(self, cause: Cause, expect_db: float | None) -> Alignment:
+    def _search(self, cause: Cause, expect_db: float | None, most_probes: int | None) -> Alignment:
         link = self._link
+        limits = (self._max_probes, most_probes if self._next_policy == AUTO else None)
         found = align(
             link.radio,
             self._next_policy,
             self.sigma_db,
             None if expect_db == UNHEARD else expect_db,
             self._seed,
-            floor_db=self._evidence.floor_db,
-            max_probes=self._max_probes,
+            floor_db=self._tests.floor_db,
+            max_probes=min((limit for limit in limits if limit is not None), default=None),
             deadline_s=self._deadline_s,
-            **({} if self.site is None else {"site": self.site}),
+            site=self.site,
         )
         if self._seed is not None:
             self._seed += 1  # or a search that went wrong would go wrong in the same way again
-        link.count_search(found)
-        self.last_alignment, self._cause = found, cause
-        self._has_beam = True
+        link.record_search(found)
+        self.last_alignment, self._cause, self._has_beam = found, cause, True
         return found
 
     def _audit(self, complete: bool = False) -> Audit | None:
         link, maintenance = self._link, self._maintenance
-        judged, probes = maintenance.follower.point, link.probes
+        judged, probes = maintenance.path.point, len(link.readings_db)
         swept_db = sweep(link, judged, complete=complete)
-        best, best_db, judged_db = judge(link, swept_db, judged, self._evidence.noise_db)
+        best, best_db, judged_db = judge(link, swept_db, judged, self._tests.noise_db)
         self._rounds_since_audit, maintenance.rss_db = 0, judged_db
-        if not self._evidence.audible(best_db, already_up=True):
+        if best_db <= self._tests.lowest_link_db(already_up=True):
             return None
         loss_db = UNHEARD_LOSS_DB if judged_db == UNHEARD else best_db - judged_db
         if loss_db > HIT_DB and self.state is not State.PINNED:
             maintenance.move(best, best_db, "corrected by an audit")
         (beam, rx_beam), (best_beam, best_rx_beam) = link.beams(judged), link.beams(best)
-        return Audit(
-            loss_db <= HIT_DB,
-            loss_db,
-            beam,
-            best_beam,
-            link.probes - probes,
-            rx_beam,
-            best_rx_beam,
-            link.as_sweep(swept_db),
-            complete or not link.has_omni,
-        )
+        verdict = Audit(loss_db <= HIT_DB, loss_db, beam, best_beam, len(link.readings_db) - probes, rx_beam)
+        verdict.best_rx_beam, verdict.sweep_db = best_rx_beam, link.as_sweep(swept_db)
+        verdict.complete = complete or not link.has_omni
+        return verdict
 
-    def _begin(self) -> None:
+    def _begin(self, policy: str | PolicyFactory | None = None) -> None:
         self._link.start_round()
+        self._tests.readings, self._next_policy = {}, policy or self._policy
         self._cause = None
-        self._next_policy = self._policy
 
     def _finish(self, audit: Audit | None) -> Round:
         link, maintenance = self._link, self._maintenance
         self.state = TRANSITIONS[self.state][maintenance.event]
-        link.select(maintenance.follower.point)
+        link.select(maintenance.path.point)
         return Round(
             self.state,
-            *link.beams(maintenance.follower.point),
+            *link.beams(maintenance.path.point),
             math.nan if maintenance.rss_db == UNHEARD else maintenance.rss_db,
             maintenance.event is not Event.SILENT,
-            link.probes,
+            len(link.readings_db),
             link.round_trips,
             maintenance.reason,
             None if self._cause is None else self.last_alignment,

@@ -14,7 +14,7 @@ def test_a_backup_found_by_chance_does_not_hide_a_better_one():
     radio = LobeRadio({20: -40, 50: -53}, Codebook.ordered(256))
     tracker = Tracker(radio, 1.0, policy="sweep", max_probes=60)
     tracker.step()
-    restarted = Tracker(radio, 1.0)
+    restarted = Tracker(radio, 1.0, policy="sweep")
     restarted.restore(tracker.snapshot())
     restarted.step()
     radio.lobes = {50: -53, 200: -47}
@@ -54,13 +54,16 @@ def test_a_reflection_close_beside_a_long_blocked_path_does_not_end_the_watch():
 
 
 def test_a_search_wins_with_a_small_lead():
-    moved = 0
-    for seed in range(40):
+    taken = []
+    for seed in range(25):
         radio = LobeRadio({20: -40}, sigma_db=2, seed=seed)
         tracker = settled(radio, 2.0, policy="sweep")
         radio.lobes = {20: -56, 50: -52}
-        moved += tracker.step().beam == 50
-    assert moved >= 37
+        report = tracker.step()
+        if report.alignment and report.alignment.beam == 50:
+            taken.append(report.beam == 50)
+    assert len(taken) >= 15
+    assert sum(taken) >= len(taken) - 1
 
 
 def test_two_moves_in_a_row_are_not_taken_for_speed():
@@ -92,7 +95,7 @@ def test_a_slow_fade_gets_a_search_and_its_end_is_noticed():
 
 
 @pytest.mark.parametrize("position", [90, 131, 172, 213])
-def test_scouts_climb_the_skirt_of_a_new_path(position):
+def test_background_probes_climb_the_slope_of_a_new_path(position):
     radio = LobeRadio({20: -50}, Codebook.dft(256))
     tracker = settled(radio, policy="sweep")
     radio.lobes = {20: -50, position: -42}

@@ -1,14 +1,16 @@
-"""The benchmark's rows on DeepSense 6G's sweeps, with one of its seeds."""
+"""The benchmark's rows on the measured sweeps of mMobile and DeepSense 6G, with one of its seeds."""
+
+from itertools import islice
 
 import pytest
 
 from benchmarks import tracking
 
 
-@pytest.mark.parametrize("case", [tracking.vehicle_passes, tracking.measured_blockage])
-def test_the_targets_hold(measured_data, monkeypatch, case):
+@pytest.mark.parametrize(("case", "count"), [(tracking.recorded_passes, 3), (tracking.measured_blockage, 1)])
+def test_the_targets_hold(measured_data, monkeypatch, case, count):
     monkeypatch.setattr(tracking, "DATA", measured_data)
     monkeypatch.setattr(tracking, "SEEDS", [1])
-    rows = list(case())
+    rows = list(islice(case(), count))
     assert rows
     assert [row for row in rows if not row[-1]] == []

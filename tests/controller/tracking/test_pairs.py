@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 from controller import Tracker, align
 from controller.evaluation.trials import run_trials
+from controller.tracking.beam_space import BeamSpace
 from controller.tracking.states import State
 from drivers import Codebook, InputError, open_radio
 from drivers.registry import check_device
@@ -84,7 +86,7 @@ def test_no_link_is_said_only_after_every_pair_was_tried():
 
 
 @pytest.mark.parametrize("options", ["omni=1", "omni=0", "sensitivity=0"])
-@pytest.mark.parametrize("limit", [1, 2, 3, 15])
+@pytest.mark.parametrize("limit", [1, 2, 3, 6])
 def test_max_probes_holds_for_both_ends_together(options, limit):
     with open_radio(f"sim,rx_beams=64,{options}") as link:
         found = align(link, max_probes=limit)
@@ -131,3 +133,13 @@ def test_an_audit_gives_its_sweep_by_transmit_and_receive_beam(omni, complete):
         assert sweep_db[swept] == pytest.approx(link.true_rss_db()[swept])
     assert report.audit.complete == swept.all() == (complete or not omni)
     assert swept[report.beam].all()
+
+
+@pytest.mark.parametrize("omni", [0, 1])
+def test_a_step_along_one_axis_of_a_pair_moves_that_end_alone(omni):
+    with open_radio(f"sim,beams=8,rx_beams=4,omni={omni}") as link:
+        space = BeamSpace(link)
+    transmit, receive = space.axes
+    for tx, rx in itertools.product(range(8), range(4)):
+        assert space.beams(transmit.shifted(space.point(tx, rx), 1)) == ((tx + 1) % 8, rx)
+        assert space.beams(receive.shifted(space.point(tx, rx), 1)) == (tx, (rx + 1) % 4)

@@ -92,7 +92,7 @@ def test_what_was_learned_goes_into_the_next_search():
     assert problems[-1].expect_db == pytest.approx(-40, abs=1)
 
 
-class TestLadder:
+class TestRecovery:
     def test_a_small_jump_is_met_by_the_neighbours(self):
         radio = LobeRadio({20: -40})
         tracker = settled(radio)
@@ -178,7 +178,7 @@ class TestCodebooks:
             tracker.step()
         assert tracker.beam == 63
 
-    def test_an_unordered_codebook_is_kept_by_scouting(self):
+    def test_an_unordered_codebook_is_kept_by_background_probes(self):
         radio = LobeRadio({3: -40}, Codebook.unordered(36), width=0.1)
         tracker = settled(radio)
         radio.lobes = {3: -40, 22: -35}
