@@ -24,6 +24,7 @@ from controller.cli.options import (
     seed_option,
     sigma_option,
 )
+from controller.cli.site_option import read_site_file, site_for, site_option, warn_unused
 from controller.cli.views.output import print_json, print_table
 from drivers.errors import BeamctlError, DeviceError
 from drivers.radio import Radio, unit_of
@@ -67,6 +68,7 @@ SHOWN_CHANGES = 30
 @expect_option
 @floor_option
 @seed_option
+@site_option
 @json_option
 @click.option("--plot", type=OutputFile(), help="Draw beams, RSS and probes over time (.png, .svg or .pdf).")
 def command(
@@ -79,6 +81,7 @@ def command(
     expect_db: float | None,
     floor_db: float | None,
     seed: int,
+    site_file: str | None,
     as_json: bool,
     plot: Path | None,
 ) -> None:
@@ -101,6 +104,7 @@ def command(
 
     if plot is not None:
         check_plot_file(plot)
+    sweeps = read_site_file(site_file)
     failure: DeviceError | SystemExit | None = None
     with open_radio(device) as radio:
         tracker = Tracker(
@@ -111,6 +115,7 @@ def command(
             expect_db=expect_db,
             floor_db=floor_db,
             audit_every=audit_every,
+            site=site_for(radio, sweeps),
         )
         record = TrackRecord(radio)
         simulated = isinstance(radio, ModelRadio | MovingRadio)
@@ -132,16 +137,18 @@ def command(
             failure = None if isinstance(error, KeyboardInterrupt) else error
         unit = unit_of(radio)
 
-    summary = record.summary()
+    summary, found = record.summary(), tracker.last_alignment
+    trusted = None if found is None else found.site_trusted
+    if sweeps is not None and found is not None and trusted is None:
+        warn_unused(found.policy)
     if as_json:
-        print_json(
-            {"device": device, **asdict(summary), "sigma_db": tracker.sigma_db, "changes": record.changes}
-        )
+        learned = {"sigma_db": tracker.sigma_db, "site_trusted": trusted}
+        print_json({"device": device, **asdict(summary), **learned, "changes": record.changes})
     else:
         if simulated and len(record.changes) > SHOWN_CHANGES:
             click.echo("... more changes followed; --json lists them")
         click.echo()
-        print_table(_rows(summary, unit, tracker.sigma_db))
+        print_table(_rows(summary, unit, tracker.sigma_db, trusted))
     if plot is not None:
         from controller.cli.views.track_plot import plot_track
 
@@ -189,7 +196,7 @@ def _describe(change: Change) -> str:
     return f"{change.time_s:8.2f} s  {change.state:8}  {beams:8}  {change.reason}{search}"
 
 
-def _rows(summary: Summary, unit: str, sigma_db: float | None) -> list[tuple[str, str]]:
+def _rows(summary: Summary, unit: str, sigma_db: float | None, trusted: bool | None) -> list[tuple[str, str]]:
     level = "not heard" if math.isnan(summary.rss_db) else f"{summary.rss_db:.1f} {unit}"
     states = ", ".join(f"{count:,} {state}" for state, count in summary.rounds_in_state.items())
     causes = ", ".join(f"{count:,} {cause}" for cause, count in summary.searches.items())
@@ -202,6 +209,10 @@ def _rows(summary: Summary, unit: str, sigma_db: float | None) -> list[tuple[str
     ]
     if sigma_db is not None:
         rows.append(("sigma", f"{sigma_db:.1f} dB"))
+    if trusted is not None:
+        rows.append(
+            ("site", "trusted by the last search" if trusted else "not trusted: the readings did not fit it")
+        )
     if summary.audits:
         rows.append(("audits", f"{summary.audit_hits:,} hits in {summary.audits:,}"))
     if not math.isnan(summary.mean_loss_db):

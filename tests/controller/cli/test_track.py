@@ -30,6 +30,49 @@ def test_a_recording_runs_one_sweep_a_round(beamctl, tmp_path):
     assert (summary["audits"], summary["audit_hits"], summary["hit_rate"]) == (2, 2, 1)
 
 
+def track(*arguments):
+    done = CliRunner().invoke(cli, ["track", "--json", "--device", *map(str, arguments)])
+    assert done.exit_code == 0, done.output
+    return json.loads(done.stdout)
+
+
+@pytest.mark.parametrize(
+    ("columns", "end"), [("tx_beam,rx_beam", (13, 6)), ("elevation,azimuth", (162, None))]
+)
+def test_a_recording_of_pairs_or_a_grid_is_followed_on_both_axes(tmp_path, columns, end):
+    rows = [
+        f"{sweep},{one},{other},{-40 - min(fall_db, 25) - one / 99}"
+        for sweep in range(21)
+        for one in range(16)
+        for other in range(12)
+        for fall_db in [(one - 3 - sweep / 2) ** 2 + (other - 1 - sweep / 4) ** 2]
+    ]
+    (tmp_path / "pass.csv").write_text("\n".join([f"sweep,{columns},rss_db", *rows]))
+    summary = track(f"replay:{tmp_path}/pass.csv", "--sigma", 0.2)
+    assert (summary["beam"], summary["rx_beam"], summary["searches"]) == (*end, {"start": 1})
+    assert summary["hit_rate"] >= 0.9
+
+
+def test_a_3gpp_channel_is_tracked():
+    summary = track("sim,channel=cdl-d,sigma=0.5", "--rounds", 40)
+    assert summary["hit_rate"] >= 0.9
+    assert summary["site_trusted"] is None
+
+
+def test_a_site_shortens_the_first_search_and_must_fit_the_radio(tmp_path):
+    sweeps_db = -40 - np.minimum(
+        0.5 * (np.arange(32) - np.arange(5, 25)[:, None]) ** 2, 25 + np.arange(32) / 99
+    )
+    np.savetxt(site := tmp_path / "pass.csv", sweeps_db, delimiter=",")
+    plain, led = (
+        track(f"replay:{site}", "--sigma", 0.5, "--rounds", 1, *more) for more in ((), ("--site", site))
+    )
+    assert (led["site_trusted"], led["hit_rate"]) == (True, 1)
+    assert led["probes"] < plain["probes"]
+    done = CliRunner().invoke(cli, ["track", "--device", "sim", "--site", str(site)])
+    assert "32" in str(done.exception) + done.output and "64" in str(done.exception) + done.output
+
+
 def test_no_link_is_exit_1_with_valid_json(beamctl):
     done = beamctl("track", "--device", "sim,sensitivity=0", "--json", code=1)
     assert json.loads(done.stdout)["rss_db"] is None
