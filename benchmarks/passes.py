@@ -1,4 +1,4 @@
-"""Simulated passes of many speeds, lobe widths and noise levels, and a tracker's score on any table of sweeps."""
+"""Simulated passes of many speeds, lobe widths and noise levels, and a tracker's score on any pass."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -143,49 +143,103 @@ def _pass(
 
 def _walk(rng: np.random.Generator) -> Pass:
     return _pass(
-        rng, "ordered", (int(rng.choice((32, 64, 128))),), width=_spread(rng, 2, 14), speed=_spread(rng, 0.02, 0.3),
-        contrast_db=rng.uniform(12, 30), sigma_db=rng.choice((0.3, 0.5, 1)), jitter=rng.uniform(0, 0.08),
-        fading_db=rng.uniform(0.5, 3), ripple_db=rng.uniform(0, 0.3), others_db=[rng.uniform(8, 20)], rounds=40,
-    )  # fmt: skip
+        rng,
+        "ordered",
+        (int(rng.choice((32, 64, 128))),),
+        width=_spread(rng, 2, 14),
+        speed=_spread(rng, 0.02, 0.3),
+        contrast_db=rng.uniform(12, 30),
+        sigma_db=rng.choice((0.3, 0.5, 1)),
+        jitter=rng.uniform(0, 0.08),
+        fading_db=rng.uniform(0.5, 3),
+        ripple_db=rng.uniform(0, 0.3),
+        others_db=[rng.uniform(8, 20)],
+        rounds=40,
+    )
 
 
 def _roadside(rng: np.random.Generator) -> Pass:
     return _pass(
-        rng, "ordered", (64,), width=rng.uniform(4, 9), speed=_spread(rng, 0.06, 0.5),
-        contrast_db=_spread(rng, 1.5, 10), sigma_db=0.5, jitter=rng.uniform(0.03, 0.15), leaps=True,
-        fading_db=rng.uniform(1, 4), ripple_db=rng.uniform(0.1, 0.6), others_db=rng.uniform(5, 15, 2),
-        clutter_db=rng.uniform(0, 0.3), sidelobe_gain=rng.uniform(1, 4),
-    )  # fmt: skip
+        rng,
+        "ordered",
+        (64,),
+        width=rng.uniform(4, 9),
+        speed=_spread(rng, 0.06, 0.5),
+        contrast_db=_spread(rng, 1.5, 10),
+        sigma_db=0.5,
+        jitter=rng.uniform(0.03, 0.15),
+        leaps=True,
+        fading_db=rng.uniform(1, 4),
+        ripple_db=rng.uniform(0.1, 0.6),
+        others_db=rng.uniform(5, 15, 2),
+        clutter_db=rng.uniform(0, 0.3),
+        sidelobe_gain=rng.uniform(1, 4),
+    )
 
 
 def _narrow(rng: np.random.Generator) -> Pass:
     layout, shape = [("dft", (64,)), ("pairs", (32, 16))][rng.integers(2)]
     return _pass(
-        rng, layout, shape, width=1, speed=_spread(rng, 0.01, 3), contrast_db=35, sigma_db=rng.choice((0.5, 0.5, 2)),
-        fading_db=_spread(rng, 0.3, 3), others_db=rng.uniform(7, 15, 2),
-    )  # fmt: skip
+        rng,
+        layout,
+        shape,
+        width=1,
+        speed=_spread(rng, 0.01, 3),
+        contrast_db=35,
+        sigma_db=rng.choice((0.5, 0.5, 2)),
+        fading_db=_spread(rng, 0.3, 3),
+        others_db=rng.uniform(7, 15, 2),
+    )
 
 
 def _planar(rng: np.random.Generator) -> Pass:
     return _pass(
-        rng, "grid", (16, 32), width=rng.uniform(2, 6), speed=_spread(rng, 0.03, 0.4), contrast_db=rng.uniform(6, 20),
-        leaps=True, others_db=[rng.uniform(4, 12)], sigma_db=0.5, jitter=rng.uniform(0, 0.15), fading_db=2, ripple_db=rng.uniform(0, 0.6), rounds=40,
-    )  # fmt: skip
+        rng,
+        "grid",
+        (16, 32),
+        width=rng.uniform(2, 6),
+        speed=_spread(rng, 0.03, 0.4),
+        sigma_db=0.5,
+        contrast_db=rng.uniform(6, 20),
+        leaps=True,
+        others_db=[rng.uniform(4, 12)],
+        fading_db=2,
+        jitter=rng.uniform(0, 0.15),
+        ripple_db=rng.uniform(0, 0.6),
+        rounds=40,
+    )
 
 
 def _multipath(rng: np.random.Generator) -> Pass:
     return _pass(
-        rng, "grid", (8, 16), width=1.01, speed=_spread(rng, 0.005, 0.05), contrast_db=40, sigma_db=0.5,
-        fading_db=rng.uniform(2, 8), others_db=rng.uniform(2, 15, 4), rounds=60,
-    )  # fmt: skip
+        rng,
+        "grid",
+        (8, 16),
+        width=1.01,
+        speed=_spread(rng, 0.005, 0.05),
+        contrast_db=40,
+        sigma_db=0.5,
+        fading_db=rng.uniform(2, 8),
+        others_db=rng.uniform(2, 15, 4),
+        rounds=60,
+    )
 
 
 def _still(rng: np.random.Generator) -> Pass:
     layout, width = [("dft", 1.0), ("ordered", _spread(rng, 2, 10))][rng.integers(2)]
     return _pass(
-        rng, layout, (64,), width=width, speed=0, contrast_db=25, sigma_db=rng.choice((0.5, 1, 2)),
-        fading_db=0.1, ripple_db=rng.uniform(0, 0.2), others_db=[rng.uniform(7, 13)], rounds=80,
-    )  # fmt: skip
+        rng,
+        layout,
+        (64,),
+        width=width,
+        speed=0,
+        contrast_db=25,
+        sigma_db=rng.choice((0.5, 1, 2)),
+        fading_db=0.1,
+        ripple_db=rng.uniform(0, 0.2),
+        others_db=[rng.uniform(7, 13)],
+        rounds=80,
+    )
 
 
 KINDS: dict[str, Callable[[np.random.Generator], Pass]] = {

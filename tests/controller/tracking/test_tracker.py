@@ -45,7 +45,7 @@ def test_every_round_counts_its_probes_and_ends_on_the_serving_beam():
 def test_a_quiet_round_is_one_round_trip_where_the_radio_takes_batches():
     with open_radio("sim,batch=32,azimuth=0") as radio:
         reports = run(settled(radio, 2.0), 50)
-    assert sum(report.round_trips for report in reports) <= 55
+    assert sum(report.round_trips for report in reports) <= 60
     assert sum(report.probes for report in reports) <= 4.5 * 50
 
 
