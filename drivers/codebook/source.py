@@ -8,11 +8,15 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
+from drivers.codebook.radiation import Floats
 from drivers.errors import InputError
 from drivers.files.arrays import Arrays, read_arrays
 from drivers.files.cells import parse_number
 from drivers.files.dialect import comment_text
 from drivers.files.notices import notice, record
+from drivers.files.table import Row, Table
 from drivers.files.text import FilePath, TextFile, file_error, over_limit, quoted
 from drivers.files.text_table import TextTable
 from drivers.files.workbook import is_workbook, read_sheet
@@ -102,6 +106,12 @@ class Source:
 
     def error(self, line: int | None, message: str) -> InputError:
         return file_error(self.path, line, message)
+
+
+def numbers_of(table: Table, columns: Sequence[int], rows: Sequence[Row] | None = None) -> Floats:
+    """Return these columns of a table as a matrix."""
+    values = [table.numbers(row, columns) for row in (table.rows if rows is None else rows)]
+    return np.array(values, float).reshape(-1, len(columns))
 
 
 def numbers_in(text: str) -> list[float] | None:

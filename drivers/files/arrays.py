@@ -1,7 +1,6 @@
 """Numeric arrays from NumPy, MATLAB and HDF5 files. Sizes are checked first; nothing is unpickled."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -9,12 +8,11 @@ from typing import IO, Any
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from drivers.errors import InputError
 from drivers.files.archive import open_archive
 from drivers.files.hdf5 import hdf5_arrays
 from drivers.files.matlab import HEADER_BYTES, matlab_arrays
 from drivers.files.notices import record
-from drivers.files.text import FilePath, file_error, first_line_of, open_input, over_limit
+from drivers.files.text import FilePath, file_error, open_for_library, over_limit
 from drivers.limits import MAX_FILE_ARRAYS, MAX_FILE_NUMBERS
 
 Arrays = dict[str, NDArray[Any]]
@@ -37,25 +35,12 @@ def read_arrays(path: FilePath) -> Arrays:
 
     A .npy file's one array has the file's stem as its name. A struct or group gives `struct.field`.
     """
-    with open_input(path) as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            arrays = dict(_Reader(path).arrays(stream))
-        except InputError:
-            raise
-        # On damaged bytes numpy, zipfile, scipy and h5py raise errors of nearly every built-in type.
-        except Exception as error:
-            remedy = "save it again" + ", as with save -v7" * (Path(path).suffix.lower() == ".mat")
-            raise file_error(
-                path, None, f"is damaged or cut short ({first_line_of(error)}); {remedy}"
-            ) from error
+    remedy = "save it again" + ", as with save -v7" * (Path(path).suffix.lower() == ".mat")
+    with open_for_library(path, "mat", remedy) as stream:
+        arrays = dict(_Reader(path).arrays(stream))
     if not arrays:
-        raise file_error(
-            path,
-            None,
-            "holds no array of numbers; pickled objects, text, cells and tables are not loaded, so save "
-            "the numbers as a plain matrix",
-        )
+        problem = "holds no array of numbers; pickled objects, text, cells and tables are not loaded"
+        raise file_error(path, None, f"{problem}, so save the numbers as a plain matrix")
     return arrays
 
 
@@ -106,12 +91,9 @@ class _Reader:
         stream.seek(npy.MAGIC_LEN)
         read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
         shape, _, dtype = read_header(stream)
-        if dtype.kind in "biufc":
-            self._reserve(shape)
+        if dtype.kind in "biufc" or (dtype.names and not dtype.hasobject):
+            self._reserve((*shape, max(len(dtype.names), dtype.itemsize // 8)) if dtype.names else shape)
             stream.seek(0)
-            yield name, npy.read_array(stream, allow_pickle=False)
-        elif dtype.names and not dtype.hasobject:
-            self._reserve((*shape, max(len(dtype.names), dtype.itemsize // 8)))
-            stream.seek(0)
-            records = npy.read_array(stream, allow_pickle=False)
-            yield from ((key, records[key]) for key in dtype.names if records[key].dtype.kind in "biufc")
+            values = npy.read_array(stream, allow_pickle=False)
+            fields = {key: values[key] for key in dtype.names} if dtype.names else {name: values}
+            yield from ((key, one) for key, one in fields.items() if one.dtype.kind in "biufc")

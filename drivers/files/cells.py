@@ -53,6 +53,10 @@ def parse_number(cell: str) -> float | None:
     return None
 
 
+def is_finite(cell: str) -> bool:
+    return (value := parse_number(cell)) is not None and math.isfinite(value)
+
+
 def may_be_thousands(cell: str) -> bool:
     """Whether a cell reads like 1,234, which is one number in Berlin and another in Boston."""
     return re.fullmatch(r"\D?[1-9]\d{0,2},\d{3}", cell.strip()) is not None

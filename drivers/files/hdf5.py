@@ -6,7 +6,7 @@ from typing import IO, Any
 
 from numpy.typing import NDArray
 
-from drivers.files.text import FilePath, file_error, over_limit
+from drivers.files.text import FilePath, over_limit
 from drivers.limits import MAX_FILE_ARRAYS, MAX_FILE_BYTES
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
@@ -17,11 +17,8 @@ def hdf5_arrays(
     path: FilePath, stream: IO[bytes], reserve: Callable[[tuple[int, ...]], None]
 ) -> Iterator[tuple[str, NDArray[Any]]]:
     """Yield each array under its dotted name, once `reserve` has allowed its shape."""
-    try:
-        import h5py
-    except ImportError:
-        remedy = "pip install 'beamctl[mat]', or in MATLAB use save -v7"
-        raise file_error(path, None, f"reading HDF5 and -v7.3 files needs h5py: {remedy}") from None
+    import h5py
+
     with h5py.File(stream, "r") as file:
         groups, seen = [("", file)], 0
         for prefix, group in groups:

@@ -89,15 +89,11 @@ def _numbers_the_columns(cells: Cells, below: list[Cells]) -> bool:
     if not below or any(map(are_labels, others)):
         return False
     # The phases of an array's elements step evenly too, but start alike in every row.
-    if _step_evenly(labels) and not any(_step_evenly(row) or row[:1] == labels[:1] for row in others):
+    if step_evenly(labels) and not any(step_evenly(row) or row[:1] == labels[:1] for row in others):
         return True
     # Few or uneven angles stand beside a word that names the numbers below it.
-    if (
-        start == 1
-        and cells[0][:1].isalpha()
-        and parse_number(below[0][0]) is not None
-        and _rise_by_wholes(labels)
-    ):
+    has_corner = start == 1 and cells[0][:1].isalpha() and parse_number(below[0][0]) is not None
+    if has_corner and _rise_by_wholes(labels):
         return True
     if not are_labels(labels):
         return _are_ids_over_levels(labels, others)
@@ -115,10 +111,10 @@ def _rise_by_wholes(values: list[float | None]) -> bool:
     return len(wholes) == len(values) > 2 and sorted(set(wholes)) == wholes and wholes[0] < 0 < wholes[-1]
 
 
-def _step_evenly(values: list[float | None]) -> bool:
+def step_evenly(values: Sequence[float | None], fewest: int = 8) -> bool:
     """Whether numbers keep one step for longer than readings do, as from 0 to 180 or from 60 down to -30."""
     numbers = [value for value in values if value is not None and math.isfinite(value)]
-    if len(numbers) < max(8, len(values)) or max(numbers) < 0:
+    if len(numbers) < max(fewest, len(values)) or max(numbers) < 0:
         return False
     steps = [after - before for before, after in pairwise(numbers)]
     return max(steps) - min(steps) < 0.01 * abs(steps[0])

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.files.text import FilePath, file_error, over_limit
+from drivers.files.text import FilePath, over_limit
 from drivers.limits import MAX_FILE_ARRAYS, MAX_FILE_BYTES
 
 HEADER_BYTES = 128
@@ -25,10 +25,8 @@ Reserve = Callable[[tuple[int, ...]], None]
 
 def matlab_arrays(path: FilePath, stream: IO[bytes], reserve: Reserve) -> Iterator[tuple[str, NDArray[Any]]]:
     """Yield each array once `reserve` has allowed its shape. A struct gives `struct.field`."""
-    try:
-        from scipy.io import loadmat, whosmat
-    except ImportError:
-        raise file_error(path, None, "reading .mat needs scipy: pip install 'beamctl[mat]'") from None
+    from scipy.io import loadmat, whosmat
+
     header = stream.read(HEADER_BYTES)
     if header[-2:] not in (b"IM", b"MI"):  # version 4 holds plain matrices only
         stream.seek(0)

@@ -5,6 +5,7 @@ import io
 import os
 import re
 import stat
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -60,12 +61,6 @@ def over_limit(path: FilePath, limit: str) -> InputError:
     return file_error(path, None, f"too large: over the limit of {limit}; split it")
 
 
-def first_line_of(error: Exception) -> str:
-    """Return what a library's error says, short enough to stand in a message."""
-    line = (str(error).splitlines() or [type(error).__name__])[0][:80]
-    return "".join(filter(str.isprintable, line))
-
-
 def quoted(text: str) -> str:
     """Return text from a file as a message may show it: short, on one line, with no control characters."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
@@ -98,6 +93,26 @@ def open_input(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> Iterator[Bina
             yield stream
     except OSError as error:
         raise _unreadable(path, error) from error
+
+
+@contextmanager
+def open_for_library(path: FilePath, extra: str, remedy: str) -> Iterator[BinaryIO]:
+    """Open a file for another package's parser, whose absence or failure becomes an `InputError`."""
+    with open_input(path) as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            yield stream
+        except InputError:
+            raise
+        except ImportError as error:
+            needs = f"reading it needs {(error.name or 'a package').partition('.')[0]}"
+            raise file_error(path, None, f"{needs}: pip install 'beamctl[{extra}]'") from None
+        # On damaged bytes these parsers raise errors of nearly every built-in type.
+        except Exception as error:
+            cause = "".join(
+                filter(str.isprintable, (str(error).splitlines() or [type(error).__name__])[0][:80])
+            )
+            raise file_error(path, None, f"is damaged or cut short ({cause}); {remedy}") from error
 
 
 def _unreadable(path: FilePath, error: Exception) -> InputError:

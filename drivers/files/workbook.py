@@ -1,21 +1,20 @@
 """One sheet of an .xlsx workbook, as lines of tab-separated text. Line n is the sheet's row n."""
 
-import warnings
 from collections.abc import Iterator
 from datetime import date, time, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from drivers.errors import InputError, suggest
+from drivers.errors import suggest
 from drivers.files.archive import open_archive
-from drivers.files.cells import parse_number
+from drivers.files.cells import is_finite
 from drivers.files.notices import record
 from drivers.files.text import (
     FilePath,
     TextInMemory,
     file_error,
-    first_line_of,
+    open_for_library,
     open_input,
     over_limit,
     quoted,
@@ -38,28 +37,15 @@ def is_workbook(path: FilePath) -> bool:
 def read_sheet(path: FilePath, sheet: str | None) -> TextInMemory:
     """Return the sheet with this name or number from 1, or else the only one that is full of numbers."""
     record(kind="workbook")
-    with open_input(path) as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            from openpyxl import load_workbook
-        except ImportError:
-            raise file_error(
-                path, None, "reading .xlsx needs openpyxl: pip install 'beamctl[xlsx]', or export it as CSV"
-            ) from None
-        try:
-            open_archive(path, stream).close()
-            book = load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-            sheets = {one.title: one for one in book.worksheets}
-            name = _only_table(path, sheets) if sheet is None else _named(path, list(sheets), sheet)
-            lines = _lines(path, sheets[name])
-        except InputError:
-            raise
-        # On damaged bytes zipfile, the XML parser and openpyxl raise errors of nearly every built-in type.
-        except Exception as error:
-            problem = f"is no sound workbook ({first_line_of(error)})"
-            raise file_error(path, None, f"{problem}; save it again, or export it as CSV") from error
-    record(sheet=name)
-    return TextInMemory(path, lines)
+    with open_for_library(path, "xlsx", "save it again, or export it as CSV") as stream:
+        from openpyxl import load_workbook
+
+        open_archive(path, stream).close()
+        book = load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        sheets = {one.title: one for one in book.worksheets}
+        name = _only_table(path, sheets) if sheet is None else _named(path, list(sheets), sheet)
+        record(sheet=name)
+        return TextInMemory(path, _lines(path, sheets[name]))
 
 
 def _named(path: FilePath, names: list[str], wanted: str) -> str:
@@ -74,22 +60,14 @@ def _only_table(path: FilePath, sheets: dict[str, Any]) -> str:
     shown = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"] or list(sheets)
     if len(shown) == 1:
         return shown[0]
+    tops = {name: islice(_rows(sheets[name]), _JUDGED_ROWS) for name in shown}
     counts = {
-        name: sum(
-            bool(cell) and parse_number(cell) is not None
-            for cells in islice(_rows(sheets[name]), _JUDGED_ROWS)
-            for cell in cells[:_JUDGED_ROWS]
-        )
-        for name in shown
+        name: sum(is_finite(cell) for row in tops[name] for cell in row[:_JUDGED_ROWS]) for name in shown
     }
     tables = [name for name in shown if counts[name] >= _MINOR_SHARE * max(counts.values())]
     if len(tables) > 1:
-        listed = ", ".join(map(quoted, tables[:8]))
-        raise file_error(
-            path,
-            None,
-            f"several sheets may hold the table: {listed}; add sheet=NAME, or for a codebook --sheet NAME",
-        )
+        problem = f"several sheets may hold the table: {', '.join(map(quoted, tables[:8]))}"
+        raise file_error(path, None, f"{problem}; add sheet=NAME, or for a codebook --sheet NAME")
     return tables[0]
 
 

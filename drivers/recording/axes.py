@@ -39,11 +39,8 @@ def scanned(path: Path, candidates: Sequence[Candidate]) -> list[Candidate]:
     if len(kinds) < len(chosen) or len(ids) > 2 or _move_together(chosen):
         listed = ", ".join(quoted(one.name) for one in chosen[:8])
         both = "rx_column=NAME for pairs" if ids else "or azimuth_column= and elevation_column= for a grid"
-        raise file_error(
-            path,
-            None,
-            f"several columns may hold the beam: {listed}; add beam_column=NAME, {'and ' * bool(ids)}{both}",
-        )
+        problem = f"several columns may hold the beam: {listed}"
+        raise file_error(path, None, f"{problem}; add beam_column=NAME, {'and ' * bool(ids)}{both}")
     return chosen or [min(candidates, key=lambda one: (not one.axis.sure, one.axis.quantity != "beam"))]
 
 

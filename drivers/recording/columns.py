@@ -23,6 +23,7 @@ from drivers.recording.labels import bare_number, block_axes, label_columns
 from drivers.recording.levels import known_unit
 from drivers.recording.model import Axis, Floats, Reading
 
+READINGS = "readings"
 _SAMPLE_ROWS, _SAMPLE_CELLS = 20, 1_000  # enough to tell text from numbers
 _JUDGED_ROWS, _JUDGED_CELLS = 256, 20_000  # enough to see a pass over the beams
 
@@ -105,6 +106,11 @@ class Columns:
             and not (self.header and names.names_bookkeeping(self.header[column]))
             and not names.names_other_quantity(self.name(column))
         ]
+
+    @property
+    def readings(self) -> list[int]:
+        """The columns that have become readings."""
+        return [column for column, role in self.roles.items() if role == READINGS]
 
     def _is_text(self, column: int) -> bool:
         cells = (row[column] for row in self.sample if column < len(row) and row[column].strip())

@@ -53,11 +53,11 @@ def is_one_map(values: Floats) -> bool:
     )
 
 
-def peaks_once(values: Floats) -> bool:
-    """Whether the rows near the best level lie together, as a lobe's do and scattered places' do not."""
+def is_one_lobe(values: Floats) -> bool:
+    """Whether the rows form a map, and those near the best level lie together, unlike scattered places."""
     peaks = _over(np.nanmax, values, 1)
     strong = np.flatnonzero(peaks >= _over(np.nanmax, peaks) - _MAP_RELIEF_DB / 2)
-    return bool(strong.size and np.ptp(strong) < strong.size)
+    return is_one_map(values) and bool(np.ptp(strong) < strong.size)
 
 
 def cycle_length(values: Floats) -> int:
@@ -87,10 +87,5 @@ def starts_with_labels(values: Floats, missing: float | None) -> bool:
         part[np.isfinite(part)] for part in (values[0], values[min(_MOST_HEADINGS, len(values) - 1) :])
     )
     high = {value for value in first[first > 0].tolist() if value != missing and not is_stand_in(value)}
-    is_steps = bool(high) and len(set(first.tolist())) > 1 and not (first * 2 % 1).any()
-    return bool(
-        is_steps
-        and len(values) > 1
-        and rest.size
-        and np.quantile(rest, 0.9) < min(2 * WEAK_DB, np.median(first))
-    )
+    is_steps = bool(high) and len(set(first.tolist())) > 1 and not (first * 2 % 1).any() and len(values) > 1
+    return bool(is_steps and rest.size and np.quantile(rest, 0.9) < min(2 * WEAK_DB, np.median(first)))

@@ -26,6 +26,7 @@ from drivers.recording.matrix import sweeps_of_matrix, tell_of_second_axis
 from drivers.recording.model import AZIMUTH, BEAM, RX, TX, Axis, Floats, Reading, Sweeps
 
 Verdict = Fit[Sweeps]
+_OUTERMOST_FIRST = ("beam", "elevation", "azimuth")
 
 
 def sweeps_of_arrays(path: Path, arrays: Arrays, reading: Reading) -> Sweeps:
@@ -109,11 +110,8 @@ class _Content:
     def _log(self, beside: list[Candidate]) -> Sweeps:
         chosen = scanned(self._path, [one._replace(values=one.values.ravel()) for one in beside])
         self._use(chosen)
-        counters = [
-            k
-            for k, one in self._others.items()
-            if names.names_sweep(field_of(k)) and one.shape == self._values.shape
-        ]
+        alike = (key for key, one in self._others.items() if one.shape == self._values.shape)
+        counters = [key for key in alike if names.names_sweep(field_of(key))]
         numbers = self._others[counters[0]].ravel() if len(counters) == 1 else None
         self.roles |= dict.fromkeys(counters[:1], "sweep")
         coordinates = {one.axis: one.values for one in chosen}
@@ -138,11 +136,8 @@ class _Content:
                     self._use(beside)
                     return probe_log.sweeps_of_columns(path, coordinates, rows)
         lists = [one for one in self._candidates if one.axis.quantity == "beam" and one.values.ndim == 1]
-        ids = (
-            lists[0].values
-            if len(lists) == 1 and len(np.unique(lists[0].values)) == lists[0].values.size
-            else None
-        )
+        has_ids = len(lists) == 1 and len(np.unique(lists[0].values)) == lists[0].values.size
+        ids = lists[0].values if has_ids else None
         if (
             not lists
             and not reading.transpose
@@ -208,13 +203,7 @@ class _Content:
         """Return each dimension's axis if two lists of distinct ids or angles span two of them."""
         lists = [one for one in self._candidates if one.values.shape == np.unique(one.values).shape]
         # Where lengths leave it open, tx comes before rx and elevation before azimuth, and sweeps first.
-        lists.sort(
-            key=lambda one: (
-                one.axis.end == "rx",
-                one.axis.quantity != "beam",
-                one.axis.quantity != "elevation",
-            )
-        )
+        lists.sort(key=lambda one: (one.axis.end == "rx", _OUTERMOST_FIRST.index(one.axis.quantity)))
         shape = self._values.shape
         places = sorted(permutations(range(len(shape)), 2), key=lambda two: (two[0] > two[1], -sum(two)))
         if len(shape) == 3 and repeats_along(self._values, 2):

@@ -77,11 +77,7 @@ def _content(file: TextFile, node: Any) -> Table | Arrays:
     if isinstance(node, dict):
         lists = {key: value for key, value in _leaves(node) if isinstance(value, list) and value}
         nested = [value for value in lists.values() if _are_records(value)]
-        lists = {
-            key: value
-            for key, value in lists.items()
-            if not (isinstance(value[0], str) or _are_records(value))
-        }
+        lists = {key: value for key, value in lists.items() if _is_numbers(value, fewest=1)}
         if nested and (any(map(_has_readings, nested)) or not any(map(names.names_rss, lists))):
             node = max(nested, key=lambda records: (_has_readings(records), len(records)))
         elif lists:
@@ -113,20 +109,12 @@ def _content(file: TextFile, node: Any) -> Table | Arrays:
         return _table(file, axes | {f"{n}{unit}": column for n, column in enumerate(matrix.T.tolist())})
     # A record without a reading, such as one of settings at the top, is no probe.
     kept = sorted(set().union(*readings)) if readings else [*range(count)]
-    return _table(
-        file,
-        {
-            key: [own.get(row) for row in kept]
-            for key, own in fields.items()
-            if not own.keys().isdisjoint(kept)
-        },
-    )
+    used = [key for key, own in fields.items() if not own.keys().isdisjoint(kept)]
+    return _table(file, {key: [fields[key].get(row) for row in kept] for key in used})
 
 
-def _is_numbers(value: Any) -> bool:
-    return (
-        isinstance(value, list) and len(value) > 1 and not (isinstance(value[0], str) or _are_records(value))
-    )
+def _is_numbers(value: Any, fewest: int = 2) -> bool:
+    return type(value) is list and len(value) >= fewest and not (type(value[0]) is str or _are_records(value))
 
 
 def _has_readings(records: list[Any]) -> bool:
@@ -142,11 +130,8 @@ def _are_records(value: Any) -> bool:
 def _leaves(node: Record, parent: str = "") -> Iterator[tuple[str, Any]]:
     """Yield what nested objects hold. The beam in {"tx": {"beam": 3}} is `tx beam`."""
     for key, value in node.items():
-        name = (
-            f"{parent} {key}"
-            if parent and (names.axis_of(f"{parent} {key}") or key.isdecimal() or key == "value")
-            else key
-        )
+        is_part = parent and (names.axis_of(f"{parent} {key}") or key.isdecimal() or key == "value")
+        name = f"{parent} {key}" if is_part else key
         if isinstance(value, dict):
             yield from _leaves(value, name)
         else:

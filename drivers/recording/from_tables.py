@@ -2,21 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.files.cells import parse_number
 from drivers.files.notices import notice
 from drivers.files.series import Series
-from drivers.files.text import quoted
 from drivers.limits import MAX_BEAMS
-from drivers.recording import evidence, names, probe_log
+from drivers.recording import evidence, names, probe_log, unnamed
 from drivers.recording.axes import Candidate, scanned
-from drivers.recording.columns import Columns
-from drivers.recording.labels import holds_reading
-from drivers.recording.matrix import check_alike, check_skip, lists_beams, sweeps_of_matrix
+from drivers.recording.columns import READINGS, Columns
+from drivers.recording.matrix import check_alike, check_skip, lists_beams
 from drivers.recording.model import (
     AZIMUTH,
     BEAM,
@@ -27,11 +23,7 @@ from drivers.recording.model import (
     Floats,
     Sweeps,
     check_size,
-    is_usual_count,
 )
-from drivers.recording.one_column import with_blank_lines
-
-READINGS = "readings"
 
 
 def probes(columns: Columns) -> Sweeps:
@@ -43,16 +35,14 @@ def probes(columns: Columns) -> Sweeps:
     if not axes:
         return _probes_without_beams(columns, rss)
     coordinates, numbers, values = _read(columns, axes, [rss], is_stated=is_stated)
-    return _with_unit(
-        probe_log.sweeps_of_probes(columns.path, coordinates, values[:, 0], numbers), columns, rss
-    )
+    return probe_log.sweeps_of_probes(columns.path, coordinates, values[:, 0], numbers)
 
 
 def row_a_sweep(columns: Columns, series: Series) -> Sweeps:
     slot, coordinates = series.slots[0], names.coordinates_of(series)
     # pandas names the one column of a Series 0.
     if series.stem in names.DEFAULT_STEMS or (len(series.columns) == 1 and not series.stem):
-        return unnamed(columns, series.columns)
+        return unnamed.read(columns, series.columns)
     check_size(
         columns.path, 1, min(len(series.columns), MAX_BEAMS) if len(coordinates) > 1 else len(series.columns)
     )
@@ -61,34 +51,26 @@ def row_a_sweep(columns: Columns, series: Series) -> Sweeps:
     values = columns.read(series.columns)
     columns.roles |= dict.fromkeys(series.columns, READINGS)
     if len(coordinates) > 1:
-        sweeps = probe_log.sweeps_of_columns(columns.path, coordinates, values)
-    else:
-        if not names.names_beams(series) and series.stem:
-            check_alike(
-                columns.path, values, columns.reading, lambda index: columns.listed([series.columns[index]])
-            )
-        angles = {axis.quantity: tuple(one.tolist()) for axis, one in coordinates.items()}
-        if slot.ids and slot.ids[0] <= 1 and (np.diff(slot.ids) == 1).all() and not slot.after:
-            angles = {}  # az0, az1, az2 count the azimuths
-        end = End(len(series.columns), slot.ids, angles.get("azimuth"), angles.get("elevation"))
-        sweeps = Sweeps(columns.path, values, (end,))
-    return _with_unit(sweeps, columns, series.columns[0])
+        return probe_log.sweeps_of_columns(columns.path, coordinates, values)
+    if not names.names_beams(series) and series.stem:
+        check_alike(columns.path, values, columns.reading, lambda n: columns.listed([series.columns[n]]))
+    angles = {axis.quantity: tuple(one.tolist()) for axis, one in coordinates.items()}
+    if slot.ids and slot.ids[0] <= 1 and (np.diff(slot.ids) == 1).all() and not slot.after:
+        angles = {}  # az0, az1, az2 count the azimuths
+    end = End(len(series.columns), slot.ids, angles.get("azimuth"), angles.get("elevation"))
+    return Sweeps(columns.path, values, (end,))
 
 
 def row_a_beam(columns: Columns, axes: Mapping[int, Axis], readings: Sequence[int]) -> Sweeps:
     if not axes:
         lead = [c for c in columns.unexplained if c not in readings and evidence.are_ids(columns.peek([c]))]
         if len(lead) != 1 or evidence.cycle_length(columns.peek(lead)[:, 0]) < len(columns.sample):
-            return unnamed(columns, readings, transpose=True)
+            return unnamed.read(columns, readings, transpose=True)
         axes = {lead[0]: BEAM}
     coordinates, _, values = _read(columns, axes, readings)
-    sweeps = probe_log.sweeps_of_probes(
-        columns.path,
-        {axis: np.tile(one, len(readings)) for axis, one in coordinates.items()},
-        values.T.ravel(),
-        np.repeat(np.arange(len(readings), dtype=float), len(values)),
-    )
-    return _with_unit(sweeps, columns, readings[0])
+    tiled = {axis: np.tile(one, len(readings)) for axis, one in coordinates.items()}
+    numbers = np.repeat(np.arange(len(readings), dtype=float), len(values))
+    return probe_log.sweeps_of_probes(columns.path, tiled, values.T.ravel(), numbers)
 
 
 def matrix(
@@ -99,8 +81,7 @@ def matrix(
     ticks = _column_labels(series, len(readings))
     if across.quantity != "beam" or not evidence.are_ids(ticks):
         across = across._replace(quantity="azimuth") if across.quantity == "beam" else across
-    sweeps = probe_log.sweeps_of_map(columns.path, coordinates, {across: ticks}, values, numbers)
-    return _with_unit(sweeps, columns, readings[0])
+    return probe_log.sweeps_of_map(columns.path, coordinates, {across: ticks}, values, numbers)
 
 
 def stated_matrix(columns: Columns, series: Series | None) -> Sweeps:
@@ -128,8 +109,7 @@ def stated_matrix(columns: Columns, series: Series | None) -> Sweeps:
         {label: str(axes[0] or "sweep")} if has_labels else {}
     )
     labels = [values[:, 0] if has_labels else None, _column_labels(series, 0) if series else None]
-    sweeps = probe_log.sweeps_of_cube(columns.path, values[:, has_labels:], axes, labels)
-    return _with_unit(sweeps, columns, readings[0])
+    return probe_log.sweeps_of_cube(columns.path, values[:, has_labels:], axes, labels)
 
 
 def _column_labels(series: Series | None, count: int) -> Floats:
@@ -146,78 +126,7 @@ def after(columns: Columns) -> Sweeps:
     readings = [*range(skip, columns.table.width)]
     if series is not None and series.columns == readings and not columns.reading.transpose:
         return row_a_sweep(columns, series)
-    return unnamed(columns, readings)
-
-
-def unnamed(
-    columns: Columns, chosen: Sequence[int], *, transpose: bool = False, one_beam_a_row: bool = False
-) -> Sweeps:
-    """Read columns whose names say nothing, so that their values must tell which of them are beams."""
-    table, reading = columns.table, replace(columns.reading, transpose=transpose or columns.reading.transpose)
-    is_one_sweep = len(chosen) == 1 and reading.transpose is None
-    if (
-        is_one_sweep
-        and table.line_count > MAX_BEAMS
-        and not table.labels
-        and any(islice(table.scan(), MAX_BEAMS, None))
-    ):
-        raise table.error(None, f"one column is one sweep, and over the limit of {MAX_BEAMS:,} beams")
-    if chosen and not columns.header and reading.skip is None:
-        chosen = _between_margins(columns, chosen)
-    values = columns.read(chosen)
-    empty_columns = 0 if columns.header else table.empty_columns
-    ends_empty = not (columns.header or any("".join(row[chosen[-1] :]).strip() for row in columns.sample))
-    if table.width == 1:
-        values = with_blank_lines(table, values)
-        if values.shape[1] > 1:
-            columns.roles[0] = READINGS
-            return _with_unit(
-                Sweeps.unnamed(columns.path, values.T if reading.transpose and not transpose else values),
-                columns,
-                0,
-            )
-    elif 1 < len(table.labels) <= len(values) / 2 and not columns.header and len(chosen) > 2:
-        notice(columns.path, "label lines are skipped, and each row is a sweep; write a sweep on one line")
-    if table.width > 1 and ends_empty and len(chosen) > 1 and np.isnan(values[:, -1]).all():
-        chosen, values, empty_columns = chosen[:-1], values[:, :-1], empty_columns + 1
-    if one_beam_a_row and len(chosen) > 1 and not lists_beams(values):
-        chosen, values = chosen[1:], values[:, 1:]
-    sweeps, roles = sweeps_of_matrix(
-        columns.path, values, reading, lambda index: columns.listed([chosen[index]])
-    )
-    columns.roles |= {chosen[index]: role for index, role in roles.items()}
-    if sweeps.ends[0].ids is None and len(sweeps.values) == len(values) and not reading.transpose:
-        sweeps = Sweeps.unnamed(columns.path, _with_unheard_last_beams(sweeps.values, empty_columns))
-    return _with_unit(sweeps, columns, chosen[-1])
-
-
-def _between_margins(columns: Columns, chosen: Sequence[int]) -> Sequence[int]:
-    """Check what stands beside unnamed readings: a column too few or too many renumbers the beams."""
-    for margin in (chosen[0] - 1, chosen[-1] + 1):
-        cell = "".join(columns.sample[-1][margin : margin + 1])
-        if parse_number(cell) is None and holds_reading(cell):
-            remedy = f", or add skip={chosen[0]} if it is no reading" * (margin < chosen[0])
-            problem = f"{quoted(cell.strip())} in column {margin + 1} has text stuck to a number"
-            raise columns.table.error(None, f"{problem}; remove the text{remedy}")
-    is_blank = not any("".join(cells[chosen[0] : chosen[0] + 1]).strip() for cells in columns.sample)
-    one_too_many = is_usual_count(len(chosen) - 1) and "".join(columns.sample[0][chosen[-1] :]).strip()
-    if is_blank and one_too_many and np.isnan(columns.read(chosen[:1])).all():
-        notice(columns.path, f"an empty first column is not taken for a beam; skip={chosen[0]} keeps it")
-        return chosen[1:]
-    return chosen
-
-
-def _with_unheard_last_beams(values: Floats, empty_columns: int) -> Floats:
-    """Delimiters that end every line mean nothing, unless a usual count of beams needs their empty cells."""
-    width = values.shape[1]
-    lacking = (1 << (width - 1).bit_length()) - width
-    if not 0 < lacking <= empty_columns or not is_usual_count(width + lacking):
-        return values
-    return np.pad(values, ((0, 0), (0, lacking)), constant_values=np.nan)
-
-
-def _with_unit(sweeps: Sweeps, columns: Columns, column: int) -> Sweeps:
-    return replace(sweeps, unit=columns.unit(column))
+    return unnamed.read(columns, readings)
 
 
 def _read(
@@ -309,9 +218,7 @@ def _probes_without_beams(columns: Columns, rss: int) -> Sweeps:
             if len(firsts) < len(labels) and (np.diff(labels) >= 0).all():
                 columns.roles |= {others[0]: "sweep", rss: READINGS}
                 beams = (np.arange(len(labels)) - firsts[sweeps]).astype(float)
-                return _with_unit(
-                    probe_log.sweeps_of_probes(columns.path, {BEAM: beams}, values, labels), columns, rss
-                )
+                return probe_log.sweeps_of_probes(columns.path, {BEAM: beams}, values, labels)
         if not lists_beams(np.column_stack([labels, values])):
             if 2 < evidence.cycle_length(labels) <= len(labels) / 2:
                 raise _ambiguous(columns, "the beam", others, "beam_column")
@@ -319,7 +226,7 @@ def _probes_without_beams(columns: Columns, rss: int) -> Sweeps:
                 notice(
                     columns.path, f"the rows count as beams 0, 1, ...; beam_column={name} takes them from it"
                 )
-    return unnamed(columns, [*others, rss], one_beam_a_row=True)
+    return unnamed.read(columns, [*others, rss], one_beam_a_row=True)
 
 
 def _ambiguous(columns: Columns, what: str, found: list[int], option: str) -> InputError:

@@ -2,22 +2,20 @@
 
 import math
 import re
-from itertools import pairwise
 from typing import NamedTuple
 
-from drivers.files.cells import parse_number
+from drivers.files.cells import is_finite, parse_number
 from drivers.files.dialect import SPACES
-from drivers.files.headers import UNIT, are_labels, usual_width
+from drivers.files.headers import UNIT, are_labels, step_evenly, usual_width
 from drivers.files.table import Row
 from drivers.files.text import quoted
 from drivers.files.text_table import TextTable
 from drivers.recording import names
-from drivers.recording.labels import bare_number
+from drivers.recording.labels import LABEL, bare_number
 from drivers.recording.model import Axis
 
 _MOST_ROWS = 20
 _FEWEST_EVEN_STEPS = 4  # readings to a tenth of a dB keep one step so long about once in 100,000 sweeps
-_LABEL = re.compile(r"([^\W\d]\D*?)[ _=:#]*([-+]?\d+(?:[.,]\d+)?) ?(?:deg|°)?")
 
 
 class _Heading(NamedTuple):
@@ -47,17 +45,13 @@ def _in_columns(row: Row, width: int) -> Row:
     return row
 
 
-def _is_number(cell: str) -> bool:
-    return (value := parse_number(cell)) is not None and math.isfinite(value)
-
-
 def _corner(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
     """Read a corner that names the rows and then the columns."""
     for row in rows:
         for lead, corner in enumerate(row.cells[:3]):
             if both := _two_names(corner):
                 labels = (
-                    f"{both[1]}={_plain(number)}" if _is_number(number := bare_number(cell)) else cell
+                    f"{both[1]}={_plain(number)}" if is_finite(number := bare_number(cell)) else cell
                     for cell in row.cells[lead + 1 :]
                 )
                 return [*row.cells[:lead], both[0], *labels], row
@@ -89,12 +83,12 @@ def _plain(number: str) -> str:
 def _heading(row: Row) -> _Heading | None:
     """Return a row as a heading if it names an axis before its numbers, or in each cell as `TX0` does."""
     cells = row.cells
-    lead = next((i for i, cell in enumerate(cells[:4]) if _is_number(cell) or _LABEL.fullmatch(cell)), 0)
+    lead = next((i for i, cell in enumerate(cells[:4]) if is_finite(cell) or LABEL.fullmatch(cell)), 0)
     corner, labels = " ".join(cells[:lead]).strip("#: "), cells[lead:]
     filled = [cell for cell in labels if cell]
-    if (axis := names.axis_of(corner)) and all(map(_is_number, filled)):
+    if (axis := names.axis_of(corner)) and all(map(is_finite, filled)):
         labels = [cell and f"{corner}={_plain(cell)}" for cell in labels]
-    elif not (all(words := [_LABEL.fullmatch(cell) for cell in filled]) and words and words[0]):
+    elif not (all(words := [LABEL.fullmatch(cell) for cell in filled]) and words and words[0]):
         return None
     else:
         axis = names.axis_of(words[0][1])
@@ -121,7 +115,7 @@ def _stacked(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
             )
         elif not headings:
             continue
-        elif any(map(_is_number, row.cells[headings[0].lead :])) and not _is_setting(row):
+        elif any(map(is_finite, row.cells[headings[0].lead :])) and not _is_setting(row):
             break
         elif not any(cell[:1].isalpha() or cell[:1] in "([" for cell in row.cells if cell):
             break  # a sweep that heard nothing
@@ -139,13 +133,13 @@ def _stacked(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
 
 
 def _is_setting(row: Row) -> bool:
-    return names.names_other_quantity(row.cells[0]) and all(map(_is_number, filter(None, row.cells[1:])))
+    return names.names_other_quantity(row.cells[0]) and all(map(is_finite, filter(None, row.cells[1:])))
 
 
 def _bare_angles(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
     """Read a first row of ids or angles whose corner, if it has one, is a stand-in such as NaN or 0."""
-    numeric = [row for row in rows if row.line > (table.header_line or 0) and _is_number(row.cells[-1])]
-    if len(numeric) < 2 or _is_labelled(table):
+    numeric = [row for row in rows if row.line > (table.header_line or 0) and is_finite(row.cells[-1])]
+    if len(numeric) < 2 or any((table.header or [])[1:]):
         return None
     first, second = ([parse_number(cell) for cell in row.cells] for row in numeric[:2])
     for lead in range(3):
@@ -158,13 +152,6 @@ def _bare_angles(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | N
     return None
 
 
-def _is_labelled(table: TextTable) -> bool:
-    return table.header is not None and any(table.header[1:])
-
-
 def _count_up(values: list[float | None]) -> bool:
-    numbers = [value for value in values if value is not None and abs(value) <= 360]
-    if len(numbers) < len(values) or len(numbers) <= _FEWEST_EVEN_STEPS or max(numbers) < 0:
-        return False
-    steps = [after - before for before, after in pairwise(numbers)]
-    return are_labels(numbers) or max(steps) - min(steps) < 0.01 * abs(steps[0])
+    is_small = len(values) > _FEWEST_EVEN_STEPS and all(abs(value or 0) <= 360 for value in values)
+    return is_small and (are_labels(values) or step_evenly(values, _FEWEST_EVEN_STEPS))

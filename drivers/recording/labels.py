@@ -10,7 +10,7 @@ from drivers.files.cells import is_time, plain_signs
 from drivers.recording import names
 from drivers.recording.model import BEAM, Axis
 
-_WORD_AND_NUMBER = r"([^\W\d_][^\d=:#+-]{0,30}?)[ _=:#]*(?:(?<=[a-z])-(?=\d+:?$))?([-+]?\d{1,9}(?:\.\d+)?)"
+_WORD_AND_NUMBER = r"([^\W\d_][^\d=:#+-]{0,30}?)[ _=:#]*(?:(?<=[a-z])-(?=\d+:?$))?([-+]?\d{1,9}(?:[.,]\d+)?)"
 LABEL = re.compile(rf"{_WORD_AND_NUMBER} ?(?:deg|°)?:?", re.IGNORECASE)
 _COUNT = re.compile(r"(\d{1,9}):")
 _LAST_NUMBER = re.compile(

@@ -1,17 +1,19 @@
 """The layouts of a table of readings. Each says whether it fits and why; `from_tables` does the reading."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from drivers.files.fits import Evidence, Fit, read_best_fit
+from drivers.files.headers import step_evenly
 from drivers.files.notices import notice
 from drivers.files.series import Series
 from drivers.files.table import Table
 from drivers.files.text_table import TextTable
-from drivers.recording import evidence, from_tables, names, saved
+from drivers.recording import evidence, from_tables, names, saved, unnamed
 from drivers.recording.columns import Columns
 from drivers.recording.headings import flatten_header
 from drivers.recording.matrix import tell_of_second_axis
@@ -38,14 +40,14 @@ def sweeps_of_table(path: Path, table: Table, reading: Reading) -> Sweeps:
         _tell_doubts(columns, sweeps)
     finally:
         table.record_roles(columns.roles)
-    return saved.with_saved_description(sweeps, table)
+    return saved.with_saved_description(replace(sweeps, unit=columns.unit(max(columns.readings))), table)
 
 
 def _tell_doubts(columns: Columns, sweeps: Sweeps) -> None:
     """Say so if a column that was left out may be a beam, or the sweeps may be steps along a second axis."""
     if columns.reading != Reading(columns.reading.unit, columns.reading.missing, sheet=columns.reading.sheet):
         return
-    readings = [column for column, role in columns.roles.items() if role == from_tables.READINGS]
+    readings = columns.readings
     left = [column for column in columns.numeric if column not in columns.roles]
     span = range(min(readings) - 1, max(readings)) if len(readings) > 1 else ()
     low, high = np.nanmin(sweeps.values, initial=np.inf), np.nanmax(sweeps.values, initial=-np.inf)
@@ -266,8 +268,7 @@ def _has_unnamed_angles(columns: Columns, readings: list[int]) -> bool:
     if not readings[0] or (name and names.names_bookkeeping(name)) or names.names_other_quantity(name):
         return False
     values = columns.peek([readings[0] - 1])[:, 0]
-    steps = np.diff(values[: evidence.cycle_length(values)])
-    return bool(steps.size > 1 and values.min() < 0 and np.allclose(steps, steps[0]))
+    return values.min() < 0 and step_evenly(values[: evidence.cycle_length(values)].tolist(), _FEWEST_BEAMS)
 
 
 def _plain_numbers(columns: Columns) -> Verdict:
@@ -281,12 +282,10 @@ def _plain_numbers(columns: Columns) -> Verdict:
     if not columns.header:
         if not columns.numeric or (columns.axes and (reading.transpose or _row_a_probe(columns).read)):
             return Fit("labels name its rows" if columns.axes else "it has no column of numbers")
-        return Fit(
-            "it has no header", Evidence.CUSTOM, partial(from_tables.unnamed, columns, columns.numeric)
-        )
+        return Fit("it has no header", Evidence.CUSTOM, partial(unnamed.read, columns, columns.numeric))
     if _reading_series(columns) or _row_a_probe(columns).read or not columns.unexplained:
         return Fit("its names say what the columns are")
-    read = partial(from_tables.unnamed, columns, columns.unexplained)
+    read = partial(unnamed.read, columns, columns.unexplained)
     return Fit("its names say nothing of beams", Evidence.CUSTOM, read)
 
 

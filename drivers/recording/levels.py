@@ -13,22 +13,8 @@ from drivers.units import CONVERSIONS
 UNITS = tuple(CONVERSIONS)
 _SPELLINGS = {unit.lower(): unit for unit in UNITS} | {"lin": "linear"}
 # What loggers write for no reading: round numbers, and the ends of 8-bit and 16-bit ranges.
-_LOW_SENTINELS = (
-    -99,
-    -99.9,
-    -99.99,
-    -100,
-    -127,
-    -128,
-    -200,
-    -255,
-    -999,
-    -999.9,
-    -1000,
-    -9999,
-    -32768,
-    -99999,
-)
+_ROUND_SENTINELS = (-99, -99.9, -99.99, -100, -200, -999, -999.9, -1000, -9999, -99999)
+_LOW_SENTINELS = (*_ROUND_SENTINELS, -127, -128, -255, -32768)
 _HIGH_SENTINELS = (99, 127, 255, 999, 9999, 32767, 65535, 99999)
 _SCPI_NO_READING = 9e37  # SCPI instruments answer 9.9e37 for infinity and 9.91e37 for not a number
 
@@ -84,11 +70,8 @@ def _evident_unit(sweeps: Sweeps, heard: Floats) -> str:
     if low > -0.1 and 0 < high < 0.1:
         notice(sweeps.path, f"taken as linear power, since no reading exceeds {high:.2g}; unit= settles it")
         return "linear"
-    raise file_error(
-        sweeps.path,
-        None,
-        f"readings from {low:.3g} to {high:.3g} may be linear power or dB; add unit=linear or unit=dB",
-    )
+    problem = f"readings from {low:.3g} to {high:.3g} may be linear power or dB"
+    raise file_error(sweeps.path, None, f"{problem}; add unit=linear or unit=dB")
 
 
 def _refuse_counts(sweeps: Sweeps, heard: Floats, unit: str) -> None:
@@ -96,12 +79,9 @@ def _refuse_counts(sweeps: Sweeps, heard: Floats, unit: str) -> None:
     vast = heard[heard >= MAX_READING_DB]
     are_many = vast.size > heard.size / (10 if heard.size and heard.min() >= 0 else 2)
     if are_many and not all(map(is_stand_in, (vast.min(), vast.max()))):
-        raise file_error(
-            sweeps.path,
-            None,
-            f"readings up to {vast.max():,.0f} cannot be in {unit}; check the unit: counts of power take "
-            "unit=linear, and counts of voltage unit=amplitude",
-        )
+        problem = f"readings up to {vast.max():,.0f} cannot be in {unit}"
+        remedy = "check the unit: counts of power take unit=linear, and counts of voltage unit=amplitude"
+        raise file_error(sweeps.path, None, f"{problem}; {remedy}")
 
 
 def _refuse_sentinel(sweeps: Sweeps, heard: Floats) -> None:

@@ -8,14 +8,7 @@ import numpy as np
 from drivers.files.headers import WEAK_DB
 from drivers.files.notices import notice
 from drivers.files.text import file_error
-from drivers.recording.evidence import (
-    are_ids,
-    is_one_map,
-    peaks_once,
-    repeats_along,
-    starts_with_labels,
-    unlike_column,
-)
+from drivers.recording.evidence import are_ids, is_one_lobe, repeats_along, starts_with_labels, unlike_column
 from drivers.recording.levels import is_stand_in
 from drivers.recording.model import BEAM, Floats, Reading, Sweeps, is_usual_count
 from drivers.recording.probe_log import sweeps_of_probes
@@ -75,7 +68,7 @@ def check_alike(path: Path, values: Floats, reading: Reading, name_of: Callable[
 
 
 def tell_of_second_axis(path: Path, values: Floats, *, is_log: bool) -> None:
-    if len(values) <= _MOST_STEPS and is_one_map(values) and peaks_once(values):
+    if len(values) <= _MOST_STEPS and is_one_lobe(values):
         seen = "the best level rises and falls from sweep to sweep"
         remedy = _NAME_BOTH_AXES if is_log else "axes=tx+rx or axes=el+az"
         notice(path, f"{seen}; if this is one scan of pairs or a grid, add {remedy}")
@@ -160,12 +153,9 @@ def _refuse_probe_log(path: Path, values: Floats) -> None:
         if len(steps) < 8 or np.nanmax(column) <= 0 or not (step := np.median(steps)):
             continue
         if np.isclose(steps, step, rtol=0.02, atol=0).mean() >= 0.85:
-            raise file_error(
-                path,
-                None,
-                f"a column steps by {step:.3g}, as beams do in a log with a row a probe; add a header such "
-                "as beam,rss or angle,rss, or transpose=0 if a row is a sweep",
-            )
+            problem = f"a column steps by {step:.3g}, as beams do in a log with a row a probe"
+            remedy = "add a header such as beam,rss or angle,rss, or transpose=0 if a row is a sweep"
+            raise file_error(path, None, f"{problem}; {remedy}")
 
 
 def _drop_aloud(path: Path) -> bool:

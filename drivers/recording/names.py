@@ -26,9 +26,11 @@ _AXES = (
     (re.compile(rf"(?:beam|sector){_NUMBER_OF}s?"), BEAM),
     (re.compile(rf"{_STEERED}(?:angles?|azimuths?|az)"), AZIMUTH),
     (re.compile(rf"{_OF_A_MOUNT}(?:elevations?|elev|ele|el){_AS_SET}"), ELEVATION),
-    (re.compile(rf"{_OF_A_MOUNT}(?:tilt|vertical|v(?=angle)){_AS_SET}"), Axis("elevation", sure=False)),
+    (re.compile(rf"{_OF_A_MOUNT}(?:tilt|(?:v|vertical)angle){_AS_SET}"), Axis("elevation", sure=False)),
     (
-        re.compile(rf"{_OF_A_MOUNT}(?:azimuth?|azim?|az|pan|theta|phi|h?angle|horizontal|ao[ad]){_AS_SET}"),
+        re.compile(
+            rf"{_OF_A_MOUNT}(?:azimuth?|azim?|az|pan|theta|phi|(?:h|horizontal)?angle|ao[ad]){_AS_SET}"
+        ),
         Axis("azimuth", sure=False),
     ),
     (re.compile(rf"(?:{_CODEWORD}){_NUMBER_OF}s?|ids|beamcode"), Axis("beam", sure=False)),

@@ -8,15 +8,9 @@ import numpy as np
 
 from drivers.codebook.assemble import ParsedCodebook, parse_correction
 from drivers.codebook.beam import Layout
-from drivers.codebook.entries import (
-    GAIN_NAMES,
-    ROW_ID_NAMES,
-    Entries,
-    check_version,
-    draft_of_rows,
-)
+from drivers.codebook.entries import GAIN_NAMES, ROW_ID_NAMES, Entries, check_version, draft_of_rows
 from drivers.codebook.radiation import Floats, parse_size
-from drivers.codebook.source import Source
+from drivers.codebook.source import Source, numbers_of
 from drivers.errors import InputError
 from drivers.files.cells import parse_number, split_unit
 from drivers.files.fits import Evidence, Fit
@@ -189,8 +183,8 @@ def _check_degrees(table: Table, angles: Floats) -> None:
 
 
 def _numbers(table: Table, rows: list[Row], draft: ParsedCodebook, columns: list[int]) -> Floats:
-    values = np.array([[table.number(row, column) for column in columns] for row in rows])
-    for row, beam, finite in zip(rows, draft.beams, np.isfinite(values).all(axis=1), strict=True):
+    values = numbers_of(table, columns, rows)
+    for row, beam, finite in zip(rows, draft.beams, map(all, np.isfinite(values).tolist()), strict=True):
         if not finite and beam.role in ("serve", "probe"):
             raise table.error(row.line, f"beam {beam.id} lacks a phase or an amplitude; fill it in")
     return np.where(np.isfinite(values), values, 0.0)

@@ -9,7 +9,7 @@ from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.beam import Beam
 from drivers.codebook.entries import ELEMENT_NAMES, ROW_ID_NAMES, draft_of_rows
 from drivers.codebook.formats.beam_table import phases_rad
-from drivers.codebook.source import Source
+from drivers.codebook.source import Source, numbers_of
 from drivers.codebook.weights import draft_of_weights, pair_parts
 from drivers.files.fits import Evidence, Fit
 from drivers.files.table import Table
@@ -46,7 +46,7 @@ def _read(source: Source, parts: list[tuple[int, int]]) -> ParsedCodebook:
     table, columns = source.table, [column for pair in parts for column in pair]
     if not table.rows:
         raise table.error(None, "holds no rows of weights")
-    values = np.array([table.numbers(row, columns) for row in table.rows]).view(complex)
+    values = numbers_of(table, columns).view(complex)
     roles, stem = dict.fromkeys(columns, "weights"), (table.header or [])[columns[0]].lower()
     if re.search("beam|sector|codeword", stem) or table.column(*ELEMENT_NAMES) is not None:
         table.record_roles(roles)
@@ -67,7 +67,7 @@ def _read_long(source: Source, beam: int, element: int, parts: list[tuple[int, i
     table = source.table
     polar = (table.column("phase"), table.column("amplitude", "amp", "magnitude", "mag"))
     pair = [column for column in (parts[0] if parts else polar) if column is not None]
-    first, *second = np.reshape([table.numbers(row, pair) for row in table.rows], (-1, len(pair))).T
+    first, *second = numbers_of(table, pair).T
     if parts:
         values = first + 1j * second[0]
     else:

@@ -78,34 +78,28 @@ def _read(source: Source) -> ParsedCodebook:
     if not rows:
         raise source.error(None, "holds no row of weights; write each as 0.5-0.5i")
     width = len(rows[0][1])
-    sizes = (
-        abs(weight)
-        for _, cells in rows[:_JUDGED_ROWS]
-        for weight in map(_weight, cells)
-        if weight and weight.imag
-    )
+    weights = (_weight(cell) for _, cells in rows[:_JUDGED_ROWS] for cell in cells)
     # Ids and angles are real, and mostly far larger than any weight.
-    most = _REAL_SHARE * max(sizes, default=0)
+    most = _REAL_SHARE * max((abs(one) for one in weights if one and one.imag), default=0)
     if len(rows) > 1 and not any(map(_is_complex, rows[0][1])) and _largest(rows[0][1][1:]) > most:
         header = rows.pop(0)[1]
     # pandas leaves the corner above its index empty.
     names = [""] * (width - len(header)) + header if width - 1 <= len(header) <= width else [""] * width
     chosen = [column for column in range(width) if _holds_weights(rows, column, names, most)]
-    for line, cells in rows:
-        if bad := [cells[column] for column in chosen if _weight(cells[column]) is None]:
-            raise source.error(line, f"{quoted(bad[0])} is not a complex number; write it as 0.5-0.5i")
-    values = np.array([[_weight(cells[column]) for column in chosen] for _, cells in rows], complex)
     if not chosen:
         raise source.error(None, "no column holds weights; write each as 0.5-0.5i")
+    values = np.array([[_weight(cells[column]) for column in chosen] for _, cells in rows], complex)
+    for row, place in np.argwhere(np.isnan(values))[:1].tolist():
+        line, cells = rows[row]
+        raise source.error(
+            line, f"{quoted(cells[chosen[place]])} is not a complex number; write it as 0.5-0.5i"
+        )
     table = RecordTable(source.file, names, len(rows), lambda: iter(rows))
     if re.search("beam|sector|codeword", names[chosen[0]].lower()) or plain_name(names[0]) in ELEMENT_NAMES:
         table.record_roles(dict.fromkeys(chosen, "weights"))
         return draft_of_weights(source, values, "columns")
-    draft = draft_of_rows(
-        table,
-        {c: name for c, name in enumerate(names) if name and c not in chosen},
-        dict.fromkeys(chosen, "weights"),
-    )
+    others = {column: name for column, name in enumerate(names) if name and column not in chosen}
+    draft = draft_of_rows(table, others, dict.fromkeys(chosen, "weights"))
     is_named = draft.ids_given or re.match("ant|el", names[chosen[0]].lower())
     return draft_of_weights(source, values, "rows" if is_named else None, draft)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from drivers.codebook.patterns import Gains, decibels, grouped
 from drivers.codebook.radiation import Floats
-from drivers.codebook.source import Source
-from drivers.files.cells import parse_number
+from drivers.codebook.source import Source, numbers_of
+from drivers.files.cells import is_finite, parse_number
 from drivers.files.fits import Evidence, Fit
 from drivers.files.notices import notice
 from drivers.files.text import quoted
@@ -44,22 +44,13 @@ def _read(source: Source) -> Gains:
     table = source.table
     header = table.header or []
     curves = _curves(source, header)
-    named = (
-        (column, _VARIABLE.fullmatch(name)) for column, name in enumerate(header) if not _QUANTITY.match(name)
-    )
-    # A column of remarks has no unit, and no number.
-    variables = {
-        column: name
-        for column, name in named
-        if name
-        and (
-            name[2] is not None
-            or all(parse_number(row.cells[column] or "x") is not None for row in table.rows[:1])
-        )
-    }
+    # A column of remarks holds no number.
+    numeric = [c for row in table.rows[:1] for c, cell in enumerate(row.cells) if is_finite(cell)]
+    named = ((c, _VARIABLE.fullmatch(header[c])) for c in numeric if not _QUANTITY.match(header[c]))
+    variables = {column: name for column, name in named if name}
     used = [*variables, *(curve.column for curve in curves)]
     values = np.zeros((len(table.rows), table.width))
-    values[:, used] = np.reshape([table.numbers(row, used) for row in table.rows], (-1, len(used)))
+    values[:, used] = numbers_of(table, used)
     swept = {
         name[1].lower(): values[:, column] * _SCALES.get((name[2] or "").lower(), 1)
         for column, name in variables.items()
@@ -77,10 +68,9 @@ def _read(source: Source) -> Gains:
     places = [
         {name: _variable(source, name, swept, curve, len(values)) for name in _PLACING} for curve in curves
     ]
+    has_frequency = "freq" in swept or "freq" in curves[0].fixed
     frequency_ghz = (
-        source.frequency(np.unique([one["freq"] for one in places]).tolist())
-        if "freq" in swept or "freq" in curves[0].fixed
-        else 0
+        source.frequency(np.unique([one["freq"] for one in places]).tolist()) if has_frequency else 0
     )
     beams: dict[tuple[str, int], list[Floats]] = defaultdict(list)
     copies: dict[str, int] = defaultdict(int)
@@ -104,12 +94,7 @@ def _read(source: Source) -> Gains:
 def _curves(source: Source, header: list[str]) -> list[_Curve]:
     """Return the columns of one quantity: a total before a polarisation, and realised gain first."""
     curves = [
-        _Curve(
-            column,
-            found[1].lower(),
-            found[2].lower(),
-            {k.lower(): v for k, v in _FIXED.findall(name)},
-        )
+        _Curve(column, found[1].lower(), found[2].lower(), {k.lower(): v for k, v in _FIXED.findall(name)})
         for column, name in enumerate(header)
         if (found := _QUANTITY.match(name))
     ]

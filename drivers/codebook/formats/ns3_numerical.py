@@ -1,6 +1,7 @@
 """The numerical codebook of ns-3's 802.11ad model: a number a line, with 361 linear gains for each sector."""
 
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from drivers.files.notices import notice
 _AZIMUTHS = 361
 _ELEVATIONS = 181
 _MOST_ARRAYS = 8  # of RF chains too, in that model's codebook.h
+_MOST_GAIN = 1e6
 _TYPES = ("tx", "rx", "both")
 _IDS_AN_ARRAY = 100  # above the 64 sectors of one array
 
@@ -20,41 +22,23 @@ _IDS_AN_ARRAY = 100  # above the 64 sectors of one array
 def judge(source: Source) -> Fit[Gains]:
     head = [numbers_in(line) or [] for line in source.head[:20]]
     counts = [one[0] for one in head[:4] if len(one) == 1 and one[0] in range(1, _MOST_ARRAYS + 1)]
-    if (
-        len(counts) < 4
-        or counts[2] > _MOST_ARRAYS
-        or counts[3] > counts[0]
-        or source.file.line_count < 2 * _AZIMUTHS
-    ):
+    if len(counts) < 4 or counts[3] > counts[0] or source.file.line_count < 2 * _AZIMUTHS:
         return Fit("it does not start with counts of RF chains and arrays")
     if all(len(one) == 1 and one[0] >= 0 for one in head[5:]) and _has_sectors(source):
         return Fit(
             "counts of RF chains and arrays lead to 361 gains", Evidence.STATED, partial(_read, source)
         )
-    if (
-        all(len(one) == 1 for one in head[:9])
-        and len(source.head) > 9
-        and source.head[9].count(",") > _ELEVATIONS // 2
-    ):
-        return Fit("it is the parametric form", Evidence.STATED, partial(_refuse_parametric, source))
+    if all(len(one) == 1 for one in head[:9]) and "".join(source.head[9:10]).count(",") > _ELEVATIONS // 2:
+        problem = "is the parametric codebook of ns-3's 802.11ad model, which is not read"
+        raise source.error(None, f"{problem}; save the numerical form")
     return Fit("its counts are not followed by gains")
 
 
 def _has_sectors(source: Source) -> bool:
     """Whether the first array's gains end in a count of sectors, and a sector's id, type and usage."""
-    lines = source.lines()
-    after = [numbers_in(text) for _, (_, text) in zip(range(5 + _AZIMUTHS + 4), lines, strict=False)][
-        5 + _AZIMUTHS :
-    ]
+    after = (numbers_in(text) for _, text in islice(source.lines(), 5 + _AZIMUTHS, 9 + _AZIMUTHS))
     values = [one[0] for one in after if one and one[0].is_integer()]
     return len(values) == 4 and values[0] >= 1 and {*values[2:]} <= {0, 1, 2}
-
-
-def _refuse_parametric(source: Source) -> Gains:
-    raise source.error(
-        None,
-        "is the parametric codebook of ns-3's 802.11ad model, which is not read; save the numerical form",
-    )
 
 
 def _read(source: Source) -> Gains:
@@ -77,6 +61,10 @@ def _read(source: Source) -> Gains:
                 raise source.error(
                     None, f"sector {sector:g} needs an id, a type from 0 to 2 and linear gains"
                 )
+            # Interpolation has left spikes in the files that come with that model.
+            if (is_spike := gains > _MOST_GAIN).any():
+                notice(source.path, "gains over 60 dBi are taken as faults, and filled in from beside them")
+                gains = np.where(np.convolve(is_spike, np.ones(5), "same") > 0, np.nan, gains)
             azimuth = np.arange(_AZIMUTHS) - rotation_deg
             samples = np.column_stack([azimuth, 0 * azimuth, decibels(gains, 10)])
             if source.hints.side is None or _TYPES[int(kind)] in (source.hints.side, "both"):

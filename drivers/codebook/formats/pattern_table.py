@@ -12,9 +12,10 @@ from drivers.codebook.entries import AZIMUTH_NAMES, ELEVATION_NAMES, GAIN_NAMES,
 from drivers.codebook.far_field import Frame
 from drivers.codebook.patterns import FEWEST_DIRECTIONS, Gains, decibels, grouped
 from drivers.codebook.radiation import Floats
-from drivers.codebook.source import Source
+from drivers.codebook.source import Source, numbers_of
 from drivers.files.cells import angle_scale, parse_number, plain_name, split_unit
 from drivers.files.fits import Evidence, Fit
+from drivers.files.headers import step_evenly
 from drivers.files.notices import notice
 from drivers.files.series import Series, find_series
 from drivers.files.table import Row, Table
@@ -75,9 +76,9 @@ def _unnamed_directions(source: Source) -> _Directions | None:
     table, first = source.table, _Directions(0, None, "measured")
     if source.hints.phase_unit or table.column(*_ID_NAMES) == 0 or len(_level_columns(table, first)) < 2:
         return None
-    steps = np.diff(_first_rows(table)[:, 0])
-    is_index = steps[0] == 1 and table.rows[0].cells[0] in ("0", "1") and len(table.rows) not in (360, 361)
-    return first if steps[0] and np.allclose(steps, steps[0], rtol=0.05) and not is_index else None
+    angles = _first_rows(table)[:, 0].tolist()
+    is_index = angles[:2] in ([0, 1], [1, 2]) and len(table.rows) not in (360, 361)
+    return first if step_evenly(angles) and not is_index else None
 
 
 def judge(source: Source) -> Fit[Gains]:
@@ -126,11 +127,8 @@ def read_one_beam(source: Source) -> Gains:
 def _are_angles(series: Series) -> bool:
     numbers = series.slots[0].numbers
     is_named = series.stem in ("", *AZIMUTH_NAMES) and len(series.slots) == 1
-    return (
-        is_named
-        and len(numbers) >= 2 * FEWEST_DIRECTIONS
-        and (min(numbers) < 0 or bool(series.stem) or max(numbers) > 2 * len(numbers))
-    )
+    are_no_ids = min(numbers) < 0 or bool(series.stem) or max(numbers) > 2 * len(numbers)
+    return is_named and are_no_ids and len(numbers) >= 2 * FEWEST_DIRECTIONS
 
 
 def _are_beams(series: Series) -> bool:
@@ -160,15 +158,12 @@ def _beam_columns(table: Table, directions: _Directions) -> dict[int, int]:
 def _by_id(series: Series) -> dict[int, int]:
     """A beam's id is the number in its column's name, or else its place."""
     ids = series.slots[0].ids if not re.match(r"\W*(deg|°)", series.slots[0].after) else None
-    return dict(
-        zip(ids, series.columns, strict=True)
-        if ids and len(set(ids)) == len(ids)
-        else enumerate(series.columns)
-    )
+    is_named = ids is not None and len(set(ids)) == len(ids)
+    return dict(zip(ids or (), series.columns, strict=True) if is_named else enumerate(series.columns))
 
 
 def _column(table: Table, rows: Sequence[Row], column: int) -> Floats:
-    return np.array([table.numbers(row, (column,))[0] for row in rows], float)
+    return numbers_of(table, [column], rows)[:, 0]
 
 
 def _angles(table: Table, directions: _Directions, rows: Sequence[Row]) -> list[Floats]:
@@ -194,7 +189,7 @@ def _record(table: Table, directions: _Directions, roles: dict[int, str]) -> Non
 def _read_columns(table: Table, directions: _Directions, beams: dict[int, int]) -> Gains:
     _record(table, directions, dict.fromkeys(beams.values(), "gain"))
     angles, columns = _angles(table, directions, table.rows), list(beams.values())
-    gains = np.array([table.numbers(row, columns) for row in table.rows]).reshape(-1, len(columns)).T
+    gains = numbers_of(table, columns).T
     samples = (
         np.column_stack([*angles, _in_db(table, c, own)]) for c, own in zip(columns, gains, strict=True)
     )

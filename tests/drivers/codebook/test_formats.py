@@ -226,6 +226,7 @@ FILES = {
     ),
     "ns-3 numerical": ns3_numerical(),
     "ns-3 numerical, turned": ns3_numerical(90),
+    "ns-3 numerical, with a spike": ns3_numerical().replace(f"\n{field(0, 70) ** 2}\n", "\n5e13\n", 1),
     "ns-3 mmWave": ns3_mmwave(),
     "MATLAB": complex_cells(MATLAB),
     "MATLAB, a column a beam": complex_cells(MATLAB, "\t", 3 * WEIGHTS.T),

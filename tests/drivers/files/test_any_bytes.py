@@ -75,7 +75,12 @@ RECORDINGS = {
     **{f"{name}.txt": comma(recordings.LINES[name]) for name in ("users", "labels", "ctime", "S21")},
     **{
         f"{name}.json": json.dumps(recordings.DOCUMENTS[name]).encode()
-        for name in ("sweeps of records", "a matrix and its ids", "objects in an object")
+        for name in (
+            "sweeps of records",
+            "a matrix and its ids",
+            "samples of each beam",
+            "objects in an object",
+        )
     },
     "keys.log": "".join(f"beam={b} rssi: {rss} dBm\n" for b, rss in enumerate(recordings.LINE[0])).encode(),
     "a.xlsx": saved(workbook),
@@ -103,6 +108,9 @@ CODEBOOKS = {
             "pandas",
             "parts",
             "parts, a row an element",
+            "phases, a row an element",
+            "patterns, a row a gain",
+            "patterns, no header",
             "patterns",
             "patterns, a row a beam",
             "theta and phi",

@@ -3,6 +3,7 @@
 import io
 import os
 import struct
+import sys
 import zipfile
 import zlib
 
@@ -18,7 +19,7 @@ from drivers import Codebook, InputError, limits, open_radio
 from drivers.files.arrays import read_arrays
 from drivers.files.text import read_text
 from tests.conftest import ROOT
-from tests.drivers.files.test_any_bytes import CODEBOOKS
+from tests.drivers.files.test_any_bytes import CODEBOOKS, RECORDINGS
 
 
 def refusal(path):
@@ -119,6 +120,15 @@ def test_each_format_of_codebook_keeps_to_a_limit(tmp_path, monkeypatch, module,
     monkeypatch.setattr(f"drivers.{module}.{limit}", 10)
     with pytest.raises(InputError, match="over the limit of 10 "):
         Codebook.load(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("package", "name", "extra"), [("openpyxl", "a.xlsx", "xlsx"), ("h5py", "a.h5", "mat")]
+)
+def test_a_missing_package_names_its_extra(tmp_path, monkeypatch, package, name, extra):
+    (tmp_path / name).write_bytes(RECORDINGS[name])
+    monkeypatch.setitem(sys.modules, package, None)
+    assert f"needs {package}: pip install 'beamctl[{extra}]'" in refusal(tmp_path / name)
 
 
 def test_an_archive_of_too_many_arrays(tmp_path):
