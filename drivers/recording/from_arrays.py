@@ -179,12 +179,16 @@ class _Content:
             why = f"lists beside it are as long as its {' and '.join(f'{axis}s' for axis in named if axis)}"
             return Fit(why, Evidence.NAMES, partial(self._cube, values, named))
         # A single sweep of pairs has three dimensions too, but so have sweeps with a batch axis.
-        if (
-            self._stored.shape[0] == 1
-            and self._stored.ndim == 3 == values.ndim + 1
-            and (min(values.shape) < 3 or is_one_map(values))
-        ):
-            values = self._stored
+        if self._stored.shape[0] == 1 and self._stored.ndim == 3 == values.ndim + 1:
+            if min(values.shape) < 3 or is_one_map(values):
+                values = self._stored
+            elif not repeats_along(values, 0):
+                return Fit(
+                    "it has three dimensions",
+                    Evidence.NONE,
+                    lambda: self._pairs(self._stored, False),
+                    "axes=sweep+tx+rx",
+                )
         if values.ndim != 3:
             return Fit("it has no three dimensions, and no lists name two")
         is_last = repeats_along(values, 2)

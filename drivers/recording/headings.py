@@ -12,10 +12,11 @@ from drivers.files.text import quoted
 from drivers.files.text_table import TextTable
 from drivers.recording import names
 from drivers.recording.labels import LABEL, bare_number
+from drivers.recording.levels import is_stand_in
 from drivers.recording.model import Axis
 
 _MOST_ROWS = 20
-_FEWEST_EVEN_STEPS = 4  # readings to a tenth of a dB keep one step so long about once in 100,000 sweeps
+_FEWEST_IN_STEP = 5  # readings to a tenth of a dB keep one step so long about once in 100,000 sweeps
 
 
 class _Heading(NamedTuple):
@@ -143,15 +144,19 @@ def _bare_angles(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | N
         return None
     first, second = ([parse_number(cell) for cell in row.cells] for row in numeric[:2])
     for lead in range(3):
-        if _count_up(first[lead:]) and not _count_up(second[lead:]):
+        # No sweep starts with NaN and then steps evenly to 0 dB or more.
+        fewest = 3 if lead and math.isnan(first[0] or 0) else _FEWEST_IN_STEP
+        if _count_up(first[lead:], fewest) and not _count_up(second[lead:], fewest):
             labels = numeric[0].cells[lead:]
             is_angles = lead and abs((first[-1] or 0) - (first[-2] or 0)) != 1
             return [*[""] * lead, *(f"{'az=' * bool(is_angles)}{_plain(one)}" for one in labels)], numeric[0]
-        if (corner := first[lead]) is not None and corner not in (0, -1) and not math.isnan(corner):
+        if (corner := first[lead]) is not None and not (
+            corner == -1 or math.isnan(corner) or (corner >= 0 and is_stand_in(corner))
+        ):
             break
     return None
 
 
-def _count_up(values: list[float | None]) -> bool:
-    is_small = len(values) > _FEWEST_EVEN_STEPS and all(abs(value or 0) <= 360 for value in values)
-    return is_small and (are_labels(values) or step_evenly(values, _FEWEST_EVEN_STEPS))
+def _count_up(values: list[float | None], fewest: int) -> bool:
+    is_small = len(values) >= fewest and all(abs(value or 0) <= 360 for value in values)
+    return is_small and (are_labels(values) or step_evenly(values, fewest))

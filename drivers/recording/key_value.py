@@ -25,6 +25,9 @@ _VALUE = rf"[ \t]{{0,12}}[\"']?({_NUMBER}|-?(?:nan|inf)\b|n/a|none\b|null\b|--|(
 _UNIT = r"(?: ?(db[miw]?|dbfs|db[uµ]v|[munµ]?w|rad)\b(?! ?[=:]))?"
 _FIELD = re.compile(rf"(?<![\w.-])(?:{_KEY}|{_BEAM_WORD}){_VALUE}{_UNIT}", re.IGNORECASE)
 _INDEXED = re.compile(r"^([^\[]{0,80}\w)\[(\d{1,9})\](?= ?[=:] ?-?[\d.]+[^\[]*$)")
+_LIST = re.compile(
+    r"\b([a-z_]{1,40})(?: ?= ?\[?|: ?\[)((?: ?-[\d.]+,){3,} ?-[\d.]+)\]?(?=\s|$)", re.IGNORECASE
+)
 _SUMMARY = re.compile(r"[^=]{0,80}?\b(?:best|selected|chosen)[ :]", re.IGNORECASE)
 _LOOSE_READING = re.compile(r"(?:^|[\s,;|])-\d|^[\W\d]*\d[\W\d]*$")
 
@@ -43,7 +46,8 @@ def key_value_table(file: TextFile, reading: Reading) -> Table | None:
     if (anchor := _reading_key(sample, reading)) is None:
         return None
     rests = [
-        (fields, without_times(_FIELD.sub("", line))) for line, fields in zip(lines, sample, strict=True)
+        (fields, without_times(_FIELD.sub("", _without_lists(line))))
+        for line, fields in zip(lines, sample, strict=True)
     ]
     probes = [(fields, rest) for fields, rest in rests if anchor in fields]
     # A number that stands outside the fields may be a reading or its beam, so the line is a table's row.
@@ -84,6 +88,7 @@ def _is_banner(line: str) -> bool:
 def _fields(line: str) -> Fields:
     if ("=" not in line and ":" not in line) or _SUMMARY.match(line):
         return {}
+    line = _without_lists(line)
     line = _INDEXED.sub(r"beam=\2 \1", line) if "]" in line and "beam" not in line.lower() else line
     return {
         _key(words or beam): (
@@ -92,6 +97,14 @@ def _fields(line: str) -> Fields:
         )
         for words, beam, value, unit in _FIELD.findall(plain_signs(line))
     }
+
+
+def _without_lists(line: str) -> str:
+    """Spell `rss=[-61, -58, ...]` as `rss0=-61 rss1=-58 ...`."""
+    if line.count(",") < 3 or not (field := _LIST.search(line)):
+        return line
+    fields = " ".join(f"{field[1]}{index}={value}" for index, value in enumerate(field[2].split(",")))
+    return line[: field.start()] + fields + line[field.end() :]
 
 
 @lru_cache(maxsize=1024)

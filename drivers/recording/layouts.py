@@ -49,18 +49,12 @@ def _tell_doubts(columns: Columns, sweeps: Sweeps) -> None:
         return
     readings = columns.readings
     left = [column for column in columns.numeric if column not in columns.roles]
-    span = range(min(readings) - 1, max(readings)) if len(readings) > 1 else ()
-    low, high = np.nanmin(sweeps.values, initial=np.inf), np.nanmax(sweeps.values, initial=-np.inf)
-    for column in left if columns.header else ():
-        if (
-            column in span
-            and column in columns.unexplained
-            and low <= np.median(columns.peek([column])) <= high
-        ):
-            notice(
-                columns.path,
-                f"{columns.listed([column])} is left out; if it is a beam, name it as the others",
-            )
+    span = range(min(readings) - 1, max(readings)) if len(readings) > 1 and columns.header else ()
+    for column in [c for c in columns.unexplained if c in span and c not in columns.roles][:1]:
+        heard = sweeps.values[np.isfinite(sweeps.values)]
+        if heard.size and heard.min() <= np.median(columns.peek([column])) <= heard.max():
+            remedy = "if it is a beam, name it as the others"
+            notice(columns.path, f"{columns.listed([column])} is left out; {remedy}")
     if len(readings) > 1 and columns.header and columns.series is None and not columns.axes:
         remedy = "if a row is a probe, add column= and beam_column="
         notice(columns.path, f"the columns {columns.listed(readings)} are taken as beams; {remedy}")

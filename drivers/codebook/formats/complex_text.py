@@ -98,8 +98,8 @@ def _read(source: Source) -> ParsedCodebook:
     if re.search("beam|sector|codeword", names[chosen[0]].lower()) or plain_name(names[0]) in ELEMENT_NAMES:
         table.record_roles(dict.fromkeys(chosen, "weights"))
         return draft_of_weights(source, values, "columns")
-    others = {column: name for column, name in enumerate(names) if name and column not in chosen}
-    draft = draft_of_rows(table, others, dict.fromkeys(chosen, "weights"))
+    roles = dict.fromkeys(chosen, "weights")
+    draft = draft_of_rows(table, {c: name for c, name in enumerate(names) if name and c not in roles}, roles)
     is_named = draft.ids_given or re.match("ant|el", names[chosen[0]].lower())
     return draft_of_weights(source, values, "rows" if is_named else None, draft)
 

@@ -59,7 +59,7 @@ def _first_rows(table: Table) -> Floats:
 
 def _level_columns(table: Table, directions: _Directions) -> list[int]:
     """Return the columns whose values rise and fall as a pattern in dB does, whatever their names."""
-    if len(table.rows) < _FEWEST_JUDGED_ROWS:
+    if len(table.rows) < _FEWEST_JUDGED_ROWS or _has_phases(table):
         return []
     values = _first_rows(table)
     steps, depths = np.diff(values, axis=0), np.fmax.reduce(values) - np.fmin.reduce(values)
@@ -101,7 +101,7 @@ def judge(source: Source) -> Fit[Gains]:
         why = "a column of directions stands beside a gain for each beam"
         return Fit(why, Evidence.NAMES, partial(_read_columns, table, directions, beams))
     gain_column = table.column(*_GAIN_NAMES)
-    if not lists_beams and gain_column is None and len(levels) > 1 and not _has_phases(table):
+    if not lists_beams and gain_column is None and len(levels) > 1:
         why = "columns beside the directions rise and fall as patterns do"
         return Fit(why, Evidence.VALUES, partial(_read_levels, table, directions, levels))
     gain_column = levels[0] if gain_column is None and len(levels) == 1 else gain_column
@@ -197,7 +197,15 @@ def _read_columns(table: Table, directions: _Directions, beams: dict[int, int]) 
 
 
 def _read_levels(table: Table, directions: _Directions, levels: list[int]) -> Gains:
-    series = next(iter(find_series(table.header or [], lambda one: set(one.columns) >= set(levels))), None)
+    series = next(
+        iter(
+            find_series(
+                table.header or [],
+                lambda one: len(one.columns) >= len(levels) and {*one.columns} >= {*levels},
+            )
+        ),
+        None,
+    )
     if series is None:
         listed = ", ".join(str(column + 1) for column in levels[:12])
         notice(

@@ -284,7 +284,7 @@ ANGLES = [5 * beam - 35 for beam in BEAMS]
         ),
         [f"az_{'m' if az < 0 else 'p'}{abs(az)}" for az in ANGLES],
         [f"az {az}".replace("-", "\N{MINUS SIGN}") for az in ANGLES],
-        *([corner, *ANGLES] for corner in ("NaN", 0, "time\\az")),
+        *([corner, *ANGLES] for corner in ("NaN", 0, 999, "time\\az")),
     ],
     ids=lambda header: str(header[0]),
 )
@@ -383,6 +383,7 @@ def test_keys_and_values_give_pairs_units_and_lines(here):
     assert_allclose(read(here, text).serving_db, MAPS[:1])
     with pytest.raises(InputError, match="line 41: 'power' changes from uW to nW"):
         read(here, text + "rx=0 power=3 nW\n")
+    assert_array_equal(read(here, "".join(f"t=1 rss={row}\n" for row in LINE.tolist())).serving_db, LINE)
     wide = "".join(" ".join(f"b{b}={row[b]}" for b in BEAMS) + "\n" for row in LINE)
     assert_array_equal(read(here, wide).serving_db, LINE)
 
