@@ -36,19 +36,25 @@ class Street:
         self.move_scatterers(least_loss_db=0.0)
         self._losses_db[0] = self._rng.uniform(5, 25)
 
-    def maps_db(self, count):
-        """Return the mean RSS at so many random places. Positions are complex numbers, the radio's 0."""
+    def maps_db(self, count, passes=0):
+        """Return the mean RSS at so many random places. Positions are complex numbers, the radio's 0.
+
+        With `passes`, the places lie along the tracks of so many users, as those of a recording do.
+        """
         rng = self._rng
         along, across = rng.uniform(-0.5, 0.5, (2, count, 1))
+        leaders = np.arange(count) % (passes or count)
+        across = across[leaders]
         users = along * self._length_m + 1j * (0.6 + across * self._lanes) * self._width_m
         images = users.conj() + 2j * self._width_m
         scatterers = np.broadcast_to(self._scatterers, (count, len(self._scatterers)))
         leaving = np.hstack([users, images, scatterers])
         arriving = np.hstack([-users, -images.conj(), scatterers - users])
         lengths_m = np.hstack([abs(leaving[:, :2]), abs(leaving[:, 2:]) + abs(arriving[:, 2:])])
-        paths_db = (
-            self._gain_db - 20 * np.log10(lengths_m) - self._losses_db + rng.normal(0, 1.5, leaving.shape)
-        )
+        fades_db = rng.normal(0, 1.5, leaving.shape)
+        if passes:
+            fades_db = (fades_db + fades_db[leaders]) / np.sqrt(2)
+        paths_db = self._gain_db - 20 * np.log10(lengths_m) - self._losses_db + fades_db
         paths_db[:, :1] -= 20 * ((users.real > self._shadow_m[0]) & (users.real < self._shadow_m[1]))
         gains = []
         for weights, directions, facing in zip(self._arrays, (leaving, arriving), self._facing, strict=False):

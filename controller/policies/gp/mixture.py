@@ -8,15 +8,23 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from controller.policies.gp.model import GeneralModel
+from controller.policies.gp.order import OPENING_PROBES
 from controller.policies.gp.readings import CellReadings
 from controller.policies.gp.table import Floats, Table
-from controller.policies.site.posterior import LikelyMaps, SitePosterior
+from controller.policies.site.posterior import SitePosterior
+from controller.policies.site.record import Kinds
+from controller.policies.site.samples import Samples
 
 if TYPE_CHECKING:
     from controller.policies.site.memory import Site
 
-_LEADING_WEIGHT = 0.2  # with less, the site's doubts are not worth a probe or the time to work them out
-_REFUTED_LOG_RATIO = -15.0  # a site that falls this far behind is dropped for the rest of the search
+MOST_DOUBT = 0.5  # with more, the site only listens
+_MOST_WEAKER_DB = 20.0  # about the deepest blockage in the fit
+_OPEN_RISK = 0.1  # no search ends with more, so the general model need not be asked
+# A site that has not settled the search in so many probes, and that share of a sweep, has told what it can.
+_LED_PROBES, _LED_SHARE = 32, 0.25
+_SILENT_SHARE = 0.1  # of the cells, before any is probed
+_REFUTED = 1e-7  # a site with less of a chance is dropped for the rest of the search
 
 
 class MapModel(Protocol):
@@ -39,64 +47,93 @@ class SiteMixture:
 
     def __init__(self, general: GeneralModel, site: Site, table: Table, readings: CellReadings) -> None:
         self._general, self._table, self._readings = general, table, readings
-        self._fitted, self._stale = site.prior.fitted, site.record.stale
-        self.posterior = SitePosterior(site.prior, site.record.shift_db)
-        self._unshared_evidence = 0.0
-        self.log_ratio = 0.0
-        """The log of how much likelier the site makes the readings than the general model does."""
-        self.weight = 0.0
-        """The site's. It and the rest are as of the last `predict`."""
-        self.maps: LikelyMaps | None = None
-        """What the site expects, if it has weight enough to lead the search."""
-        self.site_risk = 0.0
-        """The chance of a miss if the site is right, as of the last `chances`."""
+        self._prior, self._shares = site.prior, site.record.shares
+        self.posterior = SitePosterior(site.prior, site.record)
+        self._unshared_evidence = math.log(self._shares.unrelated)
+        self._heard: dict[int, bool] = {}
+        self._refuted = False
+        unordered = "unordered" in (table.rows.layout, table.columns.layout)
+        self.traits = site.prior.novelty, site.prior.peak_spread_db, unordered
+        self._even = np.full(table.cells, 1 / table.cells, np.float32)
+        self.kinds = self._shares
+        """The chance of each kind of map. It and the rest are as of the last `predict`."""
+        self.doubt = 1.0
+        """The general model's weight: the chance that the site says nothing of where the best cell is."""
+        self.maps: Samples | None = None
+        """What the site expects, while it is trusted and so leads the search."""
+        self.weaker_db = 0.0
+        """How much weaker the best cell is than the site's usual peak."""
+        self.site_risk = 1.0
+        """The chance of a miss among those maps, as of the last `chances`."""
 
     def observe(self, cell: int, level_db: float, noise_db2: float) -> None:
         general, readings, serves = self._general, self._readings, self._table.serves[cell]
-        heard = readings.cells[cell].count
+        heard = readings.cells[cell].count > 0
         if general.posterior.exact_readings >= general.posterior.capacity:
-            self.log_ratio = min(self.log_ratio, 2 * _REFUTED_LOG_RATIO)  # the general evidence has stopped
-        if self.log_ratio < _REFUTED_LOG_RATIO or (serves and heard):
+            self._refuted = True  # the general evidence has stopped
+        if self._refuted or (serves and heard):
             general.observe(cell, level_db, noise_db2)
-        else:  # the site has no density for an omni cell or a silence, so the general one must not count
-            general.predict()
-            self._unshared_evidence -= general.log_evidence
-            general.observe(cell, level_db, noise_db2)
+        else:  # the site has no level for an omni or a silent cell, so the general model's must not count
             general.predict()
             self._unshared_evidence += general.log_evidence
-        if serves and self.log_ratio >= _REFUTED_LOG_RATIO:
-            rss_db = level_db + readings.reference_db if heard else math.nan
-            self.posterior.observe(place_in_sweep(self._table, cell), rss_db, noise_db2)
+            general.observe(cell, level_db, noise_db2)
+            general.predict()
+            self._unshared_evidence -= general.log_evidence
+        if serves and not self._refuted:
+            place = place_in_sweep(self._table, cell)
+            if heard:
+                self.posterior.observe(place, level_db + readings.reference_db, noise_db2)
+            if cell not in self._heard:
+                self.posterior.observe_silence(place, not heard)
+                # With no site, a cell is silent as often as those before it were.
+                alike = [*self._heard.values()].count(heard) + (1 - _SILENT_SHARE if heard else _SILENT_SHARE)
+                self._unshared_evidence += math.log(alike / (len(self._heard) + 1))
+                self._heard[cell] = heard
 
     def predict(self) -> Floats:
-        levels_db, posterior = self._general.predict(), self.posterior
-        self.weight, self.maps = 0.0, None
-        if self.log_ratio >= _REFUTED_LOG_RATIO:
-            posterior.predict()
-            self.log_ratio = posterior.log_evidence - self._general.log_evidence + self._unshared_evidence
-            self.weight = float(self._fitted.weight(self.log_ratio, posterior.at_other_level)) * (
-                1 - self._stale
-            )
-        if self.weight < _LEADING_WEIGHT:
+        levels_db = self._general.predict()
+        self.kinds, self.doubt, self.maps = Kinds(0, 0, 0, 1), 1.0, None
+        if self._refuted or True not in self._heard.values():
             return levels_db
-        self.maps = posterior.maps()
-        return self._on_table(self.maps.levels_db - self._readings.reference_db, levels_db)
+        evidence = [*self.posterior.weigh(), self._general.log_evidence + self._unshared_evidence]
+        most = max(evidence)
+        odds = [math.exp(log - most) for log in evidence]
+        total = sum(odds)
+        self.kinds = Kinds(*[each / total for each in odds])
+        self._refuted = self.kinds.unrelated > 1 - _REFUTED
+        self.doubt = self._doubt(0.0)
+        if self.doubt > MOST_DOUBT or self._readings.probes > max(
+            _LED_PROBES, _LED_SHARE * self._table.beams
+        ):
+            return levels_db
+        self.maps = self.posterior.sample()
+        return self._on_table(
+            self.maps.levels_db + (self.posterior.shift_db - self._readings.reference_db), levels_db
+        )
 
     def chances(self, best: int) -> Floats:
+        """Return the general model's part. The site's is the rest of the weight times `site_risk`."""
         if self.maps is None:
             return self._general.chances(best)
-        chances = self.maps.chances(place_in_sweep(self._table, best))
-        total = float(np.add.reduce(chances)) + 1e-12
-        self.site_risk = min(self._fitted.risk_of(total), 1.0)
-        chances = self._on_table(self.weight * self.site_risk / total * chances, 0.0)
-        if self.site_risk > self._fitted.risk or best not in self._readings.cells:
-            # The search goes on whatever the general model says. So save its time, and assume the worst.
-            return chances + (1 - self.weight) / len(chances)
-        return chances + (1 - self.weight) * self._general.chances(best)
+        probed, fitted = self._readings.cells, self._prior.fitted
+        place = place_in_sweep(self._table, best)
+        weaker_db = self._prior.peak_db - self.maps.levels_db.item(place)
+        # A strong peak is no comfort if the whole level may have changed.
+        self.weaker_db = min(max(weaker_db, -_MOST_WEAKER_DB * (1 - self.kinds.other_level)), _MOST_WEAKER_DB)
+        self.doubt = self._doubt(self.weaker_db)
+        self.site_risk = min(fitted.risk_factor * self.maps.risk(place), 1.0)
+        too_early = best not in probed or len(probed) < min(OPENING_PROBES, self._table.beams)
+        if too_early or self.site_risk > _OPEN_RISK:
+            # The general model cannot judge yet, or the search goes on whatever it says. So assume the worst.
+            return self._even * self.doubt
+        return self._general.chances(best) * self.doubt
 
     def fork(self) -> MapModel:
         """The site plans its own batches, so what is left to plan is the general model's."""
         return self._general.fork()
+
+    def _doubt(self, weaker_db: float) -> float:
+        return float(self._prior.fitted.doubt(self.kinds, self._shares, self.traits, weaker_db))
 
     def _on_table(self, beams: Floats, omni: Floats | float) -> Floats:
         if self._table.cells == self._table.beams:

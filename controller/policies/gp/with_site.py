@@ -11,17 +11,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controller.policies.gp.mixture import MapModel, SiteMixture, place_in_sweep
+from controller.policies.gp.mixture import MOST_DOUBT, MapModel, SiteMixture, place_in_sweep
 from controller.policies.gp.model import GeneralModel
+from controller.policies.gp.order import OPENING_PROBES, opening
 from controller.policies.gp.search import GpSearch
-from controller.policies.gp.table import Table
+from controller.policies.gp.table import Floats, Table
 from controller.policies.problem import Problem
-from controller.policies.site.posterior import LikelyMaps
+from controller.policies.site.samples import Samples
 
 if TYPE_CHECKING:
     from controller.policies.site.memory import Site
 
+_BLIND_PROBES = 2  # one reading says little more than the level, so the second needs no decision
 _MOST_BATCH = 8  # about what a whole search takes with a site
+# While the site leads, the accepted chance of a miss grows with the probes, since a short search is on a map
+# where one more probe settles much. Past _USUAL_PROBES it grows only as far as it would with no site. A map
+# that is not the site's own gets less, for a stale site should cost probes and not the link.
+_RISK_A_PROBE, _RISK_A_PROBE_IF_CHANGED = 0.004, 0.0005
+_USUAL_PROBES = 12
 
 
 class SiteSearch(GpSearch):
@@ -30,24 +37,26 @@ class SiteSearch(GpSearch):
         self._site = site
         self.mixture: SiteMixture | None = None
         self._serving = np.flatnonzero(table.serves)
-        self._site_opening = self._serving[site.prior.opening].tolist() if site.record.stale < 0.5 else []
+        self._site_opening = (
+            self._serving[site.prior.opening].tolist() if site.record.shares.unrelated < MOST_DOUBT else []
+        )
         self._barred = np.zeros(table.beams, np.float32)  # minus infinity where a probe brought nothing
         self._recorded = False
 
     @property
     def site_trusted(self) -> bool:
-        return self._update() and self.mixture is not None and self.mixture.weight > 0.5
+        return self._update() and self.mixture is not None and self.mixture.doubt < MOST_DOUBT
 
     def ask(self, batch: int) -> list[int]:
-        if not self._update():
+        if len(self.readings.cells) < min(_BLIND_PROBES, len(self._site_opening)) or not self._update():
             cells = [cell for cell in self._site_opening if cell not in self.readings.cells]
             return cells[: min(batch, _MOST_BATCH)] or super().ask(batch)
         cells = super().ask(batch) if self._maps() is None else self._ask_model(min(batch, _MOST_BATCH))
         if not cells and not self._recorded and (mixture := self.mixture) is not None:
             self._recorded = True
-            fit = float(self._site.prior.fitted.fit(mixture.log_ratio))
-            posterior = mixture.posterior
-            self._site.record = self._site.record.after(fit, posterior.at_other_level, posterior.shift_db)
+            self._site.record = self._site.record.after(
+                mixture.kinds, mixture.posterior.above_db(mixture.kinds)
+            )
         return cells
 
     def tell(self, cell: int, rss_db: float) -> None:
@@ -64,10 +73,15 @@ class SiteSearch(GpSearch):
         return self._best
 
     def accepted_risk(self) -> float:
-        weight = 0.0 if self.mixture is None or self.mixture.maps is None else self.mixture.weight
-        return weight * self._site.prior.fitted.risk / self._effort + (1 - weight) * super().accepted_risk()
+        general = super().accepted_risk()
+        if self.mixture is None or self.mixture.maps is None:
+            return general
+        same = self.mixture.kinds.same
+        a_probe = same * _RISK_A_PROBE + (1 - same) * _RISK_A_PROBE_IF_CHANGED
+        probes = self.readings.probes
+        return min(a_probe * probes / self._effort, max(a_probe * _USUAL_PROBES / self._effort, general))
 
-    def _maps(self) -> LikelyMaps | None:
+    def _maps(self) -> Samples | None:
         return None if self.mixture is None else self.mixture.maps
 
     def _model_around(self, general: GeneralModel) -> MapModel:
@@ -81,14 +95,30 @@ class SiteSearch(GpSearch):
             self._best = self._serving.item(maps.safest(self._barred))
 
     def _next(self, batch: int) -> list[int]:
-        if (mixture := self.mixture) is not None and mixture.maps is not None:
-            if mixture.site_risk > self._site.prior.fitted.risk / self._effort:
-                places = mixture.maps.most_telling(batch, self.readings.sigma_db**2, self._barred)
-                return [self._serving.item(place) for place in places]
-            if self._best not in self.readings.cells:
-                return [self._best]
-            self._expected.add(self._best)  # a spike would not have fitted the site
+        if (mixture := self.mixture) is None or (maps := mixture.maps) is None:
+            return super()._next(batch)
+        assert self._chances is not None
+        place, probed = place_in_sweep(self.table, self._best), self.readings.cells
+        site_risk, risk = (1 - mixture.doubt) * mixture.site_risk, self._risk(self._chances)
+        unread = self._best not in probed
+        if self.readings.needs_sigma() and not unread:
+            return [self._best]  # these repeats are due anyway, and until then every reading counts for less
+        if risk > self.accepted_risk() and (2 * site_risk > risk or site_risk > self.accepted_risk()):
+            places = maps.most_telling(place, not unread, batch, self.readings.sigma_db**2, self._barred)
+            return [self._serving.item(place) for place in places]
+        if unread:
+            return [self._best]
+        if len(probed) < OPENING_PROBES:  # the fewest that can show a site wrong
+            cells = [cell for cell in opening(self.table, OPENING_PROBES) if cell not in probed]
+            if cells:
+                return cells[: min(batch, OPENING_PROBES - len(probed))]
+        self._expected.add(self._best)  # a spike would not have fitted the site
         return super()._next(batch)
+
+    def _risk(self, chances: Floats) -> float:
+        if (mixture := self.mixture) is not None and mixture.maps is not None:
+            chances = chances + (1 - mixture.doubt) * mixture.site_risk / len(chances)
+        return super()._risk(chances)
 
     def _is_faint(self) -> bool:
         return self._maps() is None and super()._is_faint()

@@ -1,45 +1,55 @@
-"""The constants of site memory, as `python -m benchmarks.fit_site` fits them on simulated streets."""
+"""The constants of site memory. `python -m benchmarks.fit_site` fits all but the last three."""
 
+import math
 from typing import Any, NamedTuple
 
-import numpy as np
+_USUAL_PROBES = [8, 1.5]
 
 
 class Fitted(NamedTuple):
-    local: float = 1.0
-    """Today's map varies about a stored sweep by this share of what that sweep's neighbours do,"""
-    shared: float = 0.3
-    """and by this share of what neighbours do all over the site."""
-    own_local: float = 0.3
-    own_shared: float = 0.1
+    own_local: float = 0.25
+    own_shared: float = 0.14
     own_noise: float = 0.15
-    """The shares of those two, and of the stored sweeps' noise, by which each beam also varies alone."""
-    level_db: float = 1.5
-    """How far the level of a whole map strays, beyond what the neighbours' levels do."""
-    tail: float = 4.0
-    """All these spreads have one unknown scale, so errors follow Student's t with this many degrees."""
-    site_odds: float = 1.0
-    site_power: float = 1.0
-    """They turn the chance of a miss that the site works out into the one that comes true."""
-    other_level: float = 0.1
-    """The chance that the level has changed by any amount, as it does with the transmit power."""
-    odds: float = 3.0
-    """The odds on the site before any reading."""
-    temper: float = 1.0
-    """The share of the evidence for the site that counts: some of it any map of these beams would give."""
-    unseen_path: float = 0.003
-    unseen_path_at_other_level: float = 0.1
-    """The chances that a map that fits the site, at its level or at another, has a path that it lacks."""
-    risk: float = 0.05
-    """The accepted chance of a miss while the site leads."""
+    """A beam's variance about a stored sweep: shares of how that sweep's neighbours differ from it there, of
+    how neighbours differ there all over the site, and of the stored readings' noise."""
+    loose: float = 6.0
+    loose_spread: float = 0.28
+    """In a loose map it is so many times that, plus this share of the variance among the sweep's beams."""
+    tail: float = 11.0
+    """All variances have one unknown scale, so errors follow Student's t with this many degrees."""
+    risk_factor: float = 1.3
+    """Turns the chance of a miss that the samples show into the one that comes true."""
 
-    def fit(self, log_ratio: Any) -> Any:
-        """Return the chance that the map is one of the site's, as far as it was read."""
-        return (1 + np.tanh((np.log(self.odds) + self.temper * log_ratio) / 2)) / 2
+    unseen: float = 0.0045
+    """The odds that a map which fits the site has a better path all the same. To them are added, in turn:"""
+    unseen_at_other_level: float = 0.025
+    unseen_if_loose: float = 0.031
+    """these times the chances of those kinds,"""
+    unseen_per_loose: float = 0.05
+    unseen_per_unrelated: float = 0.39
+    """these times their shares of the recent maps,"""
+    unseen_per_novel: float = 0.3
+    """and this times the site's novelty."""
+    weak_db: float = 2.9
+    """The odds grow e-fold for each so many dB that the peak is weaker than the site's usual one,"""
+    weak_spreads: float = 0.096
+    """plus so many standard deviations of the site's peaks."""
+    unseen_if_unordered: float = 0.4
+    """Their share for beams in no order, where the general model takes every unseen path to be better."""
 
-    def weight(self, log_ratio: Any, at_other_level: Any) -> Any:
-        """Return the chance that the site holds for the rest of the map too."""
-        return self.fit(log_ratio) * (1 - self.unseen_path - self.unseen_path_at_other_level * at_other_level)
+    near_peak: float = 0.5
+    """The share of a beam's variance that can move the peak; the beams beside it share the rest. Simulated
+    arrays would do with 0.2, but a real one's beams are rougher."""
+    level_db: float = 0.3
+    loose_level_db: float = 0.7
+    """How far a map's level strays beyond its neighbours'. Assumed: a warm receiver's drift, and twice it."""
 
-    def risk_of(self, chance: Any) -> Any:
-        return self.site_odds * chance**self.site_power
+    def doubt(self, kinds: Any, shares: Any, traits: Any, weaker_db: Any) -> Any:
+        """Return the chance that the site says nothing of where the best cell is."""
+        _, other_level, loose, unrelated = kinds
+        novelty, peak_spread_db, unordered = traits
+        odds = self.unseen + self.unseen_at_other_level * other_level + self.unseen_if_loose * loose
+        odds += self.unseen_per_loose * shares[2] + self.unseen_per_unrelated * shares[3]
+        odds = (odds + self.unseen_per_novel * novelty) * self.unseen_if_unordered**unordered
+        odds *= math.e ** (weaker_db / (self.weak_db + self.weak_spreads * peak_spread_db))
+        return 1 - (1 - unrelated) / (1 + odds)

@@ -11,12 +11,15 @@ from controller.policies.site.sweeps import checked_sweeps
 from drivers.codebook import Codebook
 from drivers.errors import InputError
 
+_LIKEST = 3  # sweeps that judge an audit; the likest alone fails a right site of pairs one time in ten
+
 
 class Site:
     """Stored sweeps, which spare `align` and `Tracker` probes where the same maps of RSS come again.
 
     `sweeps_db` is sweeps x beams in the order of `codebook.ids`, or sweeps x transmit beams x receive beams.
-    `nan` is a beam that was not heard; a sweep that heard nothing is left out.
+    `nan` is a beam that was not heard; a sweep that heard nothing is left out. The object also keeps a record
+    of how its searches went, so give the same one to every search of a link, and each link its own.
     """
 
     def __init__(self, sweeps_db: ArrayLike) -> None:
@@ -42,15 +45,18 @@ class Site:
             )
 
     def fits(self, sweep_db: ArrayLike, sigma_db: float | None = None) -> bool:
-        """Whether the stored sweep most like this full one has its peak where this one has."""
+        """Whether one of the stored sweeps most like this full one has its peak where this one has."""
         today_db = np.asarray(sweep_db, float).ravel()
         heard = np.isfinite(today_db)
         if not heard.any():
             return True
-        today_db = np.where(heard, today_db, today_db[heard].min())
-        stored_db = np.nan_to_num(self.sweeps_db, nan=float(np.nanmin(self.sweeps_db))).reshape(len(self), -1)
-        nearest = (stored_db - today_db).var(axis=1).argmin()
-        loss_db = today_db.max() - today_db[stored_db[nearest].argmax()]
+        stored_db = self.prior.maps_db
+        if 2 * heard.sum() > len(heard):  # a few gaps may be lost readings, which say nothing
+            stored_db, today_db = stored_db[:, heard], today_db[heard]
+        else:
+            today_db = np.where(heard, today_db, today_db[heard].min())
+        likest = (stored_db - today_db).var(axis=1).argsort()[:_LIKEST]
+        loss_db = today_db.max() - today_db[stored_db[likest].argmax(axis=1)].max()
         return bool(loss_db <= outlier_tolerance_db(sigma_db or 0.0))
 
 

@@ -1,94 +1,137 @@
 """What a site says of today's map before any reading: it is one of the stored sweeps, give or take.
 
-Each of a varied few sweeps becomes a Gaussian. It may differ from its sweep in the ways that the most similar
-sweeps do, in the ways that sweeps differ all over the site, in its level, and a little in each beam alone.
+It may differ from its sweep in level, and in each beam by about as much as the most similar sweeps do.
 Nothing here knows where a beam points, so the beams may be in any order.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.measurement.statistics import ASSUMED_SIGMA_DB, HIT_DB, NEPERS_PER_DB
 from controller.policies.site.fitted import Fitted
-from controller.policies.site.sweeps import Floats, distances_db2, farthest_first, filled
+from controller.policies.site.samples import SAMPLES
+from controller.policies.site.sweeps import Floats, Indices, distances_db2, farthest_first, filled
 
-_MOST_COMPONENTS = 256  # a decision's time grows with them; `benchmarks.fit_site` shows what more would buy
-_MOST_VALUES = 256 * 64 * 64  # components x cells, which keeps the factors under 50 MB
-_NEIGHBOURS = 5  # sweeps whose differences from a stored sweep are its own ways to vary
-_SHARED_FACTORS = 3  # the site's commonest ways to vary
-_OPENING_CELLS = 32
+_MOST_SWEEPS = 512  # that a search weighs; a decision's time grows with them
+_MOST_COMPARED = 4_096  # further sweeps among which those find their neighbours
+_NEIGHBOURS = 7
+_ANY_LEVEL_DB = 20.0  # as wide as the general model's prior, so that their evidence compares
+_OPENING_CELLS = 128  # tried before a blind scan, while nothing is heard
+_LEAST_SILENCE = 0.01  # what a hundred sweeps could not rule out
 
 
 class SitePrior(NamedTuple):
-    means_db: Floats
-    """Components x cells."""
-    factors_db: Floats
-    """Components x factors x cells: the ways to vary, each times a standard normal. The last is the level."""
+    """A varied few of the sweeps. The kinds are the first three of `Kinds`."""
+
+    maps_db: Floats
+    """Sweeps x cells, with no gaps and less noise."""
+    by_cell_db: Floats
+    """The same as cells x sweeps."""
     own_db2: Floats
-    """Components x cells: the variance that a cell shares with no other."""
+    """Cells x kinds x sweeps: the variance that a cell shares with no other."""
     level_db2: Floats
-    """The variance of each component's level."""
+    """Kinds x sweeps: the variance of the whole map's level."""
     log_weights: Floats
-    silent_db: float
-    """The level that stands for a beam that is not heard."""
+    """Kinds x sweeps: the log of a sweep's chance over the spread of its level."""
+    log_heard: Floats
+    """Cells x sweeps: the log of the chance that a cell is heard."""
+    own_db: Floats
+    """The roots of `own_db2`, as a row for each kind of each sweep."""
+    deviates: Floats
+    """Samples x cells: normal draws, made once so that a search is repeatable and quick."""
     opening: list[int]
-    """Cells in which some component is strong, the likeliest first."""
+    """Cells in which some sweep is strong, the likeliest first."""
+    novelty: float
+    """The chance that a new map of this site has its peak where no stored sweep has, or one lost it."""
+    peak_db: float
+    peak_spread_db: float
+    """The mean level of the sweeps' peaks, and its standard deviation."""
     fitted: Fitted
 
 
 def prior_of(sweeps_db: Floats, fitted: Fitted) -> SitePrior:
     sweeps_db = sweeps_db.reshape(len(sweeps_db), -1)
-    most = min(_MOST_COMPONENTS, _MOST_VALUES // sweeps_db.shape[1])
-    maps_db = filled(sweeps_db, most)
-    silent_db = float(maps_db.min())
-    levels_db = maps_db.mean(axis=1)
+    maps_db = filled(sweeps_db)
+    peaks_db, levels_db, novelty = maps_db.max(axis=1), maps_db.mean(axis=1), _novelty(maps_db)
     maps_db -= levels_db[:, None]
-    chosen = farthest_first(maps_db, most)
-    apart_db2 = distances_db2(maps_db[chosen], maps_db)
-    # The root of a count, because a place where a user once stood still is not that much likelier.
-    weights = np.sqrt(np.bincount(apart_db2.argmin(axis=0), minlength=len(chosen)).clip(1), dtype=np.float32)
-    weights /= weights.sum()
-    apart_db2[range(len(chosen)), chosen] = apart_db2.max() + 1
-    count = max(min(_NEIGHBOURS, len(maps_db) - 1), 1)  # a lone sweep is its own neighbour
-    near = np.argpartition(apart_db2, count - 1, axis=1)[:, :count]
-    apart_db2 = np.take_along_axis(apart_db2, near, axis=1) + 1e-3
+    chosen = farthest_first(maps_db, _MOST_SWEEPS)
+    weights, near, apart_db2 = _neighbours(maps_db, chosen)
     shares = 1 / apart_db2 / (1 / apart_db2).sum(axis=1, keepdims=True)
+
+    def among_neighbours(values: Floats) -> Floats:
+        mean = np.zeros((len(chosen), values.shape[1]), np.float32)
+        for share, rank in zip(shares.T, near.T, strict=True):  # all ranks at once would take too much memory
+            mean += share[:, None] * values[rank]
+        return mean
 
     # What even the closest sweeps differ by is the noise of their readings, which an average takes out.
     noise_db2 = min(float(np.quantile(apart_db2.min(axis=1), 0.2)) / 2, ASSUMED_SIGMA_DB**2)
-    averaged = np.minimum(2 * noise_db2 / (shares * apart_db2).sum(axis=1), 1)[:, None] * count / (count + 1)
-    factors_db = np.ones((len(chosen), count + _SHARED_FACTORS + 1, maps_db.shape[1]), np.float32)
-    local_db, means_db = factors_db[:, :count], maps_db[chosen]
-    local_db[:] = maps_db[near]
-    means_db += averaged * ((shares[:, None] @ local_db)[:, 0] - means_db)
-    local_db -= means_db[:, None]
-    nearest_db = local_db[range(len(chosen)), shares.argmax(axis=1)] / np.float32(len(chosen) ** 0.5)
-    local_db *= np.sqrt(shares * (1 - averaged))[:, :, None]
-    own_db2 = fitted.own_local * np.einsum("krn,krn->kn", local_db, local_db)
-    own_db2 += fitted.own_shared * np.maximum((nearest_db**2).sum(axis=0) - noise_db2, 0)
+    averaged = np.minimum(2 * noise_db2 / (shares * apart_db2).sum(axis=1, keepdims=True), 1)
+    averaged *= near.shape[1] / (near.shape[1] + 1)
+    means_db, around_db = maps_db[chosen], among_neighbours(maps_db)
+    means_db += averaged * (around_db - means_db)
+    local_db2 = np.abs(among_neighbours(maps_db**2) + means_db * (means_db - 2 * around_db)) * (1 - averaged)
+    nearest_db = maps_db[near[range(len(near)), shares.argmax(axis=1)]]
+    shared_db2 = ((nearest_db - means_db) ** 2).mean(axis=0)
+    own_db2 = fitted.own_local * local_db2 + fitted.own_shared * np.maximum(shared_db2 - noise_db2, 0)
     own_db2 += fitted.own_noise * noise_db2 + (HIT_DB / 10) ** 2
-    local_db *= fitted.local**0.5
-    factors_db[:, count:-1] = fitted.shared**0.5 * _principal(nearest_db)
-    level_db2 = (shares * (levels_db[near] - levels_db[chosen, None]) ** 2).sum(axis=1) + fitted.level_db**2
+    loose_db2 = fitted.loose * own_db2 + fitted.loose_spread * (means_db**2).mean(axis=1, keepdims=True)
+    noise_share = fitted.own_noise * noise_db2 / float(own_db2.mean())  # no two beams share their noise
+    near_peak = noise_share + (1 - noise_share) * fitted.near_peak
+    own_db2 = np.stack([own_db2, own_db2, loose_db2])
+
+    strays_db = np.array([[fitted.level_db], [_ANY_LEVEL_DB], [fitted.loose_level_db]], np.float32)
+    level_db2 = (shares * (levels_db[near] - levels_db[chosen, None]) ** 2).sum(axis=1) + strays_db**2
     means_db += levels_db[chosen, None]
-    opening = _opening(means_db, weights)
-    return SitePrior(means_db, factors_db, own_db2, level_db2, np.log(weights), silent_db, opening, fitted)
+    gaps = np.isnan(sweeps_db)
+    silences = ((gaps[chosen] + among_neighbours(gaps)) / 2).clip(_LEAST_SILENCE, 1 - _LEAST_SILENCE)
+    return SitePrior(
+        maps_db=means_db,
+        by_cell_db=means_db.T.copy(),
+        own_db2=own_db2.transpose(2, 0, 1).copy(),
+        level_db2=level_db2,
+        log_weights=np.log(weights / np.sqrt(level_db2)),
+        log_heard=np.log1p(-silences).T.copy(),
+        own_db=np.sqrt(own_db2, out=own_db2).reshape(3 * len(chosen), -1),
+        deviates=near_peak**0.5
+        * np.random.default_rng(0).standard_normal((SAMPLES, gaps.shape[1]), np.float32),
+        opening=_opening(means_db, weights),
+        novelty=novelty + float(weights @ gaps[chosen, nearest_db.argmax(axis=1)]),
+        peak_db=float(peaks_db.mean()),
+        peak_spread_db=float(peaks_db.std()),
+        fitted=fitted,
+    )
 
 
-def _principal(rows: Floats) -> Floats:
-    """Return the rows' strongest principal components, each as long as the rows' spread along it."""
-    strongest = np.linalg.eigh(rows @ rows.T)[1][:, -_SHARED_FACTORS:].T @ rows
-    return np.pad(strongest, [(0, _SHARED_FACTORS - len(strongest)), (0, 0)])
+def _neighbours(maps_db: Floats, chosen: Indices) -> tuple[Floats, Indices, Floats]:
+    """Return each chosen map's chance, the other maps that are most like it, and how far off they are."""
+    others = np.union1d(chosen, np.arange(0, len(maps_db), math.ceil(len(maps_db) / _MOST_COMPARED)))
+    apart_db2 = distances_db2(maps_db[chosen], maps_db[others])
+    # The root of a count, because a place where a user once stood still is not that much likelier.
+    weights = np.sqrt(np.bincount(apart_db2.argmin(axis=0), minlength=len(chosen)).clip(1), dtype=np.float32)
+    apart_db2[range(len(chosen)), others.searchsorted(chosen)] = apart_db2.max() + 1
+    count = max(min(_NEIGHBOURS, len(others) - 1), 1)  # a lone sweep is its own neighbour
+    near = np.argpartition(apart_db2, count - 1, axis=1)[:, :count]
+    return weights / weights.sum(), others[near], np.take_along_axis(apart_db2, near, axis=1) + 1e-3
+
+
+def _novelty(maps_db: Floats) -> float:
+    """Return the share of the sweeps in which no other's best cell is a hit: Good and Turing's estimate."""
+    peaks = maps_db.argmax(axis=1)
+    counts = np.bincount(peaks, minlength=maps_db.shape[1]).astype(np.float32)
+    hits = maps_db >= maps_db.max(axis=1, keepdims=True) - HIT_DB
+    return float(np.count_nonzero(hits @ counts < 2)) / (len(maps_db) + 1)
 
 
 def _opening(means_db: Floats, weights: Floats) -> list[int]:
-    """Choose again and again the cell that is strongest in those components that no earlier cell covers."""
+    """Choose again and again the cell that is strongest in those sweeps that no earlier cell covers."""
     amplitudes = np.exp(NEPERS_PER_DB * (means_db - means_db.max(axis=1, keepdims=True)))
     cells = []
-    for _ in range(_OPENING_CELLS):
+    for _ in range(min(_OPENING_CELLS, means_db.shape[1])):
         cells.append(int((weights @ amplitudes).argmax()))
         weights = weights * (1 - amplitudes[:, cells[-1]])
         amplitudes[:, cells[-1]] = 0

@@ -1,29 +1,47 @@
 """How a site has fared in its latest searches, which says how far to trust it in the next.
 
 One search cannot always tell a stale site from a right one, since a wrong lobe may fit a few readings.
-Several can: a right site fits nearly every search, and a stale one fails many.
+Several can: the record learns what share of the maps is of each kind, and at what level they come.
 """
 
 from __future__ import annotations
 
+from statistics import median
 from typing import NamedTuple
 
-_TURNS_STALE = 0.002  # the chance from one search to the next; with it, three failures running undo a site
-_TURNS_RIGHT = 0.03  # and the other way, so that a site is never lost for good
-# How often a search ends with readings that fit; `benchmarks.fit_site` prints both.
-_FITS_IF_RIGHT, _FITS_IF_STALE = 0.85, 0.5
+_MEMORY = 8  # searches; one odd map then leaves the site trusted, and six running do not
+_TOWARDS_NEW = 0.03  # of the way back to a new site's shares at each search, so that no kind is ruled out
+_LEVELS = 5  # searches whose median is the level: two blocked ones do not move it
+
+
+class Kinds(NamedTuple):
+    """A number for each kind of map."""
+
+    same: float
+    """One of the site's maps, at the level that it is known to have."""
+    other_level: float
+    """One of them at any level, as after a change of the transmit power."""
+    loose: float
+    """Only roughly like one of them, as from the same radio in another street."""
+    unrelated: float
+
+
+_NEW = Kinds(0.8, 0.05, 0.1, 0.05)  # whoever gives a site believes in it
 
 
 class Record(NamedTuple):
-    stale: float = _TURNS_STALE
-    """The chance that the site has gone stale."""
-    shift_db: float = 0.0
-    """The latest level, above the stored one, at which the site fitted and was not expected."""
+    shares: Kinds = _NEW
+    shifts_db: tuple[float, ...] = (0.0,) * _LEVELS
+    """How far above the stored level the latest maps lay."""
 
-    def after(self, fit: float, at_other_level: float, shift_db: float) -> Record:
-        """Take in a search, given the chances that it fitted the site, and did so at an unexpected level."""
-        if_stale = self.stale * (fit * _FITS_IF_STALE + (1 - fit) * (1 - _FITS_IF_STALE))
-        if_right = (1 - self.stale) * (fit * _FITS_IF_RIGHT + (1 - fit) * (1 - _FITS_IF_RIGHT))
-        stale = if_stale / (if_stale + if_right)
-        stale += (1 - stale) * _TURNS_STALE - stale * _TURNS_RIGHT
-        return Record(stale, shift_db if fit * at_other_level > 0.5 else self.shift_db)
+    @property
+    def shift_db(self) -> float:
+        return median(self.shifts_db)
+
+    def after(self, kinds: Kinds, above_db: float) -> Record:
+        """Take in a search: the chance of each kind, and how far the map lay above the level expected."""
+        shares = (
+            share + (kind - share) / _MEMORY + (new - share) * _TOWARDS_NEW
+            for share, kind, new in zip(self.shares, kinds, _NEW, strict=True)
+        )
+        return Record(Kinds(*shares), (*self.shifts_db[1:], self.shift_db + above_db))

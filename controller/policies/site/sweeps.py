@@ -1,19 +1,20 @@
 """Tables of stored sweeps: checking them, filling their gaps, and choosing a varied few."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from controller.measurement.statistics import NEPERS_PER_DB
 from drivers.errors import InputError
 from drivers.limits import MAX_READING_DB
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.intp]
 
-_FILLING_PASSES = 2  # the second finds similar sweeps from what the first has filled
+_MOST_DONORS = 512  # sweeps from which gaps are filled
 _DONOR_SHARES = (1.0, 0.5, 0.25, 0.125)  # of the likest sweeps in a gap's level: each half the one before
-_LOWEST_SHARE = 0.03  # and of the lowest level, which so counts only where few of them heard the beam
 
 
 def checked_sweeps(sweeps_db: ArrayLike) -> Floats:
@@ -42,38 +43,40 @@ def varied_sweeps(sweeps_db: ArrayLike, most: int) -> list[int]:
     table = np.asarray(sweeps_db, np.float32)
     if len(table) <= most:
         return list(range(len(table)))
-    maps_db = filled(table.reshape(len(table), -1), most)
+    maps_db = filled(table.reshape(len(table), -1))
     return sorted(farthest_first(maps_db - maps_db.mean(axis=1, keepdims=True), most).tolist())
 
 
-def filled(sweeps_db: Floats, most: int) -> Floats:
-    """Return a copy with no gaps, filled from the likest of `most` varied sweeps.
+def filled(sweeps_db: Floats) -> Floats:
+    """Return a copy with no gaps.
 
-    A gap is a lost reading, or a beam too weak to hear. So it takes the level at which similar sweeps heard
-    that beam, or the lowest level of the site if none did.
+    A gap is a lost reading, and then has the level at which similar sweeps heard that beam. Or it is a beam
+    too weak to hear, at the site's lowest level, which is the likelier the more gaps there are.
     """
     heard = np.isfinite(sweeps_db)
+    maps_db = np.where(heard, sweeps_db, 0)
     if heard.all() or not heard.any():
-        return np.where(heard, sweeps_db, 0)
+        return maps_db
     lowest_db = sweeps_db.min(where=heard, initial=np.inf)
-    # For a start a gap is a weak reading of its sweep. The very lowest would liken sweeps by their gaps.
-    weak = heard.sum(axis=1, keepdims=True) // 4
-    maps_db = np.where(heard, sweeps_db, np.fmax(np.take_along_axis(np.sort(sweeps_db), weak, 1), lowest_db))
-    for _ in range(_FILLING_PASSES):
-        levels_db = maps_db.mean(axis=1, keepdims=True)
-        maps_db -= levels_db
-        chosen = farthest_first(maps_db, most)
-        apart_db2 = distances_db2(maps_db, maps_db[chosen])
-        apart_db2[chosen, range(len(chosen))] = np.inf
-        donors_db, gives = np.where(heard[chosen], maps_db[chosen], 0), heard[chosen].astype(np.float32)
-        shares = np.zeros_like(apart_db2)
-        np.put_along_axis(
-            shares, apart_db2.argsort()[:, : len(_DONOR_SHARES)], _DONOR_SHARES[: len(chosen)], 1
-        )
-        given = shares @ gives
-        maps_db = shares @ donors_db + given * levels_db + _LOWEST_SHARE * lowest_db
-        maps_db /= given + _LOWEST_SHARE
-        np.copyto(maps_db, sweeps_db, where=heard)
+    lowest_share = float((1 - heard.mean()) / heard.mean()) ** 3 + 1e-3  # equal to a donor's at half gaps
+    peaks_db = sweeps_db.max(axis=1, where=heard, initial=lowest_db, keepdims=True)
+    # Sweeps are likened by amplitude: what is left of a peak says more of a lost peak than the floor does.
+    amplitudes = np.exp(NEPERS_PER_DB * np.where(heard, sweeps_db - peaks_db, -np.inf))
+    donors = np.arange(0, len(maps_db), math.ceil(len(maps_db) / _MOST_DONORS))
+    given, powers = amplitudes[donors].T, amplitudes[donors].T ** 2
+    for start in range(0, len(maps_db), _MOST_DONORS):
+        rows = slice(start, start + _MOST_DONORS)
+        shared = amplitudes[rows] @ given + 1e-12
+        gains = shared / (heard[rows] @ powers + 1e-12)  # what brings a donor to the sweep's level
+        likeness = shared * gains
+        likeness[np.arange(len(maps_db))[rows, None] == donors] = -1
+        total_db, total = lowest_share * lowest_db, lowest_share
+        for share, ranked in zip(_DONOR_SHARES, (-likeness).argsort().T, strict=False):
+            donor, gain = donors[ranked], np.take_along_axis(gains, ranked[:, None], axis=1)
+            level_db = sweeps_db[donor] - peaks_db[donor] + peaks_db[rows] + np.log(gain) / NEPERS_PER_DB
+            total_db = total_db + share * np.where(heard[donor], np.maximum(level_db, lowest_db), 0)
+            total = total + np.float32(share) * heard[donor]
+        np.copyto(maps_db[rows], total_db / total, where=~heard[rows])
     return maps_db
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from controller import Site
-from controller.policies.site.sweeps import varied_sweeps
+from controller.policies.site.sweeps import filled, varied_sweeps
 from drivers import Codebook, InputError
 
 
@@ -46,3 +46,18 @@ def test_a_varied_few_hold_each_kind_of_sweep_and_the_latest():
     assert varied_sweeps(sweeps, 3) == [40, 81, 86]
     assert varied_sweeps(sweeps[:2], 3) == [0, 1]
     assert len(set(varied_sweeps(np.zeros((9, 4)), 5))) == 5
+
+
+def test_a_lost_peak_is_filled_from_a_similar_sweep_at_its_own_level():
+    lobe_db = -60 - 6.0 * np.abs(np.arange(16) - 5)
+    sweeps = np.float32([lobe_db - 10, *[lobe_db] * 4, *[lobe_db[::-1]] * 9])
+    sweeps[0, 5] = np.nan
+    assert filled(sweeps)[0, 5] == pytest.approx(-70, abs=0.2)
+
+
+def test_an_audit_fits_despite_a_lost_reading_but_not_with_its_peak_elsewhere():
+    lobes_db = -60 - 6.0 * np.abs(np.arange(16) - np.arange(2, 7)[:, None])
+    site, today_db = Site(lobes_db), lobes_db[2] + 7
+    today_db[4] = np.nan
+    assert site.fits(today_db, 0.5)
+    assert not site.fits(today_db[::-1], 0.5)
