@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 MOST_DOUBT = 0.5  # with more, the site only listens
 _MOST_WEAKER_DB = 20.0  # about the deepest blockage in the fit
-_OPEN_RISK = 0.1  # no search ends with more, so the general model need not be asked
 # A site that has not settled the search in so many probes, and that share of a sweep, has told what it can.
 _LED_PROBES, _LED_SHARE = 32, 0.25
 _SILENT_SHARE = 0.1  # of the cells, before any is probed
@@ -63,6 +62,8 @@ class SiteMixture:
         """What the site expects, while it is trusted and so leads the search."""
         self.weaker_db = 0.0
         """How much weaker the best cell is than the site's usual peak."""
+        self.accepted_risk = 1.0
+        """The search's, which it sets. While the site's part alone is more, the general model is not asked."""
         self.site_risk = 1.0
         """The chance of a miss among those maps, as of the last `chances`."""
 
@@ -102,14 +103,16 @@ class SiteMixture:
         self.kinds = Kinds(*[each / total for each in odds])
         self._refuted = self.kinds.unrelated > 1 - _REFUTED
         self.doubt = self._doubt(0.0)
-        if self.doubt > MOST_DOUBT or self._readings.probes > max(
-            _LED_PROBES, _LED_SHARE * self._table.beams
-        ):
+        most_probes = max(_LED_PROBES, _LED_SHARE * self._table.beams)
+        if self.doubt > MOST_DOUBT or self._readings.probes > most_probes:
             return levels_db
         self.maps = self.posterior.sample()
-        return self._on_table(
-            self.maps.levels_db + (self.posterior.shift_db - self._readings.reference_db), levels_db
-        )
+        site_db = self.maps.levels_db + (self.posterior.shift_db - self._readings.reference_db)
+        if self._table.cells == self._table.beams:
+            return site_db
+        levels_db = levels_db.copy()  # only the general model knows the omni cells
+        levels_db[self._table.serves] = site_db
+        return levels_db
 
     def chances(self, best: int) -> Floats:
         """Return the general model's part. The site's is the rest of the weight times `site_risk`."""
@@ -123,7 +126,7 @@ class SiteMixture:
         self.doubt = self._doubt(self.weaker_db)
         self.site_risk = min(fitted.risk_factor * self.maps.risk(place), 1.0)
         too_early = best not in probed or len(probed) < min(OPENING_PROBES, self._table.beams)
-        if too_early or self.site_risk > _OPEN_RISK:
+        if too_early or (1 - self.doubt) * self.site_risk > self.accepted_risk:
             # The general model cannot judge yet, or the search goes on whatever it says. So assume the worst.
             return self._even * self.doubt
         return self._general.chances(best) * self.doubt
@@ -134,13 +137,6 @@ class SiteMixture:
 
     def _doubt(self, weaker_db: float) -> float:
         return float(self._prior.fitted.doubt(self.kinds, self._shares, self.traits, weaker_db))
-
-    def _on_table(self, beams: Floats, omni: Floats | float) -> Floats:
-        if self._table.cells == self._table.beams:
-            return beams
-        cells = np.full(self._table.cells, omni, np.float32)
-        cells[self._table.serves] = beams
-        return cells
 
 
 def place_in_sweep(table: Table, cell: int) -> int:

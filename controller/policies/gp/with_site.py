@@ -103,7 +103,7 @@ class SiteSearch(GpSearch):
         unread = self._best not in probed
         if self.readings.needs_sigma() and not unread:
             return [self._best]  # these repeats are due anyway, and until then every reading counts for less
-        if risk > self.accepted_risk() and (2 * site_risk > risk or site_risk > self.accepted_risk()):
+        if risk > mixture.accepted_risk and site_risk > min(risk / 2, mixture.accepted_risk):
             places = maps.most_telling(place, not unread, batch, self.readings.sigma_db**2, self._barred)
             return [self._serving.item(place) for place in places]
         if unread:
@@ -114,6 +114,11 @@ class SiteSearch(GpSearch):
                 return cells[: min(batch, OPENING_PROBES - len(probed))]
         self._expected.add(self._best)  # a spike would not have fitted the site
         return super()._next(batch)
+
+    def _chances_of(self, model: MapModel) -> Floats:
+        if self.mixture is not None and self.mixture.maps is not None:
+            self.mixture.accepted_risk = self.accepted_risk()
+        return super()._chances_of(model)
 
     def _risk(self, chances: Floats) -> float:
         if (mixture := self.mixture) is not None and mixture.maps is not None:
