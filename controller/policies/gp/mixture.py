@@ -63,7 +63,7 @@ class SiteMixture:
         self.weaker_db = 0.0
         """How much weaker the best cell is than the site's usual peak."""
         self.accepted_risk = 1.0
-        """The search's, which it sets. While the site's part alone is more, the general model is not asked."""
+        """Set by the search. While the site's part alone is more, the general model is not asked."""
         self.site_risk = 1.0
         """The chance of a miss among those maps, as of the last `chances`."""
 
