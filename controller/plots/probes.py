@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from controller.alignment.result import Alignment
 from controller.plots.figure import new_figure
@@ -12,6 +12,34 @@ from drivers.radio import Radio, unit_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_SHADED = 1_000_000  # pairs; a plot has no more pixels
+_SHADED_RANGE_DB = 40
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The probes of a pair search as (transmit, receive) positions. An omni beam's is one past the last."""
+
+    shape: tuple[int, int]
+    chosen: tuple[int, int]
+    probes: list[tuple[int, int]]
+    true_db: Any
+
+    @classmethod
+    def of(cls, radio: Any, result: Alignment) -> Pairs:
+        tx, rx = (
+            {beam: at for at, beam in enumerate(book.ids)} for book in (radio.codebook, radio.rx_codebook)
+        )
+        probed = zip(result.probed_beams, result.probed_rx_beams, strict=True)
+        return cls(
+            (len(tx), len(rx)),
+            (tx[result.beam], rx[result.rx_beam]),
+            [(tx.get(tx_beam, len(tx)), rx.get(rx_beam, len(rx))) for tx_beam, rx_beam in probed],
+            radio.true_rss_db()
+            if hasattr(radio, "true_rss_db") and len(tx) * len(rx) <= _MOST_SHADED
+            else None,
+        )
 
 
 @dataclass(frozen=True)
@@ -25,6 +53,7 @@ class Probes:
     true_db: list[float] | None
     unit: str
     title: str
+    pairs: Pairs | None = None
 
     @classmethod
     def of(cls, radio: Radio, result: Alignment) -> Probes:
@@ -40,7 +69,8 @@ class Probes:
         true_db = None
         if result.rx_beam is None and (true_rss_db := getattr(radio, "true_rss_db", None)):
             true_db = true_rss_db().tolist()
-        title = f"{result.policy}: beam {result.beam} after {result.probes} probes"
+        chosen = f"beam {result.beam}" if result.rx_beam is None else f"tx {result.beam}, rx {result.rx_beam}"
+        title = f"{result.policy}: {chosen} after {result.probes} probes"
         return cls(
             codebook.ids,
             codebook.position(result.beam),
@@ -48,6 +78,7 @@ class Probes:
             true_db,
             unit_of(radio),
             title,
+            None if result.rx_beam is None else Pairs.of(radio, result),
         )
 
 
@@ -55,6 +86,8 @@ def plot_probes(view: Probes) -> Figure:
     """Return RSS over the beams, with the probes coloured by their order."""
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+    if view.pairs is not None:
+        return _plot_pairs(view, view.pairs)
     figure = new_figure()
     axes = figure.subplots()
     if view.true_db:
@@ -72,4 +105,27 @@ def plot_probes(view: Probes) -> Figure:
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: str(ids[int(x)]) if 0 <= x < len(ids) else ""))
     axes.set(xlabel="beam", ylabel=f"RSS ({view.unit})", title=view.title, xlim=(-0.5, len(ids) - 0.5))
     axes.legend()
+    return figure
+
+
+def _plot_pairs(view: Probes, pairs: Pairs) -> Figure:
+    """Return the table of pairs, shaded by its true RSS where that is known, with the probes on it."""
+    from matplotlib.ticker import MaxNLocator
+
+    figure = new_figure()
+    axes = figure.subplots()
+    if pairs.true_db is not None and math.isfinite(top_db := pairs.true_db.max()):
+        shading = axes.imshow(pairs.true_db.T, "Greys", vmin=top_db - _SHADED_RANGE_DB, aspect="auto")
+        figure.colorbar(shading, label=f"true mean RSS ({view.unit})")
+    tx, rx = zip(*pairs.probes, strict=True)
+    dots = axes.scatter(tx, rx, 40, range(1, len(tx) + 1), cmap="plasma", edgecolors="white", label="probe")
+    figure.colorbar(dots, label="probe number", ticks=MaxNLocator(integer=True))
+    axes.scatter(*pairs.chosen, 200, "none", marker="s", edgecolors="tab:red", label="chosen pair")
+    for axis, end, size, probed in zip(
+        (axes.xaxis, axes.yaxis), ("transmit", "receive"), pairs.shape, (tx, rx), strict=True
+    ):
+        axis.set_major_locator(MaxNLocator(integer=True))
+        axis.set_label_text(f"{end} beam, by position" + f" ({size}: omni or wide)" * (size in probed))
+    axes.set(title=view.title, xlim=(-0.5, pairs.shape[0] + 0.5), ylim=(-0.5, pairs.shape[1] + 0.5))
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
