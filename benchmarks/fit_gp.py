@@ -1,7 +1,8 @@
 """Fits the constants of the `gp` search, and writes them to controller/policies/gp/fitted.json.
 
-python -m benchmarks.fit_gp [--family NAME] [--rays FILE]... [--recording FILE,OPTIONS]... [--searches N]
-python -m benchmarks.fit_gp --report [the same options]     # the shipped fit on other maps, at three efforts
+python -m benchmarks.fit_gp --data FOLDER [--family NAME] [--searches N]
+
+`benchmarks.maps` says what it is fitted on, and `benchmarks.channels` reports on other maps.
 
 The kernels are those of a list that best predict the readings of searches. The log odds are fitted by
 maximum likelihood to which cell was truly the best, if the best so far was a miss. Each round searches with
@@ -13,28 +14,36 @@ import itertools
 import json
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 from scipy.special import expit
 
 from benchmarks.maps import training_maps
 from controller.measurement.statistics import HIT_DB
-from controller.policies.gp.fitted import FILE, Fitted, shipped
+from controller.policies.gp.fitted import FILE, Fitted
 from controller.policies.gp.model import CELL_FEATURES, MAP_FEATURES
 from controller.policies.gp.search import GpSearch
 from controller.policies.gp.table import Table
 from controller.policies.problem import Problem
 from drivers import Codebook
 
-FAMILIES = {"dft": 1.0, "line": 1.0, "grid": 0.7, "pairs": 0.4}  # with their share of `--searches`
-FIT_SEED, REPORT_SEED = 10, 11  # an even seed takes a table's even rows
+FAMILIES = {
+    "dft": 1.0,
+    "line": 1.0,
+    "grid": 0.7,
+    "pairs": 0.4,
+    "omni": 0.35,
+}  # with their share of `--searches`
+FIT_SEED = 10  # an even seed takes a table's even rows
+MAPS_A_SHARE = 500
 KERNELS = 8
-HINGES = 15
+HINGES = 11
 WHETHER_WEIGHT = 3  # stopping and confidence rest on this part of the loss, so it counts more
 STATES_A_STEP = 256
 SIGMAS_DB = (0.3, 0.5, 0.5, 0.5, 1, 2, 2)
 MOST_PROBES = 200
-STATES_A_SEARCH, CELLS_A_STATE = 4, 12
+STATES_A_SEARCH, CELLS_A_STATE = 6, 12
 FEATURES = len(CELL_FEATURES) + len(MAP_FEATURES)
 
 
@@ -68,8 +77,8 @@ def turned(map_db, table, rng):
     return map_db.ravel()
 
 
-def searches(sets, fitted, count, rng, effort=1.0, faults=True):
-    """Yield each search with its map after every reading, and then with `None` in the map's place."""
+def searches(sets, fitted, count, rng, faults=True):
+    """Yield each search after every reading, with its map and whether it is done."""
     tables = {maps.sides: Table(*maps.sides, fitted) for maps in sets}
     shares = np.array([maps.share for maps in sets])
     for index in rng.choice(len(sets), count, p=shares / shares.sum()):
@@ -78,12 +87,15 @@ def searches(sets, fitted, count, rng, effort=1.0, faults=True):
         map_db = turned(map_db, table, rng)
         is_paper = maps.name.startswith("sim") and "channel" not in maps.name and "rays" not in maps.name
         sigma_db = 2.0 if is_paper and rng.random() < 0.7 else rng.choice(SIGMAS_DB)
+        if faults and table.shape[0] == 1 and rng.random() < 0.04:  # a meter whose decibels are not true
+            scale = rng.choice([0.1, 0.4, 2.5, 2.5])
+            map_db, sigma_db = scale * map_db, scale * min(max(sigma_db, 0.5), 1)
         errors_db = rng.normal(0, sigma_db, MOST_PROBES)
         if faults and rng.random() < 0.15:
             errors_db += rng.choice([0, math.nan, 20, -20], MOST_PROBES, p=[0.93, 0.04, 0.015, 0.015])
         if faults and rng.random() < 0.05:  # a receiver that hears only the strongest beams
             map_db = np.where(map_db > np.nanmax(map_db) - rng.uniform(10, 30), map_db, np.nan)
-        search = GpSearch(Problem(Codebook.dft(1), sigma_db), table, effort)
+        search = GpSearch(Problem(Codebook.dft(1), sigma_db), table, 1.0)
         truth_db = np.where(table.serves & np.isfinite(map_db), map_db, -np.inf)
         levels_db, errors_db = map_db.tolist(), errors_db.tolist()
         while len(errors_db) > (asked := len(cells := search.ask(1))) > 0:
@@ -101,7 +113,7 @@ def sample_states(sets, fitted, count, rng):
     The first cell is the true best. The others stand for all the rest, drawn mostly where chances are high.
     """
     states = []
-    for search, truth_db, done in searches(sets, fitted, count, rng, effort=1.5):
+    for search, truth_db, done in searches(sets, fitted, count, rng):
         near_the_end = 3 if search.confidence() > 0.6 else 1
         if not done and rng.random() > near_the_end * STATES_A_SEARCH / 2 / max(search.readings.probes, 12):
             continue
@@ -210,7 +222,7 @@ def fit(family, sets, count):
     for share in 0.02, 0.08, 0.2, 0.3, 0.4:
         rounds.append(sample_states(sets, fitted, int(share * count), rng))
         fitted = fit_odds(
-            [np.concatenate(part) for part in zip(*rounds, strict=True)], fitted, int(500 + 15_000 * share)
+            [np.concatenate(part) for part in zip(*rounds, strict=True)], fitted, int(500 + 12_000 * share)
         )
     return fitted
 
@@ -224,50 +236,18 @@ def save(family, fitted):
     FILE.write_text(re.sub(r"\[([^][]*)\]", lambda row: f"[{' '.join(row[1].split())}]", text) + "\n")
 
 
-def report(family, sets, count):
-    print(f"{family}: probes, hits and mean confidence at an effort of 0.5, 1 and 2")
-    for maps in sets:
-        line = f"  {maps.name[:64]:64}"
-        for effort in 0.5, 1, 2:
-            outcomes = [
-                (
-                    search.readings.probes,
-                    truth_db[search.best()] >= truth_db.max() - HIT_DB,
-                    search.confidence(),
-                )
-                for search, truth_db, done in searches(
-                    [maps], shipped(family), count, np.random.default_rng(REPORT_SEED), effort, faults=False
-                )
-                if done
-            ]
-            line += "{:7.1f} {:6.1%} {:6.1%}".format(*np.mean(outcomes, 0))
-        print(line, flush=True)
-
-
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--family", choices=FAMILIES, action="append")
-    parser.add_argument("--rays", action="append", default=[], help="a Q-D ray file")
-    parser.add_argument(
-        "--recording", action="append", default=[], help="sweeps in angle order, as for replay:"
-    )
-    parser.add_argument(
-        "--table", action="append", default=[], help="FILE.npz:KEY:dft|ordered|grid|pairs|omni, a map a row"
-    )
-    parser.add_argument("--searches", type=int, help="for each family; with --report, for each set")
-    parser.add_argument("--report", action="store_true")
+    parser.add_argument("--data", type=Path, help="the folder of ray-traced and measured sets")
+    parser.add_argument("--searches", type=int, default=12_000, help="for each family, times its share")
     arguments = parser.parse_args()
     for family in arguments.family or FAMILIES:
-        sources = arguments.rays, arguments.recording, arguments.table
-        if arguments.report:
-            count = arguments.searches or 40
-            report(family, training_maps(family, count, REPORT_SEED, *sources), count)
-        else:
-            print(family)
-            count = int((arguments.searches or 12_000) * FAMILIES[family])
-            save(family, fit(family, training_maps(family, min(count // 16, 500), FIT_SEED, *sources), count))
+        print(family)
+        sets = training_maps(family, MAPS_A_SHARE, FIT_SEED, arguments.data)
+        save(family, fit(family, sets, int(arguments.searches * FAMILIES[family])))
 
 
 if __name__ == "__main__":

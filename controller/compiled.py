@@ -23,6 +23,7 @@ MODULES = (
     "controller.policies.adaptive.probed",
     "controller.policies.adaptive.search",
     "controller.policies.expectation",
+    "controller.policies.gp.readings",
     "controller.policies.paper.arms",
     "controller.policies.paper.hba",
     "controller.policies.paper.hoo",

@@ -15,10 +15,11 @@ from typing import Any
 
 from controller.alignment.link_test import LinkTest
 from controller.alignment.loop import checked_position
+from controller.alignment.result import LOW_CONFIDENCE
 from controller.measurement.reader import as_list
 from controller.measurement.scan_order import spread_stride
 from controller.measurement.statistics import ASSUMED_SIGMA_DB, NOTHING_DB
-from controller.policies.auto import create_policy, searches_whole_table
+from controller.policies.auto import create_policy, searches_whole_table, starts_end_by_end
 from controller.policies.problem import FAINT_SIGMAS, Policy, PolicyFactory, Problem
 
 Pair = tuple[int, int]
@@ -31,6 +32,10 @@ TX, RX = 0, 1
 _FEWEST_STARTS, _MOST_STARTS = 2, 6
 _START_WITHIN_DB = 15.0  # of the diagonal's strongest pair: the paper's weakest reflection, and noise
 _CLEAR_OF_FLOOR_DB = 12.0  # nearer the floor an omni search may be a beam off
+_FIRST_POLICY = "hba-adaptive:effort=0.7"  # it may be hasty, since `gp` checks it
+_FEW_PATHS_CONFIDENCE = (
+    0.6  # `gp` gives end by end over 0.8 on the paper's channel, and under 0.5 on rich ones
+)
 _MOST_SWEPT_PAIRS = 65_536  # as many as the largest codebook has beams
 
 
@@ -47,6 +52,8 @@ class PairSearch:
         self.positions = range(len(self._tx_ids) * len(self._rx_ids))
         self.policy: Policy
         self._name, self.policy = create_policy(policy, problem) if whole else ("", EndByEnd(policy, problem))
+        if whole and starts_end_by_end(policy, problem):
+            self.policy = EndByEndFirst(problem, self.policy)
 
     def name(self) -> str:
         return self.policy.name if isinstance(self.policy, EndByEnd) else self._name
@@ -188,6 +195,27 @@ class EndByEnd:
         self._problem.sigma_db = test.sigma_db
         self._stages += 1
         return test
+
+
+class EndByEndFirst:
+    """Searches end by end, which is quickest with a few paths. Then `gp` goes on, unless it is convinced."""
+
+    def __init__(self, problem: Problem, whole: Any) -> None:
+        self._first: EndByEnd | None = EndByEnd(_FIRST_POLICY, problem)
+        self._whole, self.best, self.confidence = whole, whole.best, whole.confidence
+        self._few_paths = False
+
+    def ask(self, batch: int) -> list[int]:
+        if self._first is not None:
+            if asked := self._first.ask(batch):
+                return asked
+            self._first, self._few_paths = None, self.confidence() > _FEW_PATHS_CONFIDENCE
+        return [] if self._few_paths and self.confidence() >= LOW_CONFIDENCE else list(self._whole.ask(batch))
+
+    def tell(self, position: int, rss_db: float) -> None:
+        self._whole.tell(position, rss_db)
+        if self._first is not None:
+            self._first.tell(position, rss_db)
 
 
 def _or_nothing(rss_db: float) -> float:

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field, fields
 
+LOW_CONFIDENCE = 0.9
+"""Below this an answer gets a warning: it is wrong in one search of ten or more."""
+
 
 @dataclass(slots=True)
 class Alignment:

@@ -4,6 +4,7 @@ from controller.policies.problem import Policy, PolicyFactory, Problem
 from controller.policies.registry import AUTO, find_policy
 from drivers.codebook import Codebook
 
+_MANY_PAIRS = 1_024  # up to here `gp` alone takes fewer probes, even on the paper's channel
 _MOST_PAIRS = 128 * 128  # searched as one table; beyond it a decision takes over 5 ms
 
 
@@ -31,9 +32,19 @@ def searches_whole_table(policy: str | PolicyFactory, problem: Problem) -> bool:
     if rx is None or not isinstance(policy, str) or len(tx) * len(rx) > _MOST_PAIRS:
         return False
     if policy == AUTO:
-        suits = len(tx) * len(rx) <= 1_024 and not {policy_for(tx), policy_for(rx)} & {"bayes", "sweep"}
-        return suits or problem.site is not None
+        # Wide beams, and beams in no order, are searched in fewer probes one end at a time.
+        plain = all(book.layout != "unordered" and book.probe_ids == book.ids for book in (tx, rx))
+        return plain or problem.site is not None
     return find_policy(policy)[0] in ("gp", "hba-adaptive")
+
+
+def starts_end_by_end(policy: str | PolicyFactory, problem: Problem) -> bool:
+    """Whether a search of the whole table does better to begin one end at a time."""
+    tx, rx = problem.codebook, problem.rx_codebook
+    if rx is None or policy not in (AUTO, "hba-adaptive") or problem.site is not None:
+        return False
+    has_omni = tx.omni_id is not None or rx.omni_id is not None
+    return has_omni and len(tx) * len(rx) > _MANY_PAIRS and tx.probe_ids == tx.ids and rx.probe_ids == rx.ids
 
 
 def _is_plain_dft(codebook: Codebook) -> bool:

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 CONFIRMATIONS = 6
 """The most probes that a search may take beyond a sweep: three each for two beams that tie."""
+TRIES = 3
+"""For a silent beam: a radio that loses a tenth of its readings loses three running once in 1,000."""
 FAINT_SIGMAS = 4.0
 """Noise alone lifts one reading in 30,000 so far above the floor; a weaker beam may be no path at all."""
 

@@ -21,7 +21,7 @@ for device in ("sim,beams=256,paths=5", "sim,beams=50,sensitivity=-70", "sim,bea
             for policy in ("hba", "hba-adaptive", "sweep", "hoo", "uba", "ucb"):
                 radio.start_trial(trial)
                 result = align(radio, policy, [2.0, None][trial % 2], [None, None, -41][trial % 3], trial)
-                print(result.probed_beams, result.beam, result.rss_db, result.sigma_db, result.link_up)
+                print(result.probed_beams, result.beam, result.rss_db, result.sigma_db, result.confidence)
 """
 
 
@@ -48,14 +48,17 @@ def test_both_builds_give_the_same_results(compiled):
 
 def test_a_stale_binary_cannot_hide_an_edit(compiled, tmp_path):
     shutil.copytree(Path(controller.__file__).parent, tmp_path / "controller")
-    show = "from controller import compiled, loop; print(loop.ABSURD_DB, compiled.plain_python_reason())"
-    assert python(show, cwd=tmp_path) == "1000.0 None\n"
-    source = tmp_path / "controller" / "loop.py"
-    source.write_text(source.read_text().replace("1_000.0", "2_000.0"))
-    assert python(show, cwd=tmp_path).startswith("2000.0 sources changed")
+    show = (
+        "from controller import compiled; from controller.alignment import loop; "
+        "print(loop._ABSURD_RISE_DB, compiled.plain_python_reason())"
+    )
+    assert python(show, cwd=tmp_path) == "72.0 None\n"
+    source = tmp_path / "controller" / "alignment" / "loop.py"
+    source.write_text(source.read_text().replace("72.0", "73.0"))
+    assert python(show, cwd=tmp_path).startswith("73.0 sources changed")
     listing = tmp_path / "controller" / "compiled.py"
     listing.write_text(listing.read_text().replace('"controller.alignment.loop",', ""))
-    assert python(show, cwd=tmp_path).startswith("2000.0 sources changed")
+    assert python(show, cwd=tmp_path).startswith("73.0 sources changed")
 
 
 def test_version_says_which_build_runs(compiled, beamctl):

@@ -37,6 +37,7 @@ class SidelobeBound:
         self._worth = _WORTH_AT_256_BEAMS * math.pow(beams / 256, _WORTH_BY_SIZE)
         self.beam = -1
         self.worth_probing = False
+        self.total_score = 0.0  # of all gaps, squared and relative to the best beam
         self._guess_db = 0.0  # a level for that beam to stand on until it is measured
         self._peer_score = math.inf
 
@@ -49,7 +50,7 @@ class SidelobeBound:
         if best.level_db - weakest_db > _FLOOR_OUT_OF_SIGHT_DB:
             widest = int(_WIDEST_MASKED_GAP * math.sqrt(self._beams / effort))
         second_amplitude, second_path = _SECOND_PATH * best.amplitude, False
-        left = probed.points[-1]
+        left, total = probed.points[-1], 0.0
         left_excess = _excess(left, best, sidelobes, floor)
         top_score, top_width, top_left, top_right, top_ratio = -1.0, 0, left, left, 1.0
         for right in probed.points:
@@ -69,12 +70,14 @@ class SidelobeBound:
                 if width > widest:
                     score = max(score, second_amplitude * second_amplitude)
                 right.gap_score = score
+                total += score
                 if score > top_score:
                     top_score, top_width, top_left, top_right = score, width, left, right
                     top_ratio = left_excess / right_excess
             left, left_excess = right, right_excess
 
         self.beam, self.worth_probing = -1, False
+        self.total_score = total / (best.amplitude * best.amplitude)
         if top_width:
             # The gap is split where a path would have to be to give its ends these amplitudes.
             lean = top_left.amplitude / top_right.amplitude

@@ -20,7 +20,10 @@ class ProbedBeams:
         self.weakest = self.best
         self.sigma_known = sigma_db is not None
         self.sigma_db = ASSUMED_SIGMA_DB if sigma_db is None else sigma_db
-        self.faulty = False  # whether a reading was missing, or disagreed with another of its beam
+        self.spiky = False  # whether two readings of some beam have disagreed
+        self.unsettled: list[
+            BeamReadings
+        ] = []  # beams that are silent so far, or whose two readings disagree
         self._pooled = PooledSigma(prior_weight=1.0)
 
     def point(self, beam: int) -> BeamReadings:
@@ -46,8 +49,11 @@ class ProbedBeams:
     def add(self, beam: int, rss_db: float) -> None:
         point = self.point(beam)
         self._pooled.add(point, rss_db, outlier_tolerance_db(self.sigma_db))
-        if point.silences or point.count < len(point.readings_db):
-            self.faulty = True
+        self.spiky = self.spiky or point.count < len(point.readings_db)
+        if point in self.unsettled:
+            self.unsettled.remove(point)
+        if point.disputed or not point.count:
+            self.unsettled.append(point)
 
     def refresh(self) -> None:
         """Bring the best, the weakest and sigma up to date."""

@@ -1,8 +1,8 @@
 """`hba-adaptive`: a path shows in its sidelobes, so probe only the gaps where those leave room for one.
 
 Each turn it splits the gap that could hide the most, while any could hide a better beam. Then it repeats the
-best beam and its close candidates. That is quick to decide, and right for a few paths and a sound meter. When
-its readings show a rich channel, a faint link or a faulty meter, it hands them all to `gp`, which goes on.
+best beam and its close candidates. That is quick to decide, and right for a few paths. When
+its readings show a rich channel or a faint link, it hands them all to `gp`, which goes on.
 """
 
 from __future__ import annotations
@@ -13,8 +13,8 @@ from typing import Any, Final
 from controller.measurement.statistics import HIT_DB, BeamReadings, miss_chance
 from controller.policies.adaptive.bounds import SidelobeBound
 from controller.policies.adaptive.probed import ProbedBeams
-from controller.policies.expectation import MOST_FACTOR, odds_factor
-from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, PolicyFactory, Problem, effort_of
+from controller.policies.expectation import odds_factor
+from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, TRIES, PolicyFactory, Problem, effort_of
 
 # The accepted chance of a miss beside one candidate. Beams that stay close after many repeats are near
 # equals, so it grows with each reading of the two. `benchmarks.figures --policy hba-adaptive:effort=E`,
@@ -25,6 +25,7 @@ _CLEAR_SIGMAS: Final = 5.1  # a lead of 3.6 standard errors after one reading ea
 # A channel is rich if so many beams read near the best and far above the weakest. A path lifts two or three.
 # `benchmarks.figures` shows how often each kind of channel is handed over.
 _RICH_BEAMS: Final = 7
+_RICH_SHARE: Final = 0.35  # of the probed beams; on a large array a few paths lift many, but not so many
 _NEAR_BEST_DB: Final = 12.0
 _ABOVE_WEAKEST_DB: Final = 12.0
 _STEEP_RANGE_DB: Final = 55.0  # readings this far down may fall faster than a DFT's sidelobes do
@@ -35,6 +36,7 @@ _READINGS_AGAINST_EXPECT: Final = 4  # they halve the error
 _ENOUGH_ROUND_TRIPS: Final = 6
 _LARGE_BATCH: Final = 16
 _REPEATS_IN_A_BATCH: Final = 6
+_MOST_DOUBT: Final = 10.0  # on the confidence, from an `expect_db` that was not reached: it may be wrong
 _DONE: Final = -1
 _HAND_OVER: Final = -2
 
@@ -73,7 +75,9 @@ class Adaptive:
             if beams := [beam for beam in spread if beam not in known]:
                 return beams[:room]
         probed.refresh()
-        beam = _HAND_OVER if probed.faulty else self._next_beam(batch)
+        if probed.unsettled and not self._is_deaf():
+            return [point.beam for point in probed.unsettled][:room]
+        beam = _HAND_OVER if probed.unsettled else self._next_beam(batch)
         if beam == _HAND_OVER:
             self._successor = self._create_successor(self._problem)
             for beam, rss_db in self._told:
@@ -104,9 +108,20 @@ class Adaptive:
         return self._probed.best.beam
 
     def confidence(self) -> Any:
-        """The sidelobe bound gives no chance of a miss, so there is one only after a hand-over."""
-        confidence = getattr(self._successor, "confidence", None)
-        return None if confidence is None else confidence()
+        """The gaps' scores are the odds of a hidden path, as `benchmarks.channels` shows; ties add theirs."""
+        if self._successor is not None:
+            confidence = getattr(self._successor, "confidence", None)
+            return None if confidence is None else confidence()
+        probed = self._probed
+        if not probed.best.count:
+            return 0.0
+        if probed.unsettled and not self._swept:
+            return None  # cut short while a gap had a silent end, which bounds nothing
+        self._bound.rank_gaps(probed, 1.0)
+        odds = self._bound.total_score * min(self._factor, _MOST_DOUBT)
+        for point in probed.points:
+            odds += self._miss_chance(point)
+        return 1.0 / (1.0 + odds)
 
     def _next_beam(self, batch: int) -> int:
         """Return the beam that most needs a probe, `_DONE` or `_HAND_OVER`."""
@@ -117,8 +132,8 @@ class Adaptive:
             return probed.weakest.beam
         if batch < _LARGE_BATCH and self._is_rich():  # large batches soon cover a rich channel anyway
             return _HAND_OVER
-        if self._expect_db is not None and self._weigh_expectation(self._expect_db):
-            return best.beam
+        if self._expect_db is not None and (beam := self._weigh_expectation(self._expect_db)) >= 0:
+            return beam
         bound.rank_gaps(probed, self._effort * self._factor)
         if bound.worth_probing:
             return bound.beam
@@ -128,9 +143,9 @@ class Adaptive:
             return _HAND_OVER
         if best.count < (2 if probed.sigma_known else 3):  # one reading could be a spike
             return best.beam
-        for step in -1, 1:
-            if self._is_dip(probed.beside(best, step)):
-                return probed.beside(best, step).beam
+        for point in probed.points if probed.spiky else [probed.beside(best, -1), probed.beside(best, 1)]:
+            if self._is_dip(point):
+                return point.beam
         closest, closest_risk = best, 1.0
         for point in probed.points:
             risk = self._relative_risk(point)
@@ -140,11 +155,19 @@ class Adaptive:
             return _DONE
         return closest.beam if closest.count < best.count else best.beam
 
+    def _is_deaf(self) -> bool:
+        """Whether silent beams are below the receiver's sensitivity, and not just lost now and then."""
+        unsettled = self._probed.unsettled
+        return len(unsettled) > 2 + len(self._probed.points) // 4 or unsettled[0].silences >= TRIES
+
     def _is_dip(self, point: BeamReadings) -> bool:
         probed = self._probed
         if point.count != 1 or len(probed.points) < 3:
             return False
-        rim_db = min(probed.beside(point, -1).level_db, probed.beside(point, 1).level_db)
+        before, after = probed.beside(point, -1), probed.beside(point, 1)
+        rim_db = min(before.level_db, after.level_db)
+        if probed.spiky and (before is probed.best or after is probed.best):
+            rim_db = probed.best.level_db
         return rim_db - point.level_db > _DIP_DB + _DIP_SIGMAS * probed.sigma_db
 
     def _is_rich(self) -> bool:
@@ -153,37 +176,41 @@ class Adaptive:
         for point in probed.points:
             if point.level_db > least_db:
                 strong += 1
-        return strong >= _RICH_BEAMS
+        return strong >= _RICH_BEAMS and strong >= _RICH_SHARE * len(probed.points)
 
-    def _weigh_expectation(self, expect_db: float) -> bool:
-        """Set the factor on the effort; return whether the best beam needs a repeat to settle it."""
+    def _weigh_expectation(self, expect_db: float) -> int:
+        """Set the factor on the effort, and return the beam whose reading would settle it, or `_DONE`."""
         probed = self._probed
-        best, beside = probed.best, 0.0
+        best, beside, unprobed = probed.best, 0.0, _DONE
         for step in -1, 1:
-            point = probed.beside(best, step)
-            adjacent = point is not best and (point.beam - best.beam - step) % self._beams == 0
-            beside = max(beside, point.amplitude if adjacent else best.amplitude)
+            point, beam = probed.beside(best, step), (best.beam + step) % self._beams
+            beside = max(beside, point.amplitude if point.beam == beam else best.amplitude)
+            unprobed = unprobed if point.beam == beam else beam
         # A path d beams off the best gives amplitudes sinc(d) there and sinc(1 - d) beside it.
         angle = math.pi * beside / (beside + best.amplitude) + 1e-9
         scallop_db = 20.0 * math.log10(angle / math.sin(angle))
-        error_db = probed.sigma_db / math.sqrt(best.count)
-        self._factor = odds_factor(expect_db - best.level_db, error_db, scallop_db)
-        in_doubt = (
-            1.0 < self._factor < MOST_FACTOR and expect_db - best.level_db < scallop_db + 2.0 * error_db
-        )
-        return in_doubt and beside < best.amplitude and best.count < _READINGS_AGAINST_EXPECT
+        shortfall_db, error_db = expect_db - best.level_db, probed.sigma_db / math.sqrt(best.count)
+        self._factor = odds_factor(shortfall_db, error_db, scallop_db, probed.sigma_db)
+        if not -HIT_DB - 2.0 * error_db < shortfall_db < scallop_db + 2.0 * error_db:
+            return _DONE
+        if unprobed >= 0:
+            return unprobed if self._factor >= 1.0 else _DONE
+        return best.beam if self._factor > 1.0 and best.count < _READINGS_AGAINST_EXPECT else _DONE
 
-    def _relative_risk(self, candidate: BeamReadings) -> float:
-        """Return the chance that the best beam is a miss beside this candidate, over the accepted chance."""
+    def _miss_chance(self, candidate: BeamReadings) -> float:
+        """Return the chance that the best beam is a miss beside this candidate."""
         best, sigma_db = self._probed.best, self._probed.sigma_db
         lead_db = best.level_db - candidate.level_db
         if candidate is best or not candidate.count or lead_db + HIT_DB > _CLEAR_SIGMAS * sigma_db:
             return 0.0
-        error_db = sigma_db * math.sqrt(1.0 / candidate.count + 1.0 / best.count)
-        readings = float(candidate.count + best.count)
-        return (
-            miss_chance(lead_db, error_db) * math.pow(_RISK_GROWTH, -readings) * self._effort / _ACCEPTED_RISK
-        )
+        return miss_chance(lead_db, sigma_db * math.sqrt(1.0 / candidate.count + 1.0 / best.count))
+
+    def _relative_risk(self, candidate: BeamReadings) -> float:
+        """Return that chance over the accepted one."""
+        if not (chance := self._miss_chance(candidate)):
+            return 0.0
+        readings = float(candidate.count + self._probed.best.count)
+        return chance * math.pow(_RISK_GROWTH, -readings) * self._effort / _ACCEPTED_RISK
 
     def _fill(self, first: int, size: int) -> list[int]:
         """Return a batch: the gaps that need a probe, then the repeats, then the next most promising gaps."""

@@ -27,16 +27,20 @@ CELL_FEATURES = (
     "wrapped_fall",
     "probed",
     "edge",
+    "row_room",  # the power that the row's omni cell shows, less that of its probed cells
+    "column_room",
 )
 MAP_FEATURES = (
     *("contrast", "mean_gap", "log_beams", "log_readings", "log_sigma", "log_size", "log_width"),
-    *("log_roughness", "log_power", "log_best_variance", "omni", "one"),
+    *("log_roughness", "log_power", "log_best_variance", "room", "one"),
 )
 _SILENT_BOUND_DB = 25.0  # a bound this far above the best so far is as good as none
 _MOST_LOG_ODDS = 20.0  # keeps the sum of the odds finite in float32
 _NOISE_MARGIN = 3.0  # for a sigma that is a fifth larger than was said, at the chances that end a search
 _NO_ODDS = 1e-6
-_MOST_EXPONENT = 100.0
+_MOST_EXPONENT = 60.0
+_MOST_ROOM_DB = 15.0
+_LEAST_ROOM_SHARE = 0.1  # of an omni reading's power: its noise, at a sigma of 0.5 dB
 
 
 class GeneralModel:
@@ -47,7 +51,7 @@ class GeneralModel:
         self.posterior = Posterior(table)
         self.log_evidence = 0.0
         self.features = np.zeros((len(CELL_FEATURES) + 1, table.cells), np.float32)
-        self.features[-2], self.features[-1] = table.edge, 1
+        self.features[9], self.features[-1] = table.edge, 1
         self._rows = list(self.features)
         self.map_features: list[float] = []
         self.errors_db: Floats = self.features[-1]
@@ -55,9 +59,10 @@ class GeneralModel:
         weights = table.fitted.weights
         self._cell_weights = weights[:, : len(self.features)].copy()  # the last column is set at each use
         self._map_weights = weights[:, len(CELL_FEATURES) :].copy()
-        self._hinges = np.zeros((len(weights), 1), np.float32)
+        self._hinges = np.zeros((len(weights), table.cells), np.float32)
         self._hinges[0] = -np.inf
         self._bounds_db = np.full((3, table.cells), UNRELATED_DB, np.float32)
+        self._line_powers = np.zeros(sum(table.shape))  # of the probed cells in each row, then each column
         self._log_sigma = math.log(sigma_db)
         self._best = -1
         self._readings = 0
@@ -71,9 +76,16 @@ class GeneralModel:
         self._readings += 1
         self._lowest_db = min(self._lowest_db, level_db)
         probed = self._rows[8]
-        if not probed[cell]:
+        if not probed.item(cell):
             probed[cell] = 1
-            self._power += math.exp(min(2 * NEPERS_PER_DB * level_db, _MOST_EXPONENT))
+            self._add_power(cell, _power_of(level_db))
+
+    def _add_power(self, cell: int, power: float) -> None:
+        table = self._table
+        if table.serves.item(cell):
+            self._power += power
+            if table.cells > table.beams:
+                self._line_powers[table.lines[:, cell]] += power
 
     def predict(self) -> Floats:
         self.posterior.drop_idle_kernels()
@@ -94,13 +106,14 @@ class GeneralModel:
             self._suspect_unprobed_beams(odds)
         odds[best] = 0
         self._cap_probed_cells(odds)
-        odds /= 1 + float(np.add.reduce(odds))
+        odds /= 1 + float(odds.dot(self._rows[-1]))
         return odds
 
     def fork(self) -> GeneralModel:
         fork = copy.copy(self)
         fork.posterior = self.posterior.fork()
         fork.features, fork._bounds_db = self.features.copy(), self._bounds_db.copy()
+        fork._line_powers = self._line_powers.copy()
         fork._rows = list(fork.features)
         return fork
 
@@ -109,29 +122,42 @@ class GeneralModel:
         table, posterior = self._table, self.posterior
         gap, log_error, z, bound, lower_bound, higher_bound = self._rows[:6]
         best_db, best_db2 = posterior.levels_db.item(best), posterior.variances_db2.item(best) + 1e-3
-        np.subtract(posterior.levels_db, best_db + HIT_DB, out=gap)
+        np.subtract(posterior.levels_db, best_db + HIT_DB, gap)
         self.errors_db = error_db = np.sqrt(posterior.variances_db2 + best_db2)
-        np.log(error_db, out=log_error)
-        np.arcsinh(gap / error_db, out=z)
+        np.log(error_db, log_error)
+        np.arcsinh(gap / error_db, z)
         bounds_db = np.minimum(self._bounds_db - best_db, _SILENT_BOUND_DB)
-        bound[:] = bounds_db[0]
-        np.minimum(bounds_db[1], bounds_db[2], out=lower_bound)
-        np.maximum(bounds_db[1], bounds_db[2], out=higher_bound)
+        bound[:], by_row, by_column = bounds_db[0], bounds_db[1], bounds_db[2]
+        np.minimum(by_row, by_column, out=lower_bound)
+        np.maximum(by_row, by_column, out=higher_bound)
         if best != self._best:
             self._best = best
             self.features[6:8] = table.about(best)[1][::3]
         self.map_features = [
             best_db - self._lowest_db,
-            float(np.add.reduce(gap)) / table.cells,
+            float(gap.dot(self._rows[-1])) / table.cells,
             math.log(table.beams),
             math.log(self._readings),
             self._log_sigma,
             *posterior.log_traits(),
             math.log(self._power + 1e-30) - 2 * NEPERS_PER_DB * best_db,
             math.log(best_db2),
-            table.cells > table.beams,
+            self._describe_room(best_db) if table.cells > table.beams else 0.0,
             1.0,
         ]
+
+    def _describe_room(self, best_db: float) -> float:
+        """Fill in the rooms, in dB above the best so far, and return the most power that any line holds.
+
+        The beams of an array share out what its one element hears, so an omni cell is the mean of its line.
+        """
+        table = self._table
+        lines_db = self.posterior.levels_db.take(table.omni_cells) + (table.omni_gains_db - best_db)
+        lines_db = np.minimum(np.maximum(lines_db, -_MOST_ROOM_DB), 2 * _MOST_ROOM_DB)
+        lines = np.exp(2 * NEPERS_PER_DB * lines_db)
+        left = np.maximum(lines - self._line_powers / _power_of(best_db), _LEAST_ROOM_SHARE * lines)
+        self.features[10:12] = np.minimum(10 * np.log10(left), _MOST_ROOM_DB).take(table.lines)
+        return min(float(lines_db[table.omni_gains_db < UNRELATED_DB].max()), _MOST_ROOM_DB)
 
     def _cap_probed_cells(self, odds: Floats) -> None:
         """A probed cell can win only by noise, which is Gaussian. Cap the highest odds that say otherwise."""
@@ -150,3 +176,7 @@ class GeneralModel:
             if side.layout == "unordered":
                 unseen = ~probed.any(axis, keepdims=True) & table.serves.reshape(table.shape)
                 grid += unseen / np.float32(table.shape[axis])
+
+
+def _power_of(level_db: float) -> float:
+    return math.exp(min(max(2 * NEPERS_PER_DB * level_db, -_MOST_EXPONENT), _MOST_EXPONENT))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from controller.measurement.statistics import BeamReadings, PooledSigma, outlier_tolerance_db
+from controller.policies.problem import TRIES
 
 Observation = tuple[int, float, float]
 """A cell, its level in dB above the reference, and that level's variance."""
@@ -14,7 +15,6 @@ _SIGMA_PRIOR_WEIGHT = 0.5
 _SIGMA_DRIFT = 1.3  # the models are rebuilt when the estimate of sigma has moved by this factor
 _SILENCE_DB = 4.0  # a silent cell stands so far below the weakest level heard, give or take as much
 _SILENCE_DB2 = _SILENCE_DB**2
-_TRIES = 3  # a radio that loses a tenth of its readings loses three running once in 1,000
 
 
 class CellReadings:
@@ -82,7 +82,7 @@ class CellReadings:
 
     def may_be_lost(self, beam: BeamReadings, expected_strong: bool) -> bool:
         """Whether a silent cell deserves another try: it does for as long as such tries get heard."""
-        if beam.count or beam.silences >= _TRIES:
+        if beam.count or beam.silences >= TRIES:
             return False
         return self._recovered >= 0 or (expected_strong and beam.silences == 1)
 

@@ -20,12 +20,16 @@ from controller.policies.gp.readings import CellReadings
 from controller.policies.gp.table import UNRELATED_DB, Floats, Table
 from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, Problem
 
-# The accepted chance of a miss is _RISK_A_PROBE x probes / sqrt(contrast in dB): a long search is on a map
-# where certainty is dear, and a miss on a flat map loses little. It is at most _BASE_RISK, plus _RISK_A_SWEEP
-# for each sweep's worth of probes. `benchmarks.fit_gp --report` shows the trade, since `effort` divides it.
-_RISK_A_PROBE = 0.005
-_BASE_RISK, _RISK_A_SWEEP = 0.02, 0.2
-_OMNI_SHARE = 0.5  # of a row's chances, what an omni probe settles
+# The accepted chance of a miss grows with each probe, since halving it costs about a third of the probes so
+# far. `benchmarks.channels --policy gp:effort=E`, which divides it by E, shows the trade.
+_ACCEPTED_RISKS = {  # for a probe, over the cube root of the number of cells; and at most
+    "dft": (0.003, 0.033),
+    "line": (0.003, 0.033),
+    "grid": (0.0035, 0.06),
+    "pairs": (0.003, 0.023),
+    "omni": (0.006, 0.025),
+}
+_MOST_ALLOWANCE = 0.035
 _SETTLED_DB = 2.0  # even a repeat settles something
 _OWN_WEIGHT = 0.25  # a posterior blunts a sharp peak, so the best cell is ranked by its own readings too
 _BARELY_HEARD_DB = 15.0  # a path this near the sensitivity has no sidelobes that can be heard
@@ -37,6 +41,8 @@ class GpSearch:
 
     def __init__(self, problem: Problem, table: Table, effort: float) -> None:
         self._problem, self.table, self._effort = problem, table, effort
+        risk_a_probe, self._most_risk = _ACCEPTED_RISKS[table.family]
+        self._risk_a_probe = risk_a_probe / math.cbrt(table.cells)
         self._most_probes = min(table.cells + CONFIRMATIONS, problem.max_probes or math.inf)
         self.readings = CellReadings(problem.sigma_db)
         self.general: GeneralModel | None = None
@@ -46,7 +52,8 @@ class GpSearch:
         self._own_db = np.full(table.cells, -np.inf, np.float32)
         """What a serving cell's own readings add to its rank; minus infinity until it is heard."""
         self._silent: list[int] = []
-        self._unprobed = np.ones(table.shape, np.float32)
+        self._unprobed = np.ones(table.cells, np.float32)
+        self._ones = self._unprobed.copy()  # a product with them is quicker than a sum
         self._expected: set[int] = set()  # cells whose only reading was no surprise, and so no spike
         self._again: list[int] = []
         self._best = 0
@@ -86,7 +93,7 @@ class GpSearch:
         readings, general = self.readings, self.general
         beam = readings.add(cell, rss_db)
         self._chances = None
-        self._unprobed.flat[cell] = 0
+        self._unprobed[cell] = 0
         serves = beam.count and self.table.serves[cell]
         self._own_db[cell] = _OWN_WEIGHT * (beam.level_db - readings.reference_db) if serves else -np.inf
         if beam.silences:
@@ -112,13 +119,11 @@ class GpSearch:
         if not self._update() or not self._is_heard():
             return 0.0
         assert self._chances is not None
-        return max(1.0 - self._risk(self._chances), 0.0)
+        risk = self._risk(self._chances)
+        return max(1.0 - risk - min(risk, _MOST_ALLOWANCE), 0.0)  # the channel may be unlike any in the fit
 
     def accepted_risk(self) -> float:
-        readings = self.readings
-        contrast_db = max(self._best_db() - readings.lowest_db, HIT_DB)
-        early = _RISK_A_PROBE * readings.probes / math.sqrt(contrast_db)
-        return min(early, _BASE_RISK + _RISK_A_SWEEP * readings.probes / self.table.cells) / self._effort
+        return min(self._risk_a_probe * self.readings.probes, self._most_risk) / self._effort
 
     def _update(self) -> bool:
         """Bring the models, the best cell and the chances up to date; return whether anything was heard."""
@@ -177,34 +182,31 @@ class GpSearch:
             return [best]
         if self._is_faint():
             return self._unprobed_cells(max(batch, *self.table.shape))
-        return self._doubted_neighbours() if readings.spiky else []
+        return self._doubted_neighbours()
 
     def _risk(self, chances: Floats) -> float:
         """Return the chance of a miss, given also the level that was expected."""
-        risk, expect_db = min(float(np.add.reduce(chances)), 1.0), self._problem.expect_db
+        risk, expect_db = min(float(chances.dot(self._ones)), 1.0), self._problem.expect_db
         if expect_db is None or self.general is None or not self._is_heard():
             return risk
         error_db = math.sqrt(self.general.posterior.variances_db2.item(self._best))
         axes = sum(size > 1 for size in self.table.rows.shape + self.table.columns.shape)
-        odds = risk * odds_factor(expect_db - self._best_db(), error_db, SCALLOP_DB * axes)
+        odds = risk * odds_factor(
+            expect_db - self._best_db(), error_db, SCALLOP_DB * axes, self.readings.sigma_db
+        )
         return odds / (odds + 1 - risk + 1e-12)
 
     def _choose(self, chances: Floats, unprobed: Floats | None = None) -> int:
-        """Return the likeliest cell, or the omni cell that speaks for a whole row or column, or the best."""
-        table, general = self.table, self.general
+        """Return the cell whose reading would settle most of the chance of a miss."""
+        general = self.general
         assert general is not None
-        # A probe where less is known also says more of the cells around it.
-        cell = int((chances * (general.errors_db + _SETTLED_DB)).argmax())
         unprobed = self._unprobed if unprobed is None else unprobed
-        if table.cells > table.beams:
-            worth, grid = chances.item(cell) / _OMNI_SHARE, chances.reshape(table.shape)
-            width = table.shape[1]
-            if table.columns.omni and (by_row := grid.sum(1) * unprobed[:, -1]).max() > worth:
-                worth, cell = by_row.max(), int(by_row.argmax()) * width + width - 1
-            if table.rows.omni and (by_column := grid.sum(0) * unprobed[-1]).max() > worth:
-                cell = table.cells - width + int(by_column.argmax())
+        doubts_db = general.errors_db + _SETTLED_DB  # a probe says more where less is known
+        cell = int((chances * doubts_db).argmax())
         if unprobed.item(cell):
-            return cell
+            if self.table.shape[0] == 1:  # on a line the reach saves too few probes for its time
+                return cell
+            return int((self.table.within_reach(chances * unprobed) * doubts_db * unprobed).argmax())
         variances_db2 = general.posterior.variances_db2
         return cell if variances_db2[cell] >= variances_db2[self._best] else self._best
 
@@ -216,7 +218,7 @@ class GpSearch:
             cells.append(self._best)  # a repeat now may save a round trip to confirm it
         while len(cells) < size:
             for cell in cells[imagined:]:
-                unprobed.flat[cell] = 0
+                unprobed[cell] = 0
                 model.observe(cell, levels_db.item(cell), self.readings.sigma_db**2)
             imagined = len(cells)
             model.predict()
@@ -271,14 +273,15 @@ class GpSearch:
         return best_db - readings.lowest_db < max(HIT_DB, FAINT_SIGMAS * readings.sigma_db)
 
     def _doubted_neighbours(self) -> list[int]:
-        """Return the best cell's neighbours whose one reading may have been a downward spike."""
-        beside = np.flatnonzero(self.table.about(self._best)[1][0] < HIT_DB).tolist()
-        cells, low_db = self.readings.cells, self._best_db() - self.readings.tolerance_db
-        return [
-            c
-            for c in beside
-            if c in cells
-            and len(cells[c].readings_db) == 1
-            and not cells[c].silences
-            and cells[c].level_db < low_db
-        ]
+        """Return the best cell's neighbours whose one reading may have been a downward spike.
+
+        Until the meter has shown a spike, only a reading far below the cells on both its sides is doubted.
+        """
+        readings, levels_db, best, doubted = self.readings, self._levels_db, self._best, []
+        for cell in np.flatnonzero(self.table.about(best)[1][0] < HIT_DB).tolist():
+            beam = readings.cells.get(cell)
+            if beam is not None and len(beam.readings_db) == 1 and not beam.silences:
+                rim_db = levels_db.item(best if readings.spiky else (2 * cell - best) % self.table.cells)
+                if beam.level_db - readings.reference_db < rim_db - readings.tolerance_db:
+                    doubted.append(cell)
+        return doubted

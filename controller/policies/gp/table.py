@@ -8,7 +8,7 @@ numbered row by row.
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ _LEVEL_DB2 = 20.0**2  # the map's mean level lies within about half a radio's ra
 _OMNI_OFFSET_DB2 = 10.0**2  # and an omni beam's within about an array's gain of that
 _OMNI_OWN_SHARE = 0.25  # an omni beam averages over directions, so it varies half as much as a narrow one
 _FITTED_BEAMS = 64  # the kernels' lengths suit lines this long; far longer lines also get them stretched
+_OMNI_REACH = 0.5  # of a cell's chance, what a probe of its row's omni cell settles
 _MOST_CACHED = 300  # cells or entries; their cached rows then take under 6 MB
 
 
@@ -56,7 +57,9 @@ def family_of(rows: Side, columns: Side) -> str:
     """Return which of the fitted models serves such a table."""
     if rows.beams + rows.omni == 1 and not columns.omni:
         return "dft" if columns.layout == "dft" else "line"
-    return "pairs" if rows.omni or columns.omni or "dft" in (rows.layout, columns.layout) else "grid"
+    if rows.omni or columns.omni:
+        return "omni"
+    return "pairs" if "dft" in (rows.layout, columns.layout) else "grid"
 
 
 class Table:
@@ -69,6 +72,7 @@ class Table:
     def __init__(self, rows: Side, columns: Side, fitted: Fitted) -> None:
         self.rows, self.columns, self.fitted = rows, columns, fitted
         self.shape = (rows.beams + rows.omni, columns.beams + columns.omni)
+        self.family = family_of(rows, columns)
         self.cells = self.shape[0] * self.shape[1]
         self.beams = rows.beams * columns.beams
         self._row, self._column = np.indices(self.shape).reshape(2, -1)
@@ -76,6 +80,15 @@ class Table:
         self.serves = self._omni_kind == 0
         self.barred = np.where(self.serves, 0, -np.inf).astype(np.float32)
         """Added to a score, it leaves only the cells that may carry traffic."""
+        height, width = self.shape
+        self.lines = np.array([self._row, height + self._column])
+        """Each cell's row and column, where the columns are numbered on from the rows."""
+        self.omni_cells = np.r_[width - 1 : self.cells : width, self.cells - width : self.cells]
+        gains_db = [
+            10 * math.log10(side.beams) if side.omni else 2 * UNRELATED_DB for side in (columns, rows)
+        ]
+        self.omni_gains_db = np.repeat(gains_db, self.shape)
+        """How far the summed power of each line lies above its omni cell, if it has one."""
 
         kernels = fitted.kernels
         if self.shape[0] == 1 and columns.layout != "dft" and self.cells > 2 * _FITTED_BEAMS:
@@ -97,6 +110,11 @@ class Table:
         self.variances_db2 += _OMNI_OFFSET_DB2 * ~self.serves
         self.edge = (self._by_row.edge[:, None] + self._by_column.edge).ravel()
         self._cache: dict[int, tuple[Floats, Floats]] = {}
+
+    def within_reach(self, chances: Floats) -> Floats:
+        """Return how much of these chances a probe of each cell would settle, by seeing their sidelobes."""
+        by_column = self._by_column.within_reach(chances.reshape(self.shape))
+        return self._by_row.within_reach(by_column.T).T.ravel()
 
     def about(self, cell: int) -> tuple[Floats, Floats]:
         """Return the covariances (kernels x cells, and a spare column), and the falls in dB (4 x cells).
@@ -149,6 +167,16 @@ class _SideFactors:
         if side.layout not in ("dft", "unordered"):
             for index, size in zip(np.indices(side.shape), side.shape, strict=True):
                 self.edge[: side.beams] += (2 * index.ravel() + 1 - size) ** 4 / size**4
+        self._reach = None
+        if side.beams <= _MOST_CACHED:
+            self._reach = np.full((side.beams + side.omni,) * 2, _OMNI_REACH, np.float32)
+            self._reach[: side.beams, : side.beams] = reduce(np.kron, [axis[2][0] for axis in self._axes])
+
+    def within_reach(self, chances: Floats) -> Floats:
+        if self._reach is not None:
+            return chances @ self._reach
+        beams = self._side.beams
+        return np.hstack([chances[:, :beams], *[_OMNI_REACH * chances.sum(1)[:, None]] * self._side.omni])
 
     def at(self, entry: int) -> tuple[Floats, Floats]:
         if known := self._cache.get(entry):
@@ -160,9 +188,9 @@ class _SideFactors:
             factors[:, :entry], falls_db[:, :entry] = self._shared, 10 * math.log10(side.beams)
         else:
             places = np.unravel_index(entry, side.shape)
-            factor, fall_db = (part[:, places[0]] for part in self._axes[0])
+            factor, fall_db = (part[:, places[0]] for part in self._axes[0][:2])
             if len(places) == 2:
-                other, other_db = (part[:, places[1], None] for part in self._axes[1])
+                other, other_db = (part[:, places[1], None] for part in self._axes[1][:2])
                 factor, fall_db = factor[:, :, None] * other, fall_db[:, :, None] + other_db
             factors[:, : side.beams] = factor.reshape(len(factor), -1)
             falls_db[:, : side.beams] = fall_db.reshape(2, -1)
@@ -173,7 +201,7 @@ class _SideFactors:
 
 
 def _along_axis(size: int, layout: str, length: Floats, smooth: Floats, shared: Floats) -> list[Floats]:
-    """Return the kernels' factors and both falls between any two beams, as views of one row of each."""
+    """Return the kernels' factors, both falls and the reach between any two beams, as views of one row."""
     steps = np.abs(np.arange(1 - size, size))
     # Around a circle the distance is the chord; with the arc, the kernel would not be positive definite.
     chords = size / np.pi * np.sin(np.pi * steps / size)
@@ -185,4 +213,5 @@ def _along_axis(size: int, layout: str, length: Floats, smooth: Floats, shared: 
     factors = shared[:, None] + (1 - shared[:, None]) * matern
     # A uniform array's sidelobes fall as 1 / distance, and are highest for a path midway between two beams.
     falls_db = 20 * np.log10(np.maximum(2 * distances - 1, 1))
-    return [sliding_window_view(row.astype(np.float32), size, 1)[:, ::-1] for row in (factors, falls_db)]
+    rows = factors, falls_db, 1 / (1 + distances[:1])
+    return [sliding_window_view(row.astype(np.float32), size, 1)[:, ::-1] for row in rows]
