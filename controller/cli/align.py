@@ -6,11 +6,12 @@ import math
 import shutil
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 from click.core import ParameterSource
 
+from controller.alignment.result import LOW_CONFIDENCE, Alignment
 from controller.cli import options
 from controller.cli.site_option import read_site_file, site_for, site_option, warn_unused
 from controller.cli.views.output import print_json, print_table
@@ -18,11 +19,7 @@ from controller.measurement.units import format_seconds
 from drivers.errors import BeamctlError
 from drivers.radio import Radio, unit_of
 
-if TYPE_CHECKING:
-    from controller.alignment.result import Alignment
-
 _FOR_A_LINK = ("link", "config", "as_json")
-_LOW_CONFIDENCE = 0.9  # a search that runs to its end accepts less risk than this leaves
 
 
 @click.command()
@@ -79,7 +76,7 @@ def command(
         raise BeamctlError(_no_link(report))
     if report.get("fault"):
         click.echo(f"beamctl: warning: {report['fault']}", err=True)
-    if (confidence := report.get("confidence")) is not None and confidence < _LOW_CONFIDENCE:
+    if (confidence := report.get("confidence")) is not None and confidence < LOW_CONFIDENCE:
         click.echo(f"beamctl: warning: {_low_confidence(report)}", err=True)
 
 

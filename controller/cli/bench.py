@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from controller.alignment.result import LOW_CONFIDENCE
 from controller.cli.options import Number, device_option, expect_option, json_option
 from controller.cli.site_option import read_site_file, site_for, site_option, warn_unused
 from controller.cli.trial_options import policies_option, trial_seed_option
@@ -118,9 +119,14 @@ def command(
     sigma = "estimated" if sigma_db is None else f"given as {sigma_db:.2g} dB"
     size = f"{beams} beams" if rx_beams is None else f"{beams} x {rx_beams} pairs"
     click.echo(f"{device}: {size}, {trials:,} trial{'s' * (trials > 1)}, sigma {sigma}\n")
-    print_table([("policy", "probes", "hits", "exact", "mean loss, dB"), *map(_row, entries)])
+    print_table([("policy", "probes", "hits", "exact", "mean loss, dB", "confidence"), *map(_row, entries)])
     click.echo("\nIn brackets: 95% confidence intervals. A hit is within 1 dB of the best beam.")
     for entry in entries:
+        if entry.low_confidence_rate:
+            click.echo(
+                f"{entry.policy} had a confidence under {LOW_CONFIDENCE:.0%} "
+                f"in {entry.low_confidence_rate:.1%} of the trials."
+            )
         if entry.site_trusted_rate is not None:
             click.echo(f"{entry.policy} trusted the site in {entry.site_trusted_rate:.0%} of the trials.")
     if real:
@@ -134,6 +140,8 @@ def _result(entry: Entry) -> dict[str, object]:
         "ran": entry.ran,
         **{name: estimate.value for name, estimate in estimates.items()},
         "p90_probes": entry.outcomes.p90_probes,
+        "mean_confidence": entry.mean_confidence,
+        "low_confidence_rate": entry.low_confidence_rate,
         "site_trusted_rate": entry.site_trusted_rate,
         "intervals": {name: [estimate.low, estimate.high] for name, estimate in estimates.items()},
     }
@@ -147,4 +155,5 @@ def _row(entry: Entry) -> tuple[str, ...]:
         outcomes.hit_rate.scaled(100).text(1, "%"),
         outcomes.exact_rate.scaled(100).text(1, "%"),
         outcomes.mean_loss_db.text(2),
+        "-" if entry.mean_confidence is None else f"{entry.mean_confidence:.1%}",
     )

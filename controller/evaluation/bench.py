@@ -6,11 +6,13 @@ import copy
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.alignment.result import LOW_CONFIDENCE
 from controller.evaluation.reference import ReferencedRadio
 from controller.evaluation.trials import Outcomes, Sigma, first_trial, scored_trials
 from controller.policies.site.memory import Site
@@ -31,6 +33,9 @@ class Entry:
     outcomes: Outcomes
     site_trusted_rate: float | None = None
     """None if the policy used no site."""
+    mean_confidence: float | None = None
+    """Over the trials that had a confidence; None if none had."""
+    low_confidence_rate: float | None = None
 
 
 @contextmanager
@@ -61,6 +66,7 @@ def compare(
         for policy in policies
     ]
     trusted: list[list[bool]] = [[] for _ in policies]
+    confidences: list[list[float]] = [[] for _ in policies]
     records: list[list[tuple[int, float]]] = [[] for _ in policies]
     ran = list(policies)
     for _ in range(trials):
@@ -70,9 +76,20 @@ def compare(
             ran[index] = result.policy
             if result.site_trusted is not None:
                 trusted[index].append(result.site_trusted)
+            if result.confidence is not None:
+                confidences[index].append(result.confidence)
         advance(1)
-    rates = [float(np.mean(flags)) if flags else None for flags in trusted]
-    return [Entry(*entry) for entry in zip(policies, ran, map(Outcomes.of, records), rates, strict=True)]
+    return [
+        Entry(
+            policy,
+            ran[index],
+            Outcomes.of(records[index]),
+            fmean(trusted[index]) if trusted[index] else None,
+            fmean(known) if known else None,
+            sum(confidence < LOW_CONFIDENCE for confidence in known) / trials if known else None,
+        )
+        for index, (policy, known) in enumerate(zip(policies, confidences, strict=True))
+    ]
 
 
 def shared_sweeps(radio: ModelRadio, site: Site) -> int:

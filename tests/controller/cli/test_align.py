@@ -70,6 +70,14 @@ def test_says_when_the_search_was_cut_short(beamctl):
     assert "cut short by --max-probes" in beamctl("align", "--device", "sim", "--max-probes", 9).stdout
 
 
+def test_says_how_sure_it_is_and_warns_when_it_is_not(beamctl):
+    options = "align", "--device", "sim,channel=cdl-b,beams=8x8,sigma=0.5", "--sigma", 0.5
+    sure, unsure = beamctl(*options), beamctl(*options, "--max-probes", 4, "--json")
+    assert "% that no beam is over 1 dB better" in sure.stdout and not sure.stderr
+    assert strict_json(unsure.stdout)["confidence"] < 0.9
+    assert "low confidence" in unsure.stderr and "raise --max-probes" in unsure.stderr
+
+
 def test_says_when_the_beam_does_not_stand_out(beamctl, tmp_path):
     (tmp_path / "flat.csv").write_text("-60.1,-60.2,-60.0,-60.3,-60.2,-60.1\n")
     output = beamctl("align", "--device", "replay:flat.csv", cwd=tmp_path).stdout

@@ -27,6 +27,12 @@ def test_a_policy_scores_the_same_in_any_company(bench):
     assert 0 < alone[0]["exact_rate"] <= alone[0]["hit_rate"] <= 1
 
 
+def test_confidence_is_averaged_for_the_policies_that_have_one(bench):
+    gp, sweep = bench("--device", "sim,beams=4x4", "--policy", "gp,sweep", "--trials", 10)["results"]
+    assert 0.8 < gp["mean_confidence"] < 1 and gp["low_confidence_rate"] < 0.5
+    assert sweep["mean_confidence"] is sweep["low_confidence_rate"] is None
+
+
 def test_sigma_is_the_devices_unless_given_or_estimated(bench):
     common = ("--device", "sim,beams=16,sigma=1", "--policy", "hba", "--trials", 20)
     runs = [bench(*common, *more) for more in ((), ("--sigma", 8), ("--estimate-sigma",))]
