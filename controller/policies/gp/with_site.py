@@ -24,11 +24,9 @@ if TYPE_CHECKING:
 
 _BLIND_PROBES = 2  # one reading says little more than the level, so the second needs no decision
 _MOST_BATCH = 8  # about what a whole search takes with a site
-# While the site leads, the accepted chance of a miss grows with the probes, since a short search is on a map
-# where one more probe settles much. Past _USUAL_PROBES it grows only as far as it would with no site. A map
-# that is not the site's own gets less, for a stale site should cost probes and not the link.
-_RISK_A_PROBE, _RISK_A_PROBE_IF_CHANGED = 0.004, 0.0005
-_USUAL_PROBES = 12
+# On a map that is the site's own, the accepted chance of a miss grows by so much with each of the first
+# probes: a short search is on a map where one more settles much. Any other map gets what it would with no site.
+_RISK_A_PROBE, _USUAL_PROBES = 0.004, 12
 
 
 class SiteSearch(GpSearch):
@@ -76,10 +74,8 @@ class SiteSearch(GpSearch):
         general = super().accepted_risk()
         if self.mixture is None or self.mixture.maps is None:
             return general
-        same = self.mixture.kinds.same
-        a_probe = same * _RISK_A_PROBE + (1 - same) * _RISK_A_PROBE_IF_CHANGED
-        probes = self.readings.probes
-        return min(a_probe * probes / self._effort, max(a_probe * _USUAL_PROBES / self._effort, general))
+        own = _RISK_A_PROBE * min(self.readings.probes, _USUAL_PROBES) / self._effort
+        return max(self.mixture.kinds.same * own, general)
 
     def _maps(self) -> Samples | None:
         return None if self.mixture is None else self.mixture.maps

@@ -17,10 +17,10 @@ class Fitted(NamedTuple):
     """In a loose map it is so many times that, plus this share of the variance among the sweep's beams."""
     tail: float = 11.0
     """All variances have one unknown scale, so errors follow Student's t with this many degrees."""
-    risk_factor: float = 1.3
+    risk_factor: float = 1.2
     """Turns the chance of a miss that the samples show into the one that comes true."""
 
-    unseen: float = 0.0045
+    unseen: float = 0.0022
     """The odds that a map which fits the site has a better path all the same. To them are added, in turn:"""
     unseen_at_other_level: float = 0.025
     unseen_if_loose: float = 0.031
@@ -28,13 +28,13 @@ class Fitted(NamedTuple):
     unseen_per_loose: float = 0.05
     unseen_per_unrelated: float = 0.39
     """these times their shares of the recent maps,"""
-    unseen_per_novel: float = 0.3
+    unseen_per_novel: float = 0.25
     """and this times the site's novelty."""
-    weak_db: float = 2.9
+    weak_db: float = 2.6
     """The odds grow e-fold for each so many dB that the peak is weaker than the site's usual one,"""
     weak_spreads: float = 0.096
     """plus so many standard deviations of the site's peaks."""
-    unseen_if_unordered: float = 0.4
+    unseen_if_unordered: float = 0.56
     """Their share for beams in no order, where the general model takes every unseen path to be better."""
 
     near_peak: float = 0.5
