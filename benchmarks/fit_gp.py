@@ -87,9 +87,8 @@ def searches(sets, fitted, count, rng, faults=True):
         map_db = turned(map_db, table, rng)
         is_paper = maps.name.startswith("sim") and "channel" not in maps.name and "rays" not in maps.name
         sigma_db = 2.0 if is_paper and rng.random() < 0.7 else rng.choice(SIGMAS_DB)
-        if faults and table.shape[0] == 1 and rng.random() < 0.04:  # a meter whose decibels are not true
-            scale = rng.choice([0.1, 0.4, 2.5, 2.5])
-            map_db, sigma_db = scale * map_db, scale * min(max(sigma_db, 0.5), 1)
+        if faults and table.shape[0] == 1 and rng.random() < 0.06:  # a meter whose decibels are not true
+            map_db = map_db * rng.choice([0.1, 0.3, 0.6, 1.6, 2.5])
         errors_db = rng.normal(0, sigma_db, MOST_PROBES)
         if faults and rng.random() < 0.15:
             errors_db += rng.choice([0, math.nan, 20, -20], MOST_PROBES, p=[0.93, 0.04, 0.015, 0.015])

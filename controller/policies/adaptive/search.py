@@ -118,7 +118,8 @@ class Adaptive:
         if probed.unsettled and not self._swept:
             return None  # cut short while a gap had a silent end, which bounds nothing
         self._bound.rank_gaps(probed, 1.0)
-        odds = self._bound.total_score * min(self._factor, _MOST_DOUBT)
+        score = self._bound.total_score  # near 1, the best so far is not even a peak
+        odds = score * (1.0 + 3.0 * score) * min(self._factor, _MOST_DOUBT)
         for point in probed.points:
             odds += self._miss_chance(point)
         return 1.0 / (1.0 + odds)

@@ -23,12 +23,13 @@ from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, Problem
 # The accepted chance of a miss grows with each probe, since halving it costs about a third of the probes so
 # far. `benchmarks.channels --policy gp:effort=E`, which divides it by E, shows the trade.
 _ACCEPTED_RISKS = {  # for a probe, over the cube root of the number of cells; and at most
-    "dft": (0.003, 0.033),
-    "line": (0.003, 0.033),
-    "grid": (0.0035, 0.06),
-    "pairs": (0.003, 0.023),
-    "omni": (0.006, 0.025),
+    "dft": (0.003, 0.02),
+    "line": (0.004, 0.017),
+    "grid": (0.003, 0.06),
+    "pairs": (0.0026, 0.023),
+    "omni": (0.005, 0.023),
 }
+_FLAT_DB = 3.0  # on a map of so little contrast a miss loses little, so twice the risk is accepted
 _MOST_ALLOWANCE = 0.035
 _SETTLED_DB = 2.0  # even a repeat settles something
 _OWN_WEIGHT = 0.25  # a posterior blunts a sharp peak, so the best cell is ranked by its own readings too
@@ -123,7 +124,10 @@ class GpSearch:
         return max(1.0 - risk - min(risk, _MOST_ALLOWANCE), 0.0)  # the channel may be unlike any in the fit
 
     def accepted_risk(self) -> float:
-        return min(self._risk_a_probe * self.readings.probes, self._most_risk) / self._effort
+        readings = self.readings
+        contrast_db = max(self._best_db() - readings.lowest_db, _FLAT_DB)
+        risk = min(self._risk_a_probe * readings.probes, self._most_risk)
+        return risk * (1 + _FLAT_DB / contrast_db) / self._effort
 
     def _update(self) -> bool:
         """Bring the models, the best cell and the chances up to date; return whether anything was heard."""
