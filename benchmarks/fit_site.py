@@ -28,7 +28,7 @@ from drivers import Codebook, open_radio
 
 SITES, SEARCHES = 132, 30
 FOR_THE_PRIOR = ("own_local", "own_shared", "own_noise", "tail", "loose", "loose_spread")
-FOR_THE_MISSES = tuple(name for name in Fitted._fields if name.startswith(("unseen", "weak", "risk_factor")))
+FOR_THE_MISSES = Fitted._fields[len(FOR_THE_PRIOR) : -4]
 FATES = ("right",) * 6 + ("other level", "other street", "turned", "blocked", "scatterers moved")
 ARRAYS = [((64,), 1), ((32, 16), 1), ((64,), 4), ((32,), 2), ((16, 12), 1), ((64,), 3)]  # and their overlap
 
@@ -97,7 +97,15 @@ def searches(case, fitted):
                 if best in probed and len(probed) >= OPENING_PROBES and mixture.maps.risk(best) < 0.1:
                     risks = mixture.maps.risk(best), search.general.chances(best).sum()
                     stops.append(
-                        (*mixture.kinds, *shares, *mixture.traits, mixture.weaker_db, *risks, hits[best])
+                        (
+                            *mixture.kinds,
+                            *shares,
+                            site.prior.novelty,
+                            mixture.unordered,
+                            mixture.weaker_db,
+                            *risks,
+                            hits[best],
+                        )
                     )
             if not cells:
                 break
@@ -123,8 +131,8 @@ def readings_cost(fitted, runs):
 
 def misses_cost(fitted, stops):
     """Minus the log likelihood of the hits and misses, under the chance of a miss that the mixture gave."""
-    weaker_db, site_risk, general_risk, hit, weights = stops.T[11:]
-    doubt = fitted.doubt(stops.T[:4], stops.T[4:8], stops.T[8:11], weaker_db)
+    novelty, unordered, weaker_db, site_risk, general_risk, hit, weights = stops.T[8:]
+    doubt = fitted.doubt(stops.T[:4], stops.T[4:8], novelty, unordered, weaker_db)
     risk = ((1 - doubt) * fitted.risk_factor * site_risk + doubt * general_risk).clip(1e-6, 1 - 1e-6)
     return -np.average(np.log(np.where(hit, 1 - risk, risk)), weights=weights)
 

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from controller.policies.site.memory import Site
 
 MOST_DOUBT = 0.5  # with more, the site only listens
-_MOST_WEAKER_DB = 20.0  # about the deepest blockage in the fit
 # A site that has not settled the search in so many probes, and that share of a sweep, has told what it can.
 _LED_PROBES, _LED_SHARE = 32, 0.25
 _SILENT_SHARE = 0.1  # of the cells, before any is probed
@@ -51,8 +50,7 @@ class SiteMixture:
         self._unshared_evidence = math.log(self._shares.unrelated)
         self._heard: dict[int, bool] = {}
         self._refuted = False
-        unordered = "unordered" in (table.rows.layout, table.columns.layout)
-        self.traits = site.prior.novelty, site.prior.peak_spread_db, unordered
+        self.unordered = "unordered" in (table.rows.layout, table.columns.layout)
         self._even = np.full(table.cells, 1 / table.cells, np.float32)
         self.kinds = self._shares
         """The chance of each kind of map. It and the rest are as of the last `predict`."""
@@ -120,9 +118,7 @@ class SiteMixture:
             return self._general.chances(best)
         probed, fitted = self._readings.cells, self._prior.fitted
         place = place_in_sweep(self._table, best)
-        weaker_db = self._prior.peak_db - self.maps.levels_db.item(place)
-        # A strong peak is no comfort if the whole level may have changed.
-        self.weaker_db = min(max(weaker_db, -_MOST_WEAKER_DB * (1 - self.kinds.other_level)), _MOST_WEAKER_DB)
+        self.weaker_db = self._prior.peak_db - self.maps.levels_db.item(place)
         self.doubt = self._doubt(self.weaker_db)
         self.site_risk = min(fitted.risk_factor * self.maps.risk(place), 1.0)
         too_early = best not in probed or len(probed) < min(OPENING_PROBES, self._table.beams)
@@ -136,7 +132,9 @@ class SiteMixture:
         return self._general.fork()
 
     def _doubt(self, weaker_db: float) -> float:
-        return float(self._prior.fitted.doubt(self.kinds, self._shares, self.traits, weaker_db))
+        return float(
+            self._prior.fitted.doubt(self.kinds, self._shares, self._prior.novelty, self.unordered, weaker_db)
+        )
 
 
 def place_in_sweep(table: Table, cell: int) -> int:

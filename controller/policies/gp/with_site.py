@@ -25,8 +25,12 @@ if TYPE_CHECKING:
 _BLIND_PROBES = 2  # one reading says little more than the level, so the second needs no decision
 _MOST_BATCH = 8  # about what a whole search takes with a site
 # On a map that is the site's own, the accepted chance of a miss grows by so much with each of the first
-# probes: a short search is on a map where one more settles much. Any other map gets what it would with no site.
+# probes, since in a short search one more settles much. Any other map gets what it would with no site.
 _RISK_A_PROBE, _USUAL_PROBES = 0.004, 12
+# A path that barely clears a flat floor takes most of a sweep to find, and more to be sure of. The record
+# keeps the answers of such searches, which even a stale site has right, and they are tried first.
+_LONG_PROBES = 100
+_RECALLED_ODDS = 0.2  # of a better path, once one of them wins again; assumed
 
 
 class SiteSearch(GpSearch):
@@ -39,7 +43,9 @@ class SiteSearch(GpSearch):
             self._serving[site.prior.opening].tolist() if site.record.shares.unrelated < MOST_DOUBT else []
         )
         self._barred = np.zeros(table.beams, np.float32)  # minus infinity where a probe brought nothing
+        self._recalled = self._serving[list(site.record.answers)].tolist()
         self._recorded = False
+        self._blind = False  # whether the first probes read nothing but a floor
 
     @property
     def site_trusted(self) -> bool:
@@ -52,9 +58,12 @@ class SiteSearch(GpSearch):
         cells = super().ask(batch) if self._maps() is None else self._ask_model(min(batch, _MOST_BATCH))
         if not cells and not self._recorded and (mixture := self.mixture) is not None:
             self._recorded = True
-            self._site.record = self._site.record.after(
-                mixture.kinds, mixture.posterior.above_db(mixture.kinds)
+            above_db, answer = (
+                mixture.posterior.above_db(mixture.kinds),
+                place_in_sweep(self.table, self._best),
             )
+            was_long = self._blind and self.readings.probes > _LONG_PROBES
+            self._site.record = self._site.record.after(mixture.kinds, above_db, answer if was_long else None)
         return cells
 
     def tell(self, cell: int, rss_db: float) -> None:
@@ -91,11 +100,14 @@ class SiteSearch(GpSearch):
             self._best = self._serving.item(maps.safest(self._barred))
 
     def _next(self, batch: int) -> list[int]:
+        assert self._chances is not None
+        risk = self._risk(self._chances)
+        if risk > self.accepted_risk() and (cells := self._recalled_cells(batch)):
+            return cells
         if (mixture := self.mixture) is None or (maps := mixture.maps) is None:
             return super()._next(batch)
-        assert self._chances is not None
         place, probed = place_in_sweep(self.table, self._best), self.readings.cells
-        site_risk, risk = (1 - mixture.doubt) * mixture.site_risk, self._risk(self._chances)
+        site_risk = (1 - mixture.doubt) * mixture.site_risk
         unread = self._best not in probed
         if self.readings.needs_sigma() and not unread:
             return [self._best]  # these repeats are due anyway, and until then every reading counts for less
@@ -111,10 +123,21 @@ class SiteSearch(GpSearch):
         self._expected.add(self._best)  # a spike would not have fitted the site
         return super()._next(batch)
 
+    def _recalled_cells(self, batch: int) -> list[int]:
+        """While only the floor has been read, return the cells in which earlier such searches ended."""
+        readings = self.readings
+        if len(readings.cells) < _USUAL_PROBES or not self._is_heard():
+            return []
+        if self._best_db() - readings.lowest_db > readings.tolerance_db:
+            return []
+        self._blind = True
+        return [cell for cell in self._recalled if cell not in readings.cells][:batch]
+
     def _chances_of(self, model: MapModel) -> Floats:
         if self.mixture is not None and self.mixture.maps is not None:
             self.mixture.accepted_risk = self.accepted_risk()
-        return super()._chances_of(model)
+        chances = super()._chances_of(model)
+        return chances * _RECALLED_ODDS if self._blind and self._best in self._recalled else chances
 
     def _risk(self, chances: Floats) -> float:
         if (mixture := self.mixture) is not None and mixture.maps is not None:

@@ -1,7 +1,8 @@
-"""The constants of site memory. `python -m benchmarks.fit_site` fits all but the last three."""
+"""The constants of site memory. `python -m benchmarks.fit_site` fits all but the last four."""
 
-import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 _USUAL_PROBES = [8, 1.5]
 
@@ -17,7 +18,7 @@ class Fitted(NamedTuple):
     """In a loose map it is so many times that, plus this share of the variance among the sweep's beams."""
     tail: float = 11.0
     """All variances have one unknown scale, so errors follow Student's t with this many degrees."""
-    risk_factor: float = 1.2
+    risk_factor: float = 1.1
     """Turns the chance of a miss that the samples show into the one that comes true."""
 
     unseen: float = 0.0022
@@ -28,15 +29,14 @@ class Fitted(NamedTuple):
     unseen_per_loose: float = 0.05
     unseen_per_unrelated: float = 0.39
     """these times their shares of the recent maps,"""
-    unseen_per_novel: float = 0.25
+    unseen_per_novel: float = 0.16
     """and this times the site's novelty."""
-    weak_db: float = 2.6
-    """The odds grow e-fold for each so many dB that the peak is weaker than the site's usual one,"""
-    weak_spreads: float = 0.096
-    """plus so many standard deviations of the site's peaks."""
-    unseen_if_unordered: float = 0.56
-    """Their share for beams in no order, where the general model takes every unseen path to be better."""
+    weak_db: float = 3.0
+    weakest_db: float = 7.0
+    """They grow e-fold for each `weak_db` that the peak is below the site's usual one, up to the second."""
 
+    unseen_if_unordered: float = 0.5
+    """The general model's chance of a miss is twice as high for beams in no order; the true one is not."""
     near_peak: float = 0.5
     """The share of a beam's variance that can move the peak; the beams beside it share the rest. Simulated
     arrays would do with 0.2, but a real one's beams are rougher."""
@@ -44,12 +44,13 @@ class Fitted(NamedTuple):
     loose_level_db: float = 0.7
     """How far a map's level strays beyond its neighbours'. Assumed: a warm receiver's drift, and twice it."""
 
-    def doubt(self, kinds: Any, shares: Any, traits: Any, weaker_db: Any) -> Any:
+    def doubt(self, kinds: Any, shares: Any, novelty: Any, unordered: Any, weaker_db: Any) -> Any:
         """Return the chance that the site says nothing of where the best cell is."""
         _, other_level, loose, unrelated = kinds
-        novelty, peak_spread_db, unordered = traits
         odds = self.unseen + self.unseen_at_other_level * other_level + self.unseen_if_loose * loose
         odds += self.unseen_per_loose * shares[2] + self.unseen_per_unrelated * shares[3]
-        odds = (odds + self.unseen_per_novel * novelty) * self.unseen_if_unordered**unordered
-        odds *= math.e ** (weaker_db / (self.weak_db + self.weak_spreads * peak_spread_db))
+        odds += self.unseen_per_novel * novelty
+        # A strong peak is no comfort if the whole level may have changed.
+        weaker_db = np.minimum(np.maximum(weaker_db, self.weakest_db * (other_level - 1)), self.weakest_db)
+        odds *= np.exp(weaker_db / self.weak_db) * self.unseen_if_unordered**unordered
         return 1 - (1 - unrelated) / (1 + odds)

@@ -48,8 +48,7 @@ class SitePrior(NamedTuple):
     novelty: float
     """The chance that a new map of this site has its peak where no stored sweep has, or one lost it."""
     peak_db: float
-    peak_spread_db: float
-    """The mean level of the sweeps' peaks, and its standard deviation."""
+    """The mean level of the sweeps' peaks."""
     fitted: Fitted
 
 
@@ -102,7 +101,6 @@ def prior_of(sweeps_db: Floats, fitted: Fitted) -> SitePrior:
         opening=_opening(means_db, weights),
         novelty=novelty + float(weights @ gaps[chosen, nearest_db.argmax(axis=1)]),
         peak_db=float(peaks_db.mean()),
-        peak_spread_db=float(peaks_db.std()),
         fitted=fitted,
     )
 

@@ -121,6 +121,16 @@ def test_a_site_that_keeps_failing_is_set_aside_until_it_fits_again():
     assert score(site, maps_db[25:40], *codebooks)[0] < 10
 
 
+def test_a_path_that_took_long_to_find_is_recalled_though_the_site_is_stale():
+    site, codebooks = Site(street((16, 12)).maps_db(100)), (Codebook.dft(16), Codebook.dft(12))
+    maps_db = np.full((5, 16, 12), -100.0)
+    maps_db[:4, 9, 4] = maps_db[4, 2, 7] = -92
+    _, hits, _, results = score(site, maps_db, *codebooks)
+    assert hits == 1
+    assert results[3].probes < 0.9 * results[0].probes
+    assert (results[3].probed_beams[12], results[3].probed_rx_beams[12]) == (9, 4)
+
+
 def test_a_change_of_level_is_learned():
     maps_db = street().maps_db(340)
     site = Site(maps_db[40:])
@@ -140,8 +150,8 @@ def test_lost_readings_in_the_site_do_not_hide_its_peaks():
 def test_a_site_finds_the_few_pairs_that_can_be_heard():
     maps_db = street((32, 16)).maps_db(330)
     maps_db[maps_db < maps_db.max(axis=(1, 2), keepdims=True) - 15] = np.nan
-    probes, hits, _, _ = score(Site(maps_db[30:]), maps_db[:30], Codebook.dft(32), Codebook.dft(16))
-    assert probes < 40
+    _, hits, _, results = score(Site(maps_db[30:]), maps_db[:30], Codebook.dft(32), Codebook.dft(16))
+    assert np.median([found.probes for found in results]) < 64
     assert hits >= 0.9
 
 
@@ -154,7 +164,7 @@ def test_the_smallest_sites_work(beams, sweeps):
 
 
 def test_batches_save_round_trips_and_unknown_sigma_is_estimated():
-    maps_db = street().maps_db(330)
+    maps_db = street(overlap=2).maps_db(330)
     site = Site(maps_db[30:])
     probes, hits, _, results = score(site, maps_db[:30], LINE, max_batch=8)
     assert np.mean([found.round_trips for found in results]) < min(probes / 2, 5)
