@@ -18,6 +18,7 @@ from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS
 _WIDE_BELOW_DB = 3.0
 _ALIKE = 0.6
 _SIDELOBE_DB = -20.0
+_OPEN_STEPS, _OPEN_DEG = 3, 30.0  # a gap this wide is the back of a sector, and not a few lost angles
 
 
 @dataclass
@@ -173,17 +174,28 @@ def arrange(beams: list[Beam], layout: Layout | None) -> tuple[list[Beam], Layou
             f"beam {lacking[0]} has no azimuth, so it has no place in the angle order; "
             "give it one, or mark it omni or excluded"
         )
-    by_angle = sorted(beams, key=lambda beam: (_level(beam), beam.azimuth_deg or 0.0))
+    order = np.argsort(unwrapped_deg(np.array([beam.azimuth_deg or 0.0 for beam in beams])), kind="stable")
+    by_azimuth = [beams[index] for index in order]
+    by_angle = sorted(by_azimuth, key=_level)
     rows = [len(list(row)) for _, row in groupby(by_angle, key=_level)]
     if len(rows) == 1 or len({beam.azimuth_deg for beam in beams}) == 1:
         return by_angle, "dft" if layout == "dft" else "ordered", None
     if layout in ("ordered", "dft"):
-        return sorted(beams, key=lambda beam: beam.azimuth_deg or 0.0), layout, None
+        return by_azimuth, layout, None
     if min(rows) == max(rows) > 1:
         return by_angle, "grid", (len(rows), rows[0])
     if layout == "grid":
         raise InputError("a grid needs the same number of serving beams at each elevation")
     return by_angle, "unordered", None
+
+
+def unwrapped_deg(azimuths_deg: Floats) -> Floats:
+    """Return azimuths that rise across a sector, even through 360 or 180: 350, 0, 10 give -10, 0, 10."""
+    angles = np.unique(azimuths_deg)
+    gaps = np.diff(angles, append=angles[:1] + 360)
+    if len(gaps) < 2 or gaps[-1] < 0 or gaps[:-1].max() < max(_OPEN_DEG, _OPEN_STEPS * np.sort(gaps)[-2]):
+        return azimuths_deg
+    return np.where(azimuths_deg > angles[gaps.argmax()], azimuths_deg - 360, azimuths_deg)
 
 
 def _level(beam: Beam) -> float:

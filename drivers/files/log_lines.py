@@ -10,6 +10,9 @@ from drivers.files.dialect import comment_text
 _CLOCK = r"\d\d:\d\d:\d\d(?:[.:]\d{1,9})?"
 # Tera Term and minicom put the time in brackets; Arduino's monitor and PlatformIO's put an arrow after it.
 _ADDED = re.compile(rf"\x1b\[[\d;?]*[A-Za-z]|^\[[\w /.-]{{0,20}}{_CLOCK}[\w ]{{0,6}}\] |^{_CLOCK} -?> ")
+# A modem's commas part numbers and are never decimal. It echoes each command, and ends its reply with OK.
+_MODEM_REPLY = re.compile(r"\+[A-Za-z]\w{0,30}: ?-?[\d.]{1,20},[-\d.,]+$")
+_MODEM_CHATTER = re.compile(r"AT\+\w|OK$")
 
 # English, German, French, Spanish and Italian months start with these letters.
 _MONTH = (
@@ -38,12 +41,19 @@ _PASS = re.compile(r"\b(?:sweep|scan|pass|run|trial|measurement)\b", re.IGNORECA
 
 def is_terminal_log(first_lines: list[str]) -> bool:
     # Searching every line of a wide table in full would take as long as reading it.
-    return any(_ADDED.match(line) or "\x1b" in line for line in first_lines)
+    return any(_ADDED.match(line) or _MODEM_REPLY.match(line) or "\x1b" in line for line in first_lines)
 
 
 def as_sent(lines: Iterable[str]) -> Iterator[str]:
-    """Yield the lines as the device sent them."""
-    return (_ADDED.sub("", line) for line in lines)
+    """Yield the lines as the device sent them, and of a modem's only the replies."""
+    for line in (_ADDED.sub("", line) for line in lines):
+        yield (
+            line.replace(",", ";")
+            if _MODEM_REPLY.match(line)
+            else "#"
+            if _MODEM_CHATTER.match(line)
+            else line
+        )
 
 
 def has_wordy_dates(first_lines: list[str]) -> bool:

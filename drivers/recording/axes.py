@@ -1,5 +1,6 @@
 """From the ids and angles beside each reading to the beams at one end of the link, or at both."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.codebook.assemble import unwrapped_deg
 from drivers.files.text import file_error, quoted
 from drivers.recording.evidence import are_ids
 from drivers.recording.model import Axis, Coordinates, End, Floats, check_size
@@ -28,12 +30,13 @@ class Candidate(NamedTuple):
 
 def scanned(path: Path, candidates: Sequence[Candidate]) -> list[Candidate]:
     """Return the candidates that tell the beams apart: those that change, and ids before angles."""
-    chosen = [one for one in candidates if len(np.unique(one.values)) > 1]
+    chosen = [one for one in candidates if _distinct(one) > 1]
     if sure := [one for one in chosen if one.axis.sure and one.axis.quantity != "elevation"]:
         chosen = [one for one in chosen if one.axis.sure or any(one.axis.complements(it.axis) for it in sure)]
     if ids := [one for one in chosen if one.axis.quantity == "beam"]:
         grid = [one for one in chosen if one.axis.quantity != "beam"] if len(ids) == 1 else []
         is_grid = len(grid) == 2 and {one.axis.quantity for one in grid} == {"azimuth", "elevation"}
+        is_grid = is_grid and math.prod(map(_distinct, grid)) == _distinct(ids[0])
         chosen = ids + (grid if is_grid and not any(it.axis.complements(ids[0].axis) for it in grid) else [])
     kinds = {(one.axis.quantity, one.axis.end) for one in chosen}
     if len(kinds) < len(chosen) or len(ids) > 2 or _move_together(chosen):
@@ -42,6 +45,10 @@ def scanned(path: Path, candidates: Sequence[Candidate]) -> list[Candidate]:
         problem = f"several columns may hold the beam: {listed}"
         raise file_error(path, None, f"{problem}; add beam_column=NAME, {'and ' * bool(ids)}{both}")
     return chosen or [min(candidates, key=lambda one: (not one.axis.sure, one.axis.quantity != "beam"))]
+
+
+def _distinct(candidate: Candidate) -> int:
+    return len(np.unique(candidate.values))
 
 
 def _move_together(chosen: Sequence[Candidate]) -> bool:
@@ -78,14 +85,12 @@ def _one_end(
             )
         labels, firsts, places = np.unique(ids, return_index=True, return_inverse=True)
         check_size(path, 1, len(labels))
-        named = tuple(map(int, labels))
-        # Angles count only if they are the beams' own, not a turntable's, and form a grid.
-        if azimuth is not None and elevation is not None:
-            across, up = azimuth[firsts], elevation[firsts]
-            is_own = np.array_equal(across[places], azimuth) and np.array_equal(up[places], elevation)
-            if is_own and len(np.unique(across)) * len(np.unique(up)) == len(labels):
-                return places, End(len(labels), named, _angles(across), _angles(up))
-        return places, End(len(labels), named)
+        # Angles count only if they are the beams' own, and not a turntable's.
+        is_own = all(one is None or np.array_equal(one[firsts][places], one) for one in (azimuth, elevation))
+        across, up = (
+            _angles(one[firsts]) if is_own and one is not None else None for one in (azimuth, elevation)
+        )
+        return places, End(len(labels), tuple(map(int, labels)), across, up)
     if not all(np.isfinite(angles).all() for angles in (azimuth, elevation) if angles is not None):
         raise file_error(path, None, "a reading lacks its angle; fill it in, or delete the row")
     if azimuth is not None and elevation is not None and np.ptp(elevation) >= _STEADY_DEG:
@@ -122,6 +127,8 @@ def _directions(path: Path, azimuth: Floats, elevation: Floats) -> tuple[Places,
 def _steps(angles: Floats, jitter_deg: float) -> tuple[Floats, Places]:
     """Return the angles that were set, and which one each reading has. Those within the jitter are one."""
     labels, places = np.unique(angles, return_inverse=True)
+    if jitter_deg and labels[-1] > 360 - jitter_deg:  # a positioner sent to 0 may read back 359.9
+        labels, places = np.unique(unwrapped_deg(angles), return_inverse=True)
     gaps = np.diff(labels)
     if not jitter_deg or not gaps.size or gaps.max() < 2 * jitter_deg:
         return labels, places

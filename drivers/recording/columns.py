@@ -13,15 +13,16 @@ import numpy as np
 from drivers.errors import suggest
 from drivers.files.cells import angle_scale, is_time, parse_number
 from drivers.files.headers import WEAK_DB
+from drivers.files.notices import notice
 from drivers.files.series import Series, find_series
 from drivers.files.table import Row, Rows, Table
 from drivers.files.text import SAVE_AS_UTF8, over_limit, quoted
 from drivers.limits import MAX_FILE_NUMBERS
 from drivers.recording import names
-from drivers.recording.evidence import are_ids
-from drivers.recording.labels import bare_number, block_axes, label_columns
+from drivers.recording.evidence import are_ids, cycle_length
+from drivers.recording.labels import bare_number, block_axes, label_columns, tagged_counts
 from drivers.recording.levels import known_unit
-from drivers.recording.model import Axis, Floats, Reading
+from drivers.recording.model import BEAM, Axis, Floats, Reading
 
 READINGS = "readings"
 _SAMPLE_ROWS, _SAMPLE_CELLS = 20, 1_000  # enough to tell text from numbers
@@ -127,7 +128,10 @@ class Columns:
 
     def _find_labels(self) -> dict[int, Axis]:
         """Return the columns of labels such as `beam_3`, but not of the other end's beam or the best."""
-        found = label_columns(self.sample, self.header, not self.header and len(self.numeric) == 1)
+        one_reading = not self.header and len(self.numeric) == 1 and self.reading.transpose is not False
+        found = label_columns(self.sample, self.header, one_reading)
+        if not found:
+            return self._find_tagged(one_reading)
         kept = {}
         for column, axis in found.items():
             name, distinct = self.name(column), len({cells[column] for cells in self.sample})
@@ -136,6 +140,25 @@ class Columns:
                 kept[column] = axis
         # Of two columns of labels, the outer one may not have changed yet.
         return found if kept and len(found) > 1 else kept
+
+    def _find_tagged(self, one_reading: bool) -> dict[int, Axis]:
+        """Return the column before the numbers if it holds beam ids behind a word that does not say so."""
+        column = self.numeric[0] - 1 if self.numeric and not self.header else -1
+        cells = ["".join(row[column : column + 1]) for _, row in self._judged]
+        if column < 0 or (tagged := tagged_counts(cells)) is None:
+            return {}
+        tag, counts = tagged[0], np.array(tagged[1])
+        starts_over = 2 < cycle_length(counts) < len(counts) and not names.names_bookkeeping(tag)
+        # A reply such as `+RSS: 3,-70` gives what was asked for and then the answer, unless a clock leads it.
+        is_reply = (
+            (tag.startswith("+") or names.names_rss(tag)) and np.ptp(counts) and np.diff(counts).min() <= 1
+        )
+        if self.reading.beam_column == str(column + 1) or (one_reading and (starts_over or is_reply)):
+            return {column: BEAM}
+        if (starts_over or is_reply) and len(self.numeric) < 8 and not self.reading.names_columns:
+            remedy = f"if it is the beam, add beam_column={column + 1},column={column + 2}"
+            notice(self.path, f"the number in {quoted(cells[0].strip())} is left out; {remedy}")
+        return {}
 
     def _with_blocks(self, rows: Iterable[tuple[int, list[str]]]) -> Rows:
         for line, cells in rows:

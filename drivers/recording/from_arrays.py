@@ -12,18 +12,17 @@ from drivers.errors import suggest
 from drivers.files.arrays import Arrays, field_of
 from drivers.files.cells import angle_scale
 from drivers.files.fits import Evidence, Fit, read_best_fit
-from drivers.files.headers import are_labels
+from drivers.files.matlab import EACH
 from drivers.files.notices import notice, record_columns
 from drivers.files.table import RecordTable, Rows
 from drivers.files.text import TextInMemory, file_error, quoted
-from drivers.limits import MAX_BEAMS
-from drivers.recording import names, probe_log
+from drivers.recording import bare_labels, names, probe_log
 from drivers.recording.axes import Candidate, scanned
 from drivers.recording.evidence import are_ids, is_one_map, repeats_along
 from drivers.recording.layouts import sweeps_of_table
 from drivers.recording.levels import known_unit
 from drivers.recording.matrix import sweeps_of_matrix, tell_of_second_axis
-from drivers.recording.model import AZIMUTH, BEAM, RX, TX, Axis, Floats, Reading, Sweeps
+from drivers.recording.model import RX, TX, Axis, Floats, Reading, Sweeps
 
 Verdict = Fit[Sweeps]
 _OUTERMOST_FIRST = ("beam", "elevation", "azimuth")
@@ -122,7 +121,7 @@ class _Content:
             return Fit("it has more than two dimensions" if self._values.ndim > 2 else "axes= names its axes")
         is_stated = self._reading.transpose is not None or self._reading.skip is not None
         evidence = Evidence.STATED if is_stated and self._values.ndim == 2 else Evidence.CUSTOM
-        return Fit("it has one or two dimensions", evidence, self._matrix, "transpose=0")
+        return Fit("at most two of its dimensions are longer than 1", evidence, self._matrix, "transpose=0")
 
     def _matrix(self) -> Sweeps:
         """Read a 1-D or 2-D array. A list of distinct ids names the axis that is as long as itself."""
@@ -138,15 +137,8 @@ class _Content:
         lists = [one for one in self._candidates if one.axis.quantity == "beam" and one.values.ndim == 1]
         has_ids = len(lists) == 1 and len(np.unique(lists[0].values)) == lists[0].values.size
         ids = lists[0].values if has_ids else None
-        if (
-            not lists
-            and not reading.transpose
-            and reading.skip is None
-            and (lead := _lead_of_labels(values)) is not None
-        ):
-            notice(path, "the first row is taken as the beams' ids or angles; skip=0 keeps it as a sweep")
-            axis = BEAM if are_ids(values[0, lead:]) else AZIMUTH
-            return probe_log.sweeps_of_columns(path, {axis: values[0, lead:]}, values[1:, lead:])
+        if not lists and (found := bare_labels.split_off(path, values, reading)):
+            return probe_log.sweeps_of_columns(path, found[0], found[2])
         if (
             ids is not None
             and reading.transpose is None
@@ -179,16 +171,11 @@ class _Content:
             why = f"lists beside it are as long as its {' and '.join(f'{axis}s' for axis in named if axis)}"
             return Fit(why, Evidence.NAMES, partial(self._cube, values, named))
         # A single sweep of pairs has three dimensions too, but so have sweeps with a batch axis.
-        if self._stored.shape[0] == 1 and self._stored.ndim == 3 == values.ndim + 1:
-            if min(values.shape) < 3 or is_one_map(values):
-                values = self._stored
-            elif not repeats_along(values, 0):
-                return Fit(
-                    "it has three dimensions",
-                    Evidence.NONE,
-                    lambda: self._pairs(self._stored, False),
-                    "axes=sweep+tx+rx",
-                )
+        if self._stored.ndim == 3 == values.ndim + 1:
+            if self._stored.shape[0] > 1 or not (min(values.shape) < 3 or is_one_map(values)):
+                read = partial(self._cube, values, (TX, RX))
+                return Fit("it was saved with three dimensions", Evidence.NONE, read, "axes=tx+rx")
+            values = self._stored
         if values.ndim != 3:
             return Fit("it has no three dimensions, and no lists name two")
         is_last = repeats_along(values, 2)
@@ -242,17 +229,6 @@ class _Content:
         return next((one for test in tests for one in self._shaped(length) if test(one.axis)), None)
 
 
-def _lead_of_labels(values: Floats) -> int | None:
-    """Return where ids or angles start above the sweeps, as in MATLAB's `[NaN angles; t rss]`."""
-    if len(values) < 2 or not 8 <= values.shape[1] <= MAX_BEAMS:
-        return None
-    leads = (0, 1) if np.isnan(values[0, 0]) or values[0, 0] == 0 else (0,)
-    return next(
-        (n for n in leads if are_labels(values[0, n:].tolist()) and not are_labels(values[1, n:].tolist())),
-        None,
-    )
-
-
 def _choose(path: Path, arrays: Arrays, reading: Reading) -> str:
     """Return the name of the array that holds the readings."""
     if reading.array is not None:
@@ -265,6 +241,11 @@ def _choose(path: Path, arrays: Arrays, reading: Reading) -> str:
         *arrays
     ]
     found = [name for name in found if not names.axis_of(field_of(name))] or found
+    # A struct array beside a plain one is more often its settings than the readings.
+    if any(EACH not in name and not names.names_bookkeeping(field_of(name)) for name in found):
+        for name in [name for name in found if EACH in name and names.names_rss(field_of(name))][:1]:
+            notice(path, f"{quoted(name)} is left out; array= chooses it")
+        found = [name for name in found if EACH not in name]
     tables = [name for name in found if arrays[name].squeeze().ndim > 1]
     found = tables or [name for name in found if not names.names_bookkeeping(field_of(name))] or found
     best, lesser = names.best_rss_names([field_of(name) for name in found])

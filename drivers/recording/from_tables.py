@@ -9,7 +9,7 @@ from drivers.errors import InputError
 from drivers.files.notices import notice
 from drivers.files.series import Series
 from drivers.limits import MAX_BEAMS
-from drivers.recording import evidence, names, probe_log, unnamed
+from drivers.recording import bare_labels, evidence, names, probe_log, saved, unnamed
 from drivers.recording.axes import Candidate, scanned
 from drivers.recording.columns import READINGS, Columns
 from drivers.recording.matrix import check_alike, check_skip, lists_beams
@@ -52,11 +52,18 @@ def row_a_sweep(columns: Columns, series: Series) -> Sweeps:
     columns.roles |= dict.fromkeys(series.columns, READINGS)
     if len(coordinates) > 1:
         return probe_log.sweeps_of_columns(columns.path, coordinates, values)
+    may_have_angles = slot.ids and not saved.is_saved(columns.table)
+    if may_have_angles and bare_labels.starts_with_angles(
+        columns.path, values, columns.reading, series.columns[0]
+    ):
+        coordinates, values = {AZIMUTH: values[0]}, values[1:]
+    elif slot.ids and slot.ids[0] <= 1 and (np.diff(slot.ids) == 1).all() and not slot.after:
+        coordinates = {}  # az0, az1, az2 count the azimuths
+    elif slot.ids and not (series.stem or slot.after):
+        coordinates = bare_labels.coordinates_of(columns.path, np.array(slot.numbers))
     if not names.names_beams(series) and series.stem:
         check_alike(columns.path, values, columns.reading, lambda n: columns.listed([series.columns[n]]))
     angles = {axis.quantity: tuple(one.tolist()) for axis, one in coordinates.items()}
-    if slot.ids and slot.ids[0] <= 1 and (np.diff(slot.ids) == 1).all() and not slot.after:
-        angles = {}  # az0, az1, az2 count the azimuths
     end = End(len(series.columns), slot.ids, angles.get("azimuth"), angles.get("elevation"))
     return Sweeps(columns.path, values, (end,))
 

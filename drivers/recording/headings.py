@@ -81,11 +81,11 @@ def _plain(number: str) -> str:
     return f"{parse_number(number):.10g}"
 
 
-def _heading(row: Row) -> _Heading | None:
+def _heading(row: Row, unnamed: str = "") -> _Heading | None:
     """Return a row as a heading if it names an axis before its numbers, or in each cell as `TX0` does."""
-    cells = row.cells
+    cells = [re.sub(r"(?<=\d) ?(°|deg)$", "", cell) for cell in row.cells] if unnamed else row.cells
     lead = next((i for i, cell in enumerate(cells[:4]) if is_finite(cell) or LABEL.fullmatch(cell)), 0)
-    corner, labels = " ".join(cells[:lead]).strip("#: "), cells[lead:]
+    corner, labels = " ".join(cells[:lead]).strip("#: ") or unnamed, cells[lead:]
     filled = [cell for cell in labels if cell]
     if (axis := names.axis_of(corner)) and all(map(is_finite, filled)):
         labels = [cell and f"{corner}={_plain(cell)}" for cell in labels]
@@ -105,10 +105,14 @@ def _stacked(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
     """Read headings that stand above each other, or above a row of names or units."""
     headings: list[_Heading] = []
     below: list[Row] = []
+    lines: set[int] = set()
     for row in rows:
-        heading = _heading(row)
+        # A header of bare numbers under the beams' names holds their angles.
+        is_under_ids = row.line == table.header_line and [one.axis.quantity for one in headings] == ["beam"]
+        heading = _heading(row, "az" * (is_under_ids and not _counts_beams(row)))
         if heading is not None and all(heading.axis[:2] != other.axis[:2] for other in headings):
             headings.append(heading)
+            lines.add(row.line)
         elif heading is not None and len(below) == 1 and heading.lead and row.cells[0] != below[0].cells[0]:
             both = f"{quoted(below[0].cells[0])} and {quoted(row.cells[0])}"
             raise table.error(
@@ -124,13 +128,18 @@ def _stacked(table: TextTable, rows: list[Row]) -> tuple[list[str], Row] | None:
     if len(below) < 2:
         return None
     lead = headings[0].lead
-    worded = [row.cells for row in below if _heading(row) is None and not _is_setting(row)]
+    worded = [row.cells for row in below if row.line not in lines and not (_heading(row) or _is_setting(row))]
     columns = zip(*(one.labels for one in headings if one.lead == lead), strict=True)
     header = [*[""] * lead, *(" ".join(parts) for parts in columns)]
     for cells in worded:
         texts = (f"({cell.strip('([])')})" if cell and UNIT.fullmatch(cell) else cell for cell in cells)
         header = [f"{name} {text}".strip() for name, text in zip(header, texts, strict=True)]
     return header, below[-1]
+
+
+def _counts_beams(row: Row) -> bool:
+    numbers = [parse_number(cell) for cell in row.cells if cell]
+    return are_labels(numbers) and (numbers[0] or 0) >= 0
 
 
 def _is_setting(row: Row) -> bool:

@@ -71,6 +71,13 @@ def key_value_table(file: TextFile, reading: Reading) -> Table | None:
             raise over_limit(file.path, f"{MAX_FILE_NUMBERS:,} numbers")
         rows.append((line, "\t".join(fields[key][0] if key in fields else "" for key in units)))
 
+    # Lines with one key are a table's labelled rows, and in a table `dBm` after a number only means decibels.
+    keyed = (line for line, fields in zip(lines, sample, strict=True) if anchor in fields)
+    if units.get(anchor, "").lower() == "dbm" and all(
+        sum(bool(f[0]) for f in _FIELD.findall(line)) == 1 for line in keyed
+    ):
+        units[anchor] = "dB"
+
     def scan() -> Rows:
         for line, text in rows:
             cells = text.split("\t")

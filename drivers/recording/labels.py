@@ -10,7 +10,9 @@ from drivers.files.cells import is_time, plain_signs
 from drivers.recording import names
 from drivers.recording.model import BEAM, Axis
 
-_WORD_AND_NUMBER = r"([^\W\d_][^\d=:#+-]{0,30}?)[ _=:#]*(?:(?<=[a-z])-(?=\d+:?$))?([-+]?\d{1,9}(?:[.,]\d+)?)"
+_WORD_AND_NUMBER = (
+    r"(\+?[^\W\d_][^\d=:#+-]{0,30}?)[ _=:#]*(?:(?<=[a-z])-(?=\d+:?$))?([-+]?\d{1,9}(?:[.,]\d+)?)"
+)
 LABEL = re.compile(rf"{_WORD_AND_NUMBER} ?(?:deg|°)?:?", re.IGNORECASE)
 _COUNT = re.compile(r"(\d{1,9}):")
 _LAST_NUMBER = re.compile(
@@ -37,6 +39,14 @@ def _axis_of_label(row: list[str], column: int, named: Axis | None, one_reading:
     if word is not None and word.quantity == "beam" and word.sure and cell.removesuffix(":").isdecimal():
         return word
     return BEAM if one_reading and _COUNT.fullmatch(cell) else None
+
+
+def tagged_counts(cells: list[str]) -> tuple[str, list[float]] | None:
+    """Return the word that leads a whole number in every cell, as in `+RSS: 3`, and the numbers."""
+    found = [label for cell in cells if (label := LABEL.fullmatch(cell.strip())) and label[2].isdecimal()]
+    if len(found) < len(cells) or len({label[1] for label in found}) != 1:
+        return None
+    return found[0][1], [float(label[2]) for label in found]
 
 
 def bare_number(label: str) -> str:

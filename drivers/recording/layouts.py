@@ -30,6 +30,9 @@ def sweeps_of_table(path: Path, table: Table, reading: Reading) -> Sweeps:
     if isinstance(table, TextTable):
         flatten_header(table)
     columns = Columns(path, table, reading)
+    if (overruled := _overruled_transpose(columns)) is not None:
+        notice(path, overruled)
+        columns.reading = replace(reading, transpose=None)
     seen = columns.listed(range(table.width)) if columns.header else f"such as {columns.sample[0][-1][:40]!r}"
     otherwise = (
         f"no column holds readings, only times, counts, text or other quantities: {seen}; "
@@ -41,6 +44,22 @@ def sweeps_of_table(path: Path, table: Table, reading: Reading) -> Sweeps:
     finally:
         table.record_roles(columns.roles)
     return saved.with_saved_description(replace(sweeps, unit=columns.unit(max(columns.readings))), table)
+
+
+def _overruled_transpose(columns: Columns) -> str | None:
+    """Return why `transpose` gives way to a header that says what the columns are. With `skip` it holds."""
+    reading, series = columns.reading, columns.series
+    if reading.transpose is None or series is None or _is_settled(reading):
+        return None
+    if reading.transpose:
+        has_rows = columns.axes or _has_unnamed_angles(columns, series.columns)
+        is_bare = not (series.stem or series.slots[0].after)
+        is_overruled = is_bare and AZIMUTH in names.coordinates_of(series) and not has_rows
+    else:
+        is_overruled = names.names_repeats(series) and len(series.columns) > 1
+    seen = f"{columns.listed(series.columns[:2])} name {'angles' if reading.transpose else 'sweeps'}"
+    remedy = f"add skip={series.columns[0]} to insist"
+    return f"transpose={reading.transpose:d} is ignored, since {seen}; {remedy}" if is_overruled else None
 
 
 def _tell_doubts(columns: Columns, sweeps: Sweeps) -> None:

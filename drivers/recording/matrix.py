@@ -8,6 +8,7 @@ import numpy as np
 from drivers.files.headers import WEAK_DB
 from drivers.files.notices import notice
 from drivers.files.text import file_error
+from drivers.recording.bare_labels import tell_of_doubt
 from drivers.recording.evidence import are_ids, is_one_lobe, repeats_along, starts_with_labels, unlike_column
 from drivers.recording.levels import is_stand_in
 from drivers.recording.model import BEAM, Floats, Reading, Sweeps, is_usual_count
@@ -40,6 +41,7 @@ def sweeps_of_matrix(
             last -= 1
         check_alike(path, values[:, first:last], reading, lambda index: name_of(first + index))
     values = values[:, first:last]
+    tell_of_doubt(path, values, reading)
     if reading.transpose or (values.shape[1] == 1 and reading.transpose is None):
         values = values.T
     elif reading.transpose is None and _looks_transposed(values):

@@ -150,8 +150,12 @@ def names_beams(series: Series) -> bool:
     return _BEAM_STEM.fullmatch(series.stem) is not None or has_angles or len(coordinates) > 1
 
 
+def names_repeats(series: Series) -> bool:
+    return series.stem in _SWEEP_STEMS
+
+
 def names_sweeps(series: Series) -> bool:
-    return series.stem in _SWEEP_STEMS or series.stem.endswith(_USER_STEMS)
+    return names_repeats(series) or series.stem.endswith(_USER_STEMS)
 
 
 def coordinates_of(series: Series) -> Coordinates:

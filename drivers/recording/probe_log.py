@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.codebook.assemble import unwrapped_deg
 from drivers.files.text import file_error
+from drivers.recording import bare_labels
 from drivers.recording.axes import locate
 from drivers.recording.model import Axis, Coordinates, End, Floats, Sweeps, check_size
 
@@ -19,9 +21,19 @@ def sweeps_of_probes(
     """Return the sweeps of a log with an entry a probe."""
     places, ends = locate(path, coordinates)
     counts = [end.count for end in ends]
+    if sweep_numbers is None and len(ends) == 1 and ends[0].ids is None and ends[0].azimuths_deg:
+        sweep_numbers = _passes(_as_scanned(places, ends[0]), counts[0]).astype(float)
     table = _grouped(path, places, counts, values, sweep_numbers)
     ends = tuple(replace(end, lost_probes_omitted=end.ids is not None) for end in ends)
     return Sweeps(path, table.reshape(-1, *counts), ends)
+
+
+def _as_scanned(places: NDArray[np.intp], end: End) -> NDArray[np.intp]:
+    """Renumber the directions if a scan runs from a sector's edge through 360, as 350, 0, 10 does."""
+    order = np.lexsort(
+        (unwrapped_deg(np.array(end.azimuths_deg)), np.array(end.elevations_deg or [0] * end.count))
+    )
+    return min(places, np.argsort(order)[places], key=lambda one: min(one[0], end.count - 1 - one[0]))
 
 
 def sweeps_of_columns(path: Path, coordinates: Coordinates, values: Floats) -> Sweeps:
@@ -52,6 +64,13 @@ def sweeps_of_cube(
     path: Path, values: Floats, axes: Sequence[Axis | None], labels: Sequence[Floats | None]
 ) -> Sweeps:
     """Return the sweeps of an array whose dimensions run through `axes`, at `labels` or counting from 0."""
+    if values.ndim == 2 and labels[1] is None and (found := bare_labels.find(values))[0]:
+        rows, lead = found
+        down = values[:, 0] if lead else labels[0]
+        values, labels = (
+            values[rows:, lead:],
+            [None if down is None else down[rows:], values[rows - 1, lead:]],
+        )
     steered = {index: axis for index, axis in enumerate(axes) if axis is not None}
     values = np.moveaxis(values, list(steered), range(-len(steered), 0))
     shape = values.shape[-len(steered) :]

@@ -110,6 +110,10 @@ def _description(table: Table) -> dict[str, str]:
     return {name.strip(): value.strip() for name, _, value in entries}
 
 
+def is_saved(table: Table) -> bool:
+    return _TITLE in _description(table)
+
+
 def holds_saved_pairs(table: Table) -> bool:
     return _description(table).get(_TITLE) == _FORMATS[1]
 

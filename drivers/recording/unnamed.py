@@ -10,11 +10,13 @@ from drivers.files.cells import parse_number
 from drivers.files.notices import notice
 from drivers.files.text import quoted
 from drivers.limits import MAX_BEAMS
+from drivers.recording import bare_labels
 from drivers.recording.columns import READINGS, Columns
 from drivers.recording.labels import holds_reading
 from drivers.recording.matrix import lists_beams, sweeps_of_matrix
 from drivers.recording.model import Floats, Sweeps, is_usual_count
 from drivers.recording.one_column import with_blank_lines
+from drivers.recording.probe_log import sweeps_of_columns
 
 
 def read(
@@ -46,6 +48,10 @@ def read(
         chosen, values, empty_columns = chosen[:-1], values[:, :-1], empty_columns + 1
     if one_beam_a_row and len(chosen) > 1 and not lists_beams(values):
         chosen, values = chosen[1:], values[:, 1:]
+    if found := bare_labels.split_off(columns.path, values, reading):
+        coordinates, lead, values = found
+        columns.roles |= dict.fromkeys(chosen[lead:], READINGS)
+        return sweeps_of_columns(columns.path, coordinates, values)
     sweeps, roles = sweeps_of_matrix(
         columns.path, values, reading, lambda index: columns.listed([chosen[index]])
     )
