@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 CONFIRMATIONS = 6
 """The most probes that a search may take beyond a sweep: three each for two beams that tie."""
+STEEP_RANGE_DB = 55.0
+"""Readings so far apart may fall faster than a DFT's sidelobes do."""
 TRIES = 3
 """For a silent beam: a radio that loses a tenth of its readings loses three running once in 1,000."""
 FAINT_SIGMAS = 4.0

@@ -14,7 +14,7 @@ from controller.measurement.statistics import HIT_DB, BeamReadings, miss_chance
 from controller.policies.adaptive.bounds import SidelobeBound
 from controller.policies.adaptive.probed import ProbedBeams
 from controller.policies.expectation import odds_factor
-from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, TRIES, PolicyFactory, Problem, effort_of
+from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, STEEP_RANGE_DB, TRIES, PolicyFactory, Problem, effort_of
 
 # The accepted chance of a miss beside one candidate. Beams that stay close after many repeats are near
 # equals, so it grows with each reading of the two. `benchmarks.figures --policy hba-adaptive:effort=E`,
@@ -28,7 +28,6 @@ _RICH_BEAMS: Final = 7
 _RICH_SHARE: Final = 0.35  # of the probed beams; on a large array a few paths lift many, but not so many
 _NEAR_BEST_DB: Final = 12.0
 _ABOVE_WEAKEST_DB: Final = 12.0
-_STEEP_RANGE_DB: Final = 55.0  # readings this far down may fall faster than a DFT's sidelobes do
 _DIP_DB: Final = 3.0  # a reading this much and 1.5 sigma below both neighbours may be a downward spike
 _DIP_SIGMAS: Final = 1.5
 _READINGS_AGAINST_EXPECT: Final = 4  # they halve the error
@@ -140,7 +139,7 @@ class Adaptive:
             return bound.beam
         range_db, floor_db = best.level_db - probed.weakest.level_db, self._problem.floor_db
         faint = floor_db is not None and best.level_db < floor_db + FAINT_SIGMAS * probed.sigma_db
-        if bound.beam >= 0 and (faint or range_db < HIT_DB or range_db > _STEEP_RANGE_DB):
+        if bound.beam >= 0 and (faint or range_db < HIT_DB or range_db > STEEP_RANGE_DB):
             return _HAND_OVER
         if best.count < (2 if probed.sigma_known else 3):  # one reading could be a spike
             return best.beam
@@ -159,7 +158,7 @@ class Adaptive:
     def _is_deaf(self) -> bool:
         """Whether silent beams are below the receiver's sensitivity, and not just lost now and then."""
         unsettled = self._probed.unsettled
-        return len(unsettled) > 2 + len(self._probed.points) // 4 or unsettled[0].silences >= TRIES
+        return len(unsettled) > 1 + len(self._probed.points) // 4 or unsettled[0].silences >= TRIES
 
     def _is_dip(self, point: BeamReadings) -> bool:
         probed = self._probed

@@ -76,6 +76,14 @@ class CellReadings:
             *((beam.beam, lowest_db, _SILENCE_DB2 / beam.silences) for beam in silent),
         ]
 
+    def lone_dip(self) -> list[int]:
+        """Return the weakest cell if it was read once, and so far below all others that it may be a spike."""
+        levels = sorted([(beam.level_db, beam.beam) for beam in self.cells.values() if beam.count])
+        if len(levels) < 3 or levels[1][0] - levels[0][0] < 2 * self.tolerance_db:
+            return []
+        beam = self.cells[levels[0][1]]
+        return [beam.beam] if len(beam.readings_db) + beam.silences == 1 else []
+
     def needs_sigma(self) -> bool:
         """Whether sigma is unknown, and fewer than two repeats have shown it."""
         return self._estimating and self._pooled.repeats < _SIGMA_PRIOR_WEIGHT + 2

@@ -18,7 +18,7 @@ from controller.policies.gp.model import GeneralModel
 from controller.policies.gp.order import OPENING_PROBES, opening, scan
 from controller.policies.gp.readings import CellReadings
 from controller.policies.gp.table import UNRELATED_DB, Floats, Table
-from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, Problem
+from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, STEEP_RANGE_DB, Problem
 
 # The accepted chance of a miss grows with each probe, since halving it costs about a third of the probes so
 # far. `benchmarks.channels --policy gp:effort=E`, which divides it by E, shows the trade.
@@ -26,11 +26,17 @@ _ACCEPTED_RISKS = {  # for a probe, over the cube root of the number of cells; a
     "dft": (0.003, 0.02),
     "line": (0.004, 0.017),
     "grid": (0.003, 0.06),
-    "pairs": (0.0026, 0.023),
+    "pairs": (0.0026, 0.02),
     "omni": (0.005, 0.023),
 }
-_FLAT_DB = 3.0  # on a map of so little contrast a miss loses little, so twice the risk is accepted
-_MOST_ALLOWANCE = 0.035
+_FLAT_DB = 4.0  # on a map of so little contrast a miss loses little, so twice the risk is accepted
+# A line that falls very steeply, or whose map and noise are both tiny, may come from a meter whose decibels
+# are not true ones. The sidelobes that the fit relies on then mislead, so less risk is accepted.
+_SQUEEZED_DB, _SQUEEZED_SIGMA_DB, _ODD_SCALE_SHARE = 5.0, 0.2, 0.15
+_SWEEP_PARTS = 16  # a sweep for a faint path stops after any of its parts that finds one
+# The fit is too sure of the searches that end least sure, and a channel may be unlike any that it saw. So the
+# confidence allows for more risk: as much again at _DOUBLED_RISK. `benchmarks.channels` counts the misses.
+_DOUBLED_RISK, _MOST_ALLOWANCE = 0.01, 0.04
 _SETTLED_DB = 2.0  # even a repeat settles something
 _OWN_WEIGHT = 0.25  # a posterior blunts a sharp peak, so the best cell is ranked by its own readings too
 _BARELY_HEARD_DB = 15.0  # a path this near the sensitivity has no sidelobes that can be heard
@@ -121,13 +127,16 @@ class GpSearch:
             return 0.0
         assert self._chances is not None
         risk = self._risk(self._chances)
-        return max(1.0 - risk - min(risk, _MOST_ALLOWANCE), 0.0)  # the channel may be unlike any in the fit
+        return max(1.0 - risk - min(risk * (risk / _DOUBLED_RISK) ** 2, _MOST_ALLOWANCE), 0.0)
 
     def accepted_risk(self) -> float:
         readings = self.readings
-        contrast_db = max(self._best_db() - readings.lowest_db, _FLAT_DB)
-        risk = min(self._risk_a_probe * readings.probes, self._most_risk)
-        return risk * (1 + _FLAT_DB / contrast_db) / self._effort
+        contrast_db = self._best_db() - readings.lowest_db
+        risk = min(self._risk_a_probe * readings.probes, self._most_risk) / self._effort
+        squeezed = contrast_db < _SQUEEZED_DB and readings.sigma_db < _SQUEEZED_SIGMA_DB
+        if self.table.shape[0] == 1 and (squeezed or contrast_db > STEEP_RANGE_DB):
+            return risk * _ODD_SCALE_SHARE
+        return risk * (1 + _FLAT_DB / max(contrast_db, _FLAT_DB))
 
     def _update(self) -> bool:
         """Bring the models, the best cell and the chances up to date; return whether anything was heard."""
@@ -185,8 +194,8 @@ class GpSearch:
         if beam.count == 1 and (best not in self._expected or readings.spiky or len(beam.readings_db) > 1):
             return [best]
         if self._is_faint():
-            return self._unprobed_cells(max(batch, *self.table.shape))
-        return self._doubted_neighbours()
+            return self._unprobed_cells(max(batch, self.table.cells // _SWEEP_PARTS))
+        return self._doubted_neighbours() or readings.lone_dip()
 
     def _risk(self, chances: Floats) -> float:
         """Return the chance of a miss, given also the level that was expected."""
@@ -274,7 +283,7 @@ class GpSearch:
             return True
         if 2 * len(self._silent) > len(readings.cells):
             return best_db - readings.lowest_db < _BARELY_HEARD_DB
-        return best_db - readings.lowest_db < max(HIT_DB, FAINT_SIGMAS * readings.sigma_db)
+        return best_db - readings.lowest_db < max(2 * HIT_DB, FAINT_SIGMAS * readings.sigma_db)
 
     def _doubted_neighbours(self) -> list[int]:
         """Return the best cell's neighbours whose one reading may have been a downward spike.

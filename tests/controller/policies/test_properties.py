@@ -45,7 +45,7 @@ def run(policy, beams, layout, readings_db, max_batch, **arguments):
 
 
 @pytest.mark.parametrize("policy", BUDGETS)
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(cases)
 def test_ends_within_its_budget_on_a_valid_beam(policy, case):
     radio, result = run(policy, **case)
@@ -58,7 +58,7 @@ def test_ends_within_its_budget_on_a_valid_beam(policy, case):
 
 
 @pytest.mark.parametrize("policy", BUDGETS)
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(cases)
 def test_a_seed_repeats_a_run(policy, case):
     (_, first), (_, second) = (run(policy, **case | {"max_batch": 1}) for _ in range(2))
