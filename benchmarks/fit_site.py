@@ -28,7 +28,7 @@ from drivers import Codebook, open_radio
 
 SITES, SEARCHES = 132, 30
 FOR_THE_PRIOR = ("own_local", "own_shared", "own_noise", "tail", "loose", "loose_spread")
-FOR_THE_MISSES = Fitted._fields[len(FOR_THE_PRIOR) : -4]
+FOR_THE_MISSES = Fitted._fields[len(FOR_THE_PRIOR) : -5]
 FATES = ("right",) * 6 + ("other level", "other street", "turned", "blocked", "scatterers moved")
 ARRAYS = [((64,), 1), ((32, 16), 1), ((64,), 4), ((32,), 2), ((16, 12), 1), ((64,), 3)]  # and their overlap
 
@@ -96,17 +96,8 @@ def searches(case, fitted):
                 best, probed = mixture.maps.safest(0), search.readings.cells
                 if best in probed and len(probed) >= OPENING_PROBES and mixture.maps.risk(best) < 0.1:
                     risks = mixture.maps.risk(best), search.general.chances(best).sum()
-                    stops.append(
-                        (
-                            *mixture.kinds,
-                            *shares,
-                            site.prior.novelty,
-                            mixture.unordered,
-                            mixture.weaker_db,
-                            *risks,
-                            hits[best],
-                        )
-                    )
+                    traits = site.prior.novelty, mixture.unordered, mixture.weaker_db
+                    stops.append((*mixture.kinds, *shares, *traits, *risks, hits[best]))
             if not cells:
                 break
             for cell in cells:

@@ -26,7 +26,7 @@ _BLIND_PROBES = 2  # one reading says little more than the level, so the second 
 _MOST_BATCH = 8  # about what a whole search takes with a site
 # On a map that is the site's own, the accepted chance of a miss grows by so much with each of the first
 # probes, since in a short search one more settles much. Any other map gets what it would with no site.
-_RISK_A_PROBE, _USUAL_PROBES = 0.004, 12
+_RISK_A_PROBE, _USUAL_PROBES = 0.003, 12
 # A path that barely clears a flat floor takes most of a sweep to find, and more to be sure of. The record
 # keeps the answers of such searches, which even a stale site has right, and they are tried first.
 _LONG_PROBES = 100

@@ -1,10 +1,8 @@
-"""The constants of site memory. `python -m benchmarks.fit_site` fits all but the last four."""
+"""The constants of site memory. `python -m benchmarks.fit_site` fits all but the last five."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-
-_USUAL_PROBES = [8, 1.5]
 
 
 class Fitted(NamedTuple):
@@ -18,10 +16,10 @@ class Fitted(NamedTuple):
     """In a loose map it is so many times that, plus this share of the variance among the sweep's beams."""
     tail: float = 11.0
     """All variances have one unknown scale, so errors follow Student's t with this many degrees."""
-    risk_factor: float = 1.1
+    risk_factor: float = 1.57
     """Turns the chance of a miss that the samples show into the one that comes true."""
 
-    unseen: float = 0.0022
+    unseen: float = 0.0011
     """The odds that a map which fits the site has a better path all the same. To them are added, in turn:"""
     unseen_at_other_level: float = 0.025
     unseen_if_loose: float = 0.031
@@ -31,10 +29,11 @@ class Fitted(NamedTuple):
     """these times their shares of the recent maps,"""
     unseen_per_novel: float = 0.16
     """and this times the site's novelty."""
-    weak_db: float = 3.0
-    weakest_db: float = 7.0
-    """They grow e-fold for each `weak_db` that the peak is below the site's usual one, up to the second."""
+    weak_db: float = 2.7
+    """They grow e-fold for each so many dB that the peak is below the site's usual one."""
 
+    weakest_db: float = 7.0
+    """They grow no further. Chosen: more would have a site check its own weak maps by nearly a sweep."""
     unseen_if_unordered: float = 0.5
     """The general model's chance of a miss is twice as high for beams in no order; the true one is not."""
     near_peak: float = 0.5
