@@ -67,7 +67,14 @@ def find(values: Floats) -> tuple[int, int]:
 
 def tell_of_doubt(path: Path, values: Floats, reading: Reading) -> None:
     """Say so if the first sweep, unlike the second, has the round and even steps of angles."""
-    if reading.skip is None and len(values) > 1 and _step_deg(values[0]) >= 2 and not _step_deg(values[1]):
+    # Readings in whole dB often step by 1, but seldom through 0.
+    least_deg = 0.25 if values.shape[1] > 3 and 0 in values[0] else 2
+    if (
+        reading.skip is None
+        and len(values) > 1
+        and _step_deg(values[0]) >= least_deg
+        and not _step_deg(values[1])
+    ):
         remedy = f"if they are angles, write each as az={values[0, 0]:g}, or save them as an array named az"
         notice(path, f"{_shown(values[0])} are taken as a sweep; {remedy}")
 

@@ -96,6 +96,11 @@ def test_a_first_row_that_may_be_either_stays_a_sweep_aloud(caplog, header):
     assert azimuths(replay.codebook) == angles and len(replay.serving_db) == 3
 
 
+def test_small_steps_through_zero_are_doubted_too(caplog):
+    assert len(read([[-2, -1, 0, 1], *(RSS[:, :4] + 60)], ",missing=none").serving_db) == 4
+    assert "as az=-2" in caplog.text
+
+
 def test_a_saved_sweep_is_never_a_header():
     sweeps_db = np.array([[-15, -5, 5, 15], *RSS[:, :4]])
     save_sweeps("a.csv", sweeps_db, Codebook.ordered(4))
