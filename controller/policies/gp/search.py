@@ -29,6 +29,7 @@ _ACCEPTED_RISKS = {  # for a probe, over the cube root of the number of cells; a
     "pairs": (0.0026, 0.02),
     "omni": (0.005, 0.023),
 }
+_FITTED_PAIRS = 512
 _FLAT_DB = 4.0  # on a map of so little contrast a miss loses little, so twice the risk is accepted
 # A line that falls very steeply, or whose map and noise are both tiny, may come from a meter whose decibels
 # are not true ones. The sidelobes that the fit relies on then mislead, so less risk is accepted.
@@ -49,6 +50,8 @@ class GpSearch:
     def __init__(self, problem: Problem, table: Table, effort: float) -> None:
         self._problem, self.table, self._effort = problem, table, effort
         risk_a_probe, self._most_risk = _ACCEPTED_RISKS[table.family]
+        if table.family == "pairs":  # the fit is too wary of tables larger than most that it saw
+            self._most_risk *= math.cbrt(max(table.cells / _FITTED_PAIRS, 1))
         self._risk_a_probe = risk_a_probe / math.cbrt(table.cells)
         self._most_probes = min(table.cells + CONFIRMATIONS, problem.max_probes or math.inf)
         self.readings = CellReadings(problem.sigma_db)
