@@ -17,27 +17,11 @@ from controller.policies.gp.mixture import MapModel
 from controller.policies.gp.model import GeneralModel
 from controller.policies.gp.order import OPENING_PROBES, opening, scan
 from controller.policies.gp.readings import CellReadings
+from controller.policies.gp.risk import accepted_risk, confidence_at
 from controller.policies.gp.table import UNRELATED_DB, Floats, Table
-from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, STEEP_RANGE_DB, Problem
+from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, Problem
 
-# The accepted chance of a miss grows with each probe, since halving it costs about a third of the probes so
-# far. `benchmarks.channels --policy gp:effort=E`, which divides it by E, shows the trade.
-_ACCEPTED_RISKS = {  # for a probe, over the cube root of the number of cells; and at most
-    "dft": (0.003, 0.02),
-    "line": (0.004, 0.017),
-    "grid": (0.003, 0.06),
-    "pairs": (0.0026, 0.02),
-    "omni": (0.005, 0.023),
-}
-_FITTED_PAIRS = 512
-_FLAT_DB = 4.0  # on a map of so little contrast a miss loses little, so twice the risk is accepted
-# A line that falls very steeply, or whose map and noise are both tiny, may come from a meter whose decibels
-# are not true ones. The sidelobes that the fit relies on then mislead, so less risk is accepted.
-_SQUEEZED_DB, _SQUEEZED_SIGMA_DB, _ODD_SCALE_SHARE = 5.0, 0.2, 0.15
 _SWEEP_PARTS = 16  # a sweep for a faint path stops after any of its parts that finds one
-# The fit is too sure of the searches that end least sure, and a channel may be unlike any that it saw. So the
-# confidence allows for more risk: as much again at _DOUBLED_RISK. `benchmarks.channels` counts the misses.
-_DOUBLED_RISK, _MOST_ALLOWANCE = 0.01, 0.04
 _SETTLED_DB = 2.0  # even a repeat settles something
 _OWN_WEIGHT = 0.25  # a posterior blunts a sharp peak, so the best cell is ranked by its own readings too
 _BARELY_HEARD_DB = 15.0  # a path this near the sensitivity has no sidelobes that can be heard
@@ -49,10 +33,6 @@ class GpSearch:
 
     def __init__(self, problem: Problem, table: Table, effort: float) -> None:
         self._problem, self.table, self._effort = problem, table, effort
-        risk_a_probe, self._most_risk = _ACCEPTED_RISKS[table.family]
-        if table.family == "pairs":  # the fit is too wary of tables larger than most that it saw
-            self._most_risk *= math.cbrt(max(table.cells / _FITTED_PAIRS, 1))
-        self._risk_a_probe = risk_a_probe / math.cbrt(table.cells)
         self._most_probes = min(table.cells + CONFIRMATIONS, problem.max_probes or math.inf)
         self.readings = CellReadings(problem.sigma_db)
         self.general: GeneralModel | None = None
@@ -129,17 +109,10 @@ class GpSearch:
         if not self._update() or not self._is_heard():
             return 0.0
         assert self._chances is not None
-        risk = self._risk(self._chances)
-        return max(1.0 - risk - min(risk * (risk / _DOUBLED_RISK) ** 2, _MOST_ALLOWANCE), 0.0)
+        return confidence_at(self._risk(self._chances))
 
     def accepted_risk(self) -> float:
-        readings = self.readings
-        contrast_db = self._best_db() - readings.lowest_db
-        risk = min(self._risk_a_probe * readings.probes, self._most_risk) / self._effort
-        squeezed = contrast_db < _SQUEEZED_DB and readings.sigma_db < _SQUEEZED_SIGMA_DB
-        if self.table.shape[0] == 1 and (squeezed or contrast_db > STEEP_RANGE_DB):
-            return risk * _ODD_SCALE_SHARE
-        return risk * (1 + _FLAT_DB / max(contrast_db, _FLAT_DB))
+        return accepted_risk(self.table, self.readings, self._best_db()) / self._effort
 
     def _update(self) -> bool:
         """Bring the models, the best cell and the chances up to date; return whether anything was heard."""
@@ -165,12 +138,16 @@ class GpSearch:
             guesses_db = self._levels_db + self.table.barred
             guesses_db[self._silent] -= UNRELATED_DB
             self._best = int(guesses_db.argmax())
+        elif len(self.readings.cells) == self.table.cells and self._is_faint():
+            self._best = int(self._own_db.argmax())  # no map shows, so each cell has only its own readings
 
     def _model_around(self, general: GeneralModel) -> MapModel:
         return general
 
     def _rebuild(self) -> None:
         table, readings = self.table, self.readings
+        if self.general is not None:
+            del self.general.posterior  # two at once would double the memory
         self.general = general = GeneralModel(table, readings.sigma_db)
         self.model = self._model_around(general)
         observations, capacity = readings.observations(), general.posterior.capacity
