@@ -13,7 +13,7 @@ _EXPECT_ERROR_DB: Final = 0.2  # other paths and the noise floor add about this 
 _MOST_FACTOR: Final = 100.0  # since one expectation in a hundred may be wrong
 # Room for a better beam counts in full from this many dB times sigma squared, as the readings that it takes
 # to gain so little grow with that. `benchmarks.channels --only paths` and `benchmarks.figures` show both.
-_FULL_ROOM: Final = 1.25
+_FULL_ROOM: Final = 0.85
 _LEAST_FACTOR: Final = 0.03  # an expectation that is too low is commoner, and costs hits
 
 

@@ -14,7 +14,15 @@ from controller.measurement.statistics import HIT_DB, BeamReadings, miss_chance
 from controller.policies.adaptive.bounds import SidelobeBound
 from controller.policies.adaptive.probed import ProbedBeams
 from controller.policies.expectation import odds_factor
-from controller.policies.problem import CONFIRMATIONS, FAINT_SIGMAS, STEEP_RANGE_DB, TRIES, PolicyFactory, Problem, effort_of
+from controller.policies.problem import (
+    CONFIRMATIONS,
+    FAINT_SIGMAS,
+    STEEP_RANGE_DB,
+    TRIES,
+    PolicyFactory,
+    Problem,
+    effort_of,
+)
 
 # The accepted chance of a miss beside one candidate. Beams that stay close after many repeats are near
 # equals, so it grows with each reading of the two. `benchmarks.figures --policy hba-adaptive:effort=E`,
