@@ -14,13 +14,13 @@ import numpy as np
 from benchmarks import passes
 from controller.tracking import tuning
 
-PROBE_PRICE = {1: 0.025, 2: 0.006}
+PROBE_PRICE = {1: 0.018, 2: 0.003}
 """The share of hits that one more probe a round must buy, by the number of axes."""
 LOSS_PRICE = 0.03
 """For each dB of mean loss, so that a deep miss counts for more than a near one."""
 MIX = (*passes.KINDS, "roadside", "roadside")
 """Flat, noisy passes are the hardest, and so count three times."""
-NUDGE = 0.35
+NUDGE = 0.3
 """The spread of the logarithm of each constant."""
 RATE = 0.025
 FAR_APART = 0.05

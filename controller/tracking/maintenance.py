@@ -123,15 +123,17 @@ class BeamMaintenance:
         return Cause.DROP if self.level_db < self._unsearched_db - SAG_DROPS * tests.drop_db else None
 
     def _look_at(self, heard_db: dict[int, float]) -> bool:
-        """Take the background probes, and climb the strongest if it may win. Return whether it did win."""
-        tests, path, best = self._tests, self.path, max(heard_db, key=heard_db.__getitem__, default=None)
-        for point, rss_db in heard_db.items():
-            self.scanner.note_probe(point, rss_db, self.rss_db)
-        if best is None:
-            return False
-        near_db = max(self.rss_db - tuning.CLIMB_DB, (self.rss_db + path.background_db) / 2 + tests.noise_db)
-        if near_db < heard_db[best] and best != self.scanner.lost and not path.same_lobe(best, path.point):
-            self.scanner.note(best := path.peak(best), tests.level_db(best))
+        """Take the background probes, and climb those that may win. Return whether one did."""
+        tests, path, scanner = self._tests, self.path, self.scanner
+        middle_db = (self.rss_db + path.background_db) / 2 + tests.noise_db
+        for point, rss_db in list(heard_db.items()):
+            short_db = tuning.RECLIMB_DB if point in scanner.candidates else tuning.CLIMB_DB
+            scanner.note_probe(point, rss_db, self.rss_db)
+            near = rss_db > max(self.rss_db - short_db, middle_db)
+            if near and point != scanner.lost and not path.same_lobe(point, path.point):
+                heard_db[top] = tests.level_db(top := path.peak(point))
+                scanner.note(top, heard_db[top])
+        best = max(heard_db, key=heard_db.__getitem__, default=path.point)
         return tests.level_db(best) > self.rss_db + tests.noise_db and self._switch_if_better(best)
 
     def _switch_if_better(self, point: int) -> bool:

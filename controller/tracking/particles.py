@@ -55,12 +55,14 @@ class Particles:
 
     def restart(self, leap: list[int] | None) -> None:
         """Take the path to be somewhere on the serving lobe's top. One that leapt there has that speed."""
-        # Otherwise it keeps the last path's: a sidelobe or a reflection moves much as the main lobe does.
+        # Otherwise it may have the last path's, as a sidelobe would. Half of the particles take it to stand.
         speeds = self.state[1].dot(self.chances) if leap is None else np.array(leap)
         self.models = self.habits if leap is None else AFTER_A_LEAP
         self._draw((self.models[:, None] + 1e-6) * self.chances)
         self.state[0] = self.state[2] / 4 * self._normal[-1, 0]
-        self.state[1] = speeds[:, None] + tuning.FIRST_SPEED * self.state[2] * self._normal[-1, 1]
+        speeds = speeds[:, None] * (self._normal[-2, 1] < 0)
+        self.state[1] = speeds + tuning.FIRST_SPEED * self.state[2] * self._normal[-1, 1]
+        self.state[2] *= np.exp(tuning.NEW_WIDTH * self._normal[-1, 2])
 
     def _draw(self, chances: Floats) -> None:
         """Draw each model's particles from the present ones, by its row of chances."""
@@ -77,6 +79,7 @@ class Particles:
         state[1, :, : COUNTS[0] * len(state[1])] = 0
         state[:2] += steps[:2] * (state[2] + tuning.SPEED_SHARE * abs(state[1]))
         state[0] += state[1]
+        state[1] *= 1 - tuning.DRAG
         np.minimum(np.maximum(state[2] * np.exp(steps[2]), DFT_WIDTH), self._widest, out=state[2])
 
     def correct(self, chances: Floats) -> None:

@@ -37,7 +37,7 @@ class PathFilter:
         leap = self._link.steps(start if start is not None and self.moving else point, point)
         near = all(abs(steps) <= axis.size / 8 for steps, axis in zip(leap, self._link.axes, strict=True))
         self._particles.restart(leap if near and any(leap) else None)
-        self.point, self._idle_rounds, self.moved = point, 0, True
+        self.point, self.idle_rounds, self.moved = point, CHECK_ROUNDS, True
         self._level_db, self.level_var = 0.0, math.inf
         self._serve(point)
 
@@ -51,9 +51,9 @@ class PathFilter:
 
     def predict(self) -> list[int]:
         """Move on by a round, `point` included. Return the points to probe beside it."""
-        self.level_var, self._idle_rounds = self.level_var + self.fading_var, self._idle_rounds + 1
+        self.level_var, self.idle_rounds = self.level_var + self.fading_var, self.idle_rounds + 1
         # Where paths fade, the next beam may gain on this one with no motion at all.
-        due = self._idle_rounds >= min(CHECK_ROUNDS, tuning.CHECK_DB**2 / self.fading_var)
+        due = self.idle_rounds >= min(CHECK_ROUNDS, tuning.CHECK_DB**2 / self.fading_var)
         self.moved = due or not self.resting
         if not self.moved:
             return []
@@ -69,7 +69,7 @@ class PathFilter:
                 if due or chances.dot(beyond) > tuning.SIDE_RISK * self.price:
                     point = axis.shifted(self.point, side)
                     sides.append(axis.shifted(point, -side) if point == self.point else point)
-        self._idle_rounds *= not sides
+        self.idle_rounds *= not sides
         return sides
 
     def weigh(self, read: dict[int, tuple[float, int]]) -> tuple[int, int | None]:
@@ -126,7 +126,8 @@ class PathFilter:
             shares[i] = read_var / (ripples_var[i] + read_var)
             levels_db[i], ripples_var[i] = read_db - excess_db * shares[i], ripples_var[i] * shares[i]
         best = max(range(len(points)), key=lambda i: levels_db[i] + tuning.MOVE_DB * (i < len(heard)))
-        stay_db = chances.dot(self._particles.model == 0) * max(HIT_DB, self._tests.noise_db) / 2
+        self.still = float(chances.dot(self._particles.model == 0))
+        stay_db = self.still * max(HIT_DB, self._tests.noise_db) / 2
         best = best if levels_db[best] > levels_db[0] + stay_db else 0
         if best >= len(heard):
             return points[best], points[best]

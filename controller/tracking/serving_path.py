@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from controller.tracking import tuning
 from controller.tracking.beam_space import UNHEARD
-from controller.tracking.level_tests import DROP_SIGMAS
-from controller.tracking.path_filter import PathFilter
+from controller.tracking.level_tests import DROP_SIGMAS, SWITCH_DB
+from controller.tracking.path_filter import CHECK_ROUNDS, PathFilter
 
 BUDGET_PROBES = (4.0, 11.0)  # a round, on one axis and on more: a little under what the benchmarks allow
-HIGHEST_PRICE = 8.0  # so that a risk of one in five is always worth a probe
+HIGHEST_PRICE = 3.0  # any dearer, and a link that has paid for finding its path cannot afford to follow it
 MOST_FURTHER_PROBES = 4  # for each axis in a round: two to find the side that a path went, two to place it
 SEARCH_READINGS = 8  # for each axis: those of a search that lie nearest to its beam show the lobe
 SPACING_WIDTHS = 0.38  # a third of the way from the top of a uniform array's lobe to its first null
@@ -29,7 +29,10 @@ class ServingPath(PathFilter):
         tests.open_with(points + also)
         if tests.level_db(centre) == UNHEARD:
             tests.probe([centre])  # it may be a lost probe
-        as_usual = abs(tests.level_db(centre) - usual_db) < DROP_SIGMAS * tests.noise_db
+        change_db = abs(tests.level_db(centre) - usual_db)
+        as_usual = change_db < DROP_SIGMAS * tests.noise_db
+        if change_db > tests.drop_db:  # as when a blockage ends: what was seen before says little
+            self.idle_rounds = CHECK_ROUNDS
         if (as_usual and not self.moved) or not self.widths or max(map(tests.level_db, points)) == UNHEARD:
             return tests.level_db(centre)
         for left in range(MOST_FURTHER_PROBES * len(self.widths), -1, -1):
@@ -38,8 +41,9 @@ class ServingPath(PathFilter):
                 break
             points.append(probe)
             tests.probe([probe])
-        if best != centre and self.resting and not tests.beats(best, centre):
-            best = centre  # noise or a spike must not make it flap
+        may_be_noise = self.resting or self.still * tests.noise_db > SWITCH_DB
+        if best != centre and may_be_noise and not tests.beats(best, centre):
+            best = centre
         if tests.level_db(best) > faint_db:
             self.believe(best)
         else:  # the path may be blocked, and is taken to keep its course
