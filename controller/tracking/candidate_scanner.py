@@ -44,8 +44,9 @@ class CandidateScanner:
         points = [] if self.lost is None else [self.lost]
         if troubled and self.lost is not None and (around := self._path.surroundings(self.lost)):
             points.append(around[self._rounds % len(around)])  # it may have moved on while it was blocked
-        # With no sides to probe, their share goes to the background.
-        count = troubled or not self._path.moving or self._rounds % TURN < axes if axes else 3
+        # A moving link has few probes to spare, and wide lobes need few. With no sides, there are three.
+        spare = not self._path.moving or max(self._path.widths, default=0) * self._path.price < 2
+        count = (troubled or spare or self._rounds % TURN < axes) if axes else 3
         return points + [self._next_in_background() for _ in range(count)]
 
     def may_be_better(self, rss_db: float, fade_db: float) -> list[int]:

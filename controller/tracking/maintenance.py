@@ -125,7 +125,7 @@ class BeamMaintenance:
     def _look_at(self, heard_db: dict[int, float]) -> bool:
         """Take the background probes, and climb those that may win. Return whether one did."""
         tests, path, scanner = self._tests, self.path, self.scanner
-        middle_db = (self.rss_db + path.background_db) / 2 + tests.noise_db
+        middle_db = (self.rss_db + path.background_db) / 2 + tests.noise_db * max(path.price, 1) ** 0.5
         for point, rss_db in list(heard_db.items()):
             short_db = tuning.RECLIMB_DB if point in scanner.candidates else tuning.CLIMB_DB
             scanner.note_probe(point, rss_db, self.rss_db)

@@ -20,6 +20,7 @@ MOVING, RESTING = (
 )  # the chances of a still path under which it moves, and over which the filter rests
 CHECK_ROUNDS = 8  # the most between probes to both sides, which so cost a still link a quarter of a probe
 DEEPEST_DB = 20.0  # the far sidelobes of a uniform array; a level this unsure is unknown
+DEAREST = 3.0  # at a higher price, a link that has paid to find its path could not afford to follow it
 UNHEARD_READING = -10.0, 36.0  # mean and variance: from the strongest reading to 20 dB down
 LEAST_FADING_VAR = 0.02  # so that a calm link's estimate can grow again within some ten rounds
 
@@ -59,14 +60,15 @@ class PathFilter:
             return []
         self._particles.move()
         positions, chances, sides = self._particles.state[0], self._particles.chances, []
-        if self.moving:
-            self._serve(self._link.shifted(self.point, positions.dot(chances).tolist()))
+        if self.moving:  # the less sure that is, the further the path must be expected
+            expected = positions.dot(chances) * (1 - self._particles.models[0])
+            self._serve(self._link.shifted(self.point, expected.tolist()))
         for axis, width, along in zip(self._link.axes, self.widths, positions, strict=True):
             # A bell curve falls by 12 dB x (distance / width)^2. So far from the path a beam is still a hit:
             reach = (1 + room) / 2 if (room := HIT_DB * width**2 / 12) < 1 else math.sqrt(room)
             steps = max(1, round(math.sqrt((tuning.SIDE_WIDTHS * width) ** 2 + chances.dot(along * along))))
             for side, beyond in ((-steps, along < -reach), (steps, along > reach)):
-                if due or chances.dot(beyond) > tuning.SIDE_RISK * self.price:
+                if due or chances.dot(beyond) > tuning.SIDE_RISK * min(self.price, DEAREST):
                     point = axis.shifted(self.point, side)
                     sides.append(axis.shifted(point, -side) if point == self.point else point)
         self.idle_rounds *= not sides
@@ -140,7 +142,8 @@ class PathFilter:
         # A probe settles the share of each lead's variance that it explains.
         settled = ((covariance - covariance[:, best, None]) ** 2).dot(risks / leads_var)
         probe = (settled := settled / (covariance.diagonal() + probe_var)).argmax()
-        return points[best], points[probe] if settled[probe] > tuning.PROBE_WORTH * self.price else None
+        worth = settled[probe] > tuning.PROBE_WORTH * min(self.price, DEAREST)
+        return points[best], points[probe] if worth else None
 
     def believe(self, point: int) -> None:
         """Keep what `weigh` last found, and serve on this point."""

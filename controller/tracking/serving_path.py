@@ -9,7 +9,7 @@ from controller.tracking.level_tests import DROP_SIGMAS, SWITCH_DB
 from controller.tracking.path_filter import CHECK_ROUNDS, PathFilter
 
 BUDGET_PROBES = (4.0, 11.0)  # a round, on one axis and on more: a little under what the benchmarks allow
-HIGHEST_PRICE = 3.0  # any dearer, and a link that has paid for finding its path cannot afford to follow it
+HIGHEST_PRICE = 16.0  # enough to hold a link that hears nothing but noise near the budget
 MOST_FURTHER_PROBES = 4  # for each axis in a round: two to find the side that a path went, two to place it
 SEARCH_READINGS = 8  # for each axis: those of a search that lie nearest to its beam show the lobe
 SPACING_WIDTHS = 0.38  # a third of the way from the top of a uniform array's lobe to its first null
@@ -19,7 +19,7 @@ class ServingPath(PathFilter):
     def pay(self, probes: int) -> None:
         """Make probes dearer while rounds go over the budget, so that the least useful are left out."""
         budget, least = (BUDGET_PROBES[1], tuning.GRID_PRICE) if self.widths[1:] else (BUDGET_PROBES[0], 1.0)
-        price = self.price * math.exp(tuning.PRICE_GAIN * min(probes / budget - 1, 1))
+        price = self.price * math.exp(tuning.PRICE_GAIN * min(probes / budget - 1, 2))
         self.price = min(max(price, least), HIGHEST_PRICE)
 
     def follow(self, also: list[int], usual_db: float, faint_db: float) -> float:

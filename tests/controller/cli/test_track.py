@@ -59,6 +59,17 @@ def test_a_3gpp_channel_is_tracked():
     assert summary["site_trusted"] is None
 
 
+def test_a_ray_file_runs_a_time_step_a_round(tmp_path):
+    same = {key: [[value]] * 20 for key, value in (("Delay", 0), ("Gain", -80), ("Phase", 0), ("AOAAZ", 0))}
+    level = {key: [[90]] * 20 for key in ("AODEL", "AOAEL")}
+    link = {"TX": 0, "RX": 1, "PAA_TX": 0, "PAA_RX": 0, "AODAZ": [[20 - 2 * step] for step in range(20)]}
+    (tmp_path / "rays.json").write_text(json.dumps(link | same | level))
+    summary = track(f"sim,rays={tmp_path}/rays.json,sigma=0.5")
+    assert (summary["rounds"], summary["state"]) == (20, "tracking")
+    assert summary["beam_changes"] >= 10
+    assert summary["hit_rate"] >= 0.8
+
+
 def test_a_site_shortens_the_first_search_and_must_fit_the_radio(tmp_path):
     sweeps_db = -40 - np.minimum(
         0.5 * (np.arange(32) - np.arange(5, 25)[:, None]) ** 2, 25 + np.arange(32) / 99

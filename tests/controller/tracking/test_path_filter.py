@@ -50,6 +50,10 @@ def test_simulated_passes(kind, hits, probes):
     assert found.probes <= probes
 
 
+def test_a_link_that_hears_only_noise_keeps_near_its_budget():
+    assert np.mean([report.probes for report in run(Tracker(LobeRadio({}), 1.0), 400)[1:]]) <= 5
+
+
 def test_a_backup_is_never_on_the_serving_lobe():
     radio = LobeRadio({10: -40, 40: -48}, Codebook.ordered(64), width=3)
     tracker = Tracker(radio, 1.0, policy="sweep")
