@@ -107,9 +107,8 @@ class BeamSpace:
     def heard_in(self, found: Alignment) -> dict[int, float]:
         """Return the mean reading of each serving point that a search heard."""
         readings: dict[int, list[float]] = {}
-        for beam, rx_beam, rss_db in zip_longest(
-            found.probed_beams, found.probed_rx_beams, found.readings_db
-        ):
+        probes = zip_longest(found.probed_beams, found.probed_rx_beams, found.readings_db)
+        for beam, rx_beam, rss_db in probes:
             if not math.isnan(rss_db) and _serves(self._tx, beam) and _serves(self._rx, rx_beam):
                 readings.setdefault(self.point(beam, rx_beam), []).append(rss_db)
         return {point: sum(values) / len(values) for point, values in readings.items()}
@@ -135,10 +134,9 @@ class BeamSpace:
 
     def as_sweep(self, readings_db: dict[int, float]) -> list[float] | list[list[float]]:
         """Lay readings out by beam, or by transmit and receive beam, with `nan` where there is none."""
-        row = [db if (db := readings_db.get(p, UNHEARD)) > UNHEARD else math.nan for p in range(self._size)]
-        return (
-            row if self._rx is None else [row[p : p + self._pitch] for p in range(0, len(row), self._pitch)]
-        )
+        points = range(self._size)
+        row = [db if (db := readings_db.get(p, UNHEARD)) > UNHEARD else math.nan for p in points]
+        return row if self._rx is None else [row[p : p + self._pitch] for p in points[:: self._pitch]]
 
     def select(self, point: int) -> None:
         beam, rx_beam = self.beams(point)

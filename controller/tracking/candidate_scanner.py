@@ -1,5 +1,6 @@
 """The paths that are not serving: the one that was lost, remembered candidates, and any yet unknown."""
 
+import math
 from collections import deque
 
 from controller.measurement.scan_order import spread_stride
@@ -22,10 +23,12 @@ class CandidateScanner:
     """Says where background probes should go, and remembers the strongest paths that they find."""
 
     def __init__(self, link: BeamSpace, path: ServingPath) -> None:
-        self._link, self._path, self._stride = link, path, spread_stride(len(link.views))
+        self._link, self._path = link, path
+        self._stride = spread_stride(len(link.views))
         self.candidates: dict[int, tuple[float, int]] = {}  # level and round of the last probe; oldest first
         self.lost: int | None = None  # where the link was before a drop, until it is back or as good
-        self.lost_db, self._background_db = UNHEARD, deque[float]((), BACKGROUND_READINGS)
+        self.lost_db = UNHEARD
+        self._background_db: deque[float] = deque(maxlen=BACKGROUND_READINGS)
         self._rounds = self._parting_round = self._turn = self._scanned = self.directions_seen = 0
         self._doubt_probes = 0.0  # all so far
         self._uphill: list[int] = []
@@ -38,7 +41,8 @@ class CandidateScanner:
 
     def watched(self, troubled: bool) -> list[int]:
         """Count a round, and return the points that it should probe whatever the serving one reads."""
-        self._rounds, axes = self._rounds + 1, len(self._link.axes)
+        self._rounds += 1
+        axes = len(self._link.axes)
         if self._rounds == self._parting_round:
             self.lost = None
         points = [] if self.lost is None else [self.lost]
@@ -64,7 +68,7 @@ class CandidateScanner:
         doubt = min((fade_db + tuning.FADING_SHARE * fading_db + tuning.FLAT_DB**2 / lead_db) / lead_db, 1)
         done = int(self._doubt_probes)
         self._doubt_probes += axes * tuning.DOUBT_PROBES * doubt / path.price**0.5
-        return points[:MOST_BACKUPS] + [self._along_axes(n) for n in range(done, int(self._doubt_probes))]
+        return points[:MOST_BACKUPS] + [self._off_the_lobe(n) for n in range(done, int(self._doubt_probes))]
 
     def lose(self, point: int, level_db: float) -> None:
         """Watch a point that gave this level, unless a better one is being watched."""
@@ -89,13 +93,12 @@ class CandidateScanner:
 
     def note_probe(self, point: int, rss_db: float, serving_db: float) -> None:
         """A new candidate may be on the slope of a stronger path, so the next background probes circle it."""
-        known, floor_db = point in self.candidates or point == self.lost, self._path.background_db
+        known = point in self.candidates or point == self.lost
+        lead_db, serving_lead_db = rss_db - self._path.background_db, serving_db - self._path.background_db
         self.note(point, rss_db)
         if not known:
             self._note_background([rss_db])
-            if point in self.candidates and rss_db > min(
-                floor_db + LEAST_DROP_DB, (floor_db + serving_db) / 2
-            ):
+            if point in self.candidates and lead_db > min(LEAST_DROP_DB, serving_lead_db / 2):
                 self._uphill = self._path.surroundings(point, (3, 1))
 
     def _note_background(self, readings_db: list[float]) -> None:
@@ -109,19 +112,20 @@ class CandidateScanner:
         weakest_db = min(candidates.values())[0] if len(candidates) >= MOST_CANDIDATES else UNHEARD
         if rss_db > weakest_db and not same_lobe(point, self._path.point):
             candidates[point] = rss_db, self._rounds
-            lobe = sorted(
-                (other for other in candidates if same_lobe(other, point)), key=candidates.__getitem__
-            )
-            for other in lobe[:-1] or sorted(candidates, key=candidates.__getitem__)[:-MOST_CANDIDATES]:
+            ranked = sorted(candidates, key=candidates.__getitem__)
+            for other in [p for p in ranked if same_lobe(p, point)][:-1] or ranked[:-MOST_CANDIDATES]:
                 del candidates[other]
 
-    def _along_axes(self, turn: int) -> int:
-        """Return a point off the lobe, on each axis and side in turn, and more often near than far."""
+    def _off_the_lobe(self, turn: int) -> int:
+        """Return a point beyond the lobe, on each axis and side in turn, and more often near than far."""
         turn, index = divmod(turn, len(self._link.axes))
         axis, nearest = self._link.axes[index], SIDELOBE_WIDTHS * self._path.widths[index] + 0.5
         steps = round(nearest * (axis.size / 2 / nearest) ** (turn // 2 * GOLDEN % 1) ** tuning.NEAR_BIAS)
-        # An array's grating lobe makes the two edges of its codebook neighbours.
-        return axis.shifted(self._path.point, steps if turn % 2 else -steps, wrap=True)
+        # Sidelobes lie along the axes, so it strays from that by a fifth power: seldom far.
+        share = (turn * math.sqrt(2) % 2 - 1) ** 5
+        aside = [0 if other == axis else share * other.size / 2 for other in self._link.axes]
+        start = self._link.shifted(self._path.point, aside)
+        return axis.shifted(start, steps if turn % 2 else -steps, wrap=True)  # a grating lobe joins the edges
 
     def _next_in_background(self) -> int:
         if self._uphill:
@@ -129,5 +133,6 @@ class CandidateScanner:
         self._turn += 1
         if self.candidates and self._turn % TURN == 0:
             return next(iter(self.candidates))
-        self._scanned, self.directions_seen = self._scanned + 1, self.directions_seen + 1
+        self._scanned += 1
+        self.directions_seen += 1
         return self._link.views[self._scanned * self._stride % len(self._link.views)]

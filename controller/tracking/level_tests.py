@@ -31,7 +31,9 @@ class LevelTests:
     """Statistical tests on one link. `sigma_db` is as given, or else learned from repeated probes."""
 
     def __init__(self, link: BeamSpace, sigma_db: float | None, floor_db: float | None) -> None:
-        self._link, self.floor_db, self._rounds, self._learning = link, floor_db, 0, sigma_db is None
+        self._link, self.floor_db = link, floor_db
+        self._rounds = 0
+        self._learning = sigma_db is None
         self._pooled = statistics.PooledSigma(prior_weight=0.0, memory=REMEMBERED_REPEATS)
         self._set_sigma(sigma_db)
         self.readings: dict[int, list[float]] = {}  # of this round alone, since the channel may have changed
@@ -49,7 +51,8 @@ class LevelTests:
 
     def open_with(self, points: list[int]) -> None:
         """Probe a round's first points together; the very first twice, now and then, to learn sigma."""
-        self._rounds, pooled = self._rounds + 1, self._pooled
+        self._rounds += 1
+        pooled = self._pooled
         repeat = self._learning and (pooled.repeats < SETTLED_REPEATS or self._rounds % REPEAT_ROUNDS == 0)
         self.probe(points[:repeat] + list(dict.fromkeys(points)))
         if repeat and (both := self._summary(points[0])).count == 2:

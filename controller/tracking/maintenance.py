@@ -30,14 +30,13 @@ class BeamMaintenance:
     """Each public method leaves its outcome in `event`, `reason`, `rss_db` and `path.point`."""
 
     def __init__(self, link: BeamSpace, tests: LevelTests, search: Search) -> None:
-        self._link, self._tests, self._search, self._backoff = link, tests, search, Backoff()
+        self._link, self._tests, self._search = link, tests, search
+        self._backoff = Backoff()
         self.path = ServingPath(link, tests)
         self.scanner = CandidateScanner(link, self.path)
         self.event, self.reason, self.rss_db = Event.SILENT, "not aligned yet", UNHEARD
         self.level_db = self.expect_db = UNHEARD  # the serving beam's recent mean; and that while last good
-        self._peak_db = self._unsearched_db = (
-            UNHEARD  # the highest level since a move; since that or a search
-        )
+        self._peak_db = self._unsearched_db = UNHEARD  # the highest level since a move; or a search too
         self._blocked = False  # whether a drop was deep since the link was last good
         self._unpaired: list[int] = []  # transmit beams that were heard better, but led to no better pair
 
@@ -49,9 +48,7 @@ class BeamMaintenance:
             self.path.jump(self._link.point(found.beam, found.rx_beam))
             self.expect_db = UNHEARD
         self._settle(found.rss_db if found.link_up else UNHEARD, "aligned by a full search")
-        if (
-            self.event is Event.GOOD
-        ):  # the winner is often a lucky reading, which the next round need not match
+        if self.event is Event.GOOD:  # the winner is often a lucky reading, which a round need not match
             self.expect_db = self.level_db = found.rss_db - self._tests.noise_db
         self._learn_from(found)
 
@@ -70,26 +67,25 @@ class BeamMaintenance:
         self.event = Event.GOOD if self.rss_db > lowest_db else Event.SILENT
         self.reason = "pinned" if self.event is Event.GOOD else "pinned to a beam that is not heard"
 
-    def move(self, point: int, level_db: float, reason: str, fell_from: int | None = None) -> None:
+    def move(self, point: int, level_db: float, reason: str) -> None:
         """Serve on another point, and keep the one that is left as a backup."""
         left, drop_db = self.path.point, self._tests.drop_db
         if point != left:
             if self._peak_db > level_db + RECOVERED_DROPS * drop_db:
                 self.scanner.lose(left, self._peak_db)
-            self.path.jump(point, fell_from if level_db > self.expect_db - drop_db else None)
+            self.path.jump(point)
             self.scanner.note(left, self.level_db)
             self._unpaired.clear()
         self._settle(level_db, reason)
 
     def keep(self) -> None:
         """Run one round on a link that has been aligned."""
-        before = self.path.point
         cause = self._listen() if self.event is Event.SILENT else self._maintain()
         self.path.pay(len(self._link.readings_db))
         if cause is None and self.event is not Event.GOOD and self._backoff.due():
             cause = self._backoff.cause
         if cause is not None:
-            self._search_again(cause, before)
+            self._search_again(cause)
         if cause is Cause.BETTER and self._unpaired:  # the search missed that beam, so sweep the receiver
             self._switch_if_better(self._tests.strongest(self._link.narrowed(self._unpaired[-1])))
 
@@ -107,9 +103,8 @@ class BeamMaintenance:
                 return None
             if weak and self.rss_db > recovered_db:
                 self._settle(self.rss_db, "the level is back")
-        watched += self.scanner.may_be_better(
-            self.rss_db, max(self.level_db - self.rss_db - tests.noise_db, 0)
-        )
+        fade_db = max(self.level_db - self.rss_db - tests.noise_db, 0)
+        watched += self.scanner.may_be_better(self.rss_db, fade_db)
         # The cap keeps a spike from raising the level so far that the next round looks like a drop.
         self.level_db += LEVEL_WEIGHT * min(self.rss_db - self.level_db, tests.drop_db)
         if self.event is Event.GOOD:
@@ -147,14 +142,10 @@ class BeamMaintenance:
     def _hints_at_better(self, point: int) -> bool:
         """Judge a reading with the receiver quasi-omni, which shows a transmit beam but no pair."""
         holder = self._link.widened(self.path.point)
-        if (
-            point in self._unpaired
-            or self.path.same_path(point, holder)
-            or not self._tests.beats(point, holder)
-        ):
-            return False
-        self._unpaired.append(point)  # until the link moves
-        return True
+        known = point in self._unpaired or self.path.same_path(point, holder)
+        if better := not known and self._tests.beats(point, holder):
+            self._unpaired.append(point)  # until the link moves
+        return better
 
     def _recover(self, before: int, watched: list[int]) -> None:
         deep = self.level_db - self.rss_db > DEEP_DROPS * self._tests.drop_db
@@ -162,27 +153,25 @@ class BeamMaintenance:
         self.scanner.lose(before, self.level_db)
         self._settle(self.rss_db, "nothing better found")
         wait_rounds = 0 if deep or self.event is Event.SILENT else 1  # a shallow fade often ends by itself
-        self._take_best(self.path.surroundings(self.path.point), UNHEARD, "moved to a neighbour", before)
+        self._take_best(self.path.surroundings(self.path.point), UNHEARD, "moved to a neighbour")
         if self.event is Event.GOOD:
             return
         backups = [*self.scanner.candidates, *watched]
-        if self._take_best(backups, self.expect_db - WEAKEST_BACKUP_DB, "on a backup path", before):
+        if self._take_best(backups, self.expect_db - WEAKEST_BACKUP_DB, "on a backup path"):
             # A backup that one search came across by chance is often not the best path that is left.
             wait_rounds = BACKUP_WAIT_ROUNDS if self.scanner.directions_seen >= len(self._link.views) else 1
             self._backoff.relax(BACKUP_WAIT_ROUNDS)
         self._backoff.dropped(wait_rounds)
 
-    def _take_best(self, points: Iterable[int], weakest_db: float, reason: str, fell_from: int) -> bool:
+    def _take_best(self, points: Iterable[int], weakest_db: float, reason: str) -> bool:
         """Move to the top of the strongest point's lobe, if that is well above the serving level."""
-        tests = self._tests
-        least_db = max(
-            self.level_db + RECOVERED_DROPS * tests.drop_db, tests.lowest_link_db(already_up=False)
-        )
+        tests, lowest_db = self._tests, self._tests.lowest_link_db(already_up=False)
+        least_db = max(self.level_db + RECOVERED_DROPS * tests.drop_db, lowest_db)
         if not (strong := [point for point, rss_db in tests.levels_db(points).items() if rss_db > least_db]):
             return False
         level_db = tests.confirmed_db(top := self.path.peak(tests.strongest(strong)))
         if better := level_db > max(least_db, weakest_db):
-            self.move(top, level_db, reason, fell_from)
+            self.move(top, level_db, reason)
         return better
 
     def _listen(self) -> Cause | None:
@@ -198,23 +187,21 @@ class BeamMaintenance:
             self.move(point, level_db, "heard again")
         return None if was_aligned and self.event is Event.GOOD else Cause.RETRY
 
-    def _search_again(self, cause: Cause, before: int) -> None:
+    def _search_again(self, cause: Cause) -> None:
         """Search, and move only if the result is better than what the link has."""
         tests, scanner, serving = self._tests, self.scanner, self.path.point
         gone = self._blocked or self.event is Event.SILENT
         # Only a link that has just been blocked and is still where it fell trusts its old level. After a
         # fade, from a backup or in a retry, that level is gone, and would draw the search out to a sweep.
-        fallen = (
-            cause is Cause.DROP and scanner.lost is not None and self.path.same_path(scanner.lost, serving)
-        )
+        fallen = gone and scanner.lost is not None and self.path.same_path(scanner.lost, serving)
         most_probes = None if gone else FADE_SEARCH_PROBES << self._backoff.searches
-        found = self._search(cause, scanner.lost_db if gone and fallen else None, most_probes)
+        found = self._search(cause, scanner.lost_db if fallen and cause is Cause.DROP else None, most_probes)
         point = self._link.point(found.beam, found.rx_beam)
         if found.link_up and self.event is Event.SILENT:
             self._backoff.reset()
-            self.move(point, found.rss_db, "realigned by a full search", before)
+            self.move(point, found.rss_db, "realigned by a full search")
         elif found.link_up and point != serving and tests.strongest([serving, point]) == point:
-            self.move(point, tests.confirmed_db(point), "realigned by a full search", before)
+            self.move(point, tests.confirmed_db(point), "realigned by a full search")
             self._backoff.relax(BACKUP_WAIT_ROUNDS)
         self._unsearched_db = UNHEARD
         self._learn_from(found)
@@ -233,7 +220,8 @@ class BeamMaintenance:
 
     def _settle(self, level_db: float, reason: str) -> None:
         """Take a freshly measured level of the serving point, and judge the link by it."""
-        tests, self._peak_db, self._unsearched_db = self._tests, UNHEARD, UNHEARD
+        tests = self._tests
+        self._peak_db = self._unsearched_db = UNHEARD
         self.rss_db = self.level_db = level_db
         if level_db <= tests.lowest_link_db(already_up=True):
             self.event = Event.SILENT
@@ -242,6 +230,7 @@ class BeamMaintenance:
             self.event = Event.WEAK
             self.reason = f"{self.expect_db - level_db:.0f} dB below the expected level; {reason}"
         else:
-            self.event, self.reason, self.expect_db, self._blocked = Event.GOOD, reason, level_db, False
+            self.event, self.reason, self.expect_db = Event.GOOD, reason, level_db
+            self._blocked = False
             self._backoff.reset()
             self.scanner.note_good(level_db)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from controller.tracking import tuning
 from controller.tracking.beam_space import UNHEARD
 from controller.tracking.level_tests import DROP_SIGMAS, SWITCH_DB
-from controller.tracking.path_filter import CHECK_ROUNDS, PathFilter
+from controller.tracking.path_filter import PathFilter
 
 BUDGET_PROBES = (4.0, 11.0)  # a round, on one axis and on more: a little under what the benchmarks allow
 HIGHEST_PRICE = 16.0  # enough to hold a link that hears nothing but noise near the budget
@@ -24,16 +24,21 @@ class ServingPath(PathFilter):
 
     def follow(self, also: list[int], usual_db: float, faint_db: float) -> float:
         """Move with the path, and return the serving point's level. `also` shares the first round trip."""
-        tests, sides = self._tests, self.predict()
-        centre, points = self.point, [self.point, *sides]
+        tests = self._tests
+        sides = self.predict()
+        centre = self.point
+        points = [centre, *sides]
         tests.open_with(points + also)
         if tests.level_db(centre) == UNHEARD:
             tests.probe([centre])  # it may be a lost probe
         change_db = abs(tests.level_db(centre) - usual_db)
-        as_usual = change_db < DROP_SIGMAS * tests.noise_db
         if change_db > tests.drop_db:  # as when a blockage ends: what was seen before says little
-            self.idle_rounds = CHECK_ROUNDS
-        if (as_usual and not self.moved) or not self.widths or max(map(tests.level_db, points)) == UNHEARD:
+            self._rounds_to_check = 0
+        if self.resting and not sides:
+            if change_db < DROP_SIGMAS * tests.noise_db:
+                return tests.level_db(centre)
+            self._particles.move()  # which `predict` has saved itself
+        if not self.widths or max(map(tests.level_db, points)) == UNHEARD:
             return tests.level_db(centre)
         for left in range(MOST_FURTHER_PROBES * len(self.widths), -1, -1):
             best, probe = self.weigh({p: (tests.level_db(p), len(tests.readings[p])) for p in points})
@@ -47,7 +52,7 @@ class ServingPath(PathFilter):
         if tests.level_db(best) > faint_db:
             self.believe(best)
         else:  # the path may be blocked, and is taken to keep its course
-            self.level_var = math.inf
+            self._level_var = math.inf
         return tests.level_db(self.point)
 
     def learn_lobe(self, heard_db: dict[int, float]) -> None:
@@ -55,9 +60,7 @@ class ServingPath(PathFilter):
         around = [point for point in heard_db if self.same_lobe(point, self.point, math.inf)]
         around.sort(key=lambda point: math.hypot(*self._link.steps(self.point, point)))
         if len(around) > 2 and around[0] == self.point:
-            self.weigh(
-                {point: (heard_db[point], 1) for point in around[: SEARCH_READINGS * len(self.widths)]}
-            )
+            self.weigh({p: (heard_db[p], 1) for p in around[: SEARCH_READINGS * len(self.widths)]})
             self.believe(self.point)
 
     def same_lobe(self, one: int, other: int, beams: float = 1) -> bool:

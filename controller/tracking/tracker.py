@@ -55,9 +55,7 @@ class Tracker:
         if sigma_db is not None and not 0 <= sigma_db < math.inf:
             raise InputError(f"sigma_db must be a number of at least 0, or None to learn it, not {sigma_db}")
         if audit_every is not None and audit_every < 1:
-            raise InputError(
-                f"audit_every must be at least 1 round, or None for no audits, not {audit_every}"
-            )
+            raise InputError(f"audit_every must be at least 1 round, or None for none, not {audit_every}")
         if site is not None:
             site.check(radio.codebook, getattr(radio, "rx_codebook", None))
         self.state, self.site = State.STARTING, site
@@ -65,7 +63,9 @@ class Tracker:
         self._cause: Cause | None = None
         self._policy, self._seed, self._given_expect_db = policy, seed, expect_db
         self._max_probes, self._deadline_s, self._audit_every = max_probes, deadline_s, audit_every
-        self._link, self._has_beam, self._rounds_since_audit = BeamSpace(radio), False, 0
+        self._has_beam = False
+        self._rounds_since_audit = 0
+        self._link = BeamSpace(radio)
         floor_db = getattr(radio, "floor_db", None) if floor_db is None else floor_db
         self._tests = LevelTests(self._link, None if sigma_db is None else float(sigma_db), floor_db)
         self._maintenance = BeamMaintenance(self._link, self._tests, self._search)
@@ -230,7 +230,8 @@ class Tracker:
 
     def _begin(self, policy: str | PolicyFactory | None = None) -> None:
         self._link.start_round()
-        self._tests.readings, self._next_policy = {}, policy or self._policy
+        self._tests.readings.clear()
+        self._next_policy = policy or self._policy
         self._cause = None
 
     def _finish(self, audit: Audit | None) -> Round:

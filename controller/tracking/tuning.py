@@ -26,6 +26,6 @@ CANDIDATE_RISK = 0.034  # a remembered path is probed once it is so likely to be
 DOUBT_PROBES = 3.3  # along each axis, if the link may have lost all its lead over the background
 FADING_SHARE, FLAT_DB = 0.2, 0.8  # it may always have lost this share of its fading, and all of such a lead
 NEAR_BIAS = 1.6  # the power of a uniform number that picks how far out those go, on a log scale
-CLIMB_DB, RECLIMB_DB = 3.5, 1.0  # a new lobe, or a known one, is climbed if it reads this close to the serving
+CLIMB_DB, RECLIMB_DB = 3.5, 1.0  # a new lobe, or a known one, is climbed if it is this little weaker
 GRID_PRICE = 0.33  # of a probe on two axes or more, against one on a line: a miss there loses more
 PRICE_GAIN = 0.46  # the logarithm of what a round at twice the budget multiplies the price by
