@@ -13,6 +13,7 @@ from controller.tracking.serving_path import ServingPath
 MOST_BACKUPS = 4  # the HBA paper's channels have up to four reflections
 MOST_CANDIDATES = 2 * MOST_BACKUPS  # so that a path that fades for a while is not forgotten
 TURN = 4  # one background probe in so many revisits a candidate, and one is left while the path moves
+NARROW = 3.0  # beams; narrower lobes are too seldom hit by that one
 PARTING_ROUNDS = 32  # a lost path is watched for as long, once the link seems as good elsewhere
 BACKGROUND_READINGS = 16  # their lower quartile is good to a third of sigma
 SIDELOBE_WIDTHS, SIDELOBE_DB = 1.6, 13.3  # from a uniform array's main lobe to its first sidelobe
@@ -49,7 +50,7 @@ class CandidateScanner:
         if troubled and self.lost is not None and (around := self._path.surroundings(self.lost)):
             points.append(around[self._rounds % len(around)])  # it may have moved on while it was blocked
         # A moving link has few probes to spare, and wide lobes need few. With no sides, there are three.
-        spare = not self._path.moving or max(self._path.widths, default=0) * self._path.price < 2
+        spare = not self._path.moving or (axes == 1 and self._path.widths[0] * self._path.price < NARROW)
         count = (troubled or spare or self._rounds % TURN < axes) if axes else 3
         return points + [self._next_in_background() for _ in range(count)]
 

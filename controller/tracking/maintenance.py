@@ -126,8 +126,8 @@ class BeamMaintenance:
             scanner.note_probe(point, rss_db, self.rss_db)
             near = rss_db > max(self.rss_db - short_db, middle_db)
             if near and point != scanner.lost and not path.same_lobe(point, path.point):
-                heard_db[top] = tests.level_db(top := path.peak(point))
-                scanner.note(top, heard_db[top])
+                top = path.peak(point)
+                scanner.note(top, heard_db.setdefault(top, tests.level_db(top)))
         best = max(heard_db, key=heard_db.__getitem__, default=path.point)
         return tests.level_db(best) > self.rss_db + tests.noise_db and self._switch_if_better(best)
 
