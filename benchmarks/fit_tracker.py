@@ -40,9 +40,10 @@ def cost(played: passes.Pass, seed: int) -> float:
 
 
 def fit(constants: dict[str, float], count: int, seed: int) -> dict[str, float]:
-    """Return the mean of the constants over the second half of the passes."""
+    """Return constants halfway to their mean over the later passes, since much of that way is chance."""
     rng, kinds = np.random.default_rng(seed), [passes.KINDS[kind] for kind in MIX]
-    logs, history = np.log(list(constants.values())), []
+    logs = first = np.log(list(constants.values()))
+    history = []
     for index in range(count):
         played, nudge = kinds[index % len(kinds)](rng), rng.standard_normal(len(logs))
         costs = []
@@ -51,7 +52,9 @@ def fit(constants: dict[str, float], count: int, seed: int) -> dict[str, float]:
             costs.append(cost(played, index))
         logs = logs + RATE * np.clip((costs[1] - costs[0]) / FAR_APART, -1, 1) * nudge
         history.append(logs)
-    return dict(zip(constants, np.exp(np.mean(history[count // 2 :], axis=0)).tolist(), strict=True))
+    return dict(
+        zip(constants, np.exp((first + np.mean(history[count // 2 :], axis=0)) / 2).tolist(), strict=True)
+    )
 
 
 def write(constants: dict[str, float]) -> None:

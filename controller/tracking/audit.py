@@ -29,14 +29,10 @@ def sweep(link: BeamSpace, serving: int, *, complete: bool) -> dict[int, float]:
 
 def judge(link: BeamSpace, swept_db: dict[int, float], serving: int, sigma_db: float) -> Verdict:
     ranked = nlargest(MOST_CANDIDATES, swept_db, key=swept_db.__getitem__)
+    error_db = sigma_db * math.sqrt(2)
+    close = [p for p in ranked if miss_chance(swept_db[ranked[0]] - swept_db[p], error_db, 0) > ACCEPTED_RISK]
     # The sweep's own readings are left out: a beam tops it partly through luck.
-    readings: dict[int, list[float]] = {serving: []}
-    readings |= {
-        point: []
-        for point in ranked
-        if point in ranked[:FEWEST_CANDIDATES]
-        or miss_chance(swept_db[ranked[0]] - swept_db[point], sigma_db * math.sqrt(2), 0.0) > ACCEPTED_RISK
-    }
+    readings: dict[int, list[float]] = {p: [] for p in (serving, *ranked[:FEWEST_CANDIDATES], *close)}
     count = 0
     while True:
         asked = list(readings) * max(count, 2)

@@ -109,11 +109,11 @@ class CandidateScanner:
     def note(self, point: int, rss_db: float) -> None:
         """Keep a point as a candidate if it is the best of its lobe, and that among the strongest."""
         candidates, same_lobe = self.candidates, self._path.same_lobe
-        candidates.pop(point, None)
+        known = candidates.pop(point, None)
         weakest_db = min(candidates.values())[0] if len(candidates) >= MOST_CANDIDATES else UNHEARD
         if rss_db > weakest_db and not same_lobe(point, self._path.point):
             candidates[point] = rss_db, self._rounds
-            ranked = sorted(candidates, key=candidates.__getitem__)
+            ranked = [] if known else sorted(candidates, key=candidates.__getitem__)
             for other in [p for p in ranked if same_lobe(p, point)][:-1] or ranked[:-MOST_CANDIDATES]:
                 del candidates[other]
 

@@ -88,6 +88,10 @@ class Particles:
         self.models = np.bincount(self.model, chances).astype(np.float32)
         self.habits = self.habits + tuning.HABIT_WEIGHT * (self.models - self.habits)
 
+    def stand(self, rounds: int) -> None:
+        """Count so many rounds without a sign of motion."""
+        self.habits = _EYE[0] + (self.habits - _EYE[0]) * (1 - tuning.HABIT_WEIGHT) ** rounds
+
     def lobe(self, offsets: list[list[int]], depth_db: float) -> tuple[Floats, Floats]:
         """Return point x particle: the fall from the lobe's top, and the variance of real beams about it."""
         widths = (np.array(offsets, np.float32)[:, :, None] - self.state[0]) / self.state[2]

@@ -12,7 +12,7 @@ from controller.tracking.level_tests import LevelTests
 from controller.tracking.particles import Floats, Particles
 
 MOVING = 0.6  # the path is taken to move while its chance of being still is lower
-RESTING = 0.8  # the filter rests while that chance is higher, now and of late
+RESTING, RESTING_HABIT = 0.7, 0.45  # the filter rests while that chance is higher, now and of late
 CHECK_ROUNDS = 8  # the most between probes to both sides, which so cost a still link a quarter of a probe
 DEEPEST_DB = 20.0  # the far sidelobes of a uniform array; a level this unsure is unknown
 DEAREST = 3.0  # at a higher price, a link that has paid to find its path could not afford to follow it
@@ -45,7 +45,7 @@ class PathFilter:
         self.point = point
         self.widths: list[float] = particles.state[2].dot(particles.chances).tolist()
         self.moving = particles.models[0] < MOVING
-        self.resting = min(particles.models[0], particles.habits[0]) > RESTING
+        self.resting = particles.models[0] > RESTING and particles.habits[0] > RESTING_HABIT
 
     def predict(self) -> list[int]:
         """Move on by a round, `point` included. Return the points to probe beside it."""
@@ -53,9 +53,12 @@ class PathFilter:
         # Where paths fade, the next beam may gain on this one with no motion at all.
         self._rounds_to_check -= max(1, round(CHECK_ROUNDS * self.fading_var / tuning.CHECK_DB**2))
         due = self._rounds_to_check <= 0
-        if self.resting and not due:
+        if not self.resting:
+            self._particles.move()
+        elif not due:
             return []
-        self._particles.move()
+        else:
+            self._particles.stand(CHECK_ROUNDS)
         positions, chances = self._particles.state[0], self._particles.chances
         if self.moving:  # the less sure that is, the further the path must be expected
             expected = positions.dot(chances) * (1 - self._particles.models[0])

@@ -26,16 +26,15 @@ class ServingPath(PathFilter):
         """Move with the path, and return the serving point's level. `also` shares the first round trip."""
         tests = self._tests
         sides = self.predict()
-        centre = self.point
-        points = [centre, *sides]
+        points = [centre := self.point, *sides]
         tests.open_with(points + also)
         if tests.level_db(centre) == UNHEARD:
             tests.probe([centre])  # it may be a lost probe
         change_db = abs(tests.level_db(centre) - usual_db)
         if change_db > tests.drop_db:  # as when a blockage ends: what was seen before says little
             self._rounds_to_check = 0
-        if self.resting and not sides:
-            if change_db < DROP_SIGMAS * tests.noise_db:
+        if self.resting:
+            if change_db < DROP_SIGMAS * tests.noise_db and max(points, key=tests.level_db) == centre:
                 return tests.level_db(centre)
             self._particles.move()  # which `predict` has saved itself
         if not self.widths or max(map(tests.level_db, points)) == UNHEARD:

@@ -223,10 +223,8 @@ class Tracker:
         if loss_db > HIT_DB and self.state is not State.PINNED:
             maintenance.move(best, best_db, "corrected by an audit")
         (beam, rx_beam), (best_beam, best_rx_beam) = link.beams(judged), link.beams(best)
-        verdict = Audit(loss_db <= HIT_DB, loss_db, beam, best_beam, len(link.readings_db) - probes, rx_beam)
-        verdict.best_rx_beam, verdict.sweep_db = best_rx_beam, link.as_sweep(swept_db)
-        verdict.complete = complete or not link.has_omni
-        return verdict
+        verdict = loss_db <= HIT_DB, loss_db, beam, best_beam, len(link.readings_db) - probes
+        return Audit(*verdict, rx_beam, best_rx_beam, link.as_sweep(swept_db), complete or not link.has_omni)
 
     def _begin(self, policy: str | PolicyFactory | None = None) -> None:
         self._link.start_round()
