@@ -15,10 +15,6 @@ class Backoff:
         self.searches = 0  # in vain, since the link was last good
         self._wait_rounds, self._next_wait_rounds, self.cause = wait_rounds, FIRST_WAIT_ROUNDS, Cause.RETRY
 
-    @property
-    def exhausted(self) -> bool:
-        return self.searches >= SEARCHES_TO_ACCEPT
-
     def due(self) -> bool:
         """Count a round of trouble; return whether it should search."""
         self._wait_rounds -= 1
@@ -39,7 +35,7 @@ class Backoff:
         """Note a search that left the link in trouble. If it is `heard`, probes can see a path come back."""
         self.searches += 1
         longest = max(LONGEST_WAIT_ROUNDS, probes // PROBES_A_WAITING_ROUND)
-        if heard and self.exhausted:
+        if heard and self.searches >= SEARCHES_TO_ACCEPT:
             longest *= GROWTH
         wait_rounds = min(self._next_wait_rounds, longest)
         self._wait_rounds, self.cause = wait_rounds - 1, Cause.RETRY

@@ -13,6 +13,7 @@ from controller.tracking.serving_path import ServingPath
 MOST_BACKUPS = 4  # the HBA paper's channels have up to four reflections
 MOST_CANDIDATES = 2 * MOST_BACKUPS  # so that a path that fades for a while is not forgotten
 TURN = 4  # one background probe in so many revisits a candidate, and one is left while the path moves
+CALM_DOUBT = 0.25  # under a probe a round: those can wait, which saves a round trip
 NARROW = 3.0  # beams; narrower lobes are too seldom hit by that one
 PARTING_ROUNDS = 32  # a lost path is watched for as long, once the link seems as good elsewhere
 BACKGROUND_READINGS = 16  # their lower quartile is good to a third of sigma
@@ -32,7 +33,7 @@ class CandidateScanner:
         self._background_db: deque[float] = deque(maxlen=BACKGROUND_READINGS)
         self._rounds = self._parting_round = self._turn = self._scanned = self.directions_seen = 0
         self._doubt_probes = 0.0  # all so far
-        self._uphill: list[int] = []
+        self._waiting: list[int] = []  # for the next background probes
 
     def backups_db(self) -> dict[int, float]:
         """Return the strongest candidates, in that order, but for any on the serving lobe."""
@@ -63,13 +64,15 @@ class CandidateScanner:
             if level_db > path.background_db + LEAST_LINK_DB
             and miss_chance(rss_db - level_db, fading_db * (self._rounds - probed) ** 0.5)
             > tuning.CANDIDATE_RISK * path.price
-        ]
+        ][:MOST_BACKUPS]
         # The more of its lead over the background the link may have lost, the likelier a better lobe is.
         lead_db = min(max(rss_db + fade_db - path.background_db, HIT_DB), SIDELOBE_DB)
         doubt = min((fade_db + tuning.FADING_SHARE * fading_db + tuning.FLAT_DB**2 / lead_db) / lead_db, 1)
         done = int(self._doubt_probes)
         self._doubt_probes += axes * tuning.DOUBT_PROBES * doubt / path.price**0.5
-        return points[:MOST_BACKUPS] + [self._off_the_lobe(n) for n in range(done, int(self._doubt_probes))]
+        further = [self._off_the_lobe(turn) for turn in range(done, int(self._doubt_probes))]
+        (self._waiting if path.resting and doubt * axes < CALM_DOUBT else points).extend(further)
+        return points
 
     def lose(self, point: int, level_db: float) -> None:
         """Watch a point that gave this level, unless a better one is being watched."""
@@ -100,7 +103,7 @@ class CandidateScanner:
         if not known:
             self._note_background([rss_db])
             if point in self.candidates and lead_db > min(LEAST_DROP_DB, serving_lead_db / 2):
-                self._uphill = self._path.surroundings(point, (3, 1))
+                self._waiting = self._path.surroundings(point, (3, 1))
 
     def _note_background(self, readings_db: list[float]) -> None:
         self._background_db.extend(readings_db)
@@ -129,8 +132,8 @@ class CandidateScanner:
         return axis.shifted(start, steps if turn % 2 else -steps, wrap=True)  # a grating lobe joins the edges
 
     def _next_in_background(self) -> int:
-        if self._uphill:
-            return self._uphill.pop()
+        if self._waiting:
+            return self._waiting.pop()
         self._turn += 1
         if self.candidates and self._turn % TURN == 0:
             return next(iter(self.candidates))

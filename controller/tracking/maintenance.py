@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 
 from controller.alignment.result import Alignment
 from controller.tracking import tuning
-from controller.tracking.backoff import Backoff
+from controller.tracking.backoff import SEARCHES_TO_ACCEPT, Backoff
 from controller.tracking.beam_space import UNHEARD, BeamSpace
 from controller.tracking.candidate_scanner import CandidateScanner
 from controller.tracking.level_tests import LEAST_LINK_DB, LevelTests
@@ -207,7 +207,7 @@ class BeamMaintenance:
         self._learn_from(found)
         # Where no floor is known, a dead link's noise must not become its new level.
         is_path = found.stands_out and self.level_db > self.path.background_db + LEAST_LINK_DB
-        if self.event is Event.WEAK and self._backoff.exhausted and is_path:
+        if self.event is Event.WEAK and self._backoff.searches >= SEARCHES_TO_ACCEPT and is_path:
             self.expect_db = self.level_db
             self._settle(self.level_db, "settled at a lower level")
 

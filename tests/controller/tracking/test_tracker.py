@@ -84,7 +84,7 @@ def test_sigma_and_the_level_are_learned(sigma_db):
 
 def test_what_was_learned_goes_into_the_next_search():
     problems = []
-    radio = LobeRadio({20: -40})
+    radio = LobeRadio({20: -40}, width=0.05)
     tracker = settled(radio, None, policy=lambda problem: problems.append(problem) or Sweep(problem))
     radio.lobes = {50: -40}
     assert causes(run(tracker, 1)) == [Cause.DROP]
