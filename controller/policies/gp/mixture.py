@@ -118,7 +118,9 @@ class SiteMixture:
             return self._general.chances(best)
         probed, fitted = self._readings.cells, self._prior.fitted
         place = place_in_sweep(self._table, best)
-        self.weaker_db = self._prior.peak_db - self.maps.levels_db.item(place)
+        weaker_db = min(self._prior.peak_db - self.maps.levels_db.item(place), fitted.weakest_db)
+        # A strong peak is no comfort if the whole level may have changed.
+        self.weaker_db = max(weaker_db, -fitted.weakest_db * (1 - self.kinds.other_level))
         self.doubt = self._doubt(self.weaker_db)
         self.site_risk = min(fitted.risk_factor * self.maps.risk(place), 1.0)
         too_early = best not in probed or len(probed) < min(OPENING_PROBES, self._table.beams)

@@ -102,7 +102,8 @@ class SiteSearch(GpSearch):
     def _next(self, batch: int) -> list[int]:
         assert self._chances is not None
         risk = self._risk(self._chances)
-        if risk > self.accepted_risk() and (cells := self._recalled_cells(batch)):
+        long_enough = len(self.readings.cells) >= _USUAL_PROBES
+        if long_enough and risk > self.accepted_risk() and (cells := self._recalled_cells(batch)):
             return cells
         if (mixture := self.mixture) is None or (maps := mixture.maps) is None:
             return super()._next(batch)
@@ -126,9 +127,7 @@ class SiteSearch(GpSearch):
     def _recalled_cells(self, batch: int) -> list[int]:
         """While only the floor has been read, return the cells in which earlier such searches ended."""
         readings = self.readings
-        if len(readings.cells) < _USUAL_PROBES or not self._is_heard():
-            return []
-        if self._best_db() - readings.lowest_db > readings.tolerance_db:
+        if not self._is_heard() or self._best_db() - readings.lowest_db > readings.tolerance_db:
             return []
         self._blind = True
         return [cell for cell in self._recalled if cell not in readings.cells][:batch]

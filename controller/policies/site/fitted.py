@@ -1,8 +1,7 @@
 """The constants of site memory. `python -m benchmarks.fit_site` fits all but the last five."""
 
+import math
 from typing import Any, NamedTuple
-
-import numpy as np
 
 
 class Fitted(NamedTuple):
@@ -49,7 +48,5 @@ class Fitted(NamedTuple):
         odds = self.unseen + self.unseen_at_other_level * other_level + self.unseen_if_loose * loose
         odds += self.unseen_per_loose * shares[2] + self.unseen_per_unrelated * shares[3]
         odds += self.unseen_per_novel * novelty
-        # A strong peak is no comfort if the whole level may have changed.
-        weaker_db = np.minimum(np.maximum(weaker_db, self.weakest_db * (other_level - 1)), self.weakest_db)
-        odds *= np.exp(weaker_db / self.weak_db) * self.unseen_if_unordered**unordered
+        odds *= math.e ** (weaker_db / self.weak_db) * self.unseen_if_unordered**unordered
         return 1 - (1 - unrelated) / (1 + odds)
