@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, tee
 
 from drivers.files.cells import parse_number
 from drivers.files.dialect import comment_text
@@ -10,9 +10,11 @@ from drivers.files.dialect import comment_text
 _CLOCK = r"\d\d:\d\d:\d\d(?:[.:]\d{1,9})?"
 # Tera Term and minicom put the time in brackets; Arduino's monitor and PlatformIO's put an arrow after it.
 _ADDED = re.compile(rf"\x1b\[[\d;?]*[A-Za-z]|^\[[\w /.-]{{0,20}}{_CLOCK}[\w ]{{0,6}}\] |^{_CLOCK} -?> ")
-# A modem's commas part numbers and are never decimal. It echoes each command, and ends its reply with OK.
+# A modem's commas part numbers. It echoes each command, and ends its reply with OK.
 _MODEM_REPLY = re.compile(r"\+[A-Za-z]\w{0,30}: ?-?[\d.]{1,20},[-\d.,]+$")
 _MODEM_CHATTER = re.compile(r"AT\+\w|OK$")
+_LEVEL = re.compile(r": ?-\d+,\d+$")  # if every reply is like -49,3, its comma is decimal
+_JUDGED_LINES = 200  # several sweeps' worth of a short codebook, or the start of a long one
 
 # English, German, French, Spanish and Italian months start with these letters.
 _MONTH = (
@@ -46,14 +48,16 @@ def is_terminal_log(first_lines: list[str]) -> bool:
 
 def as_sent(lines: Iterable[str]) -> Iterator[str]:
     """Yield the lines as the device sent them, and of a modem's only the replies."""
-    for line in (_ADDED.sub("", line) for line in lines):
-        yield (
-            line.replace(",", ";")
-            if _MODEM_REPLY.match(line)
-            else "#"
-            if _MODEM_CHATTER.match(line)
-            else line
-        )
+    sent, ahead = tee(_ADDED.sub("", line) for line in lines)
+    is_modem = any(
+        _MODEM_REPLY.match(line) and not _LEVEL.search(line) for line in islice(ahead, _JUDGED_LINES)
+    )
+    del ahead  # or it would hold every line
+    for line in sent:
+        if is_modem and _MODEM_REPLY.match(line):
+            yield line.replace(",", ";")
+        else:
+            yield "#" if _MODEM_CHATTER.match(line) else line
 
 
 def has_wordy_dates(first_lines: list[str]) -> bool:

@@ -123,6 +123,11 @@ def test_a_number_behind_a_tag_is_the_beam(line, levels_db):
     assert_array_equal(replay.serving_db, levels_db)
 
 
+def test_replies_that_are_all_a_negative_number_with_a_comma_are_levels():
+    replay = read([[f"+RSS: {rss}".replace(".", ",")] for rss in RSS[0]])
+    assert_array_equal(replay.serving_db, RSS[:1])
+
+
 def test_a_longer_reply_names_its_remedy_and_a_count_is_no_beam(caplog):
     rows = [[f"+RSS: {beam}", rss, -90.5] for row in RSS for beam, rss in enumerate(row)]
     read(rows)
