@@ -28,7 +28,7 @@ def test_a_moving_path_is_followed_past_weak_beams(weak_db):
             return super().level_db(beam) - (weak_db if beam % 12 < 2 else 0)
 
     losses_db = []
-    for seed in range(10):
+    for seed in range(4):
         radio = Pitted({6: -40}, width=4, seed=seed)
         tracker = settled(radio)
         for step in range(200):

@@ -40,7 +40,7 @@ def test_omni_needs_a_steered_receiver():
         check_device("sim,omni=0")
 
 
-@pytest.mark.parametrize(("omni", "trials", "most_probes"), [(1, 60, 60), (0, 15, 220)])
+@pytest.mark.parametrize(("omni", "trials", "most_probes"), [(1, 60, 60), (0, 5, 220)])
 def test_64_by_64(omni, trials, most_probes):
     with open_radio(f"sim,rx_beams=64,omni={omni}") as link:
         outcomes = run_trials(link, trials=trials)

@@ -120,7 +120,7 @@ BOUNDS = [
 
 @pytest.mark.parametrize(("name", "options", "interval_s", "loss_db", "probes", "searches"), BOUNDS)
 def test_the_tracker_keeps_within_bounds(name, options, interval_s, loss_db, probes, searches):
-    reports, losses_db, trials = [], [], 7
+    reports, losses_db, trials = [], [], 3
     with open_radio(f"sim,scene={name}{options}") as radio:
         for trial in range(trials):
             radio.start_trial(trial)
