@@ -79,7 +79,12 @@ def cases(data, trials):
         yield from ((from_table(data, name, *book, SEED), None) for book in CODEBOOKS for name in SETS)
         yield from ((from_table(data, name, "rss_db", kind, SEED), None) for name, kind in SINGLES)
         for name in MEASURED:
-            yield from_device(f"replay:{data / name}", trials, SEED)._replace(name=name[:19]), None
+            yield (
+                from_device(f"replay:{data / name}", trials, SEED)._replace(
+                    name=name.split("_unit")[0].split(".")[0]
+                ),
+                None,
+            )
     yield two_paths(trials), None
     yield two_paths(trials), 0.0
 

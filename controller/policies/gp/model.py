@@ -37,6 +37,7 @@ MAP_FEATURES = (
 _SILENT_BOUND_DB = 25.0  # a bound this far above the best so far is as good as none
 _MOST_LOG_ODDS = 20.0  # keeps the sum of the odds finite in float32
 _NOISE_MARGIN = 3.0  # for a sigma that is a fifth larger than was said, at the chances that end a search
+_LOGISTIC_SLOPE = 1.7  # at which a logistic curve is within 0.01 of the normal distribution
 _NO_ODDS = 1e-6
 _MOST_EXPONENT = 60.0
 _MOST_ROOM_DB = 15.0
@@ -169,8 +170,13 @@ class GeneralModel:
             odds[cell] = cap
 
     def _suspect_unprobed_beams(self, odds: Floats) -> None:
-        """Beams in no order say nothing of each other, so each may be the best until it has been probed."""
+        """Beams in no order say nothing of each other, so each may be the best until it has been probed.
+
+        After that it can win by noise alone. Few such maps were fitted, so those odds are the Gaussian's.
+        """
         table = self._table
+        by_noise = np.exp(_LOGISTIC_SLOPE * np.clip(self._rows[0] / self.errors_db, -40, 0))
+        np.maximum(odds, by_noise * self._rows[8] * table.serves, out=odds)
         probed, grid = self._rows[8].reshape(table.shape), odds.reshape(table.shape)
         for axis, side in (1, table.rows), (0, table.columns):
             if side.layout == "unordered":

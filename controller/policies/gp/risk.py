@@ -13,7 +13,7 @@ _ACCEPTED_RISKS = {  # for a probe, over the cube root of the number of cells; a
     "line": (0.004, 0.017),
     "grid": (0.003, 0.06),
     "pairs": (0.0026, 0.02),
-    "omni": (0.005, 0.023),
+    "omni": (0.005, 0.0205),
 }
 _FITTED_PAIRS = 512
 _FLAT_DB = 4.0  # on a map of so little contrast a miss loses little, so twice the risk is accepted

@@ -138,6 +138,13 @@ def test_beams_in_no_order_are_all_probed():
     assert radio.is_hit() and result.confidence > 0.95
 
 
+def test_close_beams_in_no_order_leave_a_noisy_search_unsure():
+    radios = [TableRadio(np.random.default_rng(n).normal(-60, 3, 30), "unordered", 2, n) for n in range(60)]
+    said = fmean(align(radio, "gp", 2).confidence for radio in radios)
+    assert said == pytest.approx(fmean(radio.is_hit() for radio in radios), abs=0.15)
+    assert said < 0.9
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (1, 2), (2, 1), (1, 5000), (1, 65536), (256, 256), (3, 4000)])
 def test_a_table_of_any_size_is_searched_in_bounded_memory(shape):
     peak = np.array(shape) * 0.7 // 1
