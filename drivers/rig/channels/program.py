@@ -33,6 +33,11 @@ def _environment(given: Mapping[str, str]) -> dict[str, str]:
     return environment
 
 
+def _allow_interrupt() -> None:
+    """A script's background job ignores SIGINT. A program that inherited this could not be freed to stop."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 class _Child:
     """A running program as a byte stream."""
 
@@ -65,6 +70,7 @@ class _Child:
                 cwd=directory,
                 env=_environment(environment),
                 start_new_session=True,
+                preexec_fn=_allow_interrupt if signal.getsignal(signal.SIGINT) == signal.SIG_IGN else None,
             )
         except OSError as error:
             os.close(ours)

@@ -109,7 +109,12 @@ def test_from_another_thread_while_the_meter_hangs(serve, array_rig, kind):
             measuring.result(PATIENCE_S)
 
 
-def test_a_shell_that_hangs_in_a_command_is_interrupted(rig_file, sivers, flat_meter, monkeypatch, caplog):
+@pytest.mark.parametrize("handler", [signal.default_int_handler, signal.SIG_IGN])
+def test_a_shell_that_hangs_in_a_command_is_interrupted(
+    rig_file, sivers, flat_meter, monkeypatch, caplog, request, handler
+):
+    before = signal.signal(signal.SIGINT, handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     monkeypatch.setenv("EDER_HANGS", "eder.tx.set_beam(5)")
     rig = rig_file(steerer=sivers.keys, meter=flat_meter, stop_timeout_s=3)
     with ThreadPoolExecutor() as pool, open_radio(rig) as radio:
