@@ -16,7 +16,7 @@ _ACCEPTED_RISKS = {  # for a probe, over the cube root of the number of cells; a
     "omni": (0.005, 0.0205),
 }
 _FITTED_PAIRS = 512
-_FLAT_DB = 4.0  # on a map of so little contrast a miss loses little, so twice the risk is accepted
+_FLAT_DB = 4.5  # on a map of so little contrast a miss loses little, so twice the risk is accepted
 # A line that falls very steeply, or whose map and noise are both tiny, may come from a meter whose decibels
 # are not true ones. The sidelobes that the fit relies on then mislead, so less risk is accepted.
 _SQUEEZED_DB, _SQUEEZED_SIGMA_DB, _ODD_SCALE_SHARE = 5.0, 0.2, 0.15
