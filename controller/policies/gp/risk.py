@@ -10,7 +10,7 @@ from controller.policies.problem import STEEP_RANGE_DB
 # far. `benchmarks.channels --policy gp:effort=E`, which divides it by E, shows the trade.
 _ACCEPTED_RISKS = {  # for a probe, over the cube root of the number of cells; and at most
     "dft": (0.003, 0.02),
-    "line": (0.004, 0.017),
+    "line": (0.006, 0.015),
     "grid": (0.003, 0.06),
     "pairs": (0.0026, 0.02),
     "omni": (0.005, 0.0205),
