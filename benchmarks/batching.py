@@ -34,7 +34,7 @@ def round_trips(beams: int, batch: int) -> float:
 
 def main() -> None:
     probes = [round_trips(beams, 1) for beams in BEAMS]
-    print("probes p = {:.2f} sqrt(n) + {:.2f}".format(*np.polyfit(np.sqrt(BEAMS), probes, 1)))
+    print(f"probes p = {np.dot(np.sqrt(BEAMS), probes) / sum(BEAMS):.2f} sqrt(n)")
     shares = [single / batch for single in probes for batch in BATCHES]
     batched = [round_trips(beams, batch) for beams in BEAMS for batch in BATCHES]
     print("round trips = {:.2f} p / b + {:.2f}".format(*np.polyfit(shares, batched, 1)))

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from typing import Final
 
-# Fitted by `python -m benchmarks.batching`: a search of n beams takes p = 2 sqrt(n) + 3 single probes, or
-# 2.2 + 0.85 p / b round trips in batches of b.
-_PROBES_A_ROOT_BEAM: Final = 2.0
-_FIXED_PROBES: Final = 3.0
-_FIXED_ROUNDS: Final = 2.2
-_BATCHED_SHARE: Final = 0.85
+# Fitted by `python -m benchmarks.batching`: a search of n beams takes p = 2.1 sqrt(n) single probes, or
+# 1.8 + 0.92 p / b round trips in batches of b.
+_PROBES_A_ROOT_BEAM: Final = 2.1
+_FIXED_ROUNDS: Final = 1.8
+_BATCHED_SHARE: Final = 0.92
 # A sweep's time is certain and a search's is not, so near ties go to the sweep (`benchmarks.latency links`).
 _SWEEP_BIAS: Final = 1.15
 # No in-process radio takes this long, on one call or on calls of two sizes, so its seeded runs repeat.
@@ -59,7 +58,7 @@ class BatchTiming:
         return self._quickest(beams, round_trip_s, dwell_s)
 
     def _quickest(self, beams: int, round_trip_s: float, dwell_s: float) -> int:
-        probes = _PROBES_A_ROOT_BEAM * math.sqrt(beams) + _FIXED_PROBES
+        probes = _PROBES_A_ROOT_BEAM * math.sqrt(beams)
         probe_s = dwell_s + self._decision_s
         ideal = math.sqrt(_BATCHED_SHARE * probes * round_trip_s / (_FIXED_ROUNDS * probe_s))
         batch = max(1, min(int(ideal + 0.5), self.max_batch))
