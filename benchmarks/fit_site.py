@@ -96,7 +96,7 @@ def searches(case, fitted):
                 best, probed = mixture.maps.safest(0), search.readings.cells
                 if best in probed and len(probed) >= OPENING_PROBES and mixture.maps.risk(best) < 0.1:
                     risks = mixture.maps.risk(best), search.general.chances(best).sum()
-                    traits = site.prior.novelty, mixture.unordered, mixture.weaker_db
+                    traits = site.prior.novelty, search.table.unordered, mixture.weaker_db
                     stops.append((*mixture.kinds, *shares, *traits, *risks, hits[best]))
             if not cells:
                 break

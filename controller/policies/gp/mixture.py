@@ -50,7 +50,6 @@ class SiteMixture:
         self._unshared_evidence = math.log(self._shares.unrelated)
         self._heard: dict[int, bool] = {}
         self._refuted = False
-        self.unordered = "unordered" in (table.rows.layout, table.columns.layout)
         self._even = np.full(table.cells, 1 / table.cells, np.float32)
         self.kinds = self._shares
         """The chance of each kind of map. It and the rest are as of the last `predict`."""
@@ -134,9 +133,8 @@ class SiteMixture:
         return self._general.fork()
 
     def _doubt(self, weaker_db: float) -> float:
-        return float(
-            self._prior.fitted.doubt(self.kinds, self._shares, self._prior.novelty, self.unordered, weaker_db)
-        )
+        prior, unordered = self._prior, self._table.unordered
+        return float(prior.fitted.doubt(self.kinds, self._shares, prior.novelty, unordered, weaker_db))
 
 
 def place_in_sweep(table: Table, cell: int) -> int:

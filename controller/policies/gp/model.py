@@ -103,7 +103,7 @@ class GeneralModel:
         if table.cells > table.beams:
             log_odds += table.barred
         odds: Floats = np.exp(np.minimum(log_odds, _MOST_LOG_ODDS, out=log_odds), out=log_odds)
-        if "unordered" in (table.rows.layout, table.columns.layout):
+        if table.unordered:
             self._suspect_unprobed_beams(odds)
         odds[best] = 0
         self._cap_probed_cells(odds)

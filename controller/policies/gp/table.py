@@ -73,6 +73,7 @@ class Table:
         self.rows, self.columns, self.fitted = rows, columns, fitted
         self.shape = (rows.beams + rows.omni, columns.beams + columns.omni)
         self.family = family_of(rows, columns)
+        self.unordered = "unordered" in (rows.layout, columns.layout)
         self.cells = self.shape[0] * self.shape[1]
         self.beams = rows.beams * columns.beams
         self._row, self._column = np.indices(self.shape).reshape(2, -1)
