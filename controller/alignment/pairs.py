@@ -33,9 +33,8 @@ _FEWEST_STARTS, _MOST_STARTS = 2, 6
 _START_WITHIN_DB = 15.0  # of the diagonal's strongest pair: the paper's weakest reflection, and noise
 _CLEAR_OF_FLOOR_DB = 12.0  # nearer the floor an omni search may be a beam off
 _FIRST_POLICY = "hba-adaptive:effort=0.7"  # it may be hasty, since `gp` checks it
-_FEW_PATHS_CONFIDENCE = (
-    0.6  # `gp` gives end by end over 0.8 on the paper's channel, and under 0.5 on rich ones
-)
+# `gp` gives end by end over 0.8 on the paper's channel, and under 0.5 on rich ones.
+_FEW_PATHS_CONFIDENCE = 0.6
 _MOST_SWEPT_PAIRS = 65_536  # as many as the largest codebook has beams
 
 

@@ -21,9 +21,7 @@ class ProbedBeams:
         self.sigma_known = sigma_db is not None
         self.sigma_db = ASSUMED_SIGMA_DB if sigma_db is None else sigma_db
         self.spiky = False  # whether two readings of some beam have disagreed
-        self.unsettled: list[
-            BeamReadings
-        ] = []  # beams that are silent so far, or whose two readings disagree
+        self.unsettled: list[BeamReadings] = []  # silent so far, or with two readings that disagree
         self._pooled = PooledSigma(prior_weight=1.0)
 
     def point(self, beam: int) -> BeamReadings:
