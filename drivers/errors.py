@@ -21,6 +21,10 @@ class DeviceError(BeamctlError):
     exit_code = 3
 
 
+class StopError(DeviceError):
+    """A stop command failed or could not be sent, so the transmitter may still be on."""
+
+
 def suggest(name: str, valid: Iterable[str]) -> str:
     """Return the remedy for a mistyped name: the nearest valid one, or all of them."""
     from difflib import get_close_matches
