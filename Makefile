@@ -4,11 +4,6 @@ TESTS ?= tests
 
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-# BEAMCTL_PURE=1 is meant for the run: it must not leave .venv without its binaries.
-PIP_INSTALL := BEAMCTL_PURE= $(BIN)/python -m pip install -qq --disable-pip-version-check
-COMPILED := $(shell $(PYTHON) -c 'import runpy; \
-	print(*(name.replace(".", "/") + ".py" for name in runpy.run_path("controller/compiled.py")["MODULES"]))' \
-	2>/dev/null)
 
 .PHONY: demo demo-live test test-boot lint setup clean help
 
@@ -32,9 +27,8 @@ lint: setup ## Set up, and check style, format, types and the direction of impor
 
 setup: $(INSTALLED) ## Install beamctl, its extras and the development tools into .venv
 
-clean: ## Remove .venv, binaries and caches
+clean: ## Remove .venv and caches
 	rm -rf .venv build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
-	find controller drivers simulated_radio -name '*.so' -delete
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile
@@ -44,9 +38,8 @@ $(BIN)/pip:
 		{ echo "beamctl needs Python 3.11 or later; name one, as in: make PYTHON=python3.11" >&2; exit 1; }
 	@$(PYTHON) -m venv .venv
 
-# Only a new pyproject.toml can need the network; a changed source is just compiled again.
-$(INSTALLED): pyproject.toml setup.py controller/compiled.py $(COMPILED) | $(BIN)/pip
+$(INSTALLED): pyproject.toml setup.py | $(BIN)/pip
 	@echo "Installing beamctl into .venv (a minute or two) ..." >&2
-	@$(PIP_INSTALL) $(if $(filter pyproject.toml,$?),-e '.[dev]',--no-deps --no-build-isolation -e .)
+	@$(BIN)/python -m pip install -qq --disable-pip-version-check -e '.[dev]'
 	@$(BIN)/beamctl --version >&2
 	@touch $@

@@ -1,6 +1,6 @@
 """Install beamctl in each way that users do, into a new environment, and use it away from the checkout.
 
-    python .ci/check_install.py [wheel] [sdist] [half-compiled] [git] [editable]
+    python .ci/check_install.py [wheel] [sdist] [git] [editable]
 
 With no argument it checks all of them. The environments use the Python that runs this script.
 """
@@ -11,7 +11,6 @@ import re
 import shutil
 import subprocess
 import sys
-import sysconfig
 import time
 import zipfile
 from pathlib import Path
@@ -21,16 +20,8 @@ from urllib.request import ProxyHandler, build_opener
 ROOT = Path(__file__).absolute().parent.parent
 PACKAGES = ("controller", "drivers", "simulated_radio")
 SHIPPED = ("config", "deploy")
-ENVIRONMENT = {
-    name: value for name, value in os.environ.items() if name not in ("BEAMCTL_PURE", "PYTHONPATH")
-}
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 DAEMON_CONFIG = "links: {roof: {device: sim}}\nmetrics: {listen: '127.0.0.1:0'}\n"
-# Compiles and links the first binary, then fails.
-FAILING_COMPILER = """#!/bin/sh
-[ ! -e "$0.linked" ] || exit 1
-case " $* " in *" -shared "*) touch "$0.linked" ;; esac
-exec cc "$@"
-"""
 
 
 def expect(condition: object, complaint: str) -> None:
@@ -67,10 +58,6 @@ class Trial:
     def files_in(self, folders: tuple[str, ...]) -> set[str]:
         return {name for name in self.files if name.split("/")[0] in folders}
 
-    def expect_path(self, wording: str) -> None:
-        version = self.beamctl("--version")
-        expect(wording in version, f"expected '{wording}' in: {version}")
-
     def expect_page(self, address: str) -> None:
         def get(route: str) -> bytes:
             with build_opener(ProxyHandler({})).open(address + route, timeout=30) as reply:
@@ -83,10 +70,8 @@ class Trial:
 
     def use(self) -> None:
         """Run the main job and the daemon with its page, and look for the shipped files."""
-        align = ("align", "--device", "sim,beams=256,seed=3", "--json")
-        results = [json.loads(self.beamctl(*align, BEAMCTL_PURE=pure)) for pure in ("", "1")]
-        answers = {(result["beam"], result["probes"], result["rss_db"]) for result in results}
-        expect(len(answers) == 1, f"the compiled and the plain path disagree: {answers}")
+        for device in ("sim,beams=256,seed=3", "sim,beams=8x8,seed=3"):
+            expect(json.loads(self.beamctl("align", "--device", device, "--json"))["link_up"], "no link")
 
         expect("sivers" in self.beamctl("devices"), "`beamctl devices` lists no Sivers profile")
         written = set(json.loads(self.beamctl("init", "--json"))["written"])
@@ -112,45 +97,27 @@ class Trial:
 
 def wheel(trial: Trial) -> None:
     """Build from a tree that earlier builds have littered; the wheel must hold the sources and no litter."""
-    platform = f"{sysconfig.get_platform()}-{sys.implementation.cache_tag}"
-    for folder in ("build/lib/controller", f"build/lib.{platform}/controller", "controller"):
-        (trial.source / folder).mkdir(parents=True, exist_ok=True)
-        (trial.source / folder / f"litter{sysconfig.get_config_var('EXT_SUFFIX')}").touch()
+    (trial.source / "build/lib/controller").mkdir(parents=True)
+    (trial.source / "build/lib/controller/litter.py").touch()
     trial.pip("wheel", "--no-deps", "--wheel-dir", trial.lab, trial.source)
     shutil.rmtree(trial.source)
 
-    (built,) = trial.lab.glob("*.whl")
+    (built,) = trial.lab.glob("*-py3-none-any.whl")
     with zipfile.ZipFile(built) as archive:
         names = archive.namelist()
     expect(not any("litter" in name for name in names), "the wheel holds files of an earlier build")
     expect(any(name.endswith("/LICENSE") for name in names), "the wheel holds no licence")
-    held = {name for name in names if ".dist-info/" not in name and not name.endswith(".so")}
+    held = {name for name in names if ".dist-info/" not in name}
     wanted = trial.files_in(PACKAGES) | {f"drivers/_shipped/{name}" for name in trial.files_in(SHIPPED)}
     expect(held == wanted, f"the wheel lacks {wanted - held} and should not hold {held - wanted}")
     trial.pip("install", built)
-    trial.expect_path("compiled with mypyc")
 
 
 def sdist(trial: Trial) -> None:
-    """Install from a source archive where there is no compiler."""
     trial.pip("install", "build")
     trial.run(trial.bin / "python", "-m", "build", "--sdist", "--outdir", trial.lab, trial.source)
     shutil.rmtree(trial.source)
-    trial.pip("install", *trial.lab.glob("*.tar.gz"), CC="/bin/false", PATH=str(trial.bin))
-    trial.expect_path("plain Python, not compiled")
-
-
-def half_compiled(trial: Trial) -> None:
-    """A compiler that gives up half way must leave no binary behind."""
-    compiler = trial.bin / "failing-cc"
-    compiler.write_text(FAILING_COMPILER)
-    compiler.chmod(0o755)
-    trial.pip("install", trial.source, CC=str(compiler))
-    shutil.rmtree(trial.source)
-    expect(compiler.with_suffix(".linked").exists(), "the compiler failed before it had linked anything")
-    left = list(trial.bin.parent.glob("lib/*/site-packages/controller/**/*.so"))
-    expect(not left, f"binaries were installed: {left}")
-    trial.expect_path("plain Python, not compiled")
+    trial.pip("install", *trial.lab.glob("*.tar.gz"))
 
 
 def git(trial: Trial) -> None:
@@ -159,22 +126,13 @@ def git(trial: Trial) -> None:
         trial.run("git", "-C", trial.source, *identity, *step)
     trial.pip("install", f"git+{trial.source.as_uri()}")
     shutil.rmtree(trial.source)
-    trial.expect_path("compiled with mypyc")
 
 
 def editable(trial: Trial) -> None:
-    """An edit must take effect at once, whatever binaries lie beside the source."""
     trial.pip("install", "--editable", trial.source)
-    trial.expect_path("compiled with mypyc")
-    edited = trial.source / "controller/alignment/loop.py"
-    original = edited.read_text()
-    edited.write_text(f"{original}\nEDITED = True\n")
-    trial.run(trial.bin / "python", "-c", "from controller.alignment.loop import EDITED")
-    trial.expect_path("sources changed")
-    edited.write_text(original)
 
 
-WAYS = {way.__name__.replace("_", "-"): way for way in (wheel, sdist, half_compiled, git, editable)}
+WAYS = {way.__name__: way for way in (wheel, sdist, git, editable)}
 
 
 def main(names: list[str]) -> None:

@@ -14,7 +14,6 @@ import numpy as np
 
 from benchmarks.latency import bare_zmq
 from controller import align
-from controller.compiled import plain_python_reason
 from drivers import Codebook, open_radio
 
 LIMIT = 0.15
@@ -74,7 +73,6 @@ def peak_kb(radios, policy):
 
 
 def main():
-    print(f"decision path: {plain_python_reason() or 'compiled'}")
     print("policy        beams  probes  us a probe  bare round trip  ratio  kB held")
     missed = False
     with ExitStack() as stack:

@@ -12,7 +12,6 @@ import numpy as np
 from PyXAB.algos.HOO import T_HOO
 
 from controller import Problem
-from controller.compiled import plain_python_reason
 from controller.policies.paper.hoo import Hoo
 from drivers import open_radio
 from drivers.options import Options
@@ -48,7 +47,6 @@ def pyxab_s(mean_db, noise_db):
 
 
 def main():
-    print(f"decision path: {plain_python_reason() or 'compiled'}")
     ratios = []
     with open_radio(f"sim,beams={BEAMS},paths=2") as radio:
         for steps, channels in RUNS.items():

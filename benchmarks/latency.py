@@ -22,7 +22,6 @@ import zmq
 
 from controller import align
 from controller.cli.views.output import print_table
-from controller.compiled import plain_python_reason
 from controller.evaluation.trials import run_trials
 from controller.measurement.units import format_seconds
 from drivers import Radio, open_radio
@@ -226,7 +225,7 @@ def main() -> int:
     parts = {"probe": probe, "links": links}
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
-    print(f"{DEVICE}, {os.cpu_count()} cores, decision path: {plain_python_reason() or 'compiled'}")
+    print(f"{DEVICE}, {os.cpu_count()} cores")
     misses = []
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or parts:

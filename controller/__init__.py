@@ -5,7 +5,6 @@ It may import `drivers`, and its evaluation code `simulated_radio`. docs/archite
 
 from typing import TYPE_CHECKING
 
-from controller.compiled import guard_against_stale_binaries
 from drivers.lazy import lazy_exports
 
 if TYPE_CHECKING:
@@ -17,8 +16,6 @@ if TYPE_CHECKING:
     from controller.tracking.tracker import Tracker
 
 __all__ = ["Alignment", "Policy", "Problem", "Site", "Tracker", "align", "reproduce"]
-
-guard_against_stale_binaries()
 
 __getattr__ = lazy_exports(
     __name__,

@@ -10,14 +10,13 @@ from controller.alignment.link_test import LinkTest
 from controller.alignment.loop import ProbeLoop, checked_position
 from controller.alignment.pairs import PairSearch
 from controller.alignment.result import Alignment
-from controller.compiled import plain_python_reason
 from controller.measurement.batching import BatchTiming
 from controller.policies.auto import create_policy
 from controller.policies.problem import PolicyFactory, Problem
 from drivers.radio import Radio, max_batch
 
 _NO_PROBE_LIMIT = 1 << 30
-_DECISION_S = 60e-6 if plain_python_reason() else 3e-6  # as `benchmarks.decisions` measures it
+_DECISION_S = 60e-6  # as `benchmarks.decisions` measures it
 _TIMINGS: WeakKeyDictionary[Radio, BatchTiming] = WeakKeyDictionary()
 
 

@@ -9,7 +9,6 @@ from typing import NoReturn
 
 import click
 
-from controller.compiled import plain_python_reason
 from drivers.errors import BeamctlError, InputError, suggest
 from drivers.signals import ENDING_SIGNALS
 
@@ -64,27 +63,10 @@ _debug_option = click.option(
 )
 
 
-def _print_version(ctx: click.Context, _param: click.Parameter, wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        reason = plain_python_reason()
-        path = f"plain Python, {reason}" if reason else "compiled with mypyc"
-        click.echo(f"beamctl {version('beamctl')} (decision path: {path})")
-        ctx.exit()
-
-
 @click.group(
     cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
 )
-@click.option(
-    "--version",
-    is_flag=True,
-    is_eager=True,
-    expose_value=False,
-    callback=_print_version,
-    help="Show the version, and whether the decision path is compiled.",
-)
+@click.version_option(package_name="beamctl", message="beamctl %(version)s")
 @_debug_option
 def cli() -> None:
     """Find the best beam of a millimetre-wave phased array from a few probes, and keep it aligned.

@@ -18,7 +18,6 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from controller.compiled import plain_python_reason
 from controller.tracking.report import Round
 from controller.tracking.states import Cause, State
 
@@ -169,7 +168,6 @@ class Metrics(Collector):
         self._build = {
             "version": version("beamctl"),
             "python": platform.python_version(),
-            "decision_path": "python" if plain_python_reason() else "compiled",
         }
         self._registry = CollectorRegistry()
         self._registry.register(self)

@@ -15,14 +15,13 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.compiled import plain_python_reason
 from controller.evaluation.paper.cells import Cell, NamedPolicy, Samples, run_cells
 from controller.evaluation.trials import first_trial
 
 _Group = tuple[Cell, ...]
 
 # A task takes a fraction of a second: long beside sending it, and short enough for Ctrl-C to wait for.
-_QUICK_TRIALS_A_TASK = 100 if plain_python_reason() else 1_000
+_QUICK_TRIALS_A_TASK = 100
 _SLOWNESS = 20
 
 

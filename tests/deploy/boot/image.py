@@ -55,7 +55,7 @@ def _install_beamctl(root):
     for old in wheels.glob("beamctl-*"):
         old.unlink()
     build = ("wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", wheels, CHECKOUT)
-    _run(*_PIP, *build, env=os.environ | {"BEAMCTL_PURE": "1"})
+    _run(*_PIP, *build)
     (wheel,) = wheels.glob("beamctl-*")
     _run(
         *_PIP, "download", "--only-binary=:all:", "--python-version", PYTHON_VERSION, "--dest", wheels, wheel
