@@ -23,6 +23,19 @@ class Audit:
     """One reading a beam, in the order of `codebook.ids`; for a pair, tx x rx. `nan` is unheard."""
     complete: bool = True
     """False if the sweep left pairs out, which are then `nan` too."""
+    confidence: float | None = None
+    """The chance that `hit` is right, by the repeated readings."""
+
+
+@dataclass(slots=True)
+class Move:
+    """A change of path, to the round's beam. A beam that follows its path to a neighbour is none."""
+
+    from_beam: int
+    from_rx_beam: int | None
+    from_rss_db: float
+    """The last level of the beam that was left; `nan` if it was not heard."""
+    reason: str
 
 
 @dataclass(slots=True)
@@ -50,3 +63,6 @@ class Round:
     """The receiver's beam at each probe, where both ends steer."""
     readings_db: list[float] = field(default_factory=list, repr=False)
     """The reading of each probe; `nan` if nothing was heard."""
+    move: Move | None = None
+    fault: str | None = None
+    """What is wrong with the meter, and the remedy, for as long as it lasts."""
