@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TypeVar, overload
+from typing import Annotated, Any, Literal, TypeVar, cast, overload
 
 from drivers.errors import InputError, suggest
 
@@ -48,49 +48,33 @@ class Options:
     def number(
         self, name: str, default: float | None, low: float = -math.inf, high: float = math.inf
     ) -> float | None:
-        if name not in self.values:
-            return default
-        try:
-            value = float(self.values[name].replace("\N{MINUS SIGN}", "-"))
-        except ValueError:
-            value = math.nan
-        if not (math.isfinite(value) and low <= value <= high):
-            raise self.refuse(name, f"a number{_range(low, high)}")
-        return value
+        return float(self._bounded(name, float, low, high)) if name in self else default
 
     @overload
     def integer(self, name: str, default: int, low: float = ..., high: float = ...) -> int: ...
     @overload
     def integer(self, name: str, default: None, low: float = ..., high: float = ...) -> int | None: ...
     def integer(self, name: str, default: int | None, low: float = 0, high: float = math.inf) -> int | None:
-        if name not in self.values:
-            return default
-        try:
-            value = int(self.values[name].replace("\N{MINUS SIGN}", "-"))
-        except ValueError:
-            value = None
-        if value is None or not low <= value <= high:
-            raise self.refuse(name, f"a whole number{_range(low, high)}")
-        return value
+        return int(self._bounded(name, int, low, high)) if name in self else default
 
     def choice(self, name: str, default: Choice, choices: Sequence[Choice]) -> Choice:
         """Return the entry of `choices` that the option names, in any letter case."""
-        if name not in self.values:
-            return default
-        for choice in choices:
-            if choice.lower() == self.values[name].lower():
-                return choice
-        raise self.refuse(name, f"one of {', '.join(choices)}")
+        return cast(Choice, self._convert(name, Literal[*choices])) if name in self else default
 
     def flag(self, name: str, default: bool = False) -> bool:
-        if name not in self.values:
-            return default
-        if self.values[name].lower() not in FLAGS:
-            raise self.refuse(name, "1 or 0")
-        return FLAGS[self.values[name].lower()]
+        return bool(self._convert(name, bool)) if name in self else default
 
+    def _bounded(self, name: str, kind: type, low: float, high: float) -> Any:
+        from msgspec import Meta
 
-def _range(low: float, high: float) -> str:
-    if high == math.inf:
-        return "" if low == -math.inf else f" of at least {low:.10g}"
-    return f" of at most {high:.10g}" if low == -math.inf else f" from {low:.10g} to {high:.10g}"
+        least, most = (kind(bound) if math.isfinite(bound) else None for bound in (low, high))
+        return self._convert(name, Annotated[kind, Meta(ge=least, le=most)])
+
+    def _convert(self, name: str, wanted: Any) -> Any:
+        # Loaded only now, so that a command with no options starts without msgspec.
+        from drivers.typed import Mismatch, convert, describe
+
+        try:
+            return convert(self.values[name], wanted)
+        except Mismatch:
+            raise self.refuse(name, describe(wanted)) from None

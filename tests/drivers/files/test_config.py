@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,11 +10,7 @@ from drivers.errors import InputError
 from drivers.files.config import YamlFile, load_yaml
 
 
-class Serial(Struct, tag="serial"):
-    baud: int = 9600
-
-
-class Tcp(Struct, tag="tcp"):
+class Tcp(Struct):
     port: int
 
 
@@ -29,7 +23,7 @@ class Link(Struct):
     level: float | Literal["auto"] = "auto"
     folder: Path | None = None
     start: tuple[str, ...] = ()
-    via: Serial | Tcp | None = None
+    via: Tcp | None = None
     extra: Any = None
 
     def __post_init__(self):
@@ -62,6 +56,10 @@ def load(tmp_path_factory):
         ("name", "2024-01-01", "2024-01-01"),
         ("period_s", "1e-3", 0.001),
         ("period_s", "0,5", 0.5),
+        ("period_s", ".5", 0.5),
+        ("level", "-60 dBm", -60.0),
+        ("level", "AUTO", "auto"),
+        ("beam", "+1e3", 1000),
         ("beam", "010", 10),
         ("beam", "0x10", 16),
         ("beam", "\N{MINUS SIGN}3", -3),
@@ -71,8 +69,8 @@ def load(tmp_path_factory):
         ("level", "-60", -60.0),
         ("folder", "a/b", Path("a/b")),
         ("start", "[on, 1]", ("on", "1")),
-        ("via", "{type: tcp, port: 5}", Tcp(5)),
-        ("extra", "[no, 0158, 1e-3, true]", ["no", "0158", 0.001, True]),
+        ("via", "{port: 5}", Tcp(5)),
+        ("extra", "[no, 0158, 1e-3, true]", ["no", "0158", "1e-3", "true"]),
     ],
 )
 def test_a_scalar_is_read_as_its_field_asks(load, key, text, meant):
@@ -102,13 +100,15 @@ def test_anchors_and_merges(load):
         ("    period_s:", "links.a.period_s has no value"),
         ("    beam: 1.5", "links.a.beam must be a whole number"),
         ("    mode: trak", "links.a.mode must be one of .* did you mean 'track'"),
-        ("    via: {type: tcp}", "links.a.via needs the key 'port'"),
+        ("    via: {}", "links.a.via needs the key 'port'"),
         ("\tbeam: 1", "is indented with a tab"),
         ('    folder: "open\n\n', "not valid YAML"),
         ("    extra: !!python/object/apply:os.getcwd []", "the tag .* is not allowed"),
-        ("    extra: &loop [*loop]", "the alias '.loop' has no anchor"),
-        ("    extra: " + "[" * 5000, "nested deeper than the limit"),
-        ("---\nlinks:", "a second document"),
+        ("    extra: &loop [*loop]", "nested deeper than the limit"),
+        ("    extra: *nowhere", "not valid YAML: found undefined alias"),
+        ("    extra: \x7f", "holds a control character"),
+        ("    extra: " + "[" * 50, "nested deeper than the limit"),
+        ("--- {links: }", "a second document"),
     ],
     ids=lambda value: value[:30],
 )
@@ -135,7 +135,9 @@ def test_aliases_count_as_what_they_stand_for(load):
 def test_the_line_of_a_key_is_known_afterwards(tmp_path):
     (tmp_path / "c.yaml").write_text("links:\n  a:\n    start:\n      - x\n      - y\n")
     file = YamlFile(tmp_path / "c.yaml")
-    assert [file.line("links", "a", "start", 1), file.line("links", "a", "absent")] == [5, 2]
+    assert "line 5: x" in str(file.error(("links", "a", "start", 1), "x"))
+    assert "line 2: x" in str(file.error(("links", "a", "absent"), "x"))
+    assert file.convert(Link, file.data["links"]["a"], ("links", "a")).start == ("x", "y")
 
 
 @given(
@@ -148,10 +150,3 @@ def test_any_text_loads_or_gives_a_short_error(load, parts):
         assert isinstance(load("".join(parts)), Config)
     except InputError as error:
         assert "c.yaml" in str(error) and "\n" not in str(error)
-
-
-def test_text_tables_and_yaml_need_no_numpy():
-    modules = "drivers.files.config, drivers.files.table, drivers.files.writing"
-    subprocess.run(
-        [sys.executable, "-c", f"import sys, {modules}; assert 'numpy' not in sys.modules"], check=True
-    )

@@ -64,7 +64,7 @@ def test_seed_and_trial_settle_the_channel_whatever_the_array():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("channel=cdl-f", "must be one of paper, cdl-a"),
+        ("channel=cdl-f", "must be one of cdl-a, cdl-b"),
         ("channel=cdl-a,paths=3", "'paths' goes with the paper's channel"),
         ("channel=cdl-a,rays=a.json", "not with rays=FILE"),
         ("rotation=3", "'rotation' goes with channel=cdl-a"),
