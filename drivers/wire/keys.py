@@ -1,15 +1,17 @@
 """CURVE key files, in the certificate format that pyzmq and CZMQ read."""
 
 import os
-import re
 import struct
 from pathlib import Path
 
 import zmq
+import zmq.auth
 from zmq.utils import z85
 
 from drivers.errors import InputError
-from drivers.files.text import read_text
+from drivers.files.text import open_input
+
+_MAX_KEY_FILE_BYTES = 2**20
 
 
 def write_key_pair(name: Path) -> tuple[Path, Path]:
@@ -18,21 +20,12 @@ def write_key_pair(name: Path) -> tuple[Path, Path]:
     for path in (public_path, secret_path):
         if os.path.lexists(path):
             raise InputError(f"{path} exists; choose another name, or delete it to replace that key")
-    public, secret = (key.decode() for key in zmq.curve_keypair())
-    certificate = f'metadata\ncurve\n    public-key = "{public}"\n'
-    _create(
-        secret_path, 0o600, f'# Secret CURVE key: never share it.\n{certificate}    secret-key = "{secret}"\n'
-    )
-    _create(public_path, 0o644, f"# Public CURVE key: give it to the other end.\n{certificate}")
-    return public_path, secret_path
-
-
-def _create(path: Path, mode: int, text: str) -> None:
     try:
-        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w") as file:
-            file.write(text)
+        secret_path.touch(0o600, exist_ok=False)  # zmq.auth would make it readable to all
+        zmq.auth.create_certificates(name.parent, name.name)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another folder") from error
+        raise InputError(f"cannot write {secret_path}: {error.strerror}; choose another folder") from error
+    return public_path, secret_path
 
 
 def read_public_key(path: Path) -> bytes:
@@ -46,12 +39,11 @@ def read_key_pair(path: Path) -> dict[str, bytes]:
 
 
 def _read_key(path: Path, kind: str, suffix: str) -> bytes:
-    found = re.search(
-        rf"""^\s*{kind}-key\s*=\s*["']?([^\s"']{{40}})["']?\s*$""", read_text(path), re.MULTILINE
-    )
-    try:
-        if found and z85.decode(found[1].encode()):
-            return found[1].encode()
-    except (KeyError, ValueError, struct.error):
-        pass
+    with open_input(path, _MAX_KEY_FILE_BYTES):
+        try:
+            key = zmq.auth.load_certificate(path)[kind == "secret"]
+            if key and len(z85.decode(key)) == 32:
+                return key
+        except (LookupError, ValueError, struct.error):
+            pass
     raise InputError(f"{path} holds no {kind} key; give the {suffix} file that `beamctl keygen` wrote")
