@@ -48,12 +48,14 @@ def open_radio(spec: str, *, base_dir: Path | None = None) -> Iterator[Radio]:
         yield radio
 
 
-def check_device(spec: str, *, base_dir: Path | None = None) -> None:
-    """Raise `InputError` for whatever can be found wrong with device text without opening the device."""
+def check_device(spec: str, *, base_dir: Path | None = None) -> object:
+    """Raise `InputError` for whatever can be found wrong with device text without opening the device.
+
+    Return the driver's settings, if it has any. Their `steerers` name the arrays that it would steer.
+    """
     device = DeviceSpec(spec, base_dir)
     driver, _ = _prepare(device)
-    if isinstance(driver, Driver):
-        driver.parse(device)
+    return driver.parse(device) if isinstance(driver, Driver) else None
 
 
 def _prepare(device: DeviceSpec) -> tuple[Callable[[DeviceSpec], Radio], Codebook | None]:

@@ -24,6 +24,7 @@ class WireRadio:
         self._connection = connection
         self._lock = threading.Lock()
         self._closed = False
+        self._earlier_retries = 0
         session = Session(connection, self._is_closed)
         self._session: Session | None = session
         self.info = info = session.info
@@ -36,9 +37,10 @@ class WireRadio:
         self._validator = ReadingValidator(connection.address, info.beams, min_db, max_db)
 
     @property
-    def retried_requests(self) -> int:
-        """How many requests were sent again on the present connection."""
-        return self._session.retried if self._session else 0
+    def retries(self) -> int:
+        """How many requests were sent again, over all connections."""
+        session = self._session
+        return self._earlier_retries + (session.retried if session else 0)
 
     @property
     def absurd_readings(self) -> int:
@@ -81,7 +83,9 @@ class WireRadio:
                     except (Refused, NoReplyError):
                         raise
                     except DeviceError as error:
-                        return ask(self._recover(error), beams)
+                        session = self._recover(error)
+                        self._earlier_retries += 1
+                        return ask(session, beams)
                 return ask(self._reconnect(), beams)
             except NoReplyError:
                 self._disconnect()
@@ -122,4 +126,5 @@ class WireRadio:
     def _disconnect(self) -> None:
         session, self._session = self._session, None
         if session is not None:
+            self._earlier_retries += session.retried
             session.close()

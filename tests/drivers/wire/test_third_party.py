@@ -105,7 +105,7 @@ def test_with_a_crc_damage_is_retried_many_times(peer, trick):
 def check_retried(radio_end):
     with open_radio(radio_end.device + ",timeout=0.05,retries=100") as radio:
         assert [radio.measure([beam]) for beam in (3, 4)] == [[level(3)], [level(4)]]
-        assert radio.retried_requests
+        assert radio.retries
     numbers = [line.split()[0] for line in radio_end.firmware.requests]
     assert len(set(numbers)) == len(numbers)
 

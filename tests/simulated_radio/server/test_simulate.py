@@ -74,7 +74,7 @@ def test_500_alignments_on_a_bad_line_accept_no_wrong_reading(simulate, folder):
             for seed in range(125):
                 result = align(Checked(radio, twin), "hba-adaptive", 1.0, seed=seed)
                 assert result.beam == align(twin, "hba-adaptive", 1.0, seed=seed).beam
-            return radio.retried_requests
+            return radio.retries
 
     with ThreadPoolExecutor(len(devices)) as pool:
         assert min(pool.map(run, devices)) > 50
@@ -86,7 +86,7 @@ def test_delays_echoes_and_reboots_give_no_wrong_reading(simulate, listen):
     device = simulate("--device", "sim,sigma=0", "--listen", listen, *faults).device
     with open_radio(device + ",timeout=0.03,retries=100") as radio, open_radio("sim,sigma=0") as twin:
         assert radio.measure(range(64)) == twin.measure(range(64))
-        assert radio.retried_requests
+        assert radio.retries
 
 
 def test_a_session_typed_by_hand(simulate):
