@@ -1,22 +1,19 @@
 """The daemon's Prometheus metrics. docs/metrics.md lists them for users.
 
-A round only adds to plain numbers, which become metric families when Prometheus asks. The client
-library's own counters take a lock at each update, which a thousand rounds a second would feel.
+A round only adds to plain numbers, and a scrape fills them into ready-made lines. The client library takes a
+lock at each update and builds an object for each line, of which a thousand links have over 100,000.
 """
 
 import math
 import platform
 import time
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
-from prometheus_client.registry import Collector
-from prometheus_client.utils import floatToGoString
+from prometheus_client import CollectorRegistry, Gauge, Info, ProcessCollector, generate_latest
 
 from controller.tracking.report import Round
 from controller.tracking.states import Cause, State
@@ -25,6 +22,10 @@ DOWN = "down"
 """The state of a link whose radio does not answer, which the tracker never sees."""
 
 _STATES = (*State, DOWN)
+_SINR = "dB SINR"
+_LINK = "\0"
+"""Stands for the link's name in a line."""
+_ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
 _100_US_TO_1_S = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)
 _ALIGNMENT_S = (*_100_US_TO_1_S, 2.5, 5, 10, 30, 60, 120, 300)
 _ROUND_TRIP_S = (*_100_US_TO_1_S, 2.5, 10, 60)
@@ -50,29 +51,30 @@ class _Histogram:
         else:
             self.counts[-1] += times
 
-    def buckets(self) -> list[tuple[str, float]]:
-        edges = map(floatToGoString, (*self.bounds, math.inf))
-        return list(zip(edges, accumulate(self.counts.copy()), strict=True))
+    def values(self) -> tuple[float, ...]:
+        counts = list(accumulate(self.counts))
+        return (*counts, counts[-1], self.total)
 
 
 class LinkMetrics:
-    """The series of one link. One thread at a time records, while any number read."""
+    """The series of one link or station. One thread at a time records, while any number read."""
 
     def __init__(self, clock: Callable[[], float]) -> None:
         self._clock = clock
         self._down_since_s: float | None = None
         self.state: str = State.STARTING
         self.up = False
+        self.may_be_on = False
         self.beam: int | None = None
         self.rx_beam: int | None = None
         self.rss_db: float | None = None
+        self.unit = "dBm"
         self.sigma_db: float | None = None
+        self.gain_db: float | None = None
+        """Of refined phases over the codebook's beam, while they serve."""
         self.fault: str | None = None
-        """What the last full search found wrong with the meter."""
-        self.site_status: Callable[[], Mapping[str, Any]] | None = None
-        self.rounds = 0
-        self.probes = 0
-        self.device_errors = 0
+        self.site_status: Callable[[], Any] = lambda: None
+        self.rounds = self.late_rounds = self.probes = self.moves = self.retries = self.device_errors = 0
         self.alignments = dict.fromkeys(Cause, 0)
         self.checks = {"hit": 0, "miss": 0}
         self.alignment_s = _Histogram(_ALIGNMENT_S)
@@ -84,15 +86,12 @@ class LinkMetrics:
 
     def record_round(self, report: Round, seconds: float, sigma_db: float | None) -> None:
         """Take in what the tracker returned, how long it took, and its `sigma_db` afterwards."""
-        self.state = report.state
-        self.beam = report.beam
-        self.rx_beam = report.rx_beam
-        self.rss_db = report.rss_db
-        self.sigma_db = sigma_db
+        self.state, self.beam, self.rx_beam = report.state, report.beam, report.rx_beam
+        self.rss_db, self.sigma_db = report.rss_db, sigma_db
         self.rounds += 1
         self.probes += report.probes
-        if report.link_up != self.up:
-            self._set_up(report.link_up)
+        self.moves += report.move is not None
+        self._set_up(report.link_up)
         if alignment := report.alignment:
             self.alignments[report.cause or Cause.START] += 1
             self.fault = alignment.fault
@@ -109,69 +108,102 @@ class LinkMetrics:
     def record_device_error(self) -> None:
         """Count a radio that failed, hung or would not open. The link is down until its next round."""
         self.device_errors += 1
-        self.state = DOWN
-        self.rss_db = None
-        if self.up:
-            self._set_up(False)
+        self.state, self.rss_db, self.gain_db = DOWN, None, None
+        self._set_up(False)
 
     def _set_up(self, up: bool) -> None:
-        self.up = up
-        if not up:
+        if self.up and not up:
             self._down_since_s = self._clock()
-        elif self._down_since_s is not None:  # the wait for the first alignment is no outage
+        elif up and not self.up and self._down_since_s is not None:  # the first search ends no outage
             self.outage_s.observe(self._clock() - self._down_since_s)
+        self.up = up
 
 
-_Table = tuple[tuple[str, str, Callable[[LinkMetrics], float | None]], ...]
+_Read = Callable[[LinkMetrics], Any]
 
-_GAUGES: _Table = (
-    ("link_up", "1 while the radio answers and the serving beam is heard.", lambda link: link.up),
-    ("beam_index", "Device id of the serving beam.", lambda link: link.beam),
-    ("rss_dbm", "RSS of the serving beam.", lambda link: link.rss_db),
-    ("sigma_db", "Spread of repeated readings, as given or learned.", lambda link: link.sigma_db),
-    ("meter_fault", "1 if the last full search found the meter faulty.", lambda link: bool(link.fault)),
-)
-_COUNTERS: _Table = (
-    ("alignments", "Full searches.", lambda link: sum(link.alignments.values())),
-    ("rounds", "Rounds of tracking.", lambda link: link.rounds),
-    ("probes", "Probes, for searches, tracking and audits together.", lambda link: link.probes),
-    (
-        "device_errors",
-        "Times that the radio failed, hung or would not open.",
-        lambda link: link.device_errors,
+
+class _Family(NamedTuple):
+    header: str
+    lines: str
+    """One link's, with `%` for each value."""
+    read: _Read
+    """Returns a link's values, or None if it has no such series."""
+
+
+def _family(name: str, text: str, read: _Read, label: str = "", values: Iterable[str] = ("",)) -> _Family:
+    """Return a gauge, or by its name a counter, with a series for each value of a second label."""
+    kind = "counter" if name.endswith("_total") else "gauge"
+    number = "%s" if name.endswith(("_db", "_dbm", "_index")) else "%d.0"
+    lines = "".join(_line(name, number, label, value) for value in values)
+    return _Family(f"# HELP beamctl_{name} {text}\n# TYPE beamctl_{name} {kind}\n", lines, read)
+
+
+def _histogram(name: str, text: str, read: Callable[[LinkMetrics], _Histogram]) -> _Family:
+    edges = (*map(_number, read(LinkMetrics(time.monotonic)).bounds), "+Inf")
+    lines = "".join(_line(f"{name}_bucket", "%d.0", "le", edge) for edge in edges)
+    lines += _line(f"{name}_count", "%d.0") + _line(f"{name}_sum", "%s")
+    header = f"# HELP beamctl_{name} {text}\n# TYPE beamctl_{name} histogram\n"
+    return _Family(header, lines, lambda link: read(link).values())
+
+
+def _line(name: str, number: str, label: str = "", value: str = "") -> str:
+    labels = sorted([f'link="{_LINK}"', *([f'{label}="{value}"'] if label else [])])
+    return f"beamctl_{name}{{{','.join(labels)}}} {number}\n"
+
+
+def _number(value: float | None) -> str:
+    return "NaN" if value is None or math.isnan(value) else repr(float(value))
+
+
+_FAMILIES = (
+    _family("link_up", "1 while the radio answers and the serving beam is heard.", lambda m: m.up),
+    _family(
+        "link_state", "1 for its state.", lambda m: tuple(map(m.state.__eq__, _STATES)), "state", _STATES
     ),
-)
-_HISTOGRAMS: tuple[tuple[str, str, Callable[[LinkMetrics], _Histogram]], ...] = (
-    ("alignment_duration_seconds", "Duration of a full search.", lambda link: link.alignment_s),
-    ("alignment_probes", "Probes of a full search.", lambda link: link.alignment_probes),
-    ("decision_duration_seconds", "Time that a full search spent deciding.", lambda link: link.decision_s),
-    (
-        "round_trip_duration_seconds",
-        "Time a round trip, averaged in a round.",
-        lambda link: link.round_trip_s,
-    ),
-    ("outage_duration_seconds", "Duration of an outage that has ended.", lambda link: link.outage_s),
-    ("detection_loss_db", "Loss of the serving beam to an audit's best beam.", lambda link: link.loss_db),
+    _family("transmitter_may_be_on", "1 from a failed stop until one succeeds.", lambda m: m.may_be_on),
+    _family("beam_index", "Device id of the serving beam.", lambda m: _number(m.beam)),
+    _family("rx_beam_index", "Device id of the receiver's beam.", lambda m: m.rx_beam),
+    _family("rss_dbm", "RSS of the serving beam.", lambda m: _number(None if m.unit == _SINR else m.rss_db)),
+    _family("sinr_db", "SINR of the serving beam.", lambda m: _number(m.rss_db) if m.unit == _SINR else None),
+    _family("refinement_gain_db", "Gain of refined phases over the codebook's beam.", lambda m: m.gain_db),
+    _family("sigma_db", "Spread of repeated readings, as given or learned.", lambda m: _number(m.sigma_db)),
+    _family("meter_fault", "1 while the meter is found faulty.", lambda m: bool(m.fault)),
+    _family("site_sweeps", "Sweeps in the site.", lambda m: (site := m.site_status()) and site["sweeps"]),
+    _family("site_set_aside", "1 while unused.", lambda m: (site := m.site_status()) and site["set_aside"]),
+    _family("rounds_total", "Rounds of tracking.", lambda m: m.rounds),
+    _family("late_rounds_total", "Rounds that overload made late.", lambda m: m.late_rounds),
+    _family("probes_total", "Probes, for searches, tracking and audits together.", lambda m: m.probes),
+    _family("moves_total", "Changes of path.", lambda m: m.moves),
+    _family("retries_total", "Exchanges with the radio that were repeated.", lambda m: m.retries),
+    _family("device_errors_total", "Times that the radio failed or hung.", lambda m: m.device_errors),
+    _family("alignments_total", "Full searches.", lambda m: sum(m.alignments.values())),
+    _family("realignments_total", "Searches by cause.", lambda m: (*m.alignments.values(),), "cause", Cause),
+    _family("detection_checks_total", "Audits.", lambda m: (*m.checks.values(),), "result", ("hit", "miss")),
+    _histogram("alignment_duration_seconds", "Duration of a full search.", lambda m: m.alignment_s),
+    _histogram("alignment_probes", "Probes of a full search.", lambda m: m.alignment_probes),
+    _histogram("decision_duration_seconds", "Time that a search spent deciding.", lambda m: m.decision_s),
+    _histogram("round_trip_duration_seconds", "Mean time of a round's requests.", lambda m: m.round_trip_s),
+    _histogram("outage_duration_seconds", "Duration of an outage that has ended.", lambda m: m.outage_s),
+    _histogram("detection_loss_db", "Loss of the serving beam to an audit's best.", lambda m: m.loss_db),
 )
 
 
-class Metrics(Collector):
-    """All series of one daemon, in a registry of its own."""
+class Metrics:
+    """All series of one daemon."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self.config_loaded = True
-        """Set to False when a reload is refused, and back when one succeeds."""
-        self.state_writable = True
-        """Set to False while history and state cannot be saved."""
+        self.config_loaded = self.state_writable = True
         self._clock = clock
         self._links: dict[str, LinkMetrics] = {}
-        self._build = {
-            "version": version("beamctl"),
-            "python": platform.python_version(),
-        }
-        self._registry = CollectorRegistry()
-        self._registry.register(self)
-        ProcessCollector(registry=self._registry)
+        registry = self._registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        build = {"version": version("beamctl"), "python": platform.python_version()}
+        Info("beamctl_build", "Always 1; see the labels.", registry=registry).info(build)
+        for name, text, read in (
+            ("config_last_reload_successful", "0 while a refused reload stands.", lambda: self.config_loaded),
+            ("state_writable", "0 while history and state cannot be saved.", lambda: self.state_writable),
+        ):
+            Gauge(f"beamctl_{name}", text, registry=registry).set_function(read)
 
     def add_link(self, name: str) -> LinkMetrics:
         """Start all series of a link from zero, so that `rate` and `increase` see its first event."""
@@ -183,71 +215,10 @@ class Metrics(Collector):
 
     def render(self) -> bytes:
         """Return the page for /metrics."""
-        return generate_latest(self._registry)
-
-    def collect(self) -> Iterator[Metric]:
-        build = GaugeMetricFamily("beamctl_build_info", "Always 1; see the labels.", labels=list(self._build))
-        build.add_metric(list(self._build.values()), 1)
-        yield build
-        yield GaugeMetricFamily(
-            "beamctl_config_last_reload_successful", "0 while a refused reload stands.", self.config_loaded
-        )
-        yield GaugeMetricFamily(
-            "beamctl_state_writable", "0 while history and state cannot be saved.", self.state_writable
-        )
-        links = self._links.copy()
-        yield from _plain_families(links)
-        yield from _other_families(links)
-        yield from _site_families(links)
-
-
-def _plain_families(links: Mapping[str, LinkMetrics]) -> Iterator[Metric]:
-    for kind, table in ((GaugeMetricFamily, _GAUGES), (CounterMetricFamily, _COUNTERS)):
-        for metric, text, read in table:
-            family = kind(f"beamctl_{metric}", text, labels=["link"])
-            for name, link in links.items():
-                value = read(link)
-                family.add_metric([name], math.nan if value is None else value)
-            yield family
-    for metric, text, histogram_of in _HISTOGRAMS:
-        histograms = HistogramMetricFamily(f"beamctl_{metric}", text, labels=["link"])
-        for name, link in links.items():
-            histogram = histogram_of(link)
-            histograms.add_metric([name], histogram.buckets(), histogram.total)
-        yield histograms
-
-
-def _other_families(links: Mapping[str, LinkMetrics]) -> Iterator[Metric]:
-    states = GaugeMetricFamily("beamctl_link_state", "1 for the link's state.", labels=["link", "state"])
-    causes = CounterMetricFamily("beamctl_realignments", "Full searches by cause.", labels=["link", "cause"])
-    checks = CounterMetricFamily(
-        "beamctl_detection_checks",
-        "Audits; a hit is within 1 dB of the best beam.",
-        labels=["link", "result"],
-    )
-    rx_beams = GaugeMetricFamily(
-        "beamctl_rx_beam_index", "Device id of the receiver's beam, where both ends steer.", labels=["link"]
-    )
-    for name, link in links.items():
-        current, rx_beam = link.state, link.rx_beam
-        if rx_beam is not None:
-            rx_beams.add_metric([name], rx_beam)
-        for state in _STATES:
-            states.add_metric([name, state], state == current)
-        for cause, count in link.alignments.items():
-            causes.add_metric([name, cause], count)
-        for result, count in link.checks.items():
-            checks.add_metric([name, result], count)
-    yield from (states, causes, checks, rx_beams)
-
-
-def _site_families(links: Mapping[str, LinkMetrics]) -> Iterator[Metric]:
-    sites = {name: link.site_status() for name, link in links.items() if link.site_status is not None}
-    for field, text in (
-        ("sweeps", "Sweeps in the link's site."),
-        ("set_aside", "1 while the site is set aside."),
-    ):
-        family = GaugeMetricFamily(f"beamctl_site_{field}", text, labels=["link"])
-        for name, site in sites.items():
-            family.add_metric([name], site[field])
-        yield family
+        links = [(name.translate(_ESCAPES), link) for name, link in self._links.copy().items()]
+        parts = [generate_latest(self._registry)]
+        for header, lines, read in _FAMILIES:
+            found = ((name, read(link)) for name, link in links)
+            filled = [(lines % values).replace(_LINK, name) for name, values in found if values is not None]
+            parts.append((header + "".join(filled)).encode())
+        return b"".join(parts)

@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from controller.alignment.result import Alignment
 from controller.daemon.monitoring.metrics import Metrics
-from controller.tracking.report import Audit, Round
+from controller.tracking.report import Audit, Move, Round
 from controller.tracking.states import Cause, State
 from drivers.shipped import shipped_dir
 from tests.deploy.stack import run
@@ -97,6 +97,29 @@ def test_rounds_searches_and_audits_add_up(metrics):
     assert {name: found[name] for name in expected} == pytest.approx(expected)
 
 
+def test_what_the_daemon_notes_of_a_link_is_exported(metrics):
+    link = metrics.add_link("ap/desk")
+    link.may_be_on, link.retries, link.late_rounds, link.gain_db = True, 7, 2, 3.5
+    link.record_round(replace(FOLLOW, move=Move(40, None, -70.0, "on a backup")), 0.001, 2.0)
+    names = (
+        "transmitter_may_be_on",
+        "retries_total",
+        "late_rounds_total",
+        "refinement_gain_db",
+        "moves_total",
+    )
+    assert [series(metrics, "ap/desk")[name] for name in names] == [1, 7, 2, 3.5, 1]
+    link.record_device_error()
+    assert "refinement_gain_db" not in series(metrics, "ap/desk")
+
+
+def test_sinr_is_never_exported_as_rss(metrics):
+    link = metrics.add_link("roof")
+    link.unit = "dB SINR"
+    link.record_round(replace(FOLLOW, rss_db=21.5), 0.001, 2.0)
+    assert series(metrics)["sinr_db"] == 21.5 and math.isnan(series(metrics)["rss_dbm"])
+
+
 def test_an_outage_lasts_from_the_first_failure_to_the_return():
     now_s = 0.0
     metrics = Metrics(lambda: now_s)
@@ -130,7 +153,7 @@ def test_a_loss_without_a_value_counts_as_the_worst_and_spares_the_sum(metrics, 
 
 
 def test_an_awkward_link_name_stays_one_label(metrics, need_program):
-    name = 'Süd "mast"} 1\n\\'
+    name = 'Süd "mast"} 1\n%s\\'
     metrics.add_link(name).record_round(SEARCH, 0.042, None)
     assert series(metrics, name)["alignments_total"] == 1
     assert (
