@@ -24,13 +24,12 @@ from controller.daemon.control.requests import (
 )
 from controller.daemon.control.server import ControlServer
 from controller.daemon.links import Links
-from controller.daemon.monitoring.http import HttpEndpoint
+from controller.daemon.monitoring.listener import Listener
 from controller.daemon.monitoring.logs import StderrLog
 from controller.daemon.monitoring.metrics import Metrics
 from controller.daemon.monitoring.notify import Notifier
-from controller.daemon.monitoring.routes import Pages
 from controller.daemon.page.api import Api
-from controller.daemon.page.routes import LivePage
+from controller.daemon.page.app import WebApp
 from controller.daemon.signals import catch_signals, signal_name
 from controller.daemon.state.store import Store
 from drivers.errors import BeamctlError, InputError
@@ -74,9 +73,15 @@ class Service:
         self._notifier = notifier
         self._metrics = Metrics()
         self._links = Links(store, self._metrics)
-        self._http: HttpEndpoint | None = None
+        self._http: Listener | None = None
         api = Api(self._status, lambda name: self._links.find(name).recorder.recent, store.path)
-        self._page = LivePage(api, lambda: self._config.settings.page)
+        self._page = WebApp(
+            self._metrics.render,
+            self._unhealthy_reason,
+            self._links.unready_reason,
+            api,
+            lambda: self._config.settings.page,
+        )
         self._config_error: str | None = None
         self._reloading = asyncio.Lock()
         self._version = version("beamctl")
@@ -117,15 +122,12 @@ class Service:
     def _announce_listener(self) -> None:
         if self._http is not None:
             log.info("metrics at http://%s/metrics", self._http.address)
-            log.info("%s", self._page.announcement(self._http.listener))
+            log.info("%s", self._page.announcement(self._http))
 
     def _listen(self, listen: str | None) -> None:
         """Move the HTTP endpoint. An address that the user gave must work; the default one may be taken."""
-        pages = Pages(
-            self._metrics.render, self._unhealthy_reason, self._links.unready_reason, self._page.answer
-        )
         try:
-            self._http = None if listen == OFF else HttpEndpoint(listen or DEFAULT_LISTEN, pages)
+            self._http = None if listen == OFF else Listener(listen or DEFAULT_LISTEN, self._page)
         except InputError as error:
             if listen is not None:
                 raise

@@ -3,8 +3,7 @@
 import os
 
 from controller.daemon.config import OFF, Config, parse_listen
-from controller.daemon.monitoring.http import HttpEndpoint
-from controller.daemon.monitoring.routes import Pages
+from controller.daemon.monitoring.listener import bind
 from drivers.errors import InputError
 from drivers.sandbox import in_service, nearest_existing
 
@@ -23,11 +22,7 @@ def check_start(config: Config, running_at: str | None) -> None:
     if running_at is not None and parse_listen(listen)[1] == parse_listen(running_at)[1]:
         # The port will be free by then, so only the host is in question.
         listen = f"{listen.rpartition(':')[0]}:0"
-    HttpEndpoint(listen, Pages(bytes, _only_checking, _only_checking)).close()
-
-
-def _only_checking() -> str:
-    return "this is `beamctl check-config`, not a daemon"
+    bind(listen).close()
 
 
 def socket_remedy() -> str:

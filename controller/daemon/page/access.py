@@ -4,29 +4,29 @@ import re
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
 from controller.daemon.config import PageConfig
-from controller.daemon.monitoring.routes import Listener
+from controller.daemon.monitoring.listener import Address
 
 _HOST = re.compile(r"(?:\[(?P<ipv6>[0-9a-f:.]+)\]|(?P<name>[\w.-]+))(?::[0-9]{0,5})?")
 
 
-def is_on(settings: PageConfig, listener: Listener) -> bool:
-    return _is_loopback(listener.bound_ip) if settings.enabled is None else settings.enabled
+def is_on(settings: PageConfig, address: Address) -> bool:
+    return _is_loopback(address.ip) if settings.enabled is None else settings.enabled
 
 
-def allows_host(settings: PageConfig, listener: Listener, header: str) -> bool:
+def allows_host(settings: PageConfig, address: Address, header: str) -> bool:
     """Judge a Host header.
 
     Any web site can point a name of its own at 127.0.0.1, and then read what answers there (DNS rebinding).
     The browser still sends that name, which is how such a request is told from the user's own.
     """
-    on_loopback = _is_loopback(listener.bound_ip)
+    on_loopback = _is_loopback(address.ip)
     if not (on_loopback or settings.hosts):
         return True
     match = _HOST.fullmatch(header.strip().lower())
     if match is None:
         return False
     host = _plain(match["ipv6"] or match["name"])
-    if host in map(_plain, ("localhost", listener.host, *settings.hosts)):
+    if host in map(_plain, ("localhost", address.host, *settings.hosts)):
         return True
     return _is_loopback(host) if on_loopback else _address(host) is not None
 

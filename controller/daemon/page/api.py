@@ -40,14 +40,16 @@ class Api:
         return _about_daemon(status) | {
             "link": status["links"][0],
             "opened": recent.opened,
+            "reason_since": recent.reason_since,
             "readings": recent.readings(),
             "backups": recent.backups,
             "timeline": recent.timeline(),
         }
 
     def codebook(self, name: str) -> Document:
-        codebook, rx_codebook = map(_describe, self.recent(name).codebooks)
-        return {"codebook": codebook, "rx_codebook": rx_codebook}
+        recent = self.recent(name)
+        codebook, rx_codebook = (_describe(book, not recent.uncalibrated) for book in recent.codebooks)
+        return {"codebook": codebook, "rx_codebook": rx_codebook, "uncalibrated": recent.uncalibrated}
 
     def search(self, name: str) -> Document:
         return {"search": self.recent(name).search}
@@ -66,7 +68,7 @@ def _about_daemon(status: Document) -> Document:
     return {key: status[key] for key in ("version", "time", "started")} | {"problems": problems}
 
 
-def _describe(codebook: Codebook | None) -> Document | None:
+def _describe(codebook: Codebook | None, with_angles: bool) -> Document | None:
     if codebook is None:
         return None
     beams = [codebook.beam(beam_id) for beam_id in codebook.ids]
@@ -74,7 +76,7 @@ def _describe(codebook: Codebook | None) -> Document | None:
         "layout": codebook.layout,
         "shape": codebook.shape,
         "ids": codebook.ids,
-        "azimuth_deg": [beam.azimuth_deg for beam in beams],
-        "elevation_deg": [beam.elevation_deg for beam in beams],
+        "azimuth_deg": [beam.azimuth_deg if with_angles else None for beam in beams],
+        "elevation_deg": [beam.elevation_deg if with_angles else None for beam in beams],
         "omni_id": codebook.omni_id,
     }

@@ -15,7 +15,6 @@ from controller.tracking.report import Round
 from controller.tracking.snapshot import KnownPath
 from controller.tracking.states import State
 from drivers.codebook import Codebook
-from drivers.radio import Radio
 
 SAMPLE_S = 0.5
 MAX_SAMPLES = 600
@@ -40,6 +39,10 @@ class Recent:
         self.opened: float | None = None
         """When the radio last opened, which is when its codebooks can change."""
         self.codebooks: tuple[Codebook | None, Codebook | None] = (None, None)
+        self.uncalibrated = False
+        self.reason_since: float | None = None
+        """When the link last gave a new reason or changed its path, which it can do within one state."""
+        self._reason = ""
         self.backups: Sequence[KnownPath] = ()
         self.search: dict[str, Any] | None = None
         self._clock = clock
@@ -47,14 +50,17 @@ class Recent:
         self._readings: dict[object, Reading] = {}
         self._trend: tuple[int, list[float]] = (0, [])
 
-    def record_opening(self, radio: Radio) -> None:
-        self.codebooks = (radio.codebook, getattr(radio, "rx_codebook", None))
+    def record_opening(self, radio: object) -> None:
+        self.codebooks = (getattr(radio, "codebook", None), getattr(radio, "rx_codebook", None))
+        self.uncalibrated = getattr(radio, "uncalibrated", False)
         self._readings, self.backups = {}, ()
         self.opened = self._clock()
 
     def record_round(self, report: Round, backups: Callable[[], Sequence[KnownPath]]) -> None:
         now = self._now()
         marks = OUTAGE if not report.link_up else DEGRADED if report.state is State.DEGRADED else 0
+        if report.move or report.reason != self._reason:
+            self._reason, self.reason_since = report.reason, now
         if found := report.alignment:
             marks |= SEARCH
             self.search = found.summary() | {
@@ -70,7 +76,18 @@ class Recent:
         if report.alignment or report.audit or not self._shares_sample(now):
             self.backups = backups()
         self._add_sample(now, _to_tenths(report.rss_db), report.beam, report.rx_beam, marks)
-        self._add_readings(now, report)
+        self.record_readings(report.probed_beams, report.probed_rx_beams, report.readings_db)
+
+    def record_readings(self, beams: Sequence[int], rx_beams: Sequence[int], levels: Sequence[float]) -> None:
+        """Take in the probes of a round or a sweep. `rx_beams` is empty where one end steers."""
+        now, readings = self._now(), self._readings
+        for beam, rx_beam, rss_db in zip(beams, rx_beams or repeat(None), levels, strict=False):
+            key = beam if rx_beam is None else (beam, rx_beam)
+            readings.pop(key, None)  # so that the dictionary stays in order of age
+            readings[key] = (beam, rx_beam, _to_tenths(rss_db), now)
+        if len(readings) > MAX_READINGS:
+            # Dropping an eighth more than is due makes the copy rare.
+            self._readings = dict(list(readings.items())[-MAX_READINGS * 7 // 8 :])
 
     def record_failure(self) -> None:
         self._add_sample(self._now(), math.nan, None, None, OUTAGE)
@@ -110,17 +127,6 @@ class Recent:
         samples[end:] = array("d", (now, rss_db, *beams, marks))
         if len(samples) > MAX_SAMPLES * _WIDTH:
             del samples[:_WIDTH]
-
-    def _add_readings(self, now: float, report: Round) -> None:
-        readings = self._readings
-        rx_beams = report.probed_rx_beams or repeat(None)
-        for beam, rx_beam, rss_db in zip(report.probed_beams, rx_beams, report.readings_db, strict=False):
-            key = beam if rx_beam is None else (beam, rx_beam)
-            readings.pop(key, None)  # so that the dictionary stays in order of age
-            readings[key] = (beam, rx_beam, _to_tenths(rss_db), now)
-        if len(readings) > MAX_READINGS:
-            # Dropping an eighth more than is due makes the copy rare.
-            self._readings = dict(list(readings.items())[-MAX_READINGS * 7 // 8 :])
 
 
 def _to_tenths(level_db: float) -> float:

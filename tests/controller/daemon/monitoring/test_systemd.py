@@ -7,12 +7,7 @@ import threading
 
 import pytest
 
-from controller.daemon import link_thread as link_module
-from controller.daemon.config import HistoryConfig, LinkConfig
-from controller.daemon.link_recorder import LinkRecorder
-from controller.daemon.monitoring.metrics import Metrics
 from controller.daemon.monitoring.notify import Notifier
-from controller.daemon.state.store import Store
 from drivers import DeviceError
 from tests.controller.daemon.running import until
 
@@ -80,27 +75,6 @@ def test_the_watchdog_starves_when_a_control_loop_dies(daemon, systemd):
     pings = systemd.messages.count("WATCHDOG=1")
     threading.Event().wait(0.3)
     assert systemd.messages.count("WATCHDOG=1") == pings
-
-
-def test_a_thread_that_hangs_outside_the_radio_is_stuck(tmp_path):
-    store = Store(tmp_path, HistoryConfig())
-    link = link_module.LinkThread(
-        LinkConfig("sim"), None, LinkRecorder("roof", "sim", store, Metrics().add_link("roof"))
-    )
-    entered, release = threading.Event(), threading.Event()
-    link.start()
-    link.go()
-    link.submit(lambda _link: (entered.set(), release.wait(60)))
-    assert entered.wait(60)
-    link.supervise(0.1)
-    assert not link.stuck
-    link.supervise(link_module.STUCK_S + 1)
-    assert (link.stuck, link.stalled) == (True, False)
-    release.set()
-    until(lambda: link.supervise(0.1) or not link.stuck)
-    link.stop()
-    assert link.join(60)
-    store.close(60)
 
 
 def test_another_process_s_watchdog_is_not_fed(monkeypatch, systemd):

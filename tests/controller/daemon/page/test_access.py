@@ -1,12 +1,12 @@
 import pytest
 
 from controller.daemon.config import PageConfig, load_config
-from controller.daemon.monitoring.routes import Listener
+from controller.daemon.monitoring.listener import Address
 from controller.daemon.page.access import allows_host, is_on
 from drivers.errors import InputError
 
-LOOPBACK = Listener("127.0.0.1", "127.0.0.1", 9860)
-EVERYWHERE = Listener("0.0.0.0", "0.0.0.0", 9860)
+LOOPBACK = Address("127.0.0.1", "127.0.0.1", 9860)
+EVERYWHERE = Address("0.0.0.0", "0.0.0.0", 9860)
 LISTED = PageConfig(True, ("Radio.example",))
 
 
@@ -15,7 +15,7 @@ LISTED = PageConfig(True, ("Radio.example",))
     [("127.0.1.1", True), ("::1", True), ("::ffff:127.0.0.1", True), ("::", False), ("192.0.2.7", False)],
 )
 def test_by_default_the_page_is_on_only_on_loopback(bound_ip, on):
-    listener = Listener("localhost", bound_ip, 9860)
+    listener = Address("localhost", bound_ip, 9860)
     assert [is_on(PageConfig(enabled), listener) for enabled in (None, True, False)] == [on, True, False]
 
 
@@ -48,7 +48,7 @@ def test_other_hosts_are_refused_on_loopback(host):
 def test_the_configuration_allows_a_name_by_listing_it_or_listening_on_it():
     assert allows_host(LISTED, LOOPBACK, "radio.EXAMPLE:443")
     assert not allows_host(PageConfig(), LOOPBACK, "radio.example")
-    assert allows_host(PageConfig(), Listener("radio.example", "127.0.1.1", 9860), "radio.example:9860")
+    assert allows_host(PageConfig(), Address("radio.example", "127.0.1.1", 9860), "radio.example:9860")
 
 
 def test_other_listeners_check_names_only_where_some_are_listed():

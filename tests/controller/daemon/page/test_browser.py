@@ -10,11 +10,10 @@ import pytest
 from playwright.sync_api import expect
 
 from controller.daemon.config import PageConfig, load_config
-from controller.daemon.monitoring.http import HttpEndpoint
-from controller.daemon.monitoring.routes import Pages
+from controller.daemon.monitoring.listener import Listener
 from controller.daemon.page.api import Api
+from controller.daemon.page.app import WebApp
 from controller.daemon.page.recent import Recent
-from controller.daemon.page.routes import LivePage
 from tests.controller.daemon.running import ROOT, Daemon
 
 HOSTILE = "<i>mast</i><img src=x onerror=alert(1)> &link=#%"
@@ -195,9 +194,9 @@ def test_a_thousand_links_are_sorted_filtered_and_keep_the_focus(page, served, t
     good = status["links"][0] | {"state": "tracking", "up": True, "fault": None}
     links = [good | {"name": f"link{number}"} for number in range(1_000)]
     api = Api(lambda _: status | {"links": [*map(dict, links)]}, lambda _: Recent(), tmp_path)
-    live = LivePage(api, PageConfig)
+    live = WebApp(bytes, str, str, api, PageConfig)
     live.links_started.set()
-    with closing(HttpEndpoint("0", Pages(bytes, str, str, live.answer))) as endpoint:
+    with closing(Listener("0", live)) as endpoint:
         page.goto(f"http://{endpoint.address}/")
         rows = page.locator("#rows a")
         expect(rows).to_have_count(1_000)

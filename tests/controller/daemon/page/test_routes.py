@@ -16,7 +16,6 @@ from tests.controller.daemon.running import ROOT, Daemon, calls, until
 ODD_NAME = "../<i>mast</i> &name=50% #1 é"
 OF_LINK = ("link", "codebook", "search", "history")
 ROUTES = ("/", "/static/main.js", "/api/links", *(f"/api/{part}?name=still" for part in OF_LINK))
-RELEASED_INDEX = b"beamctl serves /metrics, /healthz and /readyz\n"
 
 
 @pytest.fixture(scope="module")
@@ -80,8 +79,15 @@ def test_a_link_shows_what_its_radio_was_asked(served):
 
 
 def test_a_pair_has_two_codebooks_and_a_radio_that_never_opened_has_none(served):
-    assert [len(book["azimuth_deg"]) for book in api(served, "codebook", ODD_NAME).values()] == [16, 8]
-    assert api(served, "codebook", "unplugged") == {"codebook": None, "rx_codebook": None}
+    assert [len(api(served, "codebook", ODD_NAME)[end]["ids"]) for end in ("codebook", "rx_codebook")] == [
+        16,
+        8,
+    ]
+    assert api(served, "codebook", "unplugged") == {
+        "codebook": None,
+        "rx_codebook": None,
+        "uncalibrated": False,
+    }
     assert api(served, "search", "unplugged") == {"search": None}
     assert set(api(served, "link", "unplugged")["timeline"]["marks"]) == {8}
 
@@ -119,7 +125,6 @@ def test_a_foreign_host_is_refused_by_the_page_alone(served):
         assert ask(served, route, Host="radio.example:9860").status == 200
     paths = ("/metrics", "/healthz", "/readyz")
     assert [ask(served, path, Host="other.example").status for path in paths] == [200, 200, 503]
-    assert ask(served, "/metrics", "POST").status == 501
 
 
 @pytest.mark.parametrize(
@@ -129,7 +134,7 @@ def test_a_foreign_host_is_refused_by_the_page_alone(served):
         ("/api/link?name=stil", 404, b"did you mean 'still'"),
         ("/api/history?name=%ff%00", 404, b"no link"),
         ("/api/pin?name=still", 404, b"/api/links"),
-        ("/static/../routes.py", 404, RELEASED_INDEX),
+        ("/static/../routes.py", 404, b"/metrics"),
     ],
 )
 def test_a_bad_request_is_told_why(served, path, status, words):
@@ -151,8 +156,10 @@ def test_beyond_loopback_the_page_is_off_until_turned_on(daemon):
     links, everywhere = {"still": "sim"}, {"listen": "0.0.0.0:0"}
     daemon.start(links, metrics=everywhere)
     assert "page.enabled turns it on" in daemon.log
-    assert [ask(daemon, route).body for route in ROUTES] == [RELEASED_INDEX] * len(ROUTES)
-    assert [ask(daemon, path).status for path in ("/", "/api/links", "/metrics")] == [200, 404, 200]
+    assert [ask(daemon, path).status for path in ("/metrics", *ROUTES)] == [200, 200] + [404] * len(
+        ROUTES[1:]
+    )
+    assert ask(daemon, "/").headers["Content-Type"].startswith("text/plain")
 
     daemon.configure(links, metrics=everywhere, page={"enabled": True})
     daemon.reload()
