@@ -13,6 +13,8 @@ from click.core import ParameterSource
 
 from controller.alignment.result import LOW_CONFIDENCE, Alignment
 from controller.cli import options
+from controller.cli.opening import opened
+from controller.cli.outputs import OutputFile
 from controller.cli.site_option import read_site_file, site_for, site_option, warn_unused
 from controller.cli.views.output import print_json, print_table
 from controller.measurement.units import format_seconds
@@ -34,8 +36,8 @@ _FOR_A_LINK = ("link", "config", "as_json")
 @click.option(
     "--deadline", "deadline_s", type=options.POSITIVE, metavar="SECONDS", help="Stop after this long."
 )
-@click.option("--trace", type=options.OutputFile(), help="Save every probe to this CSV file.")
-@click.option("--plot", type=options.OutputFile(), help="Save a plot of the probes (.png, .svg or .pdf).")
+@click.option("--trace", type=OutputFile("trace"), help="Save every probe to this CSV file.")
+@click.option("--plot", type=OutputFile("plot"), help="Save a plot of the probes (.png, .svg or .pdf).")
 @click.option("--link", metavar="NAME", help="Realign this link of a running daemon instead of a device.")
 @options.config_option
 @options.json_option
@@ -103,13 +105,12 @@ def _align_device(
     from controller.plots.figure import check_plot_file, save_figure
     from controller.plots.probes import Probes, plot_probes
     from controller.policies.registry import check_policy
-    from drivers.registry import open_radio
 
     check_policy(search["policy"])
     if plot is not None:
         check_plot_file(plot)
     sweeps = read_site_file(search.pop("site_file"))
-    with open_radio(device) as radio:
+    with opened(device) as radio:
         result = align(radio, **search, site=site_for(radio, sweeps))
         report, probes = _report(radio, result), Probes.of(radio, result)
     if sweeps is not None and result.site_trusted is None:

@@ -4,33 +4,34 @@ import os
 import signal
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 from types import FrameType
 from typing import NoReturn
 
 import click
 
-from drivers.errors import BeamctlError, InputError, suggest
+from controller.cli.views.output import Run, echo, print_json
+from drivers.errors import BeamctlError, InputError, StopError, suggest
 from drivers.signals import ENDING_SIGNALS
 
-# Each is the `command` of the module with its name in this package.
 COMMANDS = {
-    "Find a beam": ("align", "sweep", "track"),
-    "Set up a radio": ("devices", "doctor", "calibrate", "codebook", "inspect", "simulate", "keygen", "init"),
-    "Run the daemon": (
-        "serve",
-        "check-config",
-        "reload",
-        "status",
-        "watch",
-        "wait",
-        "history",
-        "pin",
-        "unpin",
-        "site",
-    ),
-    "Evaluate policies": ("bench", "reproduce"),
+    "Find a beam": "align sweep track refine".split(),  # noqa: SIM905
+    "Set up a radio": "devices doctor calibrate patterns codebook inspect simulate share keygen init".split(),  # noqa: SIM905
+    "Run the daemon": "serve check-config reload status watch wait history explain pin unpin site".split(),  # noqa: SIM905
+    "Evaluate policies": "bench reproduce".split(),  # noqa: SIM905
 }
 _NAMES = [name for names in COMMANDS.values() for name in names]
+
+
+def _find(name: str) -> click.Command | None:
+    """A command is the `command` of the module with its name, or its namesake in a module of several."""
+    for module_name in (name, "daemon", "history"):
+        if find_spec(f"controller.cli.{module_name}"):
+            module = import_module(f"controller.cli.{module_name}")
+            for attribute in (name, "command") if module_name == name else (name,):
+                if isinstance(found := getattr(module, attribute, None), click.Command):
+                    return found
+    return None
 
 
 class _LazyGroup(click.Group):
@@ -42,7 +43,8 @@ class _LazyGroup(click.Group):
             if ctx.resilient_parsing:
                 return None
             raise InputError(f"unknown command '{cmd_name}'; {suggest(cmd_name, _NAMES)}")
-        command: click.Command = import_module(f"controller.cli.{cmd_name.replace('-', '_')}").command
+        if (command := _find(cmd_name.replace("-", "_"))) is None:
+            return None
         return _debug_option(command) if all(param.name != "debug" for param in command.params) else command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -84,13 +86,36 @@ def _exit_on_signal(number: int, _frame: FrameType | None) -> NoReturn:
     sys.exit(128 + number)
 
 
-def _fail(message: str, exit_code: int) -> NoReturn:
-    if "--debug" in sys.argv[1:]:
+def _fail(message: object, exit_code: int) -> int:
+    if "--debug" in sys.argv[1:] and sys.exception():
         import traceback
 
         traceback.print_exc()
-    click.echo(f"beamctl: {message}", err=True)
-    sys.exit(exit_code)
+    echo(f"beamctl: {message}", err=True)
+    return exit_code
+
+
+def _exit_code(run: Run) -> str | int | None:
+    try:
+        code: int | None = cli.main(prog_name="beamctl", standalone_mode=False, obj=run)
+        return code
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return error.exit_code
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else "beamctl"
+        return _fail(f"{error.format_message()}\nSee `{path} --help`.", InputError.exit_code)
+    except click.ClickException as error:
+        return _fail(error.format_message(), InputError.exit_code)
+    except click.Abort:
+        return _fail("interrupted", 128 + signal.SIGINT)
+    except SystemExit as error:
+        return error.code
+    except StopError as error:
+        run.stop_error = error
+        return error.exit_code
+    except BeamctlError as error:
+        return _fail(error, error.exit_code)
 
 
 def main() -> NoReturn:
@@ -99,17 +124,10 @@ def main() -> NoReturn:
     for number in ENDING_SIGNALS:
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _exit_on_signal)
-    try:
-        sys.exit(cli.main(prog_name="beamctl", standalone_mode=False))
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        sys.exit(error.exit_code)
-    except click.UsageError as error:
-        path = error.ctx.command_path if error.ctx else "beamctl"
-        _fail(f"{error.format_message()}\nSee `{path} --help`.", InputError.exit_code)
-    except click.ClickException as error:
-        _fail(error.format_message(), InputError.exit_code)
-    except click.Abort:
-        _fail("interrupted", 128 + signal.SIGINT)
-    except BeamctlError as error:
-        _fail(str(error), error.exit_code)
+    run = Run()
+    code = _exit_code(run)
+    if run.stop_error is not None:  # it outranks whatever else went wrong
+        if "--json" in sys.argv[1:] and not run.printed_json:
+            print_json({"may_be_on": True})
+        code = _fail(run.stop_error, run.stop_error.exit_code)
+    sys.exit(code)

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from controller.cli.options import OutputFile, config_option, device_option, json_option
+from controller.cli.options import config_option, device_option, json_option
+from controller.cli.outputs import OutputFile
 from controller.cli.views.output import print_json, progress_bar
 from controller.measurement.units import format_seconds
 from drivers.errors import BeamctlError, InputError
-from drivers.limits import MAX_CONTROL_REQUESTS_PER_S
 
 if TYPE_CHECKING:
     from controller.measurement.sweeps import SweepRecording
@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 @device_option(required=False)
 @click.option("--link", metavar="NAME", help="Sweep this link of a running daemon instead of a device.")
 @config_option
-@click.option("-o", "--out", type=OutputFile(), help="The CSV file to save; without it the CSV is printed.")
+@click.option(
+    "-o", "--out", type=OutputFile("sweeps"), help="The CSV file to save; without it the CSV is printed."
+)
 @click.option(
     "--repeat", type=click.IntRange(min=1), default=1, show_default=True, metavar="N", help="Sweeps to make."
 )
@@ -98,7 +100,7 @@ def _sweep_link(config: Path | None, link: str | None, recording: SweepRecording
                 raise BeamctlError("the link's beams changed between two sweeps; sweep again")
             recording.add(sweep_db, perf_counter() - started)
             advance(1)
-            sleep(1.5 / MAX_CONTROL_REQUESTS_PER_S)
+            sleep(0.0075)
 
 
 def _deliver(recording: SweepRecording, out: Path | None, as_json: bool) -> None:

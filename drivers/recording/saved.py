@@ -6,9 +6,10 @@ A row is a sweep. For a link that steers both ends, a row is one transmit beam o
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import get_args
+from urllib.parse import quote, unquote
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,9 +24,9 @@ from drivers.files.writing import write_file
 from drivers.recording.model import End, Sweeps
 
 VERSION = 1
-_TITLE = "beamctl sweeps"
+TITLE = "beamctl sweeps"
 # A release that reads one end only refuses the second, and does not take its rows for sweeps.
-_FORMATS = (f"version {VERSION}", f"version {VERSION} of pairs")
+_FORMATS = (f"version {VERSION}", f"version {VERSION} of pairs", f"version {VERSION} of stations")
 _PREFIXES = ("", "rx_")
 _ANGLES = ("azimuth_deg", "elevation_deg")
 
@@ -59,7 +60,7 @@ def format_sweeps(description: dict[str, str], ids: Sequence[int], sweeps_db: Ar
     """Return the file for sweeps x beams or, if the description has `rx_ids`, sweeps x tx x rx."""
     rx_ids, sweeps = description.get("rx_ids", "").split(), np.asarray(sweeps_db, dtype=float).tolist()
     # The ids stand in the comments too, so that these stay true if someone sorts the columns.
-    comments = {_TITLE: _FORMATS[bool(rx_ids)], "ids": " ".join(map(str, ids))} | description
+    comments = {TITLE: _FORMATS[bool(rx_ids)], "ids": " ".join(map(str, ids))} | description
     lines = [f"# {name}: {value}" for name, value in comments.items()]
     if rx_ids:
         lines.append(",".join(["sweep", "tx_beam", *(f"rx_beam_{beam}" for beam in rx_ids)]))
@@ -104,6 +105,52 @@ def save_sweeps(
     write_file(path, format_sweeps(describe_beams(tx, unit, floor_db, *rx), tx.probe_ids, sweeps_db))
 
 
+@dataclass(frozen=True)
+class Description:
+    """What a saved file says of its readings, which are those of the codebooks' `probe_ids`."""
+
+    codebook: Codebook
+    rx_codebook: Codebook | None = None
+    stations: tuple[str, ...] = ()
+    unit: str = "dBm"
+    floor_db: float | None = None
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The columns that say which sweep and beam a row is of, if it is less than a sweep."""
+        return ("sweep", "tx_beam") if self.rx_codebook else ("sweep", "beam") if self.stations else ()
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of readings."""
+        if self.stations:
+            return [f"station_{quote(name, safe='')}" for name in self.stations]
+        prefix = "rx_" if self.rx_codebook else ""
+        return [f"{prefix}beam_{beam}" for beam in (self.rx_codebook or self.codebook).probe_ids]
+
+
+def read_description(path: FilePath, comments: Iterable[str]) -> Description | None:
+    """Return what a file's first comments say, or None if `beamctl sweep` did not write them."""
+    # A spreadsheet pads the comments with empty cells, and may quote them.
+    entries = (comment.strip('#",;\t\r\n ').partition(":") for comment in comments)
+    said = {name.strip(): value.strip() for name, _, value in entries}
+    if TITLE not in said:
+        return None
+    if said[TITLE] not in _FORMATS:
+        found = f"has the format {said[TITLE][:40]!r}"
+        raise InputError(f"{path}: {found}, and this beamctl reads version {VERSION}; upgrade it")
+    try:
+        return Description(
+            _codebook(said, "", None),
+            _codebook(said, "rx_", None) if said[TITLE] == _FORMATS[1] else None,
+            tuple(map(unquote, said["stations"].split())) if said[TITLE] == _FORMATS[2] else (),
+            said.get("unit") or "dB",
+            float(said["floor_db"]) if "floor_db" in said else None,
+        )
+    except (KeyError, ValueError) as error:
+        raise InputError(f"{path}: its first comments are damaged; correct or delete them") from error
+
+
 def _description(table: Table) -> dict[str, str]:
     # A spreadsheet pads the comments with empty cells, and may quote them.
     entries = (comment.strip('",;\t ').partition(":") for comment in table.comments)
@@ -111,20 +158,20 @@ def _description(table: Table) -> dict[str, str]:
 
 
 def is_saved(table: Table) -> bool:
-    return _TITLE in _description(table)
+    return TITLE in _description(table)
 
 
 def holds_saved_pairs(table: Table) -> bool:
-    return _description(table).get(_TITLE) == _FORMATS[1]
+    return _description(table).get(TITLE) == _FORMATS[1]
 
 
 def with_saved_description(sweeps: Sweeps, table: Table) -> Sweeps:
     """Add the codebooks, unit and noise floor to sweeps from a file that `format_sweeps` wrote."""
     description = _description(table)
-    if _TITLE not in description:
+    if TITLE not in description:
         return sweeps
-    if description[_TITLE] not in _FORMATS:
-        found = quoted(description[_TITLE])
+    if description[TITLE] not in _FORMATS:
+        found = quoted(description[TITLE])
         raise table.error(
             None, f"has the format {found}, and this beamctl reads version {VERSION}; upgrade it"
         )
@@ -142,12 +189,12 @@ def with_saved_description(sweeps: Sweeps, table: Table) -> Sweeps:
     return replace(sweeps, ends=ends, unit=description.get("unit") or "dB", floor_db=floor_db)
 
 
-def _codebook(both_ends: dict[str, str], prefix: str, end: End) -> Codebook:
+def _codebook(both_ends: dict[str, str], prefix: str, end: End | None) -> Codebook:
     description = {
         name.removeprefix(prefix): one for name, one in both_ends.items() if name.startswith(prefix)
     }
     ids = [int(word) for word in description.get("ids", "").split()]
-    if sorted(ids) != sorted(end.beam_ids):
+    if end is not None and sorted(ids) != sorted(end.beam_ids):
         raise ValueError("the ids are not those of the columns")
     layouts: tuple[Layout, ...] = get_args(Layout)
     layout = layouts[layouts.index(description.get("layout"))]

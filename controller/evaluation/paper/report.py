@@ -12,7 +12,7 @@ from controller.evaluation.paper.claims import Claim, verdict_text
 from controller.evaluation.paper.findings import Finding, ResultTable, Row, policies_beside
 from controller.evaluation.paper.page import render_page
 from drivers.errors import InputError
-from drivers.files.writing import write_csv, write_file
+from drivers.files.writing import csv_text, write_file
 
 PAGE_NAME = "report.html"
 
@@ -46,7 +46,9 @@ class Report:
         notes = [f"This report has no plots, because {self.without_plots}."] if self.without_plots else []
         if missing := [other for other in self._experiments if other not in self.findings]:
             notes.append(f"This run has not finished. Missing: {', '.join(missing)}.")
-        write_file(self._folder / PAGE_NAME, render_page(self.findings, self._pictures, self._run, notes))
+        write_file(
+            self._folder / PAGE_NAME, render_page(self.findings, self._pictures, self._run, notes), keep=False
+        )
         others = policies_beside(self.findings)
         rows = [
             _claim_row(experiment, claim, others)
@@ -58,7 +60,11 @@ class Report:
 
     def _write(self, table: ResultTable) -> None:
         rows = [_flat(row) for row in table.rows]
-        write_csv(self._folder / f"{table.name}.csv", [list(rows[0]), *(row.values() for row in rows)])
+        write_file(
+            self._folder / f"{table.name}.csv",
+            csv_text([list(rows[0]), *(row.values() for row in rows)]),
+            keep=False,
+        )
 
 
 def _claim_row(experiment: str, claim: Claim, others: Sequence[str]) -> Row:

@@ -1,11 +1,12 @@
 import csv
 import io
 import os
+from contextlib import closing
 
 import pytest
 
 from drivers.errors import InputError
-from drivers.files.writing import csv_text, write_file
+from drivers.files.writing import GrowingFile, csv_text, write_file
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
@@ -32,3 +33,23 @@ def test_names_stay_text_and_numbers_stay_numbers():
     text = csv_text([["=1+1", "@a", " +b", "-c", "a\rb", 'x,"y"', "-61.5", -61.5, None]])
     cells = ["'=1+1", "'@a", "' +b", "'-c", "a\rb", 'x,"y"', "-61.5", "-61.5", ""]
     assert list(csv.reader(io.StringIO(text, newline=""))) == [cells]
+
+
+def test_a_displaced_file_is_kept_once(tmp_path):
+    for content in ("first", "second", "second", "third"):
+        write_file(tmp_path / "a.csv", content)
+    kept = {file.name: file.read_text() for file in tmp_path.iterdir()}
+    assert kept == {"a.old1.csv": "first", "a.old2.csv": "second", "a.csv": "third"}
+
+
+def test_a_growing_file_goes_on_after_its_last_whole_cell(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("a,b\n-1,-2\n-3,-4.125")
+    with closing(GrowingFile(path, "x,y\n")) as other:
+        assert other.resume() is None
+    with closing(GrowingFile(path, "a,b\n")) as file, closing(GrowingFile(path, "a,b\n")) as rival:
+        assert file.resume() == "-1,-2\n-3,"
+        with pytest.raises(InputError, match="still writing"):
+            rival.resume()
+        file.append("-4\n")
+    assert path.read_text() == "a,b\n-1,-2\n-3,-4\n"
