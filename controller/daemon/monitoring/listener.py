@@ -80,7 +80,7 @@ class Listener:
             wasyncore.loop(1.0, use_poll=True, map=self._sockets, count=1)
             # Once full, waitress makes newcomers wait, so that stalled clients could lock Prometheus out.
             clients = self._server.active_channels.values()
-            awaited = [client for client in clients if client.total_outbufs_len or not client.requests]
+            awaited = [client for client in clients if len(client.requests) != 1]  # the others wait for us
             for rank, client in enumerate(sorted(awaited, key=lambda client: -client.last_activity)):
                 if rank >= MAX_HTTP_CLIENTS or time.time() - client.last_activity > CLIENT_TIMEOUT_S:
                     client.handle_close()
