@@ -15,9 +15,11 @@ from drivers.codebook.radiation import (
     Floats,
     Geometry,
     Patterns,
+    quantise,
     to_angles,
     to_cosines,
 )
+from drivers.errors import InputError
 from simulated_radio.channel import Path, draw_paths
 from simulated_radio.elements import Elements
 
@@ -35,7 +37,9 @@ class Array(ABC):
 
     def draw(self, rng: np.random.Generator, paths: int, direct_dbm: float) -> list[Path]:
         """Draw one trial's paths, and this array's errors for that trial."""
-        drawn = self._start_trial(rng, draw_paths(rng, paths, direct_dbm))
+        drawn = draw_paths(rng, paths, direct_dbm)
+        self._draw_errors(rng)
+        drawn = self.place(rng, drawn)
         if self.pattern_error_db:
             errors_db = rng.normal(0, self.pattern_error_db, (len(self.codebook.probe_ids), 1))
             self._gain_errors = 10 ** (errors_db / 20)
@@ -51,8 +55,11 @@ class Array(ABC):
         return azimuth_deg, elevation_deg
 
     @abstractmethod
-    def _start_trial(self, rng: np.random.Generator, paths: list[Path]) -> list[Path]:
-        """Draw what this kind of array adds to a trial; return the paths, placed where it can see them."""
+    def place(self, rng: np.random.Generator, paths: list[Path]) -> list[Path]:
+        """Return the paths, spread over the directions that this array can tell apart."""
+
+    def _draw_errors(self, rng: np.random.Generator) -> None:  # noqa: B027
+        """Draw the errors that only this kind of array has."""
 
     @abstractmethod
     def _radiate(self, paths: list[Path]) -> NDArray[np.complex128]: ...
@@ -73,7 +80,7 @@ class PhasedArray(Array):
     ) -> None:
         super().__init__(codebook, geometry.elements)
         self.geometry = geometry
-        self._weights = weights
+        self._sent = self._weights = weights
         self._phase_error_rad = math.radians(phase_error_deg)
         self._indices = np.arange(geometry.elements)
         self._errors_rad = np.zeros(geometry.elements)
@@ -81,25 +88,39 @@ class PhasedArray(Array):
     def set_elements(self, elements: Elements) -> None:
         """Send every beam through these elements."""
         self.elements = elements
+        corrected = elements.calibration or getattr(self.codebook.radiation, "correction", None)
+        self.uncalibrated = elements.scrambles and not corrected
         if elements.calibration is None and elements.sign == 1 and (elements.gains == 1).all():
             return
-        from drivers.codebook.design import Design
+        weights = self._weights
+        if weights is None:
+            weights = np.exp(1j * dft_phases_rad(self.geometry.columns, self._indices))
+        self._sent = elements.corrected(weights)
+        self._weights = elements.radiated(self._sent)
 
-        weights = Design.dft(self.geometry).weights().values if self._weights is None else self._weights
-        self._weights = elements.radiated(elements.corrected(weights))
+    def phases_of(self, position: int) -> Floats:
+        """Return what the shifters are set to for the beam at this place in `codebook.probe_ids`."""
+        if self._sent is None:
+            return dft_phases_rad(self.geometry.columns, np.array(position)).ravel()
+        return np.array(np.angle(self._sent[position]), float)
 
     def response_to(self, phases_rad: Floats, paths: list[Path]) -> NDArray[np.complex128]:
         """Return the response, as one row, with the shifters set to these phases and no calibration."""
-        return self._through(self.elements.radiated(np.exp(1j * phases_rad[None])), paths)
+        if np.shape(phases_rad) != self._indices.shape:
+            raise InputError(f"the simulated array takes {len(self._indices)} phases, one for each element")
+        sent = quantise(np.exp(1j * np.asarray(phases_rad)[None]), self.elements.bits)
+        return self._through(self.elements.radiated(sent), paths)
 
     def sees(self, azimuth_deg: Floats, elevation_deg: Floats) -> tuple[Floats, Floats]:
         """Elements radiate alike to the front and back, and a row of them alike all round its axis."""
         u, v = to_cosines(azimuth_deg, elevation_deg)
         return to_angles(u, v * (self.geometry.rows > 1))
 
-    def _start_trial(self, rng: np.random.Generator, paths: list[Path]) -> list[Path]:
+    def _draw_errors(self, rng: np.random.Generator) -> None:
         if self._phase_error_rad:
             self._errors_rad = rng.normal(0, self._phase_error_rad, len(self._indices))
+
+    def place(self, rng: np.random.Generator, paths: list[Path]) -> list[Path]:
         if self.geometry.rows == 1:
             return paths
         # A uniform sine of the elevation spreads the paths evenly over the half space in front.
@@ -130,7 +151,7 @@ class MeasuredArray(Array):
         self._patterns = patterns.of(codebook.probe_ids)
         self._peak_db = self._patterns.gain_db[: len(codebook)].max()
 
-    def _start_trial(self, rng: np.random.Generator, paths: list[Path]) -> list[Path]:
+    def place(self, rng: np.random.Generator, paths: list[Path]) -> list[Path]:
         azimuths, elevations = (
             rng.uniform(angles.min(), angles.max(), len(paths)).tolist()
             for angles in (self._patterns.azimuth_deg, self._patterns.elevation_deg)
@@ -143,6 +164,11 @@ class MeasuredArray(Array):
     def _radiate(self, paths: list[Path]) -> NDArray[np.complex128]:
         gain_db = self._patterns.towards(*_angles(paths)) - self._peak_db
         return np.asarray(10 ** (gain_db / 20), np.complex128)
+
+
+def dft_phases_rad(elements: int, beams: NDArray[np.int64]) -> Floats:
+    """Return the phases (beams x elements) of these beams of `Codebook.dft`."""
+    return np.pi * np.outer((2 * (beams + 1) - elements) / elements, np.arange(elements))
 
 
 def _angles(paths: list[Path]) -> tuple[list[float], list[float]]:

@@ -18,15 +18,22 @@ from drivers.codebook.radiation import (
 from drivers.errors import InputError
 from drivers.limits import MAX_SIMULATED_BEAMS
 from drivers.spec import DeviceSpec
-from simulated_radio.array import Array, MeasuredArray, PhasedArray
+from simulated_radio.array import Array, MeasuredArray, PhasedArray, dft_phases_rad
 from simulated_radio.elements import ELEMENT_OPTIONS, Elements, is_calibrated
 
-ARRAY_OPTIONS = ("beams", "bits", "phase_error", "pattern_error", *ELEMENT_OPTIONS)
+ARRAY_OPTIONS = ("beams", "surface", "bits", "phase_error", "pattern_error", *ELEMENT_OPTIONS)
 
 
 def make_array(spec: DeviceSpec) -> Array:
-    bits, phase_error_deg = spec.integer("bits", 0, 0, 16), spec.number("phase_error", 0.0, 0, 180)
-    build = _built_in if spec.text("codebook") in (None, "wide") else _from_file
+    bits = spec.integer("bits", int("surface" in spec), 0, 16)
+    phase_error_deg = spec.number("phase_error", 0.0, 0, 180)
+    build = (
+        _surface
+        if "surface" in spec
+        else _built_in
+        if spec.text("codebook") in (None, "wide")
+        else _from_file
+    )
     # Phases are rounded once, and so after their correction.
     array = build(spec, 0 if is_calibrated(spec) else bits, phase_error_deg)
     if isinstance(array, PhasedArray):
@@ -35,14 +42,25 @@ def make_array(spec: DeviceSpec) -> Array:
     return array
 
 
+def _geometry(spec: DeviceSpec, option: str) -> Geometry:
+    return Geometry(*parse_size(spec.text(option) or "64", lambda wanted: spec.refuse(option, wanted)))
+
+
+def _surface(spec: DeviceSpec, bits: int, phase_error_deg: float) -> Array:
+    """A surface has one beam, with every phase at 0, in which it is a plain mirror."""
+    geometry = _geometry(spec, "surface")
+    return PhasedArray(
+        Codebook.unordered(1), geometry, np.ones((1, geometry.elements), complex), phase_error_deg
+    )
+
+
 def _built_in(spec: DeviceSpec, bits: int, phase_error_deg: float) -> Array:
-    geometry = Geometry(*parse_size(spec.text("beams") or "64", lambda wanted: spec.refuse("beams", wanted)))
+    geometry = _geometry(spec, "beams")
     if geometry.rows == 1 and "codebook" not in spec:
         n, weights = geometry.columns, None
         if bits:
-            step, elements = math.tau / 2**bits, np.arange(n)
-            phases = np.pi * np.outer((2 * (elements + 1) - n) / n, elements)
-            weights = np.exp(1j * step * np.round(phases / step))
+            step = math.tau / 2**bits
+            weights = np.exp(1j * step * np.round(dft_phases_rad(n, np.arange(n)) / step))
         return PhasedArray(Codebook.dft(n), geometry, weights, phase_error_deg)
     from drivers.codebook.design import Design
 

@@ -1,5 +1,6 @@
 """The paper's sparse 60 GHz channel: link budget, paths and fluctuation (its Section VI-A)."""
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -46,6 +47,10 @@ def draw_paths(rng: np.random.Generator, count: int, direct_dbm: float) -> list[
     ]
 
 
+def amplitudes_of(paths: list[Path]) -> NDArray[np.complex128]:
+    return np.array([cmath.rect(10 ** (path.rss_dbm / 20), path.phase_rad) for path in paths])
+
+
 def mean_rss_dbm(
     response: NDArray[np.complex128], paths: list[Path], noise_dbm: float, coherent: bool
 ) -> NDArray[np.float64]:
@@ -53,12 +58,10 @@ def mean_rss_dbm(
 
     Mean powers add, as in the proof of Corollary 1, unless the paths are `coherent`.
     """
-    power_mw = np.array([10 ** (path.rss_dbm / 10) for path in paths])
     if coherent:
-        phases = np.exp(1j * np.array([path.phase_rad for path in paths]))
-        signal_mw = np.abs(response @ (np.sqrt(power_mw) * phases)) ** 2
+        signal_mw = np.abs(response @ amplitudes_of(paths)) ** 2
     else:
-        signal_mw = np.abs(response) ** 2 @ power_mw
+        signal_mw = np.abs(response) ** 2 @ np.array([10 ** (path.rss_dbm / 10) for path in paths])
     rss_dbm: NDArray[np.float64] = 10 * np.log10(signal_mw + 10 ** (noise_dbm / 10))
     return rss_dbm
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 ELEMENT_OPTIONS = ("uncalibrated", "dead_element", "phase_sign", "calibration")
 GAIN_SPREAD_DB = 1.5
 """An assumption, not a measurement: most elements are then within 3 dB of the mean."""
+_SOURCE_PLACE = (-0.4, 0.2, 1.5)  # beside, above and before a surface's first element, in its widths
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,16 @@ class Elements:
     sign: int = 1
     calibration: Calibration | None = None
 
+    @property
+    def scrambles(self) -> bool:
+        """Whether beams point elsewhere than they are meant to, unless they are corrected."""
+        return self.sign < 0 or bool(self.gains.imag.any())
+
     @staticmethod
     def from_spec(spec: DeviceSpec, geometry: Geometry, bits: int) -> Elements:
         gains = np.ones(geometry.elements, complex)
+        if "surface" in spec:
+            gains *= _illumination(geometry)
         if serial := spec.integer("uncalibrated", 0):
             # Not from the seed: the array that was calibrated must be the one that is then aligned.
             rng = np.random.default_rng(serial)
@@ -55,6 +63,15 @@ class Elements:
     def radiated(self, sent: Complexes) -> Complexes:
         weights: Complexes = (sent if self.sign == 1 else sent.conj()) * self.gains.astype(sent.dtype)
         return weights
+
+
+def _illumination(geometry: Geometry) -> Complexes:
+    """Return the field on each element of a surface. Its source is too near for any beam to form."""
+    row, column = np.divmod(np.arange(geometry.elements), geometry.columns)
+    across, up, ahead = np.multiply(_SOURCE_PLACE, max(geometry.columns, geometry.rows))
+    wavelengths = geometry.spacing * np.sqrt((column - across) ** 2 + (row - up) ** 2 + ahead**2)
+    field: Complexes = np.exp(-2j * np.pi * wavelengths)
+    return field
 
 
 def is_calibrated(spec: DeviceSpec) -> bool:

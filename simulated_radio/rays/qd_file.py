@@ -16,7 +16,6 @@ from msgspec import Meta, Struct
 from drivers.files.notices import notice
 from drivers.files.text import file_error, open_input, quoted
 from drivers.limits import MAX_RAY_LINK_NUMBERS
-from simulated_radio.channel import CARRIER_GHZ
 from simulated_radio.rays.model import Rays, Trace
 
 LINK_OPTIONS = {"tx": "TX", "rx": "RX", "tx_paa": "PAA_TX", "rx_paa": "PAA_RX"}
@@ -60,9 +59,19 @@ class _Link(Struct):
 
 
 _RAY_KEYS = ("Delay", "Gain", "Phase", "AODAZ", "AODEL", "AOAAZ", "AOAEL")
+# The tracer spells the keys in another way for a scene with targets.
+_TARGET_KEYS = {
+    f'"{spelling}"': f'"{key}"'
+    for spelling, key in zip(
+        ("tx", "rx", "paaTx", "paaRx", "delay", "gain", "phase", "aodAz", "aodEl", "aoaAz", "aoaEl"),
+        (*LINK_OPTIONS.values(), *_RAY_KEYS),
+        strict=True,
+    )
+}
+_TARGET_KEY = re.compile("|".join(_TARGET_KEYS))
 
 
-def read_trace(path: Path, wanted: Mapping[str, int]) -> Trace:
+def read_trace(path: Path, wanted: Mapping[str, int], carrier_ghz: float) -> Trace:
     """Check the whole file, and return the first link that has the `wanted` values of `LINK_OPTIONS`."""
     trace = None
     names: list[str] = []
@@ -70,7 +79,7 @@ def read_trace(path: Path, wanted: Mapping[str, int]) -> Trace:
         values = {option: getattr(link, key) for option, key in LINK_OPTIONS.items()}
         names.append(_as_options({name: n for name, n in values.items() if n or name in ("tx", "rx")}))
         if trace is None and wanted.items() <= values.items():
-            trace = _trace(link)
+            trace = _trace(link, carrier_ghz)
     if not names:
         raise file_error(path, None, f"is empty; {_FORMAT}")
     choices = " or ".join(names[:_LINKS_SHOWN]) + " ..." * (len(names) > _LINKS_SHOWN)
@@ -83,12 +92,14 @@ def read_trace(path: Path, wanted: Mapping[str, int]) -> Trace:
     return trace
 
 
-def _trace(link: _Link) -> Trace:
+def _trace(link: _Link, carrier_ghz: float) -> Trace:
     values = np.array([[ray for step in getattr(link, key) for ray in _listed(step)] for key in _RAY_KEYS])
     delay_s, rays = values[0], Rays(*values[1:])
-    # The file's phase is that of the reflections alone.
-    rays = rays._replace(phase_rad=rays.phase_rad - 2 * np.pi * CARRIER_GHZ * 1e9 * delay_s)
-    return Trace(rays, [len(_listed(step)) for step in link.Gain])
+    # A reflection adds half a turn. With `enablePhaseOutput`, the tracer adds the turns along the way too.
+    travel_rad = 2 * np.pi * carrier_ghz * 1e9 * delay_s
+    stated, reflected = (np.sum(abs(np.sin(rays.phase_rad - part)) < 0.01) for part in (0, travel_rad))
+    lag_rad = rays.phase_rad if reflected > stated else travel_rad - rays.phase_rad
+    return Trace(rays._replace(phase_rad=-lag_rad), [len(_listed(step)) for step in link.Gain])
 
 
 def _links(path: Path) -> Iterator[_Link]:
@@ -98,7 +109,7 @@ def _links(path: Path) -> Iterator[_Link]:
             limit = f"over the limit of {MAX_RAY_LINK_NUMBERS:,} numbers a link"
             raise file_error(path, number, f"{limit}; trace fewer time steps")
         try:
-            yield decoder.decode(text)
+            yield decoder.decode(_TARGET_KEY.sub(lambda key: _TARGET_KEYS[key[0]], text))
         except (msgspec.DecodeError, RecursionError) as error:
             raise file_error(path, number, _explain(error, text)) from None
 

@@ -6,7 +6,7 @@ import pytest
 
 from drivers import InputError, open_radio
 from drivers.radio import MovingRadio
-from simulated_radio.rays import options, qd_file
+from simulated_radio.rays import channel, qd_file
 
 
 def link(**changes):
@@ -118,7 +118,7 @@ def test_limits_and_an_empty_file(play, monkeypatch):
         play("\n")
     with pytest.raises(InputError, match="step=4 must be a whole number from 0 to 3"):
         play(link(), ",step=4")
-    monkeypatch.setattr(options, "MAX_RAYS_TIMES_BEAMS", 31)
+    monkeypatch.setattr(channel, "MAX_RAYS_TIMES_BEAMS", 31)
     with pytest.raises(InputError, match="2 rays in one time step, times 16 beams"):
         play(link())
     monkeypatch.setattr(qd_file, "MAX_RAY_LINK_NUMBERS", 20)
@@ -139,3 +139,21 @@ def test_published_output_plays_to_its_end(measured_data):
             levels_db.append(radio.true_rss_db().max())
     assert len(levels_db) == 200 and levels_db[0] == pytest.approx(50 - 76.6, abs=0.2)
     assert np.isfinite(levels_db).all()
+
+
+def test_a_scene_with_targets_spells_its_keys_otherwise(play):
+    keys = ("tx", "rx", "paaTx", "paaRx", "delay", "gain", "phase", "aodEl", "aodAz", "aoaEl", "aoaAz")
+    text = json.dumps(dict(zip(keys, json.loads(link()).values(), strict=True)))
+    assert best(play(text, ",rx=1")) == (30, -30)
+
+
+@pytest.mark.parametrize("carrier_ghz", [60, 28])
+def test_the_way_counts_once_whether_or_not_the_phase_includes_it(play, carrier_ghz):
+    delays_s, reflections_rad = np.array([23e-9, 23.3037e-9, 31.0411e-9]), np.array([0, math.pi, 0])
+    travel_rad = 2 * np.pi * carrier_ghz * 1e9 * delays_s
+    rays = {key: [[90] * 3] for key in ("AODEL", "AODAZ", "AOAEL", "AOAAZ")}
+    rays |= {"Gain": [[-80] * 3], "Delay": [delays_s.tolist()]}
+    expected_dbm = -30 + 20 * math.log10(abs(np.exp(1j * (reflections_rad - travel_rad)).sum()))
+    for phases_rad in (reflections_rad, reflections_rad + travel_rad % (2 * np.pi)):
+        radio = play(link(**rays, Phase=[phases_rad.tolist()]), f",coherent=1,carrier={carrier_ghz}")
+        assert best(radio)[1] == round(expected_dbm, 1)
