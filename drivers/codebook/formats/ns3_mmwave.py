@@ -55,4 +55,5 @@ def _read(source: Source) -> ParsedCodebook:
         [*map(Beam, range(len(rows)))], elements=(int(columns), int(lines)), ids_given=False
     )
     draft.spacing = across if columns > 1 else up
-    return draft_of_weights(source, np.array(rows), "rows", draft)
+    # ns-3 multiplies the weights into a channel whose phase rises towards positive angles.
+    return draft_of_weights(source, np.array(rows).conj(), "rows", draft)

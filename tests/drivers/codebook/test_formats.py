@@ -171,7 +171,7 @@ def ns3_mmwave(weights=WEIGHTS, rows=1):
         "4",
         "8",
     ]
-    return lines([*head, *([f"({w.real:f},{w.imag:f})" for w in beam] for beam in weights)], ";")
+    return lines([*head, *([f"({w.real:f},{-w.imag:f})" for w in beam] for beam in weights)], ";")
 
 
 def complex_cells(form, separator=",", weights=WEIGHTS, header=(), lead=lambda beam: []):
