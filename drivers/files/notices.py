@@ -30,7 +30,7 @@ def notice(path: str | os.PathLike[str], message: str) -> None:
     if message not in account.notices:
         account.notices[message] = None
         if not account.quiet:
-            logging.getLogger(__name__).warning("%s: %s", path, message)
+            logging.getLogger(__name__).warning("%s: %s", repr(str(path))[1:-1], message)
 
 
 def record(**facts: object) -> None:

@@ -54,7 +54,13 @@ _NOTES = ("readme", "license", "licence", "notes", "metadata", "info")
 
 def file_error(path: FilePath, line: int | None, message: str) -> InputError:
     """Return an error that starts with the file and, if there is one, the line."""
-    return InputError(f"{path}: {message}" if line is None else f"{path}, line {line}: {message}")
+    place = printable(str(path)) + ("" if line is None else f", line {line}")
+    return InputError(f"{place}: {message}")
+
+
+def printable(text: str) -> str:
+    """Return text with the characters that a terminal would act on written as escapes."""
+    return "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
 
 
 def over_limit(path: FilePath, limit: str) -> InputError:
