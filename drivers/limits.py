@@ -1,6 +1,7 @@
 """Limits on what beamctl reads. docs/limits.md lists them for users."""
 
 MAX_BEAMS = 65_536
+MAX_STATIONS = 64
 MAX_SIMULATED_BEAMS = 4_096
 MAX_ARRAY_ELEMENTS = 4_096
 MAX_CALIBRATION_PHASES = 8_000_000

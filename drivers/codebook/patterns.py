@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.codebook import far_field
-from drivers.codebook.assemble import ParsedCodebook
+from drivers.codebook.assemble import ParsedCodebook, assemble
 from drivers.codebook.beam import Beam
+from drivers.codebook.model import Codebook
 from drivers.codebook.radiation import NULL_DB, Floats, Patterns
+from drivers.errors import InputError
 from drivers.files.notices import notice
 from drivers.files.text import FilePath, file_error
 from drivers.limits import MAX_FILE_NUMBERS
@@ -73,6 +75,24 @@ def draft_of_gains(path: FilePath, gains: Gains) -> ParsedCodebook:
         patterns = far_field.steered_part(path, patterns)
     beams = [Beam(beam_id, columns=gains.columns.get(beam_id, {})) for beam_id in ids]
     return ParsedCodebook(beams, patterns=patterns)
+
+
+def with_patterns(
+    codebook: Codebook, gain_db: Floats, azimuth_deg: Floats, elevation_deg: Floats | None = None
+) -> Codebook:
+    """Return a codebook with measured gains (`probe_ids` x directions), in which `nan` was not heard.
+
+    Beams without angles get those of their peaks. Stated angles stay, since a rig may steer by them.
+    """
+    if np.isnan(gain_db).all():
+        raise InputError("no beam was heard in any direction, so there are no patterns")
+    azimuth = np.asarray(azimuth_deg, float)
+    elevation = np.zeros_like(azimuth) if elevation_deg is None else np.asarray(elevation_deg, float)
+    filled_db = np.where(np.isnan(gain_db), np.nanmin(gain_db), gain_db)
+    patterns = make_patterns("the scan", codebook.probe_ids, filled_db, azimuth, elevation, in_db=True)
+    has_angles = any(beam.azimuth_deg is not None for beam in codebook.beams)
+    layout = codebook.layout if has_angles else None
+    return Codebook(*assemble(ParsedCodebook(list(codebook.beams), layout, patterns=patterns)))
 
 
 def make_patterns(
