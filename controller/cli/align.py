@@ -13,14 +13,15 @@ from click.core import ParameterSource
 
 from controller.alignment.result import LOW_CONFIDENCE, Alignment
 from controller.cli import options
-from controller.cli.opening import opened
+from controller.cli.opening import opened, warn_uncalibrated
 from controller.cli.outputs import OutputFile
 from controller.cli.site_option import read_site_file, site_for, site_option, warn_unused
-from controller.cli.views.output import print_json, print_table
+from controller.cli.views.output import print_json, print_table, warn
 from controller.measurement.units import format_seconds
 from drivers.errors import BeamctlError
 from drivers.radio import Radio, unit_of
 
+SINR_UNIT = "dB SINR"
 _FOR_A_LINK = ("link", "config", "as_json")
 
 
@@ -52,7 +53,7 @@ def command(
 ) -> None:
     """Find the best beam and leave the radio on it.
 
-    Exits with 1 if there is no link.
+    Exits with 1 if there is no link, or the meter is faulty.
 
     \b
     Examples:
@@ -64,22 +65,10 @@ def command(
     """
     if (device is None) == (link is None and config is None):
         raise click.UsageError("give either --device (try --device sim), or --link for a running daemon.")
-    picture = ""
     if device is None:
-        report = _align_link(config, link)
+        _print(_align_link(config, link), as_json)
     else:
-        report, picture = _align_device(device, search, trace, plot, sys.stdout.isatty() and not as_json)
-    if as_json:
-        print_json(report)
-    elif report["link_up"]:
-        click.echo(picture, nl=False)
-        print_table(_rows(report))
-    if not report["link_up"]:
-        raise BeamctlError(_no_link(report))
-    if report.get("fault"):
-        click.echo(f"beamctl: warning: {report['fault']}", err=True)
-    if (confidence := report.get("confidence")) is not None and confidence < LOW_CONFIDENCE:
-        click.echo(f"beamctl: warning: {_low_confidence(report)}", err=True)
+        _align_device(device, search, trace, plot, as_json)
 
 
 def _align_link(config: Path | None, link: str | None) -> dict[str, Any]:
@@ -98,29 +87,44 @@ def _align_link(config: Path | None, link: str | None) -> dict[str, Any]:
 
 
 def _align_device(
-    device: str, search: dict[str, Any], trace: Path | None, plot: Path | None, with_picture: bool
-) -> tuple[dict[str, Any], str]:
+    device: str, search: dict[str, Any], trace: Path | None, plot: Path | None, as_json: bool
+) -> None:
     from controller.alignment.api import align
-    from controller.cli.views.probes import text_picture, write_trace
-    from controller.plots.figure import check_plot_file, save_figure
+    from controller.campaigns.trace import traced
+    from controller.plots.figure import save_figure
     from controller.plots.probes import Probes, plot_probes
+    from controller.plots.terminal import text_picture
     from controller.policies.registry import check_policy
 
     check_policy(search["policy"])
-    if plot is not None:
-        check_plot_file(plot)
     sweeps = read_site_file(search.pop("site_file"))
-    with opened(device) as radio:
-        result = align(radio, **search, site=site_for(radio, sweeps))
+    with opened(device) as radio, traced(radio, trace) as searched:
+        result = align(searched, **search, site=site_for(radio, sweeps))
         report, probes = _report(radio, result), Probes.of(radio, result)
     if sweeps is not None and result.site_trusted is None:
         warn_unused(result.policy)
-    if trace is not None:
-        write_trace(trace, result)
-    if plot is not None:
-        save_figure(plot_probes(probes), plot)
-    columns = shutil.get_terminal_size().columns
-    return report, text_picture(probes, columns, sys.stdout.encoding) if with_picture else ""
+    warn_uncalibrated(radio)
+    if result.link_up and sys.stdout.isatty() and not as_json:
+        click.echo(text_picture(probes, shutil.get_terminal_size().columns, sys.stdout.encoding), nl=False)
+    try:
+        _print(report, as_json)
+    finally:
+        if plot is not None:
+            save_figure(plot_probes(probes), plot)
+
+
+def _print(report: dict[str, Any], as_json: bool) -> None:
+    """Print the result, then fail if it is no link or comes from a faulty meter."""
+    if as_json:
+        print_json(report)
+    elif report["link_up"]:
+        print_table(_rows(report))
+    if not report["link_up"]:
+        raise BeamctlError(_no_link(report))
+    if report.get("fault"):
+        raise BeamctlError(f"do not trust this beam: {report['fault']}")
+    if (confidence := report.get("confidence")) is not None and confidence < LOW_CONFIDENCE:
+        warn(_low_confidence(report))
 
 
 def _report(radio: Radio, result: Alignment) -> dict[str, Any]:
@@ -130,6 +134,8 @@ def _report(radio: Radio, result: Alignment) -> dict[str, Any]:
     report: dict[str, Any] = result.summary()
     report["unit"] = unit_of(radio)
     report["sweep_probes"] = len(radio.codebook) * (1 if rx_codebook is None else len(rx_codebook))
+    if getattr(radio, "uncalibrated", False):
+        report |= {"azimuth_deg": None, "elevation_deg": None}
     if (truth := score(radio, result)) is not None:
         report |= truth._asdict()
     return report
@@ -150,7 +156,7 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     trips = f"{report['round_trips']} round trip{'' if report['round_trips'] == 1 else 's'}"
     rows = [
         ("beam", _with_receiver(beam, report["rx_beam"])),
-        ("RSS", f"{report['rss_db']:.1f} {unit}"),
+        _level_row(report["rss_db"], unit),
         ("probes", probes),
         ("time", f"{format_seconds(report['seconds'])} in {trips}"),
         ("policy", report["policy"]),
@@ -170,6 +176,12 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     if not report["stands_out"]:
         rows.append(("note", "this beam does not stand out from the others that were probed"))
     return rows
+
+
+def _level_row(level_db: float, unit: str) -> tuple[str, str]:
+    if unit == SINR_UNIT:
+        return "SINR", f"{level_db:.1f} dB; the beam is chosen by SINR, and may not be the strongest"
+    return "RSS", f"{level_db:.1f} {unit}"
 
 
 def _percent(chance: float) -> str:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import click
 
 from controller.alignment.result import LOW_CONFIDENCE
+from controller.cli.opening import opened
 from controller.cli.options import Number, device_option, expect_option, json_option
 from controller.cli.site_option import read_site_file, site_for, site_option, warn_unused
 from controller.cli.trial_options import policies_option, trial_seed_option
 from controller.cli.views.output import print_json, print_table, progress_bar
+from drivers.radio import ModelRadio
 
 if TYPE_CHECKING:
     from controller.evaluation.bench import Entry
@@ -64,13 +66,14 @@ def command(
       beamctl bench --device replay:sweeps.csv,missing=-100 --policy auto --json
       beamctl bench --device sim --policy hba,hba:zeta=0.05 --estimate-sigma
     """
-    from controller.evaluation.bench import compare, open_for_trials, shared_sweeps
+    from controller.evaluation.bench import compare, shared_sweeps, with_noise
     from controller.evaluation.reference import REFERENCE_SWEEPS, ReferencedRadio
 
     if estimate_sigma and sigma_db is not None:
         raise click.UsageError("--sigma and --estimate-sigma exclude each other.")
     sweeps = read_site_file(site_file)
-    with open_for_trials(device) as radio:
+    with opened(with_noise(device)) as own:
+        radio = own if isinstance(own, ModelRadio) else cast(ModelRadio, ReferencedRadio(own))
         site = site_for(radio, sweeps)
         if site is not None and (shared := shared_sweeps(radio, site)):
             click.echo(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from controller.cli.views.output import current_run
+from controller.cli.views.output import current_run, warn
 from drivers.errors import StopError
 
 if TYPE_CHECKING:
@@ -31,3 +31,8 @@ def opened(device: str) -> Iterator[Radio]:
             stack.close()
         except StopError as error:
             run.stop_error = error
+
+
+def warn_uncalibrated(radio: Radio) -> None:
+    if getattr(radio, "uncalibrated", False):
+        warn("the array is not calibrated, so its beams have no known angle; run `beamctl calibrate`")

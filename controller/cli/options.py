@@ -93,3 +93,4 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 config_option = click.option(
     "--config", type=click.Path(dir_okay=False, path_type=Path), help="The daemon's configuration file."
 )
+resume_option = click.option("--resume", is_flag=True, help="Go on with a run that was cut short.")

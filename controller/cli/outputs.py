@@ -24,6 +24,7 @@ _MARKS = {
     "phases": rb"\A\W*id\W+(ant1_deg|ant1_rad|code1)\b",
     "plot": rb"Matplotlib",
 }
+_NOT_TEXT = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".xlsx")
 _END_BYTES = 2**16  # a PDF names its maker near its end, before a table that grows with the drawing
 
 
@@ -53,6 +54,8 @@ def check_output(path: Path, kind: str, *, updates: bool = False) -> None:
             raise InputError(f"{path}: not a plot format; end the name in .png, .svg or .pdf")
         if find_spec("matplotlib") is None:
             raise InputError(HOW_TO_GET_PLOTS)
+    elif kind in ("sweeps", "trace") and path.suffix.lower() in _NOT_TEXT:
+        raise InputError(f"{path}: it is saved as CSV; name it {path.with_suffix('.csv')}")
     if path.exists() and not path.is_file():
         return  # a pipe or /dev/stdout, which is written through
     target, context = path.resolve(), click.get_current_context()

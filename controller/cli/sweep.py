@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-import os
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
-from time import perf_counter, sleep
-from typing import TYPE_CHECKING
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from controller.cli.options import config_option, device_option, json_option
+from controller.cli.opening import opened
+from controller.cli.options import config_option, device_option, json_option, resume_option
 from controller.cli.outputs import OutputFile
-from controller.cli.views.output import print_json, progress_bar
+from controller.cli.views.output import echo, print_json, progress_bar
 from controller.measurement.units import format_seconds
-from drivers.errors import BeamctlError, InputError
+from drivers.errors import BeamctlError
 
 if TYPE_CHECKING:
-    from controller.measurement.sweeps import SweepRecording
+    from controller.campaigns.log import ReadingLog
+    from drivers.recording.saved import Description
+
+    Sweep = Callable[[int], Iterable[list[float | None]]]
 
 
 @click.command()
@@ -29,119 +35,138 @@ if TYPE_CHECKING:
 @click.option(
     "--repeat", type=click.IntRange(min=1), default=1, show_default=True, metavar="N", help="Sweeps to make."
 )
+@resume_option
 @json_option
 def command(
-    device: str | None, link: str | None, config: Path | None, out: Path | None, repeat: int, as_json: bool
+    device: str | None,
+    link: str | None,
+    config: Path | None,
+    out: Path | None,
+    repeat: int,
+    resume: bool,
+    as_json: bool,
 ) -> None:
     """Measure every beam, and save the readings for replay.
 
     It only measures: no beam is selected, and a daemon's link stays on its beam. Where both ends steer,
-    every pair of beams is measured. After Ctrl-C or a device failure the finished sweeps are still saved.
+    every pair of beams is measured. Each reading is written as it comes, so an interruption loses none.
 
     \b
     Examples:
       beamctl sweep --device sim,beams=64 --repeat 10 --out sweeps.csv
+      beamctl sweep --device sim,beams=64 --repeat 20 --out sweeps.csv --resume
       beamctl align --device replay:sweeps.csv
       beamctl sweep --config beamctl.yaml --link roof --out roof.csv
     """
-    from controller.measurement.sweeps import SweepRecording
+    from controller.campaigns.log import ReadingLog, open_log
 
     if (device is None) == (link is None and config is None):
         raise click.UsageError("give either --device, or --link and --config for a running daemon.")
-    if out is not None:
-        _check_output(out)
-    recording = SweepRecording(repeat)
+    if resume and out is None:
+        raise click.UsageError("--resume goes on with the file that --out names.")
+    log, started = None, perf_counter()
     try:
-        if device is not None:
-            _sweep_device(device, recording)
-        else:
-            _sweep_link(config, link, recording)
+        with ExitStack() as stack:
+            beams, sweep, setup = _of_link(config, link) if device is None else _of_device(stack, device, out)
+            beams.check_room(repeat)
+            width = len(beams.columns)
+            if out is not None:
+                log = stack.enter_context(open_log(out, beams.head(setup), len(beams.keys), width, resume))
+            else:
+                log = ReadingLog(width, len if as_json else sys.stdout.write)
+                echo(beams.head().rstrip()) if not as_json else None
+            repeat = max(repeat, -(-len(log.readings_db) // beams.size))  # a sweep that was begun is finished
+            wanted, shown = repeat * beams.size, out is None and not as_json and sys.stdout.isatty()
+            bar = nullcontext(int) if shown else progress_bar("Sweeping", wanted - len(log.readings_db))
+            with bar as advance:
+                while len(log.readings_db) < wanted:
+                    for readings_db in sweep(len(log.readings_db) % beams.size):
+                        log.add(readings_db, beams.keys_of_row)
+                        sys.stdout.flush()
+                        advance(len(readings_db))
     finally:
-        if recording.sweeps_db:
-            _deliver(recording, out, as_json)
-    if recording.strongest() is None:
+        heard = (
+            log is not None
+            and log.readings_db
+            and _report(beams, log, repeat, perf_counter() - started, out, as_json)
+        )
+    if not heard:
         raise BeamctlError("no link: nothing was heard on any beam; check that the transmitter is on")
 
 
-def _check_output(out: Path) -> None:
-    """Refuse now what would otherwise lose the measurements at the end."""
-    from drivers.recording.saved import check_name
+def _of_device(stack: ExitStack, device: str, out: Path | None) -> tuple[Description, Sweep, str]:
+    from controller.campaigns.log import setup_digest
+    from controller.campaigns.sweeps import description_of, sweep_from
 
-    check_name(out)
-    if (out.is_file() or not out.exists()) and not os.access(out.resolve().parent, os.W_OK):
-        raise InputError(f"--out {out}: the folder is not writable; choose another")
-
-
-def _sweep_device(device: str, recording: SweepRecording) -> None:
-    from controller.measurement.sweeps import describe, sweep_once
-    from drivers.registry import open_radio
-
-    with open_radio(device) as radio:
-        recording.start(radio.codebook.probe_ids, describe(radio))
-        with progress_bar("Sweeping", recording.wanted * recording.probes_a_sweep) as advance:
-            for _ in range(recording.wanted):
-                started = perf_counter()
-                recording.add(sweep_once(radio, advance), perf_counter() - started)
+    radio = stack.enter_context(opened(device))
+    setup = "" if out is None else setup_digest(device, radio, out)
+    return description_of(radio), lambda first: sweep_from(radio, first), setup
 
 
-def _sweep_link(config: Path | None, link: str | None, recording: SweepRecording) -> None:
+def _of_link(config: Path | None, link: str | None) -> tuple[Description, Sweep, str]:
     """Ask for one sweep at a time, so that the link is back on its beam between them."""
+    from urllib.parse import quote
+
+    import numpy as np
+
     from controller.daemon.control.client import Client
+    from drivers.recording.saved import Description
 
     client = Client(config)
-    with progress_bar("Sweeping", recording.wanted) as advance:
-        for index in range(recording.wanted):
-            started = perf_counter()
-            description = client.request("sweep", link=link)
-            ids, sweep_db = tuple(description.pop("ids")), description.pop("sweep_db")
-            if index == 0:
-                recording.start(ids, description)
-            elif (ids, description.get("rx_ids")) != (recording.ids, recording.description.get("rx_ids")):
-                raise BeamctlError("the link's beams changed between two sweeps; sweep again")
-            recording.add(sweep_db, perf_counter() - started)
-            advance(1)
-            sleep(0.0075)
+    first_reply = client.request("sweep", link=link)
+    unused = [first_reply.pop("sweep_db")]
+
+    def sweep(first: int) -> Iterable[list[float | None]]:
+        reply = first_reply | {"sweep_db": unused.pop()} if unused else client.request("sweep", link=link)
+        readings_db = np.array(reply.pop("sweep_db"), float).ravel().tolist()
+        if any(reply.get(name) != first_reply.get(name) for name in ("ids", "rx_ids", "stations")):
+            raise BeamctlError("the link's beams changed between two sweeps; sweep again")
+        return [readings_db[first:]]
+
+    comments = first_reply | {"ids": " ".join(map(str, first_reply["ids"]))}
+    return Description.of_comments(comments), sweep, f"link {quote(link or '')}"
 
 
-def _deliver(recording: SweepRecording, out: Path | None, as_json: bool) -> None:
-    from drivers.files.writing import write_file
-    from drivers.recording.saved import format_sweeps
+def _report(
+    beams: Description, log: ReadingLog, repeat: int, seconds: float, out: Path | None, as_json: bool
+) -> bool:
+    """Print what was measured, and return whether anything was heard."""
+    import numpy as np
 
-    count, unit = len(recording.sweeps_db), recording.description["unit"]
-    beam, rx_beam, rss_db = recording.strongest() or (None, None, None)
-    if out is not None:
-        write_file(out, format_sweeps(recording.description, recording.ids, recording.sweeps_db))
-    elif not as_json:
-        click.echo(format_sweeps(recording.description, recording.ids, recording.sweeps_db), nl=False)
+    from controller.campaigns.sweeps import strongest_beams
+
+    readings_db = np.asarray(log.readings_db)
+    count, begun = divmod(len(readings_db), beams.size)
+    sweeps_db = np.append(readings_db, np.full(-begun % beams.size, np.nan)).reshape(-1, *beams.shape)
+    best: dict[str, dict[str, Any]] = strongest_beams(beams, sweeps_db)
     if as_json:
-        receiver = {
-            "rx_beam": rx_beam,
-            "rx_layout": recording.description.get("rx_layout"),
-            "rx_ids": recording.rx_ids,
+        report = {
+            "file": out,
+            "sweeps": count,
+            "complete": count == repeat,
+            "probes": len(readings_db) // (len(beams.stations) or 1),
+            "seconds": seconds,
+            **({"stations": best} if beams.stations else best[""]),
+            "unit": beams.unit,
+            "layout": beams.codebook.layout,
+            "ids": beams.codebook.probe_ids,
+            "sweeps_db": sweeps_db[:count],
+            "unfinished_db": readings_db[count * beams.size :],
         }
-        print_json(
-            {
-                "file": out,
-                "sweeps": count,
-                "complete": count == recording.wanted,
-                "probes": count * recording.probes_a_sweep,
-                "seconds": recording.seconds,
-                "beam": beam,
-                "rss_db": rss_db,
-                "unit": unit,
-                "layout": recording.description["layout"],
-                "ids": recording.ids,
-                "sweeps_db": recording.sweeps_db,
-            }
-            | (receiver if recording.rx_ids else {})
-        )
-        return
-    made = f"{count:,}" if count == recording.wanted else f"{count:,} of {recording.wanted:,}"
-    noun = "sweep" if recording.wanted == 1 else "sweeps"
-    summary = f"{made} {noun} of {recording.size} in {format_seconds(recording.seconds)}"
-    if out is not None:
-        summary += f", saved to {out}"
-    if beam is not None:
-        pair = "" if rx_beam is None else f" to rx beam {rx_beam}"
-        summary += f"\nstrongest: beam {beam}{pair} at {rss_db:.1f} {unit}"
-    click.echo(summary, err=out is None)
+        rx = beams.rx_codebook
+        print_json(report | ({"rx_layout": rx.layout, "rx_ids": rx.probe_ids} if rx else {}))
+    else:
+        made = f"{count:,}" if count == repeat else f"{count:,} of {repeat:,}"
+        lines = [f"{made} sweep{'s' * (repeat > 1)} of {beams.size_text} in {format_seconds(seconds)}"]
+        lines[0] += f", and {begun:,} readings of the next" * bool(begun)
+        if out is not None:
+            lines[0] += f", saved to {out}" + "; go on with --resume" * (count < repeat)
+        for station, found in best.items():
+            if found["beam"] is not None:
+                pair = f" to rx beam {found['rx_beam']}" if "rx_beam" in found else ""
+                whose = f" for {station}" if station else ""
+                lines.append(
+                    f"strongest{whose}: beam {found['beam']}{pair} at {found['rss_db']:.1f} {beams.unit}"
+                )
+        echo("\n".join(lines), err=out is None)
+    return any(found["beam"] is not None for found in best.values())

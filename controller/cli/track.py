@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from controller.cli.opening import opened, warn_uncalibrated
 from controller.cli.options import (
     Number,
-    OutputFile,
     device_option,
     expect_option,
     floor_option,
@@ -24,6 +24,7 @@ from controller.cli.options import (
     seed_option,
     sigma_option,
 )
+from controller.cli.outputs import OutputFile
 from controller.cli.site_option import read_site_file, site_for, site_option, warn_unused
 from controller.cli.views.output import print_json, print_table
 from drivers.errors import BeamctlError, DeviceError
@@ -70,7 +71,9 @@ SHOWN_CHANGES = 30
 @seed_option
 @site_option
 @json_option
-@click.option("--plot", type=OutputFile(), help="Draw beams, RSS and probes over time (.png, .svg or .pdf).")
+@click.option(
+    "--plot", type=OutputFile("plot"), help="Draw beams, RSS and probes over time (.png, .svg or .pdf)."
+)
 def command(
     device: str,
     rounds: int | None,
@@ -97,16 +100,14 @@ def command(
       beamctl track --device /dev/ttyUSB0,baud=921600 --interval 0.05
     """
     from controller.evaluation.tracking import TrackRecord
-    from controller.plots.figure import check_plot_file, save_figure
+    from controller.plots.figure import save_figure
     from controller.tracking.tracker import Tracker
     from drivers.radio import ModelRadio, MovingRadio
-    from drivers.registry import open_radio
 
-    if plot is not None:
-        check_plot_file(plot)
     sweeps = read_site_file(site_file)
     failure: DeviceError | SystemExit | None = None
-    with open_radio(device) as radio:
+    with opened(device) as radio:
+        warn_uncalibrated(radio)
         tracker = Tracker(
             radio,
             sigma_db,

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.alignment.result import LOW_CONFIDENCE
-from controller.evaluation.reference import ReferencedRadio
 from controller.evaluation.trials import Outcomes, Sigma, first_trial, scored_trials
 from controller.policies.site.memory import Site
 from drivers.radio import ModelRadio
-from drivers.registry import open_radio
 from drivers.spec import DeviceSpec
 
 REPLAY_SIGMA_DB = 0.5
@@ -38,14 +35,14 @@ class Entry:
     low_confidence_rate: float | None = None
 
 
-@contextmanager
-def open_for_trials(device: str) -> Iterator[ModelRadio]:
-    """Open any device as a radio with a truth to score against."""
+def with_noise(device: str) -> str:
+    """Return the device text for trials, in which a recording's readings fluctuate."""
     spec = DeviceSpec(device)
-    if spec.kind == "replay" and "sigma" not in spec:
-        device = f"{device.strip()},sigma={REPLAY_SIGMA_DB}"
-    with open_radio(device) as radio:
-        yield radio if isinstance(radio, ModelRadio) else cast(ModelRadio, ReferencedRadio(radio))
+    return (
+        f"{device.strip()},sigma={REPLAY_SIGMA_DB}"
+        if spec.kind == "replay" and "sigma" not in spec
+        else device
+    )
 
 
 def compare(

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.campaigns.sweeps import repeat_sweeps
 from controller.measurement.statistics import HIT_DB, measured_sigma_db, outlier_tolerance_db, summarise
-from controller.measurement.sweeps import repeat_sweeps
 from drivers.errors import BeamctlError, InputError
 from drivers.radio import Radio
 

@@ -94,6 +94,10 @@ class GrowingFile:
         self._size = max(data.rfind(b","), data.rfind(b"\n")) + 1  # a power cut may tear the last cell
         return data[len(head) : self._size].decode(errors="replace")
 
+    def take_back(self, text: str) -> None:
+        """Let the next `append` write over this text, which ends what `resume` returned."""
+        self._size -= len(text.encode())
+
     def append(self, text: str) -> None:
         """Add all of the text or, if the disk is full, none: half of -57.3 would read as -5."""
         data = text.encode(errors="replace")

@@ -1,13 +1,16 @@
 """The file that `beamctl sweep` saves: CSV under comments that describe the beams.
 
-A row is a sweep. For a link that steers both ends, a row is one transmit beam of a sweep.
+A row is a sweep or, for pairs and stations, one transmit beam of a sweep. `nan` was not heard; an empty or
+absent cell was not measured.
 """
+
+from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import cached_property
 from typing import get_args
 from urllib.parse import quote, unquote
 
@@ -17,92 +20,19 @@ from numpy.typing import ArrayLike
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.beam import Layout
 from drivers.errors import InputError
-from drivers.files.arrays import is_array_file
 from drivers.files.table import Table
-from drivers.files.text import FilePath, file_error, quoted
-from drivers.files.writing import write_file
+from drivers.files.text import quoted
+from drivers.files.writing import FilePath, write_file
+from drivers.limits import MAX_FILE_LINES, MAX_FILE_NUMBERS
 from drivers.recording.model import End, Sweeps
 
 VERSION = 1
 TITLE = "beamctl sweeps"
-# A release that reads one end only refuses the second, and does not take its rows for sweeps.
+# A release that knows only the first refuses the others, and does not take their rows for sweeps.
 _FORMATS = (f"version {VERSION}", f"version {VERSION} of pairs", f"version {VERSION} of stations")
 _PREFIXES = ("", "rx_")
 _ANGLES = ("azimuth_deg", "elevation_deg")
-
-
-def describe_beams(
-    codebook: Codebook, unit: str, floor_db: float | None, rx_codebook: Codebook | None = None
-) -> dict[str, str]:
-    """Return what a saved file says about its readings, which are those of the codebooks' `probe_ids`."""
-    description = {"layout": codebook.layout, "unit": re.sub(r"[^\w/-]", "", unit)}
-    if codebook.layout == "grid":
-        description["shape"] = _words(codebook.shape)
-    if floor_db is not None and math.isfinite(floor_db):
-        description["floor_db"] = _words([floor_db])
-    if probe_only := codebook.probe_ids[len(codebook) :]:
-        description["probe_only"] = _words(probe_only)
-    for name in _ANGLES:
-        angles = [getattr(codebook.beam(beam), name) for beam in codebook.probe_ids]
-        if any(angle is not None for angle in angles):
-            description[name] = _words(math.nan if angle is None else angle for angle in angles)
-    if rx_codebook is not None:
-        receiver = {"ids": _words(rx_codebook.probe_ids)} | describe_beams(rx_codebook, unit, None)
-        description |= {f"rx_{name}": value for name, value in receiver.items() if name != "unit"}
-    return description
-
-
-def _words(numbers: Iterable[float]) -> str:
-    return " ".join(f"{number:.10g}" for number in numbers)
-
-
-def format_sweeps(description: dict[str, str], ids: Sequence[int], sweeps_db: ArrayLike) -> str:
-    """Return the file for sweeps x beams or, if the description has `rx_ids`, sweeps x tx x rx."""
-    rx_ids, sweeps = description.get("rx_ids", "").split(), np.asarray(sweeps_db, dtype=float).tolist()
-    # The ids stand in the comments too, so that these stay true if someone sorts the columns.
-    comments = {TITLE: _FORMATS[bool(rx_ids)], "ids": " ".join(map(str, ids))} | description
-    lines = [f"# {name}: {value}" for name, value in comments.items()]
-    if rx_ids:
-        lines.append(",".join(["sweep", "tx_beam", *(f"rx_beam_{beam}" for beam in rx_ids)]))
-        for number, sweep in enumerate(sweeps):
-            lines += (f"{number},{beam},{_cells(row)}" for beam, row in zip(ids, sweep, strict=True))
-    else:
-        lines += [",".join(f"beam_{beam}" for beam in ids), *map(_cells, sweeps)]
-    return "\n".join(lines) + "\n"
-
-
-def _cells(readings_db: list[float]) -> str:
-    return ",".join(f"{rss_db:.7g}" for rss_db in readings_db)
-
-
-def check_name(path: FilePath) -> None:
-    """Refuse a name under which the saved file would be read as arrays."""
-    if is_array_file(path):
-        raise file_error(path, None, f"sweeps are saved as CSV; name it {Path(path).with_suffix('.csv')}")
-
-
-def save_sweeps(
-    path: FilePath,
-    sweeps_db: ArrayLike,
-    codebook: Codebook,
-    rx_codebook: Codebook | None = None,
-    unit: str = "dBm",
-    floor_db: float | None = None,
-) -> None:
-    """Save sweeps x beams, or sweeps x tx x rx, in the order of the codebooks' `ids` or `probe_ids`."""
-    check_name(path)
-    shape, books = np.shape(sweeps_db), [book for book in (codebook, rx_codebook) if book is not None]
-    if len(shape) != len(books) + 1 or any(
-        n not in (len(b), len(b.probe_ids)) for n, b in zip(shape[1:], books, strict=True)
-    ):
-        raise InputError(
-            f"sweeps of the shape {shape} are not those of {' x '.join(str(len(b)) for b in books)} beams"
-        )
-    tx, *rx = (
-        Codebook(map(book.beam, book.probe_ids[:count]), book.layout, book.shape)
-        for count, book in zip(shape[1:], books, strict=True)
-    )
-    write_file(path, format_sweeps(describe_beams(tx, unit, floor_db, *rx), tx.probe_ids, sweeps_db))
+_ROOM_FOR_COMMENTS = 20  # lines
 
 
 @dataclass(frozen=True)
@@ -120,13 +50,104 @@ class Description:
         """The columns that say which sweep and beam a row is of, if it is less than a sweep."""
         return ("sweep", "tx_beam") if self.rx_codebook else ("sweep", "beam") if self.stations else ()
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         """The columns of readings."""
         if self.stations:
             return [f"station_{quote(name, safe='')}" for name in self.stations]
         prefix = "rx_" if self.rx_codebook else ""
         return [f"{prefix}beam_{beam}" for beam in (self.rx_codebook or self.codebook).probe_ids]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of one sweep."""
+        return (len(self.codebook.probe_ids), len(self.columns))[: 2 if self.keys else 1]
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def size_text(self) -> str:
+        noun = "pairs" if self.rx_codebook else "beams and stations" if self.stations else "beams"
+        return f"{' x '.join(f'{count:,}' for count in self.shape)} {noun}"
+
+    def keys_of_row(self, row: int) -> tuple[int, ...]:
+        sweep, position = divmod(row, len(self.codebook.probe_ids))
+        return (sweep, self.codebook.probe_ids[position]) if self.keys else ()
+
+    def check_room(self, sweeps: int) -> None:
+        """Refuse more sweeps than `replay:` would read back."""
+        lines = min(MAX_FILE_NUMBERS // (len(self.keys) + len(self.columns)), MAX_FILE_LINES)
+        if sweeps > (most := max(0, lines - _ROOM_FOR_COMMENTS) // (self.size // len(self.columns))):
+            raise InputError(f"a file holds at most {most:,} sweeps of {self.size_text}; ask for fewer")
+
+    def comments(self) -> dict[str, str]:
+        comments = _describe(self.codebook) | {"unit": re.sub(r"[^\w/ -]", "", self.unit)}
+        if self.floor_db is not None and math.isfinite(self.floor_db):
+            comments["floor_db"] = _words([self.floor_db])
+        if self.stations:
+            comments["stations"] = " ".join(quote(name, safe="") for name in self.stations)
+        if self.rx_codebook is not None:
+            receiver = {"ids": _words(self.rx_codebook.probe_ids)} | _describe(self.rx_codebook)
+            comments |= {f"rx_{name}": value for name, value in receiver.items()}
+        return comments
+
+    @classmethod
+    def of_comments(cls, said: Mapping[str, str]) -> Description:
+        return cls(
+            _codebook(said, ""),
+            _codebook(said, "rx_") if "rx_ids" in said else None,
+            tuple(map(unquote, said.get("stations", "").split())),
+            said.get("unit") or "dB",
+            float(said["floor_db"]) if "floor_db" in said else None,
+        )
+
+    def head(self, setup: str = "") -> str:
+        """Return the lines above the readings. `setup` marks the rig, for a run that is resumed."""
+        form = _FORMATS[1 if self.rx_codebook else 2 if self.stations else 0]
+        # The ids stand in the comments too, so that these stay true if someone sorts the columns.
+        comments = {TITLE: form, "ids": _words(self.codebook.probe_ids), **self.comments(), "setup": setup}
+        return head_text(comments, [*self.keys, *self.columns])
+
+
+def head_text(comments: Mapping[str, str], header: Sequence[str]) -> str:
+    return (
+        "".join(f"# {name}: {value}\n" for name, value in comments.items() if value) + ",".join(header) + "\n"
+    )
+
+
+def rows_text(
+    readings_db: Iterable[float | None],
+    first: int,
+    width: int,
+    keys_of_row: Callable[[int], Iterable[object]],
+) -> str:
+    """Return a table's text from its reading number `first` on. A comma or a line's end closes each cell."""
+    cells = []
+    for number, rss_db in enumerate(readings_db, first):
+        row, column = divmod(number, width)
+        if column == 0:
+            cells += [f"{key}," for key in keys_of_row(row)]
+        cells.append(("" if rss_db is None else f"{rss_db:.7g}") + ("," if column + 1 < width else "\n"))
+    return "".join(cells)
+
+
+def save_sweeps(
+    path: FilePath,
+    sweeps_db: ArrayLike,
+    codebook: Codebook,
+    rx_codebook: Codebook | None = None,
+    unit: str = "dBm",
+) -> None:
+    """Save sweeps x beams, or sweeps x tx x rx, in the order of the codebooks' `ids` or `probe_ids`."""
+    tx, *rx = (
+        Codebook(map(book.beam, book.probe_ids[:count]), book.layout, book.shape)
+        for count, book in zip(np.shape(sweeps_db)[1:], filter(None, (codebook, rx_codebook)), strict=True)
+    )
+    beams = Description(tx, rx[0] if rx else None, unit=unit)
+    readings_db = np.reshape(sweeps_db, (-1, *beams.shape)).ravel().tolist()
+    write_file(path, beams.head() + rows_text(readings_db, 0, len(beams.columns), beams.keys_of_row))
 
 
 def read_description(path: FilePath, comments: Iterable[str]) -> Description | None:
@@ -140,15 +161,26 @@ def read_description(path: FilePath, comments: Iterable[str]) -> Description | N
         found = f"has the format {said[TITLE][:40]!r}"
         raise InputError(f"{path}: {found}, and this beamctl reads version {VERSION}; upgrade it")
     try:
-        return Description(
-            _codebook(said, "", None),
-            _codebook(said, "rx_", None) if said[TITLE] == _FORMATS[1] else None,
-            tuple(map(unquote, said["stations"].split())) if said[TITLE] == _FORMATS[2] else (),
-            said.get("unit") or "dB",
-            float(said["floor_db"]) if "floor_db" in said else None,
-        )
-    except (KeyError, ValueError) as error:
+        return Description.of_comments(said)
+    except ValueError as error:
         raise InputError(f"{path}: its first comments are damaged; correct or delete them") from error
+
+
+def _words(numbers: Iterable[float]) -> str:
+    return " ".join(f"{number:.10g}" for number in numbers)
+
+
+def _describe(codebook: Codebook) -> dict[str, str]:
+    comments: dict[str, str] = {"layout": codebook.layout}
+    if codebook.layout == "grid":
+        comments["shape"] = _words(codebook.shape)
+    if probe_only := codebook.probe_ids[len(codebook) :]:
+        comments["probe_only"] = _words(probe_only)
+    for name in _ANGLES:
+        angles = [getattr(codebook.beam(beam), name) for beam in codebook.probe_ids]
+        if any(angle is not None for angle in angles):
+            comments[name] = _words(math.nan if angle is None else angle for angle in angles)
+    return comments
 
 
 def _description(table: Table) -> dict[str, str]:
@@ -189,7 +221,7 @@ def with_saved_description(sweeps: Sweeps, table: Table) -> Sweeps:
     return replace(sweeps, ends=ends, unit=description.get("unit") or "dB", floor_db=floor_db)
 
 
-def _codebook(both_ends: dict[str, str], prefix: str, end: End | None) -> Codebook:
+def _codebook(both_ends: Mapping[str, str], prefix: str, end: End | None = None) -> Codebook:
     description = {
         name.removeprefix(prefix): one for name, one in both_ends.items() if name.startswith(prefix)
     }

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta
 
+from controller.campaigns.sweeps import describe, sweep_once
 from controller.daemon.control.protocol import HISTORY_PAGE
 from controller.daemon.link_thread import LinkThread
 from controller.daemon.sites.status import SiteAction
 from controller.daemon.state.saved import EventKind
-from controller.measurement.sweeps import describe, sweep_once
 from controller.policies.registry import check_policy
 from controller.tracking.states import State
 from drivers.errors import InputError

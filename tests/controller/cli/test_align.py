@@ -30,7 +30,7 @@ def test_json_trace_and_plot_tell_of_one_run(beamctl, tmp_path):
     assert (report["beam"], report["best_beam"], report["loss_db"], report["probes"]) == (47, 47, 0, 64)
     rows = list(csv.DictReader(trace.read_text().splitlines()))
     assert len(rows) == 64
-    assert [(row["beam"], float(row["rss_db"])) for row in rows if row["rss_db"]] == [
+    assert [(row["beam"], float(row["rss_db"])) for row in rows if row["rss_db"] != "nan"] == [
         ("47", report["rss_db"])
     ]
     assert plot.read_bytes().startswith(b"\x89PNG")
@@ -95,7 +95,7 @@ def test_says_when_the_beam_does_not_stand_out(beamctl, tmp_path):
         (["--device", "replay:absent.csv"], "absent.csv"),
         (["--device", "/dev/absent", "--policy", "hba:rho1=x"], "rho1=x"),
         (["--device", "sim", "--sigma", "nan"], "--sigma"),
-        (["--device", "sim", "--trace", "absent/trace.csv"], "--trace"),
+        (["--device", "sim", "--trace", "absent/trace.csv"], "does not exist"),
         (["--device", "sim", "--plot", "plot.doc"], "plot.doc"),
         (["--link", "roof", "--sigma", "2"], "--sigma goes with --device"),
     ],

@@ -9,8 +9,6 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from controller.cli.main import cli
-from drivers import Codebook, InputError
-from drivers.recording.saved import save_sweeps
 from drivers.replay import read_sweeps
 
 
@@ -47,8 +45,3 @@ def test_pairs_are_benched_and_tracked(swept):
     assert "8 x 4 pairs" in benched.stdout and "100.0%" in benched.stdout
     tracked = CliRunner().invoke(cli, ["track", "--device", "replay:a.mat"])
     assert f"tracking, beams {swept['beam']} and {swept['rx_beam']}" in tracked.stdout
-
-
-def test_sweeps_are_not_saved_under_the_name_of_an_array(here):
-    with pytest.raises(InputError, match=r"name it a\.csv"):
-        save_sweeps("a.npy", [[-60, -70]], Codebook.ordered(2))

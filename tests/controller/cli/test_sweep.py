@@ -1,16 +1,17 @@
 import json
+import resource
 import signal
 import subprocess
 
+import click
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from controller.campaigns.sweeps import describe, repeat_sweeps
 from controller.cli.sweep import command
-from controller.measurement.sweeps import describe, repeat_sweeps
 from drivers import Codebook, DeviceError, InputError, open_radio, registry
 from drivers.codebook import Beam
-from drivers.recording.saved import format_sweeps
 
 
 class BenchRadio:
@@ -36,6 +37,18 @@ class BenchRadio:
         pass
 
 
+@pytest.fixture
+def sweep(here, monkeypatch):
+    """Run the command on a radio of this process, into a.csv."""
+
+    def run(radio, *options, device="bench"):
+        with monkeypatch.context() as patch:
+            patch.setattr(registry, "load_plugin", lambda *_: lambda _spec: radio)
+            command.main(["--device", device, "--out", "a.csv", *map(str, options)], standalone_mode=False)
+
+    return run
+
+
 def test_a_survey_measures_every_beam_in_batches():
     radio = BenchRadio()
     assert_allclose(repeat_sweeps(radio, 2), [[0.07, 0.06, 0.05, 0.04, 0.9]] * 2)
@@ -43,11 +56,10 @@ def test_a_survey_measures_every_beam_in_batches():
 
 
 @pytest.mark.parametrize("resave", [str, lambda text: text.replace(",", ";").replace("\n", ";;\r\n")])
-def test_a_saved_file_replays_as_the_same_radio(here, resave):
+def test_a_saved_file_replays_as_the_same_radio(here, sweep, resave):
     source = BenchRadio()
-    (here / "a.csv").write_text(
-        resave(format_sweeps(describe(source), source.codebook.probe_ids, repeat_sweeps(source)))
-    )
+    sweep(source)
+    (here / "a.csv").write_text(resave((here / "a.csv").read_text()))
     with open_radio("replay:a.csv") as radio:
         assert radio.codebook.beams == source.codebook.beams
         assert (radio.codebook.shape, describe(radio)) == ((2, 2), describe(source))
@@ -70,13 +82,44 @@ def test_a_later_format_is_refused(here, replayed):
 @pytest.mark.parametrize(
     "failure", [DeviceError("unplugged"), KeyboardInterrupt(), SystemExit(143)], ids=repr
 )
-def test_finished_sweeps_outlive_a_failure(here, monkeypatch, replayed, capsys, failure):
-    with monkeypatch.context() as patch:
-        patch.setattr(registry, "load_plugin", lambda *_: lambda _spec: BenchRadio(5, failure))
-        with pytest.raises(type(failure)):
-            command.callback("bench", None, None, here / "a.csv", repeat=9, as_json=False)
-    assert replayed("a.csv").shape == (2, 5)
-    assert "2 of 9 sweeps" in capsys.readouterr().out
+def test_readings_outlive_a_failure_and_none_is_measured_twice(here, sweep, replayed, capsys, failure):
+    with pytest.raises((type(failure), click.Abort)):
+        sweep(BenchRadio(5, failure), "--repeat", 4)
+    assert (here / "a.csv").read_text().endswith("0.9\n0.07,0.06,0.05,")
+    assert "2 of 4 sweeps" in capsys.readouterr().out
+    sweep(rest := BenchRadio(), "--repeat", 4, "--resume")
+    assert rest.batches == [[4, 90], [7, 6, 5], [4, 90]]
+    assert_allclose(replayed("a.csv"), [[0.07, 0.06, 0.05, 0.04, 0.9]] * 4)
+
+
+def test_pairs_go_on_from_wherever_a_power_cut_left_the_file(here):
+    arguments = ["--device", "sim,beams=2,rx_beams=2,sigma=0", "--repeat", "2", "--out", "a.csv", "--resume"]
+    command.main(arguments, standalone_mode=False)
+    whole = (here / "a.csv").read_text()
+    for end in range(whole.index("\n0,0,") + 1, len(whole) + 1, 2):
+        (here / "a.csv").write_text(whole[:end])
+        command.main(arguments, standalone_mode=False)
+        assert (here / "a.csv").read_text() == whole
+
+
+def test_a_file_of_another_radio_or_codebook_is_not_resumed(here, sweep):
+    sweep(BenchRadio())
+    saved, other = (here / "a.csv").read_text(), BenchRadio()
+    other.codebook = Codebook.ordered(5)
+    for radio, device in ((other, "bench"), (BenchRadio(), "bench:two")):
+        with pytest.raises(InputError, match="another rig or codebook"):
+            sweep(radio, "--repeat", 2, "--resume", device=device)
+        assert not radio.batches and [file.read_text() for file in here.iterdir()] == [saved]
+
+
+def test_a_full_disk_leaves_whole_readings_to_go_on_from(here, beamctl, replayed):
+    arguments = ["sweep", "--device", "sim,beams=16,sigma=0", "--repeat", 30, "--out", "a.csv"]
+    done = beamctl(
+        *arguments, code=2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+    )
+    assert "--resume" in done.stdout and (here / "a.csv").read_text()[-1] in ",\n"
+    beamctl(*arguments, "--resume")
+    assert_allclose(replayed("a.csv"), replayed("a.csv")[[0] * 30])
 
 
 def test_the_command_saves_what_it_reports(here, beamctl, replayed):

@@ -1,30 +1,14 @@
-"""An alignment's probes as a trace file, and as a picture in the terminal."""
+"""An alignment's probes as a picture in the terminal."""
 
 import math
-from pathlib import Path
 
 import click
 
-from controller.alignment.result import Alignment
 from controller.plots.probes import Probes
 
 _ROWS = 8
 _LABEL_WIDTH = 8
 _MOST_COLUMNS = 64
-
-
-def write_trace(path: Path, result: Alignment) -> None:
-    """Save a row for each probe. A beam that was not heard has an empty reading."""
-    from drivers.files.writing import write_csv
-
-    columns: dict[str, list[int] | list[float | None]] = {
-        "probe": list(range(1, result.probes + 1)),
-        "beam": result.probed_beams,
-        "rss_db": [None if math.isnan(rss_db) else rss_db for rss_db in result.readings_db],
-    }
-    if result.probed_rx_beams:
-        columns["rx_beam"] = result.probed_rx_beams
-    write_csv(path, [list(columns), *zip(*columns.values(), strict=True)])
 
 
 def text_picture(view: Probes, terminal_columns: int, encoding: str) -> str:
