@@ -22,8 +22,10 @@ class Radio(Protocol):
     - `round_trip_s`, `dwell_s`: the cost of one `measure` call, and of each beam in it;
     - `unit`: what the readings are in (default `dBm`);
     - `reading_fault`: why readings were thrown away, with the remedy, to explain a link that is not found;
-    - `stale_readings`: how many readings the radio drops after steering. If it has this attribute, `align`
-      checks that readings keep up with the beam, and raises the number where they do not.
+    - `may_lag`: true for hardware, whose meter is then checked even under a baseline such as `sweep`;
+    - `retries`: how many exchanges were repeated;
+    - `travel_s(from_beam, to_beam)`, `rx_travel_s`: how long a slow steerer takes to move;
+    - `uncalibrated`: true for an array that takes phases and has no calibration, whose angles are unknown.
     """
 
     @property
@@ -50,6 +52,26 @@ class PairRadio(Radio, Protocol):
     def select_pair(self, tx_beam: int, rx_beam: int) -> None: ...
 
 
+class StationRadio(Protocol):
+    """One array whose every probe is heard by several stations.
+
+    A station whose meter fails reads `nan`; an optional `station_errors` maps its name to the reason.
+    """
+
+    @property
+    def codebook(self) -> Codebook: ...
+
+    @property
+    def stations(self) -> Sequence[str]: ...
+
+    def measure_stations(self, beams: Sequence[int]) -> Iterable[Sequence[float]]:
+        """Return, for each beam, one reading for each station."""
+
+    def select_station(self, station: str, beam: int) -> None: ...
+
+    def close(self) -> None: ...
+
+
 @runtime_checkable
 class ModelRadio(Radio, Protocol):
     """A simulated or replayed radio, whose channel is known. Only evaluation code uses these members."""
@@ -73,11 +95,11 @@ class MovingRadio(Protocol):
         """Move on by one round of this length; return False once the scene or recording has ended."""
 
 
-def max_batch(radio: Radio) -> int:
+def max_batch(radio: object) -> int:
     """Return the most beams that `radio.measure` takes in one call."""
     return max(1, int(getattr(radio, "max_batch", 1)))
 
 
-def unit_of(radio: Radio) -> str:
+def unit_of(radio: object) -> str:
     """Return what the radio's readings are in."""
     return str(getattr(radio, "unit", "dBm"))

@@ -39,6 +39,8 @@ class Alignment:
     """The receiver's beam at each probe, where both ends steer."""
     fault: str | None = None
     """What is wrong with the meter, and the remedy, if the readings showed a fault."""
+    fault_corrected: bool = False
+    """Whether the search allowed for that fault, so that its answer stands."""
     confidence: float | None = None
     """The chance that the beam is within 1 dB of the best; None if the policy has no such figure."""
     site_trusted: bool | None = None

@@ -16,7 +16,6 @@ from controller.policies.problem import PolicyFactory, Problem
 from drivers.radio import Radio, max_batch
 
 _NO_PROBE_LIMIT = 1 << 30
-_DECISION_S = 60e-6  # as `benchmarks.decisions` measures it
 _TIMINGS: WeakKeyDictionary[Radio, BatchTiming] = WeakKeyDictionary()
 
 
@@ -78,9 +77,7 @@ def _timing(radio: Radio) -> BatchTiming | None:
     most = max_batch(radio)
     if most == 1:
         return None
-    timing = BatchTiming(
-        most, getattr(radio, "round_trip_s", None), getattr(radio, "dwell_s", None), _DECISION_S
-    )
+    timing = BatchTiming(most, getattr(radio, "round_trip_s", None), getattr(radio, "dwell_s", None))
     with suppress(TypeError):  # a radio that cannot be hashed or weakly referenced starts afresh each time
         if (known := _TIMINGS.setdefault(radio, timing)).max_batch == most:
             return known

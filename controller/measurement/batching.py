@@ -15,19 +15,17 @@ _SWEEP_BIAS: Final = 1.15
 # No in-process radio takes this long, on one call or on calls of two sizes, so its seeded runs repeat.
 _SLOW_S: Final = 0.002
 _SLOW_TWICE_S: Final = 0.000_25
+_DECISION_S: Final = 60e-6  # for each probe of a batch
 _FORGETTING: Final = 1.2  # how fast a time may rise from one call to the next; it falls at once
 
 
 class BatchTiming:
     """A `measure` call costs round trip + beams x dwell. A radio may state either; calls correct it."""
 
-    def __init__(
-        self, max_batch: int, round_trip_s: float | None, dwell_s: float | None, decision_s: float
-    ) -> None:
+    def __init__(self, max_batch: int, round_trip_s: float | None, dwell_s: float | None) -> None:
         self.max_batch = max_batch
         self._stated_round_trip_s = round_trip_s
         self._stated_dwell_s = dwell_s
-        self._decision_s = decision_s
         self._seconds: dict[int, float] = {}
 
     def observe(self, size: int, seconds: float) -> None:
@@ -59,7 +57,7 @@ class BatchTiming:
 
     def _quickest(self, beams: int, round_trip_s: float, dwell_s: float) -> int:
         probes = _PROBES_A_ROOT_BEAM * math.sqrt(beams)
-        probe_s = dwell_s + self._decision_s
+        probe_s = dwell_s + _DECISION_S
         ideal = math.sqrt(_BATCHED_SHARE * probes * round_trip_s / (_FIXED_ROUNDS * probe_s))
         batch = max(1, min(int(ideal + 0.5), self.max_batch))
         batched_s = (_FIXED_ROUNDS + _BATCHED_SHARE * probes / batch) * (round_trip_s + batch * probe_s)

@@ -1,67 +1,139 @@
-"""The readings of one search, beam by beam, and what they say of the noise."""
+"""The one log of readings: each cell's level, and what the repeats say of the meter."""
+
+from __future__ import annotations
 
 import math
 
-from controller.measurement.statistics import BeamReadings, PooledSigma, outlier_tolerance_db
+from controller.measurement.noise import Noise
+from controller.measurement.statistics import HIT_DB, agreeing, outlier_tolerance_db
 
-# These searches repeat a beam just twice to learn sigma, so the prior must not outweigh two repeats.
-_PRIOR_WEIGHT = 0.2
-_LEAST_SIGMA_DB, _MOST_SIGMA_DB = 0.1, 30.0  # they keep the models' variances within what float32 holds
+_SILENCES_THAT_UNDO = 4  # a radio that loses a tenth of its readings loses four of five once in 2,000
+_COARSEST_STEP_DB = 2.0
+_QUARTILE_SIGMAS = 0.6745  # of a normal distribution
+# The best of m readings of noise lies under sqrt(2 ln m) standard errors up. So much more covers a search
+# that repeats its luckiest cells, and looks again after each reading.
+_SPARE_ERRORS = 1.8
+
+
+class Level:
+    """One cell's readings. `db` is the mean of those that agree, and `nan` while it has not been heard."""
+
+    __slots__ = ("count", "db", "probes", "readings_db", "silences")
+
+    def __init__(self) -> None:
+        self.readings_db: list[float] = []
+        self.probes: list[int] = []
+        """Where each of those readings stands in the log."""
+        self.silences = 0
+        self.count = 0
+        """How many readings agree on the level."""
+        self.db = math.nan
+
+    def update(self, tolerance_db: float) -> None:
+        undone = len(self.readings_db) == 1 and self.silences >= _SILENCES_THAT_UNDO
+        kept_db = [] if undone else agreeing(self.readings_db, tolerance_db)
+        self.count, self.db = len(kept_db), sum(kept_db) / len(kept_db) if kept_db else math.nan
 
 
 class Readings:
-    """`counts` holds how often each beam was probed, and `means_db` the level of those that were heard."""
+    """Readings in the order taken, and by cell. A reading is finite, or `nan` where nothing was heard."""
 
-    def __init__(self, sigma_db: float | None) -> None:
-        self.readings: list[tuple[int, float]] = []
-        self.counts: dict[int, int] = {}
-        self.means_db: dict[int, float] = {}
-        self.lowest_db = math.inf
-        self._pooled = PooledSigma(_PRIOR_WEIGHT)
-        self.sigma_db = _bounded(self._pooled.sigma_db() if sigma_db is None else sigma_db)
-        """As given, or as the repeats so far show it."""
-        self.disputed: set[int] = set()
-        """Beams whose two readings lie so far apart that a third must say which is the spike."""
-        self.any_spike = False
-        self.recovered = 0
-        """Further tries at a silent beam that were heard, less those that were not."""
-        self._estimating = sigma_db is None
-        self._heard: dict[int, BeamReadings] = {}
+    def __init__(self, sigma_db: float | None = None) -> None:
+        self.cells: list[int] = []
+        self.rss_db: list[float] = []
+        self.levels: dict[int, Level] = {}
+        self.noise = Noise(sigma_db)
+        self.changed: list[int] = []
+        """A cell for each time that a level changed, so that a model can take in only what is new."""
+        self.repeated: dict[int, Level] = {}
+        self.lost = 0
+        """How many cells have been both silent and heard."""
+        self.spikes = 0
+        """How many readings disagree with their cell's level."""
+        self._first_db = math.nan
+        self._step = 0  # in hundredths of a decibel
 
-    def add(self, beam: int, rss_db: float) -> None:
-        self.readings.append((beam, rss_db))
-        self.disputed.discard(beam)
-        if beam in self.counts and beam not in self.means_db:
-            self.recovered += -1 if math.isnan(rss_db) else 1
-        self.counts[beam] = self.counts.get(beam, 0) + 1
-        if math.isnan(rss_db):
-            return
-        if rss_db < self.lowest_db:
-            self.lowest_db = rss_db
-        heard = self._heard.get(beam) or self._heard.setdefault(beam, BeamReadings(beam))
-        self._pooled.add(heard, rss_db, outlier_tolerance_db(self.sigma_db))
-        self.means_db[beam] = heard.level_db
-        if self._estimating:
-            self.sigma_db = _bounded(self._pooled.sigma_db())
-        if heard.disputed:
-            self.disputed.add(beam)
-        if heard.count < len(heard.readings_db):
-            self.any_spike = True
-            self.lowest_db = min(self.means_db.values())
+    def __len__(self) -> int:
+        return len(self.cells)
 
-    def may_be_lost(self, beam: int, expected_db: float) -> bool:
-        """Whether a beam's only probe brought nothing, although it should be well above what was heard."""
-        return (
-            beam not in self.means_db
-            and self.counts.get(beam) == 1
-            and expected_db > self.lowest_db + 2 * self.sigma_db
-        )
+    @property
+    def sigma_db(self) -> float:
+        return self.noise.sigma_db
 
-    def strongest(self, serving: int) -> int:
-        """Return the strongest of the first `serving` beams."""
-        heard = (beam for beam in self.means_db if beam < serving)
-        return max(heard, key=self.means_db.__getitem__, default=0)
+    @property
+    def step_db(self) -> float:
+        """The meter's resolution: the largest step of which all readings so far are whole multiples."""
+        return min(self._step / 100, _COARSEST_STEP_DB)
 
+    @property
+    def tolerance_db(self) -> float:
+        """How far apart two readings of one cell can be by noise alone."""
+        return outlier_tolerance_db(self.noise.sigma_db)
 
-def _bounded(sigma_db: float) -> float:
-    return min(max(sigma_db, _LEAST_SIGMA_DB), _MOST_SIGMA_DB)
+    def add(self, cell: int, rss_db: float) -> None:
+        level = self.levels.get(cell) or self.levels.setdefault(cell, Level())
+        if rss_db != rss_db:
+            level.silences += 1
+            self.lost += level.silences == 1 and bool(level.readings_db)
+            level.update(self.tolerance_db)
+        else:
+            if self._step != 1:
+                self._first_db = rss_db if math.isnan(self._first_db) else self._first_db
+                self._step = math.gcd(self._step, round(100 * (rss_db - self._first_db)))
+            if level.readings_db:
+                self._repeat(cell, level, rss_db)
+            else:
+                self.lost += level.silences > 0
+                level.readings_db.append(rss_db)
+                level.count, level.db = 1, rss_db
+            level.probes.append(len(self.cells))
+        self.cells.append(cell)
+        self.rss_db.append(rss_db)
+        self.changed.append(cell)
+
+    def heard(self) -> dict[int, float]:
+        """Return the level of each cell that was heard."""
+        return {cell: level.db for cell, level in self.levels.items() if level.count}
+
+    def stands_out(self, cell: int) -> bool:
+        """Whether this cell is stronger than the run of the others, by more than noise would make it."""
+        best = self.levels.get(cell)
+        if best is None or not best.count or len(self.levels) < 2:
+            return False
+        others_db = sorted(level.db for level in self.levels.values() if level.count and level is not best)
+        if 2 * len(others_db) < len(self.levels) - 1:
+            return best.count > best.silences  # noise that now and then passes a threshold does not recur
+        # Most probes go near the peak, so a low quartile shows the background.
+        sigma_db = self.noise.most_sigma_db
+        background_db = others_db[len(others_db) // 4] + _QUARTILE_SIGMAS * sigma_db
+        return best.db - background_db > self.luck_db(cell) and best.db - others_db[0] > HIT_DB
+
+    def luck_db(self, cell: int) -> float:
+        """Return how far noise alone could lift a cell that was chosen for reading the highest."""
+        errors = math.sqrt(2 * math.log(len(self.levels))) + _SPARE_ERRORS
+        return errors * self.noise.most_sigma_db / math.sqrt(max(self.levels[cell].count, 1))
+
+    def is_link(self, cell: int, floor_db: float | None) -> bool:
+        """Whether this cell hears a transmitter: it is clear of a stated floor, or else it stands out."""
+        best = self.levels.get(cell)
+        if best is None or not best.count:
+            return False
+        if floor_db is None:
+            return self.stands_out(cell) or len(self.levels) == 1
+        return best.db - floor_db > self.luck_db(cell) or (best.db > floor_db and self.stands_out(cell))
+
+    def _repeat(self, cell: int, level: Level, rss_db: float) -> None:
+        earlier_db = level.db
+        if level.count < 2:  # of readings that disagree, any may be the sound one
+            earlier_db = min(level.readings_db, key=lambda db: abs(db - rss_db))
+        age = len(self.cells) - sum(level.probes) / len(level.probes)
+        self.noise.add(rss_db - earlier_db, max(level.count, 1), age, self.step_db)
+        level.readings_db.append(rss_db)
+        self.repeated[cell] = level
+        tolerance_db, self.spikes = self.tolerance_db, 0
+        level.update(tolerance_db)
+        for other_cell, other in self.repeated.items():
+            if other.count < len(other.readings_db) and other is not level:  # sigma may have grown since
+                other.update(tolerance_db)
+                self.changed.append(other_cell)
+            self.spikes += len(other.readings_db) - other.count

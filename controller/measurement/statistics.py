@@ -27,6 +27,14 @@ def outlier_tolerance_db(sigma_db: float) -> float:
     return max(_OUTLIER_SIGMAS * sigma_db, _LEAST_OUTLIER_DB)
 
 
+def agreeing(readings_db: Sequence[float], tolerance_db: float) -> list[float]:
+    """Return the readings within a tolerance of their lower median. So of two that disagree, the lower."""
+    if len(readings_db) < 2:
+        return list(readings_db)
+    median_db = sorted(readings_db)[(len(readings_db) - 1) // 2]
+    return [rss_db for rss_db in readings_db if abs(rss_db - median_db) <= tolerance_db]
+
+
 class BeamReadings:
     """One beam's readings. Its level is the mean of those within a tolerance of their lower median.
 

@@ -6,8 +6,8 @@ Most contests are between two or three beams, where plain lists are several time
 import math
 from collections.abc import Callable
 
-from controller.measurement.readings import Readings
 from controller.measurement.statistics import miss_chance
+from controller.policies.tally import Readings
 
 _RISK_A_PROBE = 0.003
 """The accepted chance of a miss grows by this much with each probe of the closest pair, so that ties end."""

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from controller.measurement.readings import Readings
 from controller.policies.bayes.gains import PATTERN_ERROR_DB, Gains, error_db
 from controller.policies.bayes.posterior import DB, Background, Indices, Posterior
+from controller.policies.tally import Readings
 
 _CONTENDS_WITHIN_DB = 4.0
 _MOST_CONTENDERS = 16

@@ -2,10 +2,10 @@
 
 import math
 
-from controller.measurement.readings import Readings
 from controller.policies.bayes.cells import Singles
 from controller.policies.bayes.choice import information_gain, most_telling
 from controller.policies.bayes.gains import MOST_DRAWS, Gains
+from controller.policies.tally import Readings
 from drivers.codebook import Codebook
 from drivers.codebook.radiation import Patterns
 

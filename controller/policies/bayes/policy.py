@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from controller.measurement.readings import Readings
 from controller.policies.adaptive import factory as adaptive
 from controller.policies.bayes.gains import Gains
 from controller.policies.bayes.search import NoFitError, PathSearch
 from controller.policies.best_beam_test import BestBeamTest
 from controller.policies.problem import CONFIRMATIONS, Policy, Problem
 from controller.policies.sweep import Sweep
+from controller.policies.tally import Readings
 from drivers.errors import InputError
 
 _NOISE_REPEATS = 2

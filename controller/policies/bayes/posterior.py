@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.measurement.readings import Readings
 from controller.policies.bayes.cells import Singles
 from controller.policies.bayes.gains import CLUTTER_RANGE_DB, LEVELS_DB, Gains
 from controller.policies.bayes.power_hypotheses import PowerHypotheses
+from controller.policies.tally import Readings
 
 Indices = NDArray[np.intp]
 

@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from controller.measurement.readings import Readings
 from controller.measurement.statistics import HIT_DB
 from controller.policies.bayes import power_hypotheses
 from controller.policies.bayes.cells import Singles
@@ -19,6 +18,7 @@ from controller.policies.bayes.wide_beam_check import WideBeamCheck
 from controller.policies.best_beam_test import BestBeamTest
 from controller.policies.problem import Problem
 from controller.policies.randomness import Randomness
+from controller.policies.tally import Readings
 
 _DRAWS = 16
 _FINE_DRAWS = 64  # where decisions are quick, better ones save probes

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from controller.measurement.readings import Readings
 from controller.policies.bayes.found import FoundPath
 from controller.policies.bayes.gains import PATTERN_ERROR_DB, Gains
 from controller.policies.bayes.initial_probes import path_at_least_db
 from controller.policies.bayes.posterior import DB
 from controller.policies.problem import Problem
+from controller.policies.tally import Readings
 
 # Log odds for the patterns: enough at once, enough after further probes, and too low to try any.
 _CONVINCING, _PASSABLE, _DAMNING = 4.0, 1.0, -3.0

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from controller.measurement.readings import Readings
 from controller.policies.best_beam_test import BestBeamTest
+from controller.policies.tally import Readings
 
 
 def test_the_leader_is_that_of_the_exact_gaussian_belief():

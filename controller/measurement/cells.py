@@ -1,0 +1,77 @@
+"""Everything that a link can probe, numbered as cells."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.codebook import Codebook
+from drivers.errors import InputError
+
+Probe = Any
+"""What a radio is asked to measure: a beam's id, or (transmit id, receive id) where both ends steer."""
+
+
+class Cells:
+    """With one end, a cell is a position in `codebook.probe_ids`. With two, it is a pair, row by row.
+
+    A row is a transmit beam and a column a receive beam. Each end lists its serving beams, then its
+    probe-only ones, and last its omni beam.
+    """
+
+    def __init__(self, codebook: Codebook, rx_codebook: Codebook | None = None) -> None:
+        self.codebook, self.rx_codebook = codebook, rx_codebook
+        self.codebooks = (codebook,) if rx_codebook is None else (codebook, rx_codebook)
+        self.ids = tuple(
+            book.probe_ids + (book.omni_id,) * (rx_codebook is not None and book.omni_id is not None)
+            for book in self.codebooks
+        )
+        self.width = len(self.ids[-1])
+        self.count = len(self.ids[0]) * (1 if rx_codebook is None else self.width)
+        self.sweep_probes = len(codebook) * (1 if rx_codebook is None else len(rx_codebook))
+        """How many cells may carry traffic."""
+
+    @cached_property
+    def serving(self) -> NDArray[np.intp]:
+        """The cells that may carry traffic, in the order of a sweep."""
+        return self.at(np.arange(self.sweep_probes))  # type: ignore[no-any-return]
+
+    def at(self, place: Any) -> Any:
+        """Return the cell that stands at this place in a sweep, or an array of them."""
+        if self.rx_codebook is None:
+            return place
+        return place + place // len(self.rx_codebook) * (self.width - len(self.rx_codebook))
+
+    def place(self, cell: int) -> int | None:
+        """Return where a cell stands in a sweep, or None if it cannot carry traffic."""
+        if self.rx_codebook is None:
+            return cell if cell < self.sweep_probes else None
+        row, column = divmod(cell, self.width)
+        columns = len(self.rx_codebook)
+        return row * columns + column if row < len(self.codebook) and column < columns else None
+
+    def probe(self, cell: int) -> Probe:
+        if self.rx_codebook is None:
+            return self.ids[0][cell]
+        return self.ids[0][cell // self.width], self.ids[1][cell % self.width]
+
+    def beams(self, cell: int) -> tuple[int, int | None]:
+        """Return a cell's beam, and its receive beam if both ends steer."""
+        return (self.probe(cell), None) if self.rx_codebook is None else self.probe(cell)
+
+    def cell(self, probe: Probe) -> int:
+        try:
+            if self.rx_codebook is None:
+                return self._positions[0][probe]
+            tx_beam, rx_beam = probe
+            return self._positions[0][tx_beam] * self.width + self._positions[1][rx_beam]
+        except (KeyError, TypeError, ValueError):
+            kind = "beam" if self.rx_codebook is None else "pair of beams"
+            raise InputError(f"{probe!r} is no {kind} that this link can probe") from None
+
+    @cached_property
+    def _positions(self) -> list[dict[int | None, int]]:
+        return [{beam: position for position, beam in enumerate(ids)} for ids in self.ids]
