@@ -54,7 +54,7 @@ class Recent:
         self.codebooks = (getattr(radio, "codebook", None), getattr(radio, "rx_codebook", None))
         self.uncalibrated = getattr(radio, "uncalibrated", False)
         self._readings, self.backups = {}, ()
-        self.opened = self._clock()
+        self.opened = self._now()
 
     def record_round(self, report: Round, backups: Callable[[], Sequence[KnownPath]]) -> None:
         now = self._now()

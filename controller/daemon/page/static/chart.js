@@ -16,6 +16,9 @@ export const scale = (low, high, start, end) => (value) =>
 export const extent = (values) =>
   values.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [Infinity, -Infinity]);
 
+/** Returns how far a value lies outside a range. */
+export const outside = (value, low, high) => Math.max(low - value, value - high, 0);
+
 /** Returns round whole values between the ends, at most one more than `most`. */
 export function ticks(low, high, most) {
   const least = Math.max(1, (high - low) / most);
@@ -50,6 +53,7 @@ const MARKS = {
   probe: ["dot", 2.5, "probe"],
   chosen: ["dot", 4.5, "chosen beam"],
   wide: ["square", 2.5, "wide beam"],
+  omni: ["diamond", 3.5, "quasi-omni"],
   search: ["triangle", 4, "search"],
   hit: ["tick", 4.5, "audit hit"],
   miss: ["cross", 4, "audit miss"],
@@ -63,12 +67,14 @@ export class Chart {
     this.picture = svg("svg", { tabindex: 0, role: "img", "aria-label": `${title}. The arrow keys read its points.` });
     this.legend = html("div", { class: "legend" });
     this.readout = html("figcaption", {});
-    this.cursor = svg("circle", { class: "cursor", r: 9 });
+    this.cursor = svg("path", { class: "cursor" });
     figure.append(this.picture, this.legend, this.readout);
     this.points = [];
     this.reset();
     for (const type of ["pointerdown", "pointermove"]) this.picture.addEventListener(type, (event) => this.hover(event));
-    this.picture.addEventListener("pointerleave", (event) => event.pointerType === "touch" || this.select(null));
+    this.picture.addEventListener("pointerleave", (event) => {
+      if (event.pointerType !== "touch" && !this.byKeyboard) this.select(null);
+    });
     this.picture.addEventListener("blur", () => this.select(null));
     this.picture.addEventListener("keydown", (event) => this.step(event));
   }
@@ -100,7 +106,7 @@ export class Chart {
     this.picture.setAttribute("viewBox", `0 0 ${this.width} ${height}`);
     this.picture.replaceChildren(...this.shapes, this.cursor);
     setChildren(this.legend, legend.join(), () => [...legend.map(legendEntry), note]);
-    this.select(this.selected);
+    this.select(this.selected, this.byKeyboard);
   }
 
   add(tag, attributes, ...children) {
@@ -132,24 +138,28 @@ export class Chart {
     return y;
   }
 
-  /** Makes a place readable by pointer and keyboard. The key finds it again in the next drawing. */
-  point(key, x, y, describe) {
-    this.points.push({ key, x, y, describe });
+  /**
+   * Makes a point readable by pointer and keyboard. The key finds it again in the next drawing. It has an
+   * [x, y] in each panel that shows it. One that is drawn as more than dots gives its `distance` from an x and y.
+   */
+  point(key, places, describe, distance) {
+    distance ??= (x, y) => Math.min(...places.map((place) => Math.hypot(place[0] - x, place[1] - y)));
+    this.points.push({ key, places, describe, distance });
   }
 
   select(key, byKeyboard = false) {
     const point = this.points.find((candidate) => candidate.key === key);
     this.selected = point ? key : null;
+    this.byKeyboard = byKeyboard;
     this.readout.ariaLive = byKeyboard ? "polite" : "off";
     setText(this.readout, point?.describe() ?? "");
-    this.cursor.setAttribute("visibility", point ? "visible" : "hidden");
-    if (point) this.cursor.setAttribute("transform", `translate(${point.x} ${point.y})`);
+    this.cursor.setAttribute("d", (point?.places ?? []).map((place) => `M${place}${SHAPES.dot(9)}`).join(""));
   }
 
   hover({ clientX, clientY }) {
-    const { left, top } = this.picture.getBoundingClientRect();
-    const distance = (point) => Math.hypot(left + point.x - clientX, top + point.y - clientY);
-    if (this.points.length) this.select(this.points.reduce((a, b) => (distance(a) <= distance(b) ? a : b)).key);
+    const { x, y } = new DOMPoint(clientX, clientY).matrixTransform(this.picture.getScreenCTM().inverse());
+    const distances = this.points.map((point) => point.distance(x, y));
+    this.select(this.points[distances.indexOf(extent(distances)[0])]?.key);
   }
 
   step(event) {

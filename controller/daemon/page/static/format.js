@@ -9,6 +9,13 @@ export const level = (rssDb, unit) => (rssDb == null ? NOTHING : `${number(rssDb
 
 export const reading = (rssDb, unit) => (rssDb == null ? "not heard" : level(rssDb, unit));
 
+/** What a link's levels are, which its unit tells. */
+export const quantity = (unit) => (unit.endsWith(" SINR") ? "SINR" : "RSS");
+
+export const axisTitle = (unit) => `${quantity(unit)} (${unit.replace(" SINR", "")})`;
+
+export const gain = (gainDb) => `${gainDb < 0 ? "" : "+"}${number(gainDb, 1)}\u00a0dB`;
+
 export const angle = (degrees) => `${number(degrees, Number.isInteger(degrees) ? 0 : 1)}°`;
 
 /** A pair reads transmitter/receiver. */

@@ -1,6 +1,7 @@
 // Readings over two dimensions: transmit by receive beam for a pair, or azimuth by elevation.
 
-import { box, extent, LEFT, scale, ticks } from "./chart.js";
+import { box, extent, LEFT, outside, scale, ticks } from "./chart.js";
+import { signed } from "./codebook.js";
 import { angle, number } from "./format.js";
 
 const SHADES = 16;
@@ -27,15 +28,20 @@ function pairLayout([tx, rx]) {
   };
 }
 
-function gridLayout([book]) {
+/** A column's azimuth can differ from row to row, so the labels are those of the serving beam's row. */
+function gridLayout([book], [serving]) {
   const [rows, columns] = book.shape;
-  const middle = Math.floor(rows / 2) * columns; // away from this row, a column's azimuth may differ
+  const position = serving ? book.positions.get(serving.beam) : Math.floor(rows / 2) * columns;
+  const [column, first] = [position % columns, position - (position % columns)];
+  const curved = book.azimuthDeg.some((degrees, at) => Math.abs(degrees - book.azimuthDeg[at % columns]) > 0.5);
+  const across = curved ? `Azimuth at ${angle(Math.round(book.elevationDeg[first]))} elevation` : "Azimuth";
   const label = (degrees, at) => (degrees == null ? `${at}` : angle(Math.round(degrees)));
   return {
     columns,
     rows,
-    titles: ["Azimuth", "Elevation"],
-    columnLabels: (most) => ticks(0, columns - 1, most).map((at) => [at, label(book.azimuthDeg[middle + at], at)]),
+    titles: [book.azimuthDeg[first] == null ? "Column" : across, book.elevationDeg[first] == null ? "Row" : "Elevation"],
+    columnLabels: (most) =>
+      ticks(-column, columns - 1 - column, most).map((off) => [column + off, label(book.azimuthDeg[position + off], column + off)]),
     rowLabels: (most) => ticks(0, rows - 1, most).map((at) => [at, label(book.elevationDeg[at * columns], at)]),
     place: ({ beam }) => [book.positions.get(beam) % columns, Math.floor(book.positions.get(beam) / columns), 1],
   };
@@ -44,7 +50,9 @@ function gridLayout([book]) {
 /** For beams with two angles that form no grid. */
 function scatteredLayout([book]) {
   const size = Math.ceil(1.5 * Math.sqrt(book.ids.length));
-  const [across, up] = [book.azimuthDeg, book.elevationDeg].map((degrees) => {
+  const width = (degrees) => extent(degrees).reduce((low, high) => high - low);
+  const [azimuthDeg] = [book.azimuthDeg, book.azimuthDeg.map(signed)].sort((a, b) => width(a) - width(b));
+  const [across, up] = [azimuthDeg, book.elevationDeg].map((degrees) => {
     const cell = scale(...extent(degrees), 0, size - 1);
     return { cell, labels: (most) => ticks(...extent(degrees), most).map((value) => [cell(value), angle(value)]) };
   });
@@ -56,13 +64,13 @@ function scatteredLayout([book]) {
     rowLabels: up.labels,
     place({ beam }) {
       const position = book.positions.get(beam);
-      return [across.cell(book.azimuthDeg[position]), up.cell(book.elevationDeg[position]), 1];
+      return [across.cell(azimuthDeg[position]), up.cell(book.elevationDeg[position]), 1];
     },
   };
 }
 
 export function drawHeatMap(chart, { cells, serving, backups, rangeDb, unit }, books) {
-  const layout = (books[1] ? pairLayout : books[0].layout === "grid" ? gridLayout : scatteredLayout)(books);
+  const layout = (books[1] ? pairLayout : books[0].layout === "grid" ? gridLayout : scatteredLayout)(books, serving);
   const [top, right] = [28, chart.width - SCALE_WIDTH];
   const bottom = top + Math.min(250, right - LEFT);
   const [width, height] = [(right - LEFT) / layout.columns, (bottom - top) / layout.rows];
@@ -81,7 +89,8 @@ export function drawHeatMap(chart, { cells, serving, backups, rangeDb, unit }, b
       const place = layout.place(cell);
       if (!place) continue;
       const [x, y] = centre(place);
-      chart.point(cell.key, x, y, cell.describe);
+      const reach = (height * (place[2] - 1)) / 2; // of the omni strip, beyond a usual cell
+      chart.point(cell.key, [[x, y]], cell.describe, (px, py) => Math.hypot(px - x, outside(py, y - reach, y + reach)));
       if (cell.rssDb == null) continue;
       const share = cell.kind === "fresh" ? 1 : 0.7; // the shade tells the level, so the size tells the age
       const [w, h] = [width, height * place[2]].map((pixels) => Math.max(1.5, pixels * share));

@@ -1,21 +1,32 @@
-// A link's latest events, as rows of a table.
+// A link's latest events, as rows of a table. A row whose probes are stored opens them.
 
 import { html } from "./dom.js";
-import { beams, clock, count, duration, number, reading } from "./format.js";
+import { beams, clock, count, duration, level, number, reading } from "./format.js";
 import { CAUSES } from "./search.js";
 import { badge, stateNamed } from "./states.js";
 
+const NAMES = { alignment: "Search", failed_search: "Failed search", move: "Move", pin: "Pin", unpin: "Unpin" };
+
 function describe(event, unit) {
-  if (event.kind === "state") return [badge(stateNamed(event.state)), event.reason];
-  if (event.kind === "audit") {
-    return [`Audit ${event.reason}`, `${number(event.loss_db, 1)} dB below the best beam`];
-  }
-  const cost = `${count(event.probes, "probe")} in ${duration(event.seconds)}`;
-  return ["Search", `${CAUSES[event.reason] ?? event.reason}: ${cost}, ${reading(event.rss_db, unit)}`];
+  const { kind, reason } = event;
+  const cost = event.probes != null && event.seconds != null && `${count(event.probes, "probe")} in ${duration(event.seconds)}`;
+  if (kind === "state") return [badge(stateNamed(event.state)), reason];
+  if (kind === "audit") return [`Audit ${reason}`, `${number(event.loss_db, 1)} dB below the best beam`];
+  if (kind === "move") return [NAMES.move, `from beam ${beams(event.from_beam, event.from_rx_beam)}: ${reason}`];
+  if (kind === "refine") return ["Refinement", [reason, cost, level(event.rss_db, unit)].filter(Boolean).join(", ")];
+  const outcome = kind === "alignment" ? reading(event.rss_db, unit) : "no link found";
+  return [NAMES[kind] ?? kind, cost ? `${CAUSES[reason] ?? reason}: ${cost}, ${outcome}` : reason];
 }
 
-export function historyRow(event, unit) {
+export function historyRow(event, link, unit) {
   const [what, details] = describe(event, unit);
-  const cells = [clock(event.time), what, beams(event.beam, event.rx_beam), details];
+  const href = `#${new URLSearchParams({ link, event: event.id })}`;
+  const repeats = event.count > 1 ? ` (${count(event.count, "time")}, until ${clock(event.last_time)})` : "";
+  const cells = [
+    clock(event.time),
+    event.stored ? html("a", { href, "data-event": event.id }, what) : what,
+    event.beam == null ? "" : beams(event.beam, event.rx_beam),
+    `${details}${repeats}`,
+  ];
   return html("tr", {}, ...cells.map((cell) => html("td", {}, cell)));
 }

@@ -6,16 +6,30 @@ import { linkView } from "./link.js";
 import { overview } from "./overview.js";
 
 const PERIOD_MS = 333;
-const SILENT_MS = 3000; // without an answer, after which the page says that it is out of date
+const SLOW_MS = 3000; // without an answer, after which the page says how old its figures are
+const QUICK_ANSWERS = 3; // in a row make it live again, so that uneven answers do not flip the header
 const GIVE_UP_MS = 10000; // on one request, so that a lost connection cannot stop the asking
-const PROBLEMS = { config: "The last reload was refused", state: "State database", health: "Unhealthy" };
+const PROBLEMS = {
+  config: "The last reload was refused",
+  state: "State database",
+  health: "Unhealthy",
+  overload: "Overloaded",
+};
+const CONNECTIONS = {
+  connecting: ["Connecting", ""],
+  live: ["Live", ""],
+  slow: ["Slow", "The daemon is slow to answer."],
+  gone: ["Disconnected", "The daemon is not answering: it has stopped, or cannot be reached."],
+};
 
 let view = null;
 let version = null;
-let answeredS = null;
+let connection = "connecting";
+let cause = "";
+let quickAnswersDue = 0;
 let polling = new AbortController();
 
-/** Returns a route's document, or null for a link that the daemon does not have. */
+/** Returns a route's document, which has only an `error` for a link or search that the daemon does not have. */
 async function get(route, signal) {
   const request = new AbortController();
   const abort = () => request.abort();
@@ -23,8 +37,7 @@ async function get(route, signal) {
   signal.addEventListener("abort", abort);
   try {
     const reply = await fetch(`api/${route}`, { signal: request.signal });
-    if (reply.ok) return await reply.json();
-    if (reply.status === 404 && reply.headers.get("Content-Type") === "application/json") return null;
+    if (reply.ok || reply.headers.get("Content-Type") === "application/json") return await reply.json();
     throw new Error(`The daemon is gone, or has turned this page off (HTTP ${reply.status}).`, { cause: reply });
   } finally {
     clearTimeout(timer);
@@ -36,22 +49,25 @@ async function get(route, signal) {
 async function poll(signal) {
   while (!signal.aborted) {
     const next = new Promise((resolve) => setTimeout(resolve, PERIOD_MS));
-    const silence = setTimeout(() => signal.aborted || showGone(), SILENT_MS);
+    const silence = setTimeout(() => signal.aborted || showSlow(), SLOW_MS);
     const answer = await get(view.route, signal).catch((error) => error);
     clearTimeout(silence);
     if (signal.aborted) return;
-    if (answer instanceof Error) showGone(answer.cause instanceof Response ? answer.message : undefined);
+    if (answer instanceof Error) showConnection("gone", answer.cause instanceof Response ? answer.message : undefined);
     else show(answer, signal);
     await next;
   }
 }
 
+function showSlow() {
+  quickAnswersDue = QUICK_ANSWERS + 1; // the late one is still to come
+  if (connection !== "gone") showConnection("slow");
+}
+
 function show(answer, signal) {
-  answeredS = Date.now() / 1000;
-  document.body.className = "live";
-  setText(byId("connection"), "Live");
-  setText(byId("gone"), "");
-  if (answer) showDaemon(answer);
+  view.answeredS = Date.now() / 1000;
+  showConnection(--quickAnswersDue > 0 ? "slow" : "live");
+  if (!answer.error) showDaemon(answer);
   try {
     view.show(answer, (route) => get(route, signal));
   } catch (error) {
@@ -66,26 +82,32 @@ function showDaemon(status) {
   setChildren(byId("problems"), lines.join(), () => lines.map((line) => html("p", {}, line)));
 }
 
-function showGone(cause = "The daemon is not answering: it has stopped, or cannot be reached.") {
-  document.body.className = "gone";
+/** Each view has its own age: the overview is not asked for while a link is open. */
+function showConnection(state, why = CONNECTIONS[state][1]) {
+  [connection, cause] = [state, why];
+  document.body.className = state;
+  setText(byId("connection"), CONNECTIONS[state][0]);
+  const since = view.answeredS ? ` What you see is from ${clock(view.answeredS)}.` : "";
+  setText(byId("stale"), why && `${why}${since} This page keeps trying.`);
+  if (state !== "gone") return;
   document.title = "beamctl: disconnected";
-  setText(byId("connection"), "Disconnected");
   setText(byId("daemon"), "");
-  const stale = answeredS ? ` What you see is from ${clock(answeredS)}.` : "";
-  setText(byId("gone"), `${cause}${stale} This page keeps trying.`);
 }
 
 function restartPolling() {
   polling.abort();
   polling = new AbortController();
+  const old = view.answeredS && Date.now() - view.answeredS * 1000 > SLOW_MS;
+  showConnection(connection === "live" && old ? "connecting" : connection, cause);
   if (!document.hidden) poll(polling.signal);
 }
 
 function navigate() {
-  const name = new URLSearchParams(location.hash.slice(1)).get("link");
-  view?.leave();
-  view = name ? linkView : overview;
-  view.enter(name);
+  const address = new URLSearchParams(location.hash.slice(1));
+  const next = address.get("link") ? linkView : overview;
+  if (next !== view) view?.leave();
+  view = next;
+  view.enter(address.get("link"), address.get("event"));
   restartPolling();
 }
 

@@ -2,26 +2,29 @@
 
 import { line, scale } from "./chart.js";
 import { byId, html, setChildren, setText, svg } from "./dom.js";
-import { age, beams, count, level } from "./format.js";
-import { badge, inTrouble, reasonOf, stateOf, troubleRank } from "./states.js";
+import { age, beams, count, gain, level, quantity } from "./format.js";
+import { badge, inTrouble, labelOf, reasonOf, showStates, statesOf, troubleRank } from "./states.js";
 
 const TREND_S = 60;
 const TREND_SPAN_DB = 20; // at least, so that noise does not look like a fade
+const AIM_MS = 1500; // after the pointer last moved over the list, in which the rows keep their order
 
 const [section, list, filter] = ["overview", "rows", "filter"].map(byId);
 const rows = new Map(); // by name
 const rowOf = new WeakMap(); // by list item
 let status = null;
 let left = { scrollY: 0, focused: null };
+let holdUntilMs = 0;
 
 const nearScreen = new IntersectionObserver(
-  (entries) => {
-    for (const entry of entries) {
-      const row = rowOf.get(entry.target);
-      row.near = entry.isIntersecting;
-      if (row.near) showNumbers(row);
-    }
-  },
+  (entries) =>
+    keepingPlace(() => {
+      for (const entry of entries) {
+        const row = rowOf.get(entry.target);
+        row.near = entry.isIntersecting;
+        if (row.near) showNumbers(row);
+      }
+    }),
   { rootMargin: "300px" },
 );
 
@@ -41,14 +44,15 @@ function addRow(name) {
   rows.set(name, row);
   rowOf.set(row.item, row);
   nearScreen.observe(row.item);
+  list.append(row.item);
   return row;
 }
 
 function showRow(link) {
   const row = rows.get(link.name) ?? addRow(link.name);
-  const [state, fresh] = [stateOf(link), !row.link];
+  const fresh = !row.link;
   row.link = link;
-  setChildren(row.cells.state, state.label, () => [badge(state)]);
+  showStates(row.cells.state, link);
   setText(row.why, reasonOf(link));
   row.anchor.classList.toggle("trouble", inTrouble(link));
   if (fresh || row.near) showNumbers(row);
@@ -57,7 +61,9 @@ function showRow(link) {
 
 function showNumbers({ link, cells, since, trace, outages }) {
   setText(since, inTrouble(link) ? ` (for ${age(status.time - link.since)})` : "");
-  setText(cells.beam, beams(link.beam, link.rx_beam));
+  const beam = link.beam == null ? "" : beams(link.beam, link.rx_beam);
+  cells.beam.classList.toggle("named", Boolean(beam));
+  setText(cells.beam, [beam, link.gain_db != null && gain(link.gain_db)].filter(Boolean).join(", ") || beams(null));
   setText(cells.rss, level(link.rss_db, link.unit));
   const trendDb = [...link.trend_db, link.up ? link.rss_db : null];
   const heardDb = trendDb.filter((rssDb) => rssDb != null);
@@ -76,8 +82,9 @@ function showSummary(links) {
   const summary = `${links.filter((link) => link.up).length.toLocaleString("en")} of ${count(links.length, "link")} up`;
   setText(byId("summary"), summary);
   document.title = `beamctl: ${summary}`;
+  setText(byId("quantity"), [...new Set(links.map((link) => quantity(link.unit)))].sort().join(" or "));
   const tally = new Map();
-  for (const state of links.map(stateOf).sort((a, b) => a.rank - b.rank)) {
+  for (const state of links.flatMap(statesOf).sort((a, b) => a.rank - b.rank)) {
     tally.set(state.label, [state, (tally.get(state.label)?.[1] ?? 0) + 1]);
   }
   const labels = [...tally.values()].map(([state, n]) => [state, `${n.toLocaleString("en")} ${state.label}`]);
@@ -99,9 +106,35 @@ function arrange(ordered) {
   if (document.activeElement !== focused) focused.focus({ preventScroll: true });
 }
 
+function isOnScreen(element) {
+  const { top, bottom } = element.getBoundingClientRect();
+  return bottom > 0 && top < innerHeight;
+}
+
+const rowsOnScreen = () => [...list.children].map((item) => rowOf.get(item)).filter((row) => isOnScreen(row.item));
+
+/**
+ * Makes a change, and scrolls by as much as it moved the rows on screen. The keyboard's row stays on screen
+ * wherever it goes. At the top of the page nothing scrolls, so that new trouble is seen.
+ */
+function keepingPlace(change) {
+  const before = rowsOnScreen().map((row) => ({ row, rank: row.rank, top: row.item.getBoundingClientRect().top }));
+  const focused = before.find(({ row }) => row.anchor.matches(":focus-visible"));
+  const scrolled = scrollY > 0;
+  change();
+  const still = before.find(({ row, rank }) => row.rank === rank && row.item.offsetParent);
+  if (still && scrolled) scrollBy(0, still.row.item.getBoundingClientRect().top - still.top);
+  if (focused && !isOnScreen(focused.row.item)) focused.row.anchor.scrollIntoView({ block: "nearest" });
+}
+
+/** Leaves out what people do not type: capitals and accents. */
+const plain = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
+
 function render() {
-  if (!status) return;
-  const { links } = status;
+  if (status) keepingPlace(() => showLinks(status.links));
+}
+
+function showLinks(links) {
   const names = new Set(links.map((link) => link.name));
   for (const [name, row] of rows) {
     if (names.has(name)) continue;
@@ -110,10 +143,10 @@ function render() {
     rows.delete(name);
   }
   const ordered = links.map(showRow).sort((a, b) => troubleRank(a.link) - troubleRank(b.link));
-  arrange(ordered);
-  const words = filter.value.toLowerCase().split(" ").filter(Boolean);
+  if (performance.now() > holdUntilMs) arrange(ordered);
+  const words = plain(filter.value).split(/\s/).filter(Boolean);
   for (const { link, item } of ordered) {
-    const text = [link.name, link.state, stateOf(link).label, reasonOf(link)].join(" ").toLowerCase();
+    const text = words.length && plain([link.name, link.state, labelOf(link), reasonOf(link)].join(" "));
     item.toggleAttribute("hidden", !words.every((word) => text.includes(word)));
   }
   const matching = ordered.filter((row) => !row.item.hidden).length;
@@ -126,10 +159,32 @@ function clearFilter() {
   render();
 }
 
+/** The link of exactly the name typed, though others that hold that name come first. */
+function openMatch(anchors) {
+  const typed = filter.value.trim();
+  const named = rows.get(typed) ?? [...rows.values()].find(({ link }) => plain(link.name) === plain(typed));
+  (named?.anchor ?? anchors[0])?.click();
+}
+
+/** Goes on from the focused row, or from the screen if that has been scrolled elsewhere. */
+function moveFocus(anchors, step) {
+  const stops = [filter, ...anchors];
+  const at = stops.indexOf(document.activeElement);
+  if (at >= 0 && isOnScreen(stops[at])) stops[at + step]?.focus();
+  else rowsOnScreen().at(step > 0 ? 0 : -1)?.anchor.focus();
+}
+
 filter.addEventListener("input", render);
+for (const type of ["pointerdown", "pointermove", "pointerup", "pointercancel", "pointerleave"]) {
+  list.addEventListener(type, (event) => {
+    const pressed = event.buttons && (type === "pointerdown" || type === "pointermove");
+    holdUntilMs = pressed ? Infinity : performance.now() + AIM_MS;
+  });
+}
 
 export const overview = {
   route: "links",
+  answeredS: null,
 
   enter() {
     section.hidden = false;
@@ -150,11 +205,11 @@ export const overview = {
   /** Returns whether the key was taken. */
   press(key) {
     const typing = document.activeElement === filter;
-    const stops = [filter, ...list.querySelectorAll("li:not([hidden]) > a")];
+    const anchors = [...list.querySelectorAll("li:not([hidden]) > a")];
     const step = { ArrowDown: 1, ArrowUp: -1 }[key];
-    if (step) stops[Math.max(0, stops.indexOf(document.activeElement)) + step]?.focus();
+    if (step) moveFocus(anchors, step);
     else if (key === "/" && !typing) filter.focus();
-    else if (key === "Enter" && typing) stops[1]?.click();
+    else if (key === "Enter" && typing) openMatch(anchors);
     else if (key === "Escape") clearFilter();
     else return false;
     return true;

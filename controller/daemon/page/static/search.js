@@ -1,8 +1,8 @@
-// The last full search: the reading and the beam of each probe, in order.
+// A full search or an audit: the reading and the beam of each probe, in order.
 
 import { LEFT, scale, ticks } from "./chart.js";
 import { directions } from "./codebook.js";
-import { beams, clock, count, duration, percent, reading } from "./format.js";
+import { axisTitle, beams, clock, count, duration, percent, reading } from "./format.js";
 import { beamPanels } from "./timeline.js";
 
 export const CAUSES = {
@@ -14,11 +14,18 @@ export const CAUSES = {
 };
 const LIMITS = { max_probes: "max_probes", deadline: "deadline_s" };
 
-export const confidenceOf = (search) =>
-  search.confidence == null ? "confidence unknown" : `${percent(search.confidence)} confidence`;
+/** A search that found no link has no beam to be sure of. */
+export function confidenceOf({ link_up, confidence }) {
+  if (link_up === false) return "no link found";
+  return confidence == null ? "confidence unknown" : `${percent(confidence)} confidence`;
+}
 
 export function describeSearch(search, unit) {
   if (!search) return "None since the link was started.";
+  if (search.cause === "audit") {
+    const beam = beams(search.beam, search.rx_beam);
+    return `${clock(search.time)}: an audit checked beam ${beam} in ${count(search.probes, "probe")}.`;
+  }
   const found = search.link_up
     ? `chose beam ${beams(search.beam, search.rx_beam)} at ${reading(search.rss_db, unit)}, ${confidenceOf(search)}`
     : "found no link";
@@ -37,14 +44,15 @@ export function describeSearch(search, unit) {
 export function drawSearch(chart, search, books, unit) {
   const probes = search.readings_db.map((rssDb, index) => {
     const ids = [search.probed_beams[index], search.probed_rx_beams[index] ?? null];
-    const chosen = search.link_up && ids[0] === search.beam && ids[1] === search.rx_beam;
+    const chosen = search.link_up !== false && ids[0] === search.beam && ids[1] === search.rx_beam;
+    const omni = books.some((book, end) => ids[end] === book.omniId);
     const wide = books.some((book, end) => !book.positions.has(ids[end]));
-    return { ids, rssDb, kind: rssDb == null ? "unheard" : chosen ? "chosen" : wide ? "wide" : "probe" };
+    return { ids, rssDb, kind: rssDb == null ? "unheard" : chosen ? "chosen" : omni ? "omni" : wide ? "wide" : "probe" };
   });
   const x = scale(0.5, probes.length + 0.5, LEFT, chart.width - 6);
   const [top, middle] = [34, 134];
-  const bottom = middle + (books[1] ? 200 : 116);
-  const kinds = ["probe", "wide", "unheard", "chosen"].filter((kind) => probes.some((probe) => probe.kind === kind));
+  const bottom = middle + [0, 116, 200][books.length];
+  const kinds = ["probe", "wide", "omni", "unheard", "chosen"].filter((kind) => probes.some((probe) => probe.kind === kind));
   const plot = (yOfEach) => {
     for (const kind of kinds) {
       const places = probes.map((probe, index) => [x(index + 1), probe.kind === kind ? yOfEach[index] : null]);
@@ -54,14 +62,17 @@ export function drawSearch(chart, search, books, unit) {
   };
 
   const paint = () => {
-    const y = chart.panel(`RSS (${unit})`, top, middle, chart.levels(search.readings_db));
-    const heights = probes.map((probe) => y(probe.rssDb ?? -Infinity));
-    plot(heights);
-    beamPanels(chart, books, middle, bottom, probes.map((probe) => probe.ids), plot);
+    const y = chart.panel(axisTitle(unit), top, middle, chart.levels(search.readings_db));
+    const panels = [
+      probes.map((probe) => y(probe.rssDb ?? -Infinity)),
+      ...beamPanels(chart, books, middle, bottom, probes.map((probe) => probe.ids)),
+    ];
+    panels.forEach(plot);
+    const places = (index) => panels.filter((panel) => panel[index]).map((panel) => [x(index + 1), panel[index]]);
     for (const probe of ticks(1, probes.length, chart.width / 56)) chart.text(x(probe), bottom + 16, `${probe}`);
     chart.text((LEFT + chart.width) / 2, bottom + 33, "Probe");
     probes.forEach(({ ids, rssDb }, index) =>
-      chart.point(index, x(index + 1), heights[index], () => {
+      chart.point(index, places(index), () => {
         const direction = directions(books, ...ids);
         return `Probe ${index + 1}: beam ${beams(...ids)}${direction && ` (${direction})`}, ${reading(rssDb, unit)}`;
       }),

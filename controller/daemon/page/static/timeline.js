@@ -1,10 +1,11 @@
 // RSS and beam over the last minutes, with searches, audits and outages marked.
 
-import { box, extent, LEFT, line, scale } from "./chart.js";
-import { beams, clock, reading } from "./format.js";
+import { box, extent, LEFT, line, outside, scale } from "./chart.js";
+import { axisTitle, beams, clock, reading } from "./format.js";
 
 // The bits of a sample's `marks`.
 const BITS = { search: 1, hit: 2, miss: 4, outage: 8, degraded: 16 };
+const EVENTS = ["search", "hit", "miss"];
 const WORDS = { search: "search", hit: "audit hit", miss: "audit miss", outage: "outage", degraded: "degraded" };
 
 export function drawTimeline(chart, { timeline, link, time: now }, books, spanS) {
@@ -22,6 +23,8 @@ export function drawTimeline(chart, { timeline, link, time: now }, books, spanS)
   const marked = (kind) => samples.filter((sample) => sample.marks.includes(kind));
   const [top, bottom] = [44, books[1] ? 356 : 326];
   const middle = bottom - [0, 120, 200][books.length];
+  const steps = (heights) =>
+    line(samples.flatMap(({ time, until }, at) => [time, until].map((edge) => heights[at] && [x(edge), heights[at]])));
 
   const paint = () => {
     for (const kind of ["degraded", "outage"]) {
@@ -34,17 +37,13 @@ export function drawTimeline(chart, { timeline, link, time: now }, books, spanS)
       chart.path(kind, periods.map(band).join(""));
     }
     const rangeDb = chart.levels(samples.map((sample) => sample.rssDb));
-    const y = chart.panel(`RSS (${link.unit})`, top, middle, rangeDb, undefined, 34);
-    chart.path("trace", line(samples.map(({ time, rssDb }) => (rssDb == null ? null : [x(time), y(rssDb)]))));
+    const y = chart.panel(axisTitle(link.unit), top, middle, rangeDb, undefined, 34);
+    const levels = samples.map(({ rssDb }) => (rssDb == null ? null : y(rssDb)));
+    chart.path("trace", steps(levels));
+    const beamHeights = beamPanels(chart, books, middle, bottom, samples.map((sample) => sample.ids));
+    for (const heights of beamHeights) chart.path("trace beams", steps(heights));
 
-    beamPanels(chart, books, middle, bottom, samples.map((sample) => sample.ids), (yOfEach) => {
-      const steps = samples.flatMap(({ time, until }, index) =>
-        yOfEach[index] == null ? [null] : [time, until].map((edge) => [x(edge), yOfEach[index]]),
-      );
-      chart.path("trace beams", line(steps));
-    });
-
-    for (const kind of ["search", "hit", "miss"]) {
+    for (const kind of EVENTS) {
       const times = marked(kind).filter(({ time }) => time >= now - spanS);
       chart.marks(kind, times.map(({ time }) => [x(time), kind === "search" ? top - 7 : top - 19]));
     }
@@ -53,29 +52,35 @@ export function drawTimeline(chart, { timeline, link, time: now }, books, spanS)
       const label = !agoS ? "now" : stepS < 60 ? `-${agoS} s` : `-${agoS / 60} min`;
       chart.text(x(now - agoS), bottom + 16, label, agoS ? "middle" : "end");
     }
-    for (const { time, rssDb, ids, marks } of samples) {
-      chart.point(Math.floor(time * 2), x(time), y(rssDb ?? -Infinity), () => {
-        const parts = ids[0] == null ? ["radio down"] : [`beam ${beams(...ids)}`, reading(rssDb, link.unit)];
+    samples.forEach(({ time, until, rssDb, ids, marks }, at) => {
+      const heights = [levels[at] ?? middle, ...beamHeights.map((panel) => panel[at])].filter(Boolean);
+      const describe = () => {
+        const parts = [ids[0] != null && `beam ${beams(...ids)}`, reading(rssDb, link.unit)].filter(Boolean);
         return `${clock(time)}: ${[...parts, ...marks.map((kind) => WORDS[kind])].join(", ")}`;
-      });
-    }
+      };
+      // Only the time counts. The marks above the panels are wider than their samples, and reach as far.
+      const hasEvent = marks.some((kind) => EVENTS.includes(kind));
+      const distance = (px, py) =>
+        py < top && hasEvent ? Math.abs(px - x(time)) - 6 : outside(px, x(time), x(until));
+      chart.point(Math.floor(time * 2), heights.map((height) => [x((time + until) / 2), height]), describe, distance);
+    });
   };
   chart.draw(bottom + 26, paint, Object.keys(BITS));
 }
 
 /**
- * Draws a panel for each end that steers, with its beams in the codebook's order. `plot` gets the height of
- * each of `ids`, which holds [beam, receive beam]; null for a beam that has no place in that order.
+ * Draws a panel for each end that steers, with its beams in the codebook's order. Returns for each panel the
+ * height of each of `ids`, which holds [beam, receive beam]; null for a beam that has no place in that order.
  */
-export function beamPanels(chart, books, top, bottom, ids, plot) {
+export function beamPanels(chart, books, top, bottom, ids) {
   const height = (bottom - top) / books.length;
-  books.forEach((book, end) => {
+  return books.map((book, end) => {
     const positions = ids.map((pair) => book.positions.get(pair[end]));
     const last = book.ids.length - 1;
     const [low, high] = extent(positions.filter((position) => position != null));
     const range = low > high ? [0, last] : [Math.max(0, low - 2), Math.min(last, high + 2)];
     const title = books[1] ? ["Transmit beam", "Receive beam"][end] : "Beam";
     const y = chart.panel(title, top + end * height + 38, top + (end + 1) * height, range, (at) => `${book.ids[at]}`);
-    plot(positions.map((position) => (position == null ? null : y(position))));
+    return positions.map((position) => (position == null ? null : y(position)));
   });
 }

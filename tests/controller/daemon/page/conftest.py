@@ -21,7 +21,7 @@ def browser(need_program):
 @pytest.fixture
 def page(browser):
     """A tab that must leave its console empty, and ask no other host for anything."""
-    with closing(browser.new_page()) as page:
+    with closing(browser.new_page(has_touch=True)) as page:
         page.set_default_timeout(60_000)
         page.console, hosts = [], set()
         page.on("console", lambda message: page.console.append(message.text))
