@@ -162,3 +162,52 @@ tests:
             exp_annotations:
               summary: beamctl on b cannot save its history
               description: Beam control goes on. Check the space and permissions of its state folder.
+
+  - name: a failed stop, also once its daemon has gone, but not after a stop that succeeded
+    interval: 1m
+    input_series:
+      - {series: 'beamctl_transmitter_may_be_on{instance="a", link="roof"}', values: 0 1 stale}
+      - {series: 'beamctl_transmitter_may_be_on{instance="a", link="mast"}', values: 1 0 stale}
+      - {series: 'up{job="beamctl", instance="a"}', values: 1 1 0x30 1}
+    alert_rule_test:
+      - alertname: BeamctlTransmitterMayBeOn
+        eval_time: 1m
+        exp_alerts: &roof_may_be_on
+          - exp_labels: {severity: critical, instance: a, link: roof}
+            exp_annotations:
+              summary: The transmitter of link roof on a may still be on
+              description: Its stop command failed. Switch it off by hand.
+      - {alertname: BeamctlTransmitterMayBeOn, eval_time: 30m, exp_alerts: *roof_may_be_on}
+      - {alertname: BeamctlTransmitterMayBeOn, eval_time: 33m, exp_alerts: []}
+
+  - name: one retry in ten requests, but not one in fifty
+    interval: 1m
+    input_series:
+      - {series: 'beamctl_retries_total{instance="a", link="roof"}', values: 0+10x20}
+      - {series: 'beamctl_retries_total{instance="a", link="mast"}', values: 0+2x20}
+      - {series: 'beamctl_round_trip_duration_seconds_count{instance="a", link="roof"}', values: 0+100x20}
+      - {series: 'beamctl_round_trip_duration_seconds_count{instance="a", link="mast"}', values: 0+100x20}
+    alert_rule_test:
+      - alertname: BeamctlRetries
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, link: roof}
+            exp_annotations:
+              summary: The radio of link roof on a often has to be asked again
+              description: Check its cable or network, and its timeout.
+
+  - name: rounds that stay late, but not those of a start
+    interval: 1m
+    input_series:
+      - {series: 'beamctl_late_rounds_total{instance="a", link="roof"}', values: 0+50x15}
+      - {series: 'beamctl_late_rounds_total{instance="b", link="roof"}', values: 0 100x14}
+      - {series: 'beamctl_rounds_total{instance="a", link="roof"}', values: 0+100x15}
+      - {series: 'beamctl_rounds_total{instance="b", link="roof"}', values: 0+100x15}
+    alert_rule_test:
+      - alertname: BeamctlOverloaded
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: beamctl on a cannot keep up with its links
+              description: Their rounds are late. Raise interval_s, or give it fewer links or more processor time.

@@ -9,6 +9,16 @@ groups:
           summary: "beamctl on {{ $labels.instance }} does not answer"
           description: "Its links may not be tracked. See `journalctl -u beamctl`."
 
+      # A daemon that has gone has switched nothing off, so its last word stands.
+      - alert: BeamctlTransmitterMayBeOn
+        expr: >
+          beamctl_transmitter_may_be_on == 1
+          or (last_over_time(beamctl_transmitter_may_be_on[1d]) == 1 and on (instance) up{job="beamctl"} == 0)
+        labels: {severity: critical}
+        annotations:
+          summary: "The transmitter of link {{ $labels.link }} on {{ $labels.instance }} may still be on"
+          description: "Its stop command failed. Switch it off by hand."
+
       - alert: BeamctlLinkDown
         expr: beamctl_link_up == 0
         for: 1m
@@ -41,6 +51,14 @@ groups:
         annotations:
           summary: "The radio of link {{ $labels.link }} on {{ $labels.instance }} keeps failing"
           description: "Check its cable and power; `journalctl -u beamctl` has the errors."
+
+      - alert: BeamctlRetries
+        expr: rate(beamctl_retries_total[10m]) / rate(beamctl_round_trip_duration_seconds_count[10m]) > 0.05
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The radio of link {{ $labels.link }} on {{ $labels.instance }} often has to be asked again"
+          description: "Check its cable or network, and its timeout."
 
       # A few audits say nothing about a rate.
       - alert: BeamctlDetectionAccuracyLow
@@ -77,6 +95,16 @@ groups:
         annotations:
           summary: "Link {{ $labels.link }} on {{ $labels.instance }} searches without its site"
           description: "Its searches take more probes. `beamctl site show` gives the reason."
+
+      - alert: BeamctlOverloaded
+        expr: >
+          sum without (link) (rate(beamctl_late_rounds_total[5m]))
+          / sum without (link) (rate(beamctl_rounds_total[5m])) > 0.1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "beamctl on {{ $labels.instance }} cannot keep up with its links"
+          description: "Their rounds are late. Raise interval_s, or give it fewer links or more processor time."
 
       - alert: BeamctlReloadFailed
         expr: beamctl_config_last_reload_successful == 0
