@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from drivers.codebook.radiation import parse_size
 from drivers.errors import InputError, suggest
-from drivers.limits import MAX_SIMULATED_BEAMS
+from drivers.limits import MAX_SIMULATED_BEAMS, MAX_STATIONS
 from drivers.registry import Driver
 from drivers.shipped import shipped_dir
 from drivers.spec import DeviceSpec
@@ -24,7 +24,6 @@ from simulated_radio.stations import SimStationsRadio
 if TYPE_CHECKING:
     from simulated_radio.scene import Scene
 
-MAX_STATIONS = 64
 _CHANNELS = ("paper", "cdl-a", "cdl-b", "cdl-c", "cdl-d", "cdl-e")
 _CHANNEL_OPTIONS = ("eirp", "coherent", "seed", "direct", "interferers", "interference")
 _OPTIONS_BY_CHANNEL = {

@@ -14,9 +14,9 @@ from drivers.errors import InputError
 from drivers.limits import MAX_WIRE_BATCH
 
 if TYPE_CHECKING:
-    from simulated_radio.server.faults import Faults
-    from simulated_radio.server.pty_port import PtyPort
-    from simulated_radio.server.zmq_port import ZmqPort
+    from drivers.wire.server.faults import Faults
+    from drivers.wire.server.pty_port import PtyPort
+    from drivers.wire.server.zmq_port import ZmqPort
 
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -99,8 +99,8 @@ def command(
     import json
 
     from drivers import DeviceSpec, open_radio
-    from simulated_radio.server.faults import Faults
-    from simulated_radio.server.responder import Responder, describe
+    from drivers.wire.server.faults import Faults
+    from drivers.wire.server.responder import Responder, describe
 
     with (
         closing(_open_port(listen, Faults(**faults), key, allow, open_to_all)) as port,
@@ -133,7 +133,7 @@ def _open_port(
     if "," in listen:
         raise InputError(f"--listen {listen} must hold no comma, which would start an option in --device")
     if kind == "pty":
-        from simulated_radio.server.pty_port import PtyPort
+        from drivers.wire.server.pty_port import PtyPort
 
         if key:
             raise InputError("--key is for ZeroMQ; add --listen zmq+tcp://HOST:PORT")
@@ -141,8 +141,8 @@ def _open_port(
     if not kind.startswith("zmq+"):
         raise InputError(f"--listen {listen} must be pty, pty:LINK, zmq+ipc://PATH or zmq+tcp://HOST:PORT")
     from drivers import DeviceSpec
+    from drivers.wire.server.zmq_port import ZmqPort
     from drivers.wire.zmq_transport import endpoint_of
-    from simulated_radio.server.zmq_port import ZmqPort
 
     return ZmqPort(endpoint_of(DeviceSpec(listen, Path.cwd())), faults, key, allow, open_to_all)
 

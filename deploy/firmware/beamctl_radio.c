@@ -1,6 +1,6 @@
 /* The radio's side of beamctl's wire protocol, version 1. C99 or C++, no allocation, no printf.
  *
- * Set the macros below (or pass them with -D), write the two hooks, and feed in each byte received:
+ * Set the macros below (or pass them with -D), write the hooks, and feed in each byte received:
  *
  *     const char *reply = beamctl_feed(uart_read());
  *     if (reply) uart_write(reply);
@@ -24,6 +24,12 @@
 #ifndef BEAMCTL_CRC
 #define BEAMCTL_CRC 1
 #endif
+#ifndef BEAMCTL_STATIONS
+#define BEAMCTL_STATIONS 0 /* for an access point, how many stations hear each probe */
+#endif
+#if BEAMCTL_STATIONS < 0 || BEAMCTL_STATIONS > 64
+#error "BEAMCTL_STATIONS must be 0 to 64"
+#endif
 #if BEAMCTL_BEAMS < 1 || BEAMCTL_BEAMS > 65536 || BEAMCTL_BATCH < 1 || BEAMCTL_BATCH > 256
 #error "BEAMCTL_BEAMS must be 1 to 65536, and BEAMCTL_BATCH 1 to 256"
 #endif
@@ -33,8 +39,21 @@
 /* Hook: steer to this beam, and return once the array has settled. */
 void beamctl_set_beam(uint16_t beam);
 
+#if BEAMCTL_STATIONS
+/* Hook: return how this station, counted from 0, heard the present beam: in hundredths of a dB, or
+ * BEAMCTL_NOT_HEARD. After each beamctl_set_beam it is called for every station in turn. */
+int16_t beamctl_read_station(uint16_t station);
+
+/* Hook: carry this station's traffic on this beam. */
+void beamctl_select_station(uint16_t station, uint16_t beam);
+#define READINGS_A_BEAM BEAMCTL_STATIONS
+#else
 /* Hook: take a new reading, in hundredths of a dB (-6150 is -61.5), or return BEAMCTL_NOT_HEARD. */
 int16_t beamctl_read_rss(void);
+#define READINGS_A_BEAM 1
+#endif
+/* A reply holds at most 256 readings. */
+#define MOST_BEAMS (BEAMCTL_BATCH * READINGS_A_BEAM > 256 ? 256 / READINGS_A_BEAM : BEAMCTL_BATCH)
 
 /* Take one byte. Return the reply, with its line feed, once a request is whole; otherwise NULL. */
 const char *beamctl_feed(char byte);
@@ -42,7 +61,7 @@ const char *beamctl_feed(char byte);
 static char request[32 + 6 * BEAMCTL_BATCH];
 static size_t request_length;
 static int request_too_long;
-static char reply[88 + sizeof BEAMCTL_LAYOUT + sizeof BEAMCTL_UNIT + 8 * BEAMCTL_BATCH];
+static char reply[100 + sizeof BEAMCTL_LAYOUT + sizeof BEAMCTL_UNIT + 8 * MOST_BEAMS * READINGS_A_BEAM];
 static size_t reply_length;
 static const char hex_digits[] = "0123456789ABCDEF";
 
@@ -123,14 +142,18 @@ static void put_info(void) {
     put(" OK beamctl=1 beams=");
     put_number(BEAMCTL_BEAMS);
     put(" layout=" BEAMCTL_LAYOUT " batch=");
-    put_number(BEAMCTL_BATCH);
+    put_number(MOST_BEAMS);
     put(" unit=" BEAMCTL_UNIT " crc=");
     put_number(BEAMCTL_CRC != 0);
+    if (BEAMCTL_STATIONS) {
+        put(" stations=");
+        put_number(BEAMCTL_STATIONS);
+    }
 }
 
 /* Every beam is checked before the array moves, so that a bad request changes nothing. */
 static void visit_beams(const char *at, size_t most, int measure) {
-    static uint16_t beams[BEAMCTL_BATCH];
+    static uint16_t beams[MOST_BEAMS];
     size_t count = 0;
     for (; *at && count < most; count++) {
         if (!take_number(&at, BEAMCTL_BEAMS, &beams[count])) {
@@ -145,8 +168,28 @@ static void visit_beams(const char *at, size_t most, int measure) {
     put(" OK");
     for (size_t index = 0; index < count; index++) {
         beamctl_set_beam(beams[index]);
-        if (measure) put_rss(beamctl_read_rss());
+        for (uint16_t station = 0; measure && station < READINGS_A_BEAM; station++) {
+#if BEAMCTL_STATIONS
+            put_rss(beamctl_read_station(station));
+#else
+            put_rss(beamctl_read_rss());
+#endif
+        }
     }
+}
+
+static void select_beam(const char *at) {
+#if BEAMCTL_STATIONS
+    uint16_t beam, station;
+    if (!take_number(&at, BEAMCTL_BEAMS, &beam)) put(" ERR no such beam");
+    else if (!take_number(&at, BEAMCTL_STATIONS, &station) || *at) put(" ERR no such station");
+    else {
+        beamctl_select_station(station, beam);
+        put(" OK");
+    }
+#else
+    visit_beams(at, 1, 0);
+#endif
 }
 
 static const char *answer(void) {
@@ -164,8 +207,8 @@ static const char *answer(void) {
     if (request_too_long) put(" ERR line too long");
     else if (sealed && crc != 1) put(" ERR bad crc");
     else if (info) put_info();
-    else if (take_word(&at, "MEASURE")) visit_beams(at, BEAMCTL_BATCH, 1);
-    else if (take_word(&at, "SELECT")) visit_beams(at, 1, 0);
+    else if (take_word(&at, "MEASURE")) visit_beams(at, MOST_BEAMS, 1);
+    else if (take_word(&at, "SELECT")) select_beam(at);
     else put(" ERR unknown command");
     if (sealed) put_crc();
     put("\n");

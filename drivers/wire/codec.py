@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from msgspec.json import Decoder, encode
 
-from drivers.limits import MAX_BEAMS, MAX_WIRE_LINE_BYTES
+from drivers.limits import MAX_BEAMS, MAX_STATIONS, MAX_WIRE_BATCH, MAX_WIRE_LINE_BYTES
 
 VERSION = 1
 LAYOUTS = ("ordered", "dft", "unordered")
@@ -29,6 +29,12 @@ class Info:
     crc: bool = False
     floor_db: float | None = None
     dwell_s: float | None = None
+    stations: int = 0
+
+    @property
+    def usable_batch(self) -> int:
+        """The most beams to ask for at once, so that their readings fit a line."""
+        return min(self.batch, MAX_WIRE_BATCH // (self.stations or 1))
 
 
 def seal(line: bytes) -> bytes:
@@ -53,7 +59,8 @@ def format_info(info: Info) -> bytes:
         f"beamctl={VERSION} beams={info.beams} layout={info.layout} batch={info.batch} "
         f"unit={info.unit} crc={info.crc:d}"
     )
-    for key, value in (("floor_db", info.floor_db), ("dwell_s", info.dwell_s)):
+    optional = {"floor_db": info.floor_db, "dwell_s": info.dwell_s, "stations": info.stations or None}
+    for key, value in optional.items():
         if value is not None:
             text += f" {key}={value!r}"
     return text.encode("ascii", "replace")
@@ -81,6 +88,7 @@ def parse_info(words: Sequence[bytes]) -> Info:
         crc=bool(_whole(keys, "crc", 0, 0, 1)),
         floor_db=_hint(keys, "floor_db", -1e3, 1e3),
         dwell_s=_hint(keys, "dwell_s", 0.0, 60.0),
+        stations=_whole(keys, "stations", 0, 0, MAX_STATIONS),
     )
 
 

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from drivers.errors import InputError
 from drivers.registry import Driver
 from drivers.spec import DeviceSpec
 from drivers.transport.tcp import host_and_port
 from drivers.validation import HIGHEST_DB, LOWEST_DB
+from drivers.wire.client import Client
 from drivers.wire.line_transport import LineTransport, StreamTransport
-from drivers.wire.radio import WireRadio
+from drivers.wire.radio import WireRadio, WireStationsRadio
 from drivers.wire.session import ConnectionSettings
 
 _COMMON_OPTIONS = ("timeout", "retries", "boot", "min_db", "max_db")
@@ -81,8 +83,11 @@ def _curve_options(spec: DeviceSpec) -> dict[str, bytes]:
     return read_key_pair(key) | {"curve_serverkey": read_public_key(server_key)}
 
 
-def _connect(settings: WireSettings) -> WireRadio:
-    return WireRadio(settings.connection, settings.min_db, settings.max_db)
+def _connect(settings: WireSettings) -> Any:
+    client = Client(settings.connection)
+    return (WireStationsRadio if client.info.stations else WireRadio)(
+        client, settings.min_db, settings.max_db
+    )
 
 
 serial_driver = Driver(

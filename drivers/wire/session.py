@@ -3,7 +3,9 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from time import monotonic
+from typing import TypeVar
 
 from msgspec import MsgspecError
 
@@ -25,6 +27,7 @@ from drivers.wire.retry_timeouts import RetryTimeouts
 _FIRST_INFO_WAIT_S = 0.25  # a request and its reply take 0.1 s at 9,600 baud; the wait doubles from here
 _INFO_REPLIES = 3  # the first follows an idle spell and is slow, so two more time the round trip
 _MAX_INFO_TRIES = 16  # where half of all exchanges fail, three replies still come 499 times in 500
+_Reply = TypeVar("_Reply")
 
 
 @dataclass(frozen=True)
@@ -47,11 +50,11 @@ class NoReplyError(DeviceError):
 
 
 class Session:
-    """For one thread at a time. `cancelled` is asked while waiting, and ends the wait with an error."""
+    """For one thread at a time. `while_waiting` is called throughout a wait, and may end it by raising."""
 
-    def __init__(self, connection: ConnectionSettings, cancelled: Callable[[], bool]) -> None:
+    def __init__(self, connection: ConnectionSettings, while_waiting: Callable[[], None]) -> None:
         self._connection = connection
-        self._cancelled = cancelled
+        self._while_waiting = while_waiting
         # A reply to an earlier program's request may still be on its way, so we do not start where it did.
         self._sequence = int.from_bytes(os.urandom(2))
         self._stray = b""
@@ -74,7 +77,7 @@ class Session:
     def measure(self, beams: Sequence[int]) -> list[float]:
         """Return the readings of one batch."""
         command = b"MEASURE" + b" %d" * len(beams) % tuple(beams)
-        return self._complete(command, len(beams), monotonic(), self._send(command, self._crc))
+        return self._readings(command, len(beams), monotonic(), self._send(command, self._crc))
 
     def probe(self, beam: int) -> float:
         """Return one reading. Beside a fast transport, the general way would cost a tenth more."""
@@ -89,13 +92,18 @@ class Session:
                 return parse_plain_number(reading)
             except MsgspecError:
                 pass
-        return self._complete(b"MEASURE %d" % beam, 1, monotonic(), line)[0]
+        return self._readings(b"MEASURE %d" % beam, 1, monotonic(), line)[0]
 
-    def select(self, beam: int) -> None:
-        command = b"SELECT %d" % beam
+    def select(self, choice: bytes) -> None:
+        """Select a beam; for a radio with stations, `choice` is the beam and the station."""
+        command = b"SELECT " + choice
         line = self._send(command, self._crc)
         if self._crc or line != b"%d OK" % self._sequence:
-            self._complete(command, 0, monotonic(), line)
+            self._complete(command, 0, monotonic(), line, list)
+
+    def ask(self, command: bytes) -> list[bytes]:
+        """Return the words after `OK` in the reply to any other command."""
+        return self._complete(command, 0, monotonic(), self._send(command, self._crc), list)
 
     def _send(self, command: bytes, crc: bool) -> bytes:
         """Send a command under a new number, and return any line that comes back at once."""
@@ -103,8 +111,19 @@ class Session:
         line = b"%d %b" % (self._sequence, command)
         return self._transport.exchange(seal(line) if crc else line)
 
-    def _complete(self, command: bytes, count: int, sent: float, line: bytes) -> list[float]:
-        """Repeat a command that was sent until it is answered, and return its `count` readings.
+    def _readings(self, command: bytes, beams: int, sent: float, line: bytes) -> list[float]:
+        count = beams * (self.info.stations or 1)
+        return self._complete(command, beams, sent, line, partial(parse_readings, count=count))
+
+    def _complete(
+        self,
+        command: bytes,
+        count: int,
+        sent: float,
+        line: bytes,
+        parse: Callable[[list[bytes]], _Reply | None],
+    ) -> _Reply:
+        """Repeat a command that was sent, and measures `count` beams, until `parse` accepts its reply.
 
         `line` is the first that came back, if any.
         """
@@ -114,18 +133,16 @@ class Session:
         while True:
             wait_s = timeouts.wait_s(attempt, beams)
             answer = self._await(sent + wait_s, self._crc, line)
-            if answer and answer[1] == b"OK":
-                readings = parse_readings(answer[2:], count) if count else []
-                if readings is not None:
-                    self._learn(attempt, count, monotonic() - sent)
-                    return readings
+            if answer and answer[1] == b"OK" and (reply := parse(answer[2:])) is not None:
+                self._learn(attempt, count, monotonic() - sent)
+                return reply
             attempt += 1
             if answer is None:
                 silent_s += wait_s
             # A damaged request is refused too; with a CRC, perhaps many times in the same words.
             refused = answer and answer[1] == b"ERR" and answer[1:] == last_answer[1:] and not self._crc
             if refused or timeouts.is_spent(attempt, silent_s, beams):
-                raise self._failure(command, count, attempt, answer)
+                raise self._failure(command, count * (self.info.stations or 1), attempt, answer)
             last_answer = answer or last_answer
             self.retried += 1
             sent, line = monotonic(), self._send(command, self._crc)
@@ -161,8 +178,7 @@ class Session:
                     self._stray = line
             elif words:
                 self._stray = line
-            if self._cancelled():
-                raise DeviceError(f"{self._connection.address} is closed")
+            self._while_waiting()
             if monotonic() >= deadline:
                 self._overdue.add(number)
                 return None

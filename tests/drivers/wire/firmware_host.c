@@ -13,6 +13,18 @@ int16_t beamctl_read_rss(void) {
     return active >= 100 ? odd[active % 4] : (int16_t)(-4005 - (off < 20 ? 150 * off : 3000));
 }
 
+#if BEAMCTL_STATIONS
+/* Each station's best beam is one below that of the station before. */
+int16_t beamctl_read_station(uint16_t station) {
+    active += station;
+    int16_t rss = beamctl_read_rss();
+    active -= station;
+    return rss;
+}
+
+void beamctl_select_station(uint16_t station, uint16_t beam) { fprintf(stderr, "%d on %d\n", station, beam); }
+#endif
+
 int main(void) {
     for (int byte; (byte = getchar()) != EOF;) {
         const char *reply = beamctl_feed((char)byte);

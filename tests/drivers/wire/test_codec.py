@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from drivers import open_radio
 from drivers.limits import MAX_WIRE_BATCH
 from drivers.wire import codec
-from simulated_radio.server.responder import Responder, describe
+from drivers.wire.server.responder import Responder, describe
 from tests.drivers.wire.peers import sealed
 
 LINES = st.binary(min_size=1, max_size=80).filter(lambda line: b"\n" not in line)

@@ -50,6 +50,23 @@ def test_aligns_over_a_pty(build, spawn, macros):
     assert [(result.beam, result.rss_db) for result in results] == [(41, pytest.approx(-40.05))] * 2
 
 
+def test_stations_each_read_every_beam(build, spawn):
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    program = build("STATIONS=20")
+    process = spawn(program, stdin=master, stdout=master, stderr=subprocess.PIPE)
+    with open_radio(os.ttyname(slave)) as radio:
+        assert radio.max_batch == 12 and not hasattr(radio, "measure")
+        columns = zip(*radio.measure_stations(range(64)), strict=True)
+        assert [column.index(max(column)) for column in columns] == list(range(41, 21, -1))
+        radio.select_station("19", 22)
+    assert process.stderr.readline() == b"19 on 22\n"
+    os.close(master)
+    os.close(slave)
+    for request in (b"1 SELECT 3", b"1 SELECT 3 20", b"1 SELECT 3 1 1"):
+        assert replies(program, sealed(request) + b"\n") == [sealed(b"1 ERR no such station")]
+
+
 def test_each_kind_of_request(build):
     exchanges = {
         b"1 INFO\r": b"1 OK beamctl=1 beams=65536 layout=ordered batch=4 unit=dBm crc=0",

@@ -15,8 +15,8 @@ from drivers.limits import MAX_WIRE_LINE_BYTES
 from drivers.transport.reader import StreamReader
 from drivers.transport.stream import DescriptorStream
 from drivers.wire.line_transport import LINE_END
-from simulated_radio.server.faults import Faults, FaultyLink
-from simulated_radio.server.responder import IDLE_S, Responder
+from drivers.wire.server.faults import Faults, FaultyLink
+from drivers.wire.server.responder import IDLE_S, Responder
 
 _TIOCGEXCL = 0x80045440
 

@@ -1,7 +1,9 @@
 """Answers the protocol's requests from a radio."""
 
 import math
+from itertools import chain
 from time import monotonic, sleep
+from typing import Any
 
 from drivers.errors import BeamctlError
 from drivers.limits import MAX_WIRE_BATCH, MAX_WIRE_LINE_BYTES
@@ -20,14 +22,16 @@ def describe(radio: Radio, every_beam: bool, batch: int | None, crc: bool, dwell
     in_order = codebook.layout in codec.LAYOUTS and codebook.ids == tuple(range(beams))
     floor_db = getattr(radio, "floor_db", None)
     own_dwell_s = getattr(radio, "dwell_s", None)
+    stations = len(getattr(radio, "stations", ()))
     return codec.Info(
         beams=beams,
         layout=codebook.layout if in_order else "unordered",
-        batch=batch or min(max_batch(radio), MAX_WIRE_BATCH),
+        batch=min(batch or max_batch(radio), MAX_WIRE_BATCH // (stations or 1)),
         unit="".join(unit_of(radio).split()),
         crc=crc,
         floor_db=None if floor_db is None else float(floor_db),
         dwell_s=dwell_s + float(own_dwell_s or 0.0) if dwell_s or own_dwell_s else None,
+        stations=stations,
     )
 
 
@@ -39,7 +43,7 @@ class Responder:
 
     def __init__(
         self,
-        radio: Radio,
+        radio: Any,
         info: codec.Info,
         latency_s: float = 0.0,
         dwell_s: float = 0.0,
@@ -57,7 +61,7 @@ class Responder:
             beam.id for beam in radio.codebook.beams if beam.role != "excluded" and beam.id < info.beams
         }
         # One look-up parses and checks a request for one beam, where nothing is to be added to its reply.
-        plain = not (info.crc or latency_s or dwell_s)
+        plain = not (info.crc or latency_s or dwell_s or info.stations)
         self._common = {
             b"%b %d" % (command, beam): (command == b"MEASURE", [beam])
             for command in (b"MEASURE", b"SELECT")
@@ -130,25 +134,37 @@ class Responder:
             return b"ERR no such beam"
         done = monotonic() + self._dwell_s * len(beams)
         self.keep_time()
+        stations = self._info.stations
         known = [beam for beam in beams if beam in self._beams]
         readings: list[float] = []
         for start in range(0, len(known), self._radio_batch):
-            readings.extend(self._radio.measure(known[start : start + self._radio_batch]))
+            batch = known[start : start + self._radio_batch]
+            readings.extend(
+                chain(*self._radio.measure_stations(batch)) if stations else self._radio.measure(batch)
+            )
         if len(known) < len(beams):
             # An id that the codebook skips is there, but hears nothing.
             heard = iter(readings)
-            readings = [next(heard) if beam in self._beams else math.nan for beam in beams]
+            readings = [
+                next(heard) if b in self._beams else math.nan for b in beams for _ in range(stations or 1)
+            ]
         body = b"OK " + codec.format_readings(readings)
         if self._dwell_s:
             sleep(max(0.0, done - monotonic()))
         return body
 
     def _select(self, words: list[bytes]) -> bytes:
-        if len(words) != 1:
-            return b"ERR SELECT takes one beam"
+        stations = self._info.stations
+        if len(words) != 1 + bool(stations):
+            return b"ERR SELECT takes one beam" + b" and a station" * bool(stations)
         if not (words[0].isdigit() and int(words[0]) in self._beams):
             return b"ERR no such beam"
-        self._radio.select(int(words[0]))
+        if not stations:
+            self._radio.select(int(words[0]))
+        elif words[1].isdigit() and int(words[1]) < stations:
+            self._radio.select_station(self._radio.stations[int(words[1])], int(words[0]))
+        else:
+            return b"ERR no such station"
         return b"OK"
 
 

@@ -11,7 +11,7 @@ import serial
 import zmq
 
 from controller import align
-from drivers import open_radio
+from drivers import DeviceError, open_radio
 from drivers.transport.zmq_socket import why_absent
 from tests.drivers.wire.peers import sealed, wait_until
 
@@ -177,3 +177,13 @@ def test_a_second_server_does_not_take_over_a_socket(simulate, beamctl, folder):
     device = simulate("--listen", f"zmq+ipc://{folder}/radio").device
     assert "another server" in beamctl("simulate", "--listen", device, code=2).stderr
     assert why_absent(device.removeprefix("zmq+")) is None
+
+
+def test_stations_cross_the_wire(simulate):
+    device = "sim,stations=5,sigma=0,batch=64"
+    with open_radio(simulate("--device", device, "--crc").device) as radio, open_radio(device) as twin:
+        assert (radio.stations, radio.max_batch) == (twin.stations, 51)
+        assert radio.measure_stations(range(64)) == pytest.approx(twin.true_rss_db())
+        radio.select_station("4", 63)
+        with pytest.raises(DeviceError, match="no such beam"):
+            radio.select_station("4", 64)

@@ -14,9 +14,9 @@ from drivers.errors import InputError
 from drivers.limits import MAX_WIRE_MESSAGE_BYTES
 from drivers.transport.tcp import host_and_port
 from drivers.transport.zmq_socket import new_socket, why_absent
+from drivers.wire.server.faults import Faults, FaultyLink
+from drivers.wire.server.responder import IDLE_S, Responder
 from drivers.wire.zmq_transport import receive_frame, send_frame
-from simulated_radio.server.faults import Faults, FaultyLink
-from simulated_radio.server.responder import IDLE_S, Responder
 
 _NO_NUMBER = b"ERR a request starts with a sequence number, as in: 1 INFO"
 
