@@ -11,7 +11,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any
 
 from prometheus_client import CollectorRegistry, Gauge, Info, ProcessCollector, generate_latest
 
@@ -36,8 +36,6 @@ _LOSS_DB = (0.1, 0.25, 0.5, 1, 2, 3, 6, 10, 20)
 
 
 class _Histogram:
-    __slots__ = ("bounds", "counts", "total")
-
     def __init__(self, bounds: tuple[float, ...]) -> None:
         self.bounds = bounds
         self.counts = [0] * (len(bounds) + 1)
@@ -120,30 +118,24 @@ class LinkMetrics:
 
 
 _Read = Callable[[LinkMetrics], Any]
-
-
-class _Family(NamedTuple):
-    header: str
-    lines: str
-    """One link's, with `%` for each value."""
-    read: _Read
-    """Returns a link's values, or None if it has no such series."""
+"""Returns a link's values, or None if it has no such series."""
+_Family = tuple[str, str, _Read]
+"""A header, and one link's lines with `%` for each value."""
+_HEADER = "# HELP beamctl_{0} {1}\n# TYPE beamctl_{0} {2}\n"
 
 
 def _family(name: str, text: str, read: _Read, label: str = "", values: Iterable[str] = ("",)) -> _Family:
     """Return a gauge, or by its name a counter, with a series for each value of a second label."""
-    kind = "counter" if name.endswith("_total") else "gauge"
     number = "%s" if name.endswith(("_db", "_dbm", "_index")) else "%d.0"
     lines = "".join(_line(name, number, label, value) for value in values)
-    return _Family(f"# HELP beamctl_{name} {text}\n# TYPE beamctl_{name} {kind}\n", lines, read)
+    return _HEADER.format(name, text, "counter" if name.endswith("_total") else "gauge"), lines, read
 
 
 def _histogram(name: str, text: str, read: Callable[[LinkMetrics], _Histogram]) -> _Family:
     edges = (*map(_number, read(LinkMetrics(time.monotonic)).bounds), "+Inf")
     lines = "".join(_line(f"{name}_bucket", "%d.0", "le", edge) for edge in edges)
     lines += _line(f"{name}_count", "%d.0") + _line(f"{name}_sum", "%s")
-    header = f"# HELP beamctl_{name} {text}\n# TYPE beamctl_{name} histogram\n"
-    return _Family(header, lines, lambda link: read(link).values())
+    return _HEADER.format(name, text, "histogram"), lines, lambda link: read(link).values()
 
 
 def _line(name: str, number: str, label: str = "", value: str = "") -> str:
@@ -157,9 +149,7 @@ def _number(value: float | None) -> str:
 
 _FAMILIES = (
     _family("link_up", "1 while the radio answers and the serving beam is heard.", lambda m: m.up),
-    _family(
-        "link_state", "1 for its state.", lambda m: tuple(map(m.state.__eq__, _STATES)), "state", _STATES
-    ),
+    _family("link_state", "1 for its state.", lambda m: (*map(m.state.__eq__, _STATES),), "state", _STATES),
     _family("transmitter_may_be_on", "1 from a failed stop until one succeeds.", lambda m: m.may_be_on),
     _family("beam_index", "Device id of the serving beam.", lambda m: _number(m.beam)),
     _family("rx_beam_index", "Device id of the receiver's beam.", lambda m: m.rx_beam),

@@ -48,7 +48,7 @@ class Recent:
         self._clock = clock
         self._samples = array("d")
         self._readings: dict[object, Reading] = {}
-        self._trend: tuple[int, list[float]] = (0, [])
+        self._trend: tuple[int, list[float], float] = (-TREND_STEPS - 1, [], -math.inf)
 
     def record_opening(self, radio: object) -> None:
         self.codebooks = (getattr(radio, "codebook", None), getattr(radio, "rx_codebook", None))
@@ -103,11 +103,13 @@ class Recent:
         return {name: values[column::_WIDTH] for column, name in enumerate(names)}
 
     def trend_db(self) -> list[float]:
-        """Return the lowest RSS in each of the last whole steps; `nan` where there was no link."""
-        step = int(self._clock() // TREND_STEP_S)
-        if step != self._trend[0]:  # one viewer in a step works it out for all
-            self._trend = (step, _lowest_in_steps(self._samples[:], step - TREND_STEPS))
-        return self._trend[1]
+        """Return the lowest RSS in each of the last whole steps; `-inf` where there was no link."""
+        return self._trend_until(int(self._clock() // TREND_STEP_S))[:-1]
+
+    def _trend_until(self, step: int) -> list[float]:
+        """A step with no round of its own has the last round's level."""
+        last_step, lowest_db, last_db = self._trend
+        return (lowest_db + [last_db] * min(step - last_step, TREND_STEPS + 1))[-TREND_STEPS - 1 :]
 
     def _now(self) -> float:
         return self._clock() * 100 // 1 / 100
@@ -127,26 +129,12 @@ class Recent:
         samples[end:] = array("d", (now, rss_db, *beams, marks))
         if len(samples) > MAX_SAMPLES * _WIDTH:
             del samples[:_WIDTH]
+        step, level_db = int(now // TREND_STEP_S), -math.inf if marks & OUTAGE else rss_db
+        lowest_db = self._trend_until(step)
+        lowest_db[-1] = min(lowest_db[-1], level_db) if step == self._trend[0] else level_db
+        self._trend = (step, lowest_db, level_db)
 
 
 def _to_tenths(level_db: float) -> float:
     """Keeps the JSON short, in a fraction of the time that `round` takes. `nan` stays."""
     return (level_db * 10 + 0.5) // 1 / 10
-
-
-def _lowest_in_steps(samples: Sequence[float], first_step: int) -> list[float]:
-    """Walk back from the newest sample. A step with no sample of its own has the one before it."""
-    lowest_db = [math.nan] * TREND_STEPS
-    filled_from = TREND_STEPS
-    for start in range(len(samples) - _WIDTH, -1, -_WIDTH):
-        step = int(samples[start] // TREND_STEP_S) - first_step
-        rss_db = math.nan if int(samples[start + _WIDTH - 1]) & OUTAGE else samples[start + 1]
-        if step < filled_from:
-            since = max(step, 0)
-            lowest_db[since:filled_from] = repeat(rss_db, filled_from - since)
-            filled_from = since
-        elif step < TREND_STEPS and (math.isnan(rss_db) or rss_db < lowest_db[step]):
-            lowest_db[step] = rss_db
-        if step < 0:
-            break
-    return lowest_db

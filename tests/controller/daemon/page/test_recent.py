@@ -24,7 +24,7 @@ class Link:
 
     def trend(self, at):
         self.now = 1_000.0 + at
-        return [None if math.isnan(rss_db) else rss_db for rss_db in self.recent.trend_db()]
+        return [None if math.isinf(rss_db) else rss_db for rss_db in self.recent.trend_db()]
 
 
 @pytest.fixture
