@@ -102,7 +102,7 @@ def diagnose(
         sigma_db=spread_db(repeats_db) if len(repeats_db) > 1 else math.nan,
         heard_share=len(heard(every_db)) / len(every_db),
         absurd_readings=int((every_db > prober.max_db).sum()) or getattr(radio, "absurd_readings", 0),
-        retried_requests=getattr(radio, "retried_requests", 0),
+        retried_requests=getattr(radio, "retries", 0),
         stuck=len(ids) > 1 and not np.isnan(every_db).any() and not np.ptp(every_db),
         frozen=response.follows and not prober.any_change,
         follows_beam=response.follows,

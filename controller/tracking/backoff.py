@@ -8,7 +8,8 @@ SEARCHES_TO_ACCEPT = 6  # after so many in vain, the level that is left is taken
 
 
 class Backoff:
-    def __init__(self) -> None:
+    def __init__(self, stations: int) -> None:
+        self._stations = stations  # each waits so many times as long, since its searches hold up them all
         self.reset(0)
 
     def reset(self, wait_rounds: int = 1) -> None:
@@ -31,12 +32,9 @@ class Backoff:
         """Leave at least so many rounds after the next search in vain, since the link has a path."""
         self._next_wait_rounds = max(self._next_wait_rounds, wait_rounds)
 
-    def failed(self, probes: int, *, heard: bool) -> None:
-        """Note a search that left the link in trouble. If it is `heard`, probes can see a path come back."""
+    def failed(self, probes: int, rest_rounds: int) -> None:
+        """Note a search that left the link in trouble, and the rest that a slow steerer needs after it."""
         self.searches += 1
-        longest = max(LONGEST_WAIT_ROUNDS, probes // PROBES_A_WAITING_ROUND)
-        if heard and self.searches >= SEARCHES_TO_ACCEPT:
-            longest *= GROWTH
-        wait_rounds = min(self._next_wait_rounds, longest)
-        self._wait_rounds, self.cause = wait_rounds - 1, Cause.RETRY
+        wait_rounds = min(self._next_wait_rounds, max(LONGEST_WAIT_ROUNDS, probes // PROBES_A_WAITING_ROUND))
+        self._wait_rounds, self.cause = max(wait_rounds * self._stations, rest_rounds) - 1, Cause.RETRY
         self._next_wait_rounds = GROWTH * wait_rounds

@@ -1,23 +1,28 @@
-"""A radio as the tracker sees it: numbered points on zero or more axes.
+"""A link as the tracker moves in it: cells on zero or more axes, and the probes that its stations share.
 
-A point is a serving beam, or a pair of them where both ends steer. An ordered codebook has one axis, a grid
-two and an unordered codebook none; a pair has the axes of both ends. So one tracker serves them all.
+An ordered codebook has one axis, a grid two and an unordered codebook none; a pair has the axes of both
+ends. So one tracker serves them all.
 """
 
 import math
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from itertools import zip_longest
-from typing import Any, NamedTuple, cast
+from itertools import pairwise
+from typing import Any, NamedTuple, Protocol
 
-from controller.alignment.result import Alignment
-from controller.measurement.reader import Reader
+import numpy as np
+
+from controller.measurement.link import Link
+from controller.measurement.readings import Level
+from controller.measurement.scan_order import spread_stride
 from drivers.codebook import Codebook
 from drivers.errors import InputError
-from drivers.radio import PairRadio, Radio, max_batch
 
 UNHEARD = -math.inf  # stands for `nan` inside the tracker, because it compares as the weakest of all readings
+ROUNDS_A_SECOND_OF_TRAVEL = (
+    100  # at the usual ten rounds a second, a slow steerer rests nine tenths of the time
+)
 
 
 class Axis(NamedTuple):
@@ -25,132 +30,139 @@ class Axis(NamedTuple):
 
     size: int
     cyclic: bool
-    pitch: int  # how much a point's number grows with one step along this axis
+    pitch: int  # how much a cell's number grows with one step along this axis
+    period: int  # after how many cells this end's beams come again
 
-    def shifted(self, point: int, steps: int, *, wrap: bool = False) -> int:
-        """Return the point so many steps away, or as far as the codebook goes."""
-        start = point // self.pitch % self.size
-        end = start + steps if wrap or self.cyclic else min(max(start + steps, 0), self.size - 1)
-        return point + (end % self.size - start) * self.pitch
+    def shifted(self, cell: int, steps: int, *, wrap: bool = False) -> int:
+        """Return the cell so many steps away, or as far as the codebook goes."""
+        size, cyclic, pitch, period = self
+        start = cell % period // pitch % size
+        end = (start + steps) % size if wrap or cyclic else min(max(start + steps, 0), size - 1)
+        return cell + (end - start) * pitch
 
     def steps(self, start: int, end: int) -> int:
-        """Return the signed number of steps from one point to another, the short way round."""
-        steps = end // self.pitch % self.size - start // self.pitch % self.size
-        return (steps + self.size // 2) % self.size - self.size // 2 if self.cyclic else steps
+        """Return the signed number of steps from one cell to another, the short way round."""
+        size, cyclic, pitch, period = self
+        steps = end % period // pitch % size - start % period // pitch % size
+        return (steps + size // 2) % size - size // 2 if cyclic else steps
 
 
-class BeamSpace:
-    """Measures and selects points, and records the probes of a round."""
+class Log(Protocol):
+    levels: dict[int, Level]
 
-    def __init__(self, radio: Radio) -> None:
-        self.radio, self._tx = radio, radio.codebook
-        self._rx: Codebook | None = getattr(radio, "rx_codebook", None)
-        self._reader = Reader(self._measure, max_batch(radio))
-        self._pitch = 1 if self._rx is None else len(self._rx)
-        self._size = len(self._tx) * self._pitch  # the points from here on have the receiver quasi-omni
-        self.axes = _axes(self._tx, self._pitch) + _axes(self._rx, 1)
-        self.has_omni = self._rx is not None and self._rx.omni_id is not None
-        self.views = range(self._size, 2 * self._size, self._pitch) if self.has_omni else range(self._size)
-        """The fewest points that between them hear every path."""
+    def add(self, cells: Sequence[int], readings_db: list[float]) -> None: ...
+
+
+class BeamSpace(Link):
+    """A link that knows its axes, and records every probe of a round, those of its searches included."""
+
+    def __init__(self, radio: Any) -> None:
+        super().__init__(radio)
+        self.names = self.stations or ("",)
+        self.logs: list[Log] = []  # one for each station
+        rx, count, width = self.cells.rx_codebook, self.cells.count, self.cells.width
+        self.axes = _axes(self.cells.codebook, 1 if rx is None else width, count) + _axes(rx, 1, width)
+        self.has_omni = rx is not None and rx.omni_id is not None
+        omni = range(width - 1, len(self.cells.codebook) * width, width)
+        self.views: Sequence[int] = omni if self.has_omni else self.cells.serving.data
+        """The fewest cells that between them hear every path."""
+        self._stride, self._next_view, self._scanned = spread_stride(len(self.views)), 0, 0
         self.start_round()
 
     def start_round(self) -> None:
-        self.round_trips = 0
-        self.probed_beams: list[int] = []
-        self.probed_rx_beams: list[int] = []
-        self.readings_db: list[float] = []
+        self.probed: list[int] = []
+        self.raw_db: list[list[float]] = [[] for _ in self.names]
+        self.round_trips, self._scanned = 0, self._next_view
+        self.forget()
+
+    def forget(self) -> None:
+        for log in self.logs:
+            log.levels.clear()
+
+    def measure(self, cells: Sequence[int]) -> list[list[float]]:
+        stations_db = super().measure(cells)
+        self.probed += cells
+        for so_far_db, readings_db in zip(self.raw_db, stations_db, strict=True):
+            so_far_db += readings_db
+        return stations_db
+
+    def probe(self, cells: Sequence[int]) -> None:
+        """Read these cells, and tell every station."""
+        cells = self.in_travel_order(cells)
+        for log, readings_db in zip(self.logs, self.read_stations(cells), strict=True):
+            log.add(cells, readings_db)
+
+    def probed_beams(self) -> tuple[list[int], list[int]]:
+        """Return the beam of each of the round's probes, and the receiver's if that steers."""
+        probes = [self.cells.probe(cell) for cell in self.probed]
+        if self.cells.rx_codebook is None:
+            return probes, []
+        return [tx for tx, _ in probes], [rx for _, rx in probes]
+
+    def readings_of(self, station: int) -> list[float]:
+        """Return the reading that belongs to each of those probes, also where the meter is late."""
+        lag = min(self.lags[station], len(self.probed))
+        return self.raw_db[station][lag:] + [math.nan] * lag
+
+    def table(self, levels_db: dict[int, float]) -> Any:
+        """Lay levels out by beam, or by transmit and receive beam, with `nan` where there is none."""
+        sweep_db = np.array([levels_db.get(cell, UNHEARD) for cell in self.cells.serving.tolist()])
+        return (
+            np.where(sweep_db > UNHEARD, sweep_db, np.nan).reshape(*map(len, self.cells.codebooks)).tolist()
+        )
+
+    def scan(self, turn: int) -> int:
+        """Return this round's first, second... cell of the background scan: the same for all stations."""
+        self._next_view = max(self._next_view, self._scanned + turn + 1)
+        return self.views[(self._scanned + turn + 1) * self._stride % len(self.views)]
+
+    def rest_rounds(self, way: Sequence[int]) -> int:
+        """Return for how many rounds a slow steerer should rest, to make up for going this way."""
+        travel_s = sum(self.travel_s(*leg) for leg in pairwise(way)) if self.is_slow else 0
+        return 1 + int(ROUNDS_A_SECOND_OF_TRAVEL * travel_s)
 
     def steps(self, start: int, end: int) -> list[int]:
         return [axis.steps(start, end) for axis in self.axes]
 
-    def shifted(self, point: int, steps: Sequence[float]) -> int:
+    def shifted(self, cell: int, steps: Sequence[float]) -> int:
         for axis, count in zip(self.axes, steps, strict=True):
-            point = axis.shifted(point, round(count))
-        return point
+            cell = axis.shifted(cell, round(count))
+        return cell
 
-    def serves(self, point: int) -> bool:
-        """Return whether a point may carry traffic, which one with a quasi-omni receiver may not."""
-        return point < self._size
+    def serves(self, cell: int) -> bool:
+        return self.cells.place(cell) is not None
 
-    def narrowed(self, point: int) -> range:
-        """Return the serving points that share this point's transmit beam."""
-        first = (point - point % self._pitch) % self._size
-        return range(first, first + self._pitch)
+    def row(self, cell: int) -> range:
+        """Return the serving pairs that share this one's transmit beam."""
+        first = cell - cell % self.cells.width
+        return range(first, first + len(self.cells.codebooks[-1]))
 
-    def widened(self, point: int) -> int:
-        """Return the point with this one's transmit beam and the receiver quasi-omni."""
-        return self._size + self.narrowed(point)[0]
+    def omni(self, cell: int) -> int:
+        """Return the pair with this one's transmit beam and the receiver quasi-omni."""
+        return self.row(cell)[0] + self.cells.width - 1
 
-    def beams(self, point: int) -> tuple[int, int | None]:
-        """Return a point's beam id, and its receive beam id where both ends steer."""
-        if self._rx is None:
-            return self._tx.ids[point], None
-        tx, rx = divmod(point % self._size, self._pitch)
-        return self._tx.ids[tx], self._rx.ids[rx] if point < self._size else self._rx.omni_id
-
-    def point(self, beam: int, rx_beam: int | None) -> int:
-        """Return the point with these ids, or raise `InputError` if they cannot carry traffic."""
-        if self._rx is None:
-            if rx_beam is not None:
-                raise InputError("this link steers one end only, so it has no receive beam")
-            return _serving_position(self._tx, beam)
-        if rx_beam is None:
+    def cell(self, beam: int, rx_beam: int | None) -> int:
+        """Return the cell with these ids, or raise `InputError` if they cannot carry traffic."""
+        if self.cells.rx_codebook is None and rx_beam is not None:
+            raise InputError("this link steers one end only, so it has no receive beam")
+        if self.cells.rx_codebook is not None and rx_beam is None:
             raise InputError("this link steers both ends; name the receive beam too")
-        return _serving_position(self._tx, beam) * self._pitch + _serving_position(self._rx, rx_beam)
-
-    def record_search(self, found: Alignment) -> None:
-        self.round_trips += found.round_trips
-        self.probed_beams += found.probed_beams
-        self.probed_rx_beams += found.probed_rx_beams
-        self.readings_db += found.readings_db
-
-    def heard_in(self, found: Alignment) -> dict[int, float]:
-        """Return the mean reading of each serving point that a search heard."""
-        readings: dict[int, list[float]] = {}
-        probes = zip_longest(found.probed_beams, found.probed_rx_beams, found.readings_db)
-        for beam, rx_beam, rss_db in probes:
-            if not math.isnan(rss_db) and _serves(self._tx, beam) and _serves(self._rx, rx_beam):
-                readings.setdefault(self.point(beam, rx_beam), []).append(rss_db)
-        return {point: sum(values) / len(values) for point, values in readings.items()}
+        for codebook, beam_id in zip(self.cells.codebooks, (beam, rx_beam or 0), strict=False):
+            if (role := codebook.beam(beam_id).role) != "serve":
+                raise InputError(f"beam {beam_id} cannot carry traffic: its role is '{role}'")
+        return self.cells.cell(beam if rx_beam is None else (beam, rx_beam))
 
     @cached_property
     def fingerprint(self) -> int:
         """Changes with either codebook's layout, ids or angles. Snapshots hold it, so no release may."""
-        return zlib.crc32(repr([_facts(book) for book in (self._tx, self._rx) if book is not None]).encode())
-
-    def measure(self, points: Sequence[int]) -> list[float]:
-        """Return each point's reading, or `UNHEARD`, in as few round trips as the radio allows."""
-        pairs, round_trips = [self.beams(point) for point in points], self._reader.round_trips
-        readings_db = self._reader.read(pairs)
-        self.probed_beams += [beam for beam, _ in pairs]
-        self.probed_rx_beams += [rx_beam for _, rx_beam in pairs if rx_beam is not None]
-        self.readings_db += readings_db
-        self.round_trips += self._reader.round_trips - round_trips
-        return [UNHEARD if math.isnan(rss_db) else rss_db for rss_db in readings_db]
-
-    def _measure(self, pairs: list[Any]) -> Iterable[float]:
-        radio = cast("PairRadio", self.radio)
-        return radio.measure([beam for beam, _ in pairs]) if self._rx is None else radio.measure_pairs(pairs)
-
-    def as_sweep(self, readings_db: dict[int, float]) -> list[float] | list[list[float]]:
-        """Lay readings out by beam, or by transmit and receive beam, with `nan` where there is none."""
-        points = range(self._size)
-        row = [db if (db := readings_db.get(p, UNHEARD)) > UNHEARD else math.nan for p in points]
-        return row if self._rx is None else [row[p : p + self._pitch] for p in points[:: self._pitch]]
-
-    def select(self, point: int) -> None:
-        beam, rx_beam = self.beams(point)
-        if rx_beam is None:
-            self.radio.select(beam)
-        else:
-            cast("PairRadio", self.radio).select_pair(beam, rx_beam)
+        return zlib.crc32(repr([_facts(codebook) for codebook in self.cells.codebooks]).encode())
 
 
-def _axes(codebook: Codebook | None, pitch: int) -> list[Axis]:
+def _axes(codebook: Codebook | None, pitch: int, period: int) -> list[Axis]:
     if codebook is None or codebook.layout == "unordered":
         return []
     rows, columns = codebook.shape
-    axes = [Axis(columns, codebook.layout == "dft", pitch), Axis(rows, False, pitch * columns)]
+    axes = Axis(columns, codebook.layout == "dft", pitch, period), Axis(rows, False, pitch * columns, period)
     return [axis for axis in axes if axis.size > 1]
 
 
@@ -161,13 +173,3 @@ def _facts(codebook: Codebook) -> tuple[object, ...]:
         for beam in map(codebook.beam, codebook.ids)
     ]
     return codebook.layout, tuple(map(int, codebook.shape)), beams
-
-
-def _serves(codebook: Codebook | None, beam: int) -> bool:
-    return codebook is None or codebook.beam(beam).role == "serve"
-
-
-def _serving_position(codebook: Codebook, beam: int) -> int:
-    if not _serves(codebook, beam):
-        raise InputError(f"beam {beam} cannot carry traffic: its role is '{codebook.beam(beam).role}'")
-    return codebook.position(beam)

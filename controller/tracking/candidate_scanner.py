@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
+from heapq import nlargest
+from typing import NamedTuple
 
-from controller.measurement.scan_order import spread_stride
 from controller.measurement.statistics import HIT_DB, miss_chance
 from controller.tracking import tuning
 from controller.tracking.beam_space import UNHEARD, BeamSpace
-from controller.tracking.level_tests import LEAST_DROP_DB, LEAST_LINK_DB
-from controller.tracking.serving_path import ServingPath
+from controller.tracking.level_tests import LEAST_DROP_DB, LEAST_LINK_DB, LevelTests
+from controller.tracking.serving_path import SIDELOBE_DB, ServingPath
 
 MOST_BACKUPS = 4  # the HBA paper's channels have up to four reflections
 MOST_CANDIDATES = 2 * MOST_BACKUPS  # so that a path that fades for a while is not forgotten
@@ -17,50 +18,64 @@ CALM_DOUBT = 0.25  # under a probe a round: those can wait, which saves a round 
 NARROW = 3.0  # beams; narrower lobes are too seldom hit by that one
 PARTING_ROUNDS = 32  # a lost path is watched for as long, once the link seems as good elsewhere
 BACKGROUND_READINGS = 16  # their lower quartile is good to a third of sigma
-SIDELOBE_WIDTHS, SIDELOBE_DB = 1.6, 13.3  # from a uniform array's main lobe to its first sidelobe
+SIDELOBE_WIDTHS = 1.6  # from a uniform array's main lobe to its first sidelobe
+PATH_SIGMAS = (
+    3.5  # by which a backup tops what sidelobes and noise can give; one reading in 4,000 does by luck
+)
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, modulo 1
 
 
-class CandidateScanner:
-    """Says where background probes should go, and remembers the strongest paths that they find."""
+class Candidate(NamedTuple):
+    """The top of a lobe that is not serving."""
 
-    def __init__(self, link: BeamSpace, path: ServingPath) -> None:
-        self._link, self._path = link, path
-        self._stride = spread_stride(len(link.views))
-        self.candidates: dict[int, tuple[float, int]] = {}  # level and round of the last probe; oldest first
+    level_db: float
+    round: int  # of its last probe
+    is_path: bool  # rather than noise, or a sidelobe of a stronger one
+
+
+class CandidateScanner:
+    """Says where background probes should go, and remembers the strongest lobes that they find."""
+
+    def __init__(self, space: BeamSpace, tests: LevelTests, path: ServingPath) -> None:
+        self._space, self._tests, self._path = space, tests, path
+        self.candidates: dict[int, Candidate] = {}  # the longest unprobed first
         self.lost: int | None = None  # where the link was before a drop, until it is back or as good
         self.lost_db = UNHEARD
         self._background_db: deque[float] = deque(maxlen=BACKGROUND_READINGS)
-        self._rounds = self._parting_round = self._turn = self._scanned = self.directions_seen = 0
+        self._rounds = self._parting_round = self._turn = self.directions_seen = 0
         self._doubt_probes = 0.0  # all so far
         self._waiting: list[int] = []  # for the next background probes
 
     def backups_db(self) -> dict[int, float]:
-        """Return the strongest candidates, in that order, but for any on the serving lobe."""
-        others = [point for point in self.candidates if not self._path.same_lobe(point, self._path.point)]
-        others.sort(key=self.candidates.__getitem__, reverse=True)
-        return {point: self.candidates[point][0] for point in others[:MOST_BACKUPS]}
+        """Return the strongest other paths, in that order."""
+        serving, same_lobe = self._path.cell, self._path.same_lobe
+        paths = [
+            (c.level_db, p) for p, c in self.candidates.items() if c.is_path and not same_lobe(p, serving)
+        ]
+        return {cell: level_db for level_db, cell in nlargest(MOST_BACKUPS, paths)}
 
     def watched(self, troubled: bool) -> list[int]:
-        """Count a round, and return the points that it should probe whatever the serving one reads."""
+        """Count a round, and return the cells that it should probe whatever the serving one reads."""
         self._rounds += 1
-        axes = len(self._link.axes)
+        axes = len(self._space.axes)
         if self._rounds == self._parting_round:
             self.lost = None
-        points = [] if self.lost is None else [self.lost]
+        cells = [] if self.lost is None else [self.lost]
+        if self._space.is_slow:  # it stays on its beam, but for a look at the lost path now and then
+            return [p for p in cells if self._rounds % self._space.rest_rounds([self._path.cell, p] * 2) == 0]
         if troubled and self.lost is not None and (around := self._path.surroundings(self.lost)):
-            points.append(around[self._rounds % len(around)])  # it may have moved on while it was blocked
+            cells.append(around[self._rounds % len(around)])  # it may have moved on while it was blocked
         # A moving link has few probes to spare, and wide lobes need few. With no sides, there are three.
         spare = not self._path.moving or (axes == 1 and self._path.widths[0] * self._path.price < NARROW)
         count = (troubled or spare or self._rounds % TURN < axes) if axes else 3
-        return points + [self._next_in_background() for _ in range(count)]
+        return cells + [self._next_in_background(turn) for turn in range(count)]
 
     def may_be_better(self, rss_db: float, fade_db: float) -> list[int]:
-        """Return the further points to probe, once the serving one has read so much below its level."""
-        path, axes, fading_db = self._path, len(self._link.axes), self._path.fading_var**0.5
-        points = [
-            point
-            for point, (level_db, probed) in self.candidates.items()
+        """Return the further cells to probe, once the serving one has read so much below its level."""
+        path, axes, fading_db = self._path, len(self._space.axes), self._path.fading_var**0.5
+        cells = [
+            cell
+            for cell, (level_db, probed, _) in self.candidates.items()
             if level_db > path.background_db + LEAST_LINK_DB
             and miss_chance(rss_db - level_db, fading_db * (self._rounds - probed) ** 0.5)
             > tuning.CANDIDATE_RISK * path.price
@@ -71,72 +86,83 @@ class CandidateScanner:
         done = int(self._doubt_probes)
         self._doubt_probes += axes * tuning.DOUBT_PROBES * doubt / path.price**0.5
         further = [self._off_the_lobe(turn) for turn in range(done, int(self._doubt_probes))]
-        (self._waiting if path.resting and doubt * axes < CALM_DOUBT else points).extend(further)
-        return points
+        (self._waiting if path.resting and doubt * axes < CALM_DOUBT else cells).extend(further)
+        return cells
 
-    def lose(self, point: int, level_db: float) -> None:
-        """Watch a point that gave this level, unless a better one is being watched."""
+    def lose(self, cell: int, level_db: float) -> None:
+        """Watch a cell that gave this level, unless a better one is being watched."""
         if self.lost is None or self._parting_round or level_db > self.lost_db:
-            self.lost, self.lost_db, self._parting_round = point, level_db, 0
+            self.lost, self.lost_db, self._parting_round = cell, level_db, 0
 
     def note_good(self, level_db: float) -> None:
         """End the watch on the lost path if the link is back on it; soon, if it is as good elsewhere."""
         # Far weaker and not right beside it, the link may be on a reflection that arrives close by.
         beside = self._path.same_path if level_db > self.lost_db - LEAST_DROP_DB else self._path.same_lobe
-        if self.lost is not None and beside(self.lost, self._path.point):
+        if self.lost is not None and beside(self.lost, self._path.cell):
             self.lost = None
         elif not self._parting_round and level_db > self.lost_db - HIT_DB:
             self._parting_round = self._rounds + PARTING_ROUNDS
 
-    def note_search(self, heard_db: dict[int, float]) -> None:
-        for point, rss_db in heard_db.items():
-            self.note(point, rss_db)
-        self.directions_seen += len(heard_db)
-        if heard_db:
-            self._note_background([sorted(heard_db.values())[len(heard_db) // 4]] * BACKGROUND_READINGS)
+    def note_sweep(self, heard_db: dict[int, float], serving_db: float) -> None:
+        """Take the levels that a search or an audit found."""
+        ranked = sorted(
+            (p for p in heard_db if heard_db[p] > UNHEARD), key=heard_db.__getitem__, reverse=True
+        )
+        if ranked:
+            self._note_background([heard_db[ranked[-1 - len(ranked) // 4]]] * BACKGROUND_READINGS)
+        for cell in ranked:
+            self.note(cell, heard_db[cell], serving_db)
+        self.directions_seen += len(ranked)
 
-    def note_probe(self, point: int, rss_db: float, serving_db: float) -> None:
+    def note_probe(self, cell: int, rss_db: float, serving_db: float) -> None:
         """A new candidate may be on the slope of a stronger path, so the next background probes circle it."""
-        known = point in self.candidates or point == self.lost
+        known = cell in self.candidates or cell == self.lost
         lead_db, serving_lead_db = rss_db - self._path.background_db, serving_db - self._path.background_db
-        self.note(point, rss_db)
+        self.note(cell, rss_db, serving_db)
         if not known:
             self._note_background([rss_db])
-            if point in self.candidates and lead_db > min(LEAST_DROP_DB, serving_lead_db / 2):
-                self._waiting = self._path.surroundings(point, (3, 1))
+            if cell in self.candidates and lead_db > min(LEAST_DROP_DB, serving_lead_db / 2):
+                self._waiting = self._path.surroundings(cell, (3, 1))
 
     def _note_background(self, readings_db: list[float]) -> None:
         self._background_db.extend(readings_db)
         self._path.background_db = sorted(self._background_db)[len(self._background_db) // 4]
 
-    def note(self, point: int, rss_db: float) -> None:
-        """Keep a point as a candidate if it is the best of its lobe, and that among the strongest."""
+    def note(self, cell: int, rss_db: float, serving_db: float) -> None:
+        """Keep a cell as a candidate if it is the best of its lobe, and that among the strongest."""
         candidates, same_lobe = self.candidates, self._path.same_lobe
-        known = candidates.pop(point, None)
-        weakest_db = min(candidates.values())[0] if len(candidates) >= MOST_CANDIDATES else UNHEARD
-        if rss_db > weakest_db and not same_lobe(point, self._path.point):
-            candidates[point] = rss_db, self._rounds
+        known = candidates.pop(cell, None)
+        weakest_db = min(candidates.values()).level_db if len(candidates) >= MOST_CANDIDATES else UNHEARD
+        if rss_db > weakest_db and not same_lobe(cell, self._path.cell):
+            candidates[cell] = Candidate(rss_db, self._rounds, self._is_path(cell, rss_db, serving_db))
             ranked = [] if known else sorted(candidates, key=candidates.__getitem__)
-            for other in [p for p in ranked if same_lobe(p, point)][:-1] or ranked[:-MOST_CANDIDATES]:
+            for other in [p for p in ranked if same_lobe(p, cell)][:-1] or ranked[:-MOST_CANDIDATES]:
                 del candidates[other]
 
+    def _is_path(self, cell: int, rss_db: float, serving_db: float) -> bool:
+        path, least_db = self._path, rss_db - max(PATH_SIGMAS * self._tests.noise_db, LEAST_LINK_DB)
+        if least_db <= path.background_db:
+            return False
+        tops_db = {p: c.level_db for p, c in self.candidates.items() if c.is_path} | {path.cell: serving_db}
+        spill_db = [db + path.sidelobe_db(top, cell) for top, db in tops_db.items() if db > rss_db]
+        return sum(10 ** ((db - least_db) / 10) for db in (path.background_db, *spill_db)) < 1
+
     def _off_the_lobe(self, turn: int) -> int:
-        """Return a point beyond the lobe, on each axis and side in turn, and more often near than far."""
-        turn, index = divmod(turn, len(self._link.axes))
-        axis, nearest = self._link.axes[index], SIDELOBE_WIDTHS * self._path.widths[index] + 0.5
+        """Return a cell beyond the lobe, on each axis and side in turn, and more often near than far."""
+        turn, index = divmod(turn, len(self._space.axes))
+        axis, nearest = self._space.axes[index], SIDELOBE_WIDTHS * self._path.widths[index] + 0.5
         steps = round(nearest * (axis.size / 2 / nearest) ** (turn // 2 * GOLDEN % 1) ** tuning.NEAR_BIAS)
         # Sidelobes lie along the axes, so it strays from that by a fifth power: seldom far.
         share = (turn * math.sqrt(2) % 2 - 1) ** 5
-        aside = [0 if other == axis else share * other.size / 2 for other in self._link.axes]
-        start = self._link.shifted(self._path.point, aside)
+        aside = [0 if other == axis else share * other.size / 2 for other in self._space.axes]
+        start = self._space.shifted(self._path.cell, aside)
         return axis.shifted(start, steps if turn % 2 else -steps, wrap=True)  # a grating lobe joins the edges
 
-    def _next_in_background(self) -> int:
+    def _next_in_background(self, turn: int) -> int:
         if self._waiting:
             return self._waiting.pop()
         self._turn += 1
-        if self.candidates and self._turn % TURN == 0:
+        if self.candidates and self._turn % (TURN * len(self._space.names)) == 0:
             return next(iter(self.candidates))
-        self._scanned += 1
         self.directions_seen += 1
-        return self._link.views[self._scanned * self._stride % len(self._link.views)]
+        return self._space.scan(turn)

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from controller.measurement import statistics
-from controller.measurement.statistics import HIT_DB, miss_chance, outlier_tolerance_db, summarise
+from controller.measurement.readings import Level
+from controller.measurement.statistics import ASSUMED_SIGMA_DB, HIT_DB, miss_chance, outlier_tolerance_db
 from controller.tracking.beam_space import UNHEARD, BeamSpace
 
 LEAST_SIGMA_DB = HIT_DB / 5  # even a noiseless meter sees a channel that is never quite still
@@ -12,7 +12,7 @@ FEWEST_REPEATS, SETTLED_REPEATS, REMEMBERED_REPEATS = 4, 24, 200  # they give si
 REPEAT_ROUNDS = 8  # once sigma has settled, it costs an eighth of a probe a round
 LEAST_DROP_DB = 6.0  # more than the 3.9 dB that a path loses midway between two DFT beams
 DROP_SIGMAS = 2.5  # noise alone then asks for a drop to be confirmed in one round of 160
-CONFIRMED_ERRORS = 6.0  # standard errors to a drop: three either side of the half that ends one
+CONFIRMED_ERRORS = 5.5  # standard errors to a drop: nearly three either side of the half that ends one
 LEAST_LINK_DB, LINK_SIGMAS = 3.0, 2.0  # above the floor: as strong as the noise, and over 98% of its readings
 SWITCH_DB = HIT_DB / 2  # the gain that is worth a change of beam
 MOST_REPEATS = 12  # in a comparison; at a sigma of 2 dB they show a lead of 2.5 dB to be worth a switch
@@ -21,98 +21,118 @@ SWITCH_RISK = 0.0062  # that a switch gains less than SWITCH_DB: 2.5 standard er
 SILENCES = 4  # a radio that loses a tenth of its probes loses so many in a row once in 10,000
 
 
-def typical_db(readings: Sequence[float], sigma_db: float) -> float:
-    """Return the mean of a beam's readings without spikes, less the share of its power that went unheard."""
-    beam = summarise(readings, outlier_tolerance_db(sigma_db))
-    return beam.level_db + 10 * math.log10(len(beam.readings_db) / len(readings)) if beam.count else UNHEARD
-
-
 class LevelTests:
-    """Statistical tests on one link. `sigma_db` is as given, or else learned from repeated probes."""
+    """Statistical tests on one station's readings. `sigma_db` is as given, or else learned from repeats."""
 
-    def __init__(self, link: BeamSpace, sigma_db: float | None, floor_db: float | None) -> None:
-        self._link, self.floor_db = link, floor_db
-        self._rounds = 0
-        self._learning = sigma_db is None
-        self._pooled = statistics.PooledSigma(prior_weight=0.0, memory=REMEMBERED_REPEATS)
+    def __init__(self, space: BeamSpace, sigma_db: float | None, floor_db: float | None) -> None:
+        self.probe, self.floor_db = space.probe, floor_db
+        space.logs.append(self)
+        self.levels: dict[int, Level] = {}  # of this round alone, since the channel may have changed
+        self.flat_db = UNHEARD  # what all beams read when a sweep showed no link, until there is one again
+        self._learning, self._repeats, self._rounds = sigma_db is None, 0, 0
+        self._repeat_rounds = REPEAT_ROUNDS * len(space.names)
+        self._variance = 0.0
         self._set_sigma(sigma_db)
-        self.readings: dict[int, list[float]] = {}  # of this round alone, since the channel may have changed
 
     def _set_sigma(self, sigma_db: float | None) -> None:
         self.sigma_db = sigma_db
-        self.noise_db = statistics.ASSUMED_SIGMA_DB if sigma_db is None else max(sigma_db, LEAST_SIGMA_DB)
+        self.noise_db = ASSUMED_SIGMA_DB if sigma_db is None else max(sigma_db, LEAST_SIGMA_DB)
         self.drop_db = max(LEAST_DROP_DB, DROP_SIGMAS * self.noise_db)  # a fall that counts as a drop
+        self.margin_db = max(HIT_DB, LINK_SIGMAS * self.noise_db)  # a rise that few readings of noise show
+        self._tolerance_db = outlier_tolerance_db(self.noise_db)
 
     def assume_sigma(self, sigma_db: float | None) -> None:
         """Start from an estimate that was made elsewhere, unless there is a better one."""
         if self.sigma_db is None and sigma_db is not None:
             self._set_sigma(sigma_db)
-            self._pooled.pool(FEWEST_REPEATS * sigma_db**2, FEWEST_REPEATS)
+            self._variance, self._repeats = sigma_db**2, FEWEST_REPEATS
 
-    def open_with(self, points: list[int]) -> None:
-        """Probe a round's first points together; the very first twice, now and then, to learn sigma."""
+    def wants_repeat(self) -> bool:
+        """Count a round; return whether it should probe the serving cell twice, to learn sigma."""
         self._rounds += 1
-        pooled = self._pooled
-        repeat = self._learning and (pooled.repeats < SETTLED_REPEATS or self._rounds % REPEAT_ROUNDS == 0)
-        self.probe(points[:repeat] + list(dict.fromkeys(points)))
-        if repeat and (both := self._summary(points[0])).count == 2:
-            pooled.pool(both.squares, 1)
-            if pooled.repeats >= FEWEST_REPEATS:
-                self._set_sigma(pooled.sigma_db())
+        return self._learning and (self._repeats < SETTLED_REPEATS or self._rounds % self._repeat_rounds == 0)
 
-    def _summary(self, point: int) -> statistics.BeamReadings:
-        return summarise(self.readings[point], outlier_tolerance_db(self.noise_db))
+    def learn_sigma(self, cell: int) -> None:
+        if (level := self.levels[cell]).count < max(len(level.readings_db), 2):
+            return  # a spike, or a silence
+        self._repeats = min(self._repeats + 1, REMEMBERED_REPEATS)
+        self._variance += (
+            (level.readings_db[0] - level.readings_db[1]) ** 2 / 2 - self._variance
+        ) / self._repeats
+        if self._repeats >= FEWEST_REPEATS:
+            self._set_sigma(math.sqrt(self._variance))
 
-    def probe(self, points: list[int]) -> None:
-        for point, rss_db in zip(points, self._link.measure(points), strict=True):
-            self.readings.setdefault(point, []).append(rss_db)
+    def add(self, cells: Sequence[int], readings_db: list[float]) -> None:
+        for cell, rss_db in zip(cells, readings_db, strict=True):
+            level = self.levels.get(cell) or self.levels.setdefault(cell, Level())
+            if math.isnan(rss_db):
+                level.silences += 1
+            else:
+                level.readings_db.append(rss_db)
+            level.update(self._tolerance_db)
 
-    def level_db(self, point: int) -> float:
-        """Return a point's level by this round's readings; probe it if there is none."""
-        if point not in self.readings:
-            self.probe([point])
-        if len(self.readings[point]) == 1:
-            return self.readings[point][0]
-        return beam.level_db if (beam := self._summary(point)).count else UNHEARD
+    def count(self, cell: int) -> int:
+        return len(self.levels[cell].readings_db) + self.levels[cell].silences
 
-    def levels_db(self, points: Iterable[int]) -> dict[int, float]:
-        points = dict.fromkeys(points)
-        if new := [point for point in points if point not in self.readings]:
+    def level_db(self, cell: int) -> float:
+        """Return a cell's level by this round's readings; probe it if there is none."""
+        if cell not in self.levels:
+            self.probe([cell])
+        return level.db if (level := self.levels[cell]).count else UNHEARD
+
+    def levels_db(self, cells: Iterable[int]) -> dict[int, float]:
+        cells = dict.fromkeys(cells)
+        if new := [cell for cell in cells if cell not in self.levels]:
             self.probe(new)
-        return {point: self.level_db(point) for point in points}
+        return {cell: self.level_db(cell) for cell in cells}
 
-    def confirmed_db(self, point: int) -> float:
-        """Measure a point afresh, often enough that noise cannot fake or hide a drop."""
-        count = math.ceil((CONFIRMED_ERRORS * self.noise_db / self.drop_db) ** 2)
+    def confirmed_db(self, cell: int) -> float:
+        """Measure a cell afresh, often enough that noise cannot fake or hide a drop, or else a link."""
+        step_db = self.drop_db if self.flat_db == UNHEARD else self.margin_db
+        count = math.ceil((CONFIRMED_ERRORS * self.noise_db / step_db) ** 2)
         # Where one reading is precise enough, it takes a second only to show an outlier.
-        kept = self.readings[point] = self.readings.get(point, [])[-1:] if count == 1 else []
-        self.probe([point] * (max(count, 2) - len(kept)))
-        if UNHEARD in kept or self._summary(point).disputed:
-            self.probe([point] * (SILENCES - len(kept)))
-        return self.level_db(point)
+        earlier = self.levels.pop(cell, Level())
+        kept_db = earlier.readings_db[-1:] if count == 1 else []
+        self.add([cell] * len(kept_db), kept_db)
+        self.probe([cell] * (max(count, 2) - len(kept_db)))
+        if self.levels[cell].count < 2 and (left := SILENCES - self.count(cell)) > 0:
+            self.probe([cell] * left)
+        return self.level_db(cell)
+
+    def take_sweep(self, heard_db: dict[int, float], *, link_up: bool) -> None:
+        """Learn the level of the noise from a search or an audit that found no link."""
+        ranked_db = sorted(heard_db.values()) or [UNHEARD]
+        if not link_up:
+            self.flat_db = ranked_db[len(ranked_db) // 2]
+        elif self.floor_db is None:
+            self.flat_db = min(self.flat_db, ranked_db[len(ranked_db) // 4])  # the noise may have fallen
+        else:
+            self.flat_db = UNHEARD
 
     def lowest_link_db(self, *, already_up: bool) -> float:
-        """Return the level that a link must exceed. Coming up takes twice the margin of staying up."""
-        margin_db = max(LEAST_LINK_DB, LINK_SIGMAS * self.noise_db) / (1 + already_up)
-        return UNHEARD if self.floor_db is None else self.floor_db + margin_db
+        """Return the level that a link must exceed. Over a floor, coming up takes twice the margin."""
+        margin_db = max(LEAST_LINK_DB, self.margin_db) / (1 + already_up)
+        return max(
+            UNHEARD if self.floor_db is None else self.floor_db + margin_db, self.flat_db + self.margin_db
+        )
 
-    def strongest(self, points: Iterable[int]) -> int:
-        """Return the best of these points; close ones are probed again until a wrong pick costs little."""
-        levels_db = self.levels_db(points)
+    def strongest(self, cells: Iterable[int]) -> int:
+        """Return the best of these cells; close ones are probed again until a wrong pick costs little."""
+        levels_db = self.levels_db(cells)
         best = max(levels_db, key=levels_db.__getitem__)
         close = [p for p in levels_db if p != best and self._miss_chance(best, p, HIT_DB) > PICK_RISK]
-        if not close or len(self.readings[best]) >= MOST_REPEATS:
+        if not close or self.count(best) >= MOST_REPEATS:
             return best
         self.probe([best, *close])
         return self.strongest([best, *close])
 
     def beats(self, candidate: int, serving: int) -> bool:
-        """Probe two points in turn; return True only if the candidate is clearly worth a switch."""
+        """Probe two cells in turn; return True only if the candidate is clearly worth a switch."""
         for count in range(MOST_REPEATS + 1):
             if not self.level_db(candidate) > self.level_db(serving) + SWITCH_DB:
                 return False
             if count == 0:  # the readings that raised the question may be luck or a spike, so they go
-                del self.readings[candidate], self.readings[serving]
+                del self.levels[candidate], self.levels[serving]
             elif self.level_db(serving) > UNHEARD or count + 1 >= SILENCES:
                 precise = self.noise_db * math.sqrt(2 / count) <= SWITCH_DB  # so a mistake costs little
                 if precise or self._miss_chance(candidate, serving, -SWITCH_DB) < SWITCH_RISK:
@@ -121,5 +141,5 @@ class LevelTests:
         return False
 
     def _miss_chance(self, best: int, other: int, margin_db: float) -> float:
-        error_db = self.noise_db * math.sqrt(1 / len(self.readings[best]) + 1 / len(self.readings[other]))
+        error_db = self.noise_db * math.sqrt(1 / self.count(best) + 1 / self.count(other))
         return miss_chance(self.level_db(best) - self.level_db(other), error_db, margin_db)

@@ -1,18 +1,23 @@
 """What a round does to keep a link: follow its path, look for a better one, and recover from a drop.
 
 The recovery steps go from cheap to dear: the beam's surroundings, remembered backup paths, a full search.
+A round is `opening`, then `keep`, and `take_search` if that asked for one; stations share what lies between.
 """
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from controller.alignment.result import Alignment
+from controller.measurement.statistics import HIT_DB
 from controller.tracking import tuning
 from controller.tracking.backoff import SEARCHES_TO_ACCEPT, Backoff
 from controller.tracking.beam_space import UNHEARD, BeamSpace
 from controller.tracking.candidate_scanner import CandidateScanner
-from controller.tracking.level_tests import LEAST_LINK_DB, LevelTests
+from controller.tracking.level_tests import LevelTests
+from controller.tracking.report import Move
 from controller.tracking.serving_path import ServingPath
-from controller.tracking.states import Cause, Event
+from controller.tracking.states import Cause, State
 
 LEVEL_WEIGHT = 0.15  # of a reading in the level, which so lags a fade of 1 dB a round by a drop
 SAG_DROPS = 1.5  # a slower fade gets a search at 9 dB, where the paper's reflections lie
@@ -21,216 +26,290 @@ WEAK_DROPS, RECOVERED_DROPS = 2 / 3, 1 / 2  # 4 dB is more than lies between DFT
 BACKUP_WAIT_ROUNDS = 8  # between searches on the best path that is known to be left: the second back-off
 WEAKEST_BACKUP_DB = 20.0  # further below the expected level a backup is more likely a sidelobe than a path
 FADE_SEARCH_PROBES = 64  # three usual searches; in a flat channel one would otherwise end as a sweep
-
-# Runs a full search for this cause, expecting this level, and with at most so many probes if it can choose.
-Search = Callable[[Cause, float | None, int | None], Alignment]
+FLAT_ROUNDS, FLAT_AGAIN_ROUNDS = 8, 128  # a link that reads like its background is searched after so many
 
 
-class BeamMaintenance:
-    """Each public method leaves its outcome in `event`, `reason`, `rss_db` and `path.point`."""
+class Request(NamedTuple):
+    """A full search that a station needs."""
 
-    def __init__(self, link: BeamSpace, tests: LevelTests, search: Search) -> None:
-        self._link, self._tests, self._search = link, tests, search
-        self._backoff = Backoff()
-        self.path = ServingPath(link, tests)
-        self.scanner = CandidateScanner(link, self.path)
-        self.event, self.reason, self.rss_db = Event.SILENT, "not aligned yet", UNHEARD
+    cause: Cause
+    expect_db: float | None = None
+    most_probes: float = math.inf  # if the tracker is free to choose the policy
+
+
+class Maintenance:
+    """One station's link. Each method leaves its outcome in `state`, `reason`, `rss_db` and `path.cell`."""
+
+    def __init__(self, space: BeamSpace, tests: LevelTests) -> None:
+        self._space, self.tests = space, tests
+        self._backoff = Backoff(len(space.names))
+        self.path = ServingPath(space, tests)
+        self.scanner = CandidateScanner(space, tests, self.path)
+        self.state, self.reason, self.rss_db = State.STARTING, "not aligned yet", UNHEARD
         self.level_db = self.expect_db = UNHEARD  # the serving beam's recent mean; and that while last good
+        self.moved: Move | None = None  # until it is reported
         self._peak_db = self._unsearched_db = UNHEARD  # the highest level since a move; or a search too
+        self._centred_db = UNHEARD  # the level when a slow steerer last looked to its sides
         self._blocked = False  # whether a drop was deep since the link was last good
+        self._flat_rounds = 0
         self._unpaired: list[int] = []  # transmit beams that were heard better, but led to no better pair
 
-    def start(self, cause: Cause, expect_db: float | None) -> None:
-        """Search, and take the result as the link's path and level, whatever went before."""
-        found = self._search(cause, expect_db, None)
-        # While nothing is heard, a beam that once worked is a better guess than the search's.
-        if found.link_up or self.expect_db == UNHEARD:
-            self.path.jump(self._link.point(found.beam, found.rx_beam))
-            self.expect_db = UNHEARD
-        self._settle(found.rss_db if found.link_up else UNHEARD, "aligned by a full search")
-        if self.event is Event.GOOD:  # the winner is often a lucky reading, which a round need not match
-            self.expect_db = self.level_db = found.rss_db - self._tests.noise_db
-        self._learn_from(found)
+    def opening(self) -> list[int]:
+        """Begin a round, and return its first probes: the serving cell first, maybe twice."""
+        self._before, self._repeat = self.path.cell, self.tests.wants_repeat()
+        self._watched = self.scanner.watched(troubled=self.state is not State.TRACKING)
+        self._sides = [] if self.state is State.NO_LINK or self._space.is_slow else self.path.predict()
+        return [self.path.cell] * (1 + self._repeat) + self._sides + self._watched
+
+    def keep(self) -> Request | None:
+        """Go on from the opening's readings."""
+        if self._repeat:
+            self.tests.learn_sigma(self.path.cell)
+        # Of the probes so far, it pays only for those that it asked for.
+        probes = len(self._space.probed) - len({*self._sides, *self._watched}) - 1 - self._repeat
+        cause = self._listen() if self.state is State.NO_LINK else self._maintain()
+        self.path.pay(len(self._space.probed) - probes)
+        if cause is None and self.state is not State.TRACKING and self._backoff.due():
+            cause = self._backoff.cause
+        if cause is None:
+            return None
+        if not (self._blocked or self.state is State.NO_LINK):
+            return Request(cause, most_probes=FADE_SEARCH_PROBES << self._backoff.searches)
+        # Only a link that has just been blocked and is still where it fell trusts its old level. After a
+        # fade, from a backup or in a retry, that level is gone, and would draw the search out to a sweep.
+        lost = self.scanner.lost
+        fallen = cause is Cause.DROP and lost is not None and self.path.same_path(lost, self.path.cell)
+        return Request(cause, self.scanner.lost_db if fallen else None)
 
     def resume(self) -> bool:
         """Check a beam that was restored or pinned; return whether it still gives the expected level."""
+        tests, cell = self.tests, self.path.cell
         if self.expect_db > UNHEARD:
-            self._settle(self._tests.confirmed_db(self.path.point), "the last beam still holds")
-        return self.expect_db > UNHEARD and self.event is Event.GOOD
+            # A step from other beams to this shows no rise on noise, nor on a stuck or late meter.
+            levels_db = tests.levels_db([self._space.scan(0), self._space.scan(1), cell])
+            if len(levels_db) < 3 or levels_db[cell] > min(levels_db.values()) + tests.margin_db:
+                self._settle(tests.confirmed_db(cell), "the last beam still holds")
+        return self.state is State.TRACKING
 
     def watch_pinned(self) -> None:
         """Measure a pinned beam. Its level says nothing about what the link should give."""
-        tests, was_up = self._tests, self.event is not Event.SILENT
-        self.rss_db, lowest_db = tests.level_db(self.path.point), tests.lowest_link_db(already_up=was_up)
-        if (self.rss_db > lowest_db) != was_up:
-            self.rss_db = tests.confirmed_db(self.path.point)
-        self.event = Event.GOOD if self.rss_db > lowest_db else Event.SILENT
-        self.reason = "pinned" if self.event is Event.GOOD else "pinned to a beam that is not heard"
+        tests, was_up = self.tests, self.state is not State.NO_LINK
+        # No other beam is probed, so a fall to the background that is remembered is all that shows noise.
+        noise_db = min(self.path.background_db + tests.drop_db / 2, self._peak_db - tests.drop_db)
+        lowest_db = max(tests.lowest_link_db(already_up=was_up), noise_db + (not was_up) * tests.noise_db)
+        self.rss_db = tests.level_db(self.path.cell)
+        if (self.rss_db > lowest_db) != was_up or self.state is State.STARTING:
+            self.rss_db = tests.confirmed_db(self.path.cell)
+            self._peak_db = max(self._peak_db, self.rss_db)
+        self.state, self.reason = State.TRACKING, "pinned"
+        if self.rss_db <= lowest_db:
+            self.state, self.reason = State.NO_LINK, "pinned to a beam that is not heard; unpin to search"
 
-    def move(self, point: int, level_db: float, reason: str) -> None:
-        """Serve on another point, and keep the one that is left as a backup."""
-        left, drop_db = self.path.point, self._tests.drop_db
-        if point != left:
-            if self._peak_db > level_db + RECOVERED_DROPS * drop_db:
+    def restart(self, cell: int) -> None:
+        """Take a cell that has not been checked."""
+        self.path.jump(cell)
+        self.state, self._peak_db = State.STARTING, UNHEARD
+
+    def move(self, cell: int, level_db: float, reason: str, *, same_path: bool = False) -> None:
+        """Serve on another cell, and keep the one that is left as a backup."""
+        left = self.path.cell
+        if cell != left:
+            if self._peak_db > level_db + RECOVERED_DROPS * self.tests.drop_db:
                 self.scanner.lose(left, self._peak_db)
-            self.path.jump(point)
-            self.scanner.note(left, self.level_db)
+            if not (same_path or self.path.same_lobe(left, cell)):
+                left_db = self.rss_db if self.rss_db > UNHEARD else math.nan
+                self.moved = Move(*self._space.cells.beams(left), left_db, reason)
+            self.path.jump(cell)
+            self.scanner.note(left, self.level_db, level_db)
             self._unpaired.clear()
         self._settle(level_db, reason)
 
-    def keep(self) -> None:
-        """Run one round on a link that has been aligned."""
-        cause = self._listen() if self.event is Event.SILENT else self._maintain()
-        self.path.pay(len(self._link.readings_db))
-        if cause is None and self.event is not Event.GOOD and self._backoff.due():
-            cause = self._backoff.cause
-        if cause is not None:
-            self._search_again(cause)
-        if cause is Cause.BETTER and self._unpaired:  # the search missed that beam, so sweep the receiver
-            self._switch_if_better(self._tests.strongest(self._link.narrowed(self._unpaired[-1])))
-
     def _maintain(self) -> Cause | None:
         """Follow the path and look round. Return the cause, if that shows the need for a search at once."""
-        tests, path, weak = self._tests, self.path, self.event is Event.WEAK
-        before, watched = path.point, self.scanner.watched(troubled=weak)
+        tests, path, space, watched = self.tests, self.path, self._space, self._watched
         faint_db = max(self.level_db - tests.drop_db, tests.lowest_link_db(already_up=True))
         recovered_db = self.expect_db - RECOVERED_DROPS * tests.drop_db
-        self.rss_db = path.follow(watched, self.level_db, faint_db)
+        weak = self.state is State.DEGRADED
+        self.rss_db = (
+            self._rest(faint_db) if space.is_slow else path.follow(self._sides, self.level_db, faint_db)
+        )
         if self.rss_db <= faint_db or (weak and self.rss_db > recovered_db):
-            self.rss_db = tests.confirmed_db(path.point)
+            self.rss_db = tests.confirmed_db(path.cell)
             if self.rss_db <= faint_db:
-                self._recover(before, [point for point in watched if self._link.serves(point)])
+                self._recover()
                 return None
             if weak and self.rss_db > recovered_db:
                 self._settle(self.rss_db, "the level is back")
-        fade_db = max(self.level_db - self.rss_db - tests.noise_db, 0)
-        watched += self.scanner.may_be_better(self.rss_db, fade_db)
+        if not space.is_slow:
+            watched += self.scanner.may_be_better(
+                self.rss_db, max(self.level_db - self.rss_db - tests.noise_db, 0)
+            )
         # The cap keeps a spike from raising the level so far that the next round looks like a drop.
         self.level_db += LEVEL_WEIGHT * min(self.rss_db - self.level_db, tests.drop_db)
-        if self.event is Event.GOOD:
+        if self.state is State.TRACKING:
             self.expect_db = self.level_db
-        if self._look_at(tests.levels_db(filter(self._link.serves, watched))):
+        if self._look_at(tests.levels_db(filter(space.serves, watched))):
             return None
-        if any(self._hints_at_better(point) for point in watched if not self._link.serves(point)):
-            return Cause.BETTER
+        if any(self._pair_up(cell) for cell in watched if not space.serves(cell)):
+            return None
         self._peak_db = max(self._peak_db, self.level_db)
         self._unsearched_db = max(self._unsearched_db, self.level_db)
-        return Cause.DROP if self.level_db < self._unsearched_db - SAG_DROPS * tests.drop_db else None
+        sagged = self.level_db < self._unsearched_db - SAG_DROPS * tests.drop_db
+        return Cause.DROP if self._may_be_noise() or sagged else None
+
+    def _rest(self, faint_db: float) -> float:
+        """Keep a slow steerer where it is while the level holds; else climb its lobe. Return the level."""
+        tests, path = self.tests, self.path
+        holds = abs(self.level_db - self._centred_db) < max(HIT_DB, 1.5 * tests.noise_db)
+        if not holds and tests.level_db(path.cell) > faint_db:
+            path.jump(path.peak(path.cell))
+            self._centred_db = self.level_db = tests.confirmed_db(path.cell)
+        return tests.level_db(path.cell)
+
+    def _may_be_noise(self) -> bool:
+        """A weak link can die without a drop. Then the serving beam keeps reading like any other."""
+        lead = (self.level_db - self.path.background_db) / self.tests.margin_db
+        stuck = self.rss_db == self.path.background_db  # for the search's guard to say
+        self._flat_rounds = (
+            0
+            if lead > 2 or (self.tests.floor_db is not None and not stuck)
+            else self._flat_rounds + (lead < 1)
+        )
+        return lead < 1 and self._flat_rounds % FLAT_AGAIN_ROUNDS == FLAT_ROUNDS
 
     def _look_at(self, heard_db: dict[int, float]) -> bool:
         """Take the background probes, and climb those that may win. Return whether one did."""
-        tests, path, scanner = self._tests, self.path, self.scanner
+        tests, path, scanner = self.tests, self.path, self.scanner
         middle_db = (self.rss_db + path.background_db) / 2 + tests.noise_db * max(path.price, 1) ** 0.5
-        for point, rss_db in list(heard_db.items()):
-            short_db = tuning.RECLIMB_DB if point in scanner.candidates else tuning.CLIMB_DB
-            scanner.note_probe(point, rss_db, self.rss_db)
+        for cell, rss_db in list(heard_db.items()):
+            short_db = tuning.RECLIMB_DB if cell in scanner.candidates else tuning.CLIMB_DB
+            scanner.note_probe(cell, rss_db, self.rss_db)
             near = rss_db > max(self.rss_db - short_db, middle_db)
-            if near and point != scanner.lost and not path.same_lobe(point, path.point):
-                top = path.peak(point)
-                scanner.note(top, heard_db.setdefault(top, tests.level_db(top)))
-        best = max(heard_db, key=heard_db.__getitem__, default=path.point)
+            if near and cell != scanner.lost and not path.same_lobe(cell, path.cell):
+                top = path.peak(cell)
+                scanner.note(top, heard_db.setdefault(top, tests.level_db(top)), self.rss_db)
+        best = max(heard_db, key=heard_db.__getitem__, default=path.cell)
         return tests.level_db(best) > self.rss_db + tests.noise_db and self._switch_if_better(best)
 
-    def _switch_if_better(self, point: int) -> bool:
-        """Move to this point if it clearly beats the serving one; return whether it did."""
-        if better := self._tests.beats(point, self.path.point):
-            back = self.scanner.lost is not None and self.path.same_path(point, self.scanner.lost)
+    def _switch_if_better(self, cell: int) -> bool:
+        """Move to this cell if it clearly beats the serving one; return whether it did."""
+        if better := self.tests.beats(cell, self.path.cell):
+            back = self.scanner.lost is not None and self.path.same_path(cell, self.scanner.lost)
             reason = "back on the lost path" if back else "found a better beam"
-            self.move(point, self._tests.confirmed_db(point), reason)
+            self.move(cell, self.tests.confirmed_db(cell), reason)
         return better
 
-    def _hints_at_better(self, point: int) -> bool:
-        """Judge a reading with the receiver quasi-omni, which shows a transmit beam but no pair."""
-        holder = self._link.widened(self.path.point)
-        known = point in self._unpaired or self.path.same_path(point, holder)
-        if better := not known and self._tests.beats(point, holder):
-            self._unpaired.append(point)  # until the link moves
-        return better
+    def _pair_up(self, cell: int) -> bool:
+        """A reading with the receiver quasi-omni shows a transmit beam. If that is better, find its pair."""
+        holder = self._space.omni(self.path.cell)
+        if cell in self._unpaired or self.path.same_path(cell, holder) or not self.tests.beats(cell, holder):
+            return False
+        self._unpaired.append(cell)  # until the link moves
+        return self._switch_if_better(self.path.peak(self.tests.strongest(self._space.row(cell))))
 
-    def _recover(self, before: int, watched: list[int]) -> None:
-        deep = self.level_db - self.rss_db > DEEP_DROPS * self._tests.drop_db
+    def _recover(self) -> None:
+        deep = self.level_db - self.rss_db > DEEP_DROPS * self.tests.drop_db
         self._blocked |= deep
-        self.scanner.lose(before, self.level_db)
+        self.scanner.lose(self._before, self.level_db)
         self._settle(self.rss_db, "nothing better found")
-        wait_rounds = 0 if deep or self.event is Event.SILENT else 1  # a shallow fade often ends by itself
-        self._take_best(self.path.surroundings(self.path.point), UNHEARD, "moved to a neighbour")
-        if self.event is Event.GOOD:
+        wait_rounds = 0 if deep or self.state is State.NO_LINK else 1  # a shallow fade often ends by itself
+        if better := self._best_of(self.path.surroundings(self.path.cell), UNHEARD):
+            self.move(*better, "moved to a neighbour", same_path=True)
+        if self.state is State.TRACKING:
             return
-        backups = [*self.scanner.candidates, *watched]
-        if self._take_best(backups, self.expect_db - WEAKEST_BACKUP_DB, "on a backup path"):
+        known = self.scanner.backups_db() if self._space.is_slow else self.scanner.candidates
+        backups = [*known, *filter(self._space.serves, self._watched)]
+        if better := self._best_of(backups, self.expect_db - WEAKEST_BACKUP_DB):
+            self.move(*better, "on a backup path")
             # A backup that one search came across by chance is often not the best path that is left.
-            wait_rounds = BACKUP_WAIT_ROUNDS if self.scanner.directions_seen >= len(self._link.views) else 1
+            wait_rounds = BACKUP_WAIT_ROUNDS if self.scanner.directions_seen >= len(self._space.views) else 1
             self._backoff.relax(BACKUP_WAIT_ROUNDS)
         self._backoff.dropped(wait_rounds)
 
-    def _take_best(self, points: Iterable[int], weakest_db: float, reason: str) -> bool:
-        """Move to the top of the strongest point's lobe, if that is well above the serving level."""
-        tests, lowest_db = self._tests, self._tests.lowest_link_db(already_up=False)
-        least_db = max(self.level_db + RECOVERED_DROPS * tests.drop_db, lowest_db)
-        if not (strong := [point for point, rss_db in tests.levels_db(points).items() if rss_db > least_db]):
-            return False
+    def _best_of(self, cells: Iterable[int], weakest_db: float) -> tuple[int, float] | None:
+        """Return the top of the strongest cell's lobe and its level, if well above the serving level."""
+        tests = self.tests
+        least_db = max(
+            self.level_db + RECOVERED_DROPS * tests.drop_db, tests.lowest_link_db(already_up=False)
+        )
+        if not (strong := [cell for cell, rss_db in tests.levels_db(cells).items() if rss_db > least_db]):
+            return None
         level_db = tests.confirmed_db(top := self.path.peak(tests.strongest(strong)))
-        if better := level_db > max(least_db, weakest_db):
-            self.move(top, level_db, reason)
-        return better
+        return (top, level_db) if level_db > max(least_db, weakest_db) else None
 
     def _listen(self) -> Cause | None:
         """With no link, probe the last beam and a few others. A sign of life ends the back-off."""
-        tests, lowest_db = self._tests, self._tests.lowest_link_db(already_up=False)
-        heard_db = tests.levels_db([self.path.point, *self.scanner.watched(troubled=True)])
-        point, self.rss_db = max(heard_db, key=heard_db.__getitem__), heard_db[self.path.point]
-        if heard_db[point] <= lowest_db or (level_db := tests.confirmed_db(point)) <= lowest_db:
+        tests, lowest_db = self.tests, self.tests.lowest_link_db(already_up=False)
+        heard_db = tests.levels_db([self.path.cell, *self._watched])
+        cell, self.rss_db = max(heard_db, key=heard_db.__getitem__), heard_db[self.path.cell]
+        if heard_db[cell] <= lowest_db or (level_db := tests.confirmed_db(cell)) <= lowest_db:
             return None
         self._backoff.reset()
-        was_aligned = self.expect_db > UNHEARD
-        if self._link.serves(point):
-            self.move(point, level_db, "heard again")
-        return None if was_aligned and self.event is Event.GOOD else Cause.RETRY
+        # At any other level than the old one it may be noise that rose, which a search will tell.
+        if self._space.serves(cell) and abs(level_db - self.expect_db) < WEAK_DROPS * tests.drop_db:
+            self.move(cell, level_db, "heard again")
+            return None
+        return Cause.RETRY
 
-    def _search_again(self, cause: Cause) -> None:
-        """Search, and move only if the result is better than what the link has."""
-        tests, scanner, serving = self._tests, self.scanner, self.path.point
-        gone = self._blocked or self.event is Event.SILENT
-        # Only a link that has just been blocked and is still where it fell trusts its old level. After a
-        # fade, from a backup or in a retry, that level is gone, and would draw the search out to a sweep.
-        fallen = gone and scanner.lost is not None and self.path.same_path(scanner.lost, serving)
-        most_probes = None if gone else FADE_SEARCH_PROBES << self._backoff.searches
-        found = self._search(cause, scanner.lost_db if fallen and cause is Cause.DROP else None, most_probes)
-        point = self._link.point(found.beam, found.rx_beam)
-        if found.link_up and self.event is Event.SILENT:
-            self._backoff.reset()
-            self.move(point, found.rss_db, "realigned by a full search")
-        elif found.link_up and point != serving and tests.strongest([serving, point]) == point:
-            self.move(point, tests.confirmed_db(point), "realigned by a full search")
+    def take_search(self, cause: Cause, found: Alignment, heard_db: dict[int, float]) -> None:
+        """Take a search's beam if the link has none, or else if that is better than the one it has."""
+        tests, serving, cell = self.tests, self.path.cell, self._space.cell(found.beam, found.rx_beam)
+        afresh = cause in (Cause.START, Cause.FORCED)
+        tests.take_sweep(heard_db, link_up=found.link_up)
+        if not found.link_up:
+            if self.expect_db == UNHEARD:  # otherwise a beam that once worked is the better guess
+                self.path.jump(cell)
+            self.recheck()
+        elif afresh or self.state is State.NO_LINK:
+            # The winner is often a lucky reading, which a round need not match, and noise will not.
+            level_db = tests.confirmed_db(cell) if tests.flat_db > UNHEARD else found.rss_db
+            if level_db > tests.lowest_link_db(already_up=True) or self.state is not State.NO_LINK:
+                self._backoff.reset()
+                first, self.expect_db = self.expect_db == UNHEARD, UNHEARD if afresh else self.expect_db
+                self.move(
+                    cell, level_db, f"{'' if afresh else 're'}aligned by a full search", same_path=first
+                )
+            if afresh and self.state is State.TRACKING:
+                self.expect_db = self.level_db = level_db - tests.noise_db
+        elif cell != serving and tests.strongest([serving, cell]) == cell:
+            self.move(cell, tests.confirmed_db(cell), "realigned by a full search")
             self._backoff.relax(BACKUP_WAIT_ROUNDS)
         self._unsearched_db = UNHEARD
-        self._learn_from(found)
-        # Where no floor is known, a dead link's noise must not become its new level.
-        is_path = found.stands_out and self.level_db > self.path.background_db + LEAST_LINK_DB
-        if self.event is Event.WEAK and self._backoff.searches >= SEARCHES_TO_ACCEPT and is_path:
+        self.scanner.note_sweep(heard_db, self.level_db)
+        self.path.learn_lobe(heard_db)
+        if self.state is not State.TRACKING:
+            self._backoff.failed(found.probes, self._space.rest_rounds(self._space.probed))
+        if self.state is State.DEGRADED and self._backoff.searches >= SEARCHES_TO_ACCEPT:
             self.expect_db = self.level_db
             self._settle(self.level_db, "settled at a lower level")
 
-    def _learn_from(self, found: Alignment) -> None:
-        self._tests.assume_sigma(found.sigma_db)
-        self.scanner.note_search(heard_db := self._link.heard_in(found))
-        self.path.learn_lobe(heard_db)
-        if self.event is not Event.GOOD:
-            self._backoff.failed(found.probes, heard=self.event is Event.WEAK)
+    def recheck(self) -> None:
+        """After a sweep that showed no link. One that was cut short may have missed the serving beam."""
+        level_db = self.tests.confirmed_db(self.path.cell)
+        if self.expect_db == UNHEARD or level_db <= self.tests.lowest_link_db(already_up=False):
+            self.go_down(level_db)
+        else:
+            self._settle(level_db, "nothing better found")
+
+    def go_down(self, level_db: float) -> None:
+        self.state, self.rss_db, self.level_db = State.NO_LINK, level_db, level_db
+        what = "nothing heard" if level_db == UNHEARD else "nothing above the noise"
+        self.reason = f"{what}; check that the transmitter is on, and in range"
 
     def _settle(self, level_db: float, reason: str) -> None:
-        """Take a freshly measured level of the serving point, and judge the link by it."""
-        tests = self._tests
+        """Take a freshly measured level of the serving cell, and judge the link by it."""
+        tests = self.tests
         self._peak_db = self._unsearched_db = UNHEARD
-        self.rss_db = self.level_db = level_db
         if level_db <= tests.lowest_link_db(already_up=True):
-            self.event = Event.SILENT
-            self.reason = "nothing heard" if tests.floor_db is None else "nothing above the noise floor"
-        elif level_db < self.expect_db - WEAK_DROPS * tests.drop_db:
-            self.event = Event.WEAK
-            self.reason = f"{self.expect_db - level_db:.0f} dB below the expected level; {reason}"
+            self.go_down(level_db)
+            return
+        self.rss_db = self.level_db = self._centred_db = level_db
+        tests.flat_db = UNHEARD
+        if (short_db := self.expect_db - level_db) > WEAK_DROPS * tests.drop_db:
+            self.state = State.DEGRADED
+            self.reason = f"{short_db:.0f} dB below the expected level; {reason}; look for an obstacle"
         else:
-            self.event, self.reason, self.expect_db = Event.GOOD, reason, level_db
+            self.state, self.reason, self.expect_db = State.TRACKING, reason, level_db
             self._blocked = False
             self._backoff.reset()
             self.scanner.note_good(level_db)

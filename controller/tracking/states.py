@@ -1,13 +1,12 @@
-"""The states of a link, and every transition between them.
+"""The states of a link, and why a search runs.
 
-A round ends in exactly one event, and the table alone turns it into the next state.
+Each round ends in TRACKING, DEGRADED or NO_LINK, by the serving beam's level alone.
 
 - A link that fell and found nothing as good is DEGRADED, not down: it carries traffic on the best that is
   left, while the tracker keeps looking at the path that it lost.
-- A DEGRADED link becomes TRACKING when the old level is back, or when repeated searches show that the new
-  level is all there is. So a stale expectation lasts for a bounded number of searches. Readings that are
-  the same in every direction may be a dead link's noise, and are never accepted.
-- A pin overrides everything, and only `unpin` ends it. The pinned beam is then checked like a restored one.
+- It is TRACKING again when the old level is back, or when repeated searches show that the new level is all
+  there is. So a stale expectation lasts for a bounded number of searches.
+- A pin overrides everything, and only `unpin` ends it. The beam is then STARTING, like a restored one.
 """
 
 from enum import StrEnum
@@ -21,20 +20,9 @@ class State(StrEnum):
     DEGRADED = "degraded"
     """The link is up, but well below its expected level."""
     NO_LINK = "no_link"
-    """Nothing is heard, or nothing above the noise floor."""
+    """Nothing but noise is heard, or the meter has failed."""
     PINNED = "pinned"
     """The user chose the beam; it is measured but never changed."""
-
-
-class Event(StrEnum):
-    GOOD = "good"
-    """The round ended on a beam that gives the expected level."""
-    WEAK = "weak"
-    """The round ended on a beam that is heard, but well below the expected level."""
-    SILENT = "silent"
-    """The round found no usable beam."""
-    PIN = "pin"
-    UNPIN = "unpin"
 
 
 class Cause(StrEnum):
@@ -43,21 +31,8 @@ class Cause(StrEnum):
     START = "start"
     """There was no beam yet, or the restored one failed its check."""
     DROP = "drop"
-    """The level fell, and neither neighbours nor backup paths made up for it; or it slowly faded far."""
+    """The level fell, and neither neighbours nor backups made up for it; or it faded far, or to noise."""
     RETRY = "retry"
     """The link was still degraded or down when its back-off ran out."""
-    BETTER = "better"
-    """Where both ends steer: another transmit beam was heard better, and needs its receive beam."""
     FORCED = "forced"
     """`Tracker.realign` was called."""
-
-
-_MEASURED = {Event.GOOD: State.TRACKING, Event.WEAK: State.DEGRADED, Event.SILENT: State.NO_LINK}
-
-TRANSITIONS: dict[State, dict[Event, State]] = {
-    State.STARTING: {**_MEASURED, Event.PIN: State.PINNED, Event.UNPIN: State.STARTING},
-    State.TRACKING: {**_MEASURED, Event.PIN: State.PINNED, Event.UNPIN: State.TRACKING},
-    State.DEGRADED: {**_MEASURED, Event.PIN: State.PINNED, Event.UNPIN: State.DEGRADED},
-    State.NO_LINK: {**_MEASURED, Event.PIN: State.PINNED, Event.UNPIN: State.NO_LINK},
-    State.PINNED: {**dict.fromkeys(Event, State.PINNED), Event.UNPIN: State.STARTING},
-}

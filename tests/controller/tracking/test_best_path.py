@@ -120,12 +120,3 @@ def test_a_lobe_narrower_than_the_flanks_is_followed_without_searches():
         radio.lobes = {5 + step: -40}
         reports.append(tracker.step())
     assert (tracker.beam, causes(reports)) == (44, [Cause.START])
-
-
-def test_noise_from_an_unknown_floor_never_becomes_the_expected_level():
-    radio = LobeRadio({20: -40})
-    tracker = settled(radio)
-    radio.lobes = {}
-    reports = run(tracker, 1_000)
-    assert {report.state for report in reports} == {State.DEGRADED}
-    assert len(causes(reports[500:])) <= 4

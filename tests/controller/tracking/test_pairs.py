@@ -141,5 +141,5 @@ def test_a_step_along_one_axis_of_a_pair_moves_that_end_alone(omni):
         space = BeamSpace(link)
     transmit, receive = space.axes
     for tx, rx in itertools.product(range(8), range(4)):
-        assert space.beams(transmit.shifted(space.point(tx, rx), 1)) == ((tx + 1) % 8, rx)
-        assert space.beams(receive.shifted(space.point(tx, rx), 1)) == (tx, (rx + 1) % 4)
+        assert space.cells.beams(transmit.shifted(space.cell(tx, rx), 1)) == ((tx + 1) % 8, rx)
+        assert space.cells.beams(receive.shifted(space.cell(tx, rx), 1)) == (tx, (rx + 1) % 4)

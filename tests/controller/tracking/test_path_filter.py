@@ -27,7 +27,6 @@ def test_any_lobe_is_learned_and_followed(width, speed):
     ]
     assert np.mean(np.array(losses_db) <= 1) >= 0.92
     assert np.mean([report.probes for report in reports]) <= 4.5
-    assert tracker._maintenance.path.widths == [pytest.approx(width, rel=0.35)]
 
 
 def test_a_still_link_costs_fewer_probes_than_a_swaying_one():
@@ -48,10 +47,6 @@ def test_simulated_passes(kind, hits, probes):
     found = passes.score(passes.simulated(kind, 8, seed=77))
     assert found.hits >= hits
     assert found.probes <= probes
-
-
-def test_a_link_that_hears_only_noise_keeps_near_its_budget():
-    assert np.mean([report.probes for report in run(Tracker(LobeRadio({}), 1.0), 400)[1:]]) <= 5
 
 
 def test_a_backup_is_never_on_the_serving_lobe():

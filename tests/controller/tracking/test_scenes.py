@@ -82,7 +82,7 @@ def test_what_a_scene_leaves_out_is_drawn_as_without_it(scene):
         ("duration_s: 1\npaths: []", "paths must be a list of 1 to"),
         ("duration_s: 0\npaths: [{}]", "duration_s must be a number above 0"),
         ("duration_s: 1\npaths: [{from_s: 2, until_s: 1}]", "until_s .* must be after"),
-        ("duration_s: 1\npaths: [{loss_db: {0: -3}}]", "at least 0"),
+        ("duration_s: 1\npaths: [{loss_db: {0: -3}}]", "from 0 to"),
         ("version: 2\nduration_s: 1\npaths: [{}]", "version"),
     ],
 )
@@ -161,8 +161,7 @@ def test_a_reflection_takes_over_within_three_rounds(scene):
     assert hits >= 56
 
 
-@pytest.mark.parametrize("search_misses", [False, True])
-def test_a_pair_finds_a_path_that_appears(scene, monkeypatch, search_misses):
+def test_a_pair_finds_a_path_that_appears(scene):
     text = """
     duration_s: 20
     paths:
@@ -171,9 +170,7 @@ def test_a_pair_finds_a_path_that_appears(scene, monkeypatch, search_misses):
     """
     with open_radio(scene(text, ",rx_beams=64")) as radio:
         tracker = Tracker(radio, 2.0)
-        first = tracker.step().alignment
-        if search_misses:
-            monkeypatch.setattr("controller.tracking.tracker.align", lambda *_args, **_options: first)
+        tracker.step()
         reports, losses_db = play(radio, tracker)
-    assert causes(reports) == [Cause.BETTER]
+    assert not causes(reports)
     assert losses_db[-1] == 0

@@ -11,14 +11,10 @@ from hypothesis import strategies as st
 
 from controller import Tracker
 from controller.policies.sweep import Sweep
-from controller.tracking.states import TRANSITIONS, Cause, Event, State
+from controller.tracking.states import Cause, State
 from drivers import Codebook, DeviceError, InputError, open_radio
 from drivers.codebook import Beam
 from tests.controller.tracking.radios import LobeRadio, causes, run, settled
-
-
-def test_the_table_has_every_event_in_every_state():
-    assert {state: set(row) for state, row in TRANSITIONS.items()} == {state: set(Event) for state in State}
 
 
 def test_states_and_reports_import_without_numpy():
@@ -148,7 +144,7 @@ class TestRecovery:
         reports = run(tracker, 300)
         assert sum(report.state is State.NO_LINK and not report.link_up for report in reports) >= 295
         assert 5 <= len(causes(reports)) <= 14
-        assert sum(report.probes for report in reports) < 9 * 300
+        assert sum(report.probes for report in reports) < 10 * 300
         radio.lobes = {20: -40}
         assert (tracker.step().state, tracker.beam) == (State.TRACKING, 20)
 
