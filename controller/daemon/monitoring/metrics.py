@@ -85,14 +85,13 @@ class LinkMetrics:
     def record_round(self, report: Round, seconds: float, sigma_db: float | None) -> None:
         """Take in what the tracker returned, how long it took, and its `sigma_db` afterwards."""
         self.state, self.beam, self.rx_beam = report.state, report.beam, report.rx_beam
-        self.rss_db, self.sigma_db = report.rss_db, sigma_db
+        self.rss_db, self.sigma_db, self.fault = report.rss_db, sigma_db, report.fault
         self.rounds += 1
         self.probes += report.probes
         self.moves += report.move is not None
         self._set_up(report.link_up)
         if alignment := report.alignment:
             self.alignments[report.cause or Cause.START] += 1
-            self.fault = alignment.fault
             self.alignment_s.observe(alignment.seconds)
             self.alignment_probes.observe(alignment.probes)
             self.decision_s.observe(alignment.decision_seconds)
