@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from controller.campaigns.log import ReadingLog
-from controller.campaigns.sweeps import description_of, in_batches
+from controller.campaigns.sweeps import description_of, in_batches, refuse_late_meter
+from controller.measurement.link import Link
 from drivers.codebook import Beam, Codebook
-from drivers.codebook.assemble import ParsedCodebook, assemble
-from drivers.codebook.radiation import Floats, Patterns
+from drivers.codebook.patterns import with_patterns
 from drivers.errors import BeamctlError, InputError
 from drivers.limits import MAX_YAML_BYTES
-from drivers.recording.saved import VERSION, head_text
+from drivers.recording.saved import head_text
 
 KEYS = ("time_s", "azimuth_deg", "elevation_deg", "beam", "reference")
 _REFERENCE_READINGS = 3
@@ -29,9 +29,10 @@ class PatternCampaign:
     """The table starts at the angle nearest broadside, where the reference is strong, and ends there."""
 
     def __init__(self, radio: Any) -> None:
-        if not hasattr(radio, "turntable") or hasattr(radio, "stations"):
-            raise InputError("patterns are measured by a rig with a `steerer`, one `meter` and a `turntable`")
+        if not hasattr(radio, "turntable") or hasattr(radio, "stations") or hasattr(radio, "rx_codebook"):
+            raise InputError("patterns are measured by a rig of one `steerer`, one `meter` and a `turntable`")
         self._radio, self.ids = radio, radio.codebook.probe_ids
+        self._link = Link(radio)
         self.angles = _in_travel_order(radio.turntable.codebook)
         gains = len(self.angles) * len(self.ids)
         self.probes = gains + 2 * _REFERENCE_READINGS
@@ -41,8 +42,9 @@ class PatternCampaign:
 
     def head(self, setup: str) -> str:
         angles = " ".join(f"{azimuth:g}/{elevation:g}" for azimuth, elevation in map(_direction, self.angles))
-        comments = description_of(self._radio).comments() | {"turntable_deg": angles, "setup": setup}
-        return head_text({"beamctl pattern readings": f"version {VERSION}"} | comments, [*KEYS, "rss_db"])
+        comments = {"beamctl pattern readings": "version 1", "ids": " ".join(map(str, self.ids))}
+        comments |= description_of(self._radio).comments() | {"turntable_deg": angles, "setup": setup}
+        return head_text(comments, [*KEYS, "rss_db"])
 
     def run(self, log: ReadingLog, advance: Callable[[int], None]) -> None:
         """Measure what the log lacks."""
@@ -55,9 +57,11 @@ class PatternCampaign:
                 keys = {
                     first + n: (*_direction(angle), beam, int(is_reference)) for n, beam in enumerate(beams)
                 }
-                for readings_db in in_batches(self._radio, self._radio.measure, lacking):
+                for readings_db in in_batches(self._link, [*map(self._radio.codebook.position, lacking)]):
                     log.add(readings_db, lambda row: (f"{time.time():.3f}", *keys[row]))  # noqa: B023
                     advance(len(readings_db))
+                if len(log.readings_db) == len(lacking) == len(self.ids):
+                    refuse_late_meter(self._link, log.readings_db)
             first += len(beams)
 
     def _stops(self, log: ReadingLog) -> Iterator[tuple[Beam, Sequence[int], bool]]:
@@ -81,29 +85,14 @@ class PatternCampaign:
         """Return the rig's beams with their patterns. One that was never heard is excluded."""
         beams, own = len(self.ids), self._radio.codebook
         readings_db = np.array(log.readings_db[: self.probes - _REFERENCE_READINGS])
-        gain_db: Floats = (
-            np.delete(readings_db, np.s_[beams : beams + _REFERENCE_READINGS]).reshape(-1, beams).T
-        )
+        gain_db = np.delete(readings_db, np.s_[beams : beams + _REFERENCE_READINGS]).reshape(-1, beams).T
         heard = np.isfinite(gain_db).sum(axis=1) > 0
         if not heard[: len(own)].any():
             raise BeamctlError("no link: nothing was heard at any angle; check that the transmitter is on")
-        azimuth_deg, elevation_deg = np.array([*map(_direction, self.angles)]).T
-        order = np.lexsort((azimuth_deg, elevation_deg))
-        # What was not heard is no stronger than the weakest that was.
-        gain_db = np.nan_to_num(gain_db, nan=np.nanmin(gain_db))[heard][:, order] - np.nanmax(gain_db)
-        ids = tuple(np.array(self.ids)[heard].tolist())
-        silent = set(self.ids) - set(ids)
-        entries = [
-            replace(
-                beam,
-                azimuth_deg=None,
-                elevation_deg=None,
-                role="excluded" if beam.id in silent else beam.role,
-            )
-            for beam in own.beams
-        ]
-        patterns = Patterns(ids, gain_db, azimuth_deg[order], elevation_deg[order])
-        return Codebook(*assemble(ParsedCodebook(entries, patterns=patterns)))
+        if silent := {beam for beam, is_heard in zip(self.ids, heard, strict=True) if not is_heard}:
+            entries = [replace(beam, role="excluded") if beam.id in silent else beam for beam in own.beams]
+            own = Codebook(entries, "ordered" if own.layout in ("dft", "ordered") else "unordered")
+        return with_patterns(own, gain_db[heard], *np.array([*map(_direction, self.angles)]).T)
 
 
 def _direction(angle: Beam) -> tuple[float, float]:

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice, product
+import math
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import DeviceError
+from controller.measurement.guard import MOST_LAG, Guard
+from controller.measurement.link import Link
+from drivers.errors import BeamctlError
 from drivers.limits import MAX_READING_DB
-from drivers.radio import Radio, max_batch, unit_of
+from drivers.radio import Radio, unit_of
 from drivers.recording.saved import Description
+
+_TELLING_DB = 3.0  # between the strongest beam and the last, for one probe to tell them apart
 
 
 def description_of(radio: Radio) -> Description:
@@ -27,36 +32,63 @@ def describe(radio: Radio) -> dict[str, str]:
     return description_of(radio).comments()
 
 
-def in_batches(radio: Radio, measure: Any, probes: Iterable[Any]) -> Iterator[list[float | None]]:
+def in_batches(link: Link, cells: Sequence[int]) -> Iterator[list[float | None]]:
     """Yield the readings in the radio's largest batches: `nan` is not heard, and None not measured."""
-    stations, probes, size = getattr(radio, "stations", ()), iter(probes), max_batch(radio)
-    while batch := list(islice(probes, size)):
-        readings = list(chain.from_iterable(measure(batch)) if stations else measure(batch))
-        if len(readings) != len(batch) * (len(stations) or 1):
-            raise DeviceError(f"the radio gave {len(readings)} readings for {len(batch)} beams")
-        levels_db: list[float | None] = [float(x) if abs(x) < MAX_READING_DB else np.nan for x in readings]
-        for failed in getattr(radio, "station_errors", ()):
-            levels_db[stations.index(failed) :: len(stations)] = [None] * len(batch)
-        yield levels_db
+    for start in range(0, len(cells), link.max_batch):
+        stations_db: list[Any] = link.read_stations(cells[start : start + link.max_batch])
+        for failed in link.station_errors:
+            stations_db[link.stations.index(failed)] = [None] * len(stations_db[0])
+        yield [*chain.from_iterable(zip(*stations_db, strict=True))] if link.stations else stations_db[0]
 
 
-def sweep_from(radio: Any, first: int = 0) -> Iterator[list[float | None]]:
+def _cells_of_a_sweep(link: Link) -> Sequence[int]:
+    beams, *rx_beams = (len(codebook.probe_ids) for codebook in link.cells.codebooks)
+    if not rx_beams or rx_beams[0] == link.cells.width:
+        return range(beams * math.prod(rx_beams))
+    return [row * link.cells.width + column for row in range(beams) for column in range(rx_beams[0])]
+
+
+def sweep_from(link: Link, first: int = 0) -> Iterator[list[float | None]]:
     """Yield a sweep's readings batch by batch, from its reading number `first` on."""
-    ids, stations = radio.codebook.probe_ids, len(getattr(radio, "stations", ()))
-    if stations:
-        batches = in_batches(radio, radio.measure_stations, ids[first // stations :])
-        yield next(batches)[first % stations :]
-        yield from batches
-    elif (rx_codebook := getattr(radio, "rx_codebook", None)) is not None:
-        pairs = islice(product(ids, rx_codebook.probe_ids), first, None)
-        yield from in_batches(radio, radio.measure_pairs, pairs)
-    else:
-        yield from in_batches(radio, radio.measure, ids[first:])
+    probe, station = divmod(first, len(link.stations) or 1)
+    batches = in_batches(link, _cells_of_a_sweep(link)[probe:])
+    yield next(batches)[station:]
+    yield from batches
+
+
+def refuse_late_meter(link: Link, sweep_db: Sequence[float]) -> None:
+    """Check the sweep just made, whose every reading would be another beam's if the meter were late.
+
+    Such a meter answers the next probe with the level of the sweep's last beam. So on a sound one a probe of
+    the strongest beam settles it, and only otherwise does the guard read on.
+    """
+    cells, count = _cells_of_a_sweep(link), len(link.lags)
+    for station in range(count if link.may_lag else 0):
+        own_db = np.nan_to_num(sweep_db[station::count], nan=-MAX_READING_DB)
+        best, half_way_db = cells[int(own_db.argmax())], (own_db.max() + own_db[-1]) / 2
+        if own_db.max() - own_db[-1] < _TELLING_DB:
+            continue
+        link.measure([cells[-1]] * MOST_LAG * (link.position != cells[-1]))  # undo another station's check
+        if (again_db := link.measure([best])[station][0]) > half_way_db:
+            continue
+        guard = Guard()
+        for cell, rss_db in zip([*cells, best], [*sweep_db[station::count], again_db], strict=True):
+            guard.add(cell, rss_db)
+        while not guard.lag and (wanted := guard.checks(best)):
+            for cell, rss_db in zip(wanted, link.measure(wanted)[station], strict=True):
+                guard.add(cell, rss_db)
+        if guard.lag:
+            raise BeamctlError(
+                f"the meter is {guard.lag} reading{'s' * (guard.lag > 1)} late, so these are other beams'"
+                "\nMake it start a new measurement for each beam, then start again without --resume."
+            )
 
 
 def sweep_once(radio: Radio) -> NDArray[np.float64]:
     """Return the RSS in dB of each beam of `codebook.probe_ids`; or tx x rx, or beams x stations."""
-    return np.array([*chain.from_iterable(sweep_from(radio))], float).reshape(description_of(radio).shape)
+    return np.array([*chain.from_iterable(sweep_from(Link(radio)))], float).reshape(
+        description_of(radio).shape
+    )
 
 
 def repeat_sweeps(radio: Radio, repeats: int = 1) -> NDArray[np.float64]:
@@ -72,15 +104,3 @@ def strongest(sweeps_db: NDArray[np.float64]) -> tuple[tuple[int, ...], float] |
     # A beam that was seldom heard is not strong, whatever it read then.
     mean_db = np.where(2 * heard >= heard.max(), np.nansum(sweeps_db, axis=0) / np.maximum(heard, 1), -np.inf)
     return tuple(map(int, np.unravel_index(mean_db.argmax(), mean_db.shape))), float(mean_db.max())
-
-
-def strongest_beams(beams: Description, sweeps_db: NDArray[np.float64]) -> dict[str, dict[str, Any]]:
-    """Return the best serving `beam`, any `rx_beam`, and their `rss_db`: by station, or else under ""."""
-    ends = {name: book for name, book in (("beam", beams.codebook), ("rx_beam", beams.rx_codebook)) if book}
-    found = {}
-    for index, station in enumerate(beams.stations or ("",)):
-        own_db = sweeps_db[..., index] if beams.stations else sweeps_db
-        place, rss_db = strongest(own_db[:, *(slice(len(book)) for book in ends.values())]) or ((), None)
-        ids = {name: book.ids[position] for (name, book), position in zip(ends.items(), place, strict=False)}
-        found[station] = dict.fromkeys(ends) | ids | {"rss_db": rss_db}
-    return found

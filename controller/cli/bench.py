@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
 from controller.alignment.result import LOW_CONFIDENCE
-from controller.cli.opening import opened
-from controller.cli.options import Number, device_option, expect_option, json_option
-from controller.cli.site_option import read_site_file, site_for, site_option, warn_unused
-from controller.cli.trial_options import policies_option, trial_seed_option
-from controller.cli.views.output import print_json, print_table, progress_bar
+from controller.cli import options
+from controller.cli.opening import opened_with_site, warn_site_unused
+from controller.cli.views.output import echo, print_json, print_table, progress_bar, warn
 from drivers.radio import ModelRadio
 
 if TYPE_CHECKING:
@@ -22,37 +20,21 @@ REAL_TRIALS = 20  # a real link must stay still for all of them
 
 
 @click.command()
-@device_option()
-@policies_option("The policies to compare", "auto,hba,sweep")
+@options.device_option()
+@options.policies_option("The policies to compare", "auto,hba,sweep")
 @click.option(
     "--trials",
     type=click.IntRange(1, 1_000_000),
     metavar="N",
     help=f"Alignments for each policy: {MODEL_TRIALS} unless set, or {REAL_TRIALS} on a real radio.",
 )
-@click.option(
-    "--sigma",
-    "sigma_db",
-    type=Number(min=0),
-    metavar="DB",
-    help="Tell the policies this spread of repeated readings, in place of the device's own.",
-)
-@click.option("--estimate-sigma", is_flag=True, help="Make the policies estimate sigma; those probes count.")
-@expect_option
-@site_option
-@trial_seed_option
-@json_option
-def command(
-    device: str,
-    policies: list[str],
-    trials: int | None,
-    sigma_db: float | None,
-    estimate_sigma: bool,
-    expect_db: float | None,
-    site_file: str | None,
-    seed: int,
-    as_json: bool,
-) -> None:
+@options.sigma_option
+@click.option("--estimate-sigma", is_flag=True, help="Do not tell the policies the device's own sigma.")
+@options.expect_option
+@options.site_option
+@options.seed_option
+@options.json_option
+def command(device: str, policies: list[str], estimate_sigma: bool, as_json: bool, **run: Any) -> None:
     """Compare policies on the same channels.
 
     Each answer is scored against the best beam: of the simulated channel, of the recorded sweep (to
@@ -68,84 +50,54 @@ def command(
     """
     from controller.evaluation.bench import compare, shared_sweeps, with_noise
     from controller.evaluation.reference import REFERENCE_SWEEPS, ReferencedRadio
+    from controller.evaluation.trials import first_trial
 
-    if estimate_sigma and sigma_db is not None:
+    if estimate_sigma and run["sigma_db"] is not None:
         raise click.UsageError("--sigma and --estimate-sigma exclude each other.")
-    sweeps = read_site_file(site_file)
-    with opened(with_noise(device)) as own:
-        radio = own if isinstance(own, ModelRadio) else cast(ModelRadio, ReferencedRadio(own))
-        site = site_for(radio, sweeps)
+    with opened_with_site(with_noise(device), run["site"]) as (own, site):
+        referenced = None if hasattr(own, "true_rss_db") else ReferencedRadio(own)
+        radio = cast(ModelRadio, referenced or own)
         if site is not None and (shared := shared_sweeps(radio, site)):
-            click.echo(
-                f"beamctl: warning: site and device are the same sweeps ({shared:,} of the device's), so the "
-                "scores flatter the site; record the two at different times",
-                err=True,
-            )
-        real = isinstance(radio, ReferencedRadio)
-        trials = trials or (REAL_TRIALS if real else MODEL_TRIALS)
-        if sigma_db is None and not estimate_sigma:
-            sigma_db = radio.sigma_db
+            same = f"site and device are the same sweeps ({shared:,} of the device's)"
+            warn(f"{same}, so the scores flatter the site; record the two at different times")
+        trials = run["trials"] = run["trials"] or (REAL_TRIALS if referenced else MODEL_TRIALS)
+        if run["sigma_db"] is None and not estimate_sigma:
+            run["sigma_db"] = radio.sigma_db
         with progress_bar("Trials", trials) as advance:
-            entries = compare(
-                radio,
-                policies,
-                trials,
-                seed=seed,
-                sigma_db=sigma_db,
-                expect_db=expect_db,
-                site=site,
-                advance=advance,
-            )
-        if isinstance(radio, ReferencedRadio) and radio.has_moved():
-            click.echo("beamctl: the best beam changed during the run, so do not trust the scores", err=True)
-        beams = len(radio.codebook)
-        rx_beams = len(radio.rx_codebook) if hasattr(radio, "rx_codebook") else None
-
+            first, told = first_trial(run["seed"]), {name: run[name] for name in ("sigma_db", "expect_db")}
+            entries = compare(radio, policies, range(first, first + trials), advance, site=site, **told)
+        if referenced and referenced.has_moved():
+            warn("the best beam changed during the run, so do not trust the scores")
     if site is not None and all(entry.site_trusted_rate is None for entry in entries):
-        warn_unused(", ".join(entry.ran for entry in entries))
+        warn_site_unused(", ".join(entry.ran for entry in entries))
+    beams, rx_beams = len(radio.codebook), len(getattr(radio, "rx_codebook", ())) or None
+    stations = getattr(radio, "stations", None)
     if as_json:
-        print_json(
-            {
-                "device": device,
-                "beams": beams,
-                "rx_beams": rx_beams,
-                "trials": trials,
-                "seed": seed,
-                "sigma_db": sigma_db,
-                "expect_db": expect_db,
-                "site": site_file,
-                "truth": "reference" if real else "model",
-                "results": [_result(entry) for entry in entries],
-            }
-        )
+        size = {"device": device, "beams": beams, "rx_beams": rx_beams, "stations": stations}
+        truth = "reference" if referenced else "model"
+        print_json(size | run | {"truth": truth, "results": [*map(_result, entries)]})
         return
-    sigma = "estimated" if sigma_db is None else f"given as {sigma_db:.2g} dB"
-    size = f"{beams} beams" if rx_beams is None else f"{beams} x {rx_beams} pairs"
-    click.echo(f"{device}: {size}, {trials:,} trial{'s' * (trials > 1)}, sigma {sigma}\n")
+    sigma = "estimated" if run["sigma_db"] is None else f"given as {run['sigma_db']:.2g} dB"
+    probed = f"{beams} beams" if rx_beams is None else f"{beams} x {rx_beams} pairs"
+    probed += f", {len(stations)} stations that share the probes" if stations else ""
+    echo(f"{device}: {probed}, {trials:,} trial{'s' * (trials > 1)}, sigma {sigma}\n")
     print_table([("policy", "probes", "hits", "exact", "mean loss, dB", "confidence"), *map(_row, entries)])
-    click.echo("\nIn brackets: 95% confidence intervals. A hit is within 1 dB of the best beam.")
+    echo("\nIn brackets: 95% confidence intervals. A hit is within 1 dB of the best beam.")
     for entry in entries:
-        if entry.low_confidence_rate:
-            click.echo(
-                f"{entry.policy} had a confidence under {LOW_CONFIDENCE:.0%} "
-                f"in {entry.low_confidence_rate:.1%} of the trials."
-            )
+        if rate := entry.low_confidence_rate:
+            echo(f"{entry.policy} had a confidence under {LOW_CONFIDENCE:.0%} in {rate:.1%} of the trials.")
         if entry.site_trusted_rate is not None:
-            click.echo(f"{entry.policy} trusted the site in {entry.site_trusted_rate:.0%} of the trials.")
-    if real:
-        click.echo(f"A real radio has no known best beam: the mean of {REFERENCE_SWEEPS} sweeps stood in.")
+            echo(f"{entry.policy} trusted the site in {entry.site_trusted_rate:.0%} of the trials.")
+    if referenced:
+        echo(f"A real radio has no known best beam: the mean of {REFERENCE_SWEEPS} sweeps stood in.")
 
 
 def _result(entry: Entry) -> dict[str, object]:
     estimates = entry.outcomes.estimates()
     return {
-        "policy": entry.policy,
-        "ran": entry.ran,
+        **{name: value for name, value in vars(entry).items() if name != "outcomes"},
         **{name: estimate.value for name, estimate in estimates.items()},
         "p90_probes": entry.outcomes.p90_probes,
-        "mean_confidence": entry.mean_confidence,
-        "low_confidence_rate": entry.low_confidence_rate,
-        "site_trusted_rate": entry.site_trusted_rate,
         "intervals": {name: [estimate.low, estimate.high] for name, estimate in estimates.items()},
     }
 

@@ -7,9 +7,10 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from controller.cli.views.output import current_run, warn
-from drivers.errors import StopError
+from drivers.errors import InputError, StopError
 
 if TYPE_CHECKING:
+    from controller import Site
     from drivers.radio import Radio
 
 
@@ -33,6 +34,33 @@ def opened(device: str) -> Iterator[Radio]:
             run.stop_error = error
 
 
-def warn_uncalibrated(radio: Radio) -> None:
-    if getattr(radio, "uncalibrated", False):
-        warn("the array is not calibrated, so its beams have no known angle; run `beamctl calibrate`")
+@contextmanager
+def opened_with_site(device: str, site_file: str | None) -> Iterator[tuple[Radio, Site | None]]:
+    """Open a radio to search with. `--site` is read first, so that a typing error does not touch it."""
+    sweeps = site = None
+    if site_file is not None:
+        from controller import Site
+        from drivers.replay import read_sweeps
+
+        if not site_file.strip():
+            raise InputError(
+                "--site needs a file of sweeps, as `beamctl sweep --repeat 50 --out FILE` writes"
+            )
+        sweeps = read_sweeps(site_file)
+    with opened(device) as radio:
+        if getattr(radio, "uncalibrated", False):
+            warn("the array is not calibrated, so its beams have no known angle; run `beamctl calibrate`")
+        if sweeps is not None:
+            try:
+                if hasattr(radio, "stations"):
+                    raise InputError(
+                        "it describes one receiver's place, and this radio has stations; drop it"
+                    )
+                site = Site(sweeps.for_beams(radio.codebook, getattr(radio, "rx_codebook", None)))
+            except InputError as error:
+                raise InputError(f"--site: {error}") from None
+        yield radio, site
+
+
+def warn_site_unused(policy: str) -> None:
+    warn(f"{policy} made no use of --site; see docs/aligning.md")

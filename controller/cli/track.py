@@ -1,38 +1,20 @@
 """`beamctl track`: keep one link aligned in the foreground."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
-from controller.cli.opening import opened, warn_uncalibrated
-from controller.cli.options import (
-    Number,
-    device_option,
-    expect_option,
-    floor_option,
-    json_option,
-    policy_option,
-    seed_option,
-    sigma_option,
-)
+from controller.cli import options
+from controller.cli.opening import opened_with_site, warn_site_unused
 from controller.cli.outputs import OutputFile
-from controller.cli.site_option import read_site_file, site_for, site_option, warn_unused
-from controller.cli.views.output import print_json, print_table
+from controller.cli.views.output import echo, level_text, print_json, print_table, search_rows, warn
 from drivers.errors import BeamctlError, DeviceError
-from drivers.radio import Radio, unit_of
-
-if TYPE_CHECKING:
-    from controller.evaluation.tracking import Change, Summary
-    from controller.tracking.tracker import Tracker
+from drivers.radio import MovingRadio, Radio, unit_of
 
 STILL_ROUNDS = 200
 """How long a simulator without a scene runs, since nothing else would end it."""
@@ -41,7 +23,7 @@ SHOWN_CHANGES = 30
 
 
 @click.command()
-@device_option()
+@options.device_option()
 @click.option(
     "--rounds",
     type=click.IntRange(min=1),
@@ -52,7 +34,7 @@ SHOWN_CHANGES = 30
 @click.option(
     "--interval",
     "interval_s",
-    type=Number(min=1e-6, max=86_400),
+    type=options.Number(min=1e-6, max=86_400),
     default=0.1,
     show_default=True,
     metavar="SECONDS",
@@ -64,29 +46,13 @@ SHOWN_CHANGES = 30
     metavar="N",
     help="Check the serving beam against a full sweep every so many rounds.",
 )
-@policy_option
-@sigma_option
-@expect_option
-@floor_option
-@seed_option
-@site_option
-@json_option
+@options.search_options
+@options.json_option
 @click.option(
     "--plot", type=OutputFile("plot"), help="Draw beams, RSS and probes over time (.png, .svg or .pdf)."
 )
 def command(
-    device: str,
-    rounds: int | None,
-    interval_s: float,
-    audit_every: int | None,
-    policy: str,
-    sigma_db: float | None,
-    expect_db: float | None,
-    floor_db: float | None,
-    seed: int,
-    site_file: str | None,
-    as_json: bool,
-    plot: Path | None,
+    device: str, rounds: int | None, interval_s: float, as_json: bool, plot: Path | None, **search: Any
 ) -> None:
     """Align a link and keep it aligned, in the foreground.
 
@@ -101,73 +67,60 @@ def command(
     """
     from controller.evaluation.tracking import TrackRecord
     from controller.plots.figure import save_figure
-    from controller.tracking.tracker import Tracker
-    from drivers.radio import ModelRadio, MovingRadio
+    from controller.plots.track import plot_track
+    from controller.tracking.tracker import SharedTracker
 
-    sweeps = read_site_file(site_file)
-    failure: DeviceError | SystemExit | None = None
-    with opened(device) as radio:
-        warn_uncalibrated(radio)
-        tracker = Tracker(
-            radio,
-            sigma_db,
-            seed,
-            policy=policy,
-            expect_db=expect_db,
-            floor_db=floor_db,
-            audit_every=audit_every,
-            site=site_for(radio, sweeps),
-        )
-        record = TrackRecord(radio)
-        simulated = isinstance(radio, ModelRadio | MovingRadio)
+    failure: BaseException | None = None
+    with opened_with_site(device, search.pop("site")) as (radio, site):
+        tracker = SharedTracker(radio, site=site, **search)
+        records = {name: TrackRecord(radio, name or None) for name in tracker.stations}
+        simulated, changes = isinstance(radio, MovingRadio) or hasattr(radio, "true_rss_db"), 0
         if rounds is None and simulated and not isinstance(radio, MovingRadio):
             rounds = STILL_ROUNDS
         ticks = _simulated_ticks(radio, interval_s) if simulated else _real_ticks(interval_s)
         try:
-            with _on_its_beam_after_a_signal(tracker):
-                for time_s in itertools.islice(ticks, rounds):
-                    change = record.add(time_s, tracker.step())
-                    if change is not None and not (
-                        simulated and (as_json or len(record.changes) > SHOWN_CHANGES)
-                    ):
-                        click.echo(_describe(change), err=as_json)
+            for time_s in itertools.islice(ticks, rounds):
+                for name, report in tracker.step().items():
+                    if change := records[name].add(time_s, report):
+                        changes += 1
+                        if not (simulated and (as_json or changes > SHOWN_CHANGES)):
+                            echo(_describe(change, name), err=as_json)
         except (KeyboardInterrupt, SystemExit, DeviceError) as error:
-            if not record.rounds:
+            if not isinstance(error, DeviceError):
+                tracker.reselect()  # a signal may fall between two probes
+            if not all(record.rounds for record in records.values()):
                 raise
-            # What was measured until then is still reported.
-            failure = None if isinstance(error, KeyboardInterrupt) else error
-        unit = unit_of(radio)
+            failure = None if isinstance(error, KeyboardInterrupt) else error  # after the report
 
-    summary, found = record.summary(), tracker.last_alignment
-    trusted = None if found is None else found.site_trusted
-    if sweeps is not None and found is not None and trusted is None:
-        warn_unused(found.policy)
+    unit, summaries = unit_of(radio), {name: record.summary() for name, record in records.items()}
+    for name, station in tracker.stations.items():
+        found = station.last_alignment
+        summaries[name] |= {"sigma_db": station.sigma_db, "site_trusted": found and found.site_trusted}
+        if site is not None and found is not None and found.site_trusted is None:
+            warn_site_unused(found.policy)
     if as_json:
-        learned = {"sigma_db": tracker.sigma_db, "site_trusted": trusted}
-        print_json({"device": device, **asdict(summary), **learned, "changes": record.changes})
+        shared = {key: next(iter(summaries.values()))[key] for key in ("rounds", "probes", "mean_probes")}
+        print_json({"device": device, "unit": unit, **summaries.get("", shared | {"stations": summaries})})
     else:
-        if simulated and len(record.changes) > SHOWN_CHANGES:
-            click.echo("... more changes followed; --json lists them")
-        click.echo()
-        print_table(_rows(summary, unit, tracker.sigma_db, trusted))
+        if simulated and changes > SHOWN_CHANGES:
+            echo("... more changes followed; --json lists them")
+        for name, summary in summaries.items():
+            echo()
+            print_table([("station", name)] * bool(name) + _rows(summary, unit))
     if plot is not None:
-        from controller.cli.views.track_plot import plot_track
-
-        save_figure(plot_track(record, device, unit), plot)
+        tracks = {name: (record.samples, record.searches_s) for name, record in records.items()}
+        save_figure(plot_track(tracks, device, unit), plot)
     if failure is not None:
         raise failure
-    if not summary.link_up_rate:
-        raise BeamctlError("no link in any round; check that the transmitter is on, and the noise floor")
-
-
-@contextmanager
-def _on_its_beam_after_a_signal(tracker: Tracker) -> Iterator[None]:
-    """SIGTERM and SIGHUP arrive as `SystemExit`, and like Ctrl-C may fall between two probes."""
-    try:
-        yield
-    except (KeyboardInterrupt, SystemExit):
-        tracker.reselect()
-        raise
+    for name, summary in summaries.items():
+        whose = f"station {name}: " if name else ""
+        if not summary["link_up_rate"]:
+            remedy = summary["fault"] or "check that the transmitter is on, and the noise floor"
+            raise BeamctlError(f"{whose}no link in any round; {remedy}")
+        if summary["fault"] and not getattr(tracker.stations[name].last_alignment, "fault_corrected", False):
+            raise BeamctlError(whose + summary["fault"])
+        if summary["fault"]:
+            warn(whose + summary["fault"])
 
 
 def _simulated_ticks(radio: Radio, interval_s: float) -> Iterator[float]:
@@ -187,36 +140,34 @@ def _real_ticks(interval_s: float) -> Iterator[float]:
         time.sleep(max(0.0, due - time.monotonic()))
 
 
-def _beams(beam: int, rx_beam: int | None) -> str:
-    return f"beam {beam}" if rx_beam is None else f"beams {beam} and {rx_beam}"
+def _beams(of: dict[str, Any]) -> str:
+    return f"beam {of['beam']}" if of["rx_beam"] is None else f"beams {of['beam']} and {of['rx_beam']}"
 
 
-def _describe(change: Change) -> str:
-    search = "" if change.cause is None else f" (search: {change.cause})"
-    beams = _beams(change.beam, change.rx_beam)
-    return f"{change.time_s:8.2f} s  {change.state:8}  {beams:8}  {change.reason}{search}"
+def _describe(change: dict[str, Any], station: str) -> str:
+    reason = (f"{station}: " if station else "") + change["reason"]
+    search = "" if change["cause"] is None else f" (search: {change['cause']})"
+    return f"{change['time_s']:8.2f} s  {change['state']:8}  {_beams(change):8}  {reason}{search}"
 
 
-def _rows(summary: Summary, unit: str, sigma_db: float | None, trusted: bool | None) -> list[tuple[str, str]]:
-    level = "not heard" if math.isnan(summary.rss_db) else f"{summary.rss_db:.1f} {unit}"
-    states = ", ".join(f"{count:,} {state}" for state, count in summary.rounds_in_state.items())
-    causes = ", ".join(f"{count:,} {cause}" for cause, count in summary.searches.items())
+def _rows(summary: dict[str, Any], unit: str) -> list[tuple[str, str]]:
+    states, causes = (
+        ", ".join(f"{count:,} {name}" for name, count in summary[key].items())
+        for key in ("rounds_in_state", "searches")
+    )
     rows = [
-        ("at the end", f"{summary.state}, {_beams(summary.beam, summary.rx_beam)}, {level}"),
-        ("rounds", f"{summary.rounds:,}: {states}"),
-        ("probes", f"{summary.mean_probes:.1f} a round, all told"),
-        ("full searches", f"{sum(summary.searches.values()):,}: {causes}"),
-        ("beam changes", f"{summary.beam_changes:,}"),
+        ("at the end", f"{summary['state']}, {_beams(summary)}, {level_text(summary['rss_db'], unit)}"),
+        ("rounds", f"{summary['rounds']:,}: {states}"),
+        ("probes", f"{summary['mean_probes']:.1f} a round, all told"),
+        ("full searches", f"{sum(summary['searches'].values()):,}: {causes}"),
+        ("beam changes", f"{summary['beam_changes']:,}"),
+        *search_rows(summary, unit),
     ]
-    if sigma_db is not None:
-        rows.append(("sigma", f"{sigma_db:.1f} dB"))
-    if trusted is not None:
-        rows.append(
-            ("site", "trusted by the last search" if trusted else "not trusted: the readings did not fit it")
-        )
-    if summary.audits:
-        rows.append(("audits", f"{summary.audit_hits:,} hits in {summary.audits:,}"))
-    if not math.isnan(summary.mean_loss_db):
-        within = f"within 1 dB of the best beam in {summary.hit_rate:.1%} of the rounds"
-        rows.append(("loss", f"{summary.mean_loss_db:.2f} dB on average; {within}"))
+    if summary["sigma_db"] is not None:
+        rows.append(("sigma", f"{summary['sigma_db']:.1f} dB"))
+    if summary["audits"]:
+        rows.append(("audits", f"{summary['audit_hits']:,} hits in {summary['audits']:,}"))
+    if not math.isnan(summary["mean_loss_db"]):
+        within = f"within 1 dB of the best beam in {summary['hit_rate']:.1%} of the rounds"
+        rows.append(("loss", f"{summary['mean_loss_db']:.2f} dB on average; {within}"))
     return rows

@@ -1,18 +1,16 @@
 """Compares policies on the same channels of one device."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from statistics import fmean
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.alignment.result import LOW_CONFIDENCE
-from controller.evaluation.trials import Outcomes, Sigma, first_trial, scored_trials
+from controller.evaluation.intervals import mean_of
+from controller.evaluation.trials import Outcomes, run_trial
 from controller.policies.site.memory import Site
 from drivers.radio import ModelRadio
 from drivers.spec import DeviceSpec
@@ -21,18 +19,17 @@ REPLAY_SIGMA_DB = 0.5
 """A recording has one reading a beam, and a policy that probed it twice would learn that it has no noise."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Entry:
+    """One policy's trials. A rate or mean is None if the policy used no site, or gave no confidence."""
+
     policy: str
-    """As the user wrote it."""
     ran: str
     """The policy that ran, never `auto`."""
     outcomes: Outcomes
-    site_trusted_rate: float | None = None
-    """None if the policy used no site."""
-    mean_confidence: float | None = None
-    """Over the trials that had a confidence; None if none had."""
-    low_confidence_rate: float | None = None
+    mean_confidence: float | None
+    low_confidence_rate: float | None
+    site_trusted_rate: float | None
 
 
 def with_noise(device: str) -> str:
@@ -46,47 +43,31 @@ def with_noise(device: str) -> str:
 
 
 def compare(
-    radio: ModelRadio,
-    policies: Sequence[str],
-    trials: int,
-    *,
-    seed: int,
-    sigma_db: Sigma,
-    expect_db: float | None,
-    advance: Callable[[int], None],
-    site: Site | None = None,
+    radio: ModelRadio, policies: Sequence[str], trials: range, advance: Callable[[int], None], **options: Any
 ) -> list[Entry]:
     """Run the policies in turn, trial by trial, so that the drift of a real link falls on all alike."""
-    streams = [
-        # Each policy gets its own copy of the site, which keeps a record of its searches.
-        scored_trials(radio, policy, first_trial(seed), sigma_db, expect_db, site=copy.copy(site))
-        for policy in policies
-    ]
-    trusted: list[list[bool]] = [[] for _ in policies]
-    confidences: list[list[float]] = [[] for _ in policies]
-    records: list[list[tuple[int, float]]] = [[] for _ in policies]
-    ran = list(policies)
-    for _ in range(trials):
-        for index, stream in enumerate(streams):
-            result, scored = next(stream)
-            records[index].append((result.probes, scored.loss_db))
-            ran[index] = result.policy
-            if result.site_trusted is not None:
-                trusted[index].append(result.site_trusted)
-            if result.confidence is not None:
-                confidences[index].append(result.confidence)
+    # Each policy gets its own copy of the site, which keeps a record of its searches.
+    own = {policy: options | {"site": copy.copy(options.get("site"))} for policy in policies}
+    rows: dict[str, list[tuple[Any, ...]]] = {policy: [] for policy in policies}
+    ran = {}
+    for trial in trials:
+        for policy in policies:
+            for result, judged in run_trial(radio, policy, trial, **own[policy]):
+                rows[policy].append((result.probes, judged.loss_db, result.confidence, result.site_trusted))
+                ran[policy] = result.policy
         advance(1)
-    return [
-        Entry(
-            policy,
-            ran[index],
-            Outcomes.of(records[index]),
-            fmean(trusted[index]) if trusted[index] else None,
-            fmean(known) if known else None,
-            sum(confidence < LOW_CONFIDENCE for confidence in known) / trials if known else None,
+    entries = []
+    for policy in policies:
+        outcomes = Outcomes.of(rows[policy])
+        # The stations of a trial share its probes, so these are one sample and not several.
+        outcomes.mean_probes = mean_of(outcomes.probes[:: len(outcomes) // len(trials)])
+        confidence, trusted = (column[~np.isnan(column)] for column in outcomes.observed.T)
+        means = (
+            float(one.mean()) if len(one) else None
+            for one in (confidence, confidence < LOW_CONFIDENCE, trusted)
         )
-        for index, (policy, known) in enumerate(zip(policies, confidences, strict=True))
-    ]
+        entries.append(Entry(policy, ran[policy], outcomes, *means))
+    return entries
 
 
 def shared_sweeps(radio: ModelRadio, site: Site) -> int:

@@ -1,14 +1,14 @@
 """A real radio has no known channel. The mean of repeated sweeps stands in for it while the link is still."""
 
-from __future__ import annotations
-
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.campaigns.sweeps import repeat_sweeps
-from controller.measurement.statistics import HIT_DB, measured_sigma_db, outlier_tolerance_db, summarise
+from controller.measurement.link import Link
+from controller.measurement.statistics import HIT_DB, agreeing, measured_sigma_db, outlier_tolerance_db
 from drivers.errors import BeamctlError, InputError
 from drivers.radio import Radio
 
@@ -27,7 +27,7 @@ class ReferencedRadio:
             )
         self._radio = radio
         self._mean_db, self.sigma_db = self._sweep()
-        if np.isnan(self._mean_db).all():
+        if np.isnan(self._mean_db).all(axis=0).any():
             raise BeamctlError("no link: no beam was heard in the reference sweeps; try `beamctl doctor`")
 
     def __getattr__(self, name: str) -> Any:
@@ -40,18 +40,25 @@ class ReferencedRadio:
         """The channel is whatever the room makes it."""
 
     def has_moved(self) -> bool:
-        """Sweep again, and say whether the reference's best beam is still a hit. Leave the radio on it."""
-        best = int(np.nanargmax(self._mean_db))
-        now_db, _ = self._sweep()
-        self._radio.select(self._radio.codebook.ids[best])
+        """Sweep again, and say whether each reference's best beam is still a hit. Leave the radio on it."""
+        link, (now_db, _), moved = Link(self._radio), self._sweep(), False
         three_errors_db = 3 * self.sigma_db * (2 / REFERENCE_SWEEPS) ** 0.5
-        return bool(np.isnan(now_db[best]) or np.nanmax(now_db) - now_db[best] > HIT_DB + three_errors_db)
+        for station, (before_db, after_db) in enumerate(
+            zip(*np.atleast_2d(self._mean_db.T, now_db.T), strict=True)
+        ):
+            link.select(best := int(np.nanargmax(before_db)), station)
+            moved |= bool(
+                np.isnan(after_db[best]) or np.nanmax(after_db) - after_db[best] > HIT_DB + three_errors_db
+            )
+        return moved
 
     def _sweep(self) -> tuple[NDArray[np.float64], float]:
         """Return each beam's mean, and the spread about it. A beam missed more often than not is unheard."""
-        sweeps_db = np.asarray(repeat_sweeps(self._radio, REFERENCE_SWEEPS))[:, : len(self._radio.codebook)]
-        beams_db = sweeps_db.T.tolist()
-        sigma_db = measured_sigma_db(beams_db) or 0.0
-        beams = [summarise(readings_db, outlier_tolerance_db(sigma_db)) for readings_db in beams_db]
-        mean_db = [beam.level_db if 2 * beam.silences <= REFERENCE_SWEEPS else np.nan for beam in beams]
-        return np.array(mean_db), sigma_db
+        sweeps_db = repeat_sweeps(self._radio, REFERENCE_SWEEPS)[:, : len(self._radio.codebook)]
+        heard = [own_db[~np.isnan(own_db)].tolist() for own_db in sweeps_db.reshape(REFERENCE_SWEEPS, -1).T]
+        tolerance_db = outlier_tolerance_db(sigma_db := measured_sigma_db(heard) or 0.0)
+        mean_db = [
+            fmean(agreeing(own, tolerance_db)) if 2 * len(own) >= REFERENCE_SWEEPS else np.nan
+            for own in heard
+        ]
+        return np.reshape(mean_db, sweeps_db.shape[1:]), sigma_db

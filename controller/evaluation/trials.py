@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +16,6 @@ from controller.evaluation.truth import EXACT_DB, Score, score
 from controller.measurement.statistics import HIT_DB
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO
-from controller.policies.site.memory import Site
 from drivers.errors import InputError
 from drivers.radio import ModelRadio
 
@@ -27,54 +25,28 @@ Sigma = float | Literal["device"] | None
 TRIALS_A_SEED = 1 << 24  # more than any command runs
 
 
-@dataclass(frozen=True)
 class Outcomes:
-    """One policy's probes and loss in each trial. Estimates have a `value`, a `low` and a `high`."""
+    """One policy's trials, from a row for each: its probes, its loss, and whatever else was `observed`."""
 
-    probes: NDArray[np.int32]
-    loss_db: NDArray[np.float64]
+    def __init__(self, rows: NDArray[Any]) -> None:
+        self.rows = rows
+        self.probes, self.loss_db, self.observed = rows[:, 0], rows[:, 1], rows[:, 2:]
+        self.exact = self.loss_db <= EXACT_DB
+        self.mean_probes, self.mean_loss_db = mean_of(self.probes), mean_of(self.loss_db)
+        self.hit_rate, self.exact_rate = rate_of(self.loss_db <= HIT_DB), rate_of(self.exact)
+        self.p90_probes = int(np.percentile(self.probes, 90, method="inverted_cdf"))
 
     @classmethod
-    def of(cls, trials: Iterable[tuple[int, float]]) -> Outcomes:
-        """Collect (probes, loss) pairs."""
-        columns = np.fromiter(trials, dtype=[("probes", np.int32), ("loss_db", np.float64)])
-        return cls(columns["probes"], columns["loss_db"])
+    def of(cls, trials: Iterable[Sequence[float]]) -> Outcomes:
+        return cls(np.array(list(trials), float))
 
     def __len__(self) -> int:
-        return len(self.probes)
-
-    @property
-    def exact(self) -> NDArray[np.bool_]:
-        return self.loss_db <= EXACT_DB
-
-    @property
-    def mean_probes(self) -> Estimate:
-        return mean_of(self.probes)
-
-    @property
-    def hit_rate(self) -> Estimate:
-        return rate_of(self.loss_db <= HIT_DB)
-
-    @property
-    def exact_rate(self) -> Estimate:
-        return rate_of(self.exact)
-
-    @property
-    def mean_loss_db(self) -> Estimate:
-        return mean_of(self.loss_db)
-
-    @property
-    def p90_probes(self) -> int:
-        """The number of probes that nine trials in ten stay within."""
-        return int(np.percentile(self.probes, 90, method="inverted_cdf"))
+        return len(self.rows)
 
     def estimates(self) -> dict[str, Estimate]:
         """Return the four figures that belong together, since any one alone can be gamed."""
         return {
-            "mean_probes": self.mean_probes,
-            "hit_rate": self.hit_rate,
-            "exact_rate": self.exact_rate,
-            "mean_loss_db": self.mean_loss_db,
+            name: getattr(self, name) for name in ("mean_probes", "hit_rate", "exact_rate", "mean_loss_db")
         }
 
 
@@ -83,27 +55,35 @@ def first_trial(seed: int) -> int:
     return seed * TRIALS_A_SEED
 
 
-def scored_trials(
-    radio: ModelRadio,
-    policy: str | PolicyFactory,
-    first: int = 0,
-    sigma_db: Sigma = "device",
-    expect_db: float | None = None,
-    max_probes: int | None = None,
-    site: Site | None = None,
-) -> Iterator[tuple[Alignment, Score]]:
-    """Yield the result and score of trial `first`, the next one, and so on without end.
+def run_trial(
+    radio: ModelRadio, policy: str | PolicyFactory, trial: int, sigma_db: Sigma = "device", **options: Any
+) -> list[tuple[Alignment, Score]]:
+    """Return a trial's result and score, or those of each station. `options` are those of `align`.
 
-    A trial's number sets its channel, its noise and the policy's seed, so every policy meets the same
-    channels. The radio stays on a trial's channel until the next is asked for.
+    A trial's number sets its channel, its noise and the policy's seed, so all policies meet the same ones.
     """
-    told_db = radio.sigma_db if sigma_db == "device" else sigma_db
+    radio.start_trial(trial)
+    options |= {
+        "policy": policy,
+        "sigma_db": radio.sigma_db if sigma_db == "device" else sigma_db,
+        "seed": trial,
+    }
+    scored = []
+    for station, result in {None: align(radio, **options)}.items():
+        if (judged := score(radio, result, station)) is None:
+            raise InputError(
+                "the recording has no whole sweep with a reading, so no best beam to score against"
+            )
+        scored.append((result, judged))
+    return scored
+
+
+def scored_trials(
+    radio: ModelRadio, policy: str | PolicyFactory, first: int = 0, sigma_db: Sigma = "device", **options: Any
+) -> Iterator[tuple[Alignment, Score]]:
+    """Yield the results of trial `first`, of the next one, and so on without end."""
     for trial in itertools.count(first):
-        radio.start_trial(trial)
-        result = align(radio, policy, told_db, expect_db, trial, max_probes=max_probes, site=site)
-        if (scored := score(radio, result)) is None:
-            raise InputError("nothing was heard in the recording, so there is no best beam to score against")
-        yield result, scored
+        yield from run_trial(radio, policy, trial, sigma_db, **options)
 
 
 def run_trials(
@@ -112,9 +92,8 @@ def run_trials(
     trials: int = 1_000,
     *,
     seed: int = 0,
-    sigma_db: Sigma = "device",
-    expect_db: float | None = None,
+    **options: Any,
 ) -> Outcomes:
     """Return how a policy does in so many trials."""
-    scored = scored_trials(radio, policy, first_trial(seed), sigma_db, expect_db)
-    return Outcomes.of((result.probes, judged.loss_db) for result, judged in itertools.islice(scored, trials))
+    scored = itertools.islice(scored_trials(radio, policy, first_trial(seed), **options), trials)
+    return Outcomes.of((result.probes, judged.loss_db) for result, judged in scored)

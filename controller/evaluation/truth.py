@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from controller.alignment.result import Alignment
-    from drivers.radio import Radio
+    from controller.tracking.report import Round
 
 EXACT_DB = 1e-9
 """Beams that differ by less than this are equally good: it is rounding."""
@@ -24,10 +24,10 @@ class Score(NamedTuple):
     """The best beam's mean RSS minus the chosen beam's; always finite."""
 
 
-def score(radio: Radio, result: Alignment) -> Score | None:
+def score(radio: Any, result: Alignment | Round, station: str | None = None) -> Score | None:
     """Judge a result by the radio's present channel.
 
-    Return None if there is no truth to judge by: on a real radio, or a recorded sweep with nothing heard.
+    Return None if there is no truth: on a real radio, or a recorded sweep that is silent or partial.
     A beam that a recording lacks counts as no better than the weakest that it has.
     """
     true_rss_db = getattr(radio, "true_rss_db", None)
@@ -36,6 +36,8 @@ def score(radio: Radio, result: Alignment) -> Score | None:
     import numpy as np
 
     truth_db = true_rss_db()
+    if station is not None:
+        truth_db = truth_db[:, radio.stations.index(station)]
     best = int(truth_db.argmax())
     if math.isnan(truth_db.item(best)):  # argmax stops at the first nan
         if np.isnan(truth_db).all():
@@ -46,7 +48,7 @@ def score(radio: Radio, result: Alignment) -> Score | None:
     best_rx_beam = None
     chosen = radio.codebook.position(result.beam)
     if truth_db.ndim == 2:
-        rx_codebook = radio.rx_codebook  # type: ignore[attr-defined]
+        rx_codebook = radio.rx_codebook
         best, best_rx = divmod(best, len(rx_codebook))
         best_rx_beam = rx_codebook.ids[best_rx]
         chosen = chosen * len(rx_codebook) + rx_codebook.position(result.rx_beam)

@@ -2,6 +2,8 @@
 
 
 def format_seconds(seconds: float) -> str:
+    if seconds >= 600:
+        return f"{seconds / 60:.0f} min"
     if seconds < 1e-3:
         return f"{seconds * 1e6:.0f} us"
     return f"{seconds * 1e3:.1f} ms" if seconds < 1 else f"{seconds:.2f} s"

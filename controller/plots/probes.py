@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from controller.alignment.result import Alignment
 from controller.plots.figure import new_figure
-from drivers.radio import Radio, unit_of
+from drivers.radio import unit_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +56,7 @@ class Probes:
     pairs: Pairs | None = None
 
     @classmethod
-    def of(cls, radio: Radio, result: Alignment) -> Probes:
+    def of(cls, radio: Any, result: Alignment, station: str = "") -> Probes:
         codebook = radio.codebook
         serving = set(codebook.ids)
         probes = [
@@ -68,9 +68,9 @@ class Probes:
         ]
         true_db = None
         if result.rx_beam is None and (true_rss_db := getattr(radio, "true_rss_db", None)):
-            true_db = true_rss_db().tolist()
+            true_db = (true_rss_db()[:, radio.stations.index(station)] if station else true_rss_db()).tolist()
         chosen = f"beam {result.beam}" if result.rx_beam is None else f"tx {result.beam}, rx {result.rx_beam}"
-        title = f"{result.policy}: {chosen} after {result.probes} probes"
+        title = f"{f'station {station}' if station else result.policy}: {chosen} after {result.probes} probes"
         return cls(
             codebook.ids,
             codebook.position(result.beam),
@@ -82,14 +82,21 @@ class Probes:
         )
 
 
-def plot_probes(view: Probes) -> Figure:
-    """Return RSS over the beams, with the probes coloured by their order."""
+def plot_probes(views: list[Probes]) -> Figure:
+    """Return RSS over the beams, a panel for each station, with the probes coloured by their order."""
+    if views[0].pairs is not None:
+        return _plot_pairs(views[0], views[0].pairs)
+    columns = math.ceil(math.sqrt(len(views) / 2))
+    rows = math.ceil(len(views) / columns)
+    figure = new_figure(3 + 5 * columns, 1.5 + 2.5 * rows)
+    for number, view in enumerate(views, 1):
+        _draw(figure, figure.add_subplot(rows, columns, number), view)
+    return figure
+
+
+def _draw(figure: Figure, axes: Any, view: Probes) -> None:
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    if view.pairs is not None:
-        return _plot_pairs(view, view.pairs)
-    figure = new_figure()
-    axes = figure.subplots()
     if view.true_db:
         axes.plot(view.true_db, ".-", color="0.6", linewidth=1, markersize=2, label="true mean RSS")
     if heard := [probe for probe in view.probes if not math.isnan(probe[2])]:
@@ -104,8 +111,8 @@ def plot_probes(view: Probes) -> Figure:
     ids = view.ids
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: str(ids[int(x)]) if 0 <= x < len(ids) else ""))
     axes.set(xlabel="beam", ylabel=f"RSS ({view.unit})", title=view.title, xlim=(-0.5, len(ids) - 0.5))
+    axes.title.set_parse_math(False)
     axes.legend()
-    return figure
 
 
 def _plot_pairs(view: Probes, pairs: Pairs) -> Figure:

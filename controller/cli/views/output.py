@@ -1,10 +1,12 @@
 """What commands print: JSON, lines, tables and progress. Users' text stays text in all of them."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import click
 
@@ -52,6 +54,18 @@ def warn(text: str) -> None:
     echo(f"beamctl: warning: {text}", err=True)
 
 
+def level_text(rss_db: float | None, unit: str) -> str:
+    return "not heard" if rss_db is None or math.isnan(rss_db) else f"{rss_db:.1f} {unit}"
+
+
+def search_rows(report: dict[str, Any], unit: str) -> list[tuple[str, str]]:
+    """Return the rows that say what a search went by."""
+    rows = [("chosen by", "SINR, so it may not be the strongest beam")] * unit.endswith("SINR")
+    if (trusted := report.get("site_trusted")) is not None:
+        rows.append(("site", "trusted" if trusted else "not trusted: the readings did not fit it"))
+    return rows
+
+
 def print_table(rows: Sequence[Sequence[str]]) -> None:
     """Print rows in aligned columns; a heading is simply the first row."""
     rows = [[*map(printable, row)] for row in rows]
@@ -83,6 +97,6 @@ def progress_bar(description: str, total: int) -> Iterator[Callable[[int], None]
         if (spent_s := time.monotonic() - started) > due_s and 0 < done < total:
             due_s = spent_s + min(spent_s, _LINES_APART_S)
             left = format_age(spent_s * (total - done) / done)
-            echo(f"{description}: {done:,} of {total:,}, {left} left", err=True)
+            echo(f"{description}: {done / total:.0%} done, {left} left", err=True)
 
     yield advance

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.alignment.result import Alignment
-from controller.evaluation.trials import Outcomes, scored_trials
+from controller.evaluation.trials import run_trial
 from controller.policies.problem import PolicyFactory
 from drivers.registry import open_radio
+from simulated_radio.channel import Path
 from simulated_radio.radio import SimRadio
 
 SIGMA_DB = 2.0
@@ -34,7 +36,11 @@ class NamedPolicy:
 
 
 def sim(
-    beams: int, paths: int, distance_m: int = 20, sigma_db: float = SIGMA_DB, fluctuation: str = "gaussian"
+    beams: int,
+    paths: float,
+    distance_m: float = 20,
+    sigma_db: float = SIGMA_DB,
+    fluctuation: str = "gaussian",
 ) -> str:
     """Return the device text of a set-up. There is one spelling, so that experiments share equal cells."""
     return (
@@ -52,6 +58,33 @@ class RewindingRadio(SimRadio):
             super().start_trial(trial)
             self._trial, self._from_start_db = trial, self._fluctuation_db
         self._fluctuation_db, self._from_start_db = itertools.tee(self._from_start_db)
+
+
+def grid_position(path: Path, beams: int) -> float:
+    """Return where a path lies on the grid of a DFT codebook, in which beam i points at position i."""
+    return (math.sin(math.radians(path.azimuth_deg)) + 1) * beams / 2 - 1
+
+
+def nearest_beam(path: Path, beams: int) -> int:
+    return round(grid_position(path, beams)) % beams
+
+
+class QuarterAboveRadio(RewindingRadio):
+    """The simulator, with every path moved to a quarter of a spacing above the nearest beam."""
+
+    offset = 0.25
+
+    def draw_paths(self, rng: np.random.Generator) -> list[Path]:
+        return [self._moved(path) for path in super().draw_paths(rng)]
+
+    def _moved(self, path: Path) -> Path:
+        beams = len(self.codebook)
+        turns = (nearest_beam(path, beams) + self.offset + 1) / beams % 1  # the grid is a circle
+        return replace(path, azimuth_deg=math.degrees(math.asin(2 * turns - 1)))
+
+
+class QuarterBelowRadio(QuarterAboveRadio):
+    offset = -0.25
 
 
 @dataclass(frozen=True)
@@ -82,30 +115,11 @@ def run_cells(cells: Sequence[Cell], first: int, count: int) -> list[NDArray[np.
     """
     with open_radio(cells[0].device) as opened:
         radio = cells[0].radio(cast(SimRadio, opened).settings)
-    streams = [
-        scored_trials(radio, cell.contender.policy, first, cell.sigma_db, cell.expect_db, cell.max_probes)
-        for cell in cells
-    ]
     tables: list[list[tuple[float, ...]]] = [[] for _ in cells]
-    for _ in range(count):
-        for cell, stream, rows in zip(cells, streams, tables, strict=True):
-            result, scored = next(stream)
-            rows.append(
-                (result.probes, scored.loss_db, *(cell.observe(radio, result) if cell.observe else ()))
-            )
+    for trial in range(first, first + count):
+        for cell, rows in zip(cells, tables, strict=True):
+            limits = {"expect_db": cell.expect_db, "max_probes": cell.max_probes}
+            result, scored = run_trial(radio, cell.contender.policy, trial, cell.sigma_db, **limits)[0]
+            observed = cell.observe(radio, result) if cell.observe else ()
+            rows.append((result.probes, scored.loss_db, *observed))
     return [np.array(rows, dtype=np.float32) for rows in tables]
-
-
-@dataclass(frozen=True)
-class Samples(Outcomes):
-    """A cell's trials, in order."""
-
-    observed: NDArray[np.float32]
-
-    @classmethod
-    def join(cls, chunks: Sequence[NDArray[np.float32]]) -> Samples:
-        rows = np.concatenate(chunks)
-        return cls(rows[:, 0].astype(np.int32), rows[:, 1].astype(np.float64), rows[:, 2:].copy())
-
-    def where(self, chosen: NDArray[np.bool_]) -> Samples:
-        return Samples(self.probes[chosen], self.loss_db[chosen], self.observed[chosen])

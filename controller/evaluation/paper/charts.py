@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from controller.evaluation.paper.findings import Chart, ChartSeries, Panel, Style
+from controller.evaluation.paper.findings import Chart, Panel, Series, Style
 from controller.plots.figure import new_figure
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class ChartRenderer:
             figure.savefig(drawn, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
         return drawn.getvalue()
 
-    def _draw(self, axes: Axes, series: ChartSeries) -> Any:
+    def _draw(self, axes: Axes, series: Series) -> Any:
         family = series.family or series.label
         if family not in self._colours:
             self._colours[family] = next(self._free)

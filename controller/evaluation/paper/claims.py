@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from controller.evaluation.intervals import Estimate
 
@@ -48,50 +48,38 @@ class Band:
         return f"{self.low:.5g} to {self.high:.5g}{unit}"
 
 
-@dataclass(frozen=True)
 class Claim:
-    quantity: str
-    claimed: str
-    """As the paper gives it."""
-    band: Band
-    measured: Estimate
-    unit: str = ""
-    decimals: int = 2
-    beside: Mapping[str, Estimate] = field(default_factory=dict)
-    """The same quantity with other policies in HBA's place."""
+    """`claimed` is in the paper's words. Of several policies' figures HBA's counts; the rest are `beside`."""
 
-    @classmethod
-    def on_hba(
-        cls,
+    def __init__(
+        self,
         quantity: str,
         claimed: str,
         band: Band,
-        by_policy: Mapping[str, Estimate],
+        measured: Estimate | Mapping[str, Estimate],
         unit: str = "",
-        decimals: int = 2,
-    ) -> Claim:
-        beside = {label: measured for label, measured in by_policy.items() if label != PAPER_POLICY}
-        return cls(quantity, claimed, band, by_policy[PAPER_POLICY], unit, decimals, beside)
+    ) -> None:
+        self.quantity, self.claimed, self.unit = quantity, claimed, unit
+        self.beside = {PAPER_POLICY: measured} if isinstance(measured, Estimate) else dict(measured)
+        self.measured = self.beside.pop(PAPER_POLICY)
+        self.holds_if = band.text(unit)
+        self.held = band.verdict(self.measured)
+        self.verdict = "unclear" if self.held is None else "held" if self.held else "failed"
 
-    @property
-    def held(self) -> bool | None:
-        return self.band.verdict(self.measured)
+    def text(self, measured: Estimate) -> str:
+        return measured.text(2 if abs(self.measured.value) < 10 or self.unit == " ms" else 1, self.unit)
 
     def summary(self) -> dict[str, object]:
         """Return the claim as `--json` gives it."""
         return {
             "quantity": self.quantity,
             "claimed": self.claimed,
-            "holds_if": self.band.text(self.unit),
+            "holds_if": self.holds_if,
             "unit": self.unit.strip(),
             "measured": self.measured._asdict(),
             "held": self.held,
             "beside": {label: measured._asdict() for label, measured in self.beside.items()},
         }
-
-
-def verdict_text(held: bool | None) -> str:
-    return "unclear" if held is None else "held" if held else "failed"
 
 
 def count_verdicts(claims: Sequence[Claim]) -> str:

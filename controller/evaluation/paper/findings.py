@@ -1,23 +1,25 @@
-"""What an experiment is and what it hands back: tables, claims and charts, all as plain data."""
+"""What an experiment is given and what it hands back: tables, claims and charts, all as plain data."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Literal
 
 from controller.evaluation.intervals import Estimate
-from controller.evaluation.paper.cells import Cell, NamedPolicy, Samples
+from controller.evaluation.paper.cells import NamedPolicy
 from controller.evaluation.paper.claims import Claim
 from controller.evaluation.trials import Outcomes
 
-Key = TypeVar("Key")
 Row = dict[str, str | float | Estimate | None]
 Style = Literal["line", "dashed", "dotted", "thin", "dots", "stars"]
 
+ACCURACY_CAPTION = (
+    "Accuracy is the share of exact answers, on the very best beam, as in the paper; "
+    "a hit is within 1 dB of it. Bars are 95% confidence intervals."
+)
+
 
 @dataclass(frozen=True)
-class ResultTable:
+class Table:
     """Becomes `<name>.csv`. An estimate takes three columns there: itself, `_low` and `_high`."""
 
     name: str
@@ -27,7 +29,7 @@ class ResultTable:
 
 
 @dataclass(frozen=True)
-class ChartSeries:
+class Series:
     label: str
     x: Sequence[float]
     y: Sequence[float] | Sequence[Estimate]
@@ -41,7 +43,7 @@ class Panel:
     title: str
     x_label: str
     y_label: str
-    series: Sequence[ChartSeries]
+    series: Sequence[Series]
     log_x: bool = False
     log_y: bool = False
     x_ticks: Sequence[float] = ()
@@ -59,7 +61,7 @@ class Chart:
 class Finding:
     title: str
     method: str
-    tables: Sequence[ResultTable]
+    tables: Sequence[Table]
     charts: Sequence[Chart]
     claims: Sequence[Claim] = ()
     headline: str | None = None
@@ -67,7 +69,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class RunSettings:
+class Study:
     """What every experiment of a run is given."""
 
     contenders: Sequence[NamedPolicy]
@@ -82,17 +84,18 @@ class RunSettings:
         return list(dict.fromkeys([*self.contenders, *map(NamedPolicy.named, policies)]))
 
 
-@dataclass(frozen=True)
-class Experiment(Generic[Key]):
-    """`plan` names the cells that it needs; `conclude` gets their samples under the same keys."""
-
-    plan: Callable[[RunSettings], Mapping[Key, Cell]]
-    conclude: Callable[[RunSettings, Mapping[Key, Samples]], Finding]
-
-
 def outcome_row(outcomes: Outcomes, **setting: Any) -> Row:
     """Return the usual columns, after those that say which setting they belong to."""
     return {**setting, "trials": len(outcomes), **outcomes.estimates(), "p90_probes": outcomes.p90_probes}
+
+
+def accuracy_series(label: str, x: Sequence[float], line: Sequence[Outcomes]) -> list[Series]:
+    hits = Series(f"{label}: hits", x, [100 * point.hit_rate.value for point in line], "dashed", label)
+    return [Series(label, x, [point.exact_rate.scaled(100) for point in line]), hits]
+
+
+def paper_series(marks: Mapping[float, float]) -> list[Series]:
+    return [Series("the paper's claim", list(marks), list(marks.values()), "stars", "paper")] if marks else []
 
 
 def policies_beside(findings: Mapping[str, Finding]) -> list[str]:

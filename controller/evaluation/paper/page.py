@@ -1,14 +1,12 @@
 """The report as one HTML page that needs no other file. Every text that reaches it is escaped here."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 from controller.evaluation.intervals import Estimate
-from controller.evaluation.paper.claims import Claim, count_verdicts, verdict_text
-from controller.evaluation.paper.findings import Finding, ResultTable, policies_beside
+from controller.evaluation.paper.claims import Claim, count_verdicts
+from controller.evaluation.paper.findings import Finding, Table, policies_beside
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white;
@@ -98,20 +96,17 @@ def _claims(findings: Mapping[str, Finding]) -> list[str]:
 
 
 def _claim_row(claim: Claim, others: Sequence[str]) -> str:
-    verdict = verdict_text(claim.held)
     cells = [
         escape(claim.quantity),
-        f"{escape(claim.claimed)}<br>{_tag('small', f'holds if {claim.band.text(claim.unit)}')}",
-        escape(claim.measured.text(claim.decimals, claim.unit)),
-        _tag("strong", verdict, verdict),
+        f"{escape(claim.claimed)}<br>{_tag('small', f'holds if {claim.holds_if}')}",
+        escape(claim.text(claim.measured)),
+        _tag("strong", claim.verdict, claim.verdict),
+        *(escape(claim.text(claim.beside[label])) if label in claim.beside else "" for label in others),
     ]
-    for label in others:
-        measured = claim.beside.get(label)
-        cells.append(escape(measured.text(claim.decimals, claim.unit)) if measured else "")
     return "".join(f"<td>{cell}</td>" for cell in cells)
 
 
-def _numbers(table: ResultTable) -> str:
+def _numbers(table: Table) -> str:
     rows = ["".join(_tag("td", _cell_text(*cell)) for cell in row.items()) for row in table.rows]
     opening = "<details open>" if table.shown else "<details>"
     summary = _tag("summary", f"The numbers, also in {table.name}.csv")

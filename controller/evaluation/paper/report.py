@@ -1,20 +1,22 @@
 """The output folder of a reproduction, brought up to date as each experiment finishes."""
 
-from __future__ import annotations
-
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from controller.evaluation.intervals import Estimate
 from controller.evaluation.paper.charts import ChartRenderer
-from controller.evaluation.paper.claims import Claim, verdict_text
-from controller.evaluation.paper.findings import Finding, ResultTable, Row, policies_beside
+from controller.evaluation.paper.claims import Claim
+from controller.evaluation.paper.experiments import NAMES
+from controller.evaluation.paper.findings import Finding, Row, Table, policies_beside
 from controller.evaluation.paper.page import render_page
 from drivers.errors import InputError
 from drivers.files.writing import csv_text, write_file
 
 PAGE_NAME = "report.html"
+_OUR_NAME = re.compile(rf"{PAGE_NAME}|(claims|zoom_\w+|{'|'.join(NAMES)})\.csv")
+_OUR_START = re.compile(rb"HBA reproduced|\b(policy|holds_if|mean_dbm|x_low),")
 
 
 class Report:
@@ -33,6 +35,9 @@ class Report:
             self.without_plots = str(error)
         try:
             folder.mkdir(parents=True, exist_ok=True)
+            for path in folder.iterdir():
+                if _OUR_NAME.fullmatch(path.name) and not _OUR_START.search(path.read_bytes()[:300]):
+                    raise InputError(f"{path} is no part of a report, and would be lost; give another folder")
         except OSError as error:
             raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
 
@@ -46,9 +51,8 @@ class Report:
         notes = [f"This report has no plots, because {self.without_plots}."] if self.without_plots else []
         if missing := [other for other in self._experiments if other not in self.findings]:
             notes.append(f"This run has not finished. Missing: {', '.join(missing)}.")
-        write_file(
-            self._folder / PAGE_NAME, render_page(self.findings, self._pictures, self._run, notes), keep=False
-        )
+        page = render_page(self.findings, self._pictures, self._run, notes)
+        write_file(self._folder / PAGE_NAME, page, keep=False)
         others = policies_beside(self.findings)
         rows = [
             _claim_row(experiment, claim, others)
@@ -56,28 +60,28 @@ class Report:
             for claim in finished.claims
         ]
         if rows:
-            self._write(ResultTable("claims", rows))
+            self._write(Table("claims", rows))
 
-    def _write(self, table: ResultTable) -> None:
+    def _write(self, table: Table) -> None:
         rows = [_flat(row) for row in table.rows]
-        write_file(
-            self._folder / f"{table.name}.csv",
-            csv_text([list(rows[0]), *(row.values() for row in rows)]),
-            keep=False,
-        )
+        text = csv_text([list(rows[0]), *(row.values() for row in rows)])
+        write_file(self._folder / f"{table.name}.csv", text, keep=False)
 
 
 def _claim_row(experiment: str, claim: Claim, others: Sequence[str]) -> Row:
-    absent = Estimate.exactly(math.nan)
-    return {
+    said = {
         "experiment": experiment,
         "quantity": claim.quantity,
         "claimed": claim.claimed,
-        "holds_if": claim.band.text(claim.unit),
+        "holds_if": claim.holds_if,
+    }
+    beside = {f"with_{label}": claim.beside.get(label, Estimate.exactly(math.nan)) for label in others}
+    return {
+        **said,
         "unit": claim.unit.strip(),
         "measured": claim.measured,
-        "verdict": verdict_text(claim.held),
-        **{f"with_{label}": claim.beside.get(label, absent) for label in others},
+        "verdict": claim.verdict,
+        **beside,
     }
 
 

@@ -1,13 +1,10 @@
 """`reproduce`: the paper's whole evaluation, with a researcher's own policies beside it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
-from importlib import import_module
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -15,8 +12,18 @@ from typing import Any
 
 from controller.evaluation.paper.cells import Cell, NamedPolicy, sim
 from controller.evaluation.paper.claims import PAPER_POLICY, Claim
-from controller.evaluation.paper.experiments import DEFAULT_TRIALS, MAX_TRIALS, NAMES
-from controller.evaluation.paper.findings import Experiment, RunSettings
+from controller.evaluation.paper.experiments import (
+    DEFAULT_TRIALS,
+    MAX_TRIALS,
+    NAMES,
+    frontier,
+    latency,
+    offset,
+    regret,
+    zoom,
+)
+from controller.evaluation.paper.experiments.curves import Beams, Distance, Paths, Prior
+from controller.evaluation.paper.findings import Study
 from controller.evaluation.paper.report import PAGE_NAME, Report
 from controller.evaluation.paper.schedule import local_executor, run_plans
 from controller.policies.problem import PolicyFactory
@@ -60,7 +67,7 @@ def reproduce(
     if not 1 <= trials <= MAX_TRIALS or seed < 0 or (jobs is not None and jobs < 1):
         raise InputError(f"trials must be from 1 to {MAX_TRIALS:,}, jobs at least 1 and seed at least 0")
     experiments = _experiments([only] if isinstance(only, str) else list(only))
-    study = RunSettings(_contenders(policies), seed)
+    study = Study(_contenders(policies), seed)
     run = f"Made by beamctl {version('beamctl')} with {trials:,} trials a point and seed {seed}."
     report = Report(Path(out), list(experiments), run)
     plans = {name: experiment.plan(study) for name, experiment in experiments.items()}
@@ -89,14 +96,13 @@ def reproduce(
     )
 
 
-def _experiments(only: list[str]) -> dict[str, Experiment[Any]]:
+def _experiments(only: list[str]) -> dict[str, Any]:
     for name in only:
         if name not in NAMES:
             raise InputError(f"unknown experiment '{name}'; {suggest(name, NAMES)}")
+    every = (zoom, regret, Beams(), Paths(), Distance(), Prior(), latency, offset, frontier)
     return {
-        name: import_module(f"controller.evaluation.paper.experiments.{name}").EXPERIMENT
-        for name in NAMES
-        if name in only or not only
+        name: experiment for name, experiment in zip(NAMES, every, strict=True) if name in only or not only
     }
 
 

@@ -1,7 +1,5 @@
 """Runs the cells of several experiments on an executor, each cell once."""
 
-from __future__ import annotations
-
 import itertools
 import multiprocessing
 import os
@@ -15,8 +13,8 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.evaluation.paper.cells import Cell, NamedPolicy, Samples, run_cells
-from controller.evaluation.trials import first_trial
+from controller.evaluation.paper.cells import Cell, NamedPolicy, run_cells
+from controller.evaluation.trials import Outcomes, first_trial
 
 _Group = tuple[Cell, ...]
 
@@ -31,14 +29,14 @@ def run_plans(
     seed: int,
     executor: Executor,
     progress: Callable[[float], None],
-) -> Generator[tuple[str, dict[Cell, Samples]], None, None]:
+) -> Generator[tuple[str, dict[Cell, Outcomes]], None, None]:
     """Yield each plan's name and samples, in order. Closing the generator cancels what has not started.
 
     A trial depends only on its number, and chunks are joined in order, so no executor can change a result.
     """
     last_user = {cell: name for name, cells in plans.items() for cell in cells}
     pending: dict[_Group, list[Future[list[NDArray[np.float32]]]]] = {}
-    kept: dict[Cell, Samples] = {}
+    kept: dict[Cell, Outcomes] = {}
     groups = _groups(plans)
     try:
         for group in itertools.chain(*groups.values()):
@@ -54,7 +52,13 @@ def run_plans(
                     done += 1
                     progress(done / total)
                 del pending[group]
-                kept.update(zip(group, map(Samples.join, zip(*results, strict=True)), strict=True))
+                kept.update(
+                    zip(
+                        group,
+                        (Outcomes(np.concatenate(chunks)) for chunks in zip(*results, strict=True)),
+                        strict=True,
+                    )
+                )
             yield name, {cell: kept[cell] for cell in cells}
             progress(done / total)
             kept = {cell: samples for cell, samples in kept.items() if last_user[cell] != name}

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from controller.campaigns.sweeps import describe, repeat_sweeps
 from controller.cli.sweep import command
-from drivers import Codebook, DeviceError, InputError, open_radio, registry
+from drivers import BeamctlError, Codebook, DeviceError, InputError, open_radio, registry
 from drivers.codebook import Beam
 
 
@@ -120,6 +120,34 @@ def test_a_full_disk_leaves_whole_readings_to_go_on_from(here, beamctl, replayed
     assert "--resume" in done.stdout and (here / "a.csv").read_text()[-1] in ",\n"
     beamctl(*arguments, "--resume")
     assert_allclose(replayed("a.csv"), replayed("a.csv")[[0] * 30])
+
+
+def test_a_late_meter_stops_the_sweep_and_a_sound_one_costs_one_probe(sweep):
+    class Lobe(BenchRadio):
+        may_lag, max_batch = True, 1
+
+        def __init__(self, lag):
+            self.codebook, self.lag, self.asked = Codebook.ordered(32), lag, [0] * lag
+            self.noise = np.random.default_rng(1)
+
+        def measure(self, beams):
+            self.asked += beams
+            return [-40 - 2 * abs(self.asked[-1 - self.lag] - 9) + self.noise.normal(0, 0.3)]
+
+    sweep(sound := Lobe(0), "--repeat", 2)
+    assert len(sound.asked) == 2 * 32 + 1
+    for lag in (1, 2):
+        with pytest.raises(BeamctlError, match=f"the meter is {lag} readings? late"):
+            sweep(Lobe(lag), "--repeat", 2)
+
+
+def test_stations_share_a_sweep_and_a_failed_meter_is_not_measured(here, sweep):
+    with open_radio("sim,beams=4,stations=2,sigma=0") as radio:
+        radio.station_errors = {"1": "unplugged"}
+        sweep(radio)
+    header, *rows = (here / "a.csv").read_text().splitlines()[-5:]
+    assert header == "sweep,beam,station_0,station_1"
+    assert rows == [f"0,{beam},{rss_db:.7g}," for beam, rss_db in enumerate(radio.true_rss_db()[:, 0])]
 
 
 def test_the_command_saves_what_it_reports(here, beamctl, replayed):

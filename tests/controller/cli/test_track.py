@@ -53,6 +53,22 @@ def test_a_recording_of_pairs_or_a_grid_is_followed_on_both_axes(tmp_path, colum
     assert summary["hit_rate"] >= 0.9
 
 
+def test_stations_share_their_probes_and_are_scored_apart(tmp_path):
+    summary = track("sim,stations=3,sigma=0.5", "--rounds", 20, "--plot", tmp_path / "a.svg")
+    assert list(summary["stations"]) == ["0", "1", "2"]
+    assert all(
+        own["hit_rate"] > 0.8 and own["probes"] == summary["probes"] for own in summary["stations"].values()
+    )
+    assert len({own["beam"] for own in summary["stations"].values()}) == 3
+    assert "station 2" in (tmp_path / "a.svg").read_text()
+
+
+@pytest.mark.parametrize("command", [["align"], ["track", "--rounds", "2"]])
+def test_a_choice_by_sinr_is_named(command):
+    assert "chosen by" in CliRunner().invoke(cli, [*command, "--device", "sim,interferers=1"]).stdout
+    assert "SINR" not in CliRunner().invoke(cli, [*command, "--device", "sim"]).stdout
+
+
 def test_a_3gpp_channel_is_tracked():
     summary = track("sim,channel=cdl-d,sigma=0.5", "--rounds", 40)
     assert summary["hit_rate"] >= 0.9
@@ -143,4 +159,4 @@ def test_a_long_run_thins_its_samples_evenly(monkeypatch):
     for time_s in range(100):
         record.add(time_s, tracker.step())
     assert [sample.time_s for sample in record.samples] == list(range(0, 100, 16))
-    assert record.summary().probes == radio.probes
+    assert record.summary()["probes"] == radio.probes

@@ -1,4 +1,7 @@
-"""The experiments of `beamctl reproduce`. Each is the `EXPERIMENT` of the module with its name."""
+"""The experiments of `beamctl reproduce`: each a module, or a class in `curves`.
+
+Its `plan` names the cells that it needs, and its `conclude` gets their outcomes under the same keys.
+"""
 
 NAMES = ("zoom", "regret", "beams", "paths", "distance", "prior", "latency", "offset", "frontier")
 DEFAULT_TRIALS = 1_000

@@ -1,21 +1,20 @@
 """Beyond the paper: what each installed policy pays in probes for its hits."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from controller.evaluation.paper.cells import Cell, NamedPolicy, Samples, sim
+from controller.evaluation.paper.cells import Cell, NamedPolicy, sim
 from controller.evaluation.paper.findings import (
     Chart,
-    ChartSeries,
-    Experiment,
     Finding,
     Panel,
-    ResultTable,
-    RunSettings,
+    Series,
+    Study,
+    Table,
     outcome_row,
+    paper_series,
 )
+from controller.evaluation.trials import Outcomes
 from controller.policies.registry import AUTO, policy_names
 from drivers.errors import BeamctlError
 from simulated_radio.channel import boresight_dbm
@@ -54,7 +53,7 @@ def _points(name: str) -> list[Point]:
     return [Point("narrow", name), *(Point("wide", name, effort) for effort in EFFORTS)]
 
 
-def plan(study: RunSettings) -> dict[Point, Cell]:
+def plan(study: Study) -> dict[Point, Cell]:
     cells = {}
     for point in (point for name in policy_names() if name != AUTO for point in _points(name)):
         other = point.policy not in (*KNOBS, ADAPTIVE)
@@ -81,12 +80,12 @@ def _runs(cell: Cell) -> bool:
     return True
 
 
-def conclude(study: RunSettings, data: Mapping[Point, Samples]) -> Finding:
-    lines: dict[Point, list[Samples]] = {}
+def conclude(study: Study, data: Mapping[Point, Outcomes]) -> Finding:
+    lines: dict[Point, list[Outcomes]] = {}
     for point, samples in data.items():
         lines.setdefault(point._replace(setting=""), []).append(samples)
     series = {point: _series(point, line) for point, line in lines.items()}
-    claim = ChartSeries("the paper's claim", [28], [97], "stars", "paper")
+    (claim,) = paper_series({28: 97})
     close = [
         _series(point, good)
         for point, line in lines.items()
@@ -110,7 +109,7 @@ def conclude(study: RunSettings, data: Mapping[Point, Samples]) -> Finding:
         "Beyond the paper: probes against hits",
         method,
         [
-            ResultTable(
+            Table(
                 "frontier",
                 [outcome_row(samples, **point._asdict()) for point, samples in data.items()],
                 shown=True,
@@ -120,16 +119,13 @@ def conclude(study: RunSettings, data: Mapping[Point, Samples]) -> Finding:
     )
 
 
-def _series(point: Point, line: list[Samples]) -> ChartSeries:
+def _series(point: Point, line: list[Outcomes]) -> Series:
     line = sorted(line, key=lambda samples: samples.mean_probes.value)
     extra = ", wide beams" if point.codebook == "wide" else "" if point.expect_db is None else ", level known"
-    return ChartSeries(
+    return Series(
         point.policy + extra,
         [samples.mean_probes.value for samples in line],
         [samples.hit_rate.scaled(100) for samples in line],
         "dashed" if extra else "line",
         point.policy,
     )
-
-
-EXPERIMENT = Experiment(plan, conclude)

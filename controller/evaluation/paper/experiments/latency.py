@@ -1,23 +1,31 @@
-"""The paper's latency table, for one user and for four."""
+"""The paper's latency table, for one user and for four: air time in 802.11ad, modelled from probe counts."""
 
 from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from controller.evaluation.intervals import Estimate, mean_of
-from controller.evaluation.paper.cells import Cell, Samples, sim
+from controller.evaluation.paper.cells import Cell, sim
 from controller.evaluation.paper.claims import PAPER_POLICY, Band, Claim
-from controller.evaluation.paper.curves import paper_series
 from controller.evaluation.paper.findings import (
     Chart,
-    ChartSeries,
-    Experiment,
     Finding,
     Panel,
-    ResultTable,
-    Row,
-    RunSettings,
+    Series,
+    Study,
+    Style,
+    Table,
+    paper_series,
 )
-from controller.evaluation.paper.latency import latency_ms
+from controller.evaluation.trials import Outcomes
 
+BEACON_INTERVAL_MS = 100.0
+FRAMES_AN_INTERVAL = 8 * 16  # A-BFT slots, and sector sweep frames in each
+FRAME_MS = 0.0158
+FEEDBACK_MS = 0.001
 BEAMS = (16, 32, 64, 128, 256)
 USERS = {1: "one user", 4: "four users"}
 STANDARD = "802.11ad"
@@ -27,61 +35,58 @@ PAPER_MS = {
     (PAPER_POLICY, 1): (0.48, 0.59, 0.65, 0.76, 0.94),
     (PAPER_POLICY, 4): (1.19, 1.47, 1.63, 1.89, 2.35),
 }
-Data = Mapping[tuple[str, int], Samples]
+_FROM_MEAN = "from the mean probe count"
+_CURVES: dict[str, tuple[str, Style]] = {
+    "from_mean_ms": ("from the mean", "line"),
+    "from_trials_ms": ("from each trial", "dashed"),
+}
+Data = Mapping[tuple[str, int], Outcomes]
 
 
-def plan(study: RunSettings) -> dict[tuple[str, int], Cell]:
-    return {
-        (contender.label, beams): Cell(sim(beams, 2), contender)
-        for contender in study.contenders
-        for beams in BEAMS
-    }
+def latency_ms(probes: ArrayLike, users: int, feedback: bool) -> NDArray[np.float64]:
+    """Return how long the last of `users` waits for its beam, when a search takes `probes` frames.
+
+    The access point searches first, once for all. Then each user does, in the training frames of as many
+    beacon intervals as that takes. A policy that picks a probe from the last reading needs `feedback`.
+    """
+    frames = np.asarray(probes, dtype=np.float64)
+    waited = np.maximum(np.ceil(users * frames / FRAMES_AN_INTERVAL) - 1, 0)
+    on_air = frames + users * frames - FRAMES_AN_INTERVAL * waited
+    total_ms: NDArray[np.float64] = waited * BEACON_INTERVAL_MS + on_air * (FRAME_MS + feedback * FEEDBACK_MS)
+    return total_ms
+
+
+def plan(study: Study) -> dict[tuple[str, int], Cell]:
+    return {(one.label, beams): Cell(sim(beams, 2), one) for one in study.contenders for beams in BEAMS}
 
 
 def _standard(beams: int, users: int) -> Estimate:
     return Estimate.exactly(float(latency_ms(beams, users, feedback=False)))
 
 
-def _from_mean(samples: Samples, users: int) -> Estimate:
-    return Estimate(*latency_ms(samples.mean_probes, users, feedback=True).tolist())
+def _row(data: Data, users: int, label: str, beams: int) -> dict[str, Any]:
+    if label == STANDARD:
+        probes, from_mean = Estimate.exactly(beams), _standard(beams, users)
+        from_trials = from_mean
+    else:
+        probes = data[label, beams].mean_probes
+        from_mean = Estimate(*latency_ms(probes, users, feedback=True).tolist())
+        from_trials = mean_of(latency_ms(data[label, beams].probes, users, feedback=True))
+    paper_ms = PAPER_MS[label, users][BEAMS.index(beams)] if (label, users) in PAPER_MS else None
+    row = {"users": users, "policy": label, "beams": beams, "mean_probes": probes, "paper_ms": paper_ms}
+    return row | {"from_mean_ms": from_mean, "from_trials_ms": from_trials}
 
 
-def _from_trials(samples: Samples, users: int) -> Estimate:
-    return mean_of(latency_ms(samples.probes, users, feedback=True))
-
-
-def conclude(study: RunSettings, data: Data) -> Finding:
-    rows: list[Row] = []
+def conclude(study: Study, data: Data) -> Finding:
+    rows = {key: _row(data, *key) for key in product(USERS, (STANDARD, *study.labels), BEAMS)}
     panels = []
     for users, title in USERS.items():
-        standard = [_standard(beams, users) for beams in BEAMS]
-        lines = {STANDARD: (list(map(Estimate.exactly, BEAMS)), standard, standard)}
-        series = [ChartSeries(STANDARD, BEAMS, standard, family="sweep")]
-        for label in study.labels:
-            line = [data[label, beams] for beams in BEAMS]
-            from_mean = [_from_mean(point, users) for point in line]
-            from_trials = [_from_trials(point, users) for point in line]
-            lines[label] = ([point.mean_probes for point in line], from_mean, from_trials)
-            series += [
-                ChartSeries(f"{label}: from the mean", BEAMS, from_mean, family=label),
-                ChartSeries(f"{label}: from each trial", BEAMS, from_trials, "dashed", label),
-            ]
+        series = [Series(STANDARD, BEAMS, [_standard(beams, users) for beams in BEAMS], family="sweep")]
+        for label, (column, (words, style)) in product(study.labels, _CURVES.items()):
+            line = [rows[users, label, beams][column] for beams in BEAMS]
+            series.append(Series(f"{label}: {words}", BEAMS, line, style, label))
         series += paper_series(dict(zip(BEAMS, PAPER_MS[PAPER_POLICY, users], strict=True)))
         panels.append(Panel(title.capitalize(), "Beams", "Modelled latency, ms", series, True, True, BEAMS))
-        for label, (probes, from_mean, from_trials) in lines.items():
-            claimed = PAPER_MS.get((label, users))
-            rows += [
-                {
-                    "users": users,
-                    "policy": label,
-                    "beams": beams,
-                    "mean_probes": probes[index],
-                    "paper_ms": claimed[index] if claimed else None,
-                    "from_mean_ms": from_mean[index],
-                    "from_trials_ms": from_trials[index],
-                }
-                for index, beams in enumerate(BEAMS)
-            ]
     caption = (
         "A search that overruns the 128 training frames of a beacon interval waits 100 ms for the next. "
         "Four users fit only with 32 probes or fewer, so the mean count hides the trials that overrun."
@@ -90,59 +95,31 @@ def conclude(study: RunSettings, data: Data) -> Finding:
         "Latency in 802.11ad",
         "Two paths. These are figures of the paper's air-time model, not measured times. The paper applies "
         "it to the mean probe count; we also apply it to each trial's count and take the mean of that.",
-        [ResultTable("latency", rows, shown=True)],
+        [Table("latency", list(rows.values()), shown=True)],
         [Chart(caption, [panels], 3.8)],
-        _claims(study, data),
+        _claims(study, rows),
     )
 
 
-def _claims(study: RunSettings, data: Data) -> list[Claim]:
-    at_256 = {label: data[label, 256] for label in study.labels}
-    matches = sum(
-        round(_standard(beams, users).value, 2) == claimed
-        for users in USERS
-        for beams, claimed in zip(BEAMS, PAPER_MS[STANDARD, users], strict=True)
+def _claims(study: Study, rows: Mapping[tuple[int, str, int], dict[str, Any]]) -> list[Claim]:
+    def at_256(users: int, column: str = "from_mean_ms") -> dict[str, Estimate]:
+        return {label: rows[users, label, 256][column] for label in study.labels}
+
+    standard = [row for row in rows.values() if row["policy"] == STANDARD]
+    matches = Estimate.exactly(
+        sum(round(row["from_mean_ms"].value, 2) == row["paper_ms"] for row in standard)
     )
-    crowded_ms = _standard(256, 4).value
-    return [
-        Claim(
-            "802.11ad at 256 beams, one user", "106.07 ms", Band(106.065, 106.075), _standard(256, 1), " ms"
-        ),
-        Claim("802.11ad at 256 beams, four users", "over 700 ms", Band(low=700), _standard(256, 4), " ms"),
-        Claim(
-            "802.11ad cells of the table that the model gives",
-            "10",
-            Band(low=10),
-            Estimate.exactly(matches),
-            "",
-            0,
-        ),
-        *(
-            Claim.on_hba(
-                f"Latency at 256 beams, {title}, from the mean probe count",
-                f"{PAPER_MS[PAPER_POLICY, users][-1]} ms",
-                Band.cost(PAPER_MS[PAPER_POLICY, users][-1]),
-                {label: _from_mean(samples, users) for label, samples in at_256.items()},
-                " ms",
-            )
-            for users, title in USERS.items()
-        ),
-        Claim.on_hba(
-            "Gain over 802.11ad at 256 beams, four users, from the mean probe count",
-            "two orders of magnitude",
-            Band.gain(100),
-            {label: _from_mean(samples, 4).dividing(crowded_ms) for label, samples in at_256.items()},
-            " times",
-            1,
-        ),
-        Claim.on_hba(
-            "Latency at 256 beams, one user, from each trial's probe count",
-            "a few milliseconds",
-            Band(high=10),
-            {label: _from_trials(samples, 1) for label, samples in at_256.items()},
-            " ms",
-        ),
+    alone, crowded = (_standard(256, users) for users in USERS)
+    claims = [
+        Claim("802.11ad at 256 beams, one user", "106.07 ms", Band(106.065, 106.075), alone, " ms"),
+        Claim("802.11ad at 256 beams, four users", "over 700 ms", Band(low=700), crowded, " ms"),
+        Claim("802.11ad cells of the table that the model gives", "10", Band(low=10), matches),
     ]
-
-
-EXPERIMENT = Experiment(plan, conclude)
+    for users, title in USERS.items():
+        quantity, claimed = f"Latency at 256 beams, {title}, {_FROM_MEAN}", PAPER_MS[PAPER_POLICY, users][-1]
+        claims.append(Claim(quantity, f"{claimed} ms", Band.cost(claimed), at_256(users), " ms"))
+    gain = {label: latency.dividing(crowded.value) for label, latency in at_256(4).items()}
+    quantity = f"Gain over 802.11ad at 256 beams, four users, {_FROM_MEAN}"
+    claims.append(Claim(quantity, "two orders of magnitude", Band.gain(100), gain, " times"))
+    quantity = "Latency at 256 beams, one user, from each trial's probe count"
+    return [*claims, Claim(quantity, "a few milliseconds", Band(high=10), at_256(1, "from_trials_ms"), " ms")]

@@ -7,21 +7,28 @@ import numpy as np
 
 from controller.alignment.result import Alignment
 from controller.evaluation.intervals import Estimate, rate_of
-from controller.evaluation.paper.cells import Cell, Samples, sim
+from controller.evaluation.paper.cells import (
+    Cell,
+    QuarterAboveRadio,
+    QuarterBelowRadio,
+    grid_position,
+    nearest_beam,
+    sim,
+)
 from controller.evaluation.paper.claims import PAPER_POLICY
-from controller.evaluation.paper.curves import ACCURACY_CAPTION, accuracy_series
 from controller.evaluation.paper.findings import (
+    ACCURACY_CAPTION,
     Chart,
-    ChartSeries,
-    Experiment,
     Finding,
     Panel,
-    ResultTable,
     Row,
-    RunSettings,
+    Series,
+    Study,
+    Table,
+    accuracy_series,
     outcome_row,
 )
-from controller.evaluation.paper.grid import QuarterAboveRadio, QuarterBelowRadio, grid_position, nearest_beam
+from controller.evaluation.trials import Outcomes
 from simulated_radio.radio import SimRadio
 
 BEAMS = 128
@@ -31,7 +38,7 @@ RANDOM, ABOVE, BELOW = (
     "every path a quarter above a beam",
     "every path a quarter below a beam",
 )
-Data = Mapping[tuple[str, str], Samples]
+Data = Mapping[tuple[str, str], Outcomes]
 
 
 def observe(radio: SimRadio, result: Alignment) -> list[float]:
@@ -41,7 +48,7 @@ def observe(radio: SimRadio, result: Alignment) -> list[float]:
     return [position - round(position), *(min(step, BEAMS - step) for step in steps)]
 
 
-def plan(study: RunSettings) -> dict[tuple[str, str], Cell]:
+def plan(study: Study) -> dict[tuple[str, str], Cell]:
     cells = {}
     for contender in study.contenders:
         cell = cells[contender.label, RANDOM] = Cell(sim(BEAMS, 2), contender, observe=observe)
@@ -50,28 +57,31 @@ def plan(study: RunSettings) -> dict[tuple[str, str], Cell]:
     return cells
 
 
-def _by_offset(samples: Samples) -> dict[float, Samples]:
+def _by_offset(samples: Outcomes) -> dict[float, Outcomes]:
     """Return the trials of each bin that has any, by the bin's centre."""
     bins = np.minimum(((samples.observed[:, 0] + 0.5) * BINS).astype(int), BINS - 1)
-    return {(index + 0.5) / BINS - 0.5: samples.where(bins == index) for index in np.unique(bins).tolist()}
+    return {
+        (index + 0.5) / BINS - 0.5: Outcomes(samples.rows[bins == index])
+        for index in np.unique(bins).tolist()
+    }
 
 
-def _next_beam_rate(samples: Samples) -> Estimate:
+def _next_beam_rate(samples: Outcomes) -> Estimate:
     return rate_of(~samples.exact & (samples.observed[:, 1] <= 1))
 
 
-def _reflection_rate(samples: Samples) -> Estimate:
+def _reflection_rate(samples: Outcomes) -> Estimate:
     return rate_of(~samples.exact & (samples.observed[:, 1] > 1) & (samples.observed[:, 2] <= 1))
 
 
-def _row(samples: Samples, label: str, channels: str, offset: float | None) -> Row:
+def _row(samples: Outcomes, label: str, channels: str, offset: float | None) -> Row:
     return outcome_row(samples, policy=label, channels=channels, offset_beams=offset) | {
         "next_beam_rate": _next_beam_rate(samples),
         "reflection_rate": _reflection_rate(samples),
     }
 
 
-def conclude(study: RunSettings, data: Data) -> Finding:
+def conclude(study: Study, data: Data) -> Finding:
     rows = [_row(samples, label, channels, None) for (label, channels), samples in data.items()]
     accuracy, reflection, next_beam = [], [], []
     for label in study.labels:
@@ -79,13 +89,9 @@ def conclude(study: RunSettings, data: Data) -> Finding:
         offsets, line = list(binned), list(binned.values())
         rows += [_row(samples, label, RANDOM, offset) for offset, samples in binned.items()]
         accuracy += accuracy_series(label, offsets, line)
-        reflection.append(
-            ChartSeries(label, offsets, [_reflection_rate(samples).scaled(100) for samples in line])
-        )
-        next_beam.append(
-            ChartSeries(label, offsets, [_next_beam_rate(samples).scaled(100) for samples in line])
-        )
-    accuracy.append(ChartSeries("the paper's 97%", (-0.5, 0.5), (97, 97), "dotted", "paper"))
+        reflection.append(Series(label, offsets, [_reflection_rate(samples).scaled(100) for samples in line]))
+        next_beam.append(Series(label, offsets, [_next_beam_rate(samples).scaled(100) for samples in line]))
+    accuracy.append(Series("the paper's 97%", (-0.5, 0.5), (97, 97), "dotted", "paper"))
     x_label = "Offset, in beam spacings"
     panels = [
         Panel("Accuracy", x_label, "Trials, %", accuracy),
@@ -99,7 +105,7 @@ def conclude(study: RunSettings, data: Data) -> Finding:
         "on the grid has none, so the search settles on the reflection. And it can commit to the half of a "
         "region that ends one beam short of the peak. That is lopsided because a region's centre lies "
         "between two beams; the paper does not say which to probe, and we take the upper.",
-        [ResultTable("offset", rows)],
+        [Table("offset", rows)],
         [Chart(ACCURACY_CAPTION, [panels], 3.8)],
         headline=_headline(data),
     )
@@ -117,6 +123,3 @@ def _headline(data: Data) -> str:
         f"{percent(_next_beam_rate(random))}. With every path a quarter spacing above a beam it finds the "
         f"best in {percent(above.exact_rate)}; a quarter below, in {percent(below.exact_rate)}."
     )
-
-
-EXPERIMENT = Experiment(plan, conclude)

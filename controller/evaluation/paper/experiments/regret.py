@@ -1,8 +1,10 @@
 """Cumulative regret over 1,000 slots, and its growth against Theorem 2."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,19 +12,10 @@ from numpy.typing import NDArray
 
 from controller.alignment.result import Alignment
 from controller.evaluation.intervals import Estimate, mean_of, ratio_of
-from controller.evaluation.paper.cells import SIGMA_DB, Cell, NamedPolicy, Samples, sim
+from controller.evaluation.paper.cells import SIGMA_DB, Cell, NamedPolicy, sim
 from controller.evaluation.paper.claims import Band, Claim
-from controller.evaluation.paper.findings import (
-    Chart,
-    ChartSeries,
-    Experiment,
-    Finding,
-    Panel,
-    ResultTable,
-    Row,
-    RunSettings,
-    Style,
-)
+from controller.evaluation.paper.findings import Chart, Finding, Panel, Row, Series, Study, Style, Table
+from controller.evaluation.trials import Outcomes
 from simulated_radio.channel import FLUCTUATIONS
 from simulated_radio.radio import SimRadio
 
@@ -56,7 +49,7 @@ def observe(radio: SimRadio, result: Alignment) -> list[float]:
     return [*regret[_SLOT_INDEX].tolist(), int(elsewhere[-1]) + 2 if len(elsewhere) else 1]
 
 
-def plan(study: RunSettings) -> dict[Case, Cell]:
+def plan(study: Study) -> dict[Case, Cell]:
     def cell(case: Case, contender: NamedPolicy, slow: bool = False) -> Cell:
         device = sim(BEAMS, 2, sigma_db=case.sigma_db, fluctuation=case.fluctuation)
         return Cell(device, contender, case.sigma_db, max_probes=HORIZON, observe=observe, slow=slow)
@@ -70,7 +63,7 @@ def plan(study: RunSettings) -> dict[Case, Cell]:
     return cells
 
 
-def _regret(samples: Samples, slot: int = HORIZON) -> NDArray[Any]:
+def _regret(samples: Outcomes, slot: int = HORIZON) -> NDArray[Any]:
     return samples.observed[:, SLOTS.index(slot)]
 
 
@@ -79,7 +72,7 @@ def _exponent(late_over_early: float) -> float:
     return math.log(max(late_over_early, 1.0), LATE[0] / EARLY[0])
 
 
-def growth(samples: Samples) -> Estimate:
+def growth(samples: Outcomes) -> Estimate:
     """Return the power of T by which regret grows.
 
     Gains are compared, not totals: the fixed cost of the first search makes even a straight line look
@@ -93,7 +86,7 @@ def _theorem(slot: float) -> float:
     return math.sqrt(slot * math.log(slot))
 
 
-def conclude(study: RunSettings, data: Mapping[Case, Samples]) -> Finding:
+def conclude(study: Study, data: Mapping[Case, Outcomes]) -> Finding:
     curves = {case: [mean_of(_regret(samples, slot)) for slot in SLOTS] for case, samples in data.items()}
     rows: list[Row] = [
         {**case._asdict(), "slot": slot, "trials": len(data[case]), "regret": regret}
@@ -107,32 +100,29 @@ def conclude(study: RunSettings, data: Mapping[Case, Samples]) -> Finding:
         "answer costs regret for ever. HOO, UCB and UBA run through all the slots. So does HBA without its "
         "terminating condition, which is what Theorem 2 is about. The theorem is asymptotic: 1,000 slots "
         "can agree with it, but cannot refute it.",
-        [ResultTable("regret", rows)],
+        [Table("regret", rows)],
         [_policies_chart(study, curves), _fluctuation_chart(study, curves)],
         _claims(study, data),
     )
 
 
-def _slope(series: ChartSeries) -> ChartSeries:
+def _slope(series: Series) -> Series:
     slope = np.diff(np.array(series.y)[:, 0]) / np.diff(SLOTS)
     return replace(series, x=SLOTS[1:], y=np.where(slope > 0, slope, np.nan).tolist())
 
 
-def _policies_chart(study: RunSettings, curves: Mapping[Case, list[Estimate]]) -> Chart:
+def _policies_chart(study: Study, curves: Mapping[Case, list[Estimate]]) -> Chart:
     endless = curves[Case(ENDLESS_HBA)]
     series = [
-        *(ChartSeries(label, SLOTS, curves[Case(label)]) for label in study.labels),
-        ChartSeries("hba, never ending", SLOTS, endless, "dashed", "hba"),
-        *(
-            ChartSeries(name.upper(), SLOTS, curves[Case(text)], family=name)
-            for name, text in BASELINES.items()
-        ),
-        ChartSeries("802.11ad", SLOTS, curves[Case("sweep")], family="sweep"),
+        *(Series(label, SLOTS, curves[Case(label)]) for label in study.labels),
+        Series("hba, never ending", SLOTS, endless, "dashed", "hba"),
+        *(Series(name.upper(), SLOTS, curves[Case(text)], family=name) for name, text in BASELINES.items()),
+        Series("802.11ad", SLOTS, curves[Case("sweep")], family="sweep"),
     ]
     late = SLOTS[SLOTS.index(EARLY[0]) :]
     gains = np.diff([_theorem(slot) for slot in late])
     scale = (endless[-len(late) + 1].value - endless[-len(late)].value) / gains[0]
-    allowed = ChartSeries("√(T log T)", late[1:], (scale * gains / np.diff(late)).tolist(), "dotted", "paper")
+    allowed = Series("√(T log T)", late[1:], (scale * gains / np.diff(late)).tolist(), "dotted", "paper")
     panels = [
         Panel("In total", "Slot", "Cumulative regret", series),
         Panel("Slot by slot", "Slot", "Regret a slot", [*map(_slope, series), allowed], True, True),
@@ -144,84 +134,51 @@ def _policies_chart(study: RunSettings, curves: Mapping[Case, list[Estimate]]) -
     return Chart(caption, [panels], 4.0)
 
 
-def _fluctuation_chart(study: RunSettings, curves: Mapping[Case, list[Estimate]]) -> Chart:
-    panels = [
-        Panel(
-            kind.capitalize(),
-            "Slot",
-            "Cumulative regret",
-            [
-                ChartSeries(
-                    f"{label}, sigma {sigma:g} dB", SLOTS, curves[Case(label, kind, sigma)], style, label
-                )
-                for label in study.labels
-                for sigma, style in SIGMAS_DB.items()
-            ],
-        )
-        for kind in FLUCTUATIONS
-    ]
+def _fluctuation_chart(study: Study, curves: Mapping[Case, list[Estimate]]) -> Chart:
+    panels = []
+    for kind in FLUCTUATIONS:
+        series = [
+            Series(f"{label}, sigma {sigma:g} dB", SLOTS, curves[Case(label, kind, sigma)], style, label)
+            for label, (sigma, style) in product(study.labels, SIGMAS_DB.items())
+        ]
+        panels.append(Panel(kind.capitalize(), "Slot", "Cumulative regret", series))
     return Chart("Regret by the fluctuation's distribution and spread, which the policy is told.", [panels])
 
 
-def _claims(study: RunSettings, data: Mapping[Case, Samples]) -> list[Claim]:
-    def ratio(above: Case, below: Case) -> Estimate:
-        return ratio_of(_regret(data[above]), _regret(data[below]))
+def _claims(study: Study, data: Mapping[Case, Outcomes]) -> list[Claim]:
+    def ratios(above: Callable[[str], Case], below: Callable[[str], Case]) -> dict[str, Estimate]:
+        return {
+            label: ratio_of(_regret(data[above(label)]), _regret(data[below(label)]))
+            for label in study.labels
+        }
 
-    labels = study.labels
     early, late = (_theorem(end) - _theorem(start) for start, end in (EARLY, LATE))
     allowed = Band(high=round(_exponent(late / early), 2))
     power = f"Power of T by which regret grows after slot {EARLY[0]}"
-    endless = growth(data[Case(ENDLESS_HBA)])
+    against = f"The same power against Theorem 2's rate, within these {HORIZON:,} slots only"
+    endless, ending = (
+        growth(data[Case(ENDLESS_HBA)]),
+        {label: growth(data[Case(label)]) for label in study.labels},
+    )
+    settled = {label: mean_of(data[Case(label)].observed[:, -1]) for label in study.labels}
     rival = min(map(Case, (*BASELINES.values(), "sweep")), key=lambda case: _regret(data[case]).mean())
-    return [
+    over_rival = f"Final regret over the best baseline's ({rival.policy.partition(':')[0]})"
+    uba = ratio_of(_regret(data[Case(BASELINES["uba"])]), _regret(data[Case("sweep")]))
+    claims = [
         Claim(f"{power}, without the terminating condition", "sublinear", Band(high=0.99), endless),
-        Claim(
-            f"The same power against Theorem 2's rate, within these {HORIZON:,} slots only",
-            "O(√(T log T))",
-            allowed,
-            endless,
-        ),
-        Claim.on_hba(
-            f"{power}, ending as in Algorithm 1",
-            "bounded, as in Theorem 2",
-            allowed,
-            {label: growth(data[Case(label)]) for label in labels},
-        ),
-        Claim.on_hba(
-            "Slot from which only the final beam is used",
-            "around 25",
-            Band.cost(25),
-            {label: mean_of(data[Case(label)].observed[:, -1]) for label in labels},
-            decimals=1,
-        ),
-        Claim.on_hba(
-            f"Final regret over the best baseline's ({rival.policy.partition(':')[0]})",
-            "HBA's is lowest",
-            Band(high=1),
-            {label: ratio(Case(label), rival) for label in labels},
-        ),
-        Claim(
-            "UBA's final regret over 802.11ad's",
-            "UBA's is higher",
-            Band(low=1),
-            ratio(Case(BASELINES["uba"]), Case("sweep")),
-        ),
-        *(
-            Claim.on_hba(
-                f"Final regret with {kind} fluctuation over that with Gaussian",
-                "very close",
-                Band.about(1),
-                {label: ratio(Case(label, kind.lower()), Case(label)) for label in labels},
-            )
-            for kind in ("uniform", "Rayleigh")
-        ),
-        Claim.on_hba(
-            "Final regret at a sigma of 4 dB over that at 1 dB",
-            "it rises with the variance",
-            Band(low=1),
-            {label: ratio(Case(label, sigma_db=4.0), Case(label, sigma_db=1.0)) for label in labels},
-        ),
+        Claim(against, "O(√(T log T))", allowed, endless),
+        Claim(f"{power}, ending as in Algorithm 1", "bounded, as in Theorem 2", allowed, ending),
+        Claim("Slot from which only the final beam is used", "around 25", Band.cost(25), settled),
+        Claim(over_rival, "HBA's is lowest", Band(high=1), ratios(Case, lambda _: rival)),
+        Claim("UBA's final regret over 802.11ad's", "UBA's is higher", Band(low=1), uba),
     ]
-
-
-EXPERIMENT = Experiment(plan, conclude)
+    for kind in ("uniform", "Rayleigh"):
+        quantity = f"Final regret with {kind} fluctuation over that with Gaussian"
+        claims.append(
+            Claim(
+                quantity, "very close", Band.about(1), ratios(partial(Case, fluctuation=kind.lower()), Case)
+            )
+        )
+    rise = ratios(partial(Case, sigma_db=4.0), partial(Case, sigma_db=1.0))
+    quantity = "Final regret at a sigma of 4 dB over that at 1 dB"
+    return [*claims, Claim(quantity, "it rises with the variance", Band(low=1), rise)]

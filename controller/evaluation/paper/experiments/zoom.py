@@ -2,25 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import cast
 
 from controller.alignment.api import align
 from controller.alignment.result import Alignment
 from controller.evaluation.intervals import Estimate, mean_of
-from controller.evaluation.paper.cells import MAX_PROBES, SIGMA_DB, Cell, NamedPolicy, Samples, sim
+from controller.evaluation.paper.cells import MAX_PROBES, SIGMA_DB, Cell, NamedPolicy, nearest_beam, sim
 from controller.evaluation.paper.claims import PAPER_POLICY, Band, Claim
-from controller.evaluation.paper.findings import (
-    Chart,
-    ChartSeries,
-    Experiment,
-    Finding,
-    Panel,
-    ResultTable,
-    Row,
-    RunSettings,
-)
-from controller.evaluation.paper.grid import nearest_beam
-from controller.evaluation.trials import first_trial
+from controller.evaluation.paper.findings import Chart, Finding, Panel, Row, Series, Study, Table
+from controller.evaluation.trials import Outcomes, first_trial
 from controller.policies.paper.hba import Hba, TreeNode
 from controller.policies.problem import Problem
 from drivers.registry import open_radio
@@ -37,12 +28,12 @@ def observe(radio: SimRadio, _result: Alignment) -> list[float]:
     return [direct_db - reflected_db]
 
 
-def plan(study: RunSettings) -> dict[str, Cell]:
+def plan(study: Study) -> dict[str, Cell]:
     # Only the channels matter here, so the policy gets a single probe.
     return {"peaks": Cell(sim(BEAMS, 2), NamedPolicy.named(PAPER_POLICY), max_probes=1, observe=observe)}
 
 
-def conclude(study: RunSettings, data: Mapping[str, Samples]) -> Finding:
+def conclude(study: Study, data: Mapping[str, Outcomes]) -> Finding:
     searches: list[Hba] = []
 
     def watched_hba(problem: Problem) -> Hba:
@@ -60,35 +51,25 @@ def conclude(study: RunSettings, data: Mapping[str, Samples]) -> Finding:
             results[contender.label] = align(radio, policy, SIGMA_DB, seed=trial, max_probes=MAX_PROBES)
 
     beams, nodes = range(BEAMS), searches[-1].tree.nodes
-    channel = ChartSeries("mean RSS", beams, mean_dbm, "thin", "channel")
+    channel = Series("mean RSS", beams, mean_dbm, "thin", "channel")
     rss = Panel(
-        "The channel",
-        "Beam",
-        "RSS, dBm",
-        [channel, ChartSeries("one sweep", beams, swept_dbm, "dots", "sweep")],
+        "The channel", "Beam", "RSS, dBm", [channel, Series("one sweep", beams, swept_dbm, "dots", "sweep")]
     )
-    probes = [_probe_rows(label, result) for label, result in results.items()]
+    probes: list[Row] = []
+    batches = [_batches(label, result, channel, probes) for label, result in results.items()]
+    levels: list[Row] = [{"beam": b, "mean_dbm": mean_dbm[b], "swept_dbm": swept_dbm[b]} for b in beams]
+    tree = [_node_row(probe, node) for probe, node in enumerate(nodes)]
+    best = mean_dbm.index(max(mean_dbm))
     return Finding(
         "The channel, and HBA's zooming",
         f"One channel of {BEAMS} beams and two paths: the seed's first in which the paths are well apart. "
         "It is not picked for how the search ends.",
-        [
-            ResultTable(
-                "zoom_channel",
-                [{"beam": b, "mean_dbm": mean_dbm[b], "swept_dbm": swept_dbm[b]} for b in beams],
-            ),
-            ResultTable("zoom_tree", [_node_row(probe, node) for probe, node in enumerate(nodes)]),
-            ResultTable("zoom_probes", [row for rows in probes for row in rows]),
-        ],
+        [Table("zoom_channel", levels), Table("zoom_tree", tree), Table("zoom_probes", probes)],
         [
             Chart(
                 "Each probe adds a node to HBA's tree, and measures its centre.", [[rss, _tree_panel(nodes)]]
             ),
-            Chart(
-                f"Each search in three equal batches. The best beam is {mean_dbm.index(max(mean_dbm))}.",
-                [_batch_panels(label, result, channel) for label, result in results.items()],
-                2.5,
-            ),
+            Chart(f"Each search in three equal batches. The best beam is {best}.", batches, 2.5),
         ],
         _claims(data["peaks"]),
     )
@@ -123,66 +104,35 @@ def _tree_panel(nodes: list[TreeNode]) -> Panel:
             x += [centre(node.parent), centre(node), math.nan]
             depth += [_depth(node.parent), _depth(node), math.nan]
     series = [
-        ChartSeries("hba's tree", x, depth, "thin", PAPER_POLICY),
-        ChartSeries("its nodes", list(map(centre, nodes)), list(map(_depth, nodes)), "dots", PAPER_POLICY),
+        Series("hba's tree", x, depth, "thin", PAPER_POLICY),
+        Series("its nodes", list(map(centre, nodes)), list(map(_depth, nodes)), "dots", PAPER_POLICY),
     ]
     return Panel("HBA's tree", "Beam", "Depth", series)
 
 
-def _batches(result: Alignment) -> dict[str, range]:
-    cuts = [math.ceil(result.probes * third / 3) for third in range(4)]
-    return dict(zip(BATCHES, map(range, cuts, cuts[1:]), strict=True))
-
-
-def _probe_rows(label: str, result: Alignment) -> list[Row]:
-    beams, readings_db = result.probed_beams, result.readings_db
-    return [
-        {
-            "policy": label,
-            "probe": index + 1,
-            "batch": name,
-            "beam": beams[index],
-            "rss_dbm": readings_db[index],
-        }
-        for name, batch in _batches(result).items()
-        for index in batch
-    ]
-
-
-def _batch_panels(label: str, result: Alignment, channel: ChartSeries) -> list[Panel]:
-    panels = []
-    for name, batch in _batches(result).items():
-        part = slice(batch.start, batch.stop)
-        probes = ChartSeries(label, result.probed_beams[part], result.readings_db[part], "dots")
-        answer = f"; answer {result.beam}" if name == BATCHES[-1] else ""
-        panels.append(
-            Panel(f"{label}: {name} {len(batch)} probes{answer}", "Beam", "RSS, dBm", [channel, probes])
-        )
+def _batches(label: str, result: Alignment, channel: Series, rows: list[Row]) -> list[Panel]:
+    """Return a panel for each third of a search, and add its probes to `rows`."""
+    panels, cuts = [], [math.ceil(result.probes * third / 3) for third in range(4)]
+    for name, (start, end) in zip(BATCHES, pairwise(cuts), strict=True):
+        beams, readings_db = result.probed_beams[start:end], result.readings_db[start:end]
+        for probe, (beam, rss_dbm) in enumerate(zip(beams, readings_db, strict=True), start + 1):
+            rows.append({"policy": label, "probe": probe, "batch": name, "beam": beam, "rss_dbm": rss_dbm})
+        title = f"{label}: {name} {end - start} probes" + f"; answer {result.beam}" * (name == BATCHES[-1])
+        panels.append(Panel(title, "Beam", "RSS, dBm", [channel, Series(label, beams, readings_db, "dots")]))
     return panels
 
 
-def _claims(peaks: Samples) -> list[Claim]:
-    return [
+def _claims(peaks: Outcomes) -> list[Claim]:
+    apart_db = mean_of(peaks.observed[:, 0])
+    claims = [
         Claim(
-            "The line of sight's peak over the reflection's",
-            "around 10 dB",
-            Band.about(10),
-            mean_of(peaks.observed[:, 0]),
-            " dB",
-            1,
-        ),
-        *(
-            Claim(
-                f"Transmit power of {elements} elements at the fixed EIRP (arithmetic)",
-                f"around {claimed} dBm",
-                Band(claimed - 0.5, claimed + 0.5),
-                Estimate.exactly(EIRP_DBM - 10 * math.log10(elements)),
-                " dBm",
-                1,
-            )
-            for elements, claimed in ((64, 32), (512, 23))
-        ),
+            "The line of sight's peak over the reflection's", "around 10 dB", Band.about(10), apart_db, " dB"
+        )
     ]
-
-
-EXPERIMENT = Experiment(plan, conclude)
+    for elements, claimed in ((64, 32), (512, 23)):
+        quantity = f"Transmit power of {elements} elements at the fixed EIRP (arithmetic)"
+        power_dbm = Estimate.exactly(EIRP_DBM - 10 * math.log10(elements))
+        claims.append(
+            Claim(quantity, f"around {claimed} dBm", Band(claimed - 0.5, claimed + 0.5), power_dbm, " dBm")
+        )
+    return claims

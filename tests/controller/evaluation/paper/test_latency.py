@@ -1,6 +1,6 @@
 import pytest
 
-from controller.evaluation.paper.latency import latency_ms
+from controller.evaluation.paper.experiments.latency import latency_ms
 
 
 @pytest.mark.parametrize(

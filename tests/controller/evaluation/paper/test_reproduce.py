@@ -12,11 +12,18 @@ import pytest
 
 from controller import reproduce
 from controller.evaluation.paper import schedule
-from controller.evaluation.paper.cells import Cell, NamedPolicy, Samples, run_cells, sim
+from controller.evaluation.paper.cells import (
+    Cell,
+    NamedPolicy,
+    QuarterAboveRadio,
+    QuarterBelowRadio,
+    grid_position,
+    run_cells,
+    sim,
+)
 from controller.evaluation.paper.experiments import NAMES, regret
-from controller.evaluation.paper.grid import QuarterAboveRadio, QuarterBelowRadio, grid_position
 from controller.evaluation.paper.report import Report
-from controller.evaluation.trials import run_trials
+from controller.evaluation.trials import Outcomes, run_trials
 from controller.policies.registry import policy_names
 from drivers import InputError, open_radio
 
@@ -55,7 +62,7 @@ def test_the_command_writes_one_self_contained_page_and_every_table(beamctl, tmp
     done = beamctl("reproduce", "--out", tmp_path, "--trials", 2, "--jobs", 2, "--json")
     document = json.loads(done.stdout)
     assert document["experiments"] == list(NAMES)
-    assert done.stderr.split() == [word for name in NAMES for word in ("finished", name)]
+    assert re.findall(r"finished (\w+)", done.stderr) == list(NAMES)
 
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="([^"]*)"', page)
@@ -133,7 +140,7 @@ def test_without_matplotlib_the_tables_are_written_and_the_remedy_given(tmp_path
 
 
 def test_ctrl_c_keeps_the_finished_experiments_and_leaves_no_worker(beamctl_path, tmp_path):
-    command = [beamctl_path, "reproduce", "--out", tmp_path, "--trials", "500", "--only", "zoom,regret"]
+    command = [beamctl_path, "reproduce", "--out", tmp_path, "--trials", "200", "--only", "zoom,regret"]
     with subprocess.Popen(
         [*command, "--jobs", "2"],
         stderr=subprocess.PIPE,
@@ -141,7 +148,7 @@ def test_ctrl_c_keeps_the_finished_experiments_and_leaves_no_worker(beamctl_path
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
-        assert run.stderr.readline() == "finished zoom\n"
+        assert "finished zoom\n" in iter(run.stderr.readline, "")
         os.killpg(run.pid, signal.SIGINT)
         stderr = run.stderr.read()  # ends only when the workers, which share the pipe, have ended too
     assert run.returncode == 130
@@ -172,6 +179,14 @@ def test_a_folder_that_cannot_be_made_is_named(tmp_path, no_plots):
         Report(tmp_path / "file" / "out", NAMES, "")
 
 
+def test_a_users_file_in_the_folder_is_not_replaced(tmp_path, no_plots):
+    for _ in range(2):
+        reproduce(tmp_path, trials=1, only="zoom", jobs=1)
+    (tmp_path / "beams.csv").write_text("id,azimuth\n")
+    with pytest.raises(InputError, match="no part of a report"):
+        reproduce(tmp_path, trials=1, only="beams")
+
+
 def test_regret_counts_the_probes_and_then_the_answer():
     (table,) = run_cells([Cell(sim(128, 2), NamedPolicy.named("sweep"), observe=regret.observe)], 5, 1)
     with open_radio(sim(128, 2)) as radio:
@@ -184,7 +199,7 @@ def test_regret_counts_the_probes_and_then_the_answer():
 @pytest.mark.parametrize("power", [0.5, 1.0])
 def test_the_growth_of_regret_ignores_the_cost_of_the_first_search(power):
     curves = [[0, 0, *(100 + scale * np.array(regret.SLOTS) ** power)] for scale in (0.1, 0.2)]
-    assert regret.growth(Samples.join([np.array(curves)])).value == pytest.approx(power)
+    assert regret.growth(Outcomes.of(curves)).value == pytest.approx(power)
 
 
 @pytest.mark.parametrize(("kind", "fraction"), [(QuarterAboveRadio, 0.25), (QuarterBelowRadio, 0.75)])
