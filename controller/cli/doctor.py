@@ -9,17 +9,15 @@ from itertools import count
 
 import click
 
+from controller.cli.opening import opened
 from controller.cli.options import device_option, json_option
-from controller.cli.views.output import print_json
+from controller.cli.views.output import echo, print_json
 from drivers.errors import BeamctlError
 from drivers.spec import DeviceSpec
 
-_COLOURS = {"ok": "green", "warn": "yellow", "fail": "red", "skip": None}
+_COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 _FLAGS = {"sigma_db": "--sigma", "policy": "--policy"}
-_RX_FIELDS = {"best_rx_beam": "best_beam"} | {
-    f"rx_{name}": name
-    for name in ("follows_beam", "contrast_db", "lag_s", "lag_readings", "neighbour_correlation")
-}
+_RX_FIELDS = "follows_beam", "contrast_db", "lag_s", "lag_readings", "neighbour_correlation"
 
 
 @click.command()
@@ -29,8 +27,8 @@ def command(device: str, as_json: bool) -> None:
     """Check a set-up, and print the settings to use.
 
     It measures round-trip time and sigma, whether RSS follows the beam and with what lag, and whether
-    neighbouring beams correlate, at each end that steers. Keep the transmitter on and the link still.
-    A failed check exits with 1.
+    neighbouring beams correlate, at each end that steers and for each station. Keep the transmitter on
+    and the link still. A failed check exits with 1.
 
     \b
     Examples:
@@ -38,38 +36,52 @@ def command(device: str, as_json: bool) -> None:
       beamctl doctor --device rig:bench.yaml --json
     """
     from controller.doctor.link import diagnose_link
+    from controller.doctor.prober import Clock
     from controller.doctor.verdict import judge, settings
-    from drivers import open_radio
+    from controller.measurement.link import Link
 
     kind = DeviceSpec(device).kind
-    with open_radio(device) as radio, _probe_counter() as on_probe:
-        found, rx = diagnose_link(radio, on_probe=on_probe)
-        settle_s = getattr(radio, "settle_s", None) if kind == "rig" else None
-        checks, chosen = judge(found, radio, kind, settle_s, rx), settings(found, radio, settle_s, rx)
-    failed = [check.name for check in checks if check.status == "fail"]
+    with opened(device) as radio, _probe_counter() as tick:
+        link, settle_s = Link(radio), getattr(radio, "settle_s", None) if kind == "rig" else None
+        found = {
+            name: diagnose_link(link, Clock(tick=tick), i) for i, name in enumerate(link.stations or [""])
+        }
+        checks, retried = (
+            judge(link, found, kind, settle_s),
+            {"retried_requests": getattr(radio, "retries", 0)},
+        )
+    chosen, failed = (
+        settings(found, checks, settle_s),
+        [check.name for check in checks if check.status == "fail"],
+    )
     if as_json:
-        figures = asdict(found) | {field: rx and getattr(rx, name) for field, name in _RX_FIELDS.items()}
-        print_json({"device": device, "fit": not failed, **figures, "checks": checks, "settings": chosen})
+        figures = {name: _figures(*map(asdict, ends)) for name, ends in found.items()}
+        own = retried | figures.get("", {"stations": figures})
+        print_json({"device": device, "fit": not failed, **own, "checks": checks, "settings": chosen})
     else:
         width = max(len(check.name) for check in checks)
         for check in checks:
-            status = click.style(f"{check.status:4}", fg=_COLOURS[check.status])
-            click.echo(f"{status}  {check.name:{width}}  {check.detail}")
+            click.secho(f"{check.status:6}", fg=_COLOURS.get(check.status), nl=False)
+            echo(f"{check.name:{width}}  {check.detail}")
             if check.remedy:
-                click.echo(f"{'':{width + 8}}{check.remedy}")
+                echo(f"{'':{width + 8}}{check.remedy}")
         if not failed:
             _print_settings(device, chosen)
     if failed:
         raise BeamctlError(f"the set-up is not fit; failed: {', '.join(failed)}")
 
 
+def _figures(tx: dict[str, object], rx: dict[str, object] | None = None) -> dict[str, object]:
+    return (
+        tx | {"best_rx_beam": rx and rx["best_beam"]} | {f"rx_{name}": rx and rx[name] for name in _RX_FIELDS}
+    )
+
+
 def _print_settings(device: str, chosen: dict[str, float | str]) -> None:
     flags = "".join(f" {flag} {chosen[name]}" for name, flag in _FLAGS.items() if name in chosen)
-    click.echo(f"\nThe set-up is fit. Use:\n  beamctl align --device {shlex.quote(device)}{flags}")
+    echo(f"\nThe set-up is fit. Use:\n  beamctl align --device {shlex.quote(device)}{flags}")
     if "expect_db" in chosen:
-        click.echo(
-            f"If the path was clear and the distance stays, --expect {chosen['expect_db']} saves probes."
-        )
+        echo(f"If the path was clear and the distance stays, --expect {chosen['expect_db']} saves probes.")
 
 
 @contextmanager

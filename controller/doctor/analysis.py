@@ -15,6 +15,7 @@ _MEDIAN_ERROR = 1.25
 _LEAST_CONTRAST_DB = HIT_DB / 2  # with less, every beam is a hit
 _LEAST_LAG_ERROR_DB = HIT_DB  # a smaller error cannot turn a hit into a miss
 _SILENCE_DB = 10.0  # how far under the weakest reading a silence is put; any clear step would do
+_LOBE_DB = 8.0  # below its top, a lobe is well above its sidelobes and most reflections
 
 
 @dataclass(frozen=True)
@@ -104,10 +105,16 @@ def _stale(shortfall_db: Array, sigma_db: float) -> int:
 
 def neighbour_correlation(sweep_db: Array, columns: int) -> float:
     """Return how RSS correlates between adjacent beams, in rows of `columns` beams; nan if it is constant."""
-    if not len(heard(sweep_db)):
-        return math.nan
     rows = np.nan_to_num(sweep_db, nan=float(heard(sweep_db).min())).reshape(-1, columns)
     left, right = rows[:, :-1].ravel(), rows[:, 1:].ravel()
     if len(left) < 2 or not (np.ptp(left) and np.ptp(right)):
         return math.nan
     return float(np.corrcoef(left, right)[0, 1])
+
+
+def lone_peaks(sweep_db: Array, columns: int) -> int:
+    """Count the strong beams that have no strong neighbour. A lobe whose ids are shuffled gives many."""
+    least_db = np.nanmax(sweep_db) - min(_LOBE_DB, np.ptp(heard(sweep_db)) / 2)
+    strong = np.pad((sweep_db >= least_db).reshape(-1, columns), 1)
+    beside = [np.roll(strong, step, axis) for step in (-1, 1) for axis in (0, 1)]
+    return int((strong & ~np.any(beside, axis=0)).sum())

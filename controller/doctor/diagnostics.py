@@ -1,24 +1,13 @@
 """Which measurements the doctor makes on one end of a link, and the figures that they give."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from controller.doctor.analysis import (
-    NO_RESPONSE,
-    StepResponse,
-    has_contrast,
-    heard,
-    is_flat,
-    neighbour_correlation,
-    spread_db,
-    step_response,
-    strong_and_weak,
-)
-from controller.doctor.prober import PROMPT_READINGS, REAL_TIME, Array, Clock, Prober, Settling
-from drivers.radio import Radio
+from controller.doctor import analysis
+from controller.doctor.analysis import NO_RESPONSE, StepResponse, heard, strong_and_weak
+from controller.doctor.prober import PROMPT_READINGS, Array, Prober, Settling
 
 # These times are the doctor's budget: about 3 s for a sound set-up, and 5 s for one that hears only noise.
 _STEP_S = 0.15
@@ -45,32 +34,31 @@ class Diagnostics:
     sigma_db: float
     heard_share: float
     absurd_readings: int
-    retried_requests: int
     stuck: bool
+    fault: str | None
+    """What the guard on the meter says of one that is stuck or clips."""
     follows_beam: bool
     contrast_db: float
     lag_s: float
     lag_readings: int
     """By how many readings the radio stays behind, however long one waits."""
     neighbour_correlation: float
+    lone_peaks: int
     frozen: bool
     """Whether beams differ, but none ever gave two different readings."""
 
 
-def diagnose(
-    radio: Radio, clock: Clock = REAL_TIME, on_probe: Callable[[], None] = lambda: None
-) -> Diagnostics:
-    """Measure a set-up, and leave it on its strongest beam if one stands out."""
-    prober = Prober(radio, clock, on_probe)
-    ids = radio.codebook.ids
+def diagnose(prober: Prober, end: int) -> Diagnostics:
+    """Measure the transmitter (end 0) or the receiver, and leave it on its strongest beam if one stands out."""
+    beams, cells = prober.cells, prober.link.cells
     sweep_db = prober.first_sweep()
     response, strong, weak = _step_between_extremes(prober, sweep_db, _STEP_S)
-    if not response.follows and len(ids) > 1:
+    if not response.follows and len(beams) > 1:
         # Readings that lag by much of a sweep hide the strong beam, so look again slowly.
-        readings = int(min(PROMPT_READINGS, max(1, 8 * _SLOW_SWEEP_S / len(ids) / prober.probe_s)))
-        prober.held(ids[0], Settling(readings, LONGEST_LAG_S))
-        sweep_db = prober.sweep(Settling(readings, min(_SLOW_SETTLING_S, _SLOW_SWEEP_S / len(ids))))
-        if has_contrast(sweep_db, _repeats_db(prober, ids[-1], _SPARE_S / 4)):
+        readings = int(min(PROMPT_READINGS, max(1, 8 * _SLOW_SWEEP_S / len(beams) / prober.probe_s)))
+        prober.held(beams[0], Settling(readings, LONGEST_LAG_S))
+        sweep_db = prober.sweep(Settling(readings, min(_SLOW_SETTLING_S, _SLOW_SWEEP_S / len(beams))))
+        if analysis.has_contrast(sweep_db, _repeats_db(prober, beams[-1], _SPARE_S / 4)):
             response, strong, weak = _step_between_extremes(prober, sweep_db, LONGEST_LAG_S)
     settling = Settling()
     if response.stale_readings:
@@ -81,45 +69,45 @@ def diagnose(
         if again.stale_readings:
             response, settling = again, _settling_needed(prober, again, strong, weak)
     elif response.follows:
-        spare = min(3, int(_SPARE_S / len(ids) / prober.probe_s))
+        spare = min(3, int(_SPARE_S / len(beams) / prober.probe_s))
         sweep_db = _mean_sweep([sweep_db, *(prober.sweep(settling) for _ in range(spare))])
-        strong = ids[strong_and_weak(sweep_db)[0]]
+        strong = beams[strong_and_weak(sweep_db)[0]]
     prober.held(strong, settling)
     repeats_db = _repeats_db(prober, strong, _SPARE_S)
-    if response.follows and not prober.any_change:
+    if response.follows and prober.is_frozen():
         # A quiet meter with coarse steps repeats itself too, but not on every beam.
         prober.sweep(settling)
     dwell_s = prober.dwell_s()
     if response.follows:
-        radio.select(strong)
-    every_db = np.array(prober.readings_db)
+        prober.select(strong)
+    every_db, fault = np.array([rss_db for _, rss_db in prober.probed]), prober.fault()
+    columns, ordered = cells.codebooks[end].shape[1], response.follows and len(heard(sweep_db)) > 0
     return Diagnostics(
         probes=len(every_db),
         round_trip_s=prober.probe_s,
-        dwell_s=math.nan if dwell_s is None else dwell_s,
-        best_beam=strong if response.follows else None,
+        dwell_s=dwell_s,
+        best_beam=cells.beams(strong)[end] if response.follows else None,
         best_rss_db=float(np.median(repeats_db)) if len(repeats_db) else math.nan,
-        sigma_db=spread_db(repeats_db) if len(repeats_db) > 1 else math.nan,
+        sigma_db=analysis.spread_db(repeats_db) if len(repeats_db) > 1 else math.nan,
         heard_share=len(heard(every_db)) / len(every_db),
-        absurd_readings=int((every_db > prober.max_db).sum()) or getattr(radio, "absurd_readings", 0),
-        retried_requests=getattr(radio, "retries", 0),
-        stuck=len(ids) > 1 and not np.isnan(every_db).any() and not np.ptp(every_db),
-        frozen=response.follows and not prober.any_change,
+        absurd_readings=int((every_db > prober.max_db).sum()),
+        stuck=fault is not None and fault.kind == "stuck",
+        fault=fault.message if fault else None,
+        frozen=response.follows and prober.is_frozen(),
         follows_beam=response.follows,
         contrast_db=response.strong_db - response.weak_db,
         lag_s=settling.seconds if response.follows else math.nan,
         lag_readings=settling.readings,
-        neighbour_correlation=(
-            neighbour_correlation(sweep_db, radio.codebook.shape[1]) if response.follows else math.nan
-        ),
+        neighbour_correlation=analysis.neighbour_correlation(sweep_db, columns) if ordered else math.nan,
+        lone_peaks=analysis.lone_peaks(sweep_db, columns) if ordered else 0,
     )
 
 
 def _step_between_extremes(prober: Prober, sweep_db: Array, length_s: float) -> tuple[StepResponse, int, int]:
-    strong, weak = (prober.radio.codebook.ids[position] for position in strong_and_weak(sweep_db))
-    if is_flat(sweep_db):
+    strong, weak = (prober.cells[position] for position in strong_and_weak(sweep_db))
+    if analysis.is_flat(sweep_db):
         return NO_RESPONSE, strong, weak
-    return step_response(prober.steps(strong, weak, length_s)), strong, weak
+    return analysis.step_response(prober.steps(strong, weak, length_s)), strong, weak
 
 
 def _settling_needed(prober: Prober, response: StepResponse, strong: int, weak: int) -> Settling:

@@ -1,4 +1,4 @@
-"""The doctor's measurements. They use only what every radio has."""
+"""The doctor's measurements. Here a beam is named by its cell."""
 
 import math
 import time
@@ -9,8 +9,8 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.measurement.reader import Reader
-from drivers.radio import Radio, max_batch
+from controller.measurement.guard import Fault, Guard
+from controller.measurement.link import Link
 from drivers.validation import absurd_above_db
 
 Array = NDArray[np.float64]
@@ -27,11 +27,9 @@ _PAUSE_GROWTH = 1.25  # so a lag is timed to within a quarter, which the advised
 
 @dataclass(frozen=True)
 class Clock:
-    now: Callable[[], float]
-    sleep: Callable[[float], None]
-
-
-REAL_TIME = Clock(time.perf_counter, time.sleep)
+    now: Callable[[], float] = time.perf_counter
+    sleep: Callable[[float], None] = time.sleep
+    tick: Callable[[], None] = lambda: None  # called after each round trip, to show progress
 
 
 @dataclass(frozen=True)
@@ -52,19 +50,14 @@ class Steps:
 
 
 class Prober:
-    """Probes a radio and keeps count. `on_probe` is called after each round trip."""
+    """Probes some cells of a link with no allowance for a lag, and keeps one station's readings."""
 
-    def __init__(self, radio: Radio, clock: Clock, on_probe: Callable[[], None]) -> None:
-        self.radio = radio
+    def __init__(self, link: Link, station: int, clock: Clock, cells: Sequence[int]) -> None:
+        self.link, self.cells = link, cells
         self.max_db = math.inf
-        self._reader = Reader(radio.measure, max_batch(radio), clock.now)
-        self._clock = clock
-        self._on_probe = on_probe
-        self.readings_db: list[float] = []
+        self.probed: list[tuple[int, float]] = []
+        self._station, self._clock = station, clock
         self._single_s: list[float] = []
-        self._first_db: dict[int, float] = {}
-        self.any_change = False
-        """Whether some beam has given two different readings."""
 
     @property
     def probe_s(self) -> float:
@@ -74,7 +67,6 @@ class Prober:
     def probe(self, beam: int) -> float:
         (rss_db,), took_s = self._measure([beam])
         self._single_s.append(took_s)
-        self.any_change |= not math.isnan(rss_db) and self._first_db.setdefault(beam, rss_db) != rss_db
         return rss_db
 
     def held(self, beam: int, settling: Settling) -> float:
@@ -86,7 +78,7 @@ class Prober:
         return self.probe(beam)
 
     def sweep(self, settling: Settling) -> Array:
-        return np.array([self.held(beam, settling) for beam in self.radio.codebook.ids])
+        return np.array([self.held(beam, settling) for beam in self.cells])
 
     def first_sweep(self) -> Array:
         """Sweep, and from then on take what is absurdly high for not heard. The scale may be uncalibrated."""
@@ -114,17 +106,32 @@ class Prober:
     def after_pause(self, old: int, new: int, settling: Settling) -> float:
         """Return the first reading of `new` after steering there from `old` and waiting, without reading."""
         self.held(old, settling)
-        self.radio.select(new)
+        self.select(new)
         self._clock.sleep(settling.seconds)
         return self.probe(new)
 
-    def dwell_s(self) -> float | None:
-        """Return what each further beam of a batch costs; None if the radio takes no batches."""
-        ids = self.radio.codebook.ids[: min(max_batch(self.radio), 32)]
-        if len(ids) < 2:
-            return None
-        batch_s = median(self._measure(ids)[1] for _ in range(3))
-        return max(0.0, (batch_s - self.probe_s) / (len(ids) - 1))
+    def dwell_s(self) -> float:
+        """Return what each further beam of a batch costs; nan if the radio takes no batches."""
+        cells = self.cells[: min(self.link.max_batch, 32)]
+        if len(cells) < 2:
+            return math.nan
+        batch_s = median(self._measure(cells)[1] for _ in range(3))
+        return max(0.0, (batch_s - self.probe_s) / (len(cells) - 1))
+
+    def select(self, beam: int) -> None:
+        self.link.select(beam, self._station)
+
+    def fault(self) -> Fault | None:
+        """Return whether the guard finds the meter stuck or clipping. A lag is the doctor's own to time."""
+        guard, swept = Guard(), len(self.cells)
+        for cell, rss_db in self.probed[swept:] + self.probed[:swept]:  # it judges by the last few beams
+            guard.add(cell, rss_db if rss_db <= self.max_db else math.nan)
+        return fault if (fault := guard.fault()) and fault.kind in ("stuck", "clipping") else None
+
+    def is_frozen(self) -> bool:
+        """Return whether no beam has given two different readings."""
+        heard = {(cell, rss_db) for cell, rss_db in self.probed if not math.isnan(rss_db)}
+        return len(heard) == len(dict(heard))
 
     def _leg(self, beam: int, offsets_s: list[float]) -> list[tuple[float, float]]:
         switched = self._clock.now()
@@ -140,9 +147,9 @@ class Prober:
             self._clock.sleep(left_s)
 
     def _measure(self, beams: Sequence[int]) -> tuple[list[float], float]:
-        readings_db = self._reader.read(list(beams))
-        self.readings_db += readings_db
-        self._on_probe()
-        return [
-            rss_db if rss_db <= self.max_db else math.nan for rss_db in readings_db
-        ], self._reader.latest_s
+        started = self._clock.now()
+        readings_db = self.link.measure(beams)[self._station]
+        took_s = self._clock.now() - started
+        self.probed += zip(beams, readings_db, strict=True)
+        self._clock.tick()
+        return [rss_db if rss_db <= self.max_db else math.nan for rss_db in readings_db], took_s

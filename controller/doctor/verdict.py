@@ -2,18 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, cast
+from typing import Literal
 
 from controller.doctor.diagnostics import Diagnostics
+from controller.measurement.link import Link
 from controller.measurement.units import format_seconds
 from drivers.codebook import Codebook
-from drivers.radio import PairRadio, Radio, max_batch, unit_of
 
 Status = Literal["ok", "warn", "fail", "skip"]
 
 _FTDI_TIMER_S = (0.015, 0.019)  # FTDI adapters hold short replies back for 16 ms by default
 _NOISY_DB = 4.0  # twice the HBA paper's sigma, so four times its repeats
 _FEWEST_BEAMS_TO_CORRELATE = 12  # with fewer, a random order correlates by 0.3 and more
+_SHUFFLED_PEAKS = 4  # narrow beams in order show one lone peak for each path, and seldom so many so strong
 _SETTLE_MARGIN = 1.25  # a lag is timed to within a quarter
 
 
@@ -26,85 +27,75 @@ class Check:
 
 
 def judge(
-    found: Diagnostics, radio: Radio, kind: str, settle_s: float | None, rx: Diagnostics | None = None
+    link: Link, stations: dict[str, list[Diagnostics]], kind: str, settle_s: float | None
 ) -> list[Check]:
-    """`kind` is the device's kind, and `settle_s` a rig's present setting. They decide the remedies.
-
-    `rx` holds the findings of a steered receiver.
-    """
-    ends = _ends(found, radio, rx)
-    beams = " to ".join(f"{len(codebook)} beams, {codebook.layout}" for _, _, codebook in ends)
-    checks = [
-        Check("reachable", "ok", f"{beams}, batches of {max_batch(radio)}"),
-        _round_trip(found, kind),
-        _readings(found, radio),
-        _sigma(found),
-    ]
-    longer_s = _longer(settle_s, found, rx)
-    for prefix, end, codebook in ends:
-        own = _follows(end, codebook, unit_of(radio)), _lag(end, longer_s), _neighbours(end, codebook)
-        checks += [replace(check, name=prefix + check.name) for check in own]
+    """Take the findings of each station's ends. The device's `kind` and a rig's `settle_s` decide remedies."""
+    beams = " to ".join(f"{len(codebook)} beams, {codebook.layout}" for codebook in link.cells.codebooks)
+    checks = [Check("reachable", "ok", f"{beams}, batches of {link.max_batch}")]
+    if link.uncalibrated and link.cells.sweep_probes > 1:  # a surface with no codebook has no use for one
+        remedy = "run `beamctl calibrate`, or say `calibration: factory` in the rig file if it needs none"
+        checks.append(
+            Check("calibration", "fail", "there is none, so no beam's direction is known", remedy)
+        )
+    checks.append(_round_trip(next(iter(stations.values()))[0], kind, getattr(link.radio, "retries", 0)))
+    longer_s = _longer(settle_s, stations)
+    for station, ends in stations.items():
+        own = [_readings(ends[0], link, station), _sigma(ends[0])]
+        for prefix, end, codebook in zip(("", "rx "), ends, link.cells.codebooks, strict=False):
+            of_end = _follows(end, codebook, link.unit), _lag(end, longer_s), _neighbours(end, codebook)
+            own += [replace(check, name=prefix + check.name) for check in of_end]
+        checks += [replace(check, name=f"{station}: {check.name}") if station else check for check in own]
     return checks
 
 
 def settings(
-    found: Diagnostics, radio: Radio, settle_s: float | None, rx: Diagnostics | None = None
+    stations: dict[str, list[Diagnostics]], checks: list[Check], settle_s: float | None
 ) -> dict[str, float | str]:
     """Return the settings to use, by their names in configuration files."""
-    ends = _ends(found, radio, rx)
     chosen: dict[str, float | str] = {}
-    if any(end.follows_beam for _, end, _ in ends) and math.isfinite(found.sigma_db):
-        chosen |= {
-            "sigma_db": float(f"{max(found.sigma_db, 0.1):.2g}"),
-            "expect_db": round(found.best_rss_db, 1) or 0.0,
-        }
-    if any(_neighbours(end, codebook).status == "warn" for _, end, codebook in ends):
+    lit = [
+        ends[0]
+        for ends in stations.values()
+        if any(end.follows_beam for end in ends) and ends[0].sigma_db >= 0
+    ]
+    if lit:
+        chosen["sigma_db"] = float(f"{max(0.1, *(found.sigma_db for found in lit)):.2g}")
+    if len(lit) == len(stations) == 1:
+        chosen["expect_db"] = round(lit[0].best_rss_db, 1) or 0.0
+    if any(check.name.endswith("neighbours") and check.status == "warn" for check in checks):
         chosen["policy"] = "sweep"
-    if longer_s := _longer(settle_s, found, rx):
+    if longer_s := _longer(settle_s, stations):
         chosen["settle_s"] = longer_s
     return chosen
 
 
-def _ends(
-    found: Diagnostics, radio: Radio, rx: Diagnostics | None
-) -> list[tuple[str, Diagnostics, Codebook]]:
-    """Return each steered end: the prefix of its checks, its findings and its codebook."""
-    tx = ("", found, radio.codebook)
-    return [tx] if rx is None else [tx, ("rx ", rx, cast(PairRadio, radio).rx_codebook)]
+def _longer(settle_s: float | None, stations: dict[str, list[Diagnostics]]) -> float | None:
+    """Return the settle time that the slowest end needs; None if none lags, or this is no rig."""
+    lag_s = max((end.lag_s for ends in stations.values() for end in ends if end.lag_s > 0), default=0)
+    return float(f"{settle_s + _SETTLE_MARGIN * lag_s:.3g}") if settle_s is not None and lag_s else None
 
 
-def _longer(settle_s: float | None, *ends: Diagnostics | None) -> float | None:
-    """Return the settle time that the slower end needs; None if none lags, or this is no rig."""
-    lags_s = [end.lag_s for end in ends if end and end.lag_s > 0]
-    return (
-        float(f"{settle_s + _SETTLE_MARGIN * max(lags_s):.3g}") if settle_s is not None and lags_s else None
-    )
-
-
-def _round_trip(found: Diagnostics, kind: str) -> Check:
+def _round_trip(found: Diagnostics, kind: str, retries: int) -> Check:
     detail = f"{format_seconds(found.round_trip_s)} for one beam"
     if math.isfinite(found.dwell_s):
         detail += f", {format_seconds(found.dwell_s)} for each further beam of a batch"
-    if found.retried_requests:
+    if retries:
         remedy = "check the cable and the baud rate, and turn the radio's CRC on"
-        return Check(
-            "round trip", "warn", f"{detail}; {found.retried_requests} requests were retried", remedy
-        )
+        return Check("round trip", "warn", f"{detail}; {retries} requests were retried", remedy)
     if kind == "serial" and _FTDI_TIMER_S[0] < found.round_trip_s < _FTDI_TIMER_S[1]:
         remedy = "on an FTDI adapter, write 1 to /sys/bus/usb-serial/devices/*/latency_timer"
         return Check("round trip", "warn", f"{detail}, which looks like a USB latency timer", remedy)
     return Check("round trip", "ok", detail)
 
 
-def _readings(found: Diagnostics, radio: Radio) -> Check:
-    unit = unit_of(radio)
-    if found.stuck:
-        detail = f"stuck: all {found.probes} are exactly {found.best_rss_db:g} {unit}"
-        return Check("readings", "fail", detail, "restart the meter, and check that the transmitter is on")
+def _readings(found: Diagnostics, link: Link, station: str) -> Check:
+    if fault := link.station_errors.get(station) or found.fault:
+        cause, _, remedy = fault.partition("; ")
+        return Check("readings", "fail", cause, remedy or None)
     detail = f"{found.heard_share:.0%} of {found.probes} were heard"
-    if found.absurd_readings:
-        detail += f"; {found.absurd_readings} were absurd"
-        remedy = getattr(radio, "reading_fault", None) or "check the firmware, and the `unit`"
+    if absurd := found.absurd_readings or getattr(link.radio, "absurd_readings", 0):
+        detail += f"; {absurd} were absurd"
+        remedy = link.reading_fault or "check the firmware, and the `unit`"
         return Check("readings", "warn" if found.heard_share else "fail", detail, remedy)
     if not found.heard_share:
         return Check(
@@ -167,8 +158,9 @@ def _neighbours(found: Diagnostics, codebook: Codebook) -> Check:
         return Check("neighbours", "ok", detail, remedy if correlated else None)
     if correlated:
         return Check("neighbours", "ok", detail)
-    if codebook.radiation is not None:
-        return Check("neighbours", "ok", f"{detail}, but their order is known from their phases or patterns")
-    detail += ": the peak is one beam wide, or the ids are not in angle order"
-    remedy = "give their azimuths in a codebook file, or use the policy sweep"
-    return Check("neighbours", "warn", detail, remedy)
+    if codebook.radiation is not None or found.lone_peaks < _SHUFFLED_PEAKS:
+        return Check("neighbours", "ok", f"{detail}, as is usual where beams are narrow")
+    detail += f", and {found.lone_peaks} strong ones stand alone: the ids are not in angle order"
+    return Check(
+        "neighbours", "warn", detail, "give their azimuths in a codebook file, or use the policy sweep"
+    )

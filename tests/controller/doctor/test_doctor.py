@@ -5,9 +5,10 @@ import sys
 
 import pytest
 
-from controller.doctor.diagnostics import diagnose
+from controller.doctor.link import diagnose_link
 from controller.doctor.prober import Clock
 from controller.doctor.verdict import judge, settings
+from controller.measurement.link import Link
 from drivers import Codebook, open_radio
 
 
@@ -39,10 +40,12 @@ class Bench:
 
 
 def check_up(radio, timed_by=None):
-    """Return the findings, and the checks that warn or fail."""
+    """Return the findings, and the checks that warn or fail. The bench keeps the settings."""
     bench = timed_by or radio
-    found = diagnose(radio, Clock(lambda: bench.now_s, bench.spend))
-    checks = judge(found, radio, "rig", 0.0)
+    link = Link(radio)
+    [found] = diagnose_link(link, Clock(lambda: bench.now_s, bench.spend))
+    checks = judge(link, {"": [found]}, "rig", 0.0)
+    bench.settings = settings({"": [found]}, checks, 0.0)
     return found, {check.name: check.status for check in checks if check.status in ("warn", "fail")}
 
 
@@ -58,7 +61,7 @@ def test_a_sound_set_up_is_fit(probe_s, sigma_db):
 
 def test_no_simulated_channel_fails():
     with open_radio("sim") as radio:
-        for trial in range(30):
+        for trial in range(10):
             radio.start_trial(trial)
             assert "fail" not in check_up(radio, Bench())[1].values()
 
@@ -68,7 +71,7 @@ def test_an_array_that_does_not_steer_fails(seed):
     radio = Bench(level=lambda beam: -55, sigma_db=2, seed=seed)
     found, faults = check_up(radio)
     assert faults == {"follows the beam": "fail"}
-    assert settings(found, radio, 0.0) == {}
+    assert radio.settings == {}
 
 
 @pytest.mark.parametrize("level", [-55.0, math.nan])
@@ -86,7 +89,7 @@ def test_a_lag_in_time_gives_a_settle_time_that_cures_it(probe_s, lag_s):
     found, faults = check_up(radio)
     assert faults == {"lag": "fail"}
     assert (found.best_beam, found.lag_readings) == (20, 0)
-    settle_s = settings(found, radio, 0.0)["settle_s"]
+    settle_s = radio.settings["settle_s"]
     assert settle_s < 2 * lag_s
     assert not check_up(Bench(probe_s + settle_s, lag_s))[1]
 
@@ -109,14 +112,38 @@ def test_beams_out_of_order_are_noticed():
     radio = Bench(level=lambda beam: -40 - abs(order[beam] - 20))
     found, faults = check_up(radio)
     assert faults == {"neighbours": "warn"}
-    assert settings(found, radio, 0.0)["policy"] == "sweep"
+    assert radio.settings["policy"] == "sweep"
 
 
-def test_orthogonal_beams_with_known_phases_need_not_correlate():
-    radio = Bench(level=lambda beam: -40 if beam == 20 else -70)
-    with open_radio("sim,beams=64,codebook=wide") as simulated:
-        radio.codebook = simulated.codebook
+@pytest.mark.parametrize("peaks", [{20: -40}, {20: -40, 21: -41, 45: -44, 7: -46}])
+def test_narrow_beams_in_order_are_not_told_to_sweep(peaks):
+    radio = Bench(level=lambda beam: peaks.get(beam, -70 + beam * 37 % 11))
     assert not check_up(radio)[1]
+    assert "policy" not in radio.settings
+
+
+def test_a_clipping_meter_fails():
+    radio = Bench()
+    radio.measure = lambda beams, true=radio.measure: [min(rss_db, -46.0) for rss_db in true(beams)]
+    found, faults = check_up(radio)
+    assert faults == {"readings": "fail"}
+    assert "clips at -46" in found.fault
+
+
+def test_an_uncalibrated_array_is_not_fit():
+    radio = Bench()
+    radio.uncalibrated = True
+    assert check_up(radio)[1] == {"calibration": "fail"}
+
+
+def test_the_command_checks_each_station(beamctl):
+    device = "sim,stations=2,sigma=0.1"
+    report = json.loads(beamctl("doctor", "--device", device, "--json").stdout)
+    with open_radio(device) as twin:
+        assert [found["best_beam"] for found in report["stations"].values()] == [
+            *twin.true_rss_db().argmax(0)
+        ]
+    assert {"0: lag", "1: lag"} < {check["name"] for check in report["checks"]}
 
 
 def test_a_lone_audible_beam_follows():

@@ -10,6 +10,7 @@ import pytest
 from controller.doctor.link import diagnose_link
 from controller.doctor.prober import Clock
 from controller.doctor.verdict import judge, settings
+from controller.measurement import link as measured
 from drivers import Codebook, open_radio
 
 BEST = (20, 9)
@@ -50,10 +51,10 @@ class Link:
 def diagnose(radio, timed_by=None):
     """Return the best pair, the checks that warn or fail, and the settings."""
     link = timed_by or radio
-    found, rx = diagnose_link(radio, Clock(lambda: link.now_s, link.spend))
-    checks = judge(found, radio, "rig", 0.0, rx)
+    found, rx = diagnose_link(cells := measured.Link(radio), Clock(lambda: link.now_s, link.spend))
+    checks = judge(cells, {"": [found, rx]}, "rig", 0.0)
     faults = {check.name: check.status for check in checks if check.status in ("warn", "fail")}
-    return (found.best_beam, rx.best_beam), faults, settings(found, radio, 0.0, rx)
+    return (found.best_beam, rx.best_beam), faults, settings({"": [found, rx]}, checks, 0.0)
 
 
 @pytest.mark.parametrize("least_db", [-200, -55])
