@@ -48,15 +48,17 @@ def open_log(path: Path, head: str, keys: int, width: int, resume: bool) -> Iter
                     "give the same --device as then, or another --out"
                 )
             rows, _, last = text.rpartition("\n")
+            # A power cut may tear the last cell. A row's keys come again with its first reading.
+            begun = last.count(",") - keys
+            whole = last[: last.rfind(",") + 1] if begun > 0 else ""
             try:
                 for row in rows.splitlines():
                     log.readings_db.extend(_readings(row, keys, width))
-                if (begun := last.count(",") - keys) > 0:
-                    log.readings_db.extend(_readings(last[:-1], keys, min(begun, width)))
-                else:
-                    file.take_back(last)  # the row's keys come again, with its first reading
+                if whole:
+                    log.readings_db.extend(_readings(whole[:-1], keys, min(begun, width - 1)))
             except ValueError:
                 raise InputError(f"{path} was edited, so it cannot be resumed; give another --out") from None
+            file.take_back(len(last) - len(whole))
         yield log
 
 

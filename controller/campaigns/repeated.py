@@ -17,10 +17,14 @@ from drivers.errors import BeamctlError
 from drivers.radio import Radio
 from drivers.recording.saved import Description
 
+_MODEL_BATCH = 4096  # a simulated reading is made in less time than it takes to write it alone
+
 
 class RadioSweeps:
     def __init__(self, radio: Radio, device: str) -> None:
         self.beams, self._link, self._device = description_of(radio), Link(radio), device
+        if hasattr(radio, "true_rss_db"):
+            self._link.max_batch = _MODEL_BATCH
 
     def setup(self, out: Path) -> str:
         return setup_digest(self._device, self._link.radio, out)

@@ -1,12 +1,11 @@
 """A radio whose probes are written down as they come."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from drivers.files.writing import GrowingFile, csv_text
 from drivers.radio import Radio
 
 
@@ -16,18 +15,20 @@ def traced(radio: Radio, path: Path | None) -> Iterator[Any]:
     if path is None:
         yield radio
         return
+    from drivers.files.writing import GrowingFile, csv_text
+
     more = ",station" if hasattr(radio, "stations") else ",rx_beam" if hasattr(radio, "rx_codebook") else ""
     with closing(GrowingFile(path, f"probe,beam,rss_db{more}\n")) as file:
-        yield _TracedRadio(radio, file)
+        yield _TracedRadio(radio, lambda rows: file.append(csv_text(rows)))
 
 
 class _TracedRadio:
     """A row is a reading as the meter gave it: `nan` is not heard, and what has no row not measured."""
 
-    def __init__(self, radio: Radio, file: GrowingFile) -> None:
+    def __init__(self, radio: Radio, write: Callable[[Iterable[tuple[object, ...]]], None]) -> None:
         self._radio: Any = radio
         self._numbers = count(1)
-        self._file = file
+        self._write = write
 
     def __getattr__(self, name: str) -> Any:
         member = getattr(self._radio, name)
@@ -37,7 +38,7 @@ class _TracedRadio:
         def measure(probes: Sequence[Any]) -> list[Any]:
             readings = list(member(probes))
             numbered = zip(probes, readings, self._numbers, strict=False)
-            self._file.append(csv_text(row for entry in numbered for row in self._rows(name, *entry)))
+            self._write(row for entry in numbered for row in self._rows(name, *entry))
             return readings
 
         return measure

@@ -1,7 +1,6 @@
 """`beamctl align`: find the best beam once, and report it."""
 
 import math
-import shutil
 import sys
 from pathlib import Path
 from typing import Any
@@ -74,29 +73,29 @@ def _align_device(
     from controller.campaigns.trace import traced
     from controller.evaluation.truth import score
     from controller.measurement.link import Link
-    from controller.plots.figure import save_figure
-    from controller.plots.probes import Probes, plot_probes
-    from controller.plots.terminal import text_picture
     from controller.policies.registry import check_policy
 
     check_policy(search["policy"])
     with opened_with_site(device, site) as (radio, known), traced(radio, trace) as searched:
         results = {"": align(searched, **search, site=known)}
     shared = {"unit": unit_of(radio), "sweep_probes": Link(radio).cells.sweep_probes}
-    reports, views = {}, []
+    reports = {}
     for name, result in results.items():
         truth = score(radio, result, name or None)
         reports[name] = result.summary() | shared | (truth._asdict() if truth else {})
-        views.append(Probes.of(radio, result, name))
     if known is not None and result.site_trusted is None:
         warn_site_unused(result.policy)
     if "" in results and result.link_up and sys.stdout.isatty() and not as_json:
-        click.echo(text_picture(views[0], shutil.get_terminal_size().columns, sys.stdout.encoding), nl=False)
+        from controller.plots.terminal import print_picture
+
+        print_picture(radio, result)
     try:
         _print(reports.get("") or {"probes": result.probes, **shared, "stations": reports}, as_json)
     finally:
         if plot is not None:
-            save_figure(plot_probes(views), plot)
+            from controller.plots.probes import save_probes
+
+            save_probes(radio, results, plot)
 
 
 def _print(whole: dict[str, Any], as_json: bool) -> None:

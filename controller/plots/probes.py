@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from controller.alignment.result import Alignment
-from controller.plots.figure import new_figure
+from controller.plots.figure import new_figure, save_figure
 from drivers.radio import unit_of
 
 if TYPE_CHECKING:
@@ -80,6 +81,10 @@ class Probes:
             title,
             None if result.rx_beam is None else Pairs.of(radio, result),
         )
+
+
+def save_probes(radio: Any, results: dict[str, Alignment], path: Path) -> None:
+    save_figure(plot_probes([Probes.of(radio, result, station) for station, result in results.items()]), path)
 
 
 def plot_probes(views: list[Probes]) -> Figure:

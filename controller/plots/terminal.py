@@ -1,17 +1,26 @@
 """An alignment's probes as a picture in the terminal."""
 
 import math
+import shutil
+import sys
 
 import click
 
+from controller.alignment.result import Alignment
 from controller.plots.probes import Probes
+from drivers.radio import Radio
 
 _ROWS = 8
 _LABEL_WIDTH = 8
 _MOST_COLUMNS = 64
 
 
-def text_picture(view: Probes, terminal_columns: int, encoding: str) -> str:
+def print_picture(radio: Radio, result: Alignment) -> None:
+    view = Probes.of(radio, result)
+    click.echo(_text_picture(view, shutil.get_terminal_size().columns, sys.stdout.encoding), nl=False)
+
+
+def _text_picture(view: Probes, terminal_columns: int, encoding: str) -> str:
     """Return RSS over the beams in a few lines of text: the true level shaded, the probes marked."""
     levels_db = [rss_db for *_, rss_db in view.probes] + (view.true_db or [])
     heard_db = [level_db for level_db in levels_db if math.isfinite(level_db)]

@@ -58,7 +58,7 @@ def _replace(target: Path, data: bytes, mode: int | None, keep: bool) -> None:
             stream.write(data)
             stream.flush()
             os.fsync(descriptor)
-        if keep and target.exists() and target.stat().st_size and not _holds(target, data):
+        if keep and target.exists() and _content(target) not in (b"", data):
             names = (target.with_stem(f"{target.stem}.old{number}") for number in itertools.count(1))
             kept = target.rename(next(name for name in names if not os.path.lexists(name)))
             logging.getLogger(__name__).warning("the earlier %s is kept as %s", target.name, kept.name)
@@ -67,11 +67,9 @@ def _replace(target: Path, data: bytes, mode: int | None, keep: bool) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _holds(path: Path, data: bytes) -> bool:
-    if path.stat().st_size != len(data):
-        return False
-    with path.open("r+b") as file:  # not "rb": a command may not read its output as an input
-        return file.read() == data
+def _content(path: Path) -> bytes:
+    with path.open("r+b") as file:  # not "rb": a command is stopped when it opens its output as an input
+        return file.read()
 
 
 class GrowingFile:
@@ -81,80 +79,69 @@ class GrowingFile:
     """
 
     def __init__(self, path: Path, head: str) -> None:
-        self.path, self._head = path, head
+        self._path, self._head = path, head
+        self._is_pipe = path.exists() and not path.is_file()
         self._file: io.FileIO | None = None
         self._size, self._synced = 0, time.monotonic()
 
     def resume(self) -> str | None:
-        """Go on with the file, and return its whole cells below the head; None if its head is another."""
-        with _writing(self.path):
-            data = self._open("r+").readall()
-        if not data.startswith(head := self._head.encode()):
-            return None
-        self._size = max(data.rfind(b","), data.rfind(b"\n")) + 1  # a power cut may tear the last cell
-        return data[len(head) : self._size].decode(errors="replace")
+        """Go on with the file, and return what stands below its head; None if its head is another."""
+        with _writing(self._path):
+            data, head = self._open("r+").readall(), self._head.encode()
+        self._size = len(data)
+        return data[len(head) :].decode("ascii", "replace") if data.startswith(head) else None
 
-    def take_back(self, text: str) -> None:
-        """Let the next `append` write over this text, which ends what `resume` returned."""
-        self._size -= len(text.encode())
+    def take_back(self, characters: int) -> None:
+        """Cut off the end of what `resume` returned."""
+        assert self._file is not None
+        self._size = self._file.seek(self._file.truncate(self._size - characters))
 
     def append(self, text: str) -> None:
         """Add all of the text or, if the disk is full, none: half of -57.3 would read as -5."""
-        data = text.encode(errors="replace")
-        with _writing(self.path):
-            if (file := self._file) is None:
-                if self.path.exists() and not self.path.is_file():
-                    data = self._head.encode() + data
-                else:
-                    write_file(self.path, self._head)
-                file = self._open("a")
-                self._size = os.fstat(file.fileno()).st_size
-            elif self._size and file.tell() != self._size:
-                file.seek(file.truncate(self._size))
+        with _writing(self._path):
+            if self._file is None and self._is_pipe:
+                text = self._head + text
+            elif self._file is None:
+                write_file(self._path, self._head)
+                self._size = len(self._head.encode())
+            file, data, written = self._file or self._open("a"), text.encode(errors="replace"), 0
             try:
-                written = 0
                 while written < len(data):
                     written += file.write(data[written:])
             except OSError:
                 with suppress(OSError):
                     file.truncate(self._size)
                 raise
-            if self._size:  # a pipe has no size, and cannot be cut or synced
-                self._size += written
-                if time.monotonic() > self._synced + _SYNC_S:
-                    os.fsync(file.fileno())
-                    self._synced = time.monotonic()
+            self._size += written
+            if time.monotonic() > self._synced + _SYNC_S and not self._is_pipe:
+                os.fsync(file.fileno())
+                self._synced = time.monotonic()
 
     def close(self) -> None:
         if self._file is not None:
-            with _writing(self.path), self._file:
-                if self._size:
+            with _writing(self._path), self._file:
+                if not self._is_pipe:
                     os.fsync(self._file.fileno())
 
     def _open(self, mode: str) -> io.FileIO:
-        self._file = io.FileIO(self.path, mode)
+        self._file = io.FileIO(self._path, mode)
         try:
-            if self.path.is_file():
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(self._file, (fcntl.LOCK_SH if self._is_pipe else fcntl.LOCK_EX) | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"{self.path}: another beamctl is still writing it; stop that first") from None
+            raise InputError(f"{self._path}: another beamctl is still writing it; stop that first") from None
         return self._file
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
     """Return rows as CSV. None is an empty cell; text that could be a formula gets an apostrophe."""
-    buffer = io.StringIO()
     lines = []
-    # With its default CR LF ending the writer quotes a cell that holds either character.
-    writer, quoting_writer = csv.writer(buffer), csv.writer(buffer, quoting=csv.QUOTE_ALL)
     for row in rows:
-        cells = [*map(_inert, row)]
-        # Outside quotes, a # between spaces would be read back as the start of a comment.
-        has_hash = any(isinstance(cell, str) and " #" in cell for cell in cells)
-        (quoting_writer if has_hash else writer).writerow(cells)
-        lines.append(buffer.getvalue().removesuffix("\r\n") + "\n")
-        buffer.seek(0)
-        buffer.truncate()
+        cells, line = [*map(_inert, row)], io.StringIO()
+        # Outside quotes, a # would be read back as the start of a comment.
+        has_hash = any(isinstance(cell, str) and "#" in cell for cell in cells)
+        # With its default CR LF ending the writer quotes a cell that holds either character.
+        csv.writer(line, quoting=csv.QUOTE_ALL if has_hash else csv.QUOTE_MINIMAL).writerow(cells)
+        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
     return "".join(lines)
 
 

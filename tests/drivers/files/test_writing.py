@@ -42,13 +42,14 @@ def test_a_displaced_file_is_kept_once(tmp_path):
     assert kept == {"a.old1.csv": "first", "a.old2.csv": "second", "a.csv": "third"}
 
 
-def test_a_growing_file_goes_on_after_its_last_whole_cell(tmp_path):
+def test_a_growing_file_goes_on_for_one_writer_with_its_head(tmp_path):
     path = tmp_path / "a.csv"
     path.write_text("a,b\n-1,-2\n-3,-4.125")
     with closing(GrowingFile(path, "x,y\n")) as other:
         assert other.resume() is None
     with closing(GrowingFile(path, "a,b\n")) as file, closing(GrowingFile(path, "a,b\n")) as rival:
-        assert file.resume() == "-1,-2\n-3,"
+        assert file.resume() == "-1,-2\n-3,-4.125"
+        file.take_back(6)
         with pytest.raises(InputError, match="still writing"):
             rival.resume()
         file.append("-4\n")
