@@ -33,8 +33,7 @@ beam:
   - AT+REG={reg3}
   - AT+REG={reg4}
   - AT+SEND?
-  - send: AT+{side}EN=1
-    switches_on: true
+  - AT+{side}EN=1
 stop:
   - AT+TXEN=0
   - AT+RXEN=0

@@ -1,4 +1,4 @@
-# Any rotator that Hamlib drives. The rig file gives `address: tcp://HOST:4533` and a `codebook` of angles.
+# A rotator that Hamlib drives. The rig file gives `address: tcp://HOST:4533` and a `codebook` of angles.
 # Start the server with `-T 127.0.0.1`: without that, any host can turn the rotator.
 version: 1
 summary: Antenna rotator or turntable behind Hamlib's rotctld
@@ -13,20 +13,24 @@ limits:
   expect: done
   azimuth: ['^min_az=(\S+)', '^max_az=(\S+)']
   elevation: ['^min_el=(\S+)', '^max_el=(\S+)']
-advice: 'If rotctld runs but does not state its limits, give them: `limits: {azimuth: [0, 360]}`.'
+advice: >-
+  The rotator must report its position. If rotctld states no limits, or has an offset or south_zero,
+  give the angles that it takes: `limits: {azimuth: [0, 360]}`.
+start:
+  # Some models cannot tell where they point, which has to show before anything moves.
+  send: p
+  expect: '\S+\n\S+'
 beam:
-  # P is answered before anything moves. With + in front, p labels its lines and ends them with RPRT.
-  - send: P {azimuth:.2f} {elevation:.2f}
-    switches_on: true
+  # P is answered before anything moves. p gives two lines: the azimuth, then the elevation.
+  - P {azimuth:.2f} {elevation:.2f}
   - &wait
-    send: +p
-    expect: RPRT 0
-    value: '^Azimuth: (\S+)'
+    send: p
+    value: '^(\S+)\n\S+$'
     until: "{azimuth:.2f}"
     tolerance: "{tolerance_deg}"
     deadline_s: "{deadline_s}"
   - <<: *wait
-    value: '^Elevation: (\S+)'
+    value: '^\S+\n(\S+)$'
     until: "{elevation:.2f}"
-# The rotator keeps turning after its client has left.
+# The rotator keeps turning after its client has left. For a model that cannot stop, write `stop: []`.
 stop: S

@@ -20,5 +20,4 @@ beam:
 # the one after hangs the server for good, so that lab's clients never send it. A rig file may: `stop: STOP_TX`.
 expect: TX_.*
 left_on: >-
-  to turn the array off on closing, put `stop: STOP_TX` in the rig file,
-  and restart Nebraska's server after each use
+  `stop: STOP_TX` in the rig file turns the array off, but Nebraska's server must then be restarted after each use

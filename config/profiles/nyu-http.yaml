@@ -17,8 +17,7 @@ start:
   - send: /setup?mode={side}
     expect: "{side}"
     timeout_s: 60
-    switches_on: true
 beam:
   send: /setbeam?index={id}
   expect: "{id}"
-left_on: NYU's server has no request that turns the array off, so do that by hand
+left_on: NYU's server has no request that turns the array off, so you have to do that by hand

@@ -25,7 +25,6 @@ start:
     timeout_s: 30
   - send: eder.{side}_setup({frequency_hz})
     timeout_s: 30
-  - send: eder.{side}_enable()
-    switches_on: true
+  - eder.{side}_enable()
 beam: eder.{side}.set_beam({id})
 stop: eder.{side}_disable()

@@ -10,6 +10,7 @@ steerer:
     send: BEAM {id}
     expect: OK {id}       # a regular expression for one whole line of the reply
   stop: TX OFF            # sent on every exit
+  exclusive: false        # each run plays an array of its own; a real one has one user at a time
 meter:
   program: *demo
   error: ^ERROR

@@ -12,6 +12,7 @@ steerer:
   codebook: wide          # DFT beams, and wide beams to find the link with fewer probes
   beam: PHASES {phases}   # degrees, parted by commas; {phase_codes} gives the shifters' steps
   # calibration: cal.yaml
+  exclusive: false        # each run plays an array of its own
 meter:
   program: *demo
   read: POWER?

@@ -1,4 +1,4 @@
-# Analog Devices' Phaser (CN0566) and its PlutoSDR, listening to an HB100. See docs/phaser.md.
+# Analog Devices' Phaser (CN0566) and its PlutoSDR, listening to an HB100. See docs/instruments.md.
 # Put in both addresses. From another computer they are usually ip:phaser.local and ip:phaser.local:50901.
 steerer:
   driver: phaser

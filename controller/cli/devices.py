@@ -1,13 +1,17 @@
 """`beamctl devices`: what can follow --device on this host."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
 from controller.cli.options import json_option
-from controller.cli.views.output import print_json, print_table
+from controller.cli.views.output import echo, print_json, print_table
 from drivers.errors import InputError
+from drivers.plugins import installed_plugins, load_plugin
+from drivers.registry import GROUP, Driver
+from drivers.rig.profiles import RIG_DRIVERS, list_profiles
 
 _STABLE_NAMES = Path("/dev/serial/by-id")
 
@@ -24,35 +28,29 @@ def command(as_json: bool) -> None:
       beamctl devices
       beamctl devices --json
     """
-    from drivers.rig.profiles import RIG_DRIVERS, list_profiles
-
-    ports, drivers = _ports(), _drivers()
-    rig_drivers, profiles = (
-        [{"name": name, "summary": summary} for name, summary in known.items()]
-        for known in (RIG_DRIVERS, list_profiles())
-    )
+    ports, drivers = _ports(), list(_drivers())
+    rig_drivers = [{"name": name, "summary": summary} for name, (_, summary) in RIG_DRIVERS.items()]
+    profiles = [{"name": name, "summary": summary} for name, summary in list_profiles().items()]
     if as_json:
         print_json({"ports": ports, "drivers": drivers, "rig_drivers": rig_drivers, "profiles": profiles})
         return
-    click.echo("Serial ports")
+    echo("Serial ports")
     for port in ports:
         access = "" if port["accessible"] else " (no permission)"
-        click.echo(f"  {port['path']}  {port['description']}{access}")
-        if port["stable_path"]:
-            click.echo(f"    keeps the name {port['stable_path']} when replugged")
+        echo(f"  {port['stable_path'] or port['path']}  {port['description']}{access}")
     if not ports:
-        click.echo("  none; `beamctl simulate` makes one with a simulated radio behind it")
+        echo("  none; `beamctl simulate` makes one with a simulated radio behind it")
     for title, entries in (
         ("Drivers, for --device", drivers),
         ("Drivers, for rig files", rig_drivers),
         ("Profiles, for rig files", profiles),
     ):
-        click.echo(f"\n{title}")
+        echo(f"\n{title}")
         names: dict[str, list[str]] = {}
         for entry in entries:
             names.setdefault(entry["summary"], []).append(entry["name"])
         print_table([["", " ".join(same), summary] for summary, same in names.items()])
-    click.echo("\n`beamctl init` writes an example of each kind of rig to config/rigs/.")
+    echo("\n`beamctl init` writes an example of each kind of rig to config/rigs/.")
 
 
 def _ports() -> list[dict[str, object]]:
@@ -72,20 +70,12 @@ def _ports() -> list[dict[str, object]]:
     ]
 
 
-def _drivers() -> list[dict[str, str]]:
-    from drivers.plugins import installed_plugins
-    from drivers.registry import GROUP
-
-    return [{"name": name, "summary": _summary(name)} for name in sorted(installed_plugins(GROUP))]
-
-
-def _summary(name: str) -> str:
-    """Return a line on a driver. One that does not load is listed with the reason."""
-    from drivers.plugins import load_plugin
-    from drivers.registry import GROUP, Driver
-
-    try:
-        driver = load_plugin(GROUP, name, "device kind")
-    except InputError as error:
-        return str(error)
-    return driver.summary if isinstance(driver, Driver) else (driver.__doc__ or "").strip().partition("\n")[0]
+def _drivers() -> Iterator[dict[str, str]]:
+    """Yield a line on each driver. One that does not load is listed with the reason."""
+    for name in sorted(installed_plugins(GROUP)):
+        try:
+            driver = load_plugin(GROUP, name, "device kind")
+            summary = driver.summary if isinstance(driver, Driver) else driver.__doc__ or ""
+        except InputError as error:
+            summary = str(error)
+        yield {"name": name, "summary": summary.strip().partition("\n")[0]}

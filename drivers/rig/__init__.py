@@ -1,11 +1,11 @@
-"""Rigs: one or two steerers and a meter, described in a YAML file, acting as one radio.
+"""Rigs: steerers and meters, described in a YAML file, acting as one radio.
 
-`assembly` checks the file (`schema`, `section`, and the modules named `*_keys`) and builds the parts.
-`radio` probes with them, through one `worker` thread for each connection. This folder may import
-`drivers.transport`, `drivers.codebook` and `drivers.files`, and nothing of `drivers.wire`.
+`assembly` reads the file into `section`s and has each one's driver (see `profiles.RIG_DRIVERS`) build its
+instrument. `bench` starts and stops them, through one `worker` thread for each connection, and `radio` and
+`stations` probe with them.
 """
 
-from drivers.rig.device import driver
+from drivers.rig.device import driver, unopened_rig
 from drivers.rig.profiles import list_profiles
 
-__all__ = ["driver", "list_profiles"]
+__all__ = ["driver", "list_profiles", "unopened_rig"]

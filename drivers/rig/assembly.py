@@ -1,142 +1,103 @@
 """From a rig file to a rig that is ready to open. All that can be checked is, and no device is touched."""
 
-import math
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from drivers.codebook import Beam
-from drivers.errors import InputError
+from msgspec import Meta, Struct
+
+from drivers.errors import suggest
 from drivers.files.config import YamlFile
-from drivers.rig.beam_keys import BeamKeys
-from drivers.rig.command_keys import CommandKeys
-from drivers.rig.connections import Endpoint, make_channel, shared_keys
-from drivers.rig.interfaces import Connection, Meter, Steerer
-from drivers.rig.radio import End, PairRig, Receiver, Rig
-from drivers.rig.readings import Scale
-from drivers.rig.schema import DRIVER_KEYS, LIBRARY_DRIVERS, ROLE_KEYS, RigFile
-from drivers.rig.section import Section
+from drivers.limits import MAX_STATIONS
+from drivers.lock import steerer_name
+from drivers.rig.bench import End, Rig
+from drivers.rig.radio import LinkRig, PairRig
+from drivers.rig.readings import Receiver
+from drivers.rig.section import Pause, Section, SectionKeys
+from drivers.rig.stations import StationRig
 from drivers.rig.waits import CancellableWaits
 from drivers.rig.worker import Worker
-from drivers.units import CONVERSIONS
-from drivers.validation import ReadingValidator
 
-_STOP_TIMEOUT_S = 1.0  # what the daemon allows a link when it stops
+_STOP_TIMEOUT_S = 1.0
+_Keys = dict[str, Any]
+# A station's name goes into commands and the names of links.
+_Station = Annotated[str, Meta(pattern=r"^\w[\w-]{0,39}\Z")]
 
 
-def assemble(path: Path, overrides: Mapping[str, Mapping[str, Path]]) -> Rig:
-    """`overrides` holds, by the name of a section, the files that take the place of those that it names."""
+class RigFile(Struct, kw_only=True):
+    version: Literal[1] = 1
+    steerer: _Keys | None = None
+    rx_steerer: _Keys | None = None
+    turntable: _Keys | None = None
+    meter: _Keys | None = None
+    interference: _Keys | None = None
+    meters: Annotated[dict[_Station, _Keys], Meta(min_length=1, max_length=MAX_STATIONS)] | None = None
+    rest_on: str | None = None
+    settle_s: Pause = 0.0
+
+
+def assemble(path: Path, overrides: Mapping[str, Mapping[str, str]], half: bool) -> Rig:
+    """`overrides` holds, by the name of a section, the keys that take the place of its own."""
     file = YamlFile(path)
     content = file.convert(RigFile)
-    given = {"steerer": content.steerer, "rx_steerer": content.rx_steerer, "meter": content.meter}
-    sections = [Section(file, name, keys, overrides.get(name, {})) for name, keys in given.items() if keys]
-    if content.rx_steerer is None and overrides.get("rx_steerer"):
-        raise InputError(f"{path} has no `rx_steerer`; leave out the options that start with rx_")
-    parts = _Parts()
-    groups: dict[object, list[Section]] = {}
+    kind = _kind(file, content, half)
+    if content.rx_steerer is None and set(overrides["rx_steerer"].values()) - {"none", "optional"}:
+        raise file.error((), "there is no `rx_steerer`; leave out the options that start with rx_")
+    stations = tuple(content.meters or ())
+    names = ("steerer", "rx_steerer", "turntable", "meter", "interference")
+    given: dict[tuple[str, ...], _Keys | None] = {(name,): getattr(content, name) for name in names}
+    given |= {("meters", station): keys for station, keys in (content.meters or {}).items()}
+    sections = [
+        Section(file, place, keys, overrides.get(place[0], {}), stations)
+        for place, keys in given.items()
+        if keys is not None
+    ]
+    groups: dict[str, list[Section]] = {}
     for section in sections:
-        _refuse_foreign_keys(section)
-        driver = section.keys.driver
-        groups.setdefault(driver if driver in LIBRARY_DRIVERS else Endpoint(section).identity, []).append(
-            section
-        )
-    for group in groups.values():
-        parts.add(group)
+        section.siblings = sections
+        groups.setdefault(section.driver.identity(section), []).append(section)
+    workers = {name: worker for worker in map(_worker, groups.values()) for name in worker.instruments}
     for section in sections:
         section.refuse_unused_settings()
-    *steering, meter = sections
-    ends = [parts.end(section) for section in steering]
-    validator = _validator(meter, len(ends[0].codebook))
-    receiver = Receiver(parts.meter, parts.workers["meter"], _scale(meter), validator, meter.keys.floor_db)
-    return (Rig if content.rx_steerer is None else PairRig)(ends, receiver, content.settle_s)
+    steerers = dict.fromkeys(
+        steerer_name(identity)
+        for identity, group in groups.items()
+        if any(section.role == "steerer" and section.keys(SectionKeys).exclusive for section in group)
+    )
+    ends = {s.name: End(s, workers[s.name]) for s in sections if s.role == "steerer"}
+    receivers = {s.station or s.name: Receiver(s, workers[s.name]) for s in sections if s.role == "meter"}
+    rig = kind(ends, receivers, tuple(steerers), content.settle_s)
+    if isinstance(rig, StationRig):
+        rig.rest_on = content.rest_on or stations[0]
+    return rig
 
 
-class _Parts:
-    """The rig's parts so far, by the name of their section."""
-
-    def __init__(self) -> None:
-        self.workers: dict[str, Worker] = {}
-        self.meter: Meter
-        self._steerers: dict[str, Steerer] = {}
-        self._beam_keys: dict[str, BeamKeys] = {}
-
-    def end(self, section: Section) -> End:
-        beams = self._beams(section)
-        array = beams.phased_array()
-        return End(self._steerers[section.name], self.workers[section.name], beams.codebook, array)
-
-    def add(self, sections: Sequence[Section]) -> None:
-        """Add the instruments on one connection."""
-        waits, driver = CancellableWaits(), sections[0].keys.driver
-        if driver in LIBRARY_DRIVERS:
-            connection, instruments = import_module(LIBRARY_DRIVERS[driver]).build(sections, waits)
-        elif any(section.keys.driver == "gnuradio" for section in sections):
-            connection, instruments = self._gnuradio(sections, waits)
-        else:
-            connection, instruments = self._commands(sections, waits)
-        name = " and ".join(section.name for section in sections)
-        worker = Worker(name, connection, waits, shared_keys(sections).stop_timeout_s or _STOP_TIMEOUT_S)
-        for section, instrument in zip(sections, instruments, strict=True):
-            self.workers[section.name] = worker
-            worker.instruments.append(instrument)
-            if section.role == "meter":
-                self.meter = instrument
-            else:
-                self._steerers[section.name] = instrument
-
-    def _commands(self, sections: Sequence[Section], waits: CancellableWaits) -> tuple[Connection, list[Any]]:
-        shared, place = shared_keys(sections), Endpoint(sections[0])
-        channel = make_channel(place, shared, waits)
-        return channel, [
-            CommandKeys(section, place, shared).instrument(channel, waits, self._trial_beams(section))
-            for section in sections
-        ]
-
-    def _gnuradio(self, sections: Sequence[Section], waits: CancellableWaits) -> tuple[Connection, list[Any]]:
-        from drivers.rig.gnuradio_keys import make_meter, make_port, make_steerer
-
-        first, last, place = sections[0], sections[-1], Endpoint(sections[0])
-        if (first.keys.driver, first.role) != (last.keys.driver, last.role):
-            raise last.error(f"it cannot share a ZeroMQ socket with the {first.name}", "address")
-        if place.kind != "zmq":
-            raise first.error("GNU Radio's address must be zmq+tcp://HOST:PORT or zmq+ipc://PATH", "address")
-        if first.role == "meter":
-            meter = make_meter(first, place, waits)
-            return meter, [meter]
-        port = make_port(first, place, shared_keys(sections), waits)
-        for section in sections:
-            section.refuse_keys(["timeout_s"], "messages, which are not answered")
-        return port, [make_steerer(section, port, self._trial_beams(section)) for section in sections]
-
-    def _beams(self, section: Section) -> BeamKeys:
-        if section.name not in self._beam_keys:
-            self._beam_keys[section.name] = BeamKeys(section)
-        return self._beam_keys[section.name]
-
-    def _trial_beams(self, section: Section) -> list[Beam]:
-        return list(self._beams(section).trial_beams()) if section.role == "steerer" else []
+def _kind(file: YamlFile, content: RigFile, half: bool) -> type[Rig]:
+    """Return the class of rig that these sections make."""
+    if content.meters is not None:
+        for key in ("meter", "interference", "rx_steerer"):
+            if getattr(content, key) is not None:
+                raise file.error((key,), f"a rig with `meters` has no `{key}`; remove one of the two")
+    if content.rest_on is not None and content.rest_on not in (content.meters or ()):
+        remedy = suggest(content.rest_on[:80], content.meters or ())
+        raise file.error(("rest_on",), f"`rest_on` must name one of `meters`; {remedy}")
+    if content.steerer is not None and content.meters is not None:
+        return StationRig
+    if content.steerer is not None and content.meter is not None:
+        return LinkRig if content.rx_steerer is None else PairRig
+    if half and file.data.keys() - {"version", "settle_s"} in ({"steerer"}, {"meter"}):
+        return Rig
+    missing = "steerer" if content.steerer is None else "meter"
+    raise file.error((), f"`{missing}` is missing; only `beamctl share` takes a steerer or a meter alone")
 
 
-def _refuse_foreign_keys(section: Section) -> None:
-    section.refuse_keys(ROLE_KEYS["steerer" if section.role == "meter" else "meter"], f"a {section.role}")
-    driver = section.keys.driver or "commands"
-    for other, keys in DRIVER_KEYS.items():
-        what = f"a section without `driver: {other}`" if driver == "commands" else f"`driver: {driver}`"
-        section.refuse_keys(keys - DRIVER_KEYS[driver], what)
-
-
-def _scale(section: Section) -> Scale:
-    keys = section.keys
-    if keys.unit is None and keys.driver != "gnuradio":
-        raise section.error(f"`unit` is missing; say what the meter reads: {', '.join(CONVERSIONS)}")
-    return Scale(keys.unit or "linear", keys.offset_db or 0.0)
-
-
-def _validator(section: Section, beams: int) -> ReadingValidator:
-    keys = section.keys
-    min_db = -math.inf if keys.min_db is None else keys.min_db
-    max_db = math.inf if keys.max_db is None else keys.max_db
-    if min_db >= max_db:
-        raise section.error("`min_db` must be below `max_db`", "min_db")
-    return ReadingValidator("the meter", beams, min_db, max_db, keys.stuck_after)
+def _worker(sections: Sequence[Section]) -> Worker:
+    """Build the instruments on one connection."""
+    first, waits = sections[0], CancellableWaits()
+    for section in sections:
+        if section.driver is not first.driver:
+            raise section.error(f"it has the address of the {first.name}, but another `driver`", "address")
+    connection, instruments = first.driver.build(sections, waits)
+    stop_timeout_s = max(section.keys(SectionKeys).stop_timeout_s or 0.0 for section in sections)
+    named = {section.name: instrument for section, instrument in zip(sections, instruments, strict=True)}
+    return Worker(connection, named, waits, stop_timeout_s or _STOP_TIMEOUT_S)

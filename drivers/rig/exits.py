@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import NoReturn
 
+from drivers.errors import StopError
 from drivers.signals import ENDING_SIGNALS
 
 # What `kill`, a closed terminal and Ctrl-\ send. A program that handles these has seen to its own ending.
@@ -77,4 +78,7 @@ def _close_all() -> None:
     if _closers:
         with signals_postponed():
             for close in list(_closers):
-                close()
+                try:
+                    close()
+                except StopError as error:
+                    log.error("%s", error)

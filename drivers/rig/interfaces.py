@@ -2,29 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 from drivers.codebook import Beam
 
 
 @dataclass(frozen=True, slots=True)
 class PhasedBeam(Beam):
-    """A beam with what each element is set to, element 0 first. Only shifters with steps have codes."""
+    """A beam with what each element is set to, element 0 first. Only shifters with `bits` have codes."""
 
-    phases_deg: tuple[float, ...] = ()
-    phase_codes: tuple[int, ...] = ()
-    amplitudes: tuple[float, ...] = ()
+    bits: int = 0
+    phases_deg: Sequence[float] = ()
+    phase_codes: Sequence[int] = ()
+    amplitudes: Sequence[float] = ()
 
     @classmethod
-    def of(
-        cls,
-        beam: Beam,
-        phases_deg: tuple[float, ...],
-        phase_codes: tuple[int, ...],
-        amplitudes: tuple[float, ...],
-    ) -> Self:
-        entry = beam.id, beam.azimuth_deg, beam.elevation_deg, beam.role, beam.columns
-        return cls(*entry, phases_deg, phase_codes, amplitudes)
+    def of(cls, beam: Beam, bits: int, *settings: Sequence[Any]) -> Self:
+        return cls(beam.id, beam.azimuth_deg, beam.elevation_deg, beam.role, beam.columns, bits, *settings)
 
 
 class Connection(Protocol):
@@ -40,19 +34,25 @@ class Connection(Protocol):
 
 
 class Instrument(Protocol):
-    """Once `start` is called, it counts as on, unless it has a `may_be_on` that is False."""
-
-    def start(self) -> None: ...
+    def start(self) -> None:
+        """Most instruments need no more than an open connection."""
+        return
 
     def stop_steps(self) -> Sequence[Callable[[], object]]:
         """Return what leaves the device safe, in steps, so that one that fails does not skip the rest."""
+        return []
 
 
 class Steerer(Instrument, Protocol):
+    """It may have `travel_s(from_id, to_id)`, `store(station, beam)`, and a `refusal` to start."""
+
     def steer(self, beam: Beam) -> None:
         """Set the beam, which is a `PhasedBeam` if the array takes phases."""
 
 
 class Meter(Instrument, Protocol):
+    unit: str
+    """A key of `drivers.units.CONVERSIONS`."""
+
     def read(self) -> float:
         """Return a reading, in the meter's own unit, that was begun after this call."""

@@ -1,4 +1,4 @@
-"""Profiles: files that hold what is known about one kind of instrument, for rig files to build on."""
+"""What a section of a rig file can build on: a driver, and a profile of one kind of instrument."""
 
 from pathlib import Path
 
@@ -6,21 +6,25 @@ from drivers.errors import InputError, suggest
 from drivers.shipped import shipped_dir
 
 RIG_DRIVERS = {
-    "commands": "any steerer or meter that takes text commands, arrays that take phases among them",
-    "gnuradio": "steerer or meter: a GNU Radio flowgraph's ZeroMQ blocks",
-    "phaser": "steerer and meter: Analog Devices' Phaser (CN0566) and its PlutoSDR; needs beamctl[phaser]",
-    "soapy": "meter: an RTL-SDR, HackRF, LimeSDR, USRP or other SDR; needs SoapySDR 0.8",
+    "commands": ("commands.keys", "any steerer or meter that takes text commands, phased arrays among them"),
+    "gnuradio": ("gnuradio.keys", "steerer or meter: a GNU Radio flowgraph's ZeroMQ blocks"),
+    "phaser": ("phaser.kit", "steerer and meter: Analog Devices' Phaser (CN0566); needs beamctl[phaser]"),
+    "remote": ("remote", "steerer or meter: one that `beamctl share` serves on another host"),
+    "soapy": ("soapy.meter", "meter: an RTL-SDR, HackRF, LimeSDR, USRP or other SDR; needs SoapySDR 0.8"),
 }
-"""What a section's `driver` may be, with a line on each."""
+"""Each driver's module in this package, and a line on it. The module has these three members:
+
+- `KEYS`: for each role that it can play, the structs of the section's keys;
+- `identity(section)`: where the instrument is. Sections that agree in it share a connection;
+- `build(sections, waits)`: that connection, and an instrument for each section.
+"""
 
 
 def list_profiles() -> dict[str, str]:
     """Return the name of each shipped profile, with a line on what it is for."""
-    from drivers.files.config import load_yaml
-    from drivers.rig.schema import Profile
+    from drivers.files.config import YamlFile
 
-    profiles = {name: load_yaml(path, Profile) for name, path in _shipped().items()}
-    return {name: f"{profile.role}: {profile.summary}" for name, profile in profiles.items()}
+    return {name: "{role}: {summary}".format_map(YamlFile(path).data) for name, path in _shipped().items()}
 
 
 def find_profile(name: str, base_dir: Path) -> Path:

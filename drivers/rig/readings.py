@@ -1,37 +1,98 @@
 """From the number that a meter gives to an RSS in dB."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from collections import deque
+from collections.abc import Hashable
+from functools import partial
+from typing import Annotated, Literal
 
-from drivers.errors import DeviceError
+from msgspec import Meta, Struct
+
+from drivers.errors import BeamctlError, DeviceError
+from drivers.rig.interfaces import Meter
+from drivers.rig.section import Section
+from drivers.rig.worker import Worker
 from drivers.units import CONVERSIONS
+from drivers.validation import HIGHEST_DB, ReadingValidator
 
 Unit = Literal["dBm", "dB", "dBFS", "dBW", "dBuV", "W", "mW", "uW", "nW", "linear", "amplitude"]
 
 # SCPI writes infinity as 9.9E37 and not-a-number as 9.91E37. The bounds allow for single precision.
 _SCPI_INFINITY = 9.89e37
 _SCPI_NAN = (9.905e37, 9.915e37)
+_WIDEST_SPAN_DB = 90.0  # more than any meter spans between its noise and a beam's peak
+_REMEMBERED = 64
 
 
-@dataclass(frozen=True)
-class Scale:
-    unit: Unit
+class ReadingKeys(Struct):
     offset_db: float = 0.0
+    floor_db: float | None = None
+    min_db: float = -math.inf
+    max_db: float = math.inf
+    stuck_after: Annotated[int, Meta(ge=2)] | None = None
+
+
+class Receiver:
+    """A meter with its scale and its checks. `start` and `reading` are jobs for its worker."""
+
+    def __init__(self, section: Section, worker: Worker) -> None:
+        self.name, self.worker = section.name, worker
+        self._meter: Meter = worker.instruments[section.name]
+        self._keys = keys = section.keys(ReadingKeys)
+        if keys.min_db >= keys.max_db:
+            raise section.error("`min_db` must be below `max_db`", "min_db")
+        self._validator = partial(ReadingValidator, f"the {self.name}")
+        self.validator = self._validator(1, keys.min_db, keys.max_db)
+        self._levels_db: deque[float] = deque(maxlen=_REMEMBERED)
+        self._latest_db = math.nan
 
     @property
-    def db_unit(self) -> str:
-        return CONVERSIONS[self.unit].db_unit
+    def unit(self) -> str:
+        return CONVERSIONS[getattr(self._meter, "unit", "dBm")].db_unit
 
-    def to_db(self, value: float) -> float:
-        """Return the RSS, or nan where nothing was heard."""
+    @property
+    def floor_db(self) -> float | None:
+        own_db: float | None = getattr(self._meter, "floor_db", None)
+        if self._keys.floor_db is None and own_db is not None:
+            return own_db + self._keys.offset_db
+        return self._keys.floor_db
+
+    def start(self, beams: int) -> None:
+        self.validator = self._validator(beams, self._keys.min_db, self._keys.max_db, self._keys.stuck_after)
+        self.worker.start(self.name)
+
+    def read(self, probe: Hashable) -> float:
+        return self.worker.call(partial(self.reading, probe), self.name)
+
+    def reading(self, probe: Hashable) -> float:
+        """Return the RSS, or nan where nothing was heard. `probe` tells one beam from another."""
+        rss_db = self.validator.confirmed(self._level_db)
+        self._check_span(self._latest_db)
+        return self.validator.clean(probe, rss_db)
+
+    def _level_db(self) -> float:
+        value = self._meter.read()
+        db_per_decade, offset_db, _ = CONVERSIONS[self._meter.unit]
         if _SCPI_NAN[0] < abs(value) < _SCPI_NAN[1] or value <= -_SCPI_INFINITY:
-            return math.nan
-        if value >= _SCPI_INFINITY:
+            value = math.nan
+        elif value >= _SCPI_INFINITY:
             # As nan, the strongest beam would be the one beam that is never chosen.
             raise DeviceError("the meter is overloaded; add attenuation, or choose a higher range")
-        db_per_decade, offset_db, _ = CONVERSIONS[self.unit]
-        if db_per_decade is not None:
+        elif db_per_decade is not None:
             # A zeroed sensor that sees only noise reads negative watts half of the time.
             value = db_per_decade * math.log10(value) if value > 0 else math.nan
-        return value + offset_db + self.offset_db
+        self._latest_db = value + offset_db + self._keys.offset_db
+        return self._latest_db
+
+    def _check_span(self, level_db: float) -> None:
+        """A data rate or a count passes for decibels one reading at a time, but not in its spread."""
+        if not max(self._keys.min_db, 0.0) < level_db <= self._keys.max_db:
+            return
+        self._levels_db.append(level_db)
+        # The lowest and the highest are left out, since either may be a glitch.
+        levels_db = sorted(self._levels_db)[1:-1]
+        if levels_db and levels_db[-1] > max(HIGHEST_DB, levels_db[0] + _WIDEST_SPAN_DB):
+            raise BeamctlError(
+                f"the {self.name} reads from {levels_db[0]:g} to {levels_db[-1]:g}, which cannot be dB; "
+                "check its `unit`: counts of power are `linear`, and a data rate is no measure of power"
+            )

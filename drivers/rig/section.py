@@ -1,59 +1,114 @@
 """One instrument's section of a rig file, laid over its profile, with each key's file and line."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
 from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
 
-from msgspec.structs import asdict
+from msgspec import Meta, Struct, structs
 
 from drivers.errors import InputError, suggest
 from drivers.files.config import YamlFile
-from drivers.rig.profiles import find_profile
-from drivers.rig.schema import InstrumentKeys, Keys, Profile
+from drivers.rig.profiles import RIG_DRIVERS, find_profile
 from drivers.rig.template import Template
+
+Keys = TypeVar("Keys", bound=Struct)
+Derived = TypeVar("Derived")
+Timeout = Annotated[float, Meta(gt=0, le=3_600)]
+Pause = Annotated[float, Meta(ge=0, le=3_600)]
 
 # Giving one of these in the rig file also sets aside the profile's other one.
 _ALTERNATIVES = (("address", "program"), ("codebook", "beams"))
+_fields = cache(structs.fields)
+
+
+class SectionKeys(Struct):
+    """What a section of any driver may hold, besides `profile` and `settings`."""
+
+    driver: str = "commands"
+    stop_timeout_s: Timeout | None = None
+    exclusive: bool = True
+
+
+class _ProfileHead(Struct, kw_only=True):
+    """A setting is a default, a list of choices with the default first, or None if the rig must give it."""
+
+    version: Literal[1] = 1
+    summary: str = ""
+    role: Literal["steerer", "meter"]
+    settings: dict[str, str | Annotated[list[str], Meta(min_length=1)] | None] = {}
 
 
 class Section:
-    """`name` is `steerer`, `rx_steerer` or `meter`. `keys` holds the values that apply.
+    """`place` leads to it in the file, as in `("meters", "desk")`. `stations` are those of the whole rig.
 
     `overrides` are keys from the device text, whose paths are absolute.
     """
 
     def __init__(
-        self, file: YamlFile, name: str, given: InstrumentKeys, overrides: Mapping[str, Path]
+        self,
+        file: YamlFile,
+        place: tuple[str, ...],
+        given: Mapping[str, Any],
+        overrides: Mapping[str, str],
+        stations: Sequence[str],
     ) -> None:
-        self.name = name
-        self.role = name.removeprefix("rx_")
-        self.overrides = overrides
-        self._file = file
-        self._own = _given(given)
-        self._inherited: dict[str, object] = {}
-        self._profile_file = file
-        self._own_settings = given.settings
-        self._settings = dict(given.settings)
+        self.station = place[1] if place[1:] else None
+        self.name = place[0] if self.station is None else f"meter {self.station}"
+        self.role = "steerer" if place[0] in ("steerer", "rx_steerer", "turntable") else "meter"
+        self.overrides, self.stations = overrides, stations
+        self._file, self._profile_file, self._place = file, file, place
+        self._own = {key: value for key, value in given.items() if value is not None}
+        self._inherited: dict[str, Any] = {}
+        self._own_settings = file.convert(dict[str, str], self._own.pop("settings", {}), (*place, "settings"))
+        self._settings = ({} if self.station is None else {"station": self.station}) | self._own_settings
         self._used_fields: set[str] = set()
-        if given.profile is not None:
-            self._inherit(given.profile)
-        for first, second in _ALTERNATIVES:
-            if first in self._own and second in self._own:
-                raise self.error(f"give `{first}` or `{second}`, not both", second)
-            if first in self._own or second in self._own:
-                self._inherited.pop(first, None)
-                self._inherited.pop(second, None)
-        if "codebook" in overrides:
-            self._own.pop("beams", None)
-            self._inherited.pop("beams", None)
-        self.keys = Keys(**(self._inherited | self._own | dict(overrides)))  # type: ignore[arg-type]
+        self._derived: dict[object, Any] = {}
+        if "profile" in self._own:
+            self._inherit(file.convert(str, self._own.pop("profile"), (*place, "profile")))
+        for pair in _ALTERNATIVES:
+            if self._own.keys() >= set(pair):
+                raise self.error("give `{}` or `{}`, not both".format(*pair), pair[1])
+            if self._own.keys() & pair:
+                self._inherited = {key: value for key, value in self._inherited.items() if key not in pair}
+        self._given = self._inherited | self._own
+        self.siblings: Sequence[Section] = ()
+        """All sections of the rig, steerers first."""
+        self._load_driver(self.keys(SectionKeys).driver.lower())
+
+    def keys(self, struct: type[Keys]) -> Keys:
+        """Return those of the section's keys that this struct has."""
+        if struct not in self._derived:
+            values = {}
+            for field in _fields(struct):
+                if field.name in self._given:
+                    file, place = self._source(field.name)
+                    values[field.name] = file.convert(
+                        field.type, self._given[field.name], (*place, field.name)
+                    )
+                elif field.required:
+                    raise self.error(f"`{field.name}` is missing")
+            self._derived[struct] = struct(**values)
+        kept: Keys = self._derived[struct]
+        return kept
+
+    def derived(self, compute: Callable[["Section"], Derived]) -> Derived:
+        """Return `compute(self)`, which runs once."""
+        if compute not in self._derived:
+            self._derived[compute] = compute(self)
+        kept: Derived = self._derived[compute]
+        return kept
+
+    def gives(self, key: str) -> bool:
+        return key in self._given
 
     def error(self, message: str, *keys: str | int) -> InputError:
         """Return an error at the line of a key, in whichever file gave it."""
-        if keys and self._is_inherited(str(keys[0])):
-            return self._profile_file.error(keys, f"{self.name}: {message}")
-        return self._file.error((self.name, *keys), f"{self.name}: {message}")
+        file, place = self._source(keys[0] if keys else "")
+        return file.error((*place, *keys), f"{self.name}: {message}")
 
     @contextmanager
     def at(self, *keys: str | int) -> Iterator[None]:
@@ -65,20 +120,16 @@ class Section:
 
     def path(self, key: str, path: Path) -> Path:
         """Return the path that `key` holds; a relative one starts at the file that gave it."""
-        file = self._profile_file if self._is_inherited(key) else self._file
-        return Path(file.path).absolute().parent / path.expanduser()
+        return Path(self._source(key)[0].path).absolute().parent / path.expanduser()
 
-    def template(self, text: str) -> Template:
-        template = Template(text, self._settings)
+    def template(self, text: str, separator: str = ",") -> Template:
+        template = Template(text, self._settings, separator)
         self._used_fields |= template.names
         return template
 
-    def setting(self, name: str) -> str:
-        return self.template(f"{{{name}}}").fill(None)
-
-    def pattern(self, key: str, text: str) -> re.Pattern[str]:
+    def pattern(self, key: str, text: str | None) -> re.Pattern[str] | None:
         with self.at(key):
-            return compile_pattern(key, text)
+            return compile_pattern(key, text) if text else None
 
     def uses(self, *fields: str) -> bool:
         """Whether a template made so far takes one of these fields from the beam."""
@@ -86,10 +137,8 @@ class Section:
 
     def require_beam_field(self, key: str, templates: Collection[Template]) -> None:
         if not any(template.names - self._settings.keys() for template in templates):
-            raise self.error(
-                f"`{key}` is the same for every beam; put {{id}}, {{azimuth}}, {{phases}} or a column in it",
-                key,
-            )
+            remedy = "put {id}, {azimuth}, {phases} or a column in it"
+            raise self.error(f"`{key}` is the same for every beam; {remedy}", key)
 
     def refuse_keys(self, keys: Collection[str], what: str) -> None:
         """Refuse those of `keys` that the rig file gives, since they would be ignored."""
@@ -104,18 +153,35 @@ class Section:
                 remedy = suggest(name, meant) if meant else f"write {{{name}}} in one, or remove it"
                 raise self.error(f"no command uses the setting '{name}'; {remedy}", "settings", name)
 
-    def _is_inherited(self, key: str) -> bool:
-        return key in self._inherited and key not in self._own
+    def _source(self, key: str | int) -> tuple[YamlFile, tuple[str, ...]]:
+        inherited = key in self._inherited and key not in self._own
+        return (self._profile_file, ()) if inherited else (self._file, self._place)
+
+    def _load_driver(self, name: str) -> None:
+        if name not in RIG_DRIVERS:
+            raise self.error(f"unknown driver {name!r:.40}; {suggest(name[:80], RIG_DRIVERS)}", "driver")
+        self.driver = import_module(f"drivers.rig.{RIG_DRIVERS[name][0]}")
+        if self.role not in self.driver.KEYS:
+            raise self.error(f"`driver: {name}` is no {self.role}", "driver")
+        self.structs: tuple[type[Struct], ...] = (SectionKeys, *self.driver.KEYS[self.role])
+        known = [field.name for struct in self.structs for field in _fields(struct)]
+        for key in self._given:
+            if key not in known:
+                remedy = suggest(key[:80], [*known, "profile", "settings"])
+                raise self.error(
+                    f"unknown key {key!r:.40} for a {self.role} of `driver: {name}`; {remedy}", key
+                )
 
     def _inherit(self, name: str) -> None:
         with self.at("profile"):
-            self._profile_file = YamlFile(find_profile(name, Path(self._file.path).parent))
-        profile = self._profile_file.convert(Profile)
+            self._profile_file = file = YamlFile(find_profile(name, Path(self._file.path).parent))
+        keys = {key: value for key, value in file.convert(dict[str, Any]).items() if value is not None}
+        head = {key: keys.pop(key) for key in _ProfileHead.__struct_fields__ if key in keys}
+        profile, self._inherited = file.convert(_ProfileHead, head), keys
         if profile.role != self.role:
             raise self.error(f"the profile {name} is for a {profile.role}", "profile")
-        self._inherited = _given(profile)
         for setting, declared in profile.settings.items():
-            chosen = self._own_settings.get(setting)
+            chosen = self._settings.get(setting)
             if isinstance(declared, list):
                 choices = {choice.lower(): choice for choice in declared}
                 if chosen is not None and chosen.lower() not in choices:
@@ -129,15 +195,21 @@ class Section:
                 self._settings[setting] = declared
 
 
+def shared_keys(sections: Sequence[Section], struct: type[Keys]) -> Keys:
+    """Return the keys of a connection, which any of the sections that share it may give."""
+    shared: dict[str, object] = {}
+    for section in sections:
+        for key, value in structs.asdict(section.keys(struct)).items():
+            if section.gives(key) and shared.setdefault(key, value) != value:
+                raise section.error(f"`{key}` differs from that of the section with the same address", key)
+    return struct(**shared)
+
+
 def compile_pattern(key: str, text: str) -> re.Pattern[str]:
     try:
         pattern = re.compile(text)
     except (re.error, OverflowError, RecursionError) as error:
         raise InputError(f"`{key}` is not a valid regular expression: {error}") from error
-    if pattern.search(""):
+    if pattern.search("") and (key != "silent" or pattern.search("0")):
         raise InputError(f"`{key}` matches even an empty reply; make it stricter")
     return pattern
-
-
-def _given(keys: Keys) -> dict[str, object]:
-    return {key: value for key, value in asdict(keys).items() if value is not None and hasattr(Keys, key)}

@@ -18,16 +18,15 @@ _FIELD = re.compile(r"\{(\{[A-Za-z_][^{}]*\})\}|\{([A-Za-z_]\w*)(?::([^{}]*))?\}
 _FORMAT = re.compile(r"[+ ]?#?\d{0,3}(?:[dxXob]|(?:\.\d{1,2})?[feEg])")
 # Nothing that separates commands, quotes, or calls a function in SCPI, a URL, Python or a shell.
 _PLAIN_CELL = re.compile(r"(?!.*\.\.)[A-Za-z0-9_.,+\- ]+")
-_LIST_FIELDS = ("phases", "phase_codes", "amplitudes")
+_PHASE_FIELDS = ("phases", "phase_codes", "packed_codes", "amplitudes")
 _PHASE_DIGITS = 8  # writes each step of an 8-bit shifter exactly: 358.59375
 
 
 class Template:
-    """`settings` are the fields that are the same for every beam."""
+    """`settings` are the fields that are the same for every beam. `separator` parts a list's values."""
 
-    def __init__(self, text: str, settings: Mapping[str, str]) -> None:
-        self.text = text
-        self._settings = settings
+    def __init__(self, text: str, settings: Mapping[str, str], separator: str) -> None:
+        self.text, self._settings, self._separator = text, settings, separator
         self.names: set[str] = set()
         for field in _FIELD.finditer(text):
             if field[2]:
@@ -41,7 +40,7 @@ class Template:
         def filled(field: re.Match[str]) -> str:
             value = self._value(field[2], beam)
             if isinstance(value, list):
-                return ",".join(quote(_formatted(item, field, _PHASE_DIGITS)) for item in value)
+                return self._separator.join(quote(_formatted(item, field, _PHASE_DIGITS)) for item in value)
             return quote(_formatted(value, field))
 
         return _FIELD.sub(lambda field: field[1] or filled(field), self.text)
@@ -52,12 +51,8 @@ class Template:
         A field that stands alone keeps its type: an angle stays real, and phases stay a list.
         """
         field = _FIELD.fullmatch(self.text)
-        if (
-            field
-            and field[2]
-            and not field[3]
-            and isinstance(value := self._value(field[2], beam), float | list)
-        ):
+        value = self._value(field[2], beam) if field and field[2] and not field[3] else None
+        if isinstance(value, float | list):
             return value
         return _as_number(self.fill(beam))
 
@@ -67,14 +62,13 @@ class Template:
         if beam is None:
             known = suggest(name, self._settings) if self._settings else "give it under `settings`"
             raise InputError(f"{{{name}}} is not a setting, and there is no beam to take it from; {known}")
+        if name == "packed_codes" and isinstance(beam, PhasedBeam) and beam.bits:
+            return _packed(beam)
         fields = _beam_fields(beam)
         if name not in fields:
-            if name in _LIST_FIELDS:
-                needed = (
-                    "`phase_bits`"
-                    if isinstance(beam, PhasedBeam)
-                    else "`elements`, or a codebook with phases"
-                )
+            if name in _PHASE_FIELDS:
+                phased = isinstance(beam, PhasedBeam)
+                needed = "`phase_bits`" if phased else "`elements`, or a codebook with phases"
                 raise InputError(f"{{{name}}} needs {needed}")
             known = suggest(name, [*fields, *self._settings])
             raise InputError(f"{{{name}}} is neither a setting nor a column of beam {beam.id}; {known}")
@@ -101,9 +95,17 @@ def _beam_fields(beam: Beam) -> dict[str, Value | None]:
     columns = {re.sub(r"\W+", "_", name.lower()): cell for name, cell in beam.columns.items()}
     fields: dict[str, Value | None] = {"theta": theta, "phi": phi}
     if isinstance(beam, PhasedBeam):
-        lists = zip(_LIST_FIELDS, (beam.phases_deg, beam.phase_codes, beam.amplitudes), strict=True)
-        fields |= {name: list(values) for name, values in lists if values}
+        fields |= {"phases": list(beam.phases_deg), "amplitudes": list(beam.amplitudes)}
+        if beam.bits:
+            fields["phase_codes"] = list(beam.phase_codes)
     return {**fields, **columns, "id": beam.id, "azimuth": azimuth, "elevation": elevation}
+
+
+def _packed(beam: PhasedBeam) -> str:
+    """Return the codes as one run of bits in hex, element 0 on top, with zeros to fill the last digit."""
+    bits = "".join(f"{code:0{beam.bits}b}" for code in beam.phase_codes)
+    digits = math.ceil(len(bits) / 4)
+    return f"{int(bits.ljust(4 * digits, '0'), 2):0{digits}X}"
 
 
 def _as_number(text: str) -> Scalar:
@@ -121,4 +123,7 @@ def _formatted(value: Scalar, field: re.Match[str], digits: int = 6) -> str:
     number = _as_number(value) if isinstance(value, str) else value
     if isinstance(number, str):
         raise InputError(f"{field[0]} needs a number, but its value is {number!r:.60}")
-    return format(round(number) if form[-1] in "dxXob" else number, form)
+    if form[-1] in "dxXob":
+        # An angle round the circle that is rounded up to 360 is 0: devices take 0 to 359.
+        number = round(number) % 360 if field[2] in ("phi", "phases") else round(number)
+    return format(number, form)

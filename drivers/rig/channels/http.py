@@ -1,62 +1,31 @@
-"""Commands as HTTP GET requests. A command is the path and query; its reply is the body."""
+"""Commands as HTTP requests: the path and query of a GET, or `POST PATH BODY`. The reply is the body.
 
-import io
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+`http.client` follows no redirect and uses no proxy, so only the rig file's address is ever connected to.
+"""
+
+import re
+import socket
+from collections.abc import Sequence
+from contextlib import closing, suppress
 from http import HTTPStatus
-from http.client import HTTPException, HTTPResponse
-from typing import Any
+from http.client import HTTPConnection, HTTPException
 from urllib.parse import quote, urlsplit
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
 from drivers.rig.channels.request import Request, quoted, text_lines
 from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits
-from drivers.transport.stream import ByteStream
-from drivers.transport.tcp import open_tcp
+from drivers.transport.tcp import host_and_port, why_unreachable
 
 _URL_PUNCTUATION = "%/?&=:@!$'()*+,;[]"
-
-
-class _Response(io.RawIOBase):
-    """What `http.client` takes for a socket. Its one deadline also holds for a server that trickles."""
-
-    def __init__(self, stream: ByteStream, slices: Iterator[float]) -> None:
-        self._stream = stream
-        self._slices = slices
-        self._unread = b""
-
-    def makefile(self, _mode: str) -> io.BufferedReader:
-        return io.BufferedReader(self)
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        while not self._unread:
-            if (slice_s := next(self._slices, None)) is None:
-                raise TimeoutError
-            try:
-                self._unread = self._stream.read(slice_s)
-            except DeviceError as error:
-                if isinstance(error.__cause__, OSError):
-                    raise
-                # An orderly close is how a server ends a body of no stated length.
-                return 0
-        data, self._unread = self._unread[: len(buffer)], self._unread[len(buffer) :]
-        buffer[: len(data)] = data
-        return len(data)
+_WITH_BODY = re.compile(r"(POST|PUT) (\S+) ?(.*)")
 
 
 class HttpChannel:
     """Each command has a connection of its own, so a late reply has nowhere to arrive."""
 
     def __init__(self, url: str, waits: CancellableWaits) -> None:
-        parts = urlsplit(url)
-        self._server = f"http://{parts.netloc}"
-        self._host = parts.netloc.removesuffix(":80")
-        self._base_path = parts.path.rstrip("/")
-        self._waits = waits
+        self._url, self._waits = url, waits
         self.is_open = False
 
     def open(self) -> None:
@@ -67,25 +36,40 @@ class HttpChannel:
         self.is_open = False
 
     def ask(self, request: Request) -> Sequence[str]:
-        target = quote(f"{self._base_path}/{(request.text or '').lstrip('/')}", safe=_URL_PUNCTUATION)
-        head = f"GET {target} HTTP/1.1\r\nHost: {self._host}\r\nConnection: close\r\n\r\n"
-        with closing(self._connect()) as stream:
-            stream.write(head.encode(), self._waits.cap(request.timeout_s))
-            source: Any = _Response(stream, self._waits.slices(request.timeout_s))
+        posted = _WITH_BODY.fullmatch(request.text or "")
+        method, path, body = posted.groups() if posted else ("GET", request.text or "", "")
+        target = quote(f"{urlsplit(self._url).path.rstrip('/')}/{path.lstrip('/')}", safe=_URL_PUNCTUATION)
+        kind = "json" if body.startswith(("{", "[")) else "x-www-form-urlencoded"
+        with closing(self._connect()) as client, client.sock.dup() as line:
             try:
-                with HTTPResponse(source) as response:
-                    response.begin()
-                    body = response.read(MAX_RIG_REPLY_BYTES + 1)
+                client.request(
+                    method, target, body or None, {"Content-Type": f"application/{kind}"} if body else {}
+                )
+                client.sock.settimeout(None)
+                # One deadline for the whole reply, which also holds for a server that trickles.
+                return self._waits.bounded(lambda: _body(client, request), request.timeout_s)
             except TimeoutError:
-                raise request.unanswered(f"check {self._server}, or raise `timeout_s`") from None
-            except (HTTPException, ValueError) as error:
-                raise DeviceError(f"{request} got no valid HTTP reply; check {self._server}") from error
-        lines = text_lines(body)
-        if not HTTPStatus.OK <= response.status < HTTPStatus.MULTIPLE_CHOICES:
-            raise DeviceError(f"{request} failed with HTTP status {response.status}: {quoted(lines)}")
-        if len(body) > MAX_RIG_REPLY_BYTES or response.length:
-            raise DeviceError(f"the reply to {request} is cut short, or over {MAX_RIG_REPLY_BYTES} bytes")
-        return lines
+                raise request.unanswered(f"check {self._url}, or raise `timeout_s`") from None
+            except (HTTPException, OSError, ValueError) as error:
+                raise DeviceError(f"{request} got no valid HTTP reply; check {self._url}") from error
+            finally:
+                with suppress(OSError):
+                    line.shutdown(socket.SHUT_RDWR)  # ends a read that was given up
 
-    def _connect(self) -> ByteStream:
-        return open_tcp(self._server, self._waits.cap(CONNECT_TIMEOUT_S))
+    def _connect(self) -> HTTPConnection:
+        client = HTTPConnection(*host_and_port(self._url), self._waits.cap(CONNECT_TIMEOUT_S))
+        try:
+            client.connect()
+        except OSError as error:
+            raise DeviceError(f"cannot reach {self._url}: {why_unreachable(error)}") from error
+        return client
+
+
+def _body(client: HTTPConnection, request: Request) -> list[str]:
+    with client.getresponse() as response:
+        body = response.read(MAX_RIG_REPLY_BYTES + 1)
+    if not HTTPStatus.OK <= response.status < HTTPStatus.MULTIPLE_CHOICES:
+        raise DeviceError(f"{request} failed with HTTP status {response.status}: {quoted(text_lines(body))}")
+    if len(body) > MAX_RIG_REPLY_BYTES or response.length:
+        raise DeviceError(f"the reply to {request} is cut short, or over {MAX_RIG_REPLY_BYTES} bytes")
+    return text_lines(body)

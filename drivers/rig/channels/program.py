@@ -159,4 +159,4 @@ class ProgramChannel(StreamChannel):
             return False
         # A shell that is stuck in a command reads no stop command until it is interrupted.
         self._child.send_signal(signal.SIGINT)
-        return self._read_reply(overdue, timeout_s)[1]
+        return self._read_reply(overdue[-1][0], timeout_s)[1]

@@ -1,7 +1,7 @@
 """One command, and what makes its reply a good one."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -9,14 +9,12 @@ from drivers.errors import DeviceError
 from drivers.rig.interfaces import Connection
 from drivers.rig.waits import Unanswered
 
-LineTest = Callable[[str], object]
-
 _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0e-\x1f\x7f]")
 
 
 @dataclass(frozen=True)
 class Request:
-    """`expect` must match a whole line of the reply; `value` and `error` are searched for in each line.
+    """`expect` must match a whole line of the reply; `value`, `silent` and `error` are searched for in each.
 
     Without `text` nothing is sent, and the request is for the next line that the device prints.
     """
@@ -26,30 +24,36 @@ class Request:
     expect: re.Pattern[str] | None = None
     value: re.Pattern[str] | None = None
     error: re.Pattern[str] | None = None
+    silent: re.Pattern[str] | None = None
 
     def __str__(self) -> str:
         return "the wait for a reading" if self.text is None else repr(self.text)
 
-    def awaited(self) -> list[LineTest]:
-        """Return a test for each line that the reply must have."""
-        tests = (self.expect and self.expect.fullmatch, self.value and self.value.search)
-        return [test for test in tests if test]
+    @property
+    def awaits_reply(self) -> bool:
+        return bool(self.expect or self.value)
+
+    def is_answered(self, lines: Sequence[str]) -> bool:
+        """Whether these lines hold an error, or all that is awaited."""
+        if any(map(self.is_error, lines)) or (lines and self._is_silent(lines)):
+            return True
+        return self._is_expected(lines) and not (self.value and picked(self.value, lines) is None)
 
     def is_error(self, line: str) -> bool:
         return bool(self.error and self.error.search(line))
 
-    def check(self, lines: Sequence[str]) -> str | None:
-        """Raise `DeviceError` for a bad reply; return the text of the value, if one was asked for."""
+    def check(self, lines: Sequence[str]) -> Sequence[str]:
+        """Raise `DeviceError` for a bad reply; return the groups of `value`, or none if nothing was heard."""
+        if self._is_silent(lines):
+            return ()
         self.check_errors(lines)
-        if self.expect and not any(map(self.expect.fullmatch, lines)):
+        if self.expect and not self._is_expected(lines):
             raise DeviceError(
                 f"{self} was answered with {quoted(lines)}, not `{self.expect.pattern}`; "
                 "check the command, and `expect`, which must match a whole line"
             )
-        if self.value is None:
-            return None
-        if (text := picked(self.value, lines)) is not None:
-            return text
+        if (groups := picked(self.value, lines) if self.value else ()) is not None:
+            return groups
         raise DeviceError(f"{self} was answered with {quoted(lines)}, which holds no reading; check `value`")
 
     def check_errors(self, lines: Sequence[str]) -> None:
@@ -72,16 +76,30 @@ class Request:
         reply = f"only {quoted(heard)}" if heard else "no reply"
         return Unanswered(f"{self} got {reply} in time", remedy)
 
+    def _is_expected(self, lines: Sequence[str]) -> bool:
+        return not self.expect or any(map(self.expect.fullmatch, _spans(self.expect, lines)))
+
+    def _is_silent(self, lines: Sequence[str]) -> bool:
+        return bool(self.silent and any(map(self.silent.search, lines or [""])))
+
 
 class Channel(Connection, Protocol):
     def ask(self, request: Request) -> Sequence[str]:
         """Send the command; return the lines of its own reply, whole and without any echo."""
 
 
-def picked(pattern: re.Pattern[str], lines: Sequence[str]) -> str | None:
-    """Return the first group, or else the whole, of the first match."""
-    found = next(filter(None, map(pattern.search, lines)), None)
-    return None if found is None else found[1 if pattern.groups else 0] or ""
+def picked(pattern: re.Pattern[str], lines: Sequence[str]) -> Sequence[str] | None:
+    """Return the groups, or else the whole, of the first match."""
+    found = next(filter(None, map(pattern.search, _spans(pattern, lines))), None)
+    return found and (found.groups("") or [found[0]])
+
+
+def _spans(pattern: re.Pattern[str], lines: Sequence[str]) -> Sequence[str]:
+    r"""Return what a pattern is tried on: each line, then each run of as many as it has `\n` between."""
+    breaks = pattern.pattern.count(r"\n")
+    if not breaks:
+        return lines
+    return [*lines, *("\n".join(lines[at : at + breaks + 1]) for at in range(len(lines) - breaks))]
 
 
 def text_lines(data: bytes) -> list[str]:

@@ -1,7 +1,8 @@
 """Commands over a byte stream: a serial port, TCP, or a child process.
 
 These devices number nothing, so a reply belongs to a command only by its timing. Hence whatever arrived
-before a command is thrown away, and a reply that is overdue is waited for before the next command is sent.
+before a command is thrown away. And after a timeout, a reply counts only once no further one follows it:
+a device answers in order, so the first may be the late one.
 """
 
 import re
@@ -13,7 +14,7 @@ from time import monotonic
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
-from drivers.rig.channels.request import LineTest, Request, quoted, text_lines
+from drivers.rig.channels.request import Request, quoted, text_lines
 from drivers.rig.waits import CancellableWaits
 from drivers.transport.reader import StreamReader
 from drivers.transport.stream import ByteStream
@@ -26,6 +27,7 @@ _LINGER_S = 0.1
 # The part of a stop command's time that may go to waiting for the command before it. It is under a third,
 # since a stuck shell is waited for twice, before and after its interrupt.
 _OVERDUE_SHARE = 0.3
+_SLOWER = 1.25  # how much longer than a late reply the one after it may take
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,8 @@ class StreamChannel:
         self._prompt = framing.prompt and re.compile(re.escape(framing.prompt.encode()))
         self._stream: ByteStream | None = None
         self._reader: StreamReader
-        self._overdue: Request | None = None
-        self._awaited: list[LineTest] = []
+        self._overdue: list[tuple[Request, float]] = []
+        """The requests whose replies may yet come, each with when it was sent."""
         self._unacknowledged: deque[Request] = deque(maxlen=_KEPT_LINES)
         self._mid_line = False
         self._greeting: Sequence[str] = ()
@@ -65,7 +67,7 @@ class StreamChannel:
     def open(self) -> None:
         self._stream = self._connect()
         self._reader = StreamReader(self._stream, MAX_RIG_REPLY_BYTES)
-        self._overdue, self._mid_line = None, False
+        self._overdue, self._mid_line = [], False
         self._unacknowledged.clear()
         self._await_greeting()
 
@@ -82,9 +84,8 @@ class StreamChannel:
         if self._framing.boot_error and not self._waits.stopping:
             for line in filter(re.compile(self._framing.boot_error).search, self._greeting):
                 raise DeviceError(f"it failed at start-up with {quoted([line])}")
-        if self._overdue is not None:
-            overdue_s = self._overdue.timeout_s
-            self._catch_up(self._waits.cap(overdue_s) * _OVERDUE_SHARE if self._waits.stopping else overdue_s)
+        if self._overdue and self._waits.stopping:
+            self._catch_up(self._waits.cap(self._overdue[0][0].timeout_s) * _OVERDUE_SHARE)
         self._discard(request.timeout_s)
         if request.text is not None:
             data = (request.text + self._framing.terminator).encode()
@@ -95,14 +96,12 @@ class StreamChannel:
                 stream.write(data, _WRITE_TIMEOUT_S + sending_s)
             self._sent_by = sent_by
             self._unacknowledged.append(request)
-        self._awaited = request.awaited()
-        if not (self._prompt or self._awaited):
+        if not (self._prompt or request.awaits_reply):
             return []
-        self._overdue = None if request.text is None else request
+        if request.text is not None:
+            self._overdue.append((request, monotonic()))
         try:
-            lines, whole = self._read_reply(
-                request, request.timeout_s + max(self._sent_by - monotonic(), 0.0)
-            )
+            lines, whole = self._last_reply(request)
         except DeviceError:
             # A device may acknowledge a stop command and exit, with no prompt or line end after it.
             lines, whole = text_lines(self._reader.pending), True
@@ -111,7 +110,7 @@ class StreamChannel:
         if not whole:
             request.check_errors(lines)
             raise request.unanswered(self._remedy(heard=bool(lines)), lines)
-        self._overdue, self._has_answered = None, True
+        self._overdue, self._has_answered = [], True
         self._unacknowledged.clear()
         greeting, self._greeting = self._greeting, ()
         request.check_greeting(greeting, lines)
@@ -129,15 +128,27 @@ class StreamChannel:
                     self._greeting = text_lines(stream.read(0.0))
             return False
         # If the rig is closed meanwhile, the greeting must not pass for a stop command's reply.
-        self._overdue = greeting = Request(None, boot_s)
+        self._overdue = [(greeting := Request(None, boot_s), monotonic())]
         self._greeting, greeted = self._read_reply(greeting, boot_s)
-        self._overdue = None
+        self._overdue = []
         return greeted
 
     def _catch_up(self, timeout_s: float) -> bool:
-        """Wait for the overdue reply and throw it away; return whether it came."""
-        overdue, self._overdue = self._overdue, None
-        return overdue is None or self._read_reply(overdue, timeout_s)[1]
+        """Wait for the overdue replies and throw them away; return whether they came."""
+        overdue, self._overdue = self._overdue, []
+        return all(self._read_reply(request, timeout_s)[1] for request, _ in overdue)
+
+    def _last_reply(self, request: Request) -> tuple[list[str], bool]:
+        """Read a reply, and as many more as may be overdue. The last that comes is this request's."""
+        lines, whole = self._read_reply(request, request.timeout_s + max(self._sent_by - monotonic(), 0.0))
+        if whole and len(self._overdue) > 1:
+            late_s = min(monotonic() - self._overdue[0][1], sum(sent.timeout_s for sent, _ in self._overdue))
+            for _ in self._overdue[1:]:
+                later, came = self._read_reply(request, _SLOWER * late_s)
+                if not came:
+                    return (later, False) if later and self._prompt else (lines, True)
+                lines = later
+        return lines, whole
 
     def _discard(self, timeout_s: float) -> None:
         """Throw away what has arrived, after a look for the errors of commands that awaited no reply."""
@@ -153,7 +164,7 @@ class StreamChannel:
         self._mid_line = bool(text_lines(begun)) or (self._mid_line and not ended)
         if self._unacknowledged and not self._waits.stopping:
             earlier = self._unacknowledged[-1]
-            if not (self._prompt or earlier.awaited()):
+            if not (self._prompt or earlier.awaits_reply):
                 earlier.check_errors([line for line in text_lines(stale) if not self._is_echo(line, earlier)])
 
     def _read_reply(self, request: Request, timeout_s: float) -> tuple[list[str], bool]:
@@ -171,8 +182,7 @@ class StreamChannel:
                     self._mid_line = False
                     continue
                 heard += lines
-                self._awaited = [test for test in self._awaited if not any(map(test, lines))]
-                if not self._awaited or any(map(request.is_error, lines)):
+                if lines and request.is_answered(list(heard)):
                     return list(heard), True
         unended = [line for line in text_lines(self._reader.pending) if not self._is_echo(line, request)]
         return [*heard, *unended], False

@@ -7,16 +7,26 @@ from typing import Any
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
 from drivers.rig.channels.request import Request, text_lines
-from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits, CancelledError
+from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits, CancelledError, Result
+
+_KEPT_LINES = 64
 
 
 class VisaChannel:
-    """A session in which anything failed is given up, since its next read might return a late reply."""
+    """A session in which anything failed is given up, since its next read might return a late reply.
 
-    def __init__(self, resource_name: str, terminator: str, waits: CancellableWaits) -> None:
-        self._resource_name = resource_name
-        self._terminator = terminator
-        self._waits = waits
+    On USB, GPIB and VXI-11 a new command makes the instrument drop a reply that was not read.
+    """
+
+    def __init__(
+        self, resource_name: str, terminator: str, baud: int | None, waits: CancellableWaits
+    ) -> None:
+        self._resource_name, self._terminator, self._baud, self._waits = (
+            resource_name,
+            terminator,
+            baud,
+            waits,
+        )
         self._resource: Any = None
 
     @property
@@ -29,6 +39,8 @@ class VisaChannel:
 
             resource: Any = pyvisa.ResourceManager().open_resource(self._resource_name)
             resource.read_termination = "\n"
+            if self._baud is not None:
+                resource.baud_rate = self._baud
             return resource
 
         self._resource = self._bounded(connect, 2 * CONNECT_TIMEOUT_S, "opening")
@@ -44,21 +56,27 @@ class VisaChannel:
         if resource is None:
             raise DeviceError("the VISA session was lost; open the rig again")
 
-        def exchange() -> bytes:
+        def exchange() -> list[str]:
             resource.timeout = request.timeout_s * 1e3
+            if waiting := getattr(resource, "bytes_in_buffer", 0):  # a serial port keeps what was not read
+                resource.read_bytes(waiting)
             resource.write_raw(f"{request.text}{self._terminator}".encode())
+            lines: list[str] = []
             # To read without a query is itself an error in SCPI.
-            return (
-                resource.read_bytes(MAX_RIG_REPLY_BYTES, break_on_termchar=True) if request.awaited() else b""
-            )
+            while not request.is_answered(lines) and self._resource is resource:
+                heard = text_lines(resource.read_bytes(MAX_RIG_REPLY_BYTES, break_on_termchar=True))
+                lines = lines[-_KEPT_LINES:] + [
+                    line for line in heard if request.value is None or line != request.text
+                ]
+            return lines
 
         try:
-            return text_lines(self._bounded(exchange, request.timeout_s, str(request)))
+            return self._bounded(exchange, request.timeout_s, str(request))
         except Exception:
             self.close()
             raise
 
-    def _bounded(self, call: Callable[[], Any], timeout_s: float, what: str) -> Any:
+    def _bounded(self, call: Callable[[], Result], timeout_s: float, what: str) -> Result:
         try:
             return self._waits.bounded(call, timeout_s)
         except CancelledError:

@@ -1,17 +1,84 @@
-"""The board and its Pluto as one connection, since a reading needs both."""
+"""From the sections that say `driver: phaser` to the board and its Pluto, which are one connection."""
 
 import logging
+import re
+from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
 
 from drivers.errors import DeviceError, InputError
-from drivers.rig.phaser.board import Board
-from drivers.rig.phaser.pluto import Pluto
+from drivers.rig.beams import BeamKeys, Beams
+from drivers.rig.interfaces import Connection, Instrument
+from drivers.rig.phaser.board import ELEMENTS, PHASE_BITS, PITCH_M, Board
+from drivers.rig.phaser.meter import ToneMeter
+from drivers.rig.phaser.pluto import BUFFER_SAMPLES, Pluto
+from drivers.rig.phaser.remote import Remote
+from drivers.rig.readings import ReadingKeys
+from drivers.rig.section import Section, Timeout
+from drivers.rig.waits import CancellableWaits
 
-HOW_TO_INSTALL = (
-    "the Phaser needs pyadi-iio: install beamctl with its extra, as in `pip install 'beamctl[phaser]'`"
-)
+# libiio searches the network for a bare `ip:`, and takes any device for a bare `usb:`.
+_URI = re.compile(r"ip:(\w[\w.-]{0,252}|\[[\w:.%]{2,80}\])(:\d{1,5})?|usb:\d+\.\d+(\.\d+)?|local:", re.ASCII)
+_HB100_HZ = 10.525e9
+_LIGHT_M_PER_S = 299_792_458
 
 
-class Kit:
+class DeviceKeys(Struct):
+    address: str = ""
+    timeout_s: Timeout = 3.0  # the longest step, setting up both chips, is some hundred writes
+
+
+class ToneKeys(Struct):
+    # Half a gigahertz round what the maker's examples use, and the AD9361's range of gain.
+    frequency_hz: Annotated[float, Meta(ge=9.5e9, le=11e9)] | Literal["search"] = "search"
+    gain_db: Annotated[float, Meta(ge=-3, le=71)] = 0.0
+    discard: Annotated[int, Meta(ge=0)] = BUFFER_SAMPLES
+    average: Annotated[int, Meta(ge=1)] = 2 * BUFFER_SAMPLES
+
+
+KEYS = {"steerer": (DeviceKeys, BeamKeys), "meter": (DeviceKeys, ToneKeys, ReadingKeys)}
+
+
+def identity(section: Section) -> str:
+    """A reading needs the board as well, so the meter goes by the steerer's address."""
+    boards = (other for other in section.siblings if other.driver is section.driver)
+    return f"the Phaser's {next(boards).keys(DeviceKeys).address}"
+
+
+def build(sections: Sequence[Section], waits: CancellableWaits) -> tuple[Connection, list[Instrument]]:
+    if [section.role for section in sections] != ["steerer", "meter"]:
+        message = "`driver: phaser` goes in one steerer, for the board, and in the meter, for its Pluto"
+        raise sections[0].error(message, "driver")
+    if find_spec("adi") is None:
+        raise sections[0].error("the Phaser needs pyadi-iio; run `pip install 'beamctl[phaser]'`", "driver")
+    steerer, meter = sections
+    steerer.refuse_keys(["elements", "phase_bits", "spacing"], "the Phaser, whose array is known")
+    array, tone = steerer.keys(BeamKeys), meter.keys(ToneKeys)
+    frequency_hz = None if tone.frequency_hz == "search" else tone.frequency_hz
+    array.elements, array.phase_bits = str(ELEMENTS), PHASE_BITS
+    array.spacing = PITCH_M * (frequency_hz or _HB100_HZ) / _LIGHT_M_PER_S
+    steerer.derived(Beams).takes_phases = True
+    board = Board(_remote(steerer, "the Phaser", waits))
+    pluto = Pluto(_remote(meter, "the Pluto", waits), tone.gain_db)
+    return _Kit(board, pluto), [
+        board,
+        ToneMeter(board, pluto, waits, frequency_hz, tone.discard, tone.average),
+    ]
+
+
+def _remote(section: Section, name: str, waits: CancellableWaits) -> Remote:
+    keys = section.keys(DeviceKeys)
+    if not _URI.fullmatch(keys.address):
+        forms = "ip:HOST, ip:HOST:PORT or usb:BUS.DEVICE.INTERFACE"
+        raise section.error(
+            f"`address` must say where {name} is, as {forms}; it is never searched for", "address"
+        )
+    return Remote(name, keys.address, keys.timeout_s, waits)
+
+
+class _Kit:
     def __init__(self, board: Board, pluto: Pluto) -> None:
         self._board, self._pluto = board, pluto
         self.is_open = False
@@ -20,13 +87,11 @@ class Kit:
         try:
             import adi  # noqa: F401
         except (ImportError, OSError, AttributeError) as error:  # the last two are ctypes missing libiio
-            raise InputError(
-                "the Phaser needs libiio 0.2x and its bindings: "
-                "`apt install libiio0`, and `pip install pylibiio==0.25`"
-            ) from error
+            remedy = "`apt install libiio0`, and `pip install pylibiio==0.25`"
+            raise InputError(f"the Phaser needs libiio 0.24 or 0.25 and its bindings: {remedy}") from error
         # Both must answer before either is changed.
-        self._board.reach()
-        self._pluto.reach()
+        self._board.remote.reach("adf4159")
+        self._pluto.remote.reach("ad9361-phy")
         self._pluto.open()
         self._board.open()
         self.is_open = True

@@ -4,16 +4,14 @@ The board's oscillator lies above the signal, so a tone at f shows in the Pluto'
 oscillator - f - `CENTRE_HZ`.
 """
 
-from __future__ import annotations
-
 import logging
 import math
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from drivers.codebook.radiation import Complexes, Floats
 from drivers.errors import BeamctlError
+from drivers.rig.interfaces import Meter
 from drivers.rig.phaser.board import Board
 from drivers.rig.phaser.pluto import BUFFER_SAMPLES, CENTRE_HZ, FULL_SCALE, SAMPLE_RATE_HZ, Pluto
 from drivers.rig.waits import CancellableWaits
@@ -38,8 +36,10 @@ _ROUNDING_POWER = 1 / 6 / BUFFER_SAMPLES  # what rounding I and Q to whole numbe
 log = logging.getLogger(__name__)
 
 
-class ToneMeter:
-    """The `Meter`, in dB against a tone that fills both receivers. `discard` and `average` count samples."""
+class ToneMeter(Meter):
+    """It reads dB against a tone that fills both receivers. `discard` and `average` count samples."""
+
+    unit = "dBFS"
 
     def __init__(
         self,
@@ -57,9 +57,7 @@ class ToneMeter:
 
     def start(self) -> None:
         self._tune((self._frequency_hz or self._search()) + _TONE_HZ)
-
-    def stop_steps(self) -> Sequence[Callable[[], object]]:
-        return []
+        self._board.check_oscillator()
 
     def read(self) -> float:
         samples = self._pluto.samples(self._discard, self._average)

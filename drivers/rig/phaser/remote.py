@@ -1,13 +1,11 @@
 """Calls into pyadi-iio for one device: each ends within a timeout, and fails as a `DeviceError`."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
 
-from drivers.errors import BeamctlError, DeviceError
-from drivers.rig.waits import CancellableWaits, CancelledError
-
-Result = TypeVar("Result")
+from drivers.errors import BeamctlError, DeviceError, InputError
+from drivers.rig.waits import CancellableWaits, CancelledError, Result
 
 
 @dataclass(frozen=True)
@@ -17,13 +15,15 @@ class Remote:
     timeout_s: float
     waits: CancellableWaits
 
-    def reach(self, devices: set[str], remedy: str) -> None:
+    def reach(self, device: str) -> None:
         """Connect once without pyadi-iio, which hides why a connection failed, and see what is there."""
         import iio
 
-        found = self.call(lambda: {device.name for device in iio.Context(self.uri).devices})
-        if missing := devices - found:
-            raise DeviceError(f"{self.uri} is not {self.name}, for it has no {min(missing)}; {remedy}")
+        if re.search(r":\d+$", self.uri.removeprefix("ip:")) and iio.version[:2] < (0, 24):
+            raise InputError(f"libiio takes a port, as in {self.uri}, from 0.24 on; upgrade it")
+        if device not in self.call(lambda: {found.name for found in iio.Context(self.uri).devices}):
+            remedy = "the steerer's address is the board's, and the meter's the Pluto's"
+            raise DeviceError(f"{self.uri} is not {self.name}, for it has no {device}; {remedy}")
 
     def call(self, job: Callable[[], Result], extra_s: float = 0.0) -> Result:
         place = f"{self.name} at {self.uri}"

@@ -19,6 +19,7 @@ _SIGNATURES: dict[str, tuple[Any, tuple[Any, ...]]] = {
     "getSampleRate": (c_double, _CHANNEL),
     "setFrequency": (c_int, (*_CHANNEL, c_double, c_void_p)),
     "getFrequency": (c_double, _CHANNEL),
+    "getFrequencyRange": (POINTER(c_double), (*_CHANNEL, POINTER(c_size_t))),
     "setGainMode": (c_int, (*_CHANNEL, c_bool)),
     "getGainMode": (c_bool, _CHANNEL),
     "setGain": (c_int, (*_CHANNEL, c_double)),
@@ -78,6 +79,12 @@ class Sdr:
 
     def get(self, setting: str) -> float:
         return float(self._call(f"get{setting}", _RX, self._channel))
+
+    def bands_hz(self) -> list[tuple[float, float]]:
+        """Return the ranges that the radio says it can tune to, if it says."""
+        count = c_size_t()
+        ranges = self._call("getFrequencyRange", _RX, self._channel, count)  # each is lowest, highest, step
+        return [(ranges[3 * index], ranges[3 * index + 1]) for index in range(count.value)]
 
     def start(self) -> None:
         self._stream = self._call("setupStream", _RX, b"CF32", c_size_t(self._channel), 1, None)

@@ -10,21 +10,21 @@ import numpy as np
 
 from drivers.errors import BeamctlError, DeviceError
 from drivers.rig.soapy.library import TIMEOUT, Sdr
-from drivers.rig.soapy.settings import ERROR, OFFSET_SHARE, PROMPT, WARNING, Settings
+from drivers.rig.soapy.settings import ERROR, OFFSET_SHARE, PROMPT, WARNING, SoapyKeys
 
 _RATE_TOLERANCE = 0.05  # a driver's clock dividers round by less; more means that it ignored the request
 _TUNING_TOLERANCE = 0.05  # of the sample rate: keeps the signal clear of both DC and the band's edge
 _GAIN_TOLERANCE_DB = 4.0  # half of the coarsest usual step, a HackRF's 8 dB
 _BLOCK_SAMPLES = 2**17  # one buffer of an RTL-SDR or a HackRF
 _QUEUE_SAMPLES = 2**23  # four times an RTL-SDR's whole queue: what comes after so many cannot have waited
+_WINDOW_SAMPLES = 4 * _BLOCK_SAMPLES  # long enough that a busy host does not pass for an empty queue
+_LIVE_SHARE = 0.75  # of real time: queued samples come many times faster than they were taken
 _FULL_SCALE = 0.98  # an 8-bit converter's top code is 0.992
-_CLIPPED_SHARE = (
-    0.01  # of the samples; noise alone touches full scale so often only if it is itself too strong
-)
+_CLIPPED_SHARE = 0.01  # of the samples; noise touches full scale so often only if it is itself too strong
 
 
 class PowerMeter:
-    def __init__(self, sdr: Sdr, settings: Settings) -> None:
+    def __init__(self, sdr: Sdr, settings: SoapyKeys) -> None:
         self._sdr = sdr
         self._settings = settings
         self._samples = np.empty(max(settings.average, _BLOCK_SAMPLES), np.complex64)
@@ -44,12 +44,15 @@ class PowerMeter:
                 "set `sample_rate_hz` to a rate that it has"
             )
         tuning_hz = wanted.frequency_hz - OFFSET_SHARE * rate_hz
-        sdr.set("Frequency", tuning_hz, None)
+        # Some modules report back any request, and some crash on one, so the range comes first.
+        bands_hz = sdr.bands_hz()
+        if in_range := not bands_hz or any(low <= tuning_hz <= high for low, high in bands_hz):
+            sdr.set("Frequency", tuning_hz, None)
         tuned_hz = sdr.get("Frequency")
-        if not abs(tuned_hz - tuning_hz) <= _TUNING_TOLERANCE * rate_hz:
+        if not (in_range and abs(tuned_hz - tuning_hz) <= _TUNING_TOLERANCE * rate_hz):
             raise DeviceError(
-                f"the radio tuned to {tuned_hz:.10g} Hz, not {tuning_hz:.10g}; `frequency_hz` must be within "
-                "its range, so behind a mixer, give the frequency that reaches the radio"
+                f"the radio cannot tune to {tuning_hz:.10g} Hz; `frequency_hz` must be within its range, "
+                "so behind a mixer, give the frequency that reaches the radio"
             )
         self._fix_gain()
         if wanted.bandwidth_hz is not None:
@@ -94,12 +97,15 @@ class PowerMeter:
             )
 
     def _drain(self, deadline: float) -> None:
-        drained = 0
-        while drained < _QUEUE_SAMPLES:
-            count = self._read(0, _BLOCK_SAMPLES, deadline, wait=False)
-            if count in (TIMEOUT, 0):
+        """Read until the queue is empty. Some modules never say so, but then deliver only in real time."""
+        for _ in range(_QUEUE_SAMPLES // _WINDOW_SAMPLES):
+            drained, began = 0, monotonic()
+            while drained < _WINDOW_SAMPLES:
+                if (count := self._read(0, _BLOCK_SAMPLES, deadline, wait=False)) in (TIMEOUT, 0):
+                    return
+                drained += max(count, 0)
+            if monotonic() - began > _LIVE_SHARE * drained / self._settings.sample_rate_hz:
                 return
-            drained += max(count, 0)
 
     def _fill(self, wanted: int, deadline: float) -> None:
         filled = 0
@@ -122,13 +128,13 @@ def _say(kind: str, text: object) -> None:
 
 
 def main() -> None:
-    settings = msgspec.json.decode(sys.argv[1], type=Settings)
+    settings = msgspec.json.decode(sys.argv[1], type=SoapyKeys)
     with ExitStack() as stack, suppress(EOFError):
         while True:
             command = input(PROMPT)
             try:
                 if command == "start":
-                    sdr = stack.enter_context(closing(Sdr(settings.arguments, settings.channel)))
+                    sdr = stack.enter_context(closing(Sdr(settings.address, settings.channel)))
                     meter = PowerMeter(sdr, settings)
                     meter.start()
                     _say("start", "done")

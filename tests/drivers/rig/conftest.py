@@ -31,7 +31,11 @@ def rig_file(tmp_path):
 
     def write(**content):
         for name, section in content.items():
-            if isinstance(section, dict) and not (section.get("driver") and name != "meter"):
+            if (
+                isinstance(section, dict)
+                and name != "meters"
+                and not (section.get("driver") and name != "meter")
+            ):
                 content[name] = {"timeout_s": PATIENCE_S} | section
         stop_timeout_s = content.pop("stop_timeout_s", PATIENCE_S)
         content["steerer"] = {"stop_timeout_s": stop_timeout_s} | content["steerer"]

@@ -149,8 +149,12 @@ class HttpDevice(Device):
         device = self
 
         class Handler(BaseHTTPRequestHandler):
-            def do_GET(self):
-                reply = device.handle(self.path) or ""
+            def do_POST(self):
+                body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+                self.do_GET(f" {self.headers['Content-Type']} {body}")
+
+            def do_GET(self, posted=""):
+                reply = device.handle(self.path + posted) or ""
                 status, body = reply if isinstance(reply, tuple) else (200, reply)
                 with suppress(OSError):
                     self.send_response(status)

@@ -27,7 +27,12 @@ public:
     double getGain(int, size_t) const override { return gain; }
     void setSampleRate(int, size_t, double hz) override { if (!fault("rate")) rate = hz; }
     double getSampleRate(int, size_t) const override { return rate; }
-    void setFrequency(int, size_t, double hz, const SoapySDR::Kwargs &) override { tuned = std::min(hz, 1.7e9); }
+    void setFrequency(int, size_t, double hz, const SoapySDR::Kwargs &) override {
+        tuned = fault("credulous") ? hz : std::min(hz, 1.7e9);
+    }
+    SoapySDR::RangeList getFrequencyRange(int, size_t) const override {
+        return fault("credulous") ? SoapySDR::RangeList(1, SoapySDR::Range(0, 7.25e9)) : SoapySDR::RangeList();
+    }
     double getFrequency(int, size_t) const override { return tuned; }
     void setAntenna(int, size_t, const std::string &) override { throw std::runtime_error("no such antenna"); }
     SoapySDR::Stream *setupStream(int, const std::string &, const std::vector<size_t> &,
@@ -46,9 +51,10 @@ public:
         }
         if (++reads % 7 == 0) return SOAPY_SDR_OVERFLOW;
         if (now != level && !queued && !filling) queued = 15 * BUFFER, filling = BUFFER;
-        if (!queued && !us) return SOAPY_SDR_TIMEOUT;
+        if (!queued && !us && !fault("blocking")) return SOAPY_SDR_TIMEOUT;
         size_t &stale = queued ? queued : filling, n = std::min<size_t>(most, 50000);
         if (stale) n = std::min(n, stale);
+        if (!queued && fault("blocking")) usleep(1e6 * n / rate);
         auto tone = std::polar(agc ? 0.5 : level * std::pow(10, gain / 20), step(1e9) * count);
         auto spur = std::polar(fault("spur") ? 0.1 : 0.0, step(1e9 - 7e5) * count);
         const auto turn = std::polar(1.0, step(1e9)), spur_turn = std::polar(1.0, step(1e9 - 7e5));

@@ -22,6 +22,7 @@ from tests.drivers.rig.devices import (
 )
 
 QUICK = {"timeout_s": 0.2}
+ONCE = {"retries": 0}
 
 
 @pytest.mark.parametrize("kind", [SerialDevice, TcpDevice, ZmqDevice])
@@ -95,7 +96,7 @@ def test_a_reading_that_arrives_in_pieces_is_read_whole(serve, array_rig):
 
 
 def test_half_a_line_is_no_reading(serve, array_rig):
-    rig = array_rig(serve(SerialDevice, Array(RSS="-6")), meter={"timeout_s": 1}, stop_timeout_s=0.2)
+    rig = array_rig(serve(SerialDevice, Array(RSS="-6")), meter={"timeout_s": 1} | ONCE, stop_timeout_s=0.2)
     with open_radio(rig) as radio, pytest.raises(DeviceError, match=r"meter: 'RSS\?' got only '-6' in time"):
         radio.measure([1])
 
@@ -108,22 +109,79 @@ def test_stale_lines_and_the_rest_of_a_begun_line_are_no_reading(serve, array_ri
 
 
 @pytest.mark.parametrize("kind", [SerialDevice, TcpDevice, ZmqDevice, HttpDevice])
-def test_a_late_reply_is_not_taken_for_the_next(serve, array_rig, kind):
-    given_up = threading.Event()
+def test_a_late_reply_is_not_taken_for_a_later_command(serve, array_rig, kind):
+    array, opened = Array(), []
 
     def answer(_command):
-        if len(meter.heard) > 1:
-            return "-50\n"
-        given_up.wait(PATIENCE_S)
-        time.sleep(0.05)
-        return "-11\n"
+        reply = f"{rss_dbm(array.beam)}\n"
+        if len(meter.heard) == 1:
+            wait_until(lambda: opened[0].retries)
+        time.sleep(0.03)
+        return reply
 
     meter = serve(kind, answer)
-    with open_radio(array_rig(serve(TcpDevice, Array()), meter, meter={"timeout_s": 1})) as radio:
-        with pytest.raises(DeviceError, match="no reply"):
-            radio.measure([1])
-        given_up.set()
-        assert radio.measure([2, 3]) == [-50, -50]
+    with open_radio(array_rig(serve(TcpDevice, array), meter, meter={"timeout_s": 0.5})) as radio:
+        opened.append(radio)
+        assert radio.measure([1, BEST, 3]) == [rss_dbm(1), -40, rss_dbm(3)]
+
+
+def test_a_beam_whose_command_is_lost_is_set_again_from_the_first(serve, array_rig):
+    array = Array()
+    device = serve(SerialDevice, lambda command: None if len(device.heard) == 3 else array(command))
+    with open_radio(array_rig(device, steerer={"beam": ["HOLD", "BEAM {id}"], "timeout_s": 0.5})) as radio:
+        assert (radio.measure([BEST]), radio.retries) == ([-40], 1)
+    assert device.heard == ["ON", "HOLD", "BEAM 41", "HOLD", "BEAM 41", "RSS?", "OFF"]
+
+
+@pytest.mark.parametrize(("keys", "tries"), [({}, 3), ({"retries": 0}, 1)])
+def test_retries_end(serve, array_rig, keys, tries):
+    meter = serve(TcpDevice, lambda _: None)
+    rig = array_rig(serve(TcpDevice, Array()), meter, meter={"timeout_s": 0.05} | keys)
+    with open_radio(rig) as radio, pytest.raises(DeviceError, match="no reply"):
+        radio.measure([1])
+    wait_until(lambda: len(meter.heard) == tries)
+
+
+@pytest.fixture(params=["tcp", "visa socket", "visa serial", "visa library"])
+def scpi_meter(request, serve, monkeypatch):
+    """Start a meter, and return the keys that reach it. The last goes through pyvisa, as USB and GPIB do."""
+
+    def start(answer):
+        if request.param == "visa serial":
+            return {"address": f"visa:ASRL{serve(SerialDevice, answer).address}::INSTR", "baud": 9600}
+        device = serve(TcpDevice, answer)
+        resource = f"visa:TCPIP0::127.0.0.1::{device.port}::SOCKET"
+        return {"address": device.address if request.param == "tcp" else resource}
+
+    if request.param == "visa library":
+        monkeypatch.setattr("drivers.rig.commands.connections._SPELLINGS", ())
+    return start
+
+
+@pytest.mark.parametrize("echoes", [False, True])
+def test_every_query_is_awaited(serve, array_rig, scpi_meter, echoes):
+    array = Array(**{"*RST": "", "*OPC": "1\n", "INIT;*OPC": "1\n"})
+    keys = scpi_meter(lambda command: time.sleep(0.01) or f"{command}\n" * echoes + array(command))
+    keys |= {"start": ["*OPC?"], "read": ["INIT;*OPC?", "RSS?"]}
+    with open_radio(array_rig(serve(TcpDevice, array), meter=keys)) as radio:
+        assert radio.measure([1, BEST, 3]) == [rss_dbm(1), -40, rss_dbm(3)]
+
+
+def test_http_post(serve, array_rig):
+    device = serve(HttpDevice, lambda _: "OK")
+    keys = {"beam": 'POST /beam {"id": {id}}'}
+    with open_radio(array_rig(device, serve(TcpDevice, Array()), keys)) as radio:
+        radio.select(7)
+    assert device.heard[1] == '/beam application/json {"id": 7}'
+
+
+@pytest.mark.parametrize(
+    ("kind", "reply", "silent"), [(TcpDevice, "ERR no link\n", "no link"), (ZmqDevice, "", "^$")]
+)
+def test_a_reply_that_means_nothing_heard(serve, array_rig, kind, reply, silent):
+    array = Array(RSS=lambda: "-40\n" if array.beam == BEST else reply)
+    with open_radio(array_rig(serve(kind, array), meter={"silent": silent, "error": "ERR"})) as radio:
+        assert radio.measure([1, BEST]) == pytest.approx([math.nan, -40], nan_ok=True)
 
 
 def test_echoes_are_no_readings(serve, array_rig):
@@ -161,7 +219,7 @@ def test_a_device_that_babbles_meets_the_deadline(serve, array_rig, noise):
             meter.say(noise)
 
     meter = serve(TcpDevice, babble)
-    rig = array_rig(serve(TcpDevice, Array()), meter, meter=QUICK)
+    rig = array_rig(serve(TcpDevice, Array()), meter, meter=QUICK | ONCE)
     with open_radio(rig) as radio, pytest.raises(DeviceError, match="in time") as caught:
         radio.measure([1])
     assert len(str(caught.value)) < 500
@@ -169,7 +227,7 @@ def test_a_device_that_babbles_meets_the_deadline(serve, array_rig, noise):
 
 def test_a_reply_above_the_limit_is_not_called_missing(serve, array_rig):
     meter = serve(TcpDevice, lambda _: "x" * 70_000 + "\n")
-    rig = array_rig(serve(TcpDevice, Array()), meter, meter={"timeout_s": 1})
+    rig = array_rig(serve(TcpDevice, Array()), meter, meter={"timeout_s": 1} | ONCE)
     with open_radio(rig) as radio, pytest.raises(DeviceError, match="sent over 65536 bytes"):
         radio.measure([1])
 
@@ -264,12 +322,12 @@ def test_the_port_is_locked(serve, array_rig):
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "http", "zmq+tcp", "rfc2217"])
-def test_an_absent_meter_keeps_the_transmitter_off(serve, array_rig, closed_port, scheme):
+def test_an_absent_meter_switches_off_a_transmitter_that_was_left_on(serve, array_rig, closed_port, scheme):
     device = serve(TcpDevice, Array())
     rig = array_rig(device, meter={"address": f"{scheme}://127.0.0.1:{closed_port}"})
     with pytest.raises(DeviceError, match=r"meter: .*nothing listens there"), open_radio(rig):
         pass
-    assert device.heard == []
+    assert device.heard == ["OFF"]
 
 
 @pytest.mark.parametrize(
@@ -282,6 +340,8 @@ def test_an_absent_meter_keeps_the_transmitter_off(serve, array_rig, closed_port
         ("+1.0E-06,2.0E-03", {"unit": "W"}, "dBm", -30),
         ("0.01 mW", {"unit": "mW"}, "dBm", -20),
         ("100", {"unit": "linear"}, "dB", 20),
+        ("-0.06, 0.08", {"unit": "complex"}, "dB", -20),
+        ("I=6 Q=-8", {"unit": "complex", "value": r"I=(\S+) Q=(\S+)"}, "dB", 20),
         ("NaN", {}, "dBm", math.nan),
         ("0", {"unit": "W"}, "dBm", math.nan),
         ("-100", {"min_db": -99}, "dBm", math.nan),

@@ -1,24 +1,21 @@
-"""A rig whose meter glitches, lags, sticks or counts in another unit: the right beam, or the cause."""
+"""A rig whose meter glitches, sticks or counts in another unit: the right beam, or the cause."""
 
-import json
 import random
-from collections import deque
 
 import pytest
 
 from controller import align
-from controller.measurement.sweeps import sweep_once
-from drivers import open_radio
+from controller.campaigns.sweeps import sweep_once
+from drivers import BeamctlError, open_radio
 from tests.drivers.rig.devices import TcpDevice, rss_dbm
 
 
 class Meter:
     """An array whose best beam is `best`, and a meter that passes each reading through `distort`."""
 
-    def __init__(self, distort=lambda rss_db: rss_db, best=41, late=0, sigma_db=0.5):
+    def __init__(self, distort=lambda rss_db: rss_db, best=41, sigma_db=0.5):
         self.distort, self.best, self.sigma_db = distort, best, sigma_db
         self.beam = 0
-        self.buffer = deque([-80.0] * late)
         self.noise = random.Random(1)
 
     def __call__(self, command):
@@ -26,8 +23,7 @@ class Meter:
             self.beam = int(command.split()[1])
         if command != "RSS?":
             return "OK\n"
-        self.buffer.append(rss_dbm(self.beam, self.best) + self.noise.gauss(0, self.sigma_db))
-        return f"{self.distort(self.buffer.popleft())}\n"
+        return f"{self.distort(rss_dbm(self.beam, self.best) + self.noise.gauss(0, self.sigma_db))}\n"
 
 
 def glitching(value, first, offset_db=0):
@@ -63,40 +59,11 @@ def test_a_sound_meter_gets_no_warning_on_any_scale(rig, caplog, offset_db, sigm
     assert not caplog.records
 
 
-def test_the_check_for_a_lag_costs_two_probes_and_ends_on_the_best_beam(rig):
-    meter = Meter()
-    with open_radio(rig(meter)) as radio:
-        found = align(radio, policy="hba", sigma_db=0.5, seed=1)
-        assert meter.beam == found.beam
-        del radio.stale_readings  # so it passes for a radio that is no rig
-        replies = iter(found.readings_db)
-        radio.measure = lambda beams: [next(replies) for _ in beams]
-        assert found.probes == align(radio, policy="hba", sigma_db=0.5, seed=1).probes + 2
-
-
-@pytest.mark.parametrize(("late", "policy"), [(1, "auto"), (1, "sweep"), (2, "sweep"), (3, "sweep")])
-def test_a_late_meter_gives_the_peak_and_a_warning(rig, late, policy):
-    meter = Meter(late=late)
-    with open_radio(rig(meter)) as radio:
-        for meter.best in range(0, 60, 5):
-            radio.stale_readings = 0
-            found = align(radio, policy=policy, seed=meter.best)
-            assert found.beam == meter.beam == meter.best
-            assert found.probes == len(found.probed_beams) == len(found.readings_db)
-            assert f"{late} reading" in found.fault
-
-
-def test_the_check_for_a_lag_keeps_to_max_probes(rig):
-    with open_radio(rig(Meter(late=1))) as radio:
-        for most in range(1, 90, 4):
-            radio.stale_readings = 0
-            assert align(radio, seed=1, max_probes=most).probes <= most
-
-
-def test_the_command_warns_of_a_late_meter(rig, beamctl):
-    done = beamctl("align", "--device", rig(Meter(late=1)), "--json")
-    assert json.loads(done.stdout)["beam"] == 41
-    assert "1 reading late" in done.stderr
+@pytest.mark.parametrize("peak", [866.7, 4620])
+def test_a_data_rate_given_as_db_is_refused(rig, peak):
+    with open_radio(rig(Meter(lambda rss_db: round(peak * 10 ** (rss_db / 20 + 2), 1)), unit="dB")) as radio:
+        with pytest.raises(BeamctlError, match="cannot be dB; check its `unit`"):
+            align(radio, seed=1)
 
 
 def test_a_stuck_meter_is_no_link(rig, beamctl):
@@ -105,10 +72,6 @@ def test_a_stuck_meter_is_no_link(rig, beamctl):
     with open_radio(device) as radio:
         for policy in ("sweep", "hba", "hba-adaptive"):
             assert not align(radio, policy=policy, seed=1).link_up
-
-
-def test_the_doctor_warns_of_a_frozen_table(rig, beamctl):
-    assert "frozen" in beamctl("doctor", "--device", rig(Meter(sigma_db=0))).stdout
 
 
 @pytest.mark.parametrize("command", ["align", "sweep", "doctor"])

@@ -70,7 +70,7 @@ def sent(serve, rig_file, flat_meter):
 def test_computed_beams_point_where_they_say(phased_rig, keys, direction):
     size = map(int, str(keys["elements"]).split("x"))
     array = PhaseArray(*size, **direction, spacing=keys.get("spacing", 0.5))
-    with open_radio(phased_rig(array, **keys)) as radio:
+    with open_radio(phased_rig(array, **keys, calibration="factory")) as radio:
         result = align(radio, sigma_db=0.1, seed=1)
     beam = radio.codebook.beam(result.beam)
     assert beam.role == "serve"
@@ -85,6 +85,10 @@ def test_the_fields(sent):
     assert sent(0, elements=4, phase_bits=8, beam="C {phase_codes:02X}") == "C 00,C0,80,40"
     assert sent(2, elements=4, phase_sign=-1, beam="{id}: {phases:.1f}") == "2: 0.0,270.0,180.0,90.0"
     assert sent(2, kind=HttpDevice, elements=4, beam="/set?p={phases}") == "/set?p=0,90,180,270"
+    assert (
+        sent(0, elements=4, phase_bits=3, beam="{phase_codes}|{packed_codes}", separator=" ") == "0 6 4 2|1A2"
+    )
+    assert sent(0, elements=3, phase_bits=1, beam="{packed_codes}", codebook="none") == "0"
     assert sent(4, ",codebook=wide", elements=4, beam="{id} {phases}").startswith("4 ")
 
 
@@ -132,33 +136,43 @@ def test_a_corrected_table_is_not_corrected_twice(sent, tmp_path, beamctl, keys)
     assert sent(2, codebook="b.yaml", beam="{phases:.1f}", **keys) == "0.0,315.0,135.0,100.0"
 
 
+def test_an_array_that_was_never_calibrated_has_no_angles(phased_rig):
+    array = PhaseArray(16, azimuth_deg=30, errors_deg=np.random.default_rng(1).uniform(-180, 180, 16))
+    with open_radio(phased_rig(array, elements=16, codebook="wide")) as radio:
+        best = radio.codebook.ids[np.argmax(radio.measure(radio.codebook.ids))]
+        result = align(radio, sigma_db=0.01, seed=1)
+    assert (radio.uncalibrated, result.beam, result.azimuth_deg) == (True, best, None)
+
+
 def test_raw_phases_skip_the_calibration_and_the_beam_is_set_again_after(phased_rig, tmp_path):
     save_calibration(tmp_path / "cal.yaml", Calibration(columns=2, elements=(Element(0), Element(90))), "")
     array = PhaseArray(2)
     with open_radio(phased_rig(array, elements=2, phase_bits=2, calibration="cal.yaml")) as radio:
         radio.select(0)
-        shifters = radio.phase_shifters("tx")
-        assert (shifters.geometry.elements, shifters.phase_bits) == (2, 2)
-        assert shifters.measure_phases(np.radians([-90.0, 270.0])) == pytest.approx(-40, abs=0.01)
+        assert (radio.elements, radio.phase_bits, radio.spacing, radio.uncalibrated) == (2, 2, 0.5, False)
+        assert radio.measure_phases(np.radians([-90.0, 270.0])) == pytest.approx(-40, abs=0.01)
         assert array.phases_deg == [270, 270]
-        radio.measure([0])
+        assert radio.measure([0]) == [radio.measure_phases(radio.beam_phases(0))]
         assert array.phases_deg == [0, 90]
-        with pytest.raises(InputError, match="no rx_steerer that takes phases"):
-            radio.phase_shifters("rx")
+        with pytest.raises(InputError, match="takes 2 phases"):
+            radio.select_phases([0.0, np.nan])
+        assert not hasattr(radio, "rx_array") and not hasattr(radio, "measure_interference")
 
 
 def test_while_one_end_of_a_pair_takes_raw_phases_the_other_is_on_a_beam(serve, rig_file, flat_meter):
     tx, rx = serve(TcpDevice, lambda _: "OK\n"), serve(TcpDevice, lambda _: "OK\n")
+    receiver = {"elements": 2, "beam": "P {phases}", "calibration": "not-yet.yaml"}
     rig = rig_file(
         steerer={"address": tx.address, "expect": "OK", "beams": 9, "beam": "B {id}"},
-        rx_steerer={"address": rx.address, "expect": "OK", "elements": 2, "beam": "P {phases}"},
+        rx_steerer={"address": rx.address, "expect": "OK", **receiver},
         meter=flat_meter,
     )
-    with open_radio(rig + ",calibration=none,rx_calibration=none") as radio:
-        radio.phase_shifters("rx").measure_phases(np.zeros(2))
+    with open_radio(rig + ",calibration=none,rx_calibration=optional") as radio:
+        radio.rx_array.measure_phases(np.zeros(2))
         radio.select_pair(7, 0)
-        radio.phase_shifters("rx").measure_phases(np.radians([0.0, 10.0]))
+        radio.rx_array.measure_phases(np.radians([0.0, 10.0]))
     assert (tx.heard, rx.heard) == (["B 4", "B 7"], ["P 0,0", "P 0,0", "P 0,10"])
+    assert radio.uncalibrated and not hasattr(radio, "elements")
 
 
 def test_a_calibration_is_not_dropped_in_silence(sent):
@@ -167,7 +181,7 @@ def test_a_calibration_is_not_dropped_in_silence(sent):
 
 
 def test_the_beams_are_those_of_the_dft_codebook(phased_rig):
-    with open_radio(phased_rig(None, elements=16)) as radio:
+    with open_radio(phased_rig(None, elements=16, calibration="factory")) as radio:
         assert radio.codebook.layout == "dft"
         angles = [beam.azimuth_deg for beam in Codebook.dft(16).beams]
         assert [beam.azimuth_deg for beam in radio.codebook.beams] == pytest.approx(angles)

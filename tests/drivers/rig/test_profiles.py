@@ -4,8 +4,11 @@ import math
 import os
 import random
 import re
+import shutil
+import sys
 import threading
 from importlib.util import find_spec
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -159,10 +162,10 @@ class Nyu:
         return {"8": "Error\n", "9": ""}.get(value, f"{value}\n")
 
 
-def test_nyu_is_started_and_its_errors_come_with_status_200(rig_file, serve, caplog):
+def test_nyu_is_started_and_its_errors_come_with_status_200(rig_file, serve):
     server = serve(HttpDevice, array := Nyu())
     meter = serve(TcpDevice, lambda _: "-50\n" if array.mode else "-90\n")
-    steerer = {"profile": "nyu-http", "address": server.address}
+    steerer = {"profile": "nyu-http", "address": server.address, "stop": []}
     with open_radio(rig_file(steerer=steerer, meter={"address": meter.address, **READ})) as radio:
         assert radio.measure([7]) == [-50]
         with pytest.raises(DeviceError, match="failed: 'Error'"):
@@ -170,18 +173,27 @@ def test_nyu_is_started_and_its_errors_come_with_status_200(rig_file, serve, cap
         with pytest.raises(DeviceError, match="answered with nothing"):
             radio.measure([9])
     assert server.heard[:2] == ["/setup?mode=TX", "/setbeam?index=7"]
-    assert "steerer is left on" in caplog.text
 
 
 def test_nyu_as_the_receiver_of_a_pair_and_at_a_given_frequency(rig_file, serve, flat_meter):
     tx, rx = serve(HttpDevice, Nyu()), serve(HttpDevice, Nyu())
+    keys = {"profile": "nyu-http", "stop": []}
     rig = rig_file(
-        steerer={"profile": "nyu-http", "address": tx.address, "settings": {"frequency_hz": "58.32e9"}},
-        rx_steerer={"profile": "nyu-http", "address": rx.address},
+        steerer=keys | {"address": tx.address, "settings": {"frequency_hz": "58.32e9"}},
+        rx_steerer=keys | {"address": rx.address},
         meter=flat_meter,
     )
     with open_radio(rig):
         assert (tx.heard, rx.heard) == (["/setfreq?freq=58.32e9", "/setup?mode=TX"], ["/setup?mode=RX"])
+
+
+@pytest.mark.parametrize(("name", "kind"), [("nyu-http", HttpDevice), ("nebraska-zmq", ZmqDevice)])
+def test_a_server_that_would_be_left_on_is_not_started_unasked(rig_file, serve, flat_meter, name, kind):
+    server = serve(kind, lambda _: "")
+    rig = rig_file(steerer={"profile": name, "address": server.address}, meter=flat_meter)
+    with pytest.raises(InputError, match=r"would be left on.*`stop: \[]`"), open_radio(rig):
+        pass
+    assert server.heard == []
 
 
 class Nebraska:
@@ -217,13 +229,12 @@ def nebraska(rig_file, serve):
     array.hung.set()
 
 
-def test_nebraska_reads_the_beam_that_was_set_and_serves_a_second_run(nebraska, caplog):
+def test_nebraska_reads_the_beam_that_was_set_and_serves_a_second_run(nebraska):
     array, rig = nebraska
     for _ in range(2):
-        with open_radio(rig()) as radio:
+        with open_radio(rig(stop=[])) as radio:
             assert radio.measure([7, BEST]) == [rss_dbm(7), -40]
     assert array.is_on
-    assert caplog.text.count("steerer is left on: to turn the array off") == 2
 
 
 def test_nebraska_turned_off_asks_for_a_restart(nebraska, caplog):
@@ -231,7 +242,7 @@ def test_nebraska_turned_off_asks_for_a_restart(nebraska, caplog):
     with open_radio(rig(stop="STOP_TX")):
         pass
     assert not array.is_on and not caplog.text
-    with pytest.raises(DeviceError, match=r"(?s)Internal server error.*restart it"), open_radio(rig()):
+    with pytest.raises(DeviceError, match=r"(?s)Internal server error.*restart it"), open_radio(rig(stop=[])):
         pass
 
 
@@ -241,7 +252,7 @@ def test_a_server_that_dies_in_a_long_command_is_not_waited_for(rig_file, serve,
             with self._socket:
                 self._socket.poll(PATIENCE_S * 1e3)
 
-    steerer = {"profile": "nebraska-zmq", "address": serve(Dying, None).address}
+    steerer = {"profile": "nebraska-zmq", "address": serve(Dying, None).address, "stop": []}
     rig = rig_file(steerer=steerer, meter=flat_meter, stop_timeout_s=0.1)
     with pytest.raises(DeviceError, match=r"lost .* before the reply to 'START_TX'"), open_radio(rig):
         pass
@@ -319,7 +330,10 @@ class Nrp:
 
 
 @pytest.fixture(params=["tcp://127.0.0.1:{}", "visa:TCPIP0::127.0.0.1::{}::SOCKET"], ids=["socket", "visa"])
-def nrp_rig(request, serve, rig_file):
+def nrp_rig(request, serve, rig_file, monkeypatch):
+    # So the socket goes through pyvisa, as USB and GPIB do.
+    monkeypatch.setattr("drivers.rig.commands.connections._SPELLINGS", ())
+
     def write(array, sensor, **keys):
         device = serve(TcpDevice, sensor)
         steerer = {
@@ -379,14 +393,72 @@ def test_a_scpi_meter_that_hangs_is_still_stopped(nrp_rig):
     assert device.heard[-2:] == ["FETCH?", "SYST:ERR?"]
 
 
-def test_nebraska_gets_its_stop_command_although_it_is_still_starting(rig_file, serve, flat_meter, caplog):
+def test_nebraska_gets_its_stop_command_although_it_is_still_starting(rig_file, serve, flat_meter):
     given_up = threading.Event()
     server = serve(ZmqDevice, lambda _: given_up.wait(PATIENCE_S) and "TX_READY")
     start = {"send": "START_TX", "timeout_s": 0.3}
     steerer = {"profile": "nebraska-zmq", "address": server.address, "start": start, "stop": "STOP_TX"}
     rig = rig_file(steerer=steerer, meter=flat_meter, stop_timeout_s=0.5)
-    with pytest.raises(DeviceError, match="'START_TX' got no reply"), open_radio(rig):
+    with pytest.raises(DeviceError, match="(?s)'START_TX' got no reply.*MAY STILL BE ON"), open_radio(rig):
         pass
-    assert "MAY STILL BE ON" in caplog.text
     given_up.set()
-    wait_until(lambda: server.heard == ["START_TX", "STOP_TX"])
+    wait_until(lambda: server.heard[:2] == ["START_TX", "STOP_TX"])
+
+
+def test_opensource_ris_gets_the_top_left_element_in_the_top_bit(rig_file, serve, flat_meter):
+    surface = serve(SerialDevice, lambda line: "#OK\n" if re.fullmatch("!0x[0-9A-F]{64}", line) else None)
+    steerer = {"profile": "opensource-ris", "address": surface.address}
+    with open_radio(rig_file(steerer=steerer, meter=flat_meter)) as radio:
+        assert (radio.elements, radio.phase_bits, radio.codebook.ids) == ((16, 16), 1, (0,))
+        radio.select_phases([math.pi * (element in (0, 17, 255)) for element in range(256)])
+        radio.select(0)
+    assert surface.heard == ["!0x80004000" + "0" * 55 + "1", "!0x" + "0" * 64]
+
+
+@pytest.mark.parametrize(("profile", "rss_db"), [("nanovna", -20), ("tinysa", -61.5)])
+def test_the_shell_of_a_nanovna_and_a_tinysa(rig_file, serve, profile, rss_db):
+    def shell(line):
+        """It echoes, takes 47 characters and whole numbers, and the tinySA refuses a single point."""
+        _, start, stop, points, mask = line[:47].split()
+        rows = {("nanovna", "4"): "-0.060000000 0.080000000 ", ("tinysa", "2"): "-6.150000e+01 0.000000000 "}
+        reply = f"{rows[profile, mask]}\r\n" * int(points)
+        if not 0 < int(start) <= int(stop) < 2e9 or (profile, points) == ("tinysa", "1"):
+            reply = "frequency range is invalid\r\n"
+        return f"{line}\r\n{reply}ch> "
+
+    def reading(frequency_hz):
+        meter = {"profile": profile, "address": port, "boot_s": 0, "settings": {"frequency_hz": frequency_hz}}
+        steerer = {"address": serve(TcpDevice, Array()).address, "beams": 2, "beam": "BEAM {id}"}
+        with open_radio(rig_file(steerer=steerer, meter=meter)) as radio:
+            return radio.measure([0])
+
+    port = serve(SerialDevice, shell, terminator=b"\r").address
+    assert reading("0.9e9") == [pytest.approx(rss_db)]
+    with pytest.raises(DeviceError, match="frequency range is invalid"):
+        reading("28e9")
+
+
+@pytest.fixture
+def bbox(rig_file, flat_meter, tmp_path):
+    shutil.copy(Path(__file__).with_name("tlkcore_stand_in.py"), tmp_path / "tlkcore.py")
+    (tmp_path / "b.csv").write_text("id,azimuth,elevation\n0,40,-0.2\n1,-20,0\n")
+    settings = {"serial": "D2", "host": "127.0.0.1", "device_type": 9, "antenna_kit": "4x4", "gain_db": 5}
+    settings |= {"python": sys.executable, "channels": 2}
+    steerer = {"profile": "tmytek-bbox", "codebook": "b.csv"}
+    return lambda **more: rig_file(steerer=steerer | {"settings": settings | more}, meter=flat_meter)
+
+
+def test_tmytek_bbox(bbox, tmp_path):
+    with open_radio(bbox()) as radio:
+        radio.measure([0, 1])
+    assert (tmp_path / "calls.txt").read_text().splitlines() == [
+        *("initDev D2 127.0.0.1 9", "setRFMode D2 RFMode.TX", "setOperatingFreq D2 28.0"),
+        *("selectAAKit D2 4x4", "switchChannel D2 1 False", "switchChannel D2 2 False"),
+        *("setBeamAngle D2 5.0 40 0", "setBeamAngle D2 5.0 20 180"),
+        *("switchChannel D2 1 True", "switchChannel D2 2 True", "DeInitDev D2"),
+    ]
+
+
+def test_a_tmytek_call_that_fails_only_by_its_code(bbox):
+    with open_radio(bbox(gain_db=99)) as radio, pytest.raises(DeviceError, match="answered with 'ERROR'"):
+        radio.select(0)

@@ -5,10 +5,12 @@ import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import chain, cycle
 
 import pytest
 
 from drivers import DeviceError, InputError, open_radio
+from drivers.errors import StopError
 from drivers.registry import check_device
 from tests.drivers.rig.devices import PATIENCE_S, TcpDevice, wait_until
 
@@ -69,6 +71,7 @@ def test_a_probe_and_select_return_once_the_rotator_has_arrived(rotctld, rig_fil
         assert rotator.position() == (-1, 4)
         # The short way round: 358 would take a minute.
         assert radio.measure([2]) == [-2]
+        assert radio.travel_s(0, 2) == radio.travel_s(1, 0) == 4 * radio.travel_s(1, 2) > 0
 
 
 def test_it_is_stopped_on_closing(rotctld, rig_file, flat_meter, caplog):
@@ -96,25 +99,24 @@ def test_an_angle_out_of_reach_is_refused_before_anything_moves(
     assert rotator.position() == (0, 0)
 
 
-def test_a_move_that_outlasts_its_deadline_and_a_server_that_dies(rotctld, rig_file, flat_meter, caplog):
+def test_a_move_that_outlasts_its_deadline_and_a_server_that_dies(rotctld, rig_file, flat_meter):
     rotator = rotctld([(170, 0)])
     rig = rig_file(steerer=rotator.keys | {"settings": {"deadline_s": 0.2}}, meter=flat_meter)
-    with open_radio(rig) as radio:
-        with pytest.raises(DeviceError, match=r"'\+p' still answered .* after 0.2 s, not 170 within 1"):
+    with pytest.raises(StopError), open_radio(rig) as radio:
+        with pytest.raises(DeviceError, match=r"'p' still answered .* after 0.2 s, not 170 within 1"):
             radio.select(0)
         rotator.process.kill()
         rotator.process.wait()
         with pytest.raises(DeviceError, match="lost tcp"):
             radio.select(0)
-    assert "MAY STILL BE ON" in caplog.text
 
 
 @pytest.fixture
 def turntable(serve, rig_file, flat_meter, tmp_path):
     """A table that answers each `POS?` with the next of `positions`, and is silent once they are used up."""
 
-    def write(positions, wait=(), **keys):
-        (tmp_path / "b.csv").write_text("id,azimuth\n0,-10\n")
+    def write(positions, wait=(), angles="0,-10", **keys):
+        (tmp_path / "b.csv").write_text(f"id,azimuth\n{angles}\n")
         answers = (f"{position}\n" for position in positions)
         device = serve(TcpDevice, lambda command: next(answers, None) if command == "POS?" else None)
         beam = ["GO {azimuth}", {"send": "POS?", "until": "{azimuth}", "tolerance": 0.5} | dict(wait)]
@@ -126,19 +128,59 @@ def turntable(serve, rig_file, flat_meter, tmp_path):
 
 @pytest.mark.parametrize(
     "positions",
-    [[-3, -10], [-9.6, -9.8, -9.9, -9.9], [-9.9, -11, -10.4, -10.1, -10.2], ["nan", "inf", "-10 deg"]],
-    ids=["exact", "creeping", "overshooting", "unsure"],
+    [[-9.6] * 3 + [-10], [-9.9, -11, -10.4, -10], ["nan", "inf", "-10 deg"], ["ERR", "ERR", -10]],
+    ids=["starting late", "overshooting", "unsure", "busy"],
 )
-def test_any_device_is_asked_until_it_rests_within_the_tolerance(turntable, positions):
-    rig, device = turntable(positions)
+def test_any_device_is_asked_until_it_is_there(turntable, positions):
+    rig, device = turntable(positions, error="ERR")
     with open_radio(rig) as radio:
         radio.select(0)
     assert device.heard == ["GO -10"] + ["POS?"] * len(positions)
 
 
+@pytest.mark.parametrize("resting", [[-9.8, -9.7], [350]], ids=["jittering", "a turn away"])
+def test_or_until_it_rests_within_the_tolerance(turntable, resting):
+    rig, device = turntable(chain([-3, -9.6, -9.6], cycle(resting)), {"deadline_s": 3600})
+    with open_radio(rig) as radio:
+        radio.select(0)
+    assert device.heard.count("POS?") > 4
+
+
+def test_beams_within_the_tolerance_of_each_other_get_a_warning(turntable, caplog):
+    with open_radio(turntable([], angles="0,0\n1,0.5")[0]):
+        assert "beams 0.5 apart" in caplog.text
+
+
+@pytest.fixture
+def plain_server(serve, rig_file, flat_meter, tmp_path):
+    """A server that knows only p, P and S, and a codebook with no elevation."""
+
+    def write(position):
+        (tmp_path / "b.csv").write_text("id,azimuth\n0,20\n")
+        device = serve(TcpDevice, lambda line: {"p": position, "P": "RPRT 0\n", "S": "RPRT 0\n"}[line[0]])
+        keys = {"profile": "hamlib-rotctld", "address": device.address, "codebook": "b.csv"}
+        return rig_file(steerer=keys | {"limits": {"azimuth": [0, 360]}}, meter=flat_meter), device
+
+    return write
+
+
+def test_a_rotator_of_one_axis_may_report_any_elevation(plain_server):
+    rig, device = plain_server("20.00\n37.00\n")
+    with open_radio(rig) as radio:
+        assert radio.measure([0]) == [-50]
+    assert device.heard[:2] == ["p", "P 20.00 0.00"]
+
+
+def test_a_rotator_that_cannot_tell_its_position_is_never_moved(plain_server):
+    rig, device = plain_server("RPRT -4\n")
+    with pytest.raises(DeviceError, match="must report its position"), open_radio(rig):
+        pass
+    assert device.heard == ["p", "S"]
+
+
 @pytest.mark.parametrize(
     ("limits", "positions", "sent"),
-    [([0, 360], [350], "GO 350"), ([-180, 450], [300, -10], "GO 350"), ([-180, 450], [19, 350], "GO -10")],
+    [([0, 360], [350], "GO 350"), ([-180, 450], [300, 350], "GO 350"), ([-180, 450], [19, -10], "GO -10")],
 )
 def test_the_turn_is_the_nearest_within_the_limits(turntable, limits, positions, sent):
     rig, device = turntable(positions, limits={"azimuth": limits})

@@ -65,6 +65,12 @@ def test_without_the_discard_the_beam_before_would_be_read(sdr_rig):
         assert radio.measure([BEST, 0])[1] != pytest.approx(rss_dbm(0), abs=1)
 
 
+def test_a_module_that_never_times_out_is_drained_only_until_it_is_live(sdr_rig):
+    # Were it drained to the limit, that alone would take 4.2 s.
+    with open_radio(sdr_rig("blocking", timeout_s=4)) as radio:
+        assert radio.measure([BEST]) == pytest.approx([-40], abs=0.01)
+
+
 def test_a_bandwidth_keeps_a_stronger_signal_out(sdr_rig):
     with open_radio(sdr_rig("spur", bandwidth_hz=10e3)) as radio:
         assert radio.measure([BEST, 0]) == pytest.approx([-40, rss_dbm(0)], abs=0.01)
@@ -81,7 +87,8 @@ def test_clipping_and_a_gain_out_of_range_are_warned_of_once(sdr_rig, caplog):
     [
         ({"fault": "agc"}, r"automatic gain control \(AGC\) stays on"),
         ({"fault": "rate"}, r"takes 1e\+06 samples a second, not 2e\+06"),
-        ({"frequency_hz": 60e9}, "tuned to 1700000000 Hz.*behind a mixer"),
+        ({"frequency_hz": 60e9}, "cannot tune to .*behind a mixer"),
+        ({"frequency_hz": 60e9, "fault": "credulous"}, "cannot tune to"),
         ({"antenna": "LNAW"}, "refused setAntenna: no such antenna"),
         ({"channel": 1}, "has 1 receive channel"),
         ({"address": "driver=absent"}, "cannot open driver=absent: .*module is installed"),
@@ -118,11 +125,10 @@ def test_the_example_is_valid(plugin_root):
     ("keys", "message"),
     [
         ({"address": "serial=1"}, "must name the radio's driver"),
-        ({"frequency_hz": "search"}, "`frequency_hz` must be given"),
+        ({"frequency_hz": "search"}, "frequency_hz must be a number"),
         ({"bandwidth_hz": 5e6}, r"`bandwidth_hz` must be from 488.281 to 1e\+06"),
-        ({"average": 1}, "`average` must be from 16"),
-        ({"unit": "dBm"}, "which reads dBFS"),
-        ({"read": "RSS?"}, "does not apply to `driver: soapy`"),
+        ({"average": 1}, "average must be a whole number from 16"),
+        ({"unit": "dBm"}, "unknown key 'unit'"),
         ({}, "^[^\n]*needs SoapySDR 0.8; run `sudo apt install libsoapysdr0.8`[^\n]*$"),
     ],
 )

@@ -7,11 +7,14 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
 from drivers import DeviceError, open_radio
+from drivers.errors import StopError
+from drivers.rig import unopened_rig
 from tests.drivers.rig.devices import (
     PATIENCE_S,
     Array,
@@ -57,31 +60,73 @@ def test_after_a_start_that_fails_half_way(serve, array_rig):
     assert (array.heard, meter.heard) == (["ON", "TUNE", "OFF"], ["ON", "OFF"])
 
 
-@pytest.mark.parametrize("reply", ["ERR busy\n", None])
-def test_a_stop_command_that_fails_is_reported_and_the_rest_are_sent(serve, array_rig, caplog, reply):
-    device = serve(TcpDevice, Array(MUTE=reply))
-    with open_radio(array_rig(device, steerer={"stop": ["MUTE", "OFF"], "error": "ERR"}, stop_timeout_s=1)):
+@pytest.mark.parametrize(("reply", "passes"), [("ERR busy\n", 1), (None, 2)])
+def test_a_stop_command_that_fails_is_reported_and_the_rest_are_sent(serve, array_rig, reply, passes):
+    device = serve(TcpDevice, Array(MUTE=reply, RSS="ERR hot\n"))
+    keys = {"stop": ["MUTE", "OFF"], "error": "ERR"}
+    rig = array_rig(device, steerer=keys, meter={"error": "ERR"}, stop_timeout_s=0.5)
+    with pytest.raises(StopError, match=r"ERR hot'\nsteerer MAY STILL BE ON"), open_radio(rig) as radio:
+        radio.measure([1])
+    wait_until(lambda: device.heard[3:] == ["MUTE", "OFF"] * passes)
+    with pytest.raises(StopError):
+        radio.close()
+
+
+def test_a_stop_command_that_is_lost_is_sent_again(serve, array_rig):
+    device = serve(TcpDevice, Array(OFF=lambda: "OK\n" if device.heard.count("OFF") > 1 else None))
+    with open_radio(array_rig(device, stop_timeout_s=1)):
         pass
-    wait_until(lambda: device.heard == ["ON", "MUTE", "OFF"])
-    assert "MAY STILL BE ON" in caplog.text
+    assert device.heard == ["ON", "OFF", "OFF"]
 
 
-def test_stop_commands_that_await_no_reply_arrive(serve, array_rig, caplog):
+def test_a_steerer_that_cannot_be_reached_may_be_on(serve, array_rig, closed_port):
+    rig = array_rig(serve(TcpDevice, Array()), steerer={"address": f"tcp://127.0.0.1:{closed_port}"})
+    with pytest.raises(StopError, match=r"nothing listens.*\nsteerer MAY STILL BE ON"), open_radio(rig):
+        pass
+    with pytest.raises(StopError):
+        unopened_rig(rig).switch_off()
+
+
+def test_switching_off_starts_nothing_and_needs_no_meter(serve, array_rig, closed_port):
+    device = serve(TcpDevice, Array())
+    unopened_rig(array_rig(device, meter={"address": f"tcp://127.0.0.1:{closed_port}"})).switch_off()
+    assert device.heard == ["OFF"]
+
+
+def test_a_steerer_has_one_user_who_is_not_disturbed_until_it_dies(serve, array_rig, launch):
+    device = serve(ZmqDevice, Array())
+    rig = array_rig(device)
+    process = launch(sys.executable, "-c", SCRIPT + "time.sleep(600)", rig)
+    wait_until(lambda: device.heard)
+    steerers = unopened_rig(rig).steerers
+    rig = array_rig(device, steerer={"address": device.address.replace("127.0.0.1", "LocalHost")})
+    assert unopened_rig(rig).steerers == steerers != ()
+    with pytest.raises(DeviceError, match=f"in use by process {process.pid} "), open_radio(rig):
+        pass
+    with pytest.raises(DeviceError, match="in use"):
+        unopened_rig(rig).switch_off()
+    assert device.heard == ["ON"]
+    with open_radio(array_rig(device, steerer={"exclusive": False})):
+        process.kill()
+        process.wait()
+    with open_radio(array_rig(device)):
+        assert device.heard == ["ON", "ON", "OFF", "ON"]
+
+
+def test_stop_commands_that_await_no_reply_arrive(serve, array_rig):
     device = serve(SerialDevice, Array())
     with open_radio(array_rig(device, steerer={"expect": "", "stop": ["MUTE", "OFF"]})):
         pass
     wait_until(lambda: device.heard == ["ON", "MUTE", "OFF"])
-    assert not caplog.text
 
 
-def test_over_a_new_connection_if_the_old_one_was_lost(serve, array_rig, caplog):
+def test_over_a_new_connection_if_the_old_one_was_lost(serve, array_rig):
     device = serve(TcpDevice, Array())
     with open_radio(array_rig(device)) as radio:
         device.hang_up()
         with pytest.raises(DeviceError, match="lost tcp"):
             radio.measure([1])
     assert device.heard == ["ON", "OFF"]
-    assert not caplog.text
 
 
 def test_in_a_new_shell_if_the_old_one_crashed(rig_file, sivers, flat_meter, monkeypatch):
@@ -111,7 +156,7 @@ def test_from_another_thread_while_the_meter_hangs(serve, array_rig, kind):
 
 @pytest.mark.parametrize("handler", [signal.default_int_handler, signal.SIG_IGN])
 def test_a_shell_that_hangs_in_a_command_is_interrupted(
-    rig_file, sivers, flat_meter, monkeypatch, caplog, request, handler
+    rig_file, sivers, flat_meter, monkeypatch, request, handler
 ):
     before = signal.signal(signal.SIGINT, handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
@@ -121,13 +166,12 @@ def test_a_shell_that_hangs_in_a_command_is_interrupted(
         pool.submit(radio.measure, [5])
         wait_until(lambda: "eder.tx.set_beam(5)" in sivers.calls())
     assert sivers.calls()[-1] == "eder.tx_disable()"
-    assert not caplog.text
 
 
 def test_a_program_that_will_not_end_is_killed(rig_file, sivers, flat_meter):
     stubborn = "import signal as s, time; [s.signal(n, s.SIG_IGN) for n in (s.SIGINT, s.SIGTERM)]"
     keys = sivers.keys | {"start": stubborn, "stop": "time.sleep(600)"}
-    with open_radio(rig_file(steerer=keys, meter=flat_meter, stop_timeout_s=0.2)):
+    with pytest.raises(StopError), open_radio(rig_file(steerer=keys, meter=flat_meter, stop_timeout_s=0.2)):
         process = Path(f"/proc/{sivers.pid()}")
         assert process.exists()
     wait_until(lambda: not process.exists())
@@ -224,7 +268,7 @@ def test_opening_outside_the_main_thread_warns_unless_signals_are_handled(serve,
     assert "outside the main thread" in caplog.text and "so SIGHUP would skip" in caplog.text
 
 
-def test_a_zeromq_server_may_exit_right_after_its_last_reply(serve, array_rig, caplog):
+def test_a_zeromq_server_may_exit_right_after_its_last_reply(serve, array_rig):
     class Leaving(ZmqDevice):
         def handle(self, command):
             if command == "OFF":
@@ -236,26 +280,15 @@ def test_a_zeromq_server_may_exit_right_after_its_last_reply(serve, array_rig, c
     for _ in range(30):
         with open_radio(array_rig(serve(Leaving, Array()))):
             pass
-    assert not caplog.text
 
 
-def test_a_zeromq_server_that_leaves_before_its_stop_command_is_reported(serve, array_rig, caplog):
+def test_a_zeromq_server_that_leaves_before_its_stop_command_is_reported(serve, array_rig):
     device = serve(ZmqDevice, Array())
-    with open_radio(array_rig(device, stop_timeout_s=0.3)):
+    with pytest.raises(StopError), open_radio(array_rig(device, stop_timeout_s=0.3)):
         device.stop()
-    assert "MAY STILL BE ON" in caplog.text
 
 
-def test_a_transmitter_that_was_never_started_is_sent_its_stop_but_not_reported(serve, array_rig, caplog):
-    array, meter = serve(TcpDevice, Array(OFF="ERR\n")), serve(TcpDevice, Array(ZERO="ERR\n"))
-    rig = array_rig(array, meter, {"error": "ERR"}, {"start": "ZERO", "expect": "OK", "error": "ERR"})
-    with pytest.raises(DeviceError, match="'ZERO' failed"), open_radio(rig):
-        pass
-    assert array.heard == ["OFF"]
-    assert not caplog.text
-
-
-def test_a_closed_rig_says_when_a_connection_that_hung_has_finished(serve, array_rig, monkeypatch, caplog):
+def test_a_closed_rig_says_when_a_connection_that_hung_has_finished(serve, array_rig, monkeypatch):
     device, hanging, released = serve(HttpDevice, Array()), threading.Event(), threading.Event()
     look_up = socket.getaddrinfo
 
@@ -264,11 +297,11 @@ def test_a_closed_rig_says_when_a_connection_that_hung_has_finished(serve, array
         released.wait(PATIENCE_S)
         return look_up(*arguments)
 
-    with ThreadPoolExecutor() as pool, open_radio(array_rig(device, stop_timeout_s=0.1)) as radio:
+    rig = array_rig(device, stop_timeout_s=0.1)
+    with ThreadPoolExecutor() as pool, pytest.raises(StopError), open_radio(rig) as radio:
         monkeypatch.setattr(socket, "getaddrinfo", slowly)
         pool.submit(radio.select, 1)
         hanging.wait(PATIENCE_S)
-    assert "MAY STILL BE ON" in caplog.text
     assert not radio.wait_closed(0.01)
     released.set()
     assert radio.wait_closed(PATIENCE_S)
@@ -276,7 +309,7 @@ def test_a_closed_rig_says_when_a_connection_that_hung_has_finished(serve, array
 
 
 @pytest.mark.parametrize(("last_words", "alarm"), [("BYE", False), ("Segmentation fault", True)])
-def test_a_program_may_acknowledge_its_stop_and_exit(rig_file, flat_meter, caplog, last_words, alarm):
+def test_a_program_may_acknowledge_its_stop_and_exit(rig_file, flat_meter, last_words, alarm):
     program = [sys.executable, "-c", f"input('> '); print('{last_words}')"]
     steerer = {
         "program": program,
@@ -286,6 +319,6 @@ def test_a_program_may_acknowledge_its_stop_and_exit(rig_file, flat_meter, caplo
         "expect": "BYE",
         "stop": "QUIT",
     }
-    with open_radio(rig_file(steerer=steerer, meter=flat_meter)):
+    rig = rig_file(steerer=steerer, meter=flat_meter)
+    with pytest.raises(StopError) if alarm else nullcontext(), open_radio(rig):
         pass
-    assert ("MAY STILL BE ON" in caplog.text) == alarm

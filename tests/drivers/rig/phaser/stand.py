@@ -146,7 +146,12 @@ class Phaser:
         self.board.add(
             "adf4159", zeros("out_altvoltage0_{}", PLL_SETTINGS) | ramps, zeros("adi,{}", PLL_DEBUG)
         )
-        self.board.add("ad7291", zeros("in_voltage{}_raw", range(8)) | {"in_temp0_raw": 0})
+        monitor = {f"in_voltage{n}_{part}": 1 for n in range(8) for part in ("raw", "scale")}
+        monitor |= zeros("in_temp0_{}", "raw mean_raw scale") | {
+            "in_voltage4_raw": 1740,
+            "in_voltage7_raw": 1300,
+        }
+        self.board.add("ad7291", monitor)
         pins = {f"out_voltage{n}_label": name for n, name in enumerate(PINS.split())}
         pins |= {f"out_voltage{n}_raw": 1 for n in range(10)} | {"in_voltage0_label": "MUXOUT"}
         self.board.add("one-bit-adc-dac", pins | {"in_voltage0_raw": 0})

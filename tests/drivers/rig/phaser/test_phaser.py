@@ -166,7 +166,7 @@ def test_the_daemon_reopens_a_kit_that_was_unplugged(phaser, beamctl_path, tmp_p
         ("address: 'ip:127.0.0.1:1'", "address: 'usb:'", "never searched for"),
         ("address: 'ip::1'", "address: 'ip:127.0.0.1:2'", "never searched for"),
         ("elements: 16", "", "`elements` does not apply"),
-        ("", "frequency_hz: 10.525", "as in 10.525e9"),
+        ("", "frequency_hz: 10.525", "from 9500000000 to"),
         ("", "gain_db: 80", "from -3 to 71"),
     ],
 )

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from msgspec import Meta, Struct
 
 from drivers.codebook import Beam, Codebook
 from drivers.errors import InputError
+from drivers.limits import MAX_BEAMS
 from drivers.rig.interfaces import PhasedBeam
 from drivers.rig.section import Section
 
@@ -18,42 +20,70 @@ if TYPE_CHECKING:
     from drivers.codebook.radiation import Geometry, Weights
     from drivers.rig.phased_array import PhasedArray
 
-_COMPUTED = ("dft", "wide")
-_NONE = Path("none")
-_PHASE_KEYS = ("phase_bits", "phase_sign", "calibration")
+_COMPUTED = ("dft", "wide", "none")
 _SPACING = 0.5  # wavelengths: the widest that has no grating lobes
 _SPAN_DEG = 120.0  # as `beamctl codebook make sector`
 
 
-class BeamKeys:
-    """Reads one section. A steerer with just `beams: N` loads no numpy."""
+class BeamKeys(Struct):
+    codebook: str | None = None
+    beams: Annotated[int, Meta(ge=1, le=MAX_BEAMS)] | None = None
+    azimuth_sign: Literal[1, -1] = 1
+    elements: str | None = None
+    spacing: Annotated[float, Meta(ge=0.05, le=4)] | None = None
+    phase_bits: Annotated[int, Meta(ge=1, le=16)] | None = None
+    phase_sign: Literal[1, -1] | None = None
+    calibration: str = "none"
+
+
+class Beams:
+    """`codebook` fills in the commands; `published` is what the searches are told of it.
+
+    A steerer with just `beams: N` loads no numpy.
+    """
 
     def __init__(self, section: Section) -> None:
-        self._section = section
-        self._keys = section.keys
-        self.codebook = self._signed(self._unsigned())
+        self._section, self._keys = section, section.keys(BeamKeys)
+        if "codebook" in section.overrides:
+            self._keys.codebook, self._keys.beams = section.overrides["codebook"], None
+        self.codebook = self.published = self._signed(self._unsigned())
+        self.takes_phases = False
+        """Set by a driver that sends phases without naming them in a command."""
 
-    def trial_beams(self) -> Iterator[Beam]:
-        """Yield the beams to try each command on. Two phases do for all, since none can spoil a command."""
-        codes, has_weights = (0, 1) if self._keys.phase_bits else (), self._weights() is not None
-        for beam in self.codebook.beams:
-            if beam.role != "excluded":
-                yield PhasedBeam.of(beam, (0.0, 22.5), codes, (1.0, 1.0)) if has_weights else beam
+    def trial_beams(self) -> list[Beam]:
+        """Return the beams to try each command on. Two phases do for all, since none can spoil a command."""
+        beams = [beam for beam in self.codebook.beams if beam.role != "excluded"]
+        if self._weights() is None:
+            return beams
+        return [
+            PhasedBeam.of(beam, self._keys.phase_bits or 0, (0.0, 22.5), (0, 1), (1.0, 1.0)) for beam in beams
+        ]
 
     def phased_array(self) -> PhasedArray | None:
         """Return the array if it is sent phases. Call this once the section's commands have been read."""
         section, keys, weights = self._section, self._keys, self._weights()
-        if weights is None or not (keys.driver == "phaser" or section.uses("phases", "phase_codes")):
-            section.refuse_keys(_PHASE_KEYS, "a steerer that is sent neither {phases} nor {phase_codes}")
-            if section.overrides.get("calibration", _NONE) != _NONE:
+        option = section.overrides.get("calibration")
+        if weights is None or not (
+            self.takes_phases or section.uses("phases", "phase_codes", "packed_codes")
+        ):
+            what = "a steerer that is sent neither {phases} nor {phase_codes}"
+            section.refuse_keys(("phase_bits", "phase_sign", "calibration"), what)
+            if option not in (None, "none", "optional"):
                 raise section.error("it is sent no phases, so leave out the option `calibration`")
             return None
-        from drivers.rig.phased_array import PhasedArray, Shifters
+        from drivers.rig.phased_array import PhasedArray
 
         geometry = replace(weights.geometry, spacing=keys.spacing or weights.geometry.spacing)
-        shifters = Shifters(geometry, keys.phase_bits or 0, keys.phase_sign or 1)
-        array = PhasedArray(shifters, weights, self._calibration(geometry))
-        self.codebook = array.as_radiated(self.codebook, section.uses("amplitudes"))
+        name = keys.calibration if option in (None, "optional") else option or ""
+        calibration = self._calibration(name, geometry, required=option != "optional")
+        array = PhasedArray(geometry, keys.phase_bits or 0, keys.phase_sign or 1, weights, calibration)
+        array.uncalibrated &= name.lower() != "factory"
+        if array.uncalibrated:
+            # With an unknown error in each element's phase, no beam points where it was meant to.
+            unaimed = (replace(beam, azimuth_deg=None, elevation_deg=None) for beam in self.codebook.beams)
+            self.published = Codebook(unaimed, "unordered")
+        else:
+            self.published = array.as_radiated(self.codebook, section.uses("amplitudes"))
         return array
 
     def _weights(self) -> Weights | None:
@@ -65,17 +95,16 @@ class BeamKeys:
 
     def _unsigned(self) -> Codebook:
         section, keys = self._section, self._keys
-        computed = keys.codebook is None or str(keys.codebook).lower() in _COMPUTED
+        computed = (keys.codebook or "dft").lower() in _COMPUTED
         if keys.elements is not None and computed:
             return self._computed(self._geometry(keys.elements))
         if keys.codebook is not None:
-            if computed and not section.path("codebook", keys.codebook).exists():
-                raise section.error(
-                    f"`codebook: {keys.codebook}` needs `elements`, as in 16 or 8x4", "codebook"
-                )
+            path = section.path("codebook", Path(keys.codebook))
+            if computed and not path.exists():
+                raise section.error(f"`codebook: {path.name}` needs `elements`, as in 16 or 8x4", "codebook")
             geometry = None if keys.elements is None else self._geometry(keys.elements)
             with section.at("codebook"):
-                return self._from_file(section.path("codebook", keys.codebook), geometry)
+                return self._from_file(path, geometry)
         if keys.beams is None:
             raise section.error(
                 "its beams are missing; give `codebook: FILE`, `beams: N` for ids in angle order, "
@@ -93,18 +122,23 @@ class BeamKeys:
         return Geometry(*size, self._keys.spacing or _SPACING)
 
     def _computed(self, geometry: Geometry) -> Codebook:
-        from drivers.codebook.design import Design
+        import numpy as np
 
+        from drivers.codebook.design import Design
+        from drivers.codebook.radiation import Weights
+
+        kind = (self._keys.codebook or "dft").lower()
+        if kind == "none":
+            level = Weights((0,), np.ones((1, geometry.elements), complex), geometry)
+            return Codebook([Beam(0)], "unordered", None, level)
         if self._keys.beams is not None:
             if geometry.rows > 1:
-                raise self._section.error(
-                    "`beams` suits a line; for a planar array, run `beamctl codebook make sector`",
-                    "beams",
-                )
+                remedy = "for a planar array, run `beamctl codebook make sector`"
+                raise self._section.error(f"`beams` suits a line; {remedy}", "beams")
             with self._section.at("beams"):
                 return Design.sectors(geometry, (self._keys.beams, 1), (_SPAN_DEG, _SPAN_DEG)).codebook()
         design = Design.dft(geometry)
-        if str(self._keys.codebook).lower() == "wide":
+        if kind == "wide":
             design.add_wide_beams()
         return design.codebook()
 
@@ -149,18 +183,16 @@ class BeamKeys:
             )
         return _mirrored(codebook)
 
-    def _calibration(self, geometry: Geometry) -> Calibration | None:
+    def _calibration(self, name: str, geometry: Geometry, required: bool) -> Calibration | None:
         from drivers.calibration import load_calibration
 
-        section, name = self._section, self._keys.calibration
-        if name is None or name == _NONE:
+        path = self._section.path("calibration", Path(name))
+        if name.lower() in ("none", "factory") or not (required or os.path.lexists(path)):
             return None
-        path = section.path("calibration", name)
-        with section.at("calibration"):
+        with self._section.at("calibration"):
             if not os.path.lexists(path):
-                raise InputError(
-                    f"{path} does not exist; make it with `beamctl calibrate --device rig:FILE --out {path}`"
-                )
+                remedy = f"make it with `beamctl calibrate --device rig:FILE --out {path}`"
+                raise InputError(f"{path} does not exist; {remedy}")
             return load_calibration(path, geometry)
 
 

@@ -5,44 +5,49 @@ So each reading makes a new connection, which has no backlog anywhere, and then 
 samples for those that were still in the flowgraph's own buffers.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
 import zmq
+from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_SAMPLE_MESSAGE_BYTES
-from drivers.rig.pmt import PmtError, samples_start
+from drivers.rig.gnuradio.pmt import PmtError, samples_start
+from drivers.rig.interfaces import Meter
+from drivers.rig.readings import Unit
+from drivers.rig.section import Timeout
 from drivers.rig.waits import CancellableWaits
 from drivers.rig.zmq_waits import await_peer, watch
 from drivers.transport.zmq_socket import Socket, connect_socket, why_absent
+from drivers.units import CONVERSIONS
 
 # A running average in single precision can fall a little below zero; a power cannot fall this far.
 _ROUNDING = 1e-3
 
 
-@dataclass(frozen=True)
-class Sampling:
-    """`in_db` says that float samples are in dB. `key` is that of a PUB sink."""
+class SinkKeys(Struct):
+    """`socket` is beamctl's end. `key` is that of a PUB sink."""
 
-    pull: bool
-    key: bytes
-    is_complex: bool
-    in_db: bool
-    discard: int
-    average: int
-    timeout_s: float
+    address: str
+    samples: Literal["float", "complex"]
+    socket: Literal["sub", "pull"] = "sub"
+    unit: Unit = "linear"
+    key: str = ""
+    discard: Annotated[int, Meta(ge=0)] = 32_768  # twice the floats that one of GNU Radio's buffers holds
+    average: Annotated[int, Meta(ge=1)] = 1_024  # the mean power of so much noise spreads by 0.14 dB
+    timeout_s: Timeout = 5.0  # enough for those samples from 10,000 a second
 
 
-class GnuRadioMeter:
+class GnuRadioMeter(Meter):
     """Both the meter and its connection."""
 
-    def __init__(self, endpoint: str, sampling: Sampling, waits: CancellableWaits) -> None:
-        self._endpoint = endpoint
-        self._sampling = sampling
-        self._waits = waits
+    def __init__(self, endpoint: str, keys: SinkKeys, waits: CancellableWaits) -> None:
+        self._endpoint, self._keys, self._waits = endpoint, keys, waits
+        self.unit, self.in_db = keys.unit, CONVERSIONS[keys.unit].db_per_decade is None
+        self._pulls, self._is_complex = keys.socket == "pull", keys.samples == "complex"
+        self._sink = f"a ZMQ {'PUSH' if self._pulls else 'PUB'} Sink (see `socket`)"
         self._drain: Socket | None = None
         self.is_open = False
 
@@ -64,12 +69,6 @@ class GnuRadioMeter:
         if self._drain is not None:
             self._drain.close()
 
-    def start(self) -> None:
-        """A flowgraph takes no start commands."""
-
-    def stop_steps(self) -> Sequence[Callable[[], object]]:
-        return []
-
     def read(self) -> float:
         self.close()
         try:
@@ -78,28 +77,24 @@ class GnuRadioMeter:
         finally:
             self._keep_flowing()
         with np.errstate(divide="ignore"):
-            return float(10 * np.log10(mean)) if self._sampling.in_db else mean
-
-    @property
-    def _sink(self) -> str:
-        return f"a ZMQ {'PUSH' if self._sampling.pull else 'PUB'} Sink (see `socket`)"
+            return float(10 * np.log10(mean)) if self.in_db else mean
 
     def _connect(self, **options: int) -> Socket:
-        kind = zmq.PULL if self._sampling.pull else zmq.SUB
+        kind = zmq.PULL if self._pulls else zmq.SUB
         socket = connect_socket(kind, self._endpoint, MAX_RIG_SAMPLE_MESSAGE_BYTES, **options)
         if kind == zmq.SUB and not options:
-            socket.subscribe(self._sampling.key)
+            socket.subscribe(self._keys.key.encode())
         return socket
 
     def _keep_flowing(self) -> None:
         """A PUSH sink that nobody reads stalls its flowgraph. A conflating socket takes all and keeps one."""
-        if self._sampling.pull:
+        if self._pulls:
             self._drain = self._connect(conflate=1)
 
     def _mean_power(self, socket: Socket) -> float:
-        discard, average = self._sampling.discard, self._sampling.average
+        discard, average = self._keys.discard, self._keys.average
         received, total = 0, 0.0
-        for slice_s in self._waits.slices(self._sampling.timeout_s):
+        for slice_s in self._waits.slices(self._keys.timeout_s):
             if not socket.poll(round(slice_s * 1e3)):
                 continue
             samples = self._samples(socket.recv_multipart()[-1])
@@ -115,11 +110,11 @@ class GnuRadioMeter:
             remedy = why_absent(self._endpoint) or f"check `key`, and that the flowgraph feeds {self._sink}"
         raise DeviceError(
             f"{self._endpoint} sent {received} of the {discard + average} samples of a reading "
-            f"in {self._sampling.timeout_s:g} s; {remedy}"
+            f"in {self._keys.timeout_s:g} s; {remedy}"
         )
 
     def _samples(self, message: bytes) -> NDArray[np.float32 | np.complex64]:
-        item = np.complex64 if self._sampling.is_complex else np.float32
+        item = np.complex64 if self._is_complex else np.float32
         try:
             return np.frombuffer(memoryview(message)[samples_start(message) :], item)
         except PmtError as error:
@@ -135,9 +130,9 @@ class GnuRadioMeter:
     def _total_power(self, samples: NDArray[np.float32 | np.complex64]) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
             values = samples.view(np.float32).astype(np.float64)
-            if self._sampling.is_complex:
+            if self._is_complex:
                 return float(np.square(values).sum())
-            if self._sampling.in_db:
+            if self.in_db:
                 return float((10 ** (values / 10)).sum())
             if values.min(initial=0.0) < -_ROUNDING:
                 raise DeviceError(

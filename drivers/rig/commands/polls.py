@@ -3,14 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import monotonic
 
 from drivers.codebook import Beam
 from drivers.errors import DeviceError, InputError
 from drivers.rig.template import Template
-from drivers.rig.waits import CancellableWaits
+from drivers.rig.waits import CancellableWaits, Unanswered
 
 _STATUS_INTERVAL_S = 0.002  # short beside a power sensor's quickest reading, of some 20 ms
 _MOTOR_INTERVAL_S = 0.05  # a rotator turns some 6 degrees a second, so 0.3 degrees between two answers
+_REST_S = 1.0  # a motor may start 0.3 s late, and a GS-232 reports whole degrees
+_FAILED_POLLS = 2  # in a row: a controller that is busy turning may miss a question
 FULL_TURN_DEG = 360.0
 
 
@@ -34,16 +37,20 @@ class BitClear:
 
 @dataclass(frozen=True)
 class Arrival:
-    """Waits for a number to come to rest near `target`. If `wraps`, whole turns make no difference.
+    """Waits for a number to reach `target`, or else to come to rest near it.
 
-    A motor is still moving when it first comes within the tolerance. So it has arrived once two answers in
-    a row are within it and the second is no nearer, which a position that jitters also soon satisfies.
+    Equal answers do not show rest, since a position comes in steps, and one that jitters never gives them.
+    So a motor rests once its answers have kept within their own range for `_REST_S`.
     """
 
     target: Template
     tolerance: float
     deadline_s: float
-    wraps: bool = False
+
+    @property
+    def wraps(self) -> bool:
+        """Whether whole turns make no difference: a table that is sent to 360 may answer 0."""
+        return self.target.names == {"azimuth"}
 
     def goal(self, beam: Beam | None) -> float:
         goal = self.target.typed(beam)
@@ -52,18 +59,30 @@ class Arrival:
         return goal
 
     def wait(self, ask: Callable[[], float], what: str, beam: Beam | None, waits: CancellableWaits) -> None:
-        goal, answer, error_before = self.goal(beam), math.nan, math.inf
-        half_turn = FULL_TURN_DEG / 2
+        goal, answer, error, failures = self.goal(beam), math.nan, math.nan, 0
+        low, high, moved_at = math.inf, -math.inf, monotonic()
         for _ in waits.slices(self.deadline_s):
-            answer = ask()
-            error = abs(
-                (answer - goal + half_turn) % FULL_TURN_DEG - half_turn if self.wraps else answer - goal
-            )
-            if error == 0 or error_before <= error <= self.tolerance:
+            try:
+                answer, failures = ask(), 0
+            except DeviceError as failure:
+                if isinstance(failure, Unanswered) or (failures := failures + 1) > _FAILED_POLLS:
+                    raise
+                continue
+            if answer == goal:
                 return
-            error_before = error
+            error = (
+                math.remainder(answer - goal, FULL_TURN_DEG)
+                if self.wraps and math.isfinite(answer)
+                else answer - goal
+            )
+            if not abs(error) <= self.tolerance:
+                low, high = math.inf, -math.inf
+            elif not low <= error <= high:
+                low, high, moved_at = min(low, error), max(high, error), monotonic()
+            elif monotonic() - moved_at >= _REST_S:
+                return
             waits.sleep(_MOTOR_INTERVAL_S)
-        if not error_before <= self.tolerance:
+        if not abs(error) <= self.tolerance:
             raise DeviceError(
                 f"{what} still answered {answer:g} after {self.deadline_s:g} s, not {goal:g} within "
                 f"{self.tolerance:g}; check that it moves freely, or raise `deadline_s` or `tolerance`"

@@ -9,7 +9,7 @@ import zmq
 from drivers.codebook import Beam
 from drivers.errors import DeviceError, InputError
 from drivers.limits import MAX_RIG_REPLY_BYTES
-from drivers.rig import pmt
+from drivers.rig.gnuradio import pmt
 from drivers.rig.template import Template
 from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits
 from drivers.rig.zmq_waits import await_peer, is_ready
@@ -37,10 +37,7 @@ class MessagePort:
     """A socket that refuses to send into the void, as ZeroMQ would while the flowgraph is away."""
 
     def __init__(self, endpoint: str, publish: bool, bind: bool, waits: CancellableWaits) -> None:
-        self._endpoint = endpoint
-        self._publish = publish
-        self._bind = bind
-        self._waits = waits
+        self._endpoint, self._publish, self._bind, self._waits = endpoint, publish, bind, waits
         self._socket: Socket
         self._subscribed = False
         self.is_open = False

@@ -1,0 +1,1 @@
+"""`driver: gnuradio`: the ZeroMQ blocks of a flowgraph. It imports nothing of GNU Radio."""

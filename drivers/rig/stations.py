@@ -1,0 +1,142 @@
+"""One array and a meter for each of several stations, which are all read at once."""
+
+import math
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, wait
+from functools import partial
+from time import monotonic
+
+from drivers.errors import BeamctlError, DeviceError
+from drivers.rig.bench import Rig
+from drivers.rig.readings import Receiver
+from drivers.rig.worker import Worker
+
+_PATIENCE_S = 1.0  # the least that a reading is waited for, and the pause before a failed meter's next try
+_PATIENCE_FACTOR = 5  # times a meter's slowest reading so far
+_PAUSE_FACTOR = 20  # on a shared connection, times what the failure took: a try holds up the others
+_POLL_S = 0.1
+
+
+class _Station:
+    """A meter that fails is left out of the probes, and tried again in its own thread until it answers."""
+
+    def __init__(self, receiver: Receiver, beams: int) -> None:
+        self.receiver, self._worker, self._beams = receiver, receiver.worker, beams
+        self.error: str | None = None
+        self._is_started = False
+        self._slowest_s = self._asked_at = self._retry_at = 0.0
+        self._job: Future[float] | None = None
+
+    def ask(self, beam: int | None) -> None:
+        if self.error is not None and self._job is not None and self._job.done():
+            self.answer()
+        if self._job is None and monotonic() >= self._retry_at:
+            self._asked_at, self._job = monotonic(), self._worker.submit(partial(self._read, beam))
+
+    def reading(self) -> float:
+        if self.error is not None or self._job is None:
+            return math.nan
+        patience_s = max(_PATIENCE_S, _PATIENCE_FACTOR * self._slowest_s) if self._slowest_s else math.inf
+        while not (wait([self._job], _POLL_S).done or self._worker.waits.called_off):
+            if monotonic() > self._asked_at + patience_s:
+                self.error = f"{self.receiver.name}: no reading in {patience_s:.1f} s"
+                return math.nan
+        return self.answer()
+
+    def answer(self) -> float:
+        """Wait for the job in hand, and note how it went."""
+        job, self._job = self._job, None
+        try:
+            rss_db = self._worker.result(job, self.receiver.name) if job else math.nan
+        except BeamctlError as error:
+            self.error = str(error)
+            return math.nan
+        self.error = None
+        return rss_db
+
+    def _read(self, beam: int | None) -> float:
+        """With no beam, only start the meter."""
+        began = monotonic()
+        try:
+            if not self._worker.connection.is_open:
+                self._is_started = False
+                self._worker.connect()
+            if not self._is_started:
+                self.receiver.start(self._beams)
+                self._is_started = True
+            if beam is None:
+                return math.nan
+            rss_db = self.receiver.reading(beam)
+        except BeamctlError:
+            shared_s = _PAUSE_FACTOR * (monotonic() - began) * (len(self._worker.instruments) > 1)
+            self._retry_at = monotonic() + max(_PATIENCE_S, shared_s)
+            raise
+        if self.error is None:
+            self._slowest_s = max(self._slowest_s, monotonic() - self._asked_at)
+        return rss_db
+
+
+class StationRig(Rig):
+    """The array holds one beam at a time. Between probes, that is the beam of the station `rest_on`."""
+
+    rest_on: str
+    _resting_beam: int | None = None
+
+    @property
+    def station_errors(self) -> dict[str, str]:
+        return {name: station.error for name, station in self._stations.items() if station.error}
+
+    def measure_stations(self, beams: Sequence[int]) -> list[list[float]]:
+        return [self._probe(beam) for beam in beams]
+
+    def select_station(self, station: str, beam: int) -> None:
+        if station not in self.stations:
+            raise BeamctlError(f"no station {station!r}; the rig has {', '.join(self.stations)}")
+        end = self._ends["steerer"]
+        if store := getattr(end.steerer, "store", None):
+            end.worker.call(partial(store, station, end.setting(beam)), end.name)
+        if station == self.rest_on:
+            self._resting_beam = beam
+        resting_beam = beam if self._resting_beam is None else self._resting_beam
+        if end.current is not end.beam(resting_beam):
+            end.select(resting_beam)
+
+    def _describe(self) -> None:
+        super()._describe()
+        self.stations = tuple(self._receivers)
+        self._floors_db = [receiver.floor_db for receiver in self._receivers.values()]
+        # Each meter's own floor is applied to its readings.
+        self.floor_db = None if None in self._floors_db else min(self._floors_db)  # type: ignore[type-var]
+
+    def _start_meters(self, failures: Mapping[Worker, BeamctlError]) -> None:
+        for end in self._ends.values():
+            if end.worker in failures:
+                raise failures[end.worker]
+        self._stations = {
+            name: _Station(meter, self._beam_count()) for name, meter in self._receivers.items()
+        }
+        for station in self._stations.values():
+            if station.receiver.worker in failures:
+                station.error = str(failures[station.receiver.worker])
+            else:
+                station.ask(None)
+        for station in self._stations.values():
+            station.reading()
+        self._require_a_meter()
+
+    def _probe(self, beam: int) -> list[float]:
+        self._ends["steerer"].select(beam)
+        self._settle()
+        for station in self._stations.values():
+            station.ask(beam)
+        readings = zip(
+            [station.reading() for station in self._stations.values()], self._floors_db, strict=True
+        )
+        self._require_a_meter()
+        return [
+            rss_db if floor_db is None or rss_db > floor_db else math.nan for rss_db, floor_db in readings
+        ]
+
+    def _require_a_meter(self) -> None:
+        if len(errors := self.station_errors) == len(self._stations):
+            raise DeviceError(f"every meter fails; {next(iter(errors.values()))}")
