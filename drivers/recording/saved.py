@@ -11,7 +11,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -20,11 +20,12 @@ from numpy.typing import ArrayLike
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.beam import Layout
 from drivers.errors import InputError
-from drivers.files.table import Table
-from drivers.files.text import quoted
 from drivers.files.writing import FilePath, write_file
 from drivers.limits import MAX_FILE_LINES, MAX_FILE_NUMBERS
-from drivers.recording.model import End, Sweeps
+
+if TYPE_CHECKING:
+    from drivers.files.table import Table
+    from drivers.recording.model import End, Sweeps
 
 VERSION = 1
 TITLE = "beamctl sweeps"
@@ -203,7 +204,7 @@ def with_saved_description(sweeps: Sweeps, table: Table) -> Sweeps:
     if TITLE not in description:
         return sweeps
     if description[TITLE] not in _FORMATS:
-        found = quoted(description[TITLE])
+        found = repr(description[TITLE][:40])
         raise table.error(
             None, f"has the format {found}, and this beamctl reads version {VERSION}; upgrade it"
         )
