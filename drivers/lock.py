@@ -29,8 +29,8 @@ def steerer_name(identity: str) -> str:
 def hold(names: Iterable[str]) -> ExitStack:
     """Lock all of these steerers or none, until what is returned is closed."""
     with ExitStack() as locks:
-        for name in sorted({alias for name in names for alias in _aliases(name)}):
-            locks.enter_context(_lock(name))
+        for alias in sorted(set().union(*map(_aliases, names))):
+            locks.enter_context(_lock(alias))
         return locks.pop_all()
 
 

@@ -107,7 +107,7 @@ class Rotator(CommandInstrument):
                 if not (self._azimuths(angle_deg) if axis == "azimuth" else low <= angle_deg <= high):
                     raise InputError(
                         f"beam {beam.id} has the {axis} {angle_deg:g}, but the rotator's limits are "
-                        f"{low:g} to {high:g}; exclude it in the codebook, or if those are wrong, give `limits`"
+                        f"{low:g} to {high:g}; exclude it in the codebook, or give the right `limits`"
                     )
 
 

@@ -15,7 +15,7 @@ class Fake : public SoapySDR::Device {
     double rate = 1e6, tuned = 0, gain = 0, level = 0;
     size_t queued = 0, filling = 0, count = 0, reads = 0;
     bool agc = true;
-    bool fault(const char *name) { return args["fault"] == name; }
+    bool fault(const char *name) const { return args.at("fault") == name; }
 
 public:
     Fake(const SoapySDR::Kwargs &given) : args(given) { std::cerr << "Found a fake tuner"; }

@@ -61,9 +61,9 @@ def test_a_sound_meter_gets_no_warning_on_any_scale(rig, caplog, offset_db, sigm
 
 @pytest.mark.parametrize("peak", [866.7, 4620])
 def test_a_data_rate_given_as_db_is_refused(rig, peak):
-    with open_radio(rig(Meter(lambda rss_db: round(peak * 10 ** (rss_db / 20 + 2), 1)), unit="dB")) as radio:
-        with pytest.raises(BeamctlError, match="cannot be dB; check its `unit`"):
-            align(radio, seed=1)
+    device = rig(Meter(lambda rss_db: round(peak * 10 ** (rss_db / 20 + 2), 1)), unit="dB")
+    with open_radio(device) as radio, pytest.raises(BeamctlError, match="cannot be dB; check its `unit`"):
+        align(radio, seed=1)
 
 
 def test_a_stuck_meter_is_no_link(rig, beamctl):

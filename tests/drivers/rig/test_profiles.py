@@ -399,7 +399,7 @@ def test_nebraska_gets_its_stop_command_although_it_is_still_starting(rig_file, 
     start = {"send": "START_TX", "timeout_s": 0.3}
     steerer = {"profile": "nebraska-zmq", "address": server.address, "start": start, "stop": "STOP_TX"}
     rig = rig_file(steerer=steerer, meter=flat_meter, stop_timeout_s=0.5)
-    with pytest.raises(DeviceError, match="(?s)'START_TX' got no reply.*MAY STILL BE ON"), open_radio(rig):
+    with pytest.raises(DeviceError, match=r"(?s)'START_TX' got no reply.*MAY STILL BE ON"), open_radio(rig):
         pass
     given_up.set()
     wait_until(lambda: server.heard[:2] == ["START_TX", "STOP_TX"])
