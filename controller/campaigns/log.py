@@ -27,12 +27,12 @@ class ReadingLog:
 
     def __init__(self, width: int, write: Callable[[str], object]) -> None:
         self.readings_db = array("d")
-        self._width, self._write = width, write
+        self._width, self.write = width, write
 
     def add(
         self, readings_db: Sequence[float | None], keys_of_row: Callable[[int], Iterable[object]]
     ) -> None:
-        self._write(rows_text(readings_db, len(self.readings_db), self._width, keys_of_row))
+        self.write(rows_text(readings_db, len(self.readings_db), self._width, keys_of_row))
         self.readings_db.extend([math.nan if rss_db is None else rss_db for rss_db in readings_db])
 
 
@@ -57,7 +57,9 @@ def open_log(path: Path, head: str, keys: int, width: int, resume: bool) -> Iter
                 if whole:
                     log.readings_db.extend(_readings(whole[:-1], keys, min(begun, width - 1)))
             except ValueError:
-                raise InputError(f"{path} was edited, so it cannot be resumed; give another --out") from None
+                raise InputError(
+                    f"{path} has a line that is no row of readings; start again without --resume"
+                ) from None
             file.take_back(len(last) - len(whole))
         yield log
 

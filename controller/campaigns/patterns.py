@@ -60,8 +60,8 @@ class PatternCampaign:
                 for readings_db in in_batches(self._link, [*map(self._radio.codebook.position, lacking)]):
                     log.add(readings_db, lambda row: (f"{time.time():.3f}", *keys[row]))  # noqa: B023
                     advance(len(readings_db))
-                if len(log.readings_db) == len(lacking) == len(self.ids):
-                    refuse_late_meter(self._link, log.readings_db)
+                if len(log.readings_db) == len(self.ids):
+                    refuse_late_meter(self._link, log)
             first += len(beams)
 
     def _stops(self, log: ReadingLog) -> Iterator[tuple[Beam, Sequence[int], bool]]:

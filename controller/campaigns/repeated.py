@@ -1,6 +1,6 @@
 """So many sweeps of a radio or of a daemon's link, into a log."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter
@@ -29,11 +29,11 @@ class RadioSweeps:
     def setup(self, out: Path) -> str:
         return setup_digest(self._device, self._link.radio, out)
 
-    def sweep_from(self, first: int, readings_db: Sequence[float]) -> Iterator[list[float | None]]:
-        """Yield the rest of a sweep, which the caller adds to `readings_db`."""
+    def sweep_from(self, first: int, log: ReadingLog) -> Iterator[list[float | None]]:
+        """Yield the rest of a sweep, which the caller adds to the log."""
         yield from sweep_from(self._link, first)
-        if len(readings_db) == self.beams.size:
-            refuse_late_meter(self._link, readings_db)
+        if len(log.readings_db) == self.beams.size:
+            refuse_late_meter(self._link, log)
 
 
 class LinkSweeps:
@@ -48,7 +48,7 @@ class LinkSweeps:
     def setup(self, _out: Path) -> str:
         return f"link {quote(self._link or '')}".strip()
 
-    def sweep_from(self, first: int, _readings_db: Sequence[float]) -> Iterator[list[float | None]]:
+    def sweep_from(self, first: int, _log: ReadingLog) -> Iterator[list[float | None]]:
         reply = self._unused.pop() if self._unused else self._request("sweep", link=self._link)
         if any(reply.get(name) != self._first.get(name) for name in ("ids", "rx_ids", "stations")):
             raise BeamctlError("the link's beams changed between two sweeps; sweep again")
@@ -87,9 +87,7 @@ class SweepCampaign:
     def run(self, advance: Callable[[int], object]) -> None:
         log, started = self.log, perf_counter()
         while self.lacking:
-            for readings_db in self._source.sweep_from(
-                len(log.readings_db) % self.beams.size, log.readings_db
-            ):
+            for readings_db in self._source.sweep_from(len(log.readings_db) % self.beams.size, log):
                 log.add(readings_db, self.beams.keys_of_row)
                 advance(len(readings_db))
                 self._seconds = perf_counter() - started

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.campaigns.log import ReadingLog
 from controller.measurement.guard import MOST_LAG, Guard
 from controller.measurement.link import Link
 from drivers.errors import BeamctlError
@@ -17,7 +18,7 @@ from drivers.limits import MAX_READING_DB
 from drivers.radio import Radio, unit_of
 from drivers.recording.saved import Description
 
-_TELLING_DB = 3.0  # between the strongest beam and the last, for one probe to tell them apart
+_TELLING_DB = 6.0  # between the strongest beam and the last, for one probe to tell them apart
 
 
 def description_of(radio: Radio) -> Description:
@@ -56,13 +57,13 @@ def sweep_from(link: Link, first: int = 0) -> Iterator[list[float | None]]:
     yield from batches
 
 
-def refuse_late_meter(link: Link, sweep_db: Sequence[float]) -> None:
-    """Check the sweep just made, whose every reading would be another beam's if the meter were late.
+def refuse_late_meter(link: Link, log: ReadingLog) -> None:
+    """Check a log's first sweep, whose every reading would be another beam's if the meter were late.
 
     Such a meter answers the next probe with the level of the sweep's last beam. So on a sound one a probe of
     the strongest beam settles it, and only otherwise does the guard read on.
     """
-    cells, count = _cells_of_a_sweep(link), len(link.lags)
+    cells, count, sweep_db = _cells_of_a_sweep(link), len(link.lags), log.readings_db
     for station in range(count if link.may_lag else 0):
         own_db = np.nan_to_num(sweep_db[station::count], nan=-MAX_READING_DB)
         best, half_way_db = cells[int(own_db.argmax())], (own_db.max() + own_db[-1]) / 2
@@ -78,6 +79,7 @@ def refuse_late_meter(link: Link, sweep_db: Sequence[float]) -> None:
             for cell, rss_db in zip(wanted, link.measure(wanted)[station], strict=True):
                 guard.add(cell, rss_db)
         if guard.lag:
+            log.write(f"# The meter was {guard.lag} late: each reading belongs to a beam so many before.\n")
             raise BeamctlError(
                 f"the meter is {guard.lag} reading{'s' * (guard.lag > 1)} late, so these are other beams'"
                 "\nMake it start a new measurement for each beam, then start again without --resume."

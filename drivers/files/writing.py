@@ -61,7 +61,7 @@ def _replace(target: Path, data: bytes, mode: int | None, keep: bool) -> None:
         if keep and target.exists() and _content(target) not in (b"", data):
             names = (target.with_stem(f"{target.stem}.old{number}") for number in itertools.count(1))
             kept = target.rename(next(name for name in names if not os.path.lexists(name)))
-            logging.getLogger(__name__).warning("the earlier %s is kept as %s", target.name, kept.name)
+            logging.getLogger(__name__).warning("the earlier %r is kept as %r", target.name, kept.name)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

@@ -22,7 +22,7 @@ def test_sweeps_are_kept_when_displaced_and_refused_as_the_output_of_their_reade
     done = beamctl("sweep", "--device", "replay:link.csv", "--out", "a.csv", code=2)
     assert "is read by this command" in done.stderr and (here / "a.csv").read_text() == good
     done = beamctl("sweep", "--device", "sim,sensitivity=0", "--out", "a.csv", code=1)
-    assert "kept as a.old1.csv" in done.stderr and (here / "a.old1.csv").read_text() == good
+    assert "kept as 'a.old1.csv'" in done.stderr and (here / "a.old1.csv").read_text() == good
 
 
 def test_an_error_shows_a_names_escapes_as_text(here, beamctl):

@@ -139,6 +139,8 @@ def test_a_late_meter_stops_the_sweep_and_a_sound_one_costs_one_probe(sweep):
     for lag in (1, 2):
         with pytest.raises(BeamctlError, match=f"the meter is {lag} readings? late"):
             sweep(Lobe(lag), "--repeat", 2)
+    with pytest.raises(InputError, match="without --resume"):
+        sweep(Lobe(0), "--repeat", 2, "--resume")
 
 
 def test_stations_share_a_sweep_and_a_failed_meter_is_not_measured(here, sweep):
