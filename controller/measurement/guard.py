@@ -69,7 +69,7 @@ class Guard:
 
     def absurd(self) -> list[int]:
         """Return the cells that read too high to believe, and have not yet done so again and again."""
-        if self._highest[0] * self._heard <= self._total_db + _ABSURD_RISE_DB * self._heard:
+        if not self._heard or self._highest[0] <= self._total_db / self._heard + _ABSURD_RISE_DB:
             return []
         most_db = self._total_db / self._heard + _ABSURD_RISE_DB
         levels = self.readings.levels.items()
