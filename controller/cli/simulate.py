@@ -37,6 +37,14 @@ def _chance(flag: str, text: str) -> _Decorator:
     return click.option(f"--{flag}", type=Number(0, 1), default=0.0, metavar="P", help=f"Chance that {text}.")
 
 
+def key_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add a CURVE server's options."""
+    path = click.Path(path_type=Path)
+    key = click.option("--key", type=path, help="The server's .key_secret file; turns CURVE on.")
+    allowed = "A client's .key file, or a folder of them. Repeatable."
+    return key(click.option("--allow", multiple=True, type=path, help=allowed)(command))
+
+
 @click.command()
 @click.option("--device", default="sim", show_default=True, metavar="TEXT", help="The radio to serve.")
 @click.option(
@@ -62,13 +70,7 @@ def _chance(flag: str, text: str) -> _Decorator:
 @_seconds("stall", 1.5, "Length of a delay or a reboot.")
 @click.option("--echo", is_flag=True, help="Send each request back before its reply.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Seed of the faults.")
-@click.option("--key", type=click.Path(path_type=Path), help="The server's .key_secret file; turns CURVE on.")
-@click.option(
-    "--allow",
-    multiple=True,
-    type=click.Path(path_type=Path),
-    help="A client's .key file, or a folder of them. Repeatable.",
-)
+@key_options
 @click.option("--open", "open_to_all", is_flag=True, help="Listen beyond loopback without keys.")
 @json_option
 def command(
@@ -98,13 +100,14 @@ def command(
     """
     import json
 
-    from drivers import DeviceSpec, open_radio
+    from controller.cli.opening import opened
+    from drivers import DeviceSpec
     from drivers.wire.server.faults import Faults
     from drivers.wire.server.responder import Responder, describe
 
     with (
         closing(_open_port(listen, Faults(**faults), key, allow, open_to_all)) as port,
-        open_radio(device) as radio,
+        opened(device) as radio,
     ):
         text = port.address
         if key is not None:
@@ -127,24 +130,20 @@ def command(
 def _open_port(
     listen: str, faults: Faults, key: Path | None, allow: tuple[Path, ...], open_to_all: bool
 ) -> PtyPort | ZmqPort:
-    if bool(key) != bool(allow):
-        raise InputError("CURVE needs both --key and --allow; see `beamctl keygen --help`")
     kind, _, link = listen.partition(":")
     if "," in listen:
         raise InputError(f"--listen {listen} must hold no comma, which would start an option in --device")
     if kind == "pty":
         from drivers.wire.server.pty_port import PtyPort
 
-        if key:
+        if key or allow:
             raise InputError("--key is for ZeroMQ; add --listen zmq+tcp://HOST:PORT")
         return PtyPort(Path(link).expanduser() if link else None, faults)
     if not kind.startswith("zmq+"):
         raise InputError(f"--listen {listen} must be pty, pty:LINK, zmq+ipc://PATH or zmq+tcp://HOST:PORT")
-    from drivers import DeviceSpec
     from drivers.wire.server.zmq_port import ZmqPort
-    from drivers.wire.zmq_transport import endpoint_of
 
-    return ZmqPort(endpoint_of(DeviceSpec(listen, Path.cwd())), faults, key, allow, open_to_all)
+    return ZmqPort(listen, key, allow, faults, open_to_all)
 
 
 def _client_secret(allow: tuple[Path, ...]) -> Path:

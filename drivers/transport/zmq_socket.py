@@ -2,6 +2,8 @@
 
 import os
 import socket
+from collections.abc import Callable
+from pathlib import Path
 
 import zmq
 
@@ -10,6 +12,19 @@ from drivers.limits import MAX_LINKS
 from drivers.transport.tcp import host_and_port, why_unreachable
 
 Socket = zmq.Socket[bytes]
+
+
+def endpoint_of(address: str, resolve: Callable[[str], Path]) -> str:
+    """Return ZeroMQ's name for a `zmq+tcp://` or `zmq+ipc://` address. `resolve` places a socket's path."""
+    scheme, _, place = address.partition("://")
+    transport = scheme.lower().removeprefix("zmq+")
+    if transport not in ("tcp", "ipc") or not place:
+        raise InputError(f"'{address}' must be written zmq+tcp://HOST:PORT or zmq+ipc:///PATH")
+    if transport == "ipc" and not place.startswith("@"):
+        place = str(resolve(place))
+    endpoint = f"{transport}://{place.rstrip('/')}"
+    check_endpoint(endpoint)
+    return endpoint
 
 
 def check_endpoint(endpoint: str) -> None:

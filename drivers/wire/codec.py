@@ -12,6 +12,7 @@ from drivers.limits import MAX_BEAMS, MAX_STATIONS, MAX_WIRE_BATCH, MAX_WIRE_LIN
 VERSION = 1
 LAYOUTS = ("ordered", "dft", "unordered")
 MAX_SEQUENCE = 65_535
+REASON_CHARACTERS = 600
 _READINGS_BYTES = MAX_WIRE_LINE_BYTES - len(b"65535 OK  *HHHH\r\n")
 
 parse_plain_number = Decoder(float).decode
@@ -35,6 +36,14 @@ class Info:
     def usable_batch(self) -> int:
         """The most beams to ask for at once, so that their readings fit a line."""
         return min(self.batch, MAX_WIRE_BATCH // (self.stations or 1))
+
+
+def is_sequence(number: bytes) -> bool:
+    return number.isdigit() and (len(number) < 5 or (len(number) == 5 and number <= b"%d" % MAX_SEQUENCE))
+
+
+def format_refusal(error: Exception) -> bytes:
+    return b"ERR " + printable(" ".join(str(error).split()).encode(), REASON_CHARACTERS).encode()
 
 
 def seal(line: bytes) -> bytes:

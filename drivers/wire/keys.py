@@ -5,7 +5,6 @@ import struct
 from pathlib import Path
 
 import zmq
-import zmq.auth
 from zmq.utils import z85
 
 from drivers.errors import InputError
@@ -20,9 +19,11 @@ def write_key_pair(name: Path) -> tuple[Path, Path]:
     for path in (public_path, secret_path):
         if os.path.lexists(path):
             raise InputError(f"{path} exists; choose another name, or delete it to replace that key")
+    from zmq.auth import create_certificates
+
     try:
         secret_path.touch(0o600, exist_ok=False)  # zmq.auth would make it readable to all
-        zmq.auth.create_certificates(name.parent, name.name)
+        create_certificates(name.parent, name.name)
     except OSError as error:
         raise InputError(f"cannot write {secret_path}: {error.strerror}; choose another folder") from error
     return public_path, secret_path
@@ -38,10 +39,24 @@ def read_key_pair(path: Path) -> dict[str, bytes]:
     return {"curve_secretkey": secret, "curve_publickey": zmq.curve_public(secret)}
 
 
+def client_options(server_key: Path | None, key: Path | None) -> dict[str, bytes]:
+    """Return the socket options of a CURVE client, or none if neither file is given."""
+    if server_key is None and key is None:
+        return {}
+    if server_key is None or key is None:
+        raise InputError(
+            "CURVE needs both server_key (the server's .key file) and key (this client's .key_secret file); "
+            "see `beamctl keygen --help`"
+        )
+    return read_key_pair(key) | {"curve_serverkey": read_public_key(server_key)}
+
+
 def _read_key(path: Path, kind: str, suffix: str) -> bytes:
+    from zmq.auth import load_certificate  # with asyncio, which a radio without keys need not wait for
+
     with open_input(path, _MAX_KEY_FILE_BYTES):
         try:
-            key = zmq.auth.load_certificate(path)[kind == "secret"]
+            key = load_certificate(path)[kind == "secret"]
             if key and len(z85.decode(key)) == 32:
                 return key
         except (LookupError, ValueError, struct.error):

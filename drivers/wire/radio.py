@@ -1,6 +1,6 @@
 """A radio behind the wire protocol, with one receiver or with several stations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from drivers.codebook import Codebook
 from drivers.errors import InputError
@@ -12,8 +12,10 @@ from drivers.wire.session import Session
 class _WireArray:
     """What both kinds of radio have. After an error they stay usable: the next call connects again."""
 
-    def __init__(self, client: Client, min_db: float, max_db: float) -> None:
-        self._client = client
+    may_lag = True
+
+    def __init__(self, client: Client, min_db: float, max_db: float, close: Callable[[], None]) -> None:
+        self._client, self._close = client, close
         self.info = info = client.info
         self.codebook: Codebook = getattr(Codebook, info.layout)(info.beams)
         self.max_batch = info.usable_batch
@@ -39,7 +41,7 @@ class _WireArray:
         return next((validator.fault for validator in self._validators if validator.fault), None)
 
     def close(self) -> None:
-        self._client.close()
+        self._close()
 
     def _readings(self, beams: Sequence[int]) -> list[float]:
         readings: list[float] = []

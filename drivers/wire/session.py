@@ -13,6 +13,7 @@ from drivers.errors import DeviceError
 from drivers.limits import MAX_WIRE_LINE_BYTES
 from drivers.wire.codec import (
     MAX_SEQUENCE,
+    REASON_CHARACTERS,
     Info,
     parse_info,
     parse_plain_number,
@@ -102,8 +103,8 @@ class Session:
             self._complete(command, 0, monotonic(), line, list)
 
     def ask(self, command: bytes) -> list[bytes]:
-        """Return the words after `OK` in the reply to any other command."""
-        return self._complete(command, 0, monotonic(), self._send(command, self._crc), list)
+        """Return the words after `OK`, from a server whose lines are never damaged: its `ERR` is final."""
+        return self._complete(command, 0, monotonic(), self._send(command, False), list, final=True)
 
     def _send(self, command: bytes, crc: bool) -> bytes:
         """Send a command under a new number, and return any line that comes back at once."""
@@ -122,6 +123,7 @@ class Session:
         sent: float,
         line: bytes,
         parse: Callable[[list[bytes]], _Reply | None],
+        final: bool = False,
     ) -> _Reply:
         """Repeat a command that was sent, and measures `count` beams, until `parse` accepts its reply.
 
@@ -140,9 +142,16 @@ class Session:
             if answer is None:
                 silent_s += wait_s
             # A damaged request is refused too; with a CRC, perhaps many times in the same words.
-            refused = answer and answer[1] == b"ERR" and answer[1:] == last_answer[1:] and not self._crc
+            refused = (
+                answer and answer[1] == b"ERR" and (final or answer[1:] == last_answer[1:]) and not self._crc
+            )
             if refused or timeouts.is_spent(attempt, silent_s, beams):
-                raise self._failure(command, count * (self.info.stations or 1), attempt, answer)
+                raise self._failure(
+                    command.split()[0] if final else command,
+                    count * (self.info.stations or 1),
+                    attempt,
+                    answer,
+                )
             last_answer = answer or last_answer
             self.retried += 1
             sent, line = monotonic(), self._send(command, self._crc)
@@ -253,7 +262,7 @@ class Session:
                 f"{address}: the replies to {request} have a wrong CRC or are too long; "
                 "check the cable, the baud rate and the firmware"
             )
-        said = printable(b" ".join(answer[2:]))
+        said = printable(b" ".join(answer[2:]), REASON_CHARACTERS if answer[1] == b"ERR" else 80)
         if answer[1] == b"ERR":
             return Refused(f"{address} refuses {request}: {said or 'it gives no reason'}")
         return DeviceError(

@@ -2,29 +2,15 @@
 
 import zmq
 
-from drivers.errors import DeviceError, InputError
+from drivers.errors import DeviceError
 from drivers.limits import MAX_WIRE_MESSAGE_BYTES
-from drivers.spec import DeviceSpec
-from drivers.transport.zmq_socket import check_endpoint, connect_socket, why_absent
+from drivers.transport.zmq_socket import connect_socket, why_absent
 from drivers.wire.line_transport import WAIT_S
 
 _MORE = int(zmq.SNDMORE)
 # These skip pyzmq's Python wrapper, which costs as much as encoding the request.
 send_frame = zmq.backend.Socket.send
 receive_frame = zmq.backend.Socket.recv
-
-
-def endpoint_of(spec: DeviceSpec) -> str:
-    """Return ZeroMQ's name for a `zmq+tcp://` or `zmq+ipc://` address."""
-    scheme, _, place = spec.address.partition("://")
-    transport = scheme.lower().removeprefix("zmq+")
-    if transport not in ("tcp", "ipc") or not place:
-        raise InputError(f"'{spec.address}' must be written zmq+tcp://HOST:PORT or zmq+ipc:///PATH")
-    if transport == "ipc" and not place.startswith("@"):
-        place = str(spec.resolve(place))
-    endpoint = f"{transport}://{place.rstrip('/')}"
-    check_endpoint(endpoint)
-    return endpoint
 
 
 class ZmqTransport:
@@ -62,9 +48,9 @@ class ZmqTransport:
         if reason := why_absent(self._endpoint):
             return reason
         if self._encrypted:
-            return "something listens there; check server_key=, and that the server allows this client's key"
+            return "something listens there; check server_key, and that the server allows this client's key"
         return (
-            "something listens there, but it has hung, is no radio, or wants CURVE keys (server_key=, key=)"
+            "something listens there, but it has hung, is no radio, or wants CURVE keys (server_key and key)"
         )
 
     def close(self) -> None:

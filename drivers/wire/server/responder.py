@@ -3,7 +3,7 @@
 import math
 from itertools import chain
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, Protocol
 
 from drivers.errors import BeamctlError
 from drivers.limits import MAX_WIRE_BATCH, MAX_WIRE_LINE_BYTES
@@ -11,8 +11,15 @@ from drivers.radio import MovingRadio, Radio, max_batch, unit_of
 from drivers.wire import codec
 
 IDLE_S = 0.25
-"""How often a port with no requests calls `Responder.keep_time`."""
-_LAST_SEQUENCE = b"%d" % codec.MAX_SEQUENCE
+"""How often a port with no requests calls `keep_time`."""
+
+
+class Answerer(Protocol):
+    """What a port serves."""
+
+    def answer(self, line: bytes) -> bytes: ...
+
+    def keep_time(self) -> None: ...
 
 
 def describe(radio: Radio, every_beam: bool, batch: int | None, crc: bool, dwell_s: float) -> codec.Info:
@@ -80,7 +87,7 @@ class Responder:
         """Return the reply to a line; nothing if it has no sequence number or is itself a reply."""
         number, _, request = line.partition(b" ")
         common = self._common.get(request)
-        if common is None or not _is_sequence(number):
+        if common is None or not codec.is_sequence(number):
             return self._answer_any(line)
         measuring, beams = common
         try:
@@ -91,7 +98,7 @@ class Responder:
                 self.keep_time()
             (rss_db,) = self._radio.measure(beams)
         except BeamctlError as error:
-            return b"%b %b" % (number, _refusal(error))
+            return b"%b %b" % (number, codec.format_refusal(error))
         return number + b" OK " + codec.format_reading(rss_db)
 
     def _answer_any(self, line: bytes) -> bytes:
@@ -99,7 +106,7 @@ class Responder:
         if len(words) < 2:
             words += [b"", b""]
         number = words[0]
-        if not _is_sequence(number):
+        if not codec.is_sequence(number):
             return b""
         if self._latency_s:
             sleep(self._latency_s)
@@ -122,7 +129,7 @@ class Responder:
             else:
                 body = b"ERR unknown command"
         except BeamctlError as error:
-            body = _refusal(error)
+            body = codec.format_refusal(error)
         reply = b"%b %b" % (number, body)
         return codec.seal(reply) if sealed else reply
 
@@ -166,11 +173,3 @@ class Responder:
         else:
             return b"ERR no such station"
         return b"OK"
-
-
-def _refusal(error: BeamctlError) -> bytes:
-    return b"ERR " + codec.printable(str(error).encode(), 200).encode()
-
-
-def _is_sequence(number: bytes) -> bool:
-    return number.isdigit() and (len(number) < 5 or (len(number) == 5 and number <= _LAST_SEQUENCE))

@@ -13,9 +13,10 @@ import zmq
 from drivers.errors import InputError
 from drivers.limits import MAX_WIRE_MESSAGE_BYTES
 from drivers.transport.tcp import host_and_port
-from drivers.transport.zmq_socket import new_socket, why_absent
+from drivers.transport.zmq_socket import endpoint_of, new_socket, why_absent
+from drivers.wire.keys import read_key_pair, read_public_key
 from drivers.wire.server.faults import Faults, FaultyLink
-from drivers.wire.server.responder import IDLE_S, Responder
+from drivers.wire.server.responder import IDLE_S, Answerer
 from drivers.wire.zmq_transport import receive_frame, send_frame
 
 _NO_NUMBER = b"ERR a request starts with a sequence number, as in: 1 INFO"
@@ -25,9 +26,17 @@ class ZmqPort:
     """With `key`, the server's secret key file, only clients whose public keys are in `allowed` get in."""
 
     def __init__(
-        self, endpoint: str, faults: Faults, key: Path | None, allowed: Sequence[Path], open_to_all: bool
+        self,
+        address: str,
+        key: Path | None,
+        allowed: Sequence[Path],
+        faults: Faults | None = None,
+        open_to_all: bool = False,
     ) -> None:
-        self._faults = faults
+        if bool(key) != bool(allowed):
+            raise InputError("CURVE needs both --key and --allow; see `beamctl keygen --help`")
+        endpoint = endpoint_of(address, lambda name: Path(name).expanduser().absolute())
+        self._faults = faults or Faults()
         with ExitStack() as stack:
             curve = _start_curve(stack, key, allowed) if key else {}
             # REP is the faster, but only ROUTER can answer a request twice or not at all.
@@ -44,7 +53,7 @@ class ZmqPort:
                 stack.callback(Path(endpoint.removeprefix("ipc://")).absolute().unlink, missing_ok=True)
             self.close = stack.pop_all().close
 
-    def serve(self, responder: Responder) -> NoReturn:
+    def serve(self, responder: Answerer) -> NoReturn:
         link = FaultyLink(responder.answer, self._faults)
         while True:
             try:
@@ -59,7 +68,7 @@ class ZmqPort:
                 if error.errno != zmq.EFSM:
                     raise
 
-    def _reply(self, responder: Responder) -> NoReturn:
+    def _reply(self, responder: Answerer) -> NoReturn:
         bound, answer = self._socket, responder.answer
         while True:
             send_frame(bound, answer(receive_frame(bound)) or _NO_NUMBER)
@@ -102,7 +111,7 @@ def _numeric(endpoint: str, may_be_public: bool) -> str:
     if not (address.is_loopback or may_be_public):
         raise InputError(
             f"{endpoint} would let anyone on the network steer this radio; "
-            "listen on 127.0.0.1, give --key and --allow, or say --open"
+            "listen on 127.0.0.1, or give --key and --allow (`simulate` also takes --open)"
         )
     return f"tcp://{address if address.version == 4 else f'[{address}]'}:{port or '*'}"
 
@@ -128,8 +137,6 @@ class _AllowedKeys:
 def _start_curve(stack: ExitStack, key: Path, allowed: Sequence[Path]) -> dict[str, int | bytes]:
     """Start checking clients' keys, and return the options of a CURVE server's socket."""
     from zmq.auth.thread import ThreadAuthenticator
-
-    from drivers.wire.keys import read_key_pair, read_public_key
 
     files = [file for path in allowed for file in (sorted(path.glob("*.key")) if path.is_dir() else [path])]
     if not files:

@@ -180,3 +180,14 @@ def test_only_the_library_in_use_is_imported(peer, kind, unused):
         [sys.executable, "-c", client], capture_output=True, text=True, check=True
     ).stdout
     assert "drivers.wire" in modules.split() and unused not in modules.split()
+
+
+@pytest.mark.parametrize("listen", ["pty:{}/port", "zmq+tcp://127.0.0.1:0", "zmq+ipc://{}/radio"])
+def test_one_radio_has_one_user_on_a_host_however_it_is_spelled(simulate, beamctl, folder, listen):
+    device = simulate("--listen", listen.format(folder)).device
+    alias = device.replace("127.0.0.1", "localhost").replace(str(folder), f"{folder}/../{folder.name}")
+    assert alias != device and check_device(alias).steerers == check_device(device).steerers
+    with open_radio(device):
+        assert f"process {os.getpid()}" in beamctl("align", "--device", alias, code=3).stderr
+    with open_radio(alias) as radio:
+        assert radio.measure([1])

@@ -38,7 +38,7 @@ def test_only_allowed_clients_get_in(simulate, folder):
         ",server_key=stranger.key,key=laptop.key_secret",
     ):
         refused = device.partition(",")[0] + options + ",boot=0,timeout=0.25"
-        with pytest.raises(DeviceError, match="server_key="), open_radio(refused, base_dir=folder):
+        with pytest.raises(DeviceError, match="server_key"), open_radio(refused, base_dir=folder):
             pass
     with open_radio(device) as radio:
         assert len(radio.measure([1, 2])) == 2
