@@ -1,10 +1,11 @@
-"""Remedies for the errors that the sandbox in deploy/systemd/beamctl.service causes."""
+"""Remedies for the errors that the sandbox of the units in deploy/systemd causes."""
 
 import os
 import pwd
 from contextlib import suppress
 from pathlib import Path
 
+_UNITS = {"/run/beamctl": "beamctl", "/run/beamctl-share": "beamctl-share"}
 _LIFTED_BY = {
     "/home": "ProtectHome=read-only",
     "/root": "ProtectHome=read-only",
@@ -16,7 +17,7 @@ _LIFTED_BY = {
 
 def in_service() -> bool:
     """Return whether this is the service: systemd gave it its folder, or its user cannot log in."""
-    if os.environ.get("RUNTIME_DIRECTORY") == "/run/beamctl":
+    if os.environ.get("RUNTIME_DIRECTORY") in _UNITS:
         return True
     try:
         return pwd.getpwuid(os.geteuid()).pw_shell.endswith("/nologin")
@@ -26,7 +27,8 @@ def in_service() -> bool:
 
 def unit_remedy(line: str) -> str:
     """Return the advice to add a line to the unit."""
-    return f"add {line} with `systemctl edit beamctl`, and restart the service"
+    unit = _UNITS.get(os.environ.get("RUNTIME_DIRECTORY", ""), "beamctl")
+    return f"add {line} with `systemctl edit {unit}`, and restart the service"
 
 
 def hidden_path_remedy(path: str | os.PathLike[str]) -> str | None:
