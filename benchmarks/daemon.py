@@ -1,138 +1,74 @@
-"""What the daemon costs, with metrics and history on.
+"""What 100 links cost with the flight recorder and without, and how quickly the control socket answers."""
 
-    python -m benchmarks.daemon [fleet] [memory] [probe]
-
-`fleet` runs 100 simulated links at 10 rounds a second on one core. `memory` follows the resident size over
-100,000 alignments. `probe` sets a probe over ZeroMQ ipc, inside the daemon, beside the bare round trip.
-"""
-
-import os
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
-from statistics import median
+from tempfile import TemporaryDirectory
+from timeit import repeat
 
-import zmq
+import numpy as np
 
-from benchmarks.latency import BEAMCTL, CHANNELS, DEVICE, PROBE_LIMIT, REQUEST, SIGMA_DB, ZMQ_ECHO, server
-from benchmarks.served import served
+from benchmarks.served import BEAMCTL, CORES, on_core, served
+from benchmarks.table import Table
+from controller.daemon.state.saved import HistoryEvent
+from controller.daemon.state.writer import Writer
 
-CORES = sorted(os.sched_getaffinity(0))
-FLEET_LINKS = 100
-FLEET_S = 30
-SCRAPE_S = 5
-ROUNDS_PER_S = 10
-MEMORY_LIMIT_MB = 150
-ALIGNMENTS = 100_000
-GROWTH_LIMIT_MB = 3
-"""SQLite's page cache fills up to 2 MB. A leak of 40 bytes an alignment would pass this limit."""
-
-
-@contextmanager
-def on_core(core: int) -> Iterator[None]:
-    """Hold this thread on one core. Threads and processes that it starts meanwhile stay there."""
-    os.sched_setaffinity(0, {core})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, CORES)
+LINKS, SECONDS, EVENTS = 100, 8, 200_000
+UNRECORDED = (
+    "from controller.daemon.state.flight import FlightRecorder; FlightRecorder.take = lambda *_: [];"
+    "from controller.cli.main import main; main()"
+)
 
 
-def fleet(folder: Path) -> bool:
-    links = {
-        f"link{seed}": {"device": f"{DEVICE},seed={seed}", "interval_s": 1 / ROUNDS_PER_S}
-        for seed in range(FLEET_LINKS)
-    }
-    with on_core(CORES[-1]), served(folder, links) as daemon:
-        before, cpu_s = daemon.client.request("status"), daemon.cpu_s()
-        for _ in range(FLEET_S // SCRAPE_S):
-            time.sleep(SCRAPE_S)
-            daemon.scrape()
-        after, cpu_s = daemon.client.request("status"), daemon.cpu_s() - cpu_s
-        peak_mb = daemon.memory_mb("VmHWM")
-    seconds = after["time"] - before["time"]
-    pairs = zip(before["links"], after["links"], strict=True)
-    slowest = min(end["rounds"] - start["rounds"] for start, end in pairs) / seconds
-    print(
-        f"fleet: {FLEET_LINKS} links, the slowest at {slowest:.2f} rounds a second, "
-        f"{cpu_s / seconds:.0%} of one core, at most {peak_mb:.0f} MB"
-    )
-    return slowest >= 0.98 * ROUNDS_PER_S and peak_mb < MEMORY_LIMIT_MB
-
-
-def memory(folder: Path) -> bool:
-    restless = {"interval_s": 1e-6, "realign_interval_s": 1e-6}
-    links = {f"link{seed}": {"device": f"sim,beams=32,seed={seed}", **restless} for seed in range(8)}
-    sizes_mb: dict[int, float] = {}
-    with served(folder, links) as daemon:
-        deadline = time.monotonic() + 600
-        for mark in range(ALIGNMENTS // 10, ALIGNMENTS + 1, ALIGNMENTS // 10):
-            while daemon.total("alignments") < mark:
-                if time.monotonic() > deadline:
-                    raise SystemExit(f"memory: fewer than {mark:,} alignments in 10 minutes")
-                time.sleep(0.2)
-            daemon.scrape()
-            sizes_mb[mark] = daemon.memory_mb()
-    first_mb, *_, last_mb = sizes_mb.values()
-    sizes = " ".join(f"{size_mb:.1f}" for size_mb in sizes_mb.values())
-    print(f"memory: MB after each tenth of {ALIGNMENTS:,} alignments: {sizes}")
-    return last_mb - first_mb < GROWTH_LIMIT_MB
-
-
-def probe_costs_s(folder: Path, seed: int, server_core: int) -> Iterator[tuple[float, float, float]]:
-    """Yield the time of a bare round trip, of a probe, and of all that surrounds an alignment."""
-    device, listen = f"{DEVICE},seed={seed}", f"zmq+ipc://{folder}/radio"
-    with ExitStack() as stack:
-        with on_core(server_core):
-            endpoint = stack.enter_context(server(sys.executable, "-c", ZMQ_ECHO, f"ipc://{folder}/echo"))
-            radio = stack.enter_context(server(BEAMCTL, "simulate", "--device", device, "--listen", listen))
-        stack.enter_context(on_core(CORES[-1]))
-        daemon = stack.enter_context(served(folder, {f"link{seed}": {"device": radio, "sigma_db": SIGMA_DB}}))
-        bare = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.REQ))
-        bare.connect(endpoint)
-        for turn in range(120):
-            time.sleep(0.005)  # keeps under the daemon's limit on requests
-            asked = time.perf_counter()
-            found = daemon.client.request("align")
-            answered = time.perf_counter()
-            for _ in range(found["round_trips"]):
-                bare.send(REQUEST)
-                bare.recv()
-            bare_s = (time.perf_counter() - answered) / found["round_trips"]
-            if turn >= 20:
-                yield bare_s, found["seconds"] / found["probes"], answered - asked - found["seconds"]
-
-
-def probe(folder: Path) -> bool:
-    """Cores are fixed, alike for both: where the kernel puts a process changes a round trip twofold."""
-    ratios = []
-    for core in dict.fromkeys((CORES[0], CORES[-1])):
-        costs_s = [cost for seed in range(CHANNELS) for cost in probe_costs_s(folder, seed, core)]
-        ratios.append(median(probe_s / bare_s for bare_s, probe_s, _ in costs_s))
-        bare_s, probe_s, around_s = map(median, zip(*costs_s, strict=True))
-        print(
-            f"probe, radio on {'the same' if core == CORES[-1] else 'another'} core: {probe_s * 1e6:.1f} us, "
-            f"bare round trip {bare_s * 1e6:.1f} us, ratio {ratios[-1]:.2f}; "
-            f"the control request and the commit add {around_s * 1e3:.2f} ms an alignment"
+def tables() -> Iterator[Table]:
+    table = Table(["100 links", "Rounds a second", "Of a core", "Memory", "Of which the recorder"])
+    for name, scene in (("still", ""), ("all blocked now and then", ",scene=blockage")):
+        links = {str(seed): {"device": f"sim,beams=64,seed={seed}{scene}"} for seed in range(LINKS)}
+        with ExitStack() as stack, on_core(CORES[-1]):  # side by side, so that noise weighs on both alike
+            both = [
+                stack.enter_context(served(Path(stack.enter_context(TemporaryDirectory())), links, program))
+                for program in ((BEAMCTL,), (sys.executable, "-c", UNRECORDED))
+            ]
+            before = np.array([(daemon.cpu_s(), daemon.total("rounds")) for daemon in both])
+            time.sleep(SECONDS)
+            (cpu_s, rounds), (bare_s, bare_rounds) = [
+                (it.cpu_s(), it.total("rounds")) for it in both
+            ] - before
+            memory_mb = int((both[0].proc / "statm").read_text().split()[1]) * 4096 / 1e6
+        extra = (cpu_s / rounds) / (bare_s / bare_rounds) - 1
+        table.add(
+            name,
+            f"{rounds / SECONDS / LINKS:.1f}",
+            f"{cpu_s / SECONDS:.0%}",
+            f"{memory_mb:.0f} MB",
+            f"{extra:+.0%}",
         )
-    return max(ratios) <= PROBE_LIMIT
+        table.require(extra < 0.1, "the recorder costs under a tenth")
+    yield table
+    yield _control()
 
 
-def main() -> int:
-    parts = {part.__name__: part for part in (fleet, memory, probe)}
-    if not set(sys.argv[1:]) <= parts.keys():
-        raise SystemExit(__doc__)
-    missed = []
-    for name in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            if not parts[name](Path(folder)):
-                missed.append(name)
-    print(f"MISSED: {', '.join(missed)}" if missed else "every target held")
-    return 1 if missed else 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+def _control() -> Table:
+    table = Table(["Links, events", "`status`", "`history`, 30", "`explain`", "`pin`"])
+    for count, events in ((1, 0), (LINKS, EVENTS)):
+        with TemporaryDirectory() as folder:
+            (state := Path(folder, "beamctl-state")).mkdir()
+            with closing(Writer(state / "beamctl.db")) as writer:
+                past = (
+                    HistoryEvent(time.time() - 60, str(n % count), "state", "down", "") for n in range(events)
+                )
+                writer.write(past, [], {}, {}, EVENTS)
+            with served(Path(folder), {str(n): {"device": "sim,beams=64"} for n in range(count)}) as daemon:
+                ask = partial(daemon.client.request, link="0")
+                asks = (
+                    partial(ask, "status", link=None),
+                    partial(ask, "history", limit=30),
+                    partial(ask, "explain"),
+                    partial(ask, "pin"),
+                )
+                times_ms = [1e3 * sorted(repeat(one, number=1, repeat=9))[4] for one in asks]
+        table.add(f"{count}, {events:,}", *(f"{ms:.1f} ms" for ms in times_ms))
+    return table

@@ -17,6 +17,7 @@ links:
     # realign_interval_s: off  # time between full searches when nothing calls for one, or off
     # stall_s: 5               # a radio that leaves a call unanswered for this long shows as down
     # site: learn              # start searches from the sweeps of past audits, or from a file of sweeps
+    # refine: false            # after each search, set every element's phase for the channel
     # sigma_db: 2              # spread of repeated readings; learned if absent
     # expect_db: -41           # RSS of a well pointed beam; learned if absent
     # floor_db: -74            # noise floor: nothing above it means no link
@@ -42,6 +43,7 @@ metrics:
 # history:
 #   max_days: 90               # events are dropped when they are older than this,
 #   max_events: 200000         # or when there are more than this
+#   max_mb: 100                # the oldest readings are dropped to keep the database under this
 
 # log_level: info              # debug, info, warning or error
 

@@ -3,9 +3,9 @@
 import os
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,7 +13,6 @@ from msgspec import Meta, Struct
 
 from controller.daemon.runtime_paths import RuntimePaths, default_paths
 from drivers.errors import BeamctlError, InputError, suggest
-from drivers.files.config import YamlFile
 from drivers.limits import MAX_LINK_NAME_CHARACTERS, MAX_LINKS
 from drivers.spec import DeviceSpec
 
@@ -22,6 +21,7 @@ _LISTEN = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[\w.-]*)):)?(?P<port>
 DEFAULT_LISTEN = "127.0.0.1:9860"
 OFF = "off"
 LEARN = "learn"
+AUDIT_INTERVAL_S = 300.0
 _NAMES_SHOWN = 5
 """Keeps a message about 1,000 links to a line."""
 
@@ -42,11 +42,13 @@ class LinkConfig(Struct, frozen=True):
     max_probes: Annotated[int, Meta(ge=1, le=10**9)] | None = None
     deadline_s: Seconds | None = None
     interval_s: Seconds = 0.1
-    audit_interval_s: SecondsOrOff = 300.0
+    audit_interval_s: SecondsOrOff | None = None
+    """None is `AUDIT_INTERVAL_S`, or longer where sweeps are slow."""
     realign_interval_s: SecondsOrOff = "off"
     stall_s: Seconds = 5.0
     site: Text | None = None
     """`LEARN`, or what `replay:` takes: a file and its options."""
+    refine: bool = False
 
 
 class MetricsConfig(Struct, frozen=True):
@@ -62,6 +64,7 @@ class PageConfig(Struct, frozen=True):
 class HistoryConfig(Struct, frozen=True):
     max_days: Annotated[float, Meta(gt=0, le=36_500)] = 90.0
     max_events: Annotated[int, Meta(ge=1, le=10**9)] = 200_000
+    max_mb: Annotated[float, Meta(ge=1, le=10**6)] = 100.0
 
 
 class Settings(Struct, frozen=True):
@@ -82,6 +85,8 @@ class Config:
     settings: Settings
     path: Path | None
     """None for the daemon that runs without a file."""
+    steerers: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """The arrays that each link steers, as far as its driver tells."""
 
     @property
     def base_dir(self) -> Path | None:
@@ -121,7 +126,7 @@ def config_relative(config_path: Path, text: str) -> Path:
 
 def read_config(path: Path) -> Config:
     """Read a file, but leave its devices and policies unchecked: that would load their libraries."""
-    return _read(YamlFile(path))
+    return _read(path)[0]
 
 
 def load_config(path: Path | None) -> Config:
@@ -132,23 +137,33 @@ def load_config(path: Path | None) -> Config:
     from controller.policies.registry import check_policy
     from drivers.registry import check_device
 
-    file = YamlFile(path)
-    config = _read(file)
+    config, error_at = _read(path)
     keys: tuple[str, ...] = ("metrics", "listen")
+    steerers: dict[str, Collection[str]] = {}
+    holders: dict[str, str] = {}
     try:
         listen = config.settings.metrics.listen
         if listen is not None and listen != OFF:
             parse_listen(listen)
         for name, link in config.settings.links.items():
             keys = ("links", name, "device")
-            check_device(link.device, base_dir=config.base_dir)
+            device = check_device(link.device, base_dir=config.base_dir)
+            if refusal := getattr(device, "refusal", None):
+                raise refusal
+            steerers[name] = getattr(device, "steerers", ())
+            for steerer in steerers[name]:
+                if holders.setdefault(steerer, name) != name:
+                    raise InputError(
+                        f"link {holders[steerer]} steers {steerer} too, and the two would probe over each "
+                        "other; make them one link with stations (`meters` in a rig's file)"
+                    )
             keys = ("links", name, "policy")
             check_policy(link.policy)
             keys = ("links", name, "site")
             _check_site(link, config.base_dir)
     except BeamctlError as error:
-        raise file.error(keys, f"{'.'.join(keys)}: {error}") from error
-    return config
+        raise error_at(keys, f"{'.'.join(keys)}: {error}") from error
+    return replace(config, steerers=steerers)
 
 
 def _check_site(link: LinkConfig, base_dir: Path | None) -> None:
@@ -173,12 +188,27 @@ def choose_link(name: str | None, names: Collection[str]) -> str:
     return name
 
 
+def shown_name(link: str, station: str) -> str:
+    """A link without stations has the one station ""."""
+    return f"{link}/{station}" if station else link
+
+
+def link_of(shown: str, links: Collection[str]) -> str | None:
+    """Return the configured link that a name stands for, or is a station of."""
+    names = [shown, *(shown[:end] for end in reversed(range(len(shown))) if shown[end] == "/")]
+    return next((name for name in names if name in links), None)
+
+
 def some_names(names: list[str]) -> str:
     more = len(names) - _NAMES_SHOWN
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
-def _read(file: YamlFile) -> Config:
+def _read(path: Path) -> tuple[Config, Callable[[tuple[str, ...], str], InputError]]:
+    """Return the configuration, and what makes an error that names a key's line."""
+    from drivers.files.config import YamlFile  # `beamctl --help` needs no YAML
+
+    file = YamlFile(path)
     settings = file.convert(Settings)
     if not settings.links:
         raise file.error(("links",), "links is empty; add one, as in `links: {roof: {device: sim}}`")
@@ -198,7 +228,7 @@ def _read(file: YamlFile) -> Config:
         if not re.fullmatch(r"[\w.-]+", host, re.ASCII):
             wanted = "a name such as radio.lab.example, with no http://, port or wildcard"
             raise file.error(("page", "hosts"), f"each of page.hosts must be {wanted}, not {host[:60]!r}")
-    return Config(settings, Path(file.path).absolute())
+    return Config(settings, path.absolute()), file.error
 
 
 def _has_control_character(text: str) -> bool:

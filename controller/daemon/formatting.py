@@ -1,6 +1,7 @@
 """How the daemon's values read in its log and in the tables of its commands."""
 
 import math
+import time
 
 NOTHING = "-"
 
@@ -21,6 +22,10 @@ def format_beam(beam: int | None, rx_beam: int | None) -> str:
 
 def format_level(rss_db: float | None, unit: str = "") -> str:
     return NOTHING if rss_db is None or math.isnan(rss_db) else f"{rss_db:.1f} {unit}".rstrip()
+
+
+def format_time(moment: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
 
 
 def format_age(seconds: float) -> str:

@@ -1,24 +1,26 @@
 """Where a link's rounds end up: the history, the saved state, the metrics, the log, the page and `status`."""
 
 import logging
-import re
 import threading
 import time
 from typing import Any
 
 import msgspec
 
+from controller.daemon.events import BY_PIN, Folding, round_events, without_numbers
 from controller.daemon.formatting import format_beam, format_level
 from controller.daemon.monitoring.logs import LinkLog
 from controller.daemon.monitoring.metrics import DOWN, LinkMetrics
 from controller.daemon.page.recent import Recent
 from controller.daemon.sites.link_site import LinkSite
+from controller.daemon.sites.packing import pack_codebooks
+from controller.daemon.state.flight import FlightRecorder, search_summary
 from controller.daemon.state.saved import HistoryEvent, Pin
 from controller.daemon.state.store import Store
 from controller.tracking.report import Round
 from controller.tracking.states import Cause, State
-from controller.tracking.tracker import Tracker
-from drivers.errors import BeamctlError, InputError
+from controller.tracking.station import Station
+from drivers.radio import unit_of
 
 SAVE_S = 30.0
 """How often learned values are saved while the beam stays where it is. A crash loses no more."""
@@ -27,95 +29,96 @@ _REASON_CHARACTERS = 500
 
 
 class LinkRecorder:
-    """An event is committed before it shows anywhere else, so that no crash loses what someone has seen."""
+    """Records a link, or one station of a link that has several.
 
-    def __init__(self, name: str, device: str, store: Store, series: LinkMetrics) -> None:
+    An event is committed before it shows anywhere else, so that no crash loses what someone has seen.
+    """
+
+    def __init__(self, name: str, station: str, device: str, store: Store, series: LinkMetrics) -> None:
         self.name = name
         self.log = LinkLog(name)
         self.series = series
         self.recent = Recent()
         self.site: LinkSite | None = None
         self.reason = "opening the radio"
-        self.unit = "dBm"
         self.retired = False
         """Set once a reload has replaced or removed the link: its state is then no longer its own to save."""
         self._lock = threading.RLock()
+        self._station = station
         self._device = device
         self._store = store
+        self._folding = Folding()
+        self._flight = FlightRecorder(name)
         self._since = time.time()
         self._last_alignment: dict[str, object] | None = None
         self._next_save = 0.0
-        self._applied_pin: Pin | None = None
         self._hang_counted = False
 
-    def restore(self, tracker: Tracker) -> None:
-        """Give a new tracker the last beam, what was learned, and the pin."""
+    @property
+    def pin(self) -> Pin | None:
+        return self._store.pin(self.name)
+
+    def record_opening(self, radio: Any, station: Station) -> None:
+        """Take in a radio's beams, and give its new tracker the last beam and what was learned."""
+        self.series.unit = self._flight.unit = unit_of(radio)
+        self._flight.codebooks = pack_codebooks(radio.codebook, getattr(radio, "rx_codebook", None))
+        self.recent.record_opening(radio)
         saved = self._store.saved(self.name)
         if (
             saved
             and saved.snapshot
             and saved.device == self._device
-            and not _restore(tracker, saved.snapshot)
+            and not _restore(station, saved.snapshot)
         ):
             self.log.warning("its saved state does not fit the radio; starting afresh")
-        self.apply_pin(tracker)
 
-    def has_new_pin(self) -> bool:
-        """Return whether the stored pin is not the tracker's, as after a locked database is read."""
-        return self._store.pin(self.name) != self._applied_pin
-
-    def apply_pin(self, tracker: Tracker) -> None:
-        pin = self._applied_pin = self._store.pin(self.name)
-        if pin is None:
-            if tracker.state is State.PINNED:
-                tracker.unpin()
-            return
-        try:
-            tracker.pin(*pin)
-        except InputError as error:
-            # Searching instead would point a transmitter where the user has said that it must not.
-            raise BeamctlError(f"its pin does not fit the radio ({error}); unpin it") from error
-
-    def save(self, tracker: Tracker) -> None:
+    def save(self, station: Station) -> None:
         self._next_save = time.monotonic() + SAVE_S
-        if tracker.beam is not None and not self.retired:
-            self._store.save_snapshot(
-                self.name, self._device, msgspec.json.encode(tracker.snapshot()).decode()
-            )
+        if station.beam is not None and not self.retired:
+            snapshot = msgspec.json.encode(station.snapshot()).decode()
+            self._store.save_snapshot(self.name, self._device, snapshot)
 
-    def set_pin(self, pin: Pin | None) -> None:
-        """Commit the pin that the user has just given the tracker. It counts even if the link is retired."""
-        self._applied_pin = pin
+    def save_pin(self, pin: Pin | None) -> None:
         self._store.save_pin(self.name, self._device, pin)
-        self._store.record([])
 
-    def record_round(self, report: Round, seconds: float, tracker: Tracker, routine: bool = False) -> None:
-        """Take in a round. A `routine` search is one that the configuration asks for, and is no news."""
-        series = self.series
+    def record_pin(self, pin: Pin | None) -> None:
+        """Commit what the user has asked for. It counts even if the link is retired."""
+        now, before, series = time.time(), self.pin, self.series
+        self.save_pin(pin)
+        events = []
+        if pin is not None:
+            events.append(HistoryEvent(now, self.name, "pin", State.PINNED, f"held on {pin.aim}", *pin[:2]))
+            if series.beam is not None and pin[:2] != (series.beam, series.rx_beam):
+                events.append(move := HistoryEvent(now, self.name, "move", State.PINNED, BY_PIN, *pin[:2]))
+                move.from_beam, move.from_rx_beam, move.from_rss_db = (
+                    series.beam,
+                    series.rx_beam,
+                    series.rss_db,
+                )
+        elif before is not None:
+            events.append(HistoryEvent(now, self.name, "unpin", series.state, "freed", *before[:2]))
         with self._lock:
-            moved = report.beam != series.beam or report.rx_beam != series.rx_beam
-            changed = (
-                report.state != series.state
-                or report.link_up != series.up
-                or (moved and report.state is State.PINNED)
-            )
-            eventful = changed or report.alignment is not None or report.audit is not None
-            if eventful or moved or time.monotonic() >= self._next_save:
-                self.save(tracker)
-            if eventful:
-                self._store.record(_events(self.name, report, changed))
-                self._log_round(report, changed, routine)
-                if changed:
-                    self._since = time.time()
-                if report.alignment is not None:
-                    self._last_alignment = report.alignment.summary()
-                    self._last_alignment.update(time=time.time(), cause=report.cause)
-            self.reason, self._hang_counted = report.reason, False
-            self.recent.record_round(report, lambda: tracker.backups)
-            series.record_round(report, seconds, tracker.sigma_db)
+            self._record(now, events)
 
-    def record_wait(self, old_name: str, old_device: str) -> None:
-        self.reason = f"waiting for the old link {old_name} to finish with {old_device}"
+    def record_round(self, report: Round, seconds: float, station: Station, routine: bool = False) -> None:
+        """Take in a round. A `routine` search is one that the configuration asks for, and is no news."""
+        series, now = self.series, time.time()
+        with self._lock:
+            changed = report.state != series.state or report.link_up != series.up
+            events = round_events(now, self.name, report, changed)
+            moved = report.beam != series.beam or report.rx_beam != series.rx_beam
+            if events or moved or time.monotonic() >= self._next_save:
+                self.save(station)
+            self._record(now, events, report)
+            if events or report.fault != series.fault:
+                self._log_round(report, changed, routine)
+            if changed:
+                self._since = now
+            if report.alignment is not None and report.alignment.link_up:
+                self._last_alignment = search_summary(now, report)
+            self.reason, self._hang_counted = report.reason, False
+            self.recent.record_round(report, lambda: station.backups)
+            series.record_round(report, seconds, station.sigma_db)
 
     def record_hang(self, stall_s: float) -> None:
         """Take in a radio that has not answered for so long. For the main thread, so it never waits."""
@@ -134,8 +137,8 @@ class LinkRecorder:
         reason = reason[:_REASON_CHARACTERS].encode(errors="replace").decode()
         with self._lock:
             if self.series.state != DOWN:
-                self._since = time.time()
-                self._store.record([HistoryEvent(self._since, self.name, "state", DOWN, reason)], wait=False)
+                self._since = now = time.time()
+                self._record(now, [HistoryEvent(now, self.name, "state", DOWN, reason)], wait=False)
             if self.series.state != DOWN or reason != self.reason:
                 self.log.error("down: %s", reason, exc_info=bug)
             self.reason = reason
@@ -148,72 +151,66 @@ class LinkRecorder:
         series = self.series
         return {
             "name": self.name,
+            "station": self._station or None,
             "device": self._device,
             "state": series.state,
             "up": series.up,
+            "may_be_on": series.may_be_on,
             "reason": self.reason,
             "since": self._since,
             "beam": series.beam,
             "rx_beam": series.rx_beam,
-            "pinned": self._store.pin(self.name) is not None,
+            "pinned": self.pin is not None,
             "rss_db": series.rss_db,
-            "unit": self.unit,
+            "unit": series.unit,
             "sigma_db": series.sigma_db,
+            "gain_db": series.gain_db,
             "rounds": series.rounds,
+            "late_rounds": series.late_rounds,
             "probes": series.probes,
             "alignments": sum(series.alignments.values()),
             "audit_hits": series.checks["hit"],
             "audit_misses": series.checks["miss"],
             "device_errors": series.device_errors,
+            "retries": series.retries,
             "site": self.site and self.site.status(),
             "fault": series.fault,
             "last_alignment": self._last_alignment,
         }
 
+    def _record(
+        self, now: float, events: list[HistoryEvent], report: Round | None = None, wait: bool = True
+    ) -> None:
+        for event in events:
+            self._folding.take(event)
+        if kept := self._flight.take(now, events, report):
+            self._store.keep(kept)
+        if events:
+            self._store.record(events, wait)
+
     def _log_round(self, report: Round, changed: bool, routine: bool) -> None:
-        where = f"beam {format_beam(report.beam, report.rx_beam)} at {format_level(report.rss_db, self.unit)}"
+        level = format_level(report.rss_db, self.series.unit)
+        where = f"beam {format_beam(report.beam, report.rx_beam)} at {level}"
         if found := report.alignment:
             quiet = routine or report.cause is Cause.RETRY or not report.link_up
-            level = logging.DEBUG if quiet else logging.INFO
             sure = "" if found.confidence is None else f", confidence {found.confidence:.1%}"
-            self.log.log(level, "searched (%s) in %d probes: %s%s", report.cause, found.probes, where, sure)
-            if found.fault and not _same_fault(found.fault, self.series.fault):
-                self.log.warning("%s", found.fault)
+            message = f"searched ({report.cause}) in {found.probes} probes: {where}{sure}"
+            self.log.log(logging.DEBUG if quiet else logging.INFO, "%s", message)
+        if report.fault and without_numbers(report.fault) != without_numbers(self.series.fault or ""):
+            self.log.warning("%s", report.fault)
         if (audit := report.audit) and not audit.hit:
             missed = format_beam(audit.beam, audit.rx_beam)
             self.log.info("an audit found beam %s %.1f dB short; now %s", missed, audit.loss_db, where)
         if changed:
-            level = logging.INFO if report.link_up and report.state is not State.DEGRADED else logging.WARNING
+            well = report.link_up and report.state is not State.DEGRADED
             reason = f": {report.reason}" if report.reason != report.state else ""
-            self.log.log(level, "%s%s%s", report.state, f", {where}" if report.link_up else "", reason)
+            message = f"{report.state}{f', {where}' if report.link_up else ''}{reason}"
+            self.log.log(logging.INFO if well else logging.WARNING, "%s", message)
 
 
-def _restore(tracker: Tracker, snapshot: str) -> bool:
+def _restore(station: Station, snapshot: str) -> bool:
+    """The pin has a place of its own in the database, which alone counts."""
     try:
-        return tracker.restore(msgspec.json.decode(snapshot, type=dict[str, Any]))
+        return station.restore(msgspec.json.decode(snapshot, type=dict[str, Any]) | {"pinned": False})
     except msgspec.DecodeError:
         return False
-
-
-def _same_fault(one: str, other: str | None) -> bool:
-    """A link with a stuck meter searches again and again, and each message counts its own readings."""
-    return other is not None and re.sub(r"\d+", "", one) == re.sub(r"\d+", "", other)
-
-
-def _events(name: str, report: Round, changed: bool) -> list[HistoryEvent]:
-    now, state, events = time.time(), str(report.state), []
-    if found := report.alignment:
-        result = (found.beam, found.rx_beam, found.rss_db, found.probes, found.seconds, found.policy)
-        events.append(HistoryEvent(now, name, "alignment", state, str(report.cause), *result))
-    if audit := report.audit:
-        verdict, judged = "hit" if audit.hit else "miss", (audit.beam, audit.rx_beam)
-        events.append(
-            HistoryEvent(
-                now, name, "audit", state, verdict, *judged, probes=audit.probes, loss_db=audit.loss_db
-            )
-        )
-    if changed:
-        events.append(
-            HistoryEvent(now, name, "state", state, report.reason, report.beam, report.rx_beam, report.rss_db)
-        )
-    return events

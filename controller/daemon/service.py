@@ -1,28 +1,22 @@
 """The daemon's main thread: start, signals, reload, supervision and stop. It waits for no radio."""
 
-import asyncio
 import gc
 import logging
 import os
+import queue
 import resource
 import signal
+import threading
 import time
 from contextlib import ExitStack, closing, suppress
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from controller.daemon.config import DEFAULT_LISTEN, OFF, Config, FileStamps, load_config
-from controller.daemon.control.answers import answer_history, answer_site, in_thread, run_on_link
-from controller.daemon.control.requests import (
-    HistoryRequest,
-    ReloadRequest,
-    SiteRequest,
-    StatusRequest,
-    decode_request,
-)
-from controller.daemon.control.server import ControlServer
+from controller.daemon.config import DEFAULT_LISTEN, OFF, Config, FileStamps, load_config, some_names
+from controller.daemon.control.commands import FollowRequest, ReloadRequest, StatusRequest, decode_request
+from controller.daemon.control.queries import Query
+from controller.daemon.control.server import Caller, ControlServer
 from controller.daemon.links import Links
 from controller.daemon.monitoring.listener import Listener
 from controller.daemon.monitoring.logs import StderrLog
@@ -30,9 +24,9 @@ from controller.daemon.monitoring.metrics import Metrics
 from controller.daemon.monitoring.notify import Notifier
 from controller.daemon.page.api import Api
 from controller.daemon.page.app import WebApp
-from controller.daemon.signals import catch_signals, signal_name
 from controller.daemon.state.store import Store
-from drivers.errors import BeamctlError, InputError
+from drivers.errors import BeamctlError, InputError, StopError
+from drivers.rig import unopened_rig
 from drivers.signals import ENDING_SIGNALS
 
 TICK_S = 0.25
@@ -56,13 +50,18 @@ def serve(config_path: Path | None) -> None:
     _raise_descriptor_limit()
     logging.getLogger().addHandler(StderrLog())  # logging closes it at the exit, after a rig's last error
     with ExitStack() as resources:
-        control = resources.enter_context(closing(ControlServer(config.paths.control_socket)))
-        store = Store(config.paths.state_dir, config.settings.history)
-        resources.callback(store.close, STOP_STORE_S)
-        asyncio.run(Service(config, store, notifier).run(control, stamps))
-        for number in ENDING_SIGNALS:
-            signal.signal(number, signal.SIG_IGN)  # stop commands may still be on their way
+        try:
+            control = resources.enter_context(closing(ControlServer(config.paths.control_socket)))
+            store = Store(config.paths.state_dir, config.settings.history)
+            resources.callback(store.close, STOP_STORE_S)
+            service = Service(config, store, notifier)
+        except InputError:
+            _switch_off(config)
+            raise
+        unstopped = service.run(control, stamps)
     gc.freeze()  # spares the exit its collections, which take longer than the rest of it
+    if unstopped:
+        raise StopError(_may_be_on(unstopped))
 
 
 class Service:
@@ -72,9 +71,9 @@ class Service:
         self._store = store
         self._notifier = notifier
         self._metrics = Metrics()
-        self._links = Links(store, self._metrics)
+        self._links = Links(store, self._metrics, config)
         self._http: Listener | None = None
-        api = Api(self._status, lambda name: self._links.find(name).recorder.recent, store.path)
+        api = Api(self._status, lambda name: self._links.recorders(name)[0].recent, store.path)
         self._page = WebApp(
             self._metrics.render,
             self._unhealthy_reason,
@@ -83,35 +82,41 @@ class Service:
             lambda: self._config.settings.page,
         )
         self._config_error: str | None = None
-        self._reloading = asyncio.Lock()
+        self._reloading = threading.Lock()
         self._version = version("beamctl")
         self._started = time.time()
         self._last_tick = time.monotonic()
+        self._was_unhealthy = self._was_overloaded = False
+        self._listen(config.settings.metrics.listen)
 
-    async def run(self, control: ControlServer, stamps: dict[str, FileStamps]) -> None:
-        signals = catch_signals()
-        self._listen(self._config.settings.metrics.listen)
+    def run(self, control: ControlServer, stamps: dict[str, FileStamps]) -> list[str]:
+        """Serve until a signal ends it. Return the links whose transmitters may still be on."""
+        # The handlers stay to the end, so that no further signal cuts a rig's stop commands short.
+        signals: queue.SimpleQueue[int] = queue.SimpleQueue()
+        for number in ENDING_SIGNALS:
+            signal.signal(number, lambda caught, _frame: signals.put(caught))
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
         self._announce()
         try:
             self._links.apply(self._config, stamps)
             self._page.links_started.set()
-            await control.start(self._answer)
+            control.start(self._answer)
             self._notifier.ready()
-            async with asyncio.TaskGroup() as tasks:
-                reload = asyncio.Event()
-                duties = (self._supervise(), self._reload_on(reload), control.keep_listening())
-                running = [tasks.create_task(duty) for duty in duties]
-                while (number := await signals.get()) == signal.SIGHUP:
-                    reload.set()
-                log.info("stopping on %s", signal_name(number))
-                for task in running:
-                    task.cancel()
+            while (caught := self._supervise_until(signals)) == signal.SIGHUP:
+                threading.Thread(target=self._reload_for_signal, name="reload", daemon=True).start()
+            # Most real-time signals have only a number.
+            log.info(
+                "stopping on %s", signal.Signals(caught).name if caught in set(signal.Signals) else caught
+            )
         finally:
             self._notifier.stopping()
             control.close()
-            self._links.stop()
+            unstopped = self._links.stop()
             if self._http is not None:
                 self._http.close()
+            for number in ENDING_SIGNALS:
+                signal.signal(number, signal.SIG_IGN)
+        return unstopped
 
     def _announce(self) -> None:
         _set_log_level(self._config)
@@ -134,41 +139,42 @@ class Service:
             self._http = None
             log.warning("%s. Going on without metrics.", error)
 
-    async def _supervise(self) -> None:
-        tick_s, was_unhealthy = min(TICK_S, self._notifier.watchdog_s / _TICKS_A_WATCHDOG), False
+    def _supervise_until(self, signals: queue.SimpleQueue[int]) -> int:
+        tick_s = min(TICK_S, self._notifier.watchdog_s / _TICKS_A_WATCHDOG)
         while True:
             now = time.monotonic()
             # Time in which the whole process stood still is no radio's fault.
             self._links.supervise(min(now - self._last_tick, 2 * TICK_S))
             self._last_tick = now
             self._metrics.state_writable = self._store.problem is None
-            unhealthy = self._links.unhealthy_reason()
+            unhealthy, overload = self._links.unhealthy_reason(), self._links.overload
             if unhealthy is None:
                 self._notifier.alive()
-            elif not was_unhealthy:
+            elif not self._was_unhealthy:
                 log.error("%s; under systemd the watchdog will restart the daemon", unhealthy)
-            was_unhealthy = unhealthy is not None
+            if overload and not self._was_overloaded:
+                log.warning("overloaded: %s", overload)
+            self._was_unhealthy, self._was_overloaded = bool(unhealthy), bool(overload)
             refused = "; the last reload was refused" if self._config_error else ""
             self._notifier.status(unhealthy or self._links.summary() + refused)
-            await asyncio.sleep(tick_s)
+            with suppress(queue.Empty):
+                return signals.get(timeout=tick_s)
 
     def _unhealthy_reason(self) -> str | None:
         if time.monotonic() - self._last_tick > SILENT_MAIN_THREAD_S:
             return "the main thread has stopped"
         return self._links.unhealthy_reason()
 
-    async def _reload_on(self, asked: asyncio.Event) -> None:
-        while await asked.wait():
-            asked.clear()
-            with suppress(InputError):
-                await self._reload()
+    def _reload_for_signal(self) -> None:
+        with suppress(InputError):
+            self._reload()
 
-    async def _reload(self) -> str:
+    def _reload(self) -> str:
         """Take up the configuration file and say what changed, or refuse it with `InputError`."""
-        async with self._reloading:
+        with self._reloading:
             self._notifier.reloading()
             try:
-                summary = self._apply(*await in_thread(partial(_load, self._config.path)))
+                summary = self._apply(*_load(self._config.path))
                 self._config_error = None
                 log.info("reloaded; links: %s", summary)
                 return summary
@@ -205,23 +211,26 @@ class Service:
             self._announce_listener()
         return self._links.apply(config, stamps)
 
-    async def _answer(self, line: bytes) -> object:
+    def _answer(self, line: bytes, caller: Caller) -> object:
         request = decode_request(line)
         if isinstance(request, StatusRequest):
             return self._status(request.link)
         if isinstance(request, ReloadRequest):
-            return {"summary": await self._reload()}
-        if isinstance(request, HistoryRequest):
-            return await answer_history(request, self._links, self._store)
-        if isinstance(request, SiteRequest):
-            return await answer_site(request, self._config.settings, self._store)
-        return await run_on_link(request, self._links.find(request.link))
+            return {"summary": self._reload()}
+        if isinstance(request, Query):
+            return request.ask_running(self._store, self._config.settings)
+        if isinstance(request, FollowRequest):
+            return request.follow(self._links, self._store, caller)
+        return request.run_on_link(self._links, caller)
 
     def _status(self, name: str | None) -> dict[str, Any]:
+        unstopped = [recorder.name for recorder in self._links.recorders() if recorder.series.may_be_on]
         problems = {
+            "may_be_on": unstopped and _may_be_on(unstopped),
             "config": self._config_error,
             "state": self._store.problem or self._store.damage,
             "health": self._links.unhealthy_reason(),
+            "overload": self._links.overload,
         }
         return {
             "version": self._version,
@@ -231,10 +240,24 @@ class Service:
             "config": self._config.path and str(self._config.path),
             "metrics": self._http and self._http.address,
             "problems": {subject: text for subject, text in problems.items() if text},
-            "links": [
-                link.recorder.status() for link in (self._links if name is None else [self._links.find(name)])
-            ],
+            "links": [recorder.status() for recorder in self._links.recorders(name)],
         }
+
+
+def _may_be_on(names: list[str]) -> str:
+    return f"the stop commands of {some_names(names)} failed, so RF MAY STILL BE ON; switch it off by hand"
+
+
+def _switch_off(config: Config) -> None:
+    """After `kill -9` the rigs are on, and a daemon that cannot start will not tend them."""
+    for name, link in config.settings.links.items():
+        try:
+            if rig := unopened_rig(link.device, config.base_dir):
+                rig.switch_off()
+        except BeamctlError as error:  # as it should, if another daemon has the rig
+            log.log(
+                logging.ERROR if isinstance(error, StopError) else logging.DEBUG, "link %s: %s", name, error
+            )
 
 
 def _load(path: Path | None) -> tuple[Config, dict[str, FileStamps]]:

@@ -7,7 +7,7 @@ import click
 from controller.daemon.formatting import NOTHING, format_age, format_beam, format_level, printable
 
 HEADING = ("LINK", "STATE", "FOR", "BEAM", "RSS", "SEARCHES", "AUDITS", "ERRORS", "REASON")
-_PROBLEMS = {"config": "reload refused", "state": "state", "health": "unhealthy"}
+_PROBLEMS = {"config": "reload refused", "health": "unhealthy", "may_be_on": "WARNING"}
 
 link_option = click.option("--link", metavar="NAME", help="The link; needed where the daemon has several.")
 link_filter_option = click.option("--link", metavar="NAME", help="Only this link.")
@@ -28,10 +28,9 @@ def problem_lines(status: dict[str, Any]) -> list[str]:
     """Return the daemon's problems, then those of links that their state does not show."""
     lines = [f"{_PROBLEMS.get(key, key)}: {text}" for key, text in status["problems"].items()]
     for link in status["links"]:
-        # `get`, since the daemon may be of an older release until it is restarted.
-        if fault := link.get("fault"):
+        if fault := link["fault"]:
             lines.append(f"link {link['name']}: {fault}")
-        if (site := link.get("site")) and site["set_aside"]:
+        if (site := link["site"]) and site["set_aside"]:
             lines.append(f"link {link['name']}: its site is set aside: {site['reason']}")
     return list(map(printable, lines))
 
@@ -44,7 +43,7 @@ def link_row(link: dict[str, Any], now: float) -> tuple[str, ...]:
         link["state"],
         format_age(max(0.0, now - link["since"])),
         format_beam(link["beam"], link["rx_beam"]),
-        format_level(link["rss_db"], printable(link["unit"])),
+        _level(link),
         str(link["alignments"]),
         f"{link['audit_hits']}/{audits} hit" if audits else NOTHING,
         str(link["device_errors"]),
@@ -57,5 +56,10 @@ def link_line(link: dict[str, Any]) -> str:
     start = f"{printable(link['name'])}: {link['state']}"
     if not link["up"] and link["state"] != "pinned":
         return f"{start} ({printable(link['reason'])})"
-    level = format_level(link["rss_db"], printable(link["unit"])) if link["up"] else "no link"
+    level = _level(link) if link["up"] else "no link"
     return f"{start} on beam {format_beam(link['beam'], link['rx_beam'])}, {level}"
+
+
+def _level(link: dict[str, Any]) -> str:
+    gain = "" if link["gain_db"] is None else f" ({link['gain_db']:+.1f} dB refined)"
+    return format_level(link["rss_db"], printable(link["unit"])) + gain

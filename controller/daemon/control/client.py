@@ -2,7 +2,8 @@
 
 import re
 import socket
-from contextlib import suppress
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -64,14 +65,19 @@ class Client:
 
     def request(self, command: str, **arguments: object) -> dict[str, Any]:
         """Return the result of a command, or raise the daemon's error."""
+        with closing(self.replies(command, **arguments)) as replies:
+            return next(replies)
+
+    def replies(self, command: str, **arguments: object) -> Generator[dict[str, Any], None, None]:
+        """Yield the results of a command, until it raises because there are no more."""
         if self._guessed and self._config_error and self.config_path:
             # A mistyped file name must not send a command to the daemon of the file beside it.
-            served = self._exchange("status", {})["config"]
+            served = next(self._exchange("status", {}))["config"]
             if served is None or Path(served).resolve() != self.config_path.resolve():
                 raise self._config_error
-        return self._exchange(command, arguments)
+        yield from self._exchange(command, arguments)
 
-    def _exchange(self, command: str, arguments: dict[str, object]) -> dict[str, Any]:
+    def _exchange(self, command: str, arguments: dict[str, object]) -> Iterator[dict[str, Any]]:
         connection, path = self._connect()
         self.connected = True
         try:
@@ -79,19 +85,20 @@ class Client:
                 # A daemon that refuses a request may hang up before all is sent, but leaves its reason.
                 with suppress(BrokenPipeError):
                     connection.sendall(msgspec.json.encode({"command": command, **arguments}) + b"\n")
-                line = next((line for line in lines if line.strip()), b"")
-            reply = msgspec.json.decode(line, type=_Reply)
+                for line in filter(bytes.strip, lines):
+                    reply = msgspec.json.decode(line, type=_Reply)
+                    if reply.error is not None:
+                        raise _ERRORS.get(reply.exit_code, BeamctlError)(reply.error)
+                    yield reply.result
         except UnicodeEncodeError:
             raise InputError("an argument is not valid UTF-8 text; check the link's name") from None
         except TimeoutError:
             raise DeviceError(
                 f"the daemon at {path} said nothing for {self._silence_s:g} s; it may be paused or stuck"
             ) from None
-        except (OSError, msgspec.DecodeError) as error:
-            raise DeviceError(f"the daemon at {path} hung up without an answer; see its log") from error
-        if reply.error is not None:
-            raise _ERRORS.get(reply.exit_code, BeamctlError)(reply.error)
-        return reply.result
+        except (OSError, msgspec.DecodeError):
+            pass
+        raise DeviceError(f"the daemon at {path} hung up; see its log")
 
     def _connect(self) -> tuple[socket.socket, Path]:
         for path, _ in self._candidates:

@@ -1,8 +1,9 @@
 """What the daemon and its clients agree on.
 
 A connection to the control socket carries one request and one reply, each a line of JSON. A request is
-`{"command": NAME, ...}`; a reply is `{"result": {...}}` or `{"error": TEXT, "exit_code": N}`. While a
-command runs, the daemon sends an empty line each second, so that either side notices the other's end.
+`{"command": NAME, ...}`; a reply is `{"result": {...}}` or `{"error": TEXT, "exit_code": N}`. Only `follow`
+gets more replies, one for each event. While a command runs, the daemon sends an empty line each second, so
+that either side notices the other's end.
 """
 
 import os
@@ -13,7 +14,7 @@ from pathlib import Path
 KEEP_ALIVE_S = 1.0
 """Also how soon a command is cut short once its client has gone."""
 HISTORY_PAGE = 2_000
-"""The most events in one reply: some 500 kB, which holds up the main thread for milliseconds only."""
+"""The most events in one reply: under 1 MB, so that a long history never fills the daemon's memory."""
 
 _MAX_ADDRESS_BYTES = 100
 """unix(7) gives `sun_path` 108 bytes on Linux, and as few as 104 on the BSDs."""

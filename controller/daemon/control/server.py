@@ -1,14 +1,13 @@
-"""The control socket's server. No client, however slow, wrong or greedy, holds up another or a link."""
+"""The control socket's server. Each client has its own threads, so none holds up another or a link."""
 
-import asyncio
 import logging
 import os
+import queue
 import socket
 import stat
-import struct
+import threading
 import time
-from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -18,23 +17,42 @@ from controller.daemon.control.protocol import KEEP_ALIVE_S, socket_address
 from controller.daemon.runtime_paths import FOLDER_MODE
 from controller.daemon.start_check import socket_remedy
 from drivers.errors import BeamctlError, InputError
-from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES, MAX_CONTROL_REQUESTS_PER_S
+from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES
 
 CLIENT_TIMEOUT_S = 10.0
-"""How long a client may take to send its request, and again to read the reply."""
+"""How long a client may stall while it sends its request, or reads a reply."""
 CHECK_SOCKET_S = 1.0
 """How often the socket's file is looked at, which a cleaner of /tmp or a careless `rm` may remove."""
 SOCKET_MODE = 0o660
 """Connecting takes write permission, so the daemon's user and group have control and nobody else."""
+WAITING_REPLIES = 10_000
+"""A follower that falls so many events behind is dropped."""
 _BACKLOG = 512
-"""Connections that wait to be accepted. asyncio's 100 would refuse some of a burst of commands."""
-
-Answer = Callable[[bytes], Awaitable[object]]
+"""Connections that wait to be accepted. The usual 128 would refuse some of a burst of commands."""
 
 # A radio of another package may hand out numpy's numbers.
 _ENCODER = msgspec.json.Encoder(enc_hook=lambda number: number.tolist())
 
 log = logging.getLogger(__name__)
+
+
+class Caller:
+    """A client, as the command that answers it sees it."""
+
+    def __init__(self) -> None:
+        self.gone = threading.Event()
+        self.replies: queue.SimpleQueue[tuple[dict[str, object], bool]] = queue.SimpleQueue()
+        """Each with whether it is the last."""
+
+    def push(self, result: object) -> None:
+        """Send a result ahead of the last one. It never waits."""
+        if self.replies.qsize() < WAITING_REPLIES:
+            self.replies.put(({"result": result}, False))
+        else:
+            self.gone.set()
+
+
+Answer = Callable[[bytes, Caller], object]
 
 
 class ControlServer:
@@ -43,120 +61,97 @@ class ControlServer:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._listener, self._identity = _listen(path)
-        self._server: asyncio.Server | None = None
-        self._clients = 0
-        self._awaited: dict[asyncio.StreamWriter, None] = {}
-        """The clients that the server is waiting for, the oldest first."""
-        self._second = 0
-        self._requests_by_process: Counter[int] = Counter()
+        self._problem: str | None = None
+        self._closed = False
+        self._lock = threading.Lock()
+        self._clients: dict[socket.socket, bool] = {}
+        """The oldest first, and whether each has sent its request."""
 
-    async def start(self, answer: Answer) -> None:
+    def start(self, answer: Answer) -> None:
         self._answer = answer
-        self._server = await asyncio.start_unix_server(
-            self._serve, sock=self._listener, limit=MAX_CONTROL_REQUEST_BYTES, backlog=_BACKLOG
-        )
-
-    async def keep_listening(self) -> None:
-        """Make the socket again whenever it has been removed. Commands that are under way go on."""
-        problem = None
-        while True:
-            await asyncio.sleep(CHECK_SOCKET_S)
-            if self._is_in_place():
-                continue
-            try:
-                listener, identity = _listen(self._path)
-            except InputError as error:
-                if str(error) != problem:
-                    log.error("the control socket is gone, and commands cannot reach this daemon: %s", error)
-                problem = str(error)
-                continue
-            (self._server or self._listener).close()
-            self._listener, self._identity, self._server, problem = listener, identity, None, None
-            await self.start(self._answer)
-            log.warning("the control socket %s was removed; it has been made again", self._path)
+        threading.Thread(target=self._accept, name="control", daemon=True).start()
 
     def close(self) -> None:
-        if self._is_in_place():
-            with suppress(OSError):
+        with self._lock, suppress(OSError):
+            self._closed = True
+            if self._is_in_place():
                 self._path.unlink()
-        (self._server or self._listener).close()
+        self._listener.close()
+
+    def _accept(self) -> None:
+        while not self._closed:
+            try:
+                client = self._listener.accept()[0]
+            except TimeoutError:
+                self._keep_listening()
+            except OSError:  # it is closed, or out of descriptors for now
+                time.sleep(CHECK_SOCKET_S)
+            else:
+                self._admit(client)
+                threading.Thread(target=self._serve, args=(client,), name="client", daemon=True).start()
+
+    def _admit(self, client: socket.socket) -> None:
+        with self._lock:
+            if len(self._clients) >= MAX_CONTROL_CLIENTS:
+                # Refusing newcomers instead would let stalled clients lock everyone out.
+                del self._clients[oldest := min(self._clients, key=self._clients.__getitem__)]
+                with suppress(OSError):
+                    oldest.shutdown(socket.SHUT_RDWR)
+            self._clients[client] = False
+
+    def _serve(self, client: socket.socket) -> None:
+        caller, last = Caller(), False
+        with client, client.makefile("rb") as lines, suppress(OSError):  # it has gone, or stalled
+            try:
+                client.settimeout(CLIENT_TIMEOUT_S)
+                line = lines.readline(MAX_CONTROL_REQUEST_BYTES + 1)
+                with self._lock:
+                    self._clients[client] = True
+                threading.Thread(target=self._run, args=(line, caller), name="command", daemon=True).start()
+                while not (last or caller.gone.is_set()):
+                    try:
+                        reply, last = caller.replies.get(timeout=KEEP_ALIVE_S)
+                        client.sendall(_ENCODER.encode(reply) + b"\n")
+                    except queue.Empty:
+                        client.sendall(b"\n")
+            finally:
+                caller.gone.set()
+                with self._lock:
+                    self._clients.pop(client, None)
+
+    def _run(self, line: bytes, caller: Caller) -> None:
+        try:
+            if len(line) > MAX_CONTROL_REQUEST_BYTES:
+                raise InputError(f"a request holds at most {MAX_CONTROL_REQUEST_BYTES} bytes")
+            reply = {"result": self._answer(line, caller)}
+        except BeamctlError as error:
+            reply = {"error": str(error), "exit_code": error.exit_code}
+        except Exception as error:
+            log.exception("a control request failed")
+            reply = {"error": f"the daemon failed with {error!r}; see its log", "exit_code": 1}
+        caller.replies.put((reply, True))
+
+    def _keep_listening(self) -> None:
+        """Make the socket again if it has been removed. Commands that are under way go on."""
+        with self._lock:
+            if self._closed or self._is_in_place():
+                return
+            try:
+                removed, (self._listener, self._identity) = self._listener, _listen(self._path)
+            except InputError as error:
+                if str(error) != self._problem:
+                    log.error("the control socket is gone, and commands cannot reach this daemon: %s", error)
+                self._problem = str(error)
+            else:
+                removed.close()
+                self._problem = None
+                log.warning("the control socket %s was removed; it has been made again", self._path)
 
     def _is_in_place(self) -> bool:
         try:
             return os.path.samestat(self._path.stat(), self._identity)
         except OSError:
             return False
-
-    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._clients += 1
-        if self._clients > MAX_CONTROL_CLIENTS and self._awaited:
-            # Refusing newcomers instead would let stalled clients lock everyone out.
-            stalled = next(iter(self._awaited))
-            del self._awaited[stalled]
-            stalled.transport.abort()
-        try:
-            writer.transport.set_write_buffer_limits(0)
-            writer.write(_ENCODER.encode(await self._reply(reader, writer)) + b"\n")
-            await self._await_client(writer, writer.drain())
-        except (OSError, asyncio.CancelledError):
-            pass  # the client has gone or stalled, or the daemon is stopping
-        finally:
-            self._clients -= 1
-            writer.transport.abort()
-
-    async def _reply(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> dict[str, object]:
-        try:
-            try:
-                line = await self._await_client(writer, reader.readline())
-            except ValueError:
-                raise InputError(f"a request holds at most {MAX_CONTROL_REQUEST_BYTES} bytes") from None
-            self._check_rate(writer)
-            return {"result": await self._answer_with_keep_alive(line or b"", writer)}
-        except BeamctlError as error:
-            return {"error": str(error), "exit_code": error.exit_code}
-        except OSError:
-            raise
-        except Exception as error:
-            log.exception("a control request failed")
-            return {"error": f"the daemon failed with {error!r}; see its log", "exit_code": 1}
-
-    async def _await_client(
-        self, writer: asyncio.StreamWriter, step: Awaitable[bytes | None]
-    ) -> bytes | None:
-        self._awaited[writer] = None
-        try:
-            async with asyncio.timeout(CLIENT_TIMEOUT_S):
-                return await step
-        finally:
-            self._awaited.pop(writer, None)
-
-    async def _answer_with_keep_alive(self, line: bytes, writer: asyncio.StreamWriter) -> object:
-        """If the client has gone, the keep-alive fails, which cancels its command."""
-        answer = asyncio.ensure_future(self._answer(line))
-        try:
-            while not (await asyncio.wait([answer], timeout=KEEP_ALIVE_S))[0]:
-                writer.write(b"\n")
-                await self._await_client(writer, writer.drain())
-            return answer.result()
-        finally:
-            answer.cancel()
-
-    def _check_rate(self, writer: asyncio.StreamWriter) -> None:
-        """Count by process, so that one runaway script does not use up the others' share."""
-        if (second := int(time.monotonic())) != self._second:
-            self._second = second
-            self._requests_by_process.clear()
-        process = _peer_process(writer.get_extra_info("socket"))
-        self._requests_by_process[process] += 1
-        if self._requests_by_process[process] > MAX_CONTROL_REQUESTS_PER_S:
-            raise BeamctlError(f"more than {MAX_CONTROL_REQUESTS_PER_S} requests in a second; ask less often")
-
-
-def _peer_process(connection: socket.socket) -> int:
-    if not hasattr(socket, "SO_PEERCRED"):
-        return 0
-    credentials = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("3i"))
-    return int(struct.unpack("3i", credentials)[0])
 
 
 def _listen(path: Path) -> tuple[socket.socket, os.stat_result]:
@@ -168,7 +163,8 @@ def _listen(path: Path) -> tuple[socket.socket, os.stat_result]:
             listener = on_failure.enter_context(socket.socket(socket.AF_UNIX))
             listener.bind(address)
             path.chmod(SOCKET_MODE)  # nobody can connect before `listen`
-            listener.listen()
+            listener.listen(_BACKLOG)
+            listener.settimeout(CHECK_SOCKET_S)
             identity = path.stat()
             on_failure.pop_all()
     except OSError as error:

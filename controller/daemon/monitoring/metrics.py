@@ -89,6 +89,7 @@ class LinkMetrics:
         self.rounds += 1
         self.probes += report.probes
         self.moves += report.move is not None
+        self.fault = report.fault
         self._set_up(report.link_up)
         if alignment := report.alignment:
             self.alignments[report.cause or Cause.START] += 1

@@ -54,6 +54,8 @@ class LinkSite:
         self._fresh = SavedSite(time.time(), pack_codebooks(codebook, rx_codebook), unit_of(radio), 0, b"")
         if not self._learns:
             try:
+                if getattr(radio, "stations", None):
+                    raise InputError("a file cannot serve several stations; set `site: learn`")
                 self._judged = Site(
                     read_sweeps(self._source, self._base_dir).for_beams(codebook, rx_codebook)
                 )
@@ -80,8 +82,8 @@ class LinkSite:
         if self._learns:
             try:
                 self._judged = self._learned(saved)
-            except ValueError:
-                saved = saved._replace(misfit="its stored sweeps are damaged; run `beamctl site forget`")
+            except InputError as error:
+                saved = saved._replace(misfit=str(error))
         self._take(saved)
 
     def record_audit(self, audit: Audit, sigma_db: float | None) -> None:
@@ -101,15 +103,8 @@ class LinkSite:
         self._take(saved._replace(time=time.time()))
 
     def _learned(self, saved: SavedSite) -> Site | None:
-        if saved.misfit:
-            return None
-        sweeps_db = unpack_sweeps(saved, self._shape)
-        if len(sweeps_db) < LEAST_SWEEPS:
-            return None
-        site = Site(sweeps_db)
-        if self.in_use is not None:
-            site.record = self.in_use.record  # how its recent searches went
-        return site
+        sweeps_db = () if saved.misfit else unpack_sweeps(saved, self._shape)
+        return Site(sweeps_db) if len(sweeps_db) >= LEAST_SWEEPS else None
 
     def _take(self, saved: SavedSite) -> None:
         if not self._store.save_site(self._key, saved, in_place_of=self._saved):

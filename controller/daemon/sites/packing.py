@@ -1,5 +1,7 @@
 """The form in which a site's sweeps and their codebooks are stored."""
 
+from typing import Annotated
+
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
@@ -7,7 +9,9 @@ from numpy.typing import NDArray
 from controller.daemon.state.saved import SavedSite
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.beam import Layout
+from drivers.errors import InputError
 
+_DAMAGED = "the stored sweeps are damaged; run `beamctl site forget`"
 _READING = "<f4"
 _ANGLE_DIGITS = 6
 """An angle's last bits vary with the maths library, which must not count as a change of codebook."""
@@ -25,10 +29,14 @@ def pack_codebooks(codebook: Codebook, rx_codebook: Codebook | None) -> str:
     return msgspec.json.encode(plain, order="sorted").decode()
 
 
-def unpack_codebooks(site: SavedSite) -> list[Codebook]:
+def unpack_codebooks(packed: str) -> list[Codebook]:
+    try:
+        ends = msgspec.json.decode(packed, type=Annotated[list[_Codebook], msgspec.Meta(min_length=1)])
+    except msgspec.DecodeError:
+        raise InputError(_DAMAGED) from None
     return [
         Codebook((Beam(*beam[:3], columns=beam[3]) for beam in beams), layout, shape)
-        for layout, shape, beams in msgspec.json.decode(site.codebooks, type=list[_Codebook])
+        for layout, shape, beams in ends
     ]
 
 
@@ -38,7 +46,10 @@ def pack_sweeps(sweeps_db: NDArray[np.floating]) -> bytes:
 
 def unpack_sweeps(site: SavedSite, shape: tuple[int, ...]) -> NDArray[np.float32]:
     """Return the learned sweeps, the oldest first. `shape` is that of one sweep."""
-    return np.frombuffer(site.sweeps, _READING).reshape(-1, *shape)
+    try:
+        return np.frombuffer(site.sweeps, _READING).reshape(site.sweep_count, *shape)
+    except ValueError:
+        raise InputError(_DAMAGED) from None
 
 
 def _plain(beam: Beam) -> _Beam:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from controller.daemon.config import LEARN, Settings, choose_link
+from controller.daemon.config import LEARN, Settings, choose_link, link_of
 from controller.daemon.state.saved import SavedSite, SiteKey
 from drivers.errors import InputError
 
@@ -55,7 +55,10 @@ class SiteList:
 
     def __init__(self, settings: Settings, saved: Mapping[SiteKey, SavedSite]) -> None:
         self._sources = {name: link.site for name, link in settings.links.items()}
-        self._sources |= {name: None for name, _ in saved if name not in settings.links}
+        for name in sorted({name for name, _ in saved} - settings.links.keys()):
+            link = link_of(name, settings.links)
+            self._sources[name] = link and settings.links[link].site
+            self._sources.pop(link or "", None)  # its stations stand in its place
         self._saved = saved
         self._with_site = [
             name for name, source in self._sources.items() if source or site_key(name, None) in saved

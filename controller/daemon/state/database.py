@@ -1,8 +1,8 @@
-"""The state database: its schema, and every statement that reads or writes it."""
+"""The state database: its schema, and how it is opened, checked and read. `writer.py` changes it."""
 
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from drivers.errors import BeamctlError
 FILE_NAME = "beamctl.db"
 
 # Entry n takes a database from version n to n + 1. A released entry never changes.
-_MIGRATIONS = (
+MIGRATIONS = (
     """
 CREATE TABLE events (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -34,20 +34,32 @@ CREATE TABLE sites (
     sweeps BLOB NOT NULL, streak INTEGER NOT NULL, audited_wrong INTEGER NOT NULL, misfit TEXT,
     PRIMARY KEY (link, kind)
 );""",
+    """
+ALTER TABLE events ADD confidence REAL;
+ALTER TABLE events ADD gain_db REAL;
+ALTER TABLE events ADD from_beam INTEGER;
+ALTER TABLE events ADD from_rx_beam INTEGER;
+ALTER TABLE events ADD from_rss_db REAL;
+ALTER TABLE events ADD count INTEGER NOT NULL DEFAULT 1;
+ALTER TABLE events ADD last_time REAL;
+ALTER TABLE links ADD pin_aim TEXT;
+ALTER TABLE links ADD pin_rx_aim TEXT;
+CREATE TABLE rounds (
+    id INTEGER PRIMARY KEY,
+    time REAL NOT NULL, link TEXT NOT NULL, routine INTEGER NOT NULL, data BLOB NOT NULL, codebooks_id INTEGER
+);
+CREATE INDEX rounds_in_time ON rounds (time);
+CREATE TABLE codebooks (id INTEGER PRIMARY KEY, beams TEXT NOT NULL UNIQUE);
+CREATE TABLE clock (trusted_time REAL NOT NULL);
+INSERT INTO clock SELECT time FROM events ORDER BY id DESC LIMIT 1;""",
 )
-SCHEMA_VERSION = len(_MIGRATIONS)
-_FIRST_WITH_SITES = 2
+SCHEMA_VERSION = len(MIGRATIONS)
+LOCK_WAIT_S = 0.5
+"""Outlasts another program's commit. A longer lock is reported, and tried again later."""
+
 # SQLITE_ERROR is what a missing table or column gives.
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
-_LAST_ID = 2**63 - 1
-_LOCK_WAIT_S = 0.5
-"""Outlasts another program's commit. A longer lock is reported, and tried again later."""
-_KEPT_LOG_BYTES = 8 * 2**20
-"""A write-ahead log that has grown is cut back to this: twice the size at which SQLite checkpoints it."""
-
-_EVENT_COLUMNS = ", ".join(HistoryEvent._fields)
-_LINK_COLUMNS = ", ".join(SavedLink._fields)
-_SITE_COLUMNS = ", ".join(SavedSite._fields)
+_FIRST_VERSION_WITH = {"events": 1, "links": 1, "sites": 2, "rounds": 3}
 
 
 class NewerDatabaseError(BeamctlError):
@@ -90,128 +102,86 @@ def set_aside(path: Path) -> Path:
 
 
 def check_and_read(
-    path: Path, every_event: bool = False
+    path: Path, thorough: bool = False
 ) -> tuple[dict[str, SavedLink], dict[SiteKey, SavedSite]]:
-    """Check the whole file and return its links and sites. It does not write, so it works on a full disk.
+    """Check the file and return its links and sites. It does not write, so it works on a full disk.
 
-    SQLite checks the structure but no values. Those of the events take long, and need `every_event`.
+    The rounds are most of the file, and each event's values take long too, so both need `thorough`.
     """
     if not path.exists():
         return {}, {}
     with _reading(path) as connection:
-        if not _version(connection, path):
-            return {}, {}
-        (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-        if verdict != "ok":
-            raise _DamageError(verdict.splitlines()[-1])
-        if every_event:
-            for values in connection.execute(f"SELECT {_EVENT_COLUMNS} FROM events"):
-                msgspec.convert(values, HistoryEvent)
-        rows = connection.execute(f"SELECT name, {_LINK_COLUMNS} FROM links")
-        links = msgspec.convert({name: values for name, *values in rows}, dict[str, SavedLink])
-        return links, _sites(connection, path)
+        found = version(connection, path)
+        for table, since in _FIRST_VERSION_WITH.items():
+            if found >= since and (thorough or table != "rounds"):
+                (verdict,) = connection.execute(f"PRAGMA quick_check({table})").fetchone()
+                if verdict != "ok":
+                    raise _DamageError(verdict.splitlines()[-1])
+        for row in select(connection, path, "events") if thorough else ():
+            msgspec.convert(dict(row), HistoryEvent)
+        links = {
+            name: (saved_time, device, snapshot, None if pin[0] is None else pin)
+            for name, saved_time, device, snapshot, *pin in select(connection, path, "links")
+        }
+        return msgspec.convert(links, dict[str, SavedLink]), _sites(connection, path)
 
 
 def read_sites(path: Path) -> dict[SiteKey, SavedSite]:
-    with _reading_history(path) as connection:
+    with reading_history(path) as connection:
         return _sites(connection, path)
 
 
 def read_events(
-    path: Path, link: str | None, kind: str | None, since: float | None, before_id: int | None, limit: int
-) -> list[dict[str, object]]:
-    """Return the newest events that match and are older than `before_id`, the newest first."""
-    filters = {"id < ?": before_id or _LAST_ID, "link = ?": link, "kind = ?": kind, "time >= ?": since}
-    given = {test: value for test, value in filters.items() if value is not None}
-    query = f"SELECT id, {_EVENT_COLUMNS} FROM events WHERE {' AND '.join(given)} ORDER BY id DESC LIMIT ?"
-    with _reading_history(path) as connection:
-        rows = connection.execute(query, (*given.values(), limit)) if _version(connection, path) else ()
-        return [{"id": number, **msgspec.convert(values, HistoryEvent)._asdict()} for number, *values in rows]
+    path: Path,
+    link: str | Sequence[str] | None,
+    kind: str | None = None,
+    since: float | None = None,
+    before_id: int | None = None,
+    limit: int = -1,
+    until: float | None = None,
+) -> list[dict[str, Any]]:
+    """Return the newest events that match, the newest first. `stored` tells whose probes are kept."""
+    with reading_history(path) as connection:
+        folds = version(connection, path) >= _FIRST_VERSION_WITH["rounds"]
+        last_time = "coalesce(last_time, time)" if folds else "time"
+        filters = {"id < ?": before_id, "kind = ?": kind, f"{last_time} >= ?": since, "time <= ?": until}
+        tests = {test: [value] for test, value in filters.items() if value is not None}
+        if link is not None:
+            names = [link] if isinstance(link, str) else link
+            tests[f"link IN ({', '.join('?' * len(names))})"] = list(names)
+        clause = f"WHERE {' AND '.join(tests) or 1} ORDER BY id DESC LIMIT ?"
+        values = [value for given in tests.values() for value in given]
+        rows = select(connection, path, "events", clause, *values, limit)
+        events = [msgspec.convert(dict(row), HistoryEvent) for row in rows]
+        return [event.as_row() | {"stored": folds and _is_stored(connection, event)} for event in events]
 
 
 def link_names(path: Path) -> list[str]:
     """Return the links that have a history or a saved state."""
-    query = "SELECT link FROM events UNION SELECT name FROM links"
-    with _reading_history(path) as connection:
-        rows = connection.execute(query) if _version(connection, path) else ()
+    query = "SELECT DISTINCT link FROM events UNION SELECT name FROM links"
+    with reading_history(path) as connection:
+        rows = connection.execute(query) if version(connection, path) else ()
         return [msgspec.convert(name, str) for (name,) in rows]
 
 
-class Writer:
-    """The one connection that writes. Give it only a file that has passed `check_and_read`."""
+def select(
+    connection: sqlite3.Connection, path: Path, table: str, clause: str = "", *values: object
+) -> Iterator[sqlite3.Row]:
+    """Return whole rows. A file that no daemon has migrated yet lacks the later tables and columns."""
+    if version(connection, path) < _FIRST_VERSION_WITH[table]:
+        return iter(())
+    return connection.execute(f"SELECT * FROM {table} {clause}", values)
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._connection = connection = sqlite3.connect(path, timeout=_LOCK_WAIT_S, check_same_thread=False)
-        try:
-            # A commit is then one append. It survives a kill at once, and a power cut after a checkpoint.
-            connection.execute("PRAGMA journal_mode = WAL")
-            connection.execute("PRAGMA synchronous = NORMAL")
-            connection.execute(f"PRAGMA journal_size_limit = {_KEPT_LOG_BYTES}")
-            if steps := "".join(_MIGRATIONS[_version(connection, path) :]):
-                # One transaction, the version included: a kill leaves the old database or the new one.
-                connection.executescript(
-                    f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {SCHEMA_VERSION}; COMMIT;"
-                )
-            self._inode = path.stat().st_ino
-        except BaseException:
-            connection.close()
-            raise
 
-    def is_orphaned(self) -> bool:
-        """Return whether the file has been removed or replaced, so that what is written would be lost."""
-        return not self._path.exists() or self._path.stat().st_ino != self._inode
-
-    def write(
-        self,
-        events: Iterable[HistoryEvent],
-        links: Mapping[str, SavedLink],
-        sites: Mapping[SiteKey, SavedSite | None],
-        max_events: int,
-    ) -> None:
-        """In one transaction: add events, drop those past `max_events`, and replace links and sites."""
-        with self._connection as connection:
-            connection.executemany(
-                f"INSERT INTO events ({_EVENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                map(_plain, events),
-            )
-            connection.executemany(
-                f"REPLACE INTO links (name, {_LINK_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)",
-                [_plain((name, *saved)) for name, saved in links.items()],
-            )
-            for key, site in sites.items():
-                if site is None:
-                    connection.execute("DELETE FROM sites WHERE link = ? AND kind = ?", key)
-                else:
-                    connection.execute(
-                        f"REPLACE INTO sites (link, kind, {_SITE_COLUMNS}) VALUES (?, ?{', ?' * len(site)})",
-                        (*key, *site),
-                    )
-            connection.execute(
-                "DELETE FROM events WHERE id <= (SELECT max(id) FROM events) - ?", (max_events,)
-            )
-
-    def forget_before(self, oldest_time: float) -> None:
-        """Drop old events, and links that are long gone and hold no pin. Then make the rest durable."""
-        with self._connection as connection:
-            connection.execute("DELETE FROM events WHERE time < ?", (oldest_time,))
-            connection.execute("DELETE FROM links WHERE time < ? AND pin_beam IS NULL", (oldest_time,))
-        self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
-
-    def close(self) -> None:
-        self._connection.close()
+def _is_stored(connection: sqlite3.Connection, event: HistoryEvent) -> bool:
+    query = "SELECT 1 FROM rounds WHERE time = ? AND link = ?"
+    measured = event.kind in ("alignment", "failed_search", "audit")
+    return measured and connection.execute(query, (event.time, event.link)).fetchone() is not None
 
 
 def _sites(connection: sqlite3.Connection, path: Path) -> dict[SiteKey, SavedSite]:
-    if _version(connection, path) < _FIRST_WITH_SITES:
-        return {}
-    rows = connection.execute(f"SELECT link, kind, {_SITE_COLUMNS} FROM sites")
+    rows = select(connection, path, "sites")
     return msgspec.convert({row[:2]: row[2:] for row in rows}, dict[SiteKey, SavedSite], strict=False)
-
-
-def _plain(row: Iterable[Any]) -> list[object]:
-    """A radio of another package may name its beams by numpy's integers, which SQLite stores as bytes."""
-    return [value.item() if hasattr(value, "item") else value for value in row]
 
 
 @contextmanager
@@ -219,13 +189,14 @@ def _reading(path: Path) -> Iterator[sqlite3.Connection]:
     try:
         with closing(_open_to_read(path)) as connection:
             connection.text_factory = bytes.decode  # the default's error cannot be told from others
+            connection.row_factory = sqlite3.Row
             yield connection
-    except (UnicodeDecodeError, msgspec.ValidationError) as error:
+    except (UnicodeDecodeError, msgspec.DecodeError) as error:
         raise _DamageError("it holds a garbled value") from error
 
 
 @contextmanager
-def _reading_history(path: Path) -> Iterator[sqlite3.Connection]:
+def reading_history(path: Path) -> Iterator[sqlite3.Connection]:
     try:
         with _reading(path) as connection:
             yield connection
@@ -240,17 +211,17 @@ def _open_to_read(path: Path) -> sqlite3.Connection:
         mode = "mode=ro" if Path(f"{path}-wal").stat().st_size else "immutable=1"
     except FileNotFoundError:
         mode = "immutable=1"
-    return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True, timeout=_LOCK_WAIT_S)
+    return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True, timeout=LOCK_WAIT_S)
 
 
-def _version(connection: sqlite3.Connection, path: Path) -> int:
+def version(connection: sqlite3.Connection, path: Path) -> int:
     """Return the version of the schema; 0 for a file that has none yet."""
-    (version,) = connection.execute("PRAGMA user_version").fetchone()
-    if version > SCHEMA_VERSION:
+    (found,) = connection.execute("PRAGMA user_version").fetchone()
+    if found > SCHEMA_VERSION:
         raise NewerDatabaseError(
-            f"{path} has schema version {version}, and this beamctl knows only {SCHEMA_VERSION}; "
+            f"{path} has schema version {found}, and this beamctl knows only {SCHEMA_VERSION}; "
             "it is left untouched: upgrade beamctl, or set another state_dir"
         )
-    if version < 1 and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+    if found < 1 and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
         raise _DamageError("it is not a beamctl database")
-    return max(0, int(version))
+    return max(0, int(found))

@@ -1,20 +1,18 @@
-"""What the state database holds: events, and each link's beam, pin and site."""
+"""What the state database holds: events, rounds, and each link's beam, pin and site."""
 
 from typing import Annotated, Literal, NamedTuple
 
 import msgspec
 
-Pin = tuple[int | None, int | None]
-"""A beam, and the receiver's where both ends steer."""
-EventKind = Literal["alignment", "state", "audit"]
+EventKind = Literal["alignment", "failed_search", "audit", "refine", "move", "state", "pin", "unpin"]
 # Any later time is past the calendar's year 9999.
 UnixTime = Annotated[float, msgspec.Meta(ge=0, lt=2.5e11)]
 SiteKey = tuple[str, Literal["learned", "file"]]
 """A link's name, and a kind of site. It may have one of each, so that trying a file loses nothing learned."""
 
 
-class HistoryEvent(NamedTuple):
-    """A row of the history. `reason` is an alignment's cause, an audit's verdict, or a state's reason."""
+class HistoryEvent(msgspec.Struct, omit_defaults=True):
+    """A row of the history. `reason` is a search's cause, an audit's verdict, or why the link acted."""
 
     time: UnixTime
     link: str
@@ -28,6 +26,43 @@ class HistoryEvent(NamedTuple):
     seconds: float | None = None
     policy: str | None = None
     loss_db: float | None = None
+    confidence: float | None = None
+    gain_db: float | None = None
+    from_beam: int | None = None
+    from_rx_beam: int | None = None
+    from_rss_db: float | None = None
+    count: int = 1
+    last_time: UnixTime | None = None
+    id: int | None = None
+    """None until it is written."""
+    first_time: float | None = None
+    """Of a repeat: the time of the row that it folds into."""
+
+    def as_row(self) -> dict[str, object]:
+        return {"id": self.id, **{name: getattr(self, name) for name in EVENT_COLUMNS}}
+
+
+EVENT_COLUMNS = HistoryEvent.__struct_fields__[:-2]
+
+
+class SavedRound(NamedTuple):
+    time: float
+    link: str
+    routine: bool
+    """Whether it belongs to a repeat, or to an audit that hit."""
+    data: bytes
+    """See `flight.py`."""
+    codebooks: str | None
+    """Of an audit: the beams that it swept, as in `SavedSite`."""
+
+
+class Pin(NamedTuple):
+    """A beam, the receiver's where both ends steer, and where each points: see `pins.py`."""
+
+    beam: int
+    rx_beam: int | None = None
+    aim: str | None = None
+    rx_aim: str | None = None
 
 
 class SavedLink(NamedTuple):
@@ -37,12 +72,7 @@ class SavedLink(NamedTuple):
     device: str
     snapshot: str | None
     """The tracker's snapshot, as JSON."""
-    pin_beam: int | None
-    pin_rx_beam: int | None
-
-    @property
-    def pin(self) -> Pin | None:
-        return None if self.pin_beam is None else (self.pin_beam, self.pin_rx_beam)
+    pin: Pin | None
 
 
 class SavedSite(NamedTuple):

@@ -7,25 +7,27 @@ import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from controller.daemon.config import HistoryConfig
 from controller.daemon.runtime_paths import FOLDER_MODE
 from controller.daemon.state import database
 from controller.daemon.state.database import NewerDatabaseError
-from controller.daemon.state.saved import HistoryEvent, Pin, SavedLink, SavedSite, SiteKey
+from controller.daemon.state.saved import HistoryEvent, Pin, SavedLink, SavedRound, SavedSite, SiteKey
+from controller.daemon.state.writer import Writer
 from drivers.errors import InputError
 from drivers.sandbox import read_only_remedy
 
 BACKLOG_EVENTS = 10_000
 """How many events wait in memory while the disk refuses them. Past that, the oldest are dropped."""
+BACKLOG_BYTES = 16 * 2**20
+"""The same for rounds."""
 COMMIT_WAIT_S = 1.0
 """The longest that a link waits for the disk: well above a commit, well below `link_thread.STUCK_S`."""
 FLUSH_S = 2.0
 """How often saves that nobody waits for are written, and a failed write is tried again."""
-PRUNE_S = 60.0
-"""How often old events are dropped and the rest is synced, which bounds what a power cut loses."""
 CHECK_S = 3_600.0
 """How often the open file is checked. Writing works from cached pages, and so may never meet the damage."""
 
@@ -42,11 +44,12 @@ class Store:
         """Why nothing is being saved."""
         self.damage: str | None = None
         """What became of a damaged file."""
+        self.followers: set[Callable[[HistoryEvent], None]] = set()
+        """Each is called with every event as it happens, on the link's thread, and must not wait."""
         self._links: dict[str, SavedLink] = {}
         self._sites: dict[SiteKey, SavedSite] = {}
-        self._writer: database.Writer | None = None
+        self._writer: Writer | None = None
         self._folder_fd: int | None = None
-        self._next_prune = 0.0
         self._next_check = 0.0
         self._suspect = False
         self._closing = False
@@ -54,6 +57,8 @@ class Store:
         self._lock = threading.Lock()
         # The lock guards these.
         self._events: deque[HistoryEvent] = deque(maxlen=BACKLOG_EVENTS)
+        self._rounds: deque[SavedRound] = deque()
+        self._rounds_bytes = 0
         self._unsaved: set[str] = set()
         self._pinned_or_freed: set[str] = set()
         self._unsaved_sites: set[SiteKey] = set()
@@ -78,14 +83,14 @@ class Store:
     def save_snapshot(self, name: str, device: str, snapshot: str) -> None:
         """Replace what a link has learned. It is written with the next events, or within `FLUSH_S`."""
         with self._lock:
-            self._links[name] = SavedLink(time.time(), device, snapshot, *(self.pin(name) or (None, None)))
+            self._links[name] = SavedLink(time.time(), device, snapshot, self.pin(name))
             self._unsaved.add(name)
 
     def save_pin(self, name: str, device: str, pin: Pin | None) -> None:
         """Pin or free a link at the user's word. Nothing else changes a stored pin."""
         with self._lock:
-            saved = self._links.get(name) or SavedLink(0.0, device, None, None, None)
-            self._links[name] = SavedLink(time.time(), saved.device, saved.snapshot, *(pin or (None, None)))
+            saved = self._links.get(name) or SavedLink(0.0, device, None, None)
+            self._links[name] = saved._replace(time=time.time(), pin=pin)
             self._unsaved.add(name)
             self._pinned_or_freed.add(name)
 
@@ -110,17 +115,34 @@ class Store:
             self._unsaved_sites.add(key)
             self._known_sites.add(key)
 
+    def keep(self, rounds: Sequence[SavedRound]) -> None:
+        """Add to the flight recorder. They are written with the next events, or within `FLUSH_S`."""
+        with self._lock:
+            self._rounds.extend(rounds)
+            self._rounds_bytes += sum(len(saved.data) for saved in rounds)
+            while self._rounds_bytes > BACKLOG_BYTES:
+                self._rounds_bytes -= len(self._rounds.popleft().data)
+
     def record(self, events: Sequence[HistoryEvent], wait: bool = True) -> None:
-        """Add to the history, and return once all is committed, unless the disk is in trouble."""
-        committed = threading.Event()
+        """Add to the history, and tell its followers. Without `wait` it is written within `FLUSH_S`."""
         with self._lock:
             self._dropped += max(0, len(self._events) + len(events) - BACKLOG_EVENTS)
             self._events.extend(events)
-            if wait := wait and self.problem is None and not self._lagging:
-                self._waiting.append(committed)
-        if self.problem is None:
-            self._wake.set()
-        if wait and not committed.wait(COMMIT_WAIT_S):
+        if wait:
+            self.commit()
+        for follower in self.followers.copy():
+            for event in events:
+                follower(event)
+
+    def commit(self) -> None:
+        """Return once all is written, unless the disk is in trouble."""
+        committed = threading.Event()
+        with self._lock:
+            if self.problem is not None or self._lagging:
+                return
+            self._waiting.append(committed)
+        self._wake.set()
+        if not committed.wait(COMMIT_WAIT_S):
             with self._lock:
                 self._lagging = not committed.is_set()
 
@@ -182,20 +204,24 @@ class Store:
     def _write(self) -> None:
         if self._writer is not None and self._writer.is_orphaned():
             log.warning("%s was removed or replaced; opening it again", self.path)
+            with suppress(sqlite3.Error):
+                self._writer.empty_log()
             self._disconnect()
         if self._writer is not None and (self._suspect or time.monotonic() >= self._next_check):
             self._check()
         writer = self._writer or self._connect()
         with self._lock:
             events, self._events = self._events, deque(maxlen=BACKLOG_EVENTS)
+            rounds, self._rounds, self._rounds_bytes = self._rounds, deque(), 0
             links = {name: self._links[name] for name in self._unsaved}
             sites = {key: self._sites.get(key) for key in self._unsaved_sites}
             self._unsaved.clear()
             self._unsaved_sites.clear()
         try:
-            if events or links or sites:
-                writer.write(events, links, sites, self.retention.max_events)
+            if events or rounds or links or sites:
+                writer.write(events, rounds, links, sites, self.retention.max_events)
         except sqlite3.Error:
+            self.keep(rounds)
             with self._lock:
                 self._dropped += max(0, len(events) + len(self._events) - BACKLOG_EVENTS)
                 events.extend(self._events)
@@ -203,11 +229,9 @@ class Store:
                 self._unsaved.update(links)
                 self._unsaved_sites.update(sites)
             raise
-        if time.monotonic() >= self._next_prune:
-            writer.forget_before(time.time() - self.retention.max_days * 86_400)
-            self._next_prune = time.monotonic() + PRUNE_S
+        writer.prune_if_due(self.retention)
 
-    def _connect(self) -> database.Writer:
+    def _connect(self) -> Writer:
         self._hold_folder()
         links, sites = self._check()
         with self._lock:
@@ -216,7 +240,7 @@ class Store:
             self._unsaved_sites.update(self._sites)
             self._sites |= {key: site for key, site in sites.items() if key not in self._known_sites}
             self._known_sites.update(sites)
-        self._writer = database.Writer(self.path)
+        self._writer = Writer(self.path)
         return self._writer
 
     def _merged(self, name: str, stored: SavedLink) -> SavedLink:
@@ -225,13 +249,13 @@ class Store:
         if ours.snapshot is None:
             ours = ours._replace(device=stored.device, snapshot=stored.snapshot)
         if stored.pin is not None and name not in self._pinned_or_freed:
-            ours = ours._replace(pin_beam=stored.pin_beam, pin_rx_beam=stored.pin_rx_beam)
+            ours = ours._replace(pin=stored.pin)
         return ours
 
     def _check(self) -> tuple[dict[str, SavedLink], dict[SiteKey, SavedSite]]:
         self._next_check = time.monotonic() + CHECK_S
         suspect, self._suspect = self._suspect, False
-        return database.check_and_read(self.path, every_event=suspect)
+        return database.check_and_read(self.path, thorough=suspect)
 
     def _disconnect(self) -> None:
         if self._writer is not None:

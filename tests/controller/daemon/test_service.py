@@ -91,7 +91,7 @@ def test_a_replugged_serial_radio_and_a_paused_zeromq_radio_come_back(daemon):
     with tempfile.TemporaryDirectory() as short, ExitStack() as stack:
         radios = {}
         for name in ("serial0", "zmq0"):
-            radios[name] = SimulatedRadio(Path(short), name, seed=1)
+            radios[name] = SimulatedRadio(Path(short, name))
             stack.callback(radios[name].kill)
         daemon.start({name: f"{radio.device},timeout=0.3,retries=0" for name, radio in radios.items()})
         for name, fault in (("serial0", SimulatedRadio.kill), ("zmq0", SimulatedRadio.pause)):
@@ -219,9 +219,9 @@ def test_a_stuck_meter_is_named_in_status_the_metrics_and_once_in_the_log(daemon
     for _ in range(2):
         assert "stuck" in daemon.request("align")["fault"]
     assert not daemon.link("roof")["up"]
-    assert "the meter is stuck" in run("status", "--config", daemon.config)
+    assert "link roof: the meter" in run("status", "--config", daemon.config)
     assert 'beamctl_meter_fault{link="roof"} 1.0' in daemon.get("/metrics")[1]
-    assert until(lambda: daemon.log.count("warning link roof: all ")) == 1
+    assert until(lambda: daemon.log.count("warning link roof: the meter")) == 1
     stuck.unlink()
     daemon.request("align")
     assert daemon.link_when("roof", up=True)["fault"] is None

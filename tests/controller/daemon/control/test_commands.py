@@ -13,9 +13,10 @@ from rich.console import Console
 from controller.cli.main import COMMANDS, cli
 from controller.cli.views import live_view
 from controller.cli.views.status_feed import Changes
-from controller.daemon.control import client, history
+from controller.daemon.control import client, queries
 from controller.daemon.control.client import Client
 from controller.daemon.control.protocol import socket_address
+from controller.daemon.control.server import ControlServer
 from drivers import BeamctlError, DeviceError, InputError
 from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES
 from tests.controller.daemon.puppet import PEAK
@@ -131,7 +132,7 @@ def test_history_is_the_same_in_each_form_and_page(lab, on_lab, monkeypatch):
     filters = ("--link", ODD_NAME, "--kind", "alignment")
     events = json.loads(on_lab("history", *filters, "--json"))["events"]
     assert len(events) >= 5
-    monkeypatch.setattr(history, "HISTORY_PAGE", 2)
+    monkeypatch.setattr(queries, "HISTORY_PAGE", 2)
     rows = list(csv.DictReader(io.StringIO(on_lab("history", *filters, "--csv", "--since", "1h"))))
     assert [int(row["id"]) for row in rows] == sorted(event["id"] for event in events)
     assert json.loads(on_lab("history", *filters, "--limit", 3, "--json"))["events"] == events[-3:]
@@ -286,3 +287,10 @@ def test_a_silent_daemon_is_an_error_and_no_hang(tmp_path):
         listener.listen()
         with pytest.raises(DeviceError, match="said nothing"):
             Client(tmp_path / "a.yaml", silence_s=0.05).request("status")
+
+
+def test_a_file_in_the_socket_s_place_is_kept(tmp_path):
+    (tmp_path / "notes").write_text("precious")
+    with pytest.raises(InputError, match="is no socket"):
+        ControlServer(tmp_path / "notes")
+    assert (tmp_path / "notes").read_text() == "precious"

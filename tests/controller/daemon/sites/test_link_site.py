@@ -65,14 +65,6 @@ def test_a_learned_site_is_used_once_it_has_enough_sweeps_and_outlasts_a_restart
     assert np.array_equal(start().in_use.sweeps_db, site.in_use.sweeps_db)
 
 
-def test_a_site_that_learns_a_sweep_still_knows_how_its_searches_went(start):
-    site = start()
-    audits(site, *[5] * LEAST_SWEEPS)
-    site.in_use.record = record = object()
-    audits(site, 5)
-    assert (len(site.in_use), site.in_use.record) == (LEAST_SWEEPS + 1, record)
-
-
 def test_a_long_stillness_pushes_out_no_rare_sweep(start, monkeypatch):
     monkeypatch.setattr(link_site, "MOST_SWEEPS", 12)
     site = start()

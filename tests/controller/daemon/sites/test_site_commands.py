@@ -2,6 +2,9 @@
 
 import json
 import signal
+import sqlite3
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -94,3 +97,15 @@ def test_a_site_that_cannot_work_is_refused_with_its_line(daemon, settings, word
     daemon.configure({"roof": {"device": "sim", **settings}})
     with pytest.raises(InputError, match=rf"line \d+: links.roof.site: .*{words}"):
         load_config(daemon.config)
+
+
+@pytest.mark.parametrize("damage", ["sweeps = substr(sweeps, 1, 101)", "codebooks = '[]'"])
+def test_a_damaged_site_is_not_exported_and_no_export_replaces_the_configuration(daemon, run, damage):
+    daemon.configure({"kerb": {"device": "sim", "site": "learn"}})
+    daemon.database.parent.mkdir()
+    dump = Path(__file__).parents[1] / "state" / "state-schema-2.sql"
+    with closing(sqlite3.connect(daemon.database)) as connection:
+        connection.executescript(f"{dump.read_text(encoding='utf-8')} UPDATE sites SET {damage}")
+    for out, words in ((daemon.folder / "out.csv", "damaged"), (daemon.config, "is no sweeps file")):
+        with pytest.raises(InputError, match=words):
+            run("site", "export", "--config", daemon.config, "--link", "kerb", "--out", out)

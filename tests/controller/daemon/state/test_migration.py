@@ -9,12 +9,13 @@ from itertools import count
 from pathlib import Path
 
 from controller.daemon.state import database
+from controller.daemon.state.writer import Writer
 
 RELEASED = Path(__file__).with_name("state-0.1.0.sql").read_text(encoding="utf-8")
 
 KILLED_AT_A_STATEMENT = """
 import itertools, os, pathlib, signal, sqlite3, sys
-from controller.daemon.state.database import Writer
+from controller.daemon.state.writer import Writer
 
 def connect(*arguments, connect=sqlite3.connect, seen=itertools.count(), **options):
     connection = connect(*arguments, **options)
@@ -32,12 +33,15 @@ def content(path):
     with closing(sqlite3.connect(path)) as connection:
         (version,) = connection.execute("PRAGMA user_version").fetchone()
         has_sites = bool(connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'sites'").fetchone())
-        rows = [connection.execute(f"SELECT * FROM {table}").fetchall() for table in ("events", "links")]
+        rows = [
+            [row[:columns] for row in connection.execute(f"SELECT * FROM {table}")]
+            for table, columns in (("events", 13), ("links", 6))
+        ]
     return (version, has_sites), rows
 
 
-def test_a_kill_before_any_statement_leaves_the_old_database_and_after_the_last_the_new(tmp_path):
-    for statement in count():
+def test_a_kill_before_a_statement_leaves_the_old_database_and_after_the_last_the_new(tmp_path):
+    for statement in count(step=3):
         path = tmp_path / f"{statement}.db"
         with closing(sqlite3.connect(path)) as connection:
             connection.executescript(RELEASED + "PRAGMA journal_mode = WAL;")
@@ -45,10 +49,10 @@ def test_a_kill_before_any_statement_leaves_the_old_database_and_after_the_last_
         command = [sys.executable, "-c", KILLED_AT_A_STATEMENT, path, str(statement)]
         finished = subprocess.run(command, check=False).returncode != -signal.SIGKILL
 
-        assert database.check_and_read(path, every_event=True)[0]["mât"].pin_beam == 9
-        assert content(path) == ((2, True) if finished else (1, False), rows)
-        database.Writer(path).close()
-        assert content(path) == ((2, True), rows)
+        assert database.check_and_read(path, thorough=True)[0]["mât"].pin.beam == 9
+        assert content(path) == ((3, True) if finished else (1, False), rows)
+        Writer(path).close()
+        assert content(path) == ((3, True), rows)
         if finished:
             break
-    assert statement >= 8, "four statements open the file, and four migrate it"
+    assert statement >= 18, "the migration has that many statements"

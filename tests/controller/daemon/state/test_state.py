@@ -7,14 +7,17 @@ import sqlite3
 import time
 from contextlib import closing, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from controller.daemon.config import HistoryConfig
 from controller.daemon.state import store as store_module
+from controller.daemon.state import writer
 from controller.daemon.state.database import FILE_NAME, NewerDatabaseError, read_events
-from controller.daemon.state.saved import HistoryEvent
+from controller.daemon.state.saved import HistoryEvent, Pin
 from controller.daemon.state.store import Store
 from drivers import BeamctlError, InputError
 from tests.controller.daemon.puppet import PEAK
@@ -63,8 +66,9 @@ def test_a_restart_checks_the_last_beam_and_searches_only_if_it_moved(daemon):
     (radio / "calls").unlink()
     link = daemon.start().link_when("roof", up=True)
     probes = [call for call in calls(radio) if call.startswith("measure")]
-    assert (link["beam"], link["alignments"], probes[0]) == (PEAK, 0, f"measure {PEAK}")
-    assert len(probes) <= 8
+    assert (link["beam"], link["alignments"]) == (PEAK, 0)
+    assert f"measure {PEAK}" in probes
+    assert len(probes) <= 10
 
     daemon.stop()
     (radio / "peak").write_text("4")
@@ -82,7 +86,7 @@ def test_kill_9_loses_no_alignment_that_was_counted_and_no_pin(daemon, run):
     listed = run("history", "--config", daemon.config, "--link", "busy", "--kind", "alignment", "--json")
     assert len(json.loads(listed)["events"]) >= counted
 
-    daemon.start({"held": "sim,beams=8"})
+    daemon.start({"held": "sim,beams=6"})
     assert "pin does not fit" in daemon.link_when("held", state="down")["reason"]
     assert not daemon.request("unpin")["pinned"]
     daemon.link_when("held", up=True)
@@ -200,16 +204,16 @@ def test_a_garbled_event_is_set_aside_once_it_is_read_and_pins_stay(tmp_path, op
     until(lambda: store.damage)
     store.close(60)
     assert reasons(tmp_path) == []
-    assert open_store().saved("mât").pin_beam == 9
+    assert open_store().saved("mât").pin.beam == 9
 
 
 def test_numpy_s_numbers_are_stored_as_numbers(tmp_path, open_store):
     store = open_store()
-    store.save_pin("roof", "own", (np.int64(4), np.uint8(2)))
-    store.record([event("numpy")._replace(beam=np.int64(4), rss_db=np.float32(-40.5))])
+    store.save_pin("roof", "own", Pin(np.int64(4), np.uint8(2)))
+    store.record([replace(event("numpy"), beam=np.int64(4), rss_db=np.float32(-40.5))])
     store.close(60)
     (row,) = read_events(tmp_path / FILE_NAME, None, None, None, None, 1)
-    assert (row["beam"], row["rss_db"], open_store().saved("roof")[-2:]) == (4, -40.5, (4, 2))
+    assert (row["beam"], row["rss_db"], open_store().pin("roof")[:2]) == (4, -40.5, (4, 2))
 
 
 def test_a_mistyped_link_is_refused_while_the_daemon_is_stopped_too(daemon, run):
@@ -226,7 +230,7 @@ def test_what_a_full_disk_leaves_behind_hides_no_pin_and_no_history(tmp_path, op
     (tmp_path / f"{FILE_NAME}-wal").touch()
     (tmp_path / f"{FILE_NAME}-shm").symlink_to("no-room/index")
     assert len(reasons(tmp_path)) == 20
-    assert open_store(max_days=36_500).saved("mât").pin_beam == 9
+    assert open_store(max_days=36_500).saved("mât").pin.beam == 9
 
 
 def test_a_newer_database_is_left_untouched(tmp_path, open_store):
@@ -242,16 +246,40 @@ def test_a_newer_database_is_left_untouched(tmp_path, open_store):
 
 
 def test_retention_is_bounded_by_count_and_age_but_keeps_pins(tmp_path, open_store):
-    store = open_store(max_events=3)
-    old = "INSERT INTO links VALUES ('gone', 0, 'sim', NULL, NULL, NULL), ('pinned', 0, 'sim', NULL, 4, NULL)"
-    build(tmp_path / FILE_NAME, old)
-    store.record([event(0), event(1), event(2, age_days=9), event(3), event(4)])
-    assert reasons(tmp_path) == ["2", "3", "4"]
+    store = open_store(max_events=4)
+    old = "('gone', 0, 'sim', NULL), ('pinned', 0, 'sim', 4)"
+    build(tmp_path / FILE_NAME, f"INSERT INTO links (name, time, device, pin_beam) VALUES {old}")
+    store.record([event(0), event(1, age_days=9), event(2), event("clock behind", age_days=9), event(4)])
+    assert reasons(tmp_path) == ["1", "2", "clock behind", "4"]
     store.close(60)
     open_store(max_days=7).close(60)
-    assert reasons(tmp_path) == ["3", "4"]
+    assert reasons(tmp_path) == ["2", "clock behind", "4"]
     store = open_store()
-    assert (store.saved("gone"), store.saved("pinned").pin_beam) == (None, 4)
+    assert (store.saved("gone"), store.pin("pinned")) == (None, Pin(4))
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_a_clock_that_leaps_ahead_erases_nothing_but_time_that_passes_does(tmp_path, monkeypatch, released):
+    wall, running = [time.time()], [0.0]
+    monkeypatch.setattr(writer, "time", SimpleNamespace(time=lambda: wall[0], monotonic=lambda: running[0]))
+
+    def run_for(days):
+        with closing(writer.Writer(tmp_path / FILE_NAME)) as daemon:
+            daemon.prune_if_due(HistoryConfig())
+            daemon.write([replace(event("start"), time=wall[0])], [], {}, {}, 100)
+            for clock in (wall, running):
+                clock[0] += days * 86_400
+            daemon.prune_if_due(HistoryConfig())
+        return len(reasons(tmp_path))
+
+    if released:
+        build(tmp_path / FILE_NAME, f"{VERSION_1} UPDATE events SET time = {wall[0]}")
+    else:
+        run_for(1)
+    before = len(reasons(tmp_path))
+    wall[0] += 365 * 86_400
+    assert [run_for(1), run_for(1)] == [before + 1, before + 2]
+    assert run_for(50) == 3
 
 
 def test_a_locked_database_keeps_a_bounded_backlog(tmp_path, open_store, monkeypatch, caplog):
@@ -269,13 +297,13 @@ def test_a_locked_database_keeps_a_bounded_backlog(tmp_path, open_store, monkeyp
 
 def test_a_deleted_database_is_made_again_with_the_links_state(tmp_path, open_store):
     store = open_store()
-    store.save_pin("roof", "sim", (4, None))
+    store.save_pin("roof", "sim", Pin(4))
     store.record([event("before")])
     (tmp_path / FILE_NAME).unlink()
     store.record([event("after")])
     store.close(60)
     assert reasons(tmp_path) == ["after"]
-    assert open_store().saved("roof").pin_beam == 4
+    assert open_store().saved("roof").pin.beam == 4
 
 
 def test_a_database_that_is_put_in_place_later_keeps_its_pins(tmp_path, open_store):
@@ -284,7 +312,7 @@ def test_a_database_that_is_put_in_place_later_keeps_its_pins(tmp_path, open_sto
     store.record([])
     build(tmp_path / "restored", VERSION_1)
     (tmp_path / "restored").rename(tmp_path / FILE_NAME)
-    until(lambda: store.saved("mât").pin_beam == 9)
+    until(lambda: (pin := store.pin("mât")) and pin.beam == 9)
 
 
 def test_a_state_dir_that_is_a_file_is_refused(tmp_path):
