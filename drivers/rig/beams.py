@@ -44,9 +44,18 @@ class Beams:
 
     def __init__(self, section: Section) -> None:
         self._section, self._keys = section, section.keys(BeamKeys)
-        if "codebook" in section.overrides:
-            self._keys.codebook, self._keys.beams = section.overrides["codebook"], None
-        self.codebook = self.published = self._signed(self._unsigned())
+        option = section.overrides.get("codebook")
+        self.codebook = self.published = (
+            self._read(option, None) if option else self._read(self._keys.codebook, self._keys.beams)
+        )
+        if self.codebook.radiation is not None and self._weights() is None:
+            self._steer_by_own_phases(self._keys.codebook if option else None)
+        if self._keys.elements is not None and self._weights() is None:
+            raise section.error(
+                "it has no phases; remove `elements`, or name a file that has them", "codebook"
+            )
+        if self._keys.azimuth_sign == -1:
+            self.codebook = self.published = self._mirrored()
         self.takes_phases = False
         """Set by a driver that sends phases without naming them in a command."""
 
@@ -78,6 +87,8 @@ class Beams:
         calibration = self._calibration(name, geometry, required=option != "optional")
         array = PhasedArray(geometry, keys.phase_bits or 0, keys.phase_sign or 1, weights, calibration)
         array.uncalibrated &= name.lower() != "factory"
+        if self.published is not self.codebook:
+            return array
         if array.uncalibrated:
             # With an unknown error in each element's phase, no beam points where it was meant to.
             unaimed = (replace(beam, azimuth_deg=None, elevation_deg=None) for beam in self.codebook.beams)
@@ -93,25 +104,32 @@ class Beams:
 
         return self.codebook.radiation if isinstance(self.codebook.radiation, Weights) else None
 
-    def _unsigned(self) -> Codebook:
-        section, keys = self._section, self._keys
-        computed = (keys.codebook or "dft").lower() in _COMPUTED
-        if keys.elements is not None and computed:
-            return self._computed(self._geometry(keys.elements))
-        if keys.codebook is not None:
-            path = section.path("codebook", Path(keys.codebook))
-            if computed and not path.exists():
-                raise section.error(f"`codebook: {path.name}` needs `elements`, as in 16 or 8x4", "codebook")
-            geometry = None if keys.elements is None else self._geometry(keys.elements)
+    def _read(self, name: str | None, count: int | None) -> Codebook:
+        section, elements = self._section, self._keys.elements
+        geometry = None if elements is None else self._geometry(elements)
+        kind = (name or "dft").lower()
+        if geometry is not None and kind in _COMPUTED:
+            return self._computed(geometry, kind, count)
+        if name is not None:
+            path = section.path("codebook", Path(name))
+            if kind in _COMPUTED and not path.exists():
+                raise section.error(f"`codebook: {name}` needs `elements`, as in 16 or 8x4", "codebook")
             with section.at("codebook"):
                 return self._from_file(path, geometry)
-        if keys.beams is None:
+        if not count:
             raise section.error(
                 "its beams are missing; give `codebook: FILE`, `beams: N` for ids in angle order, "
                 "or `elements: N` for an array that takes phases"
             )
         section.refuse_keys(["spacing"], "a steerer without `elements`")
-        return Codebook.ordered(keys.beams)
+        return Codebook.ordered(count)
+
+    def _steer_by_own_phases(self, name: str | None) -> None:
+        """Measured patterns hold no phases, so their beams are formed as when they were measured, by id."""
+        if self._keys.elements or (name and self._section.path("codebook", Path(name)).is_file()):
+            self.codebook = self._read(name, self._keys.beams)
+            if self._weights() is None or not {*self.published.probe_ids} <= {*self.codebook.probe_ids}:
+                self.codebook = self.published
 
     def _geometry(self, elements: str) -> Geometry:
         from drivers.codebook.radiation import Geometry, parse_size
@@ -121,22 +139,21 @@ class Beams:
         )
         return Geometry(*size, self._keys.spacing or _SPACING)
 
-    def _computed(self, geometry: Geometry) -> Codebook:
+    def _computed(self, geometry: Geometry, kind: str, count: int | None) -> Codebook:
         import numpy as np
 
         from drivers.codebook.design import Design
         from drivers.codebook.radiation import Weights
 
-        kind = (self._keys.codebook or "dft").lower()
         if kind == "none":
             level = Weights((0,), np.ones((1, geometry.elements), complex), geometry)
             return Codebook([Beam(0)], "unordered", None, level)
-        if self._keys.beams is not None:
+        if count:
             if geometry.rows > 1:
                 remedy = "for a planar array, run `beamctl codebook make sector`"
                 raise self._section.error(f"`beams` suits a line; {remedy}", "beams")
             with self._section.at("beams"):
-                return Design.sectors(geometry, (self._keys.beams, 1), (_SPAN_DEG, _SPAN_DEG)).codebook()
+                return Design.sectors(geometry, (count, 1), (_SPAN_DEG, _SPAN_DEG)).codebook()
         design = Design.dft(geometry)
         if kind == "wide":
             design.add_wide_beams()
@@ -149,9 +166,7 @@ class Beams:
         from drivers.codebook.radiation import Correction, Weights
 
         draft = read_draft(path)
-        if geometry is not None:
-            if draft.weights is None:
-                raise InputError(f"{path} has no phases; remove `elements`, or name a file that has them")
+        if geometry is not None and draft.weights is not None:
             size = geometry.columns, geometry.rows
             if (draft.elements or size) != size or draft.weights.shape[1] != geometry.elements:
                 columns, rows = draft.elements or (draft.weights.shape[1], 1)
@@ -172,16 +187,20 @@ class Beams:
                 )
         return codebook
 
-    def _signed(self, codebook: Codebook) -> Codebook:
-        if self._keys.azimuth_sign != -1:
-            return codebook
+    def _mirrored(self) -> Codebook:
+        """Return the codebook with every azimuth negated, and each row of beams in angle order again."""
+        codebook, width = self.codebook, self.codebook.shape[1]
         if codebook.radiation is not None or all(beam.azimuth_deg is None for beam in codebook.beams):
             raise self._section.error(
                 "only a codebook with azimuths, and no weights or patterns, has a sign; "
                 "to turn round an array that takes phases, set `phase_sign: -1`",
                 "azimuth_sign",
             )
-        return _mirrored(codebook)
+        rows = (codebook.ids[start : start + width] for start in range(0, len(codebook), width))
+        serving = [codebook.beam(beam_id) for row in rows for beam_id in reversed(row)]
+        beams = [*serving, *(beam for beam in codebook.beams if beam.role != "serve")]
+        mirrored = (replace(beam, azimuth_deg=beam.azimuth_deg and -beam.azimuth_deg) for beam in beams)
+        return Codebook(mirrored, codebook.layout, codebook.shape)
 
     def _calibration(self, name: str, geometry: Geometry, required: bool) -> Calibration | None:
         from drivers.calibration import load_calibration
@@ -194,13 +213,3 @@ class Beams:
                 remedy = f"make it with `beamctl calibrate --device rig:FILE --out {path}`"
                 raise InputError(f"{path} does not exist; {remedy}")
             return load_calibration(path, geometry)
-
-
-def _mirrored(codebook: Codebook) -> Codebook:
-    """Return the codebook with every azimuth negated, and each row of beams in angle order again."""
-    width = codebook.shape[1]
-    rows = (codebook.ids[start : start + width] for start in range(0, len(codebook), width))
-    serving = [codebook.beam(beam_id) for row in rows for beam_id in reversed(row)]
-    beams = [*serving, *(beam for beam in codebook.beams if beam.role != "serve")]
-    mirrored = (replace(beam, azimuth_deg=beam.azimuth_deg and -beam.azimuth_deg) for beam in beams)
-    return Codebook(mirrored, codebook.layout, codebook.shape)

@@ -40,10 +40,9 @@ class End:
         return self._beams.published if self._beams else getattr(self.steerer, "codebook", None)  # type: ignore[return-value]
 
     def beam(self, beam_id: int) -> Beam:
-        beam = (self._beams.codebook if self._beams else self.codebook).beam(beam_id)
-        if beam.role == "excluded":
+        if (beam := self.codebook.beam(beam_id)).role == "excluded":
             raise InputError(f"beam {beam_id} is excluded by the codebook")
-        return beam
+        return self._beams.codebook.beam(beam_id) if self._beams else beam
 
     def setting(self, beam_id: int) -> Beam:
         """Return a beam with all that its commands may name."""

@@ -175,6 +175,20 @@ def test_while_one_end_of_a_pair_takes_raw_phases_the_other_is_on_a_beam(serve, 
     assert radio.uncalibrated and not hasattr(radio, "elements")
 
 
+def test_measured_patterns_are_searched_and_the_array_s_own_phases_are_sent(phased_rig, tmp_path):
+    rows = (
+        f"{beam},{angle},{-abs(angle - peak)}"
+        for beam, peak in ((2, 25), (1, 5))
+        for angle in range(0, 35, 5)
+    )
+    (tmp_path / "book.csv").write_text("\n".join(["beam,azimuth,gain_db", *rows]))
+    array = PhaseArray(4)
+    with open_radio(f"{phased_rig(array, elements=4)},codebook={tmp_path}/book.csv") as radio:
+        radio.select(2)
+    assert (radio.codebook.ids, radio.codebook.beam(2).azimuth_deg) == ((1, 2), 25)
+    assert array.phases_deg == [0, 90, 180, 270]
+
+
 def test_a_calibration_is_not_dropped_in_silence(sent):
     with pytest.raises(InputError, match="leave out the option `calibration`"):
         sent(0, ",calibration=cal.yaml", beams=2, beam="{id}")
