@@ -1,70 +1,55 @@
-"""What a rig adds to a probe, and how long closing takes when a device has hung."""
+"""What a rig adds to a probe, and what a station's dead meter costs the others."""
 
 import socket
 import statistics
 import tempfile
-import threading
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, sleep
 
+from benchmarks.table import Table
 from drivers import open_radio
-from tests.drivers.rig.devices import Array, HttpDevice, SerialDevice, TcpDevice, ZmqDevice, wait_until
-
-PROBES = 2_000
+from tests.drivers.rig.devices import Array, TcpDevice
 
 
-def write_rig(folder, steerer, meter):
-    path = folder / "rig.yaml"
-    path.write_text(
-        f"steerer: {{address: '{steerer.address}', beams: 64, expect: OK, beam: 'BEAM {{id}}', stop: OFF}}\n"
-        f"meter: {{address: '{meter.address}', read: 'RSS?', unit: dBm}}\n"
-    )
-    return f"rig:{path}"
+def rig(folder, array, meters):
+    steerer = {"address": array.address, "beams": 64, "expect": "OK", "beam": "BEAM {id}"}
+    Path(folder, "rig.yaml").write_text(str({"steerer": steerer, **meters}))
+    return open_radio(f"rig:{folder}/rig.yaml")
 
 
-def probe_cost(folder):
-    """Return the median seconds of a probe over TCP: through a rig, and on a bare socket, interleaved."""
-    device, twin = TcpDevice(Array()), TcpDevice(Array())
-    rig_s, bare_s = [], []
-    with (
-        open_radio(write_rig(folder, device, device)) as radio,
-        socket.create_connection(("127.0.0.1", twin.port)) as bare,
-    ):
-        for _ in range(PROBES):
-            started = perf_counter()
-            radio.measure([1])
-            middle = perf_counter()
-            for command in (b"BEAM 1\n", b"RSS?\n"):
-                bare.sendall(command)
-                bare.recv(100)
-            rig_s.append(middle - started)
-            bare_s.append(perf_counter() - middle)
-    return statistics.median(rig_s), statistics.median(bare_s)
+def meter(answer):
+    return {"address": TcpDevice(answer).address, "read": "RSS?", "unit": "dBm"}
 
 
-def closing_time(folder, kind):
-    """Return the seconds that closing takes while another thread waits on a steerer that never answers."""
-    revived = threading.Event()
-    steerer = kind(lambda _: revived.wait() and None)
-    with ThreadPoolExecutor() as pool, open_radio(write_rig(folder, steerer, TcpDevice(Array()))) as radio:
-        pool.submit(radio.measure, [1])
-        wait_until(lambda: steerer.heard)
-        started = perf_counter()
-        radio.close()
-        seconds = perf_counter() - started
-    revived.set()
-    steerer.stop()
-    return seconds
+def median_s(probe, count):
+    def timed():
+        began = perf_counter()
+        probe()
+        return perf_counter() - began
+
+    return statistics.median(timed() for _ in range(count))
 
 
-def main():
-    with tempfile.TemporaryDirectory() as name:
-        rig_s, bare_s = probe_cost(Path(name))
-        print(f"probe: {rig_s * 1e6:.0f} us, bare socket {bare_s * 1e6:.0f} us, ratio {rig_s / bare_s:.1f}")
-        for kind in (SerialDevice, TcpDevice, ZmqDevice, HttpDevice):
-            print(f"closing with a hung {kind.__name__}: {closing_time(Path(name), kind):.2f} s")
+def slowly(_command):
+    sleep(0.02)
+    return "-50\n"
 
 
-if __name__ == "__main__":
-    main()
+def tables():
+    table = Table(["Probe", "Time, ms", "Against", "Ratio"])
+
+    def add(name, seconds, base, base_s, most):
+        table.add(name, f"{seconds * 1e3:.2f}", base, f"{seconds / base_s:.1f}")
+        table.require(seconds / base_s <= most, f"at most {most}")
+
+    with tempfile.TemporaryDirectory() as folder:
+        with socket.create_connection(("127.0.0.1", TcpDevice(Array()).port)) as bare:
+            lines = (b"BEAM 1\n", b"RSS?\n")
+            bare_s = median_s(lambda: [bare.sendall(line) or bare.recv(100) for line in lines], 2_000)
+        with rig(folder, TcpDevice(Array()), {"meter": meter(Array())}) as radio:
+            add("over TCP", median_s(lambda: radio.measure([1]), 2_000), "a bare socket", bare_s, 10)
+        for name, last in (("8 stations", slowly), ("8 stations, one dead", lambda _: None)):
+            meters = {f"s{index}": meter(slowly if index else last) for index in range(8)}
+            with rig(folder, TcpDevice(Array()), {"meters": meters}) as radio:
+                add(name, median_s(lambda: radio.measure_stations([1]), 100), "one 20 ms reading", 0.02, 1.5)
+    return [table]
