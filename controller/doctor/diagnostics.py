@@ -49,7 +49,7 @@ class Diagnostics:
 
 
 def diagnose(prober: Prober, end: int) -> Diagnostics:
-    """Measure the transmitter (end 0) or the receiver, and leave it on its strongest beam if one stands out."""
+    """Measure the transmitter (end 0) or the receiver, and leave it on any beam that stands out."""
     beams, cells = prober.cells, prober.link.cells
     sweep_db = prober.first_sweep()
     response, strong, weak = _step_between_extremes(prober, sweep_db, _STEP_S)

@@ -29,14 +29,12 @@ class Check:
 def judge(
     link: Link, stations: dict[str, list[Diagnostics]], kind: str, settle_s: float | None
 ) -> list[Check]:
-    """Take the findings of each station's ends. The device's `kind` and a rig's `settle_s` decide remedies."""
+    """Judge each station's ends. The device's `kind` and a rig's `settle_s` decide the remedies."""
     beams = " to ".join(f"{len(codebook)} beams, {codebook.layout}" for codebook in link.cells.codebooks)
     checks = [Check("reachable", "ok", f"{beams}, batches of {link.max_batch}")]
     if link.uncalibrated and link.cells.sweep_probes > 1:  # a surface with no codebook has no use for one
         remedy = "run `beamctl calibrate`, or say `calibration: factory` in the rig file if it needs none"
-        checks.append(
-            Check("calibration", "fail", "there is none, so no beam's direction is known", remedy)
-        )
+        checks.append(Check("calibration", "fail", "there is none, so no beam's direction is known", remedy))
     checks.append(_round_trip(next(iter(stations.values()))[0], kind, getattr(link.radio, "retries", 0)))
     longer_s = _longer(settle_s, stations)
     for station, ends in stations.items():

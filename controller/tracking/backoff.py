@@ -8,8 +8,7 @@ SEARCHES_TO_ACCEPT = 6  # after so many in vain, the level that is left is taken
 
 
 class Backoff:
-    def __init__(self, stations: int) -> None:
-        self._stations = stations  # each waits so many times as long, since its searches hold up them all
+    def __init__(self) -> None:
         self.reset(0)
 
     def reset(self, wait_rounds: int = 1) -> None:
@@ -32,9 +31,9 @@ class Backoff:
         """Leave at least so many rounds after the next search in vain, since the link has a path."""
         self._next_wait_rounds = max(self._next_wait_rounds, wait_rounds)
 
-    def failed(self, probes: int, rest_rounds: int) -> None:
-        """Note a search that left the link in trouble, and the rest that a slow steerer needs after it."""
+    def failed(self, probes: int, patience: int, rest_rounds: int) -> None:
+        """Note a search in vain. The wait is `patience` times the usual, and at least `rest_rounds`."""
         self.searches += 1
         wait_rounds = min(self._next_wait_rounds, max(LONGEST_WAIT_ROUNDS, probes // PROBES_A_WAITING_ROUND))
-        self._wait_rounds, self.cause = max(wait_rounds * self._stations, rest_rounds) - 1, Cause.RETRY
+        self._wait_rounds, self.cause = max(wait_rounds * patience, rest_rounds) - 1, Cause.RETRY
         self._next_wait_rounds = GROWTH * wait_rounds

@@ -44,7 +44,7 @@ class CandidateScanner:
         self._background_db: deque[float] = deque(maxlen=BACKGROUND_READINGS)
         self._rounds = self._parting_round = self._turn = self.directions_seen = 0
         self._doubt_probes = 0.0  # all so far
-        self._waiting: list[int] = []  # for the next background probes
+        self._waiting: deque[int] = deque(maxlen=BACKGROUND_READINGS)  # for the next background probes
 
     def backups_db(self) -> dict[int, float]:
         """Return the strongest other paths, in that order."""
@@ -63,8 +63,9 @@ class CandidateScanner:
         cells = [] if self.lost is None else [self.lost]
         if self._space.is_slow:  # it stays on its beam, but for a look at the lost path now and then
             return [p for p in cells if self._rounds % self._space.rest_rounds([self._path.cell, p] * 2) == 0]
-        if troubled and self.lost is not None and (around := self._path.surroundings(self.lost)):
-            cells.append(around[self._rounds % len(around)])  # it may have moved on while it was blocked
+        turn, others_turn = divmod(self._rounds, len(self._space.names))
+        if troubled and not others_turn and cells and (around := self._path.surroundings(cells[0])):
+            cells.append(around[turn % len(around)])  # it may have moved on while it was blocked
         # A moving link has few probes to spare, and wide lobes need few. With no sides, there are three.
         spare = not self._path.moving or (axes == 1 and self._path.widths[0] * self._path.price < NARROW)
         count = (troubled or spare or self._rounds % TURN < axes) if axes else 3
@@ -122,7 +123,8 @@ class CandidateScanner:
         if not known:
             self._note_background([rss_db])
             if cell in self.candidates and lead_db > min(LEAST_DROP_DB, serving_lead_db / 2):
-                self._waiting = self._path.surroundings(cell, (3, 1))
+                self._waiting.clear()
+                self._waiting += self._path.surroundings(cell, (3, 1))
 
     def _note_background(self, readings_db: list[float]) -> None:
         self._background_db.extend(readings_db)
@@ -159,10 +161,12 @@ class CandidateScanner:
         return axis.shifted(start, steps if turn % 2 else -steps, wrap=True)  # a grating lobe joins the edges
 
     def _next_in_background(self, turn: int) -> int:
-        if self._waiting:
-            return self._waiting.pop()
-        self._turn += 1
-        if self.candidates and self._turn % (TURN * len(self._space.names)) == 0:
-            return next(iter(self.candidates))
+        # The scan is shared. Probes for one station alone are not, so one that is still has them less often.
+        if self._path.moving or self._rounds % len(self._space.names) == 0:
+            if self._waiting:
+                return self._waiting.pop()
+            self._turn += 1
+            if self.candidates and self._turn % TURN == 0:
+                return next(iter(self.candidates))
         self.directions_seen += 1
         return self._space.scan(turn)

@@ -26,7 +26,7 @@ WEAK_DROPS, RECOVERED_DROPS = 2 / 3, 1 / 2  # 4 dB is more than lies between DFT
 BACKUP_WAIT_ROUNDS = 8  # between searches on the best path that is known to be left: the second back-off
 WEAKEST_BACKUP_DB = 20.0  # further below the expected level a backup is more likely a sidelobe than a path
 FADE_SEARCH_PROBES = 64  # three usual searches; in a flat channel one would otherwise end as a sweep
-FLAT_ROUNDS, FLAT_AGAIN_ROUNDS = 8, 128  # a link that reads like its background is searched after so many
+FLAT_ROUNDS = 32  # a link that reads like its background for so long gets a search, and one in four after
 
 
 class Request(NamedTuple):
@@ -42,7 +42,7 @@ class Maintenance:
 
     def __init__(self, space: BeamSpace, tests: LevelTests) -> None:
         self._space, self.tests = space, tests
-        self._backoff = Backoff(len(space.names))
+        self._backoff = Backoff()
         self.path = ServingPath(space, tests)
         self.scanner = CandidateScanner(space, tests, self.path)
         self.state, self.reason, self.rss_db = State.STARTING, "not aligned yet", UNHEARD
@@ -155,7 +155,7 @@ class Maintenance:
         self._peak_db = max(self._peak_db, self.level_db)
         self._unsearched_db = max(self._unsearched_db, self.level_db)
         sagged = self.level_db < self._unsearched_db - SAG_DROPS * tests.drop_db
-        return Cause.DROP if self._may_be_noise() or sagged else None
+        return Cause.DROP if self._may_be_dead() or sagged else None
 
     def _rest(self, faint_db: float) -> float:
         """Keep a slow steerer where it is while the level holds; else climb its lobe. Return the level."""
@@ -166,16 +166,21 @@ class Maintenance:
             self._centred_db = self.level_db = tests.confirmed_db(path.cell)
         return tests.level_db(path.cell)
 
-    def _may_be_noise(self) -> bool:
-        """A weak link can die without a drop. Then the serving beam keeps reading like any other."""
-        lead = (self.level_db - self.path.background_db) / self.tests.margin_db
-        stuck = self.rss_db == self.path.background_db  # for the search's guard to say
-        self._flat_rounds = (
-            0
-            if lead > 2 or (self.tests.floor_db is not None and not stuck)
-            else self._flat_rounds + (lead < 1)
+    def _may_be_dead(self) -> bool:
+        """A weak link can die, and a meter stick, with no drop. Then the serving beam reads like the rest."""
+        tests = self.tests
+        lead = (
+            (self.level_db - self.path.background_db) / tests.margin_db
+            if tests.floor_db is None
+            else math.inf
         )
-        return lead < 1 and self._flat_rounds % FLAT_AGAIN_ROUNDS == FLAT_ROUNDS
+        if len({level.db for level in tests.levels.values()}) == 1 < len(tests.levels):
+            self._flat_rounds += FLAT_ROUNDS // 4
+        else:
+            self._flat_rounds = 0 if lead > 2 else self._flat_rounds + (lead < 1)
+        if dead := self._flat_rounds >= FLAT_ROUNDS:
+            self._flat_rounds = -3 * FLAT_ROUNDS
+        return dead
 
     def _look_at(self, heard_db: dict[int, float]) -> bool:
         """Take the background probes, and climb those that may win. Return whether one did."""
@@ -278,7 +283,9 @@ class Maintenance:
         self.scanner.note_sweep(heard_db, self.level_db)
         self.path.learn_lobe(heard_db)
         if self.state is not State.TRACKING:
-            self._backoff.failed(found.probes, self._space.rest_rounds(self._space.probed))
+            # A search holds up all stations, and one with no link hears the others' probes meanwhile.
+            patience = len(self._space.names) ** (2 if self.state is State.NO_LINK else 1)
+            self._backoff.failed(found.probes, patience, self._space.rest_rounds(self._space.probed))
         if self.state is State.DEGRADED and self._backoff.searches >= SEARCHES_TO_ACCEPT:
             self.expect_db = self.level_db
             self._settle(self.level_db, "settled at a lower level")

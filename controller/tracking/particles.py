@@ -5,6 +5,7 @@ models: still, steady, agile or jumping. Each model keeps its number of particle
 sudden move always finds some that foresaw it.
 """
 
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from itertools import cycle
 from typing import Any
@@ -109,11 +110,13 @@ class Lobes:
     def __init__(self, particles: Particles) -> None:
         # A squared distance is a polynomial in a beam's offsets, so one product gives it for all particles.
         positions, widths = particles.state[::2]
-        scales = _STEPS / (widths * widths)
-        middles = scales * positions
-        self._terms = np.concatenate((scales, middles, middles * positions))
+        terms = np.empty((3, *widths.shape), np.float32)
+        np.divide(_STEPS, widths * widths, out=terms[0])
+        np.multiply(terms[0], positions, out=terms[1])
+        np.multiply(terms[1], positions, out=terms[2])
+        self._terms = terms.reshape(-1, widths.shape[1])
 
-    def falls_db(self, offsets: list[list[int]], depth_db: float) -> Floats:
+    def falls_db(self, offsets: Iterable[list[int]], depth_db: float) -> Floats:
         """Return beam x particle: the fall from the lobe's top, for beams at these offsets on each axis."""
         powers = np.array([_powers(*steps) for steps in offsets])
         steps: NDArray[np.intp] = powers.dot(self._terms).astype(np.intp)

@@ -176,11 +176,8 @@ class _OneStation:
     measure_pairs, select_pair = measure, select
 
 
-class Tracker:
-    """Keeps one link aligned: the `SharedTracker` of a radio with one station, whose arguments it takes.
-
-    It has that `Station`'s members too. `site` may be changed between rounds.
-    """
+class Tracker(Station):
+    """Keeps one link aligned: the only station of a `SharedTracker`, whose arguments it takes."""
 
     def __init__(
         self, radio: Any, sigma_db: float | None = None, seed: int | None = 0, **options: Any
@@ -188,21 +185,9 @@ class Tracker:
         self._shared = SharedTracker(radio, sigma_db, seed, **options)
         if len(self._shared.stations) > 1:
             raise InputError("this radio has several stations; track them with a SharedTracker")
-        [(self._name, self._station)] = self._shared.stations.items()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(object.__getattribute__(self, "_station"), name)
-
-    @property
-    def site(self) -> "Site | None":
-        return self._station.site
-
-    @site.setter
-    def site(self, site: "Site | None") -> None:
-        self._station.site = site
-
-    def restore(self, snapshot: Any) -> bool:
-        return self._station.restore(snapshot)
+        [(self._name, station)] = self._shared.stations.items()
+        vars(self).update(vars(station))  # it takes that station's place
+        self._shared.stations[self._name] = self
 
     def step(self) -> Round:
         return self._shared.step()[self._name]

@@ -69,7 +69,7 @@ def test_no_simulated_channel_fails():
 @pytest.mark.parametrize("seed", range(10))
 def test_an_array_that_does_not_steer_fails(seed):
     radio = Bench(level=lambda beam: -55, sigma_db=2, seed=seed)
-    found, faults = check_up(radio)
+    _, faults = check_up(radio)
     assert faults == {"follows the beam": "fail"}
     assert radio.settings == {}
 
@@ -110,7 +110,7 @@ def test_a_lag_in_readings_is_counted(readings):
 def test_beams_out_of_order_are_noticed():
     order = random.Random(1).sample(range(64), 64)
     radio = Bench(level=lambda beam: -40 - abs(order[beam] - 20))
-    found, faults = check_up(radio)
+    _, faults = check_up(radio)
     assert faults == {"neighbours": "warn"}
     assert radio.settings["policy"] == "sweep"
 

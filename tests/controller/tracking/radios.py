@@ -4,7 +4,7 @@ import math
 import random
 
 from controller import Tracker
-from controller.evaluation.tracking import score_round
+from controller.evaluation.truth import score
 from drivers import Codebook, DeviceError
 
 BACKGROUND_DB = -75.0
@@ -72,5 +72,5 @@ def play(radio, tracker, interval_s=0.1):
     reports, losses_db = [], []
     while not reports or radio.advance(interval_s):
         reports.append(tracker.step())
-        losses_db.append(score_round(radio, reports[-1]).loss_db)
+        losses_db.append(score(radio, reports[-1]).loss_db)
     return reports, losses_db

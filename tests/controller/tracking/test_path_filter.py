@@ -17,7 +17,7 @@ def walk(width, speed, rounds=60, beams=128, sway=0):
 
 
 @pytest.mark.parametrize(("width", "speed"), [(2, 0.3), (4, 1), (10, 1), (16, 1.5)])
-def test_any_lobe_is_learned_and_followed(width, speed):
+def test_any_lobe_is_followed(width, speed):
     played = walk(width, speed)
     radio = passes.TableRadio(played, 1)
     tracker = Tracker(radio, 0.5, policy="sweep")
@@ -30,23 +30,23 @@ def test_any_lobe_is_learned_and_followed(width, speed):
 
 
 def test_a_still_link_costs_fewer_probes_than_a_swaying_one():
-    still, moving = (passes.score([walk(4, 0, rounds=100, sway=sway)] * 2) for sway in (0, 3))
-    assert still.hits == 1
-    assert still.probes < 2.7 < moving.probes
+    (hits, _, still), (_, _, moving) = (passes.score([walk(4, 0, 100, sway=sway)] * 2) for sway in (0, 3))
+    assert hits == 1
+    assert still < 2.7 < moving
 
 
 def test_a_link_that_has_long_rested_is_followed_when_it_starts():
     played = walk(6, 1)
     sweeps_db = np.concatenate([played.sweeps_db[:1]] * 300 + [played.sweeps_db])
-    losses_db, _ = passes.play(played._replace(sweeps_db=sweeps_db), 1)
-    assert sum(loss_db > 1 for loss_db in losses_db) <= 5
+    assert passes.score([played._replace(sweeps_db=sweeps_db)], 1)[0] >= 1 - 5 / 359
 
 
-@pytest.mark.parametrize(("kind", "hits", "probes"), [("walk", 0.92, 4.5), ("planar", 0.8, 12)])
-def test_simulated_passes(kind, hits, probes):
-    found = passes.score(passes.simulated(kind, 8, seed=77))
-    assert found.hits >= hits
-    assert found.probes <= probes
+@pytest.mark.parametrize(("kind", "least_hits", "most_probes"), [("walk", 0.92, 4.5), ("planar", 0.8, 12)])
+def test_simulated_passes(kind, least_hits, most_probes):
+    rng = np.random.default_rng(77)
+    hits, _, probes = passes.score([passes.simulated(kind, rng) for _ in range(6)])
+    assert hits >= least_hits
+    assert probes <= most_probes
 
 
 def test_a_backup_is_never_on_the_serving_lobe():

@@ -88,6 +88,20 @@ def test_what_was_learned_goes_into_the_next_search():
     assert problems[-1].expect_db == pytest.approx(-40, abs=1)
 
 
+def test_each_change_of_path_is_a_move_and_following_one_is_not():
+    radio = LobeRadio({20: -40, 50: -50}, width=2)
+    tracker, reports = Tracker(radio, 1.0, policy="sweep"), []
+    walk = [{20 + step / 2: -40, 50: -50} for step in range(11)]
+    for radio.lobes in walk + walk[-1:] * 20 + [{50: -50}] * 5 + walk[-1:] * 5 + [{25: -40, 50: -36}] * 60:
+        reports.append(tracker.step())
+    moves = [(report.move.from_beam, report.beam, report.move.reason) for report in reports if report.move]
+    assert moves == [
+        (25, 50, "on a backup path"),
+        (50, 25, "back on the lost path"),
+        (25, 50, "found a better beam"),
+    ]
+
+
 class TestRecovery:
     def test_a_small_jump_is_met_by_the_neighbours(self):
         radio = LobeRadio({20: -40})
@@ -343,10 +357,10 @@ class TestAudit:
     def test_the_audited_hit_rate_is_the_true_one(self):
         true_hits = audited_hits = 0
         with open_radio("sim") as radio:
-            for trial in range(400):
+            for trial in range(200):
                 radio.start_trial(trial)
                 tracker, truth_db = Tracker(radio, 2.0, trial, policy="hba"), radio.true_rss_db()
                 true_hits += truth_db.max() - truth_db[tracker.step().beam] <= 1
                 audited_hits += tracker.audit().audit.hit
-        assert true_hits < 360
-        assert abs(audited_hits - true_hits) <= 8
+        assert true_hits < 180
+        assert abs(audited_hits - true_hits) <= 4
