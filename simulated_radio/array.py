@@ -10,15 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.codebook import Codebook
-from drivers.codebook.radiation import (
-    Complexes,
-    Floats,
-    Geometry,
-    Patterns,
-    quantise,
-    to_angles,
-    to_cosines,
-)
+from drivers.codebook.radiation import Complexes, Floats, Geometry, Patterns, quantise, to_angles, to_cosines
 from drivers.errors import InputError
 from simulated_radio.channel import Path, draw_paths
 from simulated_radio.elements import Elements

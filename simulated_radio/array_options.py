@@ -7,14 +7,7 @@ import math
 import numpy as np
 
 from drivers.codebook import Codebook
-from drivers.codebook.radiation import (
-    Geometry,
-    Patterns,
-    Weights,
-    parse_size,
-    quantise,
-    to_cosines,
-)
+from drivers.codebook.radiation import Geometry, Patterns, Weights, parse_size, quantise, to_cosines
 from drivers.errors import InputError
 from drivers.limits import MAX_SIMULATED_BEAMS
 from drivers.spec import DeviceSpec
@@ -27,13 +20,7 @@ ARRAY_OPTIONS = ("beams", "surface", "bits", "phase_error", "pattern_error", *EL
 def make_array(spec: DeviceSpec) -> Array:
     bits = spec.integer("bits", int("surface" in spec), 0, 16)
     phase_error_deg = spec.number("phase_error", 0.0, 0, 180)
-    build = (
-        _surface
-        if "surface" in spec
-        else _built_in
-        if spec.text("codebook") in (None, "wide")
-        else _from_file
-    )
+    build = _built_in if spec.text("codebook") in (None, "wide") else _from_file
     # Phases are rounded once, and so after their correction.
     array = build(spec, 0 if is_calibrated(spec) else bits, phase_error_deg)
     if isinstance(array, PhasedArray):
@@ -42,20 +29,12 @@ def make_array(spec: DeviceSpec) -> Array:
     return array
 
 
-def _geometry(spec: DeviceSpec, option: str) -> Geometry:
-    return Geometry(*parse_size(spec.text(option) or "64", lambda wanted: spec.refuse(option, wanted)))
-
-
-def _surface(spec: DeviceSpec, bits: int, phase_error_deg: float) -> Array:
-    """A surface has one beam, with every phase at 0, in which it is a plain mirror."""
-    geometry = _geometry(spec, "surface")
-    return PhasedArray(
-        Codebook.unordered(1), geometry, np.ones((1, geometry.elements), complex), phase_error_deg
-    )
-
-
 def _built_in(spec: DeviceSpec, bits: int, phase_error_deg: float) -> Array:
-    geometry = _geometry(spec, "beams")
+    option = "surface" if "surface" in spec else "beams"
+    geometry = Geometry(*parse_size(spec.text(option) or "64", lambda wanted: spec.refuse(option, wanted)))
+    if option == "surface":
+        mirror = np.ones((1, geometry.elements), complex)  # its one beam, with every phase at 0
+        return PhasedArray(Codebook.unordered(1), geometry, mirror, phase_error_deg)
     if geometry.rows == 1 and "codebook" not in spec:
         n, weights = geometry.columns, None
         if bits:

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from controller.cli.options import json_option
-from controller.cli.views.output import print_json
+from controller.cli.views.output import echo, print_json
 
 
 @click.command()
@@ -29,4 +29,4 @@ def command(name: Path, as_json: bool) -> None:
     if as_json:
         print_json({"public_file": public, "secret_file": secret})
     else:
-        click.echo(f"Wrote {public} (give it to the other end) and {secret} (keep it on this host).")
+        echo(f"Wrote {public} (give it to the other end) and {secret} (keep it on this host).")

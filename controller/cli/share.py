@@ -1,5 +1,6 @@
 """`beamctl share`: a rig, or half of one, for a rig file on another host."""
 
+import json
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,7 @@ import click
 
 from controller.cli.options import json_option
 from controller.cli.simulate import key_options
-from controller.cli.views.output import echo, print_json
+from controller.cli.views.output import echo
 from drivers.errors import InputError
 
 
@@ -41,9 +42,6 @@ def command(device: str, listen: str, key: Path | None, allow: tuple[Path, ...],
         closing(ZmqPort(listen, key, allow)) as port,
         closing(SharedRig(unopened, partial(echo, err=True))) as shared,
     ):
-        print_json({"address": port.address}) if as_json else echo(port.address)
-        echo(
-            "Sharing until Ctrl-C. In the other host's rig, give this `address` and `driver: remote`.",
-            err=True,
-        )
+        echo(json.dumps({"address": port.address}) if as_json else port.address)
+        echo("Sharing until Ctrl-C. The other host's rig names it with `driver: remote`.", err=True)
         port.serve(shared)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from controller.cli.options import Number, json_option
+from controller.cli.views.output import echo
 from drivers.errors import InputError
 from drivers.limits import MAX_WIRE_BATCH
 
@@ -60,9 +62,7 @@ def key_options(command: Callable[..., None]) -> Callable[..., None]:
 @click.option("--crc", is_flag=True, help="Protect lines with a CRC.")
 @_seconds("dwell", 0.0, "Time to measure one beam.")
 @_seconds("latency", 0.0, "Time added to each round trip.")
-@_seconds(
-    "round", None, "Time between steps of a scene or ray file (0.1), or rows of a recording (0: it stays)."
-)
+@_seconds("round", None, "Time between steps of a scene (0.1), or rows of a recording (0: it stays).")
 @_chance("drop", "a line is lost, each way")
 @_chance("corrupt", "a line is damaged, each way")
 @_chance("delay", "a reply is late")
@@ -93,13 +93,10 @@ def command(
 
     \b
     Examples:
-      beamctl simulate
       beamctl simulate --device sim,beams=64 --listen zmq+tcp://127.0.0.1:5555
       beamctl simulate --listen pty:./radio --latency 0.016 --dwell 0.0001 --batch 32
       beamctl simulate --crc --drop 0.05 --corrupt 0.05 --echo
     """
-    import json
-
     from controller.cli.opening import opened
     from drivers import DeviceSpec
     from drivers.wire.server.faults import Faults
@@ -122,8 +119,8 @@ def command(
         if round_s is None:
             round_s = 0.0 if spec.kind == "replay" else 0.1
         responder = Responder(radio, info, latency_s, dwell_s, round_s)
-        click.echo(json.dumps({"device": text}) if as_json else text)
-        click.echo(f"Serving {info.beams} beams until Ctrl-C. Try: beamctl align --device {text}", err=True)
+        echo(json.dumps({"device": text}) if as_json else text)
+        echo(f"Serving {info.beams} beams until Ctrl-C. Try: beamctl align --device {text}", err=True)
         port.serve(responder)
 
 

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from pathlib import Path
 from threading import Event, Thread, current_thread
 from time import monotonic
@@ -54,18 +55,13 @@ def identity(section: Section) -> str:
 def build(sections: Sequence[Section], waits: CancellableWaits) -> tuple["Lease", list[Any]]:
     first, keys = sections[0], shared_keys(sections, RemoteKeys)
     if len({section.role for section in sections}) < len(sections):
-        raise sections[-1].error(
-            "one `beamctl share` serves one steerer and one meter; start another", "address"
-        )
+        raise sections[-1].error("a shared rig has one steerer and one meter; share another", "address")
     with first.at("key"):
         files = (file and first.path("key", file) for file in (keys.server_key, keys.key))
         transport = partial(ZmqTransport, identity(first), client_options(*files))
-    lease = Lease(
-        ConnectionSettings(keys.address or "", transport, keys.timeout_s, _RETRIES, boot_s=0.0), waits
-    )
-    lease.instruments = [
-        (RemoteSteerer if section.role == "steerer" else RemoteMeter)(lease) for section in sections
-    ]
+    lease = Lease(ConnectionSettings(str(keys.address), transport, keys.timeout_s, _RETRIES, 0.0), waits)
+    kinds = {"steerer": RemoteSteerer, "meter": RemoteMeter}
+    lease.instruments = [kinds[section.role](lease) for section in sections]
     return lease, lease.instruments
 
 
@@ -74,7 +70,7 @@ class Lease:
 
     def __init__(self, settings: ConnectionSettings, waits: CancellableWaits) -> None:
         self.address, self._settings, self._waits = settings.address, settings, waits
-        self.instruments: list[RemoteSteerer | RemoteMeter] = []
+        self.instruments: list[Any] = []
         self.beam: int | None = None
         """What the far steerer was last told, to tell it again if the lease has to be taken anew."""
         self._token = secrets.token_hex(8).encode()
@@ -162,10 +158,15 @@ class Lease:
             raise CancelledError
 
 
-class RemoteSteerer(Instrument):
+class _RemoteInstrument(Instrument):
     def __init__(self, lease: Lease) -> None:
         self._lease = lease
 
+    def start(self) -> None:
+        self._lease.take()
+
+
+class RemoteSteerer(_RemoteInstrument):
     def learn(self, round_trip_s: float) -> None:
         far = self._lease.description
         if far.beams is None:
@@ -174,9 +175,6 @@ class RemoteSteerer(Instrument):
         self._steering_s = round_trip_s
         if far.is_slow or round_trip_s > _SLOW_S:
             self.travel_s = lambda from_id, to_id: 0.0 if from_id == to_id else self._steering_s
-
-    def start(self) -> None:
-        self._lease.take()
 
     def steer(self, beam: Beam) -> None:
         began, moves, self._lease.beam = monotonic(), beam.id != self._lease.beam, None
@@ -189,9 +187,8 @@ class RemoteSteerer(Instrument):
         return [self._lease.release]
 
 
-class RemoteMeter(Instrument):
-    def __init__(self, lease: Lease) -> None:
-        self._lease = lease
+class RemoteMeter(_RemoteInstrument):
+    _numbers = count()
 
     def learn(self, round_trip_s: float) -> None:
         far = self._lease.description
@@ -199,10 +196,8 @@ class RemoteMeter(Instrument):
             raise DeviceError(f"{self._lease.address} shares no meter; check the address")
         self.unit, self.floor_db = far.unit, far.floor_db
 
-    def start(self) -> None:
-        self._lease.take()
-
     def read(self) -> float:
-        if (readings := parse_readings(self._lease.ask(b"READ"), 1)) is None:
+        # Its number keeps a reading from being answered by an earlier one that was given up.
+        if (readings := parse_readings(self._lease.ask(b"READ", b"%d" % next(self._numbers)), 1)) is None:
             raise DeviceError(f"{self._lease.address} answers with no reading; check its version of beamctl")
         return readings[0]

@@ -85,7 +85,7 @@ class SharedRig:
                 raise DeviceError(NO_LEASE.decode())
             case [b"RENEW", _]:
                 return b""
-            case [b"READ", _] if lease and lease.rig.unit:
+            case [b"READ", _, _] if lease and lease.rig.unit:
                 return self._work(request, lease.rig.read)
             case [b"STEER", _, beam] if lease and lease.rig.codebook and beam.isdigit() and len(beam) < 20:
                 return self._work(request, partial(lease.rig.select, int(beam)))

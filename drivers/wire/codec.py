@@ -86,7 +86,7 @@ def parse_info(words: Sequence[bytes]) -> Info:
     layout = keys.get("layout", "ordered")
     if layout not in LAYOUTS:
         raise ValueError(f"gives layout={layout}, which is none of {', '.join(LAYOUTS)}")
-    unit = keys.get("unit") or "dBm"
+    unit = keys.get("unit", "").replace("_", " ") or "dBm"
     if unit.lower() in ("w", "mw", "uw", "linear"):
         raise ValueError(f"gives unit={unit}, but readings must be on a dB scale")
     return Info(

@@ -34,7 +34,7 @@ def describe(radio: Radio, every_beam: bool, batch: int | None, crc: bool, dwell
         beams=beams,
         layout=codebook.layout if in_order else "unordered",
         batch=min(batch or max_batch(radio), MAX_WIRE_BATCH // (stations or 1)),
-        unit="".join(unit_of(radio).split()),
+        unit="_".join(unit_of(radio).split()),
         crc=crc,
         floor_db=None if floor_db is None else float(floor_db),
         dwell_s=dwell_s + float(own_dwell_s or 0.0) if dwell_s or own_dwell_s else None,

@@ -166,7 +166,7 @@ def test_a_client_can_send_no_command_of_its_own(whole):
         token = radio._workers[0].connection._token
         other.connect(device.far_address.removeprefix("zmq+"))
         own = (b"STEER %b %b" % (token, beam) for beam in (b"1\nOFF", b"1;OFF", b"64", b"-1"))
-        for request in (b"OFF", b"SELECT 1", b"STEER guess 1", b"READ guess", b"DESCRIBE x", b"", *own):
+        for request in (b"OFF", b"SELECT 1", b"STEER guess 1", b"READ guess 1", b"DESCRIBE x", b"", *own):
             other.send(b"7 " + request)
             assert other.recv().startswith(b"7 ERR ")
     assert device.heard == ["OFF", "ON", "OFF"]

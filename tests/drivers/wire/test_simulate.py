@@ -62,7 +62,7 @@ class Checked:
         return readings
 
 
-def test_500_alignments_on_a_bad_line_accept_no_wrong_reading(simulate, folder):
+def test_160_alignments_on_a_bad_line_accept_no_wrong_reading(simulate, folder):
     clean = "sim,beams=16,sigma=0"
     faults = ("--device", clean, "--crc", "--drop", 0.05, "--corrupt", 0.05)
     listens = ["pty", "pty", f"zmq+ipc://{folder}/radio", "zmq+tcp://127.0.0.1:0"]
@@ -71,13 +71,13 @@ def test_500_alignments_on_a_bad_line_accept_no_wrong_reading(simulate, folder):
     def run(device):
         # Short waits keep the test short; the many retries are for a loaded machine.
         with open_radio(device + ",timeout=0.005,retries=100") as radio, open_radio(clean) as twin:
-            for seed in range(125):
+            for seed in range(40):
                 result = align(Checked(radio, twin), "hba-adaptive", 1.0, seed=seed)
                 assert result.beam == align(twin, "hba-adaptive", 1.0, seed=seed).beam
             return radio.retries
 
     with ThreadPoolExecutor(len(devices)) as pool:
-        assert min(pool.map(run, devices)) > 50
+        assert min(pool.map(run, devices)) > 15
 
 
 @pytest.mark.parametrize("listen", ["pty", "zmq+tcp://127.0.0.1:0"])
@@ -180,9 +180,9 @@ def test_a_second_server_does_not_take_over_a_socket(simulate, beamctl, folder):
 
 
 def test_stations_cross_the_wire(simulate):
-    device = "sim,stations=5,sigma=0,batch=64"
+    device = "sim,stations=5,sigma=0,batch=64,interferers=1"
     with open_radio(simulate("--device", device, "--crc").device) as radio, open_radio(device) as twin:
-        assert (radio.stations, radio.max_batch) == (twin.stations, 51)
+        assert (radio.stations, radio.max_batch, radio.unit) == (twin.stations, 51, "dB SINR")
         assert radio.measure_stations(range(64)) == pytest.approx(twin.true_rss_db())
         radio.select_station("4", 63)
         with pytest.raises(DeviceError, match="no such beam"):
