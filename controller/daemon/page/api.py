@@ -1,5 +1,6 @@
 """The documents under /api/, which docs/page.md describes. They come from what the links have recorded."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,63 +10,75 @@ from typing import Any
 from controller.daemon.formatting import printable
 from controller.daemon.page.recent import Recent
 from controller.daemon.state import database
+from controller.daemon.state.flight import read_search
 from drivers.codebook import Codebook
 from drivers.errors import BeamctlError, InputError
 
 HISTORY_EVENTS = 50
+_OF_LINK = ("/api/link", "/api/codebook", "/api/search", "/api/history")
 
 Document = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Api:
-    """Each method runs on a viewer's thread, and raises `InputError` for a link that does not exist."""
+    """The callables run on a viewer's thread, and raise `InputError` for a link that does not exist."""
 
     status: Callable[[str | None], Document]
     """What `beamctl status` gets, for one link or for all."""
     recent: Callable[[str], Recent]
     database_path: Path
 
-    def links(self) -> Document:
-        status = self.status(None)
+    def get(self, path: str, query: dict[str, list[str]]) -> tuple[Document, int]:
+        """Return a document and its HTTP status."""
+        if path == "/api/links":
+            return self._links(), 200
+        if path not in _OF_LINK:
+            return {"error": f"no such route; there are /api/links, {', '.join(_OF_LINK)}"}, 404
+        if len(query.get("name", ())) != 1:
+            return {"error": f"name one link, as in {path}?name=roof"}, 400
+        try:
+            return self._of_link(path, query["name"][0], query.get("event", [""])[0]), 200
+        except BeamctlError as error:
+            return {"error": str(error)}, 404
+
+    def _status(self, name: str | None) -> Document:
+        status = self.status(name)
+        problems = {subject: printable(text) for subject, text in status["problems"].items()}
+        return {key: status[key] for key in ("version", "time", "started", "links")} | {"problems": problems}
+
+    def _links(self) -> Document:
+        status = self._status(None)
         for link in status["links"]:
             del link["last_alignment"]  # it would double the size
             link["trend_db"] = []
             with suppress(InputError):  # a reload has just removed it
                 link["trend_db"] = self.recent(link["name"]).trend_db()
-        return _about_daemon(status) | {"links": status["links"]}
+        return status
 
-    def link(self, name: str) -> Document:
-        status, recent = self.status(name), self.recent(name)
-        return _about_daemon(status) | {
-            "link": status["links"][0],
-            "opened": recent.opened,
-            "reason_since": recent.reason_since,
-            "readings": recent.readings(),
-            "backups": recent.backups,
-            "timeline": recent.timeline(),
-        }
-
-    def codebook(self, name: str) -> Document:
-        recent = self.recent(name)
-        codebook, rx_codebook = (_describe(book, not recent.uncalibrated) for book in recent.codebooks)
-        return {"codebook": codebook, "rx_codebook": rx_codebook, "uncalibrated": recent.uncalibrated}
-
-    def search(self, name: str) -> Document:
-        return {"search": self.recent(name).search}
-
-    def history(self, name: str) -> Document:
-        self.recent(name)  # refuses an unknown name, like the other routes
+    def _of_link(self, path: str, name: str, event: str) -> Document:
+        status, recent = self._status(name), self.recent(name)
+        if (link := status.pop("links")[0])["name"] != name:
+            raise InputError(f"link {name} has stations; name one, as in {link['name']}")
+        if path == "/api/link":
+            return status | {"link": link} | recent.document()
+        if path == "/api/codebook":
+            codebook, rx_codebook = (_describe(book, not recent.uncalibrated) for book in recent.codebooks)
+            return {"codebook": codebook, "rx_codebook": rx_codebook, "uncalibrated": recent.uncalibrated}
+        if path == "/api/search":
+            return {"search": self._stored_search(name, event) if event else recent.search}
         try:
             events = database.read_events(self.database_path, name, None, None, None, HISTORY_EVENTS)
         except BeamctlError as error:
             return {"events": [], "problem": printable(str(error))}
         return {"events": events, "problem": None}
 
-
-def _about_daemon(status: Document) -> Document:
-    problems = {subject: printable(text) for subject, text in status["problems"].items()}
-    return {key: status[key] for key in ("version", "time", "started")} | {"problems": problems}
+    def _stored_search(self, name: str, event: str) -> Document:
+        if re.fullmatch("[0-9]{1,18}", event) and (
+            search := read_search(self.database_path, name, int(event))
+        ):
+            return search
+        raise InputError(f"link {name} keeps no probes of event {event}")
 
 
 def _describe(codebook: Codebook | None, with_angles: bool) -> Document | None:

@@ -15,8 +15,7 @@ import msgspec
 from controller.daemon.config import PageConfig
 from controller.daemon.monitoring.listener import CLIENT_TIMEOUT_S, Address, Listener
 from controller.daemon.page.access import allows_host, is_on
-from controller.daemon.page.api import Api, Document
-from drivers.errors import InputError
+from controller.daemon.page.api import Api
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
@@ -59,9 +58,6 @@ class WebApp:
         """The listener opens first. Until this is set the page waits, rather than hear of no links."""
         self._metrics, self._api, self._settings = metrics, api, settings
         self._checks = {"/healthz": unhealthy_reason, "/readyz": unready_reason}
-        self._of_link = {
-            f"/api/{part.__name__}": part for part in (api.link, api.codebook, api.search, api.history)
-        }
         # Read once, so that no request names a file, and an upgrade on disk leaves a running page whole.
         self._files = {
             f"/static/{file.name}": Reply(file.read_bytes(), 200, f"{_TYPES[file.suffix]}; charset=utf-8")
@@ -86,9 +82,8 @@ class WebApp:
         headers = _HEADERS | {"Content-Type": content_type}
         if _GZIP.search(request.get("HTTP_ACCEPT_ENCODING", "")):
             body, headers["Content-Encoding"] = gzip.compress(body, compresslevel=1), "gzip"
-        respond(
-            f"{status} {HTTPStatus(status).phrase}", [*headers.items(), ("Content-Length", f"{len(body)}")]
-        )
+        headers["Content-Length"] = str(len(body))
+        respond(f"{status} {HTTPStatus(status).phrase}", list(headers.items()))
         return [] if request["REQUEST_METHOD"] == "HEAD" else [body]
 
     def _answer(self, address: Address, request: WSGIEnvironment) -> Reply:
@@ -106,18 +101,6 @@ class WebApp:
             return Reply(_WRONG_HOST, 403)
         if path in self._files:
             return self._files[path]
-        document, status = self._document(path, parse_qs(request["QUERY_STRING"]))
-        return Reply(_encode(document), status, "application/json")
-
-    def _document(self, path: str, query: dict[str, list[str]]) -> tuple[Document, int]:
         self.links_started.wait(CLIENT_TIMEOUT_S)
-        if path == "/api/links":
-            return self._api.links(), 200
-        if path not in self._of_link:
-            return {"error": f"no such route; there are /api/links, {', '.join(self._of_link)}"}, 404
-        if len(query.get("name", ())) != 1:
-            return {"error": f"name one link, as in {path}?name=roof"}, 400
-        try:
-            return self._of_link[path](query["name"][0]), 200
-        except InputError as error:
-            return {"error": str(error)}, 404
+        document, status = self._api.get(path, parse_qs(request["QUERY_STRING"]))
+        return Reply(_encode(document), status, "application/json")

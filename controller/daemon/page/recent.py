@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from itertools import repeat
 from typing import Any
 
+from controller.daemon.state.flight import search_summary
 from controller.tracking.report import Round
 from controller.tracking.snapshot import KnownPath
 from controller.tracking.states import State
@@ -27,8 +28,8 @@ TREND_STEPS = 30
 # What a sample is marked with. docs/page.md gives these numbers to users.
 SEARCH, AUDIT_HIT, AUDIT_MISS, OUTAGE, DEGRADED = 1, 2, 4, 8, 16
 
-_WIDTH = 5
-"""A sample is its time, RSS, beam, receive beam and marks."""
+_COLUMNS = ("time", "rss_db", "beam", "rx_beam", "marks")
+_WIDTH = len(_COLUMNS)
 
 Reading = tuple[int, int | None, float, float]
 """A beam, its receive beam, its RSS and when that was read."""
@@ -63,9 +64,7 @@ class Recent:
             self._reason, self.reason_since = report.reason, now
         if found := report.alignment:
             marks |= SEARCH
-            self.search = found.summary() | {
-                "time": now,
-                "cause": report.cause,
+            self.search = search_summary(now, report) | {
                 "probed_beams": found.probed_beams[:MAX_READINGS],
                 "probed_rx_beams": found.probed_rx_beams[:MAX_READINGS],
                 "readings_db": found.readings_db[:MAX_READINGS],
@@ -75,7 +74,7 @@ class Recent:
         # Listing the backups costs more than all the rest, so quiet rounds do it once a sample.
         if report.alignment or report.audit or not self._shares_sample(now):
             self.backups = backups()
-        self._add_sample(now, _to_tenths(report.rss_db), report.beam, report.rx_beam, marks)
+        self._add_sample(now, round(report.rss_db, 1), report.beam, report.rx_beam, marks)
         self.record_readings(report.probed_beams, report.probed_rx_beams, report.readings_db)
 
     def record_readings(self, beams: Sequence[int], rx_beams: Sequence[int], levels: Sequence[float]) -> None:
@@ -84,7 +83,7 @@ class Recent:
         for beam, rx_beam, rss_db in zip(beams, rx_beams or repeat(None), levels, strict=False):
             key = beam if rx_beam is None else (beam, rx_beam)
             readings.pop(key, None)  # so that the dictionary stays in order of age
-            readings[key] = (beam, rx_beam, _to_tenths(rss_db), now)
+            readings[key] = (beam, rx_beam, round(rss_db, 1), now)
         if len(readings) > MAX_READINGS:
             # Dropping an eighth more than is due makes the copy rare.
             self._readings = dict(list(readings.items())[-MAX_READINGS * 7 // 8 :])
@@ -92,15 +91,16 @@ class Recent:
     def record_failure(self) -> None:
         self._add_sample(self._now(), math.nan, None, None, OUTAGE)
 
-    def readings(self) -> list[Reading]:
-        """Return the latest reading of each beam, the oldest first."""
-        return list(self._readings.values())
-
-    def timeline(self) -> dict[str, list[float]]:
-        """Return the samples as columns, the oldest first. Each holds until the next."""
+    def document(self) -> dict[str, Any]:
+        """Return this link's part of /api/link. A sample of the timeline holds until the next."""
         values = self._samples.tolist()
-        names = ("time", "rss_db", "beam", "rx_beam", "marks")
-        return {name: values[column::_WIDTH] for column, name in enumerate(names)}
+        return {
+            "opened": self.opened,
+            "reason_since": self.reason_since,
+            "readings": list(self._readings.values()),
+            "backups": self.backups,
+            "timeline": {name: values[column::_WIDTH] for column, name in enumerate(_COLUMNS)},
+        }
 
     def trend_db(self) -> list[float]:
         """Return the lowest RSS in each of the last whole steps; `-inf` where there was no link."""
@@ -133,8 +133,3 @@ class Recent:
         lowest_db = self._trend_until(step)
         lowest_db[-1] = min(lowest_db[-1], level_db) if step == self._trend[0] else level_db
         self._trend = (step, lowest_db, level_db)
-
-
-def _to_tenths(level_db: float) -> float:
-    """Keeps the JSON short, in a fraction of the time that `round` takes. `nan` stays."""
-    return (level_db * 10 + 0.5) // 1 / 10

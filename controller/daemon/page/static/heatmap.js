@@ -41,7 +41,9 @@ function gridLayout([book], [serving]) {
     rows,
     titles: [book.azimuthDeg[first] == null ? "Column" : across, book.elevationDeg[first] == null ? "Row" : "Elevation"],
     columnLabels: (most) =>
-      ticks(-column, columns - 1 - column, most).map((off) => [column + off, label(book.azimuthDeg[position + off], column + off)]),
+      ticks(-column, columns - 1 - column, most) // so that the serving beam's column has one
+        .map((offset) => column + offset)
+        .map((at) => [at, label(book.azimuthDeg[first + at], at)]),
     rowLabels: (most) => ticks(0, rows - 1, most).map((at) => [at, label(book.elevationDeg[at * columns], at)]),
     place: ({ beam }) => [book.positions.get(beam) % columns, Math.floor(book.positions.get(beam) / columns), 1],
   };

@@ -1,7 +1,7 @@
 // A link's latest events, as rows of a table. A row whose probes are stored opens them.
 
 import { html } from "./dom.js";
-import { beams, clock, count, duration, level, number, reading } from "./format.js";
+import { beams, clock, count, duration, gain, level, number, reading } from "./format.js";
 import { CAUSES } from "./search.js";
 import { badge, stateNamed } from "./states.js";
 
@@ -9,11 +9,12 @@ const NAMES = { alignment: "Search", failed_search: "Failed search", move: "Move
 
 function describe(event, unit) {
   const { kind, reason } = event;
-  const cost = event.probes != null && event.seconds != null && `${count(event.probes, "probe")} in ${duration(event.seconds)}`;
+  const cost = event.seconds != null && `${count(event.probes, "probe")} in ${duration(event.seconds)}`;
   if (kind === "state") return [badge(stateNamed(event.state)), reason];
   if (kind === "audit") return [`Audit ${reason}`, `${number(event.loss_db, 1)} dB below the best beam`];
   if (kind === "move") return [NAMES.move, `from beam ${beams(event.from_beam, event.from_rx_beam)}: ${reason}`];
-  if (kind === "refine") return ["Refinement", [reason, cost, level(event.rss_db, unit)].filter(Boolean).join(", ")];
+  const refined = event.gain_db == null ? level(event.rss_db, unit) : gain(event.gain_db);
+  if (kind === "refine") return ["Refinement", [reason, cost, refined].filter(Boolean).join(", ")];
   const outcome = kind === "alignment" ? reading(event.rss_db, unit) : "no link found";
   return [NAMES[kind] ?? kind, cost ? `${CAUSES[reason] ?? reason}: ${cost}, ${outcome}` : reason];
 }

@@ -10,6 +10,7 @@ const SLOW_MS = 3000; // without an answer, after which the page says how old it
 const QUICK_ANSWERS = 3; // in a row make it live again, so that uneven answers do not flip the header
 const GIVE_UP_MS = 10000; // on one request, so that a lost connection cannot stop the asking
 const PROBLEMS = {
+  may_be_on: "Not switched off",
   config: "The last reload was refused",
   state: "State database",
   health: "Unhealthy",

@@ -12,6 +12,7 @@ export const CAUSES = {
   better: "for a better path",
   forced: "on request",
 };
+const KINDS = ["probe", "wide", "omni", "unheard", "chosen"]; // later ones are drawn on top
 const LIMITS = { max_probes: "max_probes", deadline: "deadline_s" };
 
 /** A search that found no link has no beam to be sure of. */
@@ -52,7 +53,7 @@ export function drawSearch(chart, search, books, unit) {
   const x = scale(0.5, probes.length + 0.5, LEFT, chart.width - 6);
   const [top, middle] = [34, 134];
   const bottom = middle + [0, 116, 200][books.length];
-  const kinds = ["probe", "wide", "omni", "unheard", "chosen"].filter((kind) => probes.some((probe) => probe.kind === kind));
+  const kinds = KINDS.filter((kind) => probes.some((probe) => probe.kind === kind));
   const plot = (yOfEach) => {
     for (const kind of kinds) {
       const places = probes.map((probe, index) => [x(index + 1), probe.kind === kind ? yOfEach[index] : null]);

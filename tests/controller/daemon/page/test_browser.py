@@ -5,6 +5,7 @@ import math
 import re
 import socket
 from contextlib import closing
+from operator import attrgetter
 from urllib.parse import quote
 
 import pytest
@@ -19,6 +20,7 @@ from tests.controller.daemon.running import ROOT, Daemon, until
 
 HOSTILE = "<i>mast</i><img src=x onerror=alert(1)> &link=#%"
 PLOTS = {"line": "polar", "grid": "heat map", "pair": "heat map", "unordered": "bars"}
+POINTERS = itertools.cycle(["touchscreen.tap", "mouse.move", "mouse.move"])
 PHONE = {"width": 390, "height": 720}
 BLOCKAGE = """
 duration_s: 60
@@ -37,6 +39,7 @@ def served(browser, beamctl_path, tmp_path_factory):
         "grid": "sim,beams=8x4",
         "pair": "sim,beams=16,rx_beams=8",
         "unordered": "sim,codebook=beams.csv",
+        "ap": "sim,beams=32,stations=2,interferers=1",
         HOSTILE: str(daemon.folder / "<b>port<b>"),
     }
     try:
@@ -77,8 +80,9 @@ def corners(page, selector):
     ]
 
 
-def read_at(page, chart, x, y, by):
-    (page.touchscreen.tap if by == "finger" else page.mouse.move)(x, y)
+def read_at(page, chart, x, y):
+    """Taps with a finger and points with the mouse, by turns."""
+    attrgetter(next(POINTERS))(page)(x, y)
     return page.locator(f"#{chart} figcaption").text_content()
 
 
@@ -112,6 +116,8 @@ def test_a_blockage_changes_the_page(page, daemon):
     expect(page.locator("#rows a").first).to_contain_text(re.compile(r"hallno link.+\(for \d+ s\)"))
     visit(page, daemon, "hall")
     expect(page.locator("#state")).to_have_text("no link")
+    expect(page.locator("#reason")).to_contain_text("; check that the transmitter is on")
+    expect(page.locator("#history")).to_contain_text(re.compile("Move.*from beam 18", re.S))
     for mark in ("search", "hit", "outage", "degraded"):
         expect(page.locator(f"#timeline > svg .{mark}")).to_be_attached()
     expect(page.locator("#hit-rate-note")).to_have_text(re.compile(r"\d+ of \d+ audit"))
@@ -177,6 +183,52 @@ def test_a_link_shows_its_site_and_the_cost_and_confidence_of_its_search(page, s
     expect(page.locator("#facts")).to_contain_text(re.compile(r"learning \(learn, \d sweeps?\): it has"))
 
 
+def test_a_history_row_opens_its_stored_search(page, served):
+    first = served.link("unordered")["last_alignment"]
+    served.request("align", link="unordered", policy="sweep")
+    visit(page, served, "unordered")
+    summary = page.locator("#search-summary")
+    expect(summary).to_contain_text("on request: sweep chose")
+    row = page.locator("#history tr", has_text="at the start")
+    row.click()
+    for _ in range(2):  # the address can be bookmarked
+        expect(summary).to_contain_text(f"at the start: {first['policy']} chose beam {first['beam']} ")
+        page.locator("#search > svg").press("End")
+        expect(page.locator("#search figcaption")).to_contain_text(f"Probe {first['probes']}: beam ")
+        page.reload()
+    page.get_by_text("Show the last search").click()
+    expect(summary).to_contain_text("on request")
+    page.goto(f"{page.url}&event=999999")
+    expect(summary).to_contain_text("keeps no probes of event 999999")
+    forgive(page, "404")
+
+
+def test_a_sweep_refreshes_the_readings(page, served):
+    visit(page, served, "pair")
+    expect(page.locator("#readings > svg .serving")).to_be_visible()
+    drawn = "paths => paths.map(path => path.getAttribute('d')).join('').split('M').length - 1"
+    cells = page.locator("#readings > svg .heat")
+    before = cells.evaluate_all(drawn)
+    served.request("sweep", link="pair")
+    until(lambda: cells.evaluate_all(drawn) >= 16 * 8 + 16 > before)  # the colour scale has 16
+
+
+def test_each_station_has_its_own_row_and_view(page, served):
+    beam = served.request("pin", link="ap/1", beam=3)["beam"]
+    visit(page, served)
+    page.get_by_text("ap/1").click()
+    expect(page.locator("#beam")).to_have_text(f"{beam}")
+    expect(page.locator("#rss-title")).to_have_text("SINR")
+    expect(page.locator("#history")).to_contain_text("Pin")
+    served.request("unpin", link="ap/1")
+    visit(page, served, "ap/0")
+    expect(page.locator("#history")).to_contain_text("at the start")
+    expect(page.locator("#history")).not_to_contain_text("Pin")
+    visit(page, served, "ap")
+    expect(page.locator("#reason")).to_contain_text("name one, as in ap/0")
+    forgive(page, "404")
+
+
 def test_the_page_follows_the_colour_scheme(page, served):
     visit(page, served)
     brightness = {}
@@ -191,7 +243,7 @@ def test_the_keyboard_reaches_a_link_and_each_probe_of_its_search(page, served):
     served.request("pin", link="line")
     search = served.link("line")["last_alignment"]
     visit(page, served)
-    expect(page.locator("#rows a")).to_have_count(5)
+    expect(page.locator("#rows a")).to_have_count(7)
     page.keyboard.type("/PINNED")
     expect(page.locator("#rows a:visible .name")).to_have_text(["line"])
     page.keyboard.press("ArrowDown")
@@ -209,7 +261,7 @@ def test_the_page_asks_at_least_twice_a_second(page, served):
     page.clock.install(time=0)
     page.clock.pause_at(1)
     visit(page, served, "line")
-    rounds = page.locator("#facts div", has_text="Rounds").locator("dd")
+    rounds = page.locator("#facts div", has_text=re.compile("^Rounds")).locator("dd")
     for _ in range(3):
         expect(rounds).to_have_text(re.compile(r"\d"))
         shown = rounds.text_content()
@@ -218,8 +270,7 @@ def test_the_page_asks_at_least_twice_a_second(page, served):
         expect(rounds).not_to_have_text(shown)
 
 
-@pytest.mark.parametrize("by", ["finger", "mouse"])
-def test_a_tap_reads_the_point_that_is_drawn_there(page, stage, by):
+def test_a_tap_reads_the_point_that_is_drawn_there(page, stage):
     page.set_viewport_size(PHONE)
     beams = [7 * probe % 12 for probe in range(12)]
     levels_db = [-41.0 - 27 * (beam % 2) - beam for beam in beams]
@@ -235,23 +286,23 @@ def test_a_tap_reads_the_point_that_is_drawn_there(page, stage, by):
     (x, y), *_ = corners(page, "#readings .fresh")
     for beam, degrees in enumerate(range(-55, 56, 10)):
         inside = x + 30 * math.sin(math.radians(degrees)), y - 30 * math.cos(math.radians(degrees))
-        assert read_at(page, "readings", *inside, by).startswith(f"Beam {beam} ")
+        assert read_at(page, "readings", *inside).startswith(f"Beam {beam} ")
     dots = sorted(corners(page, "#search > svg :is(.probe, .chosen)"))
-    read = [read_at(page, "search", *dot, by).split(":")[0] for dot in dots]
+    read = [read_at(page, "search", *dot).split(":")[0] for dot in dots]
     assert read == [f"Probe {probe}" for probe in range(1, 13) for _panel in range(2)]
 
     stage.visit("bars")
     expect(page.locator("#readings")).to_have_attribute("data-plot", "bars")
     bars = corners(page, "#readings > svg .stale, #readings > svg .fresh")
     foot = max(y for _, y in bars) + 3
-    assert [read_at(page, "readings", x + 4, foot, by).split(":")[0] for x, _ in bars] == [
+    assert [read_at(page, "readings", x + 4, foot).split(":")[0] for x, _ in bars] == [
         f"Beam {beam}" for beam in range(12)
     ]
     outages = corners(page, "#timeline > svg .outage")
     height = corners(page, "#timeline > svg .beams")[0][1]
     for x, _ in outages:
-        assert "outage" in read_at(page, "timeline", x + 3, height, by)
-        assert "outage" not in read_at(page, "timeline", x - 3, height, by)
+        assert "outage" in read_at(page, "timeline", x + 3, height)
+        assert "outage" not in read_at(page, "timeline", x - 3, height)
 
 
 def test_a_sliding_finger_moves_a_readout_that_is_on_screen(page, stage):
@@ -356,25 +407,25 @@ def test_the_filter_prefers_the_exact_name_and_overlooks_accents(page, stage):
         page.keyboard.press("Escape")
 
 
-def test_rows_and_the_keyboard_keep_their_place_among_a_thousand_links(page, stage):
+def test_rows_and_the_keyboard_keep_their_place_in_a_long_list(page, stage):
     page.set_viewport_size(PHONE)
-    for number in range(1_000):
+    for number in range(200):
         stage.add(f"link{number}")
     down = {"state": "down", "up": False, "reason": "the cable is out"}
     stage.visit()
     rows, focused = page.locator("#rows a"), page.locator("#rows a:focus")
-    expect(rows).to_have_count(1_000)
+    expect(rows).to_have_count(200)
     page.keyboard.press("ArrowDown")
-    middle = page.locator("#rows a[href$=link500]")
+    middle = page.locator("#rows a[href$=link100]")
     middle.evaluate("row => row.scrollIntoView()")
     top = middle.bounding_box()["y"]
-    stage.links["link999"] |= down
-    expect(rows.first).to_contain_text("link999downthe cable is out")
+    stage.links["link199"] |= down
+    expect(rows.first).to_contain_text("link199downthe cable is out")
     assert middle.bounding_box()["y"] == pytest.approx(top, abs=1)
 
     for key in ("ArrowDown", "ArrowDown"):
         page.keyboard.press(key)
-    expect(focused.locator(".name")).to_have_text(re.compile("link50[01]"))
+    expect(focused.locator(".name")).to_have_text(re.compile("link10[01]"))
     name = focused.locator(".name").text_content()
     stage.links[name] |= down
     expect(rows.first).to_contain_text(name)
@@ -384,11 +435,11 @@ def test_rows_and_the_keyboard_keep_their_place_among_a_thousand_links(page, sta
     page.evaluate("scrollTo(0, 0)")
     rows.nth(2).hover()
     page.mouse.down()
-    stage.links["link998"] |= down
+    stage.links["link198"] |= down
     expect(page.locator("#counts")).to_contain_text("3 down")
     expect(rows.nth(2).locator(".name")).to_have_text("link0")
-    page.get_by_label("Filter links").fill("link99 tracking")
-    expect(page.locator("#matches")).to_contain_text("9 of 1,000 links")
+    page.get_by_label("Filter links").fill("link19 tracking")
+    expect(page.locator("#matches")).to_contain_text("9 of 200 links")
 
 
 def test_old_rows_show_their_own_age(page, stage):

@@ -41,7 +41,7 @@ def test_a_sample_keeps_the_last_values_and_every_mark_of_its_half_second(link):
     link.round(0.0, math.nan, State.NO_LINK, **search(4))
     link.round(0.1, -41.04, beam=5, audit=Audit(False, 3.0, 3, 5, 32))
     link.round(0.5, -52.0, State.DEGRADED, audit=Audit(True, 0.0, 3, 3, 32))
-    timeline = link.recent.timeline()
+    timeline = link.recent.document()["timeline"]
     assert timeline["time"] == [1_000.1, 1_000.5]
     assert (timeline["rss_db"], timeline["beam"]) == ([-41.0, -52.0], [5, 3])
     assert timeline["marks"] == [OUTAGE | SEARCH | module.AUDIT_MISS, DEGRADED | module.AUDIT_HIT]
@@ -50,16 +50,16 @@ def test_a_sample_keeps_the_last_values_and_every_mark_of_its_half_second(link):
 def test_the_timeline_starts_afresh_when_the_clock_is_set_back(link):
     for at in (100, 101, 5):
         link.round(at)
-    assert link.recent.timeline()["time"] == [1_005]
+    assert link.recent.document()["timeline"]["time"] == [1_005]
 
 
 def test_each_beam_keeps_its_latest_reading_until_the_radio_opens_again(link):
     link.round(0, probed_beams=[1, 2, 2], probed_rx_beams=[7, 7, 8], readings_db=[-60.0, -61.0, -62.0])
     link.round(1, probed_beams=[1], probed_rx_beams=[7], readings_db=[-45.0])
-    assert link.recent.readings() == [(2, 7, -61, 1_000), (2, 8, -62, 1_000), (1, 7, -45, 1_001)]
+    assert link.recent.document()["readings"] == [(2, 7, -61, 1_000), (2, 8, -62, 1_000), (1, 7, -45, 1_001)]
     with open_radio("sim,beams=4") as radio:
         link.recent.record_opening(radio)
-    assert link.recent.readings() == []
+    assert link.recent.document()["readings"] == []
 
 
 def test_the_trend_shows_dips_and_outages_and_holds_between_slow_rounds(link):
@@ -86,11 +86,14 @@ def test_memory_stops_growing(link):
     finally:
         tracemalloc.stop()
     assert peak_bytes < 1_500_000
-    assert link.recent.timeline()["time"] == list(range(5_000 - MAX_SAMPLES, 5_000))
-    assert len(link.recent.readings()) <= MAX_READINGS and link.recent.readings()[-1][0] == 31_999
+    assert link.recent.document()["timeline"]["time"] == list(range(5_000 - MAX_SAMPLES, 5_000))
+    assert (
+        len(link.recent.document()["readings"]) <= MAX_READINGS
+        and link.recent.document()["readings"][-1][0] == 31_999
+    )
 
 
 def test_a_huge_search_is_kept_in_part_and_says_its_size(link):
     link.round(0, **search(3 * MAX_READINGS))
-    assert len(link.recent.search["readings_db"]) == MAX_READINGS >= len(link.recent.readings())
+    assert len(link.recent.search["readings_db"]) == MAX_READINGS >= len(link.recent.document()["readings"])
     assert link.recent.search["probes"] == 3 * MAX_READINGS

@@ -133,6 +133,7 @@ def test_a_foreign_host_is_refused_by_the_page_alone(served):
         ("/api/link", 400, b"?name=roof"),
         ("/api/link?name=stil", 404, b"did you mean 'still'"),
         ("/api/history?name=%ff%00", 404, b"no link"),
+        ("/api/search?name=still&event=" + "9" * 30, 404, b"keeps no probes"),
         ("/api/pin?name=still", 404, b"/api/links"),
         ("/static/../routes.py", 404, b"/metrics"),
     ],
