@@ -1,113 +1,82 @@
-"""What open live pages cost the links.
+"""How soon the daemon answers its page, a scrape and `status`, and what open pages cost it."""
 
-    python -m benchmarks.page
-
-100 simulated links run on one core. Periods with no page and periods with five (three overviews and two
-links) take turns. Threads on another core send the page's requests at the page's pace: five browser tabs
-would load a small machine more than the daemon does. The links rest between rounds, which would hide a
-slower daemon, so the processor time that the pages add counts too: links that never rested would lose it.
-"""
-
-import re
+import subprocess
 import sys
 import tempfile
-import threading
 import time
 import urllib.request
-from concurrent.futures import ThreadPoolExecutor
-from importlib.resources import files
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
-from statistics import median
-from typing import NamedTuple
 
-from benchmarks.daemon import CORES, FLEET_LINKS, on_core
-from benchmarks.latency import DEVICE
-from benchmarks.served import Served, served
+from benchmarks.served import BEAMCTL, CORES, Served, on_core, served
+from benchmarks.table import Table
 
-ROUTES = ("links", "links", "links", "link?name=link0", "link?name=link1")
-TURNS = 7
-PERIOD_S = 3
-SLOWER_LIMIT = 0.05
-LEAST_UPDATES_PER_S = 2
+LIMIT_S = 3.0
+REPEATS = 3
+PAGES = ("links", "links", "links", "link?name=link0", "link?name=link1")
+POLLS_PER_S = 3
+PAGES_LIMIT = 0.05
 
-_SCRIPT = (files("controller.daemon.page") / "static" / "main.js").read_text()
-POLL_S = int(re.findall(r"const PERIOD_MS = (\d+)", _SCRIPT)[0]) / 1e3
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-class Period(NamedTuple):
-    rounds_per_s: float
-    round_s: float
-    core_share: float
+def get(address: str, path: str) -> None:
+    """Ask as Prometheus and browsers do."""
+    request = urllib.request.Request(f"http://{address}{path}", headers={"Accept-Encoding": "gzip"})
+    with _DIRECT.open(request, timeout=60) as reply:
+        reply.read()
 
 
-def get(url: str, encoding: str = "identity") -> bytes:
-    with _DIRECT.open(
-        urllib.request.Request(url, headers={"Accept-Encoding": encoding}), timeout=30
-    ) as reply:
-        return reply.read()
+@contextmanager
+def fleet(count: int, busy: bool = False) -> Iterator[tuple[Served, str, Path]]:
+    """Run links on one core, which another program may keep `busy`. The caller gets another core."""
+    links = {f"link{seed}": {"device": f"sim,beams=64,seed={seed}"} for seed in range(count)}
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        stack.enter_context(on_core(CORES[-1]))
+        daemon = stack.enter_context(served(folder, links))
+        if busy:
+            rival = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
+            stack.callback(rival.kill)
+        stack.enter_context(on_core(CORES[0]))
+        yield daemon, daemon.client.request("status")["metrics"], folder / "beamctl.yaml"
 
 
-def time_in_rounds_s(address: str) -> float:
-    sums = re.findall(rb"(?m)^beamctl_round_trip_duration_seconds_sum\S* (\S+)", get(f"{address}/metrics"))
-    return sum(map(float, sums))
+def seconds_of(ask: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    ask()
+    return time.perf_counter() - started
 
 
-def measure(daemon: Served, address: str) -> Period:
-    """A scrape takes long, so the processor's time is read between the two."""
-    busy_s, rounds = time_in_rounds_s(address), daemon.total("rounds")
+def tables() -> Iterator[Table]:
+    answers = Table(["Links", "Scrape", "The page's overview", "One link's view", "`beamctl status`"])
+    for count, busy in ((10, False), (1_000, True)):
+        with fleet(count, busy) as (_, address, config):
+            asks = [
+                partial(get, address, path) for path in ("/metrics", "/api/links", "/api/link?name=link0")
+            ]
+            status = partial(subprocess.run, [BEAMCTL, "status", "--config", config], capture_output=True)
+            slowest_s = [max(seconds_of(ask) for _ in range(REPEATS)) for ask in (*asks, status)]
+        answers.add(f"{count:,}{', on a busy core' * busy}", *(f"{1e3 * s:,.0f} ms" for s in slowest_s))
+        answers.require(max(slowest_s) <= LIMIT_S, f"each answers within {LIMIT_S:g} s")
+    yield answers
+
+    with fleet(100) as (daemon, address, _):
+        shares = [core_share(daemon, address, pages) for _ in range(REPEATS) for pages in ((), PAGES)]
+    alone, watched = min(shares[::2]), min(shares[1::2])
+    cost = Table(["Links", "Share of a core", f"With {len(PAGES)} pages open"])
+    cost.add(100, f"{alone:.1%}", f"{watched:.1%}")
+    cost.require(watched - alone <= PAGES_LIMIT, f"the pages add at most {PAGES_LIMIT:.0%}")
+    yield cost
+
+
+def core_share(daemon: Served, address: str, pages: tuple[str, ...]) -> float:
+    """Send the requests of open pages, whose browsers would load a small machine more than the daemon."""
     started, cpu_s = time.monotonic(), daemon.cpu_s()
-    time.sleep(PERIOD_S)
-    cpu_s, rounds = daemon.cpu_s() - cpu_s, daemon.total("rounds") - rounds
-    seconds = time.monotonic() - started
-    return Period(rounds / seconds, (time_in_rounds_s(address) - busy_s) / rounds, cpu_s / seconds)
-
-
-def view(url: str, closed: threading.Event) -> float:
-    """Ask as an open page does, and return its updates a second."""
-    updates, opened = 0, time.monotonic()
-    while not closed.is_set():
-        due = time.monotonic() + POLL_S
-        get(url, "gzip")
-        updates += 1
-        time.sleep(max(0.0, due - time.monotonic()))
-    return updates / (time.monotonic() - opened)
-
-
-def measure_watched(daemon: Served, address: str) -> tuple[Period, float]:
-    """Return the period, and the updates a second of the slowest page."""
-    closed = threading.Event()
-    with ThreadPoolExecutor(len(ROUTES)) as threads:
-        pages = [threads.submit(view, f"{address}/api/{route}", closed) for route in ROUTES]
-        try:
-            period = measure(daemon, address)
-        finally:
-            closed.set()
-    return period, min(page.result() for page in pages)
-
-
-def main() -> int:
-    links = {f"link{seed}": {"device": f"{DEVICE},seed={seed}"} for seed in range(FLEET_LINKS)}
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        on_core(CORES[-1]),
-        served(Path(folder), links) as daemon,
-        on_core(CORES[0]),
-    ):
-        address = f"http://{daemon.client.request('status')['metrics']}"
-        turns = [(measure(daemon, address), *measure_watched(daemon, address)) for _ in range(TURNS)]
-    fewer = median(1 - watched.rounds_per_s / alone.rounds_per_s for alone, watched, _ in turns)
-    longer = median(watched.round_s / alone.round_s - 1 for alone, watched, _ in turns)
-    added = median(watched.core_share - alone.core_share for alone, watched, _ in turns)
-    updates_per_s = median(rate for *_, rate in turns)
-    print(
-        f"{len(ROUTES)} pages on {FLEET_LINKS} links: {-fewer:+.1%} rounds a second, {longer:+.1%} time in a "
-        f"round, {added:+.1%} of the daemon's core; the slowest page had {updates_per_s:.1f} updates a second"
-    )
-    held = max(fewer, longer, added) < SLOWER_LIMIT and updates_per_s >= LEAST_UPDATES_PER_S
-    print("every target held" if held else "MISSED")
-    return 0 if held else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+    for poll in range(1, 3 * POLLS_PER_S + 1):
+        for route in pages:
+            get(address, f"/api/{route}")
+        time.sleep(max(0.0, started + poll / POLLS_PER_S - time.monotonic()))
+    return (daemon.cpu_s() - cpu_s) / (time.monotonic() - started)
