@@ -59,16 +59,17 @@ class Maintenance:
         self._before, self._repeat = self.path.cell, self.tests.wants_repeat()
         self._watched = self.scanner.watched(troubled=self.state is not State.TRACKING)
         self._sides = [] if self.state is State.NO_LINK or self._space.is_slow else self.path.predict()
-        return [self.path.cell] * (1 + self._repeat) + self._sides + self._watched
+        cells = list(dict.fromkeys([self.path.cell, *self._sides, *self._watched]))
+        self._asked = len(cells) + self._repeat
+        return cells[: self._repeat] + cells
 
     def keep(self) -> Request | None:
         """Go on from the opening's readings."""
         if self._repeat:
             self.tests.learn_sigma(self.path.cell)
-        # Of the probes so far, it pays only for those that it asked for.
-        probes = len(self._space.probed) - len({*self._sides, *self._watched}) - 1 - self._repeat
+        others = len(self._space.probed) - self._asked  # it pays only for the probes that it asks for
         cause = self._listen() if self.state is State.NO_LINK else self._maintain()
-        self.path.pay(len(self._space.probed) - probes)
+        self.path.pay(len(self._space.probed) - others)
         if cause is None and self.state is not State.TRACKING and self._backoff.due():
             cause = self._backoff.cause
         if cause is None:
@@ -262,7 +263,7 @@ class Maintenance:
         afresh = cause in (Cause.START, Cause.FORCED)
         tests.take_sweep(heard_db, link_up=found.link_up)
         if not found.link_up:
-            if self.expect_db == UNHEARD:  # otherwise a beam that once worked is the better guess
+            if cause is Cause.START and self.expect_db == UNHEARD:  # else the last beam is the better guess
                 self.path.jump(cell)
             self.recheck()
         elif afresh or self.state is State.NO_LINK:

@@ -224,6 +224,8 @@ class Station:
         guard.examine()
         space.lags[self._index], fault = guard.lag, guard.fault()
         self._fault = None if fault and fault.kind == "changing" else fault  # that is what a tracker is for
+        if fault and fault.kind == "stuck":
+            self._link.expect_db = UNHEARD  # it may have been learned from that meter
         return guard
 
     def _heard_db(self, guard: Guard) -> dict[int, float]:
