@@ -18,6 +18,7 @@ END
 here=$(CDPATH='' cd -- "$(dirname -- "$0")" && pwd)
 root=${DESTDIR:-}
 unit=$root/etc/systemd/system/beamctl.service
+share_unit=$root/etc/systemd/system/beamctl-share.service
 users=$root/etc/sysusers.d/beamctl.conf
 rule=$root/etc/udev/rules.d/70-beamctl.rules
 config=$root/etc/beamctl/beamctl.yaml
@@ -112,6 +113,7 @@ install_service() {
         next="Name your radios in $config, then run: systemctl enable --now beamctl"
     fi
     put systemd/beamctl.service "$unit"
+    put systemd/beamctl-share.service "$share_unit"
     put systemd/beamctl.sysusers "$users"
     put_if_absent udev/70-beamctl.rules "$rule"
     put_if_absent systemd/beamctl.yaml "$config"
@@ -119,14 +121,16 @@ install_service() {
     systemd-sysusers "$users"
     udevadm control --reload || echo "udev is not running; the rule applies when it starts" >&2
     systemctl daemon-reload
-    systemctl try-restart beamctl.service
+    systemctl try-restart beamctl.service beamctl-share.service
     echo "$next"
 }
 
 uninstall_service() {
     check_system
     if live && [ -e "$unit" ]; then systemctl disable --now beamctl.service; fi
+    if live && [ -e "$share_unit" ]; then systemctl disable --now beamctl-share.service; fi
     remove "$unit"
+    remove "$share_unit"
     remove "$users"
     remove_if_unchanged udev/70-beamctl.rules "$rule"
     remove_if_unchanged systemd/beamctl.yaml "$config"

@@ -22,6 +22,8 @@ _CAUSES = {
 }
 _RECENT_EVENTS = 200
 _RIVALS = 2
+_FEW_ROUNDS = 10
+"""Among more, a single round between two events is not worth a sentence."""
 
 Row = dict[str, Any]
 
@@ -41,7 +43,10 @@ def explain(path: Path, link: str, at: float | None, around_s: float) -> Row:
     lines = [*_stretches(rounds), *((event["time"], _sentence(event, searches)) for event in events)]
     for event in () if searches else read_events(path, link, "alignment", until=since, limit=1):
         searches += filter(None, [read_search(path, link, event["id"])])
-        lines.append((event["time"], f"Its last search before: {_sentence(event, searches)}"))
+        lines.append((event["time"], f"Earlier, as event {event['id']}: {_sentence(event, searches)}"))
+    for event in read_events(path, link, "state", until=since, limit=1):
+        if event["id"] not in {told["id"] for told in events}:
+            lines.append((event["time"], f"Earlier, as event {event['id']}: {_sentence(event, [])}"))
     if not rounds:
         lines.append((until, "No readings of this time are kept."))
     story += sorted(lines, key=lambda line: line[0])
@@ -81,12 +86,14 @@ def detail(event: Row) -> str:
 
 
 def _last_news(path: Path, link: str, before: float | None) -> float:
-    """Return the time of the last event; an audit that hit counts only if there is nothing else."""
+    """Return the time of the last event. Audits that hit and repeated searches count only if that is all."""
     events = read_events(path, link, until=before, limit=_RECENT_EVENTS)
     if not events:
         when = "yet" if before is None else f"up to {format_time(before)}"
         raise BeamctlError(f"link {link} has no history {when}; `beamctl history` shows what there is")
-    news = [event for event in events if event["reason"] != "hit"] or events
+    news = [
+        event for event in events if event["reason"] not in ("hit", "retry") and event["kind"] != "refine"
+    ] or events
     times = [moment for event in news for moment in (event["time"], event["last_time"] or 0)]
     return float(max(moment for moment in times if before is None or moment <= before))
 
@@ -105,7 +112,7 @@ def _stretches(rounds: list[KeptRound]) -> Iterator[tuple[float, str]]:
     """Tell each run of rounds without events, in one state, in a sentence."""
     for (eventful, state), group in groupby(rounds, lambda kept: (bool(kept.events), kept.state)):
         run = list(group)
-        if eventful:
+        if eventful or (len(run) == 1 and len(rounds) > _FEW_ROUNDS):
             continue
         first, last = (format_beam(kept.beam, kept.rx_beam) for kept in (run[0], run[-1]))
         beams = f"beam {first}" if first == last else f"beams {first} to {last}"
@@ -163,11 +170,8 @@ def _effort(event: Row) -> str:
 
 
 def _repeats(event: Row) -> str:
-    if event["count"] == 1:
-        return ""
-    if event["last_time"] == event["time"]:
-        return f" (repeat {event['count'] - 1})"
-    return f" ({event['count']} times, until {format_time(event['last_time'])})"
+    is_folded = event["last_time"] not in (None, event["time"])
+    return f" ({event['count']} times, until {format_time(event['last_time'])})" if is_folded else ""
 
 
 def _beam_at(beam: int | None, rx_beam: int | None, rss_db: float | None) -> str:

@@ -126,19 +126,20 @@ class LinkRecorder:
             try:
                 self.record_failure(
                     f"the radio has not answered for {stall_s:g} s; "
-                    "check it, or raise stall_s if it is only slow"
+                    "check it, or raise stall_s if it is only slow",
+                    wait=False,
                 )
                 self._hang_counted = True
             finally:
                 self._lock.release()
 
-    def record_failure(self, reason: str, bug: Exception | None = None) -> None:
+    def record_failure(self, reason: str, bug: Exception | None = None, wait: bool = True) -> None:
         """Take in a radio that failed. An error that ends a hang is not counted a second time."""
         reason = reason[:_REASON_CHARACTERS].encode(errors="replace").decode()
         with self._lock:
             if self.series.state != DOWN:
                 self._since = now = time.time()
-                self._record(now, [HistoryEvent(now, self.name, "state", DOWN, reason)], wait=False)
+                self._record(now, [HistoryEvent(now, self.name, "state", DOWN, reason)], wait=wait)
             if self.series.state != DOWN or reason != self.reason:
                 self.log.error("down: %s", reason, exc_info=bug)
             self.reason = reason

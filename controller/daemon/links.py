@@ -55,16 +55,18 @@ class Links:
         """Return all that `status` lists, or those of a link or a station."""
         if name is None:
             return [one for thread in self._running.values() for one in thread.link.recorders.values()]
-        link = self.find(name).link
-        return [one for one in link.recorders.values() if name in (link.name, one.name)]
+        return list(self.find(name).link.named(name).values())
 
     def find(self, name: str | None) -> LinkThread:
         """Return the link of this name, or with a station of this name. With no name, the only one."""
         running = self._running
-        if name is None or name in running:
+        if name is None:
             return running[choose_link(name, running)]
-        shown = {one.name: thread for thread in running.values() for one in thread.link.recorders.values()}
-        return shown[choose_link(name, shown)]
+        thread = running.get(self.link_of(name) or "")
+        if thread is None or not thread.link.named(name):
+            # It raises, unless a reload has just changed the links.
+            return self.find(choose_link(name, [recorder.name for recorder in self.recorders()]))
+        return thread
 
     def link_of(self, shown: str) -> str | None:
         return link_of(shown, self._running)

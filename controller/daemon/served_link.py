@@ -75,10 +75,9 @@ class ServedLink:
         pins = self._pins
         return any(recorder.pin != pins[name] for name, recorder in self.recorders.items() if name in pins)
 
-    def station_named(self, shown: str | None) -> str | None:
-        """Return the station that a command's --link means; None if it means several."""
-        stations = [key for key, one in self.recorders.items() if shown in (None, self.name, one.name)]
-        return stations[0] if len(stations) == 1 else None
+    def named(self, shown: str | None) -> dict[str, LinkRecorder]:
+        """Return the stations that a command's --link means: one, or all."""
+        return {key: one for key, one in self.recorders.items() if shown in (None, self.name, one.name)}
 
     def connected(self) -> SharedTracker:
         if self.tracker is None:

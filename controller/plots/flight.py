@@ -33,14 +33,16 @@ def plot_flight(found: dict[str, Any]) -> Figure:
         panel.step(column("rounds", "time"), column("rounds", key), where="post", color="black", linewidth=1)
         panel.set_ylabel(f"{label}, serving and probed")
         figure.colorbar(dots, ax=panel).set_label(f"probe ({unit})", parse_math=False)
-    labels: dict[float, list[str]] = {}
+    labels: dict[float, dict[str, None]] = {}
     for event in found["events"]:
         if event["time"] >= found["since"]:
+            time_s, last_s = event["time"] - found["at"], max(labels, default=-np.inf)
+            for panel in axes:
+                panel.axvline(time_s, color="tab:red", linewidth=0.6, zorder=0)
+            crowded = time_s - last_s < (found["until"] - found["since"]) / 30
             name = event["state"] if event["kind"] == "state" else event["kind"]
-            labels.setdefault(round(event["time"] - found["at"], 1), []).append(name)
+            labels.setdefault(last_s if crowded else time_s, {})[name] = None
     for time_s, names in labels.items():
-        for panel in axes:
-            panel.axvline(time_s, color="tab:red", linewidth=0.6, zorder=0)
         place = {"xycoords": ("data", "axes fraction"), "ha": "right", "va": "bottom"}
         level.annotate(", ".join(names), (time_s, 0.02), rotation=90, color="tab:red", fontsize=8, **place)
     axes[-1].set_xlabel("seconds")

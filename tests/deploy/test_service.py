@@ -84,6 +84,7 @@ def test_uninstall_removes_what_install_wrote(tmp_path):
     install_script(root)
     assert files_under(root) == {
         "etc/systemd/system/beamctl.service",
+        "etc/systemd/system/beamctl-share.service",
         "etc/sysusers.d/beamctl.conf",
         RULE,
         CONFIG,

@@ -57,8 +57,7 @@ class LinkRequest(ControlRequest):
 
     def run_on_link(self, links: Links, caller: Caller) -> object:
         thread = links.find(self.link)
-        # Which stations it has may be known only once the job has its turn.
-        job = thread.submit(lambda link: self.run(link, link.station_named(self.link)))
+        job = thread.submit(self._run)
         try:
             while not (wait([job], _POLL_S).done or caller.gone.is_set()):
                 if thread.stalled:
@@ -68,6 +67,10 @@ class LinkRequest(ControlRequest):
             return job.done() and job.result()
         finally:
             thread.abandon(job)
+
+    def _run(self, link: ServedLink) -> dict[str, Any]:
+        stations = list(link.named(self.link))  # only now, since the radio may just have named them
+        return self.run(link, stations[0] if len(stations) == 1 else None)
 
 
 class AlignRequest(LinkRequest, tag="align"):

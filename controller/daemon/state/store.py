@@ -124,12 +124,14 @@ class Store:
                 self._rounds_bytes -= len(self._rounds.popleft().data)
 
     def record(self, events: Sequence[HistoryEvent], wait: bool = True) -> None:
-        """Add to the history, and tell its followers. Without `wait` it is written within `FLUSH_S`."""
+        """Add to the history, `wait` for the commit, and tell the followers."""
         with self._lock:
             self._dropped += max(0, len(self._events) + len(events) - BACKLOG_EVENTS)
             self._events.extend(events)
         if wait:
             self.commit()
+        elif self.problem is None:
+            self._wake.set()
         for follower in self.followers.copy():
             for event in events:
                 follower(event)

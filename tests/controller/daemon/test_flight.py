@@ -77,7 +77,8 @@ def test_an_outage_is_a_few_rows_and_its_searches_give_no_result(link):
     assert (search["beam"], search["confidence"], search["readings_db"]) == (None, None, [-80, -81])
     told = explain(link.path, "roof", START + 50, 0.5)
     assert [search["time"] for search in told["searches"]] == [START + 50]
-    assert "99 times" in told["story"][0]["text"]
+    assert told["story"][0]["text"].startswith("Earlier, as event 3: It became lost")
+    assert "99 times" in told["story"][1]["text"]
 
 
 def test_a_weak_pin_shows_two_turns_and_counts_the_rest_but_a_later_loss_is_news(link):
@@ -95,7 +96,7 @@ def test_the_rounds_around_a_move_are_kept_and_of_an_audit_that_hit_only_its_own
     assert kept == [*range(5), 20, *range(34, 45)]
     story = [line["text"] for line in explain(link.path, "roof", START + 55, 5)["story"]]
     assert story[0].startswith("Nothing is recorded")
-    assert story[2] == "It moved from beam 5 at -60.0 to beam 9 at -40.0: on a backup path."
+    assert story[3] == "It moved from beam 5 at -60.0 to beam 9 at -40.0: on a backup path."
     with pytest.raises(BeamctlError, match="no history up to"):
         explain(link.path, "roof", START - 100, 5)
 
