@@ -13,8 +13,6 @@ from drivers.plugins import installed_plugins, load_plugin
 from drivers.registry import GROUP, Driver
 from drivers.rig.profiles import RIG_DRIVERS, list_profiles
 
-_STABLE_NAMES = Path("/dev/serial/by-id")
-
 
 @click.command()
 @json_option
@@ -36,8 +34,8 @@ def command(as_json: bool) -> None:
         return
     echo("Serial ports")
     for port in ports:
-        access = "" if port["accessible"] else " (no permission)"
-        echo(f"  {port['stable_path'] or port['path']}  {port['description']}{access}")
+        names = " or ".join(map(str, filter(None, (port["path"], port["stable_path"]))))
+        echo(f"  {names}  {port['description']}{'' if port['accessible'] else ' (no permission)'}")
     if not ports:
         echo("  none; `beamctl simulate` makes one with a simulated radio behind it")
     for title, entries in (
@@ -56,7 +54,7 @@ def command(as_json: bool) -> None:
 def _ports() -> list[dict[str, object]]:
     from serial.tools.list_ports import comports
 
-    stable = {str(link.resolve()): str(link) for link in _STABLE_NAMES.glob("*")}
+    stable = {str(link.resolve()): str(link) for link in Path("/dev/serial/by-id").glob("*")}
     return [
         {
             "path": port.device,

@@ -111,7 +111,7 @@ class Beams:
         if geometry is not None and kind in _COMPUTED:
             return self._computed(geometry, kind, count)
         if name is not None:
-            path = section.path("codebook", Path(name))
+            path = section.path("codebook", name)
             if kind in _COMPUTED and not path.exists():
                 raise section.error(f"`codebook: {name}` needs `elements`, as in 16 or 8x4", "codebook")
             with section.at("codebook"):
@@ -126,7 +126,7 @@ class Beams:
 
     def _steer_by_own_phases(self, name: str | None) -> None:
         """Measured patterns hold no phases, so their beams are formed as when they were measured, by id."""
-        if self._keys.elements or (name and self._section.path("codebook", Path(name)).is_file()):
+        if self._keys.elements or (name and self._section.path("codebook", name).is_file()):
             self.codebook = self._read(name, self._keys.beams)
             if self._weights() is None or not {*self.published.probe_ids} <= {*self.codebook.probe_ids}:
                 self.codebook = self.published
@@ -205,7 +205,7 @@ class Beams:
     def _calibration(self, name: str, geometry: Geometry, required: bool) -> Calibration | None:
         from drivers.calibration import load_calibration
 
-        path = self._section.path("calibration", Path(name))
+        path = self._section.path("calibration", name)
         if name.lower() in ("none", "factory") or not (required or os.path.lexists(path)):
             return None
         with self._section.at("calibration"):

@@ -85,10 +85,9 @@ class Rig:
 
     @property
     def retries(self) -> int:
-        parts = {
-            id(p): p for worker in self._workers for p in (worker.connection, *worker.instruments.values())
-        }
-        return sum(getattr(part, "retries", 0) for part in parts.values())
+        workers = self._workers
+        parts = [w.connection for w in workers] + [part for w in workers for part in w.instruments.values()]
+        return sum(getattr(part, "retries", 0) for part in parts)
 
     @property
     def absurd_readings(self) -> int:

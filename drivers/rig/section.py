@@ -1,5 +1,6 @@
 """One instrument's section of a rig file, laid over its profile, with each key's file and line."""
 
+import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -118,9 +119,9 @@ class Section:
         except InputError as error:
             raise self.error(str(error), *keys) from error
 
-    def path(self, key: str, path: Path) -> Path:
+    def path(self, key: str, path: Path | str) -> Path:
         """Return the path that `key` holds; a relative one starts at the file that gave it."""
-        return Path(self._source(key)[0].path).absolute().parent / path.expanduser()
+        return Path(self._source(key)[0].path).absolute().parent / os.path.expanduser(path)  # noqa: PTH111
 
     def template(self, text: str, separator: str = ",") -> Template:
         template = Template(text, self._settings, separator)
@@ -135,8 +136,9 @@ class Section:
         """Whether a template made so far takes one of these fields from the beam."""
         return any(field in self._used_fields and field not in self._settings for field in fields)
 
-    def require_beam_field(self, key: str, templates: Collection[Template]) -> None:
-        if not any(template.names - self._settings.keys() for template in templates):
+    def require_beam_field(self, key: str) -> None:
+        """Call this once the templates of `key` are made. No others may take a field from the beam."""
+        if not self.uses(*self._used_fields - {"station"}):
             remedy = "put {id}, {azimuth}, {phases} or a column in it"
             raise self.error(f"`{key}` is the same for every beam; {remedy}", key)
 

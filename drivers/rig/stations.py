@@ -6,13 +6,13 @@ from concurrent.futures import Future, wait
 from functools import partial
 from time import monotonic
 
-from drivers.errors import BeamctlError, DeviceError
+from drivers.errors import BeamctlError, DeviceError, InputError
 from drivers.rig.bench import Rig
 from drivers.rig.readings import Receiver
 from drivers.rig.worker import Worker
 
 _PATIENCE_S = 1.0  # the least that a reading is waited for, and the pause before a failed meter's next try
-_PATIENCE_FACTOR = 5  # times a meter's slowest reading so far
+_PATIENCE_FACTOR = 5  # times what a meter's latest reading took
 _PAUSE_FACTOR = 20  # on a shared connection, times what the failure took: a try holds up the others
 _POLL_S = 0.1
 
@@ -24,7 +24,7 @@ class _Station:
         self.receiver, self._worker, self._beams = receiver, receiver.worker, beams
         self.error: str | None = None
         self._is_started = False
-        self._slowest_s = self._asked_at = self._retry_at = 0.0
+        self._took_s = self._asked_at = self._retry_at = 0.0
         self._job: Future[float] | None = None
 
     def ask(self, beam: int | None) -> None:
@@ -36,18 +36,21 @@ class _Station:
     def reading(self) -> float:
         if self.error is not None or self._job is None:
             return math.nan
-        patience_s = max(_PATIENCE_S, _PATIENCE_FACTOR * self._slowest_s) if self._slowest_s else math.inf
+        patience_s = max(_PATIENCE_S, _PATIENCE_FACTOR * self._took_s) if self._took_s else math.inf
         while not (wait([self._job], _POLL_S).done or self._worker.waits.called_off):
             if monotonic() > self._asked_at + patience_s:
                 self.error = f"{self.receiver.name}: no reading in {patience_s:.1f} s"
                 return math.nan
-        return self.answer()
+        rss_db, floor_db = self.answer(), self.receiver.floor_db
+        return rss_db if floor_db is None or rss_db > floor_db else math.nan
 
     def answer(self) -> float:
         """Wait for the job in hand, and note how it went."""
         job, self._job = self._job, None
+        if job is None:
+            return math.nan
         try:
-            rss_db = self._worker.result(job, self.receiver.name) if job else math.nan
+            rss_db = self._worker.result(job, self.receiver.name)
         except BeamctlError as error:
             self.error = str(error)
             return math.nan
@@ -68,11 +71,12 @@ class _Station:
                 return math.nan
             rss_db = self.receiver.reading(beam)
         except BeamctlError:
-            shared_s = _PAUSE_FACTOR * (monotonic() - began) * (len(self._worker.instruments) > 1)
-            self._retry_at = monotonic() + max(_PATIENCE_S, shared_s)
+            is_shared = len(self._worker.instruments) > 1
+            self._retry_at = monotonic() + max(_PATIENCE_S, _PAUSE_FACTOR * (monotonic() - began) * is_shared)
+            if not (is_shared or self._worker.waits.called_off):
+                self._worker.connection.close()  # it may have been reset, so the next try starts it afresh
             raise
-        if self.error is None:
-            self._slowest_s = max(self._slowest_s, monotonic() - self._asked_at)
+        self._took_s = monotonic() - self._asked_at
         return rss_db
 
 
@@ -91,7 +95,7 @@ class StationRig(Rig):
 
     def select_station(self, station: str, beam: int) -> None:
         if station not in self.stations:
-            raise BeamctlError(f"no station {station!r}; the rig has {', '.join(self.stations)}")
+            raise InputError(f"no station {station!r}; the rig has {', '.join(self.stations)}")
         end = self._ends["steerer"]
         if store := getattr(end.steerer, "store", None):
             end.worker.call(partial(store, station, end.setting(beam)), end.name)
@@ -104,9 +108,9 @@ class StationRig(Rig):
     def _describe(self) -> None:
         super()._describe()
         self.stations = tuple(self._receivers)
-        self._floors_db = [receiver.floor_db for receiver in self._receivers.values()]
-        # Each meter's own floor is applied to its readings.
-        self.floor_db = None if None in self._floors_db else min(self._floors_db)  # type: ignore[type-var]
+        # Each station's readings are held to its own floor.
+        floors_db = [meter.floor_db for meter in self._receivers.values() if meter.floor_db is not None]
+        self.floor_db = min(floors_db) if len(floors_db) == len(self.stations) else None
 
     def _start_meters(self, failures: Mapping[Worker, BeamctlError]) -> None:
         for end in self._ends.values():
@@ -129,14 +133,15 @@ class StationRig(Rig):
         self._settle()
         for station in self._stations.values():
             station.ask(beam)
-        readings = zip(
-            [station.reading() for station in self._stations.values()], self._floors_db, strict=True
-        )
+        readings = [station.reading() for station in self._stations.values()]
         self._require_a_meter()
-        return [
-            rss_db if floor_db is None or rss_db > floor_db else math.nan for rss_db, floor_db in readings
-        ]
+        return readings
 
     def _require_a_meter(self) -> None:
-        if len(errors := self.station_errors) == len(self._stations):
+        """With none left to hold up, those that are late get all their time: the host may only be busy."""
+        for station in self._stations.values():
+            if len(self.station_errors) < len(self.stations):
+                return
+            station.answer()
+        if len(errors := self.station_errors) == len(self.stations):
             raise DeviceError(f"every meter fails; {next(iter(errors.values()))}")

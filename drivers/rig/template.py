@@ -39,6 +39,8 @@ class Template:
 
         def filled(field: re.Match[str]) -> str:
             value = self._value(field[2], beam)
+            if field[2] == "phase_codes" and isinstance(value, list) and not field[3]:
+                return self._separator.join(map(str, value))  # a large surface is sent thousands of patterns
             if isinstance(value, list):
                 return self._separator.join(quote(_formatted(item, field, _PHASE_DIGITS)) for item in value)
             return quote(_formatted(value, field))

@@ -1,28 +1,13 @@
-"""A section's ZeroMQ address, and waiting on its socket in a way that closing the rig can end."""
+"""Waiting on a ZeroMQ socket, in a way that closing the rig can end."""
 
-import re
 from itertools import count
-from pathlib import Path
 
-from drivers.errors import DeviceError, InputError
-from drivers.rig.section import Section
+from drivers.errors import DeviceError
 from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits
 from drivers.sandbox import hidden_path_remedy
-from drivers.transport.zmq_socket import Socket, check_endpoint, why_absent
+from drivers.transport.zmq_socket import Socket, why_absent
 
 _monitors = count()
-
-
-def zmq_endpoint(address: str, section: Section) -> str:
-    """Return an address as ZeroMQ takes it. A socket's relative path starts at the file that gave it."""
-    found = re.fullmatch(r"(?i)zmq\+(tcp|ipc)://(.+)", address.strip())
-    if found is None:
-        raise InputError("the address must be zmq+tcp://HOST:PORT or zmq+ipc://PATH")
-    transport, place = found[1].lower(), found[2]
-    is_file = transport == "ipc" and not place.startswith("@")
-    endpoint = f"{transport}://{section.path('address', Path(place)) if is_file else place}"
-    check_endpoint(endpoint)
-    return endpoint
 
 
 def is_ready(socket: Socket, event: int, timeout_s: float, waits: CancellableWaits) -> bool:

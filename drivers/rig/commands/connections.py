@@ -133,14 +133,14 @@ def _locate(address: str, section: Section) -> tuple[str, str]:
     if address.startswith(("/", ".", "~")):
         if re.search(r",\w+=", address):
             raise InputError("in a rig file, options are keys of their own, as in `baud: 9600`")
-        return "serial", str(section.path("address", Path(address)))
+        return "serial", str(section.path("address", address))
     scheme, _, rest = address.partition(":")
     if not rest or (kind := _KINDS.get(scheme.lower())) is None:
         raise InputError(f"the address {address!r:.80} must be {_FORMS}")
     if kind == "zmq":
-        from drivers.rig.zmq_waits import zmq_endpoint
+        from drivers.transport.zmq_socket import endpoint_of
 
-        return kind, zmq_endpoint(address, section)
+        return kind, endpoint_of(address, partial(section.path, "address"))
     if kind != "visa":
         host_and_port(address)
     elif find_spec("pyvisa") is None:

@@ -150,7 +150,7 @@ class _Builder:
             raise section.error(
                 "a probe is for no station, so `beam` needs a command without {station}", "beam"
             )
-        section.require_beam_field("beam", [command.send for command in steerer.per_probe if command.send])
+        section.require_beam_field("beam")
         if keys.require is not None:
             with section.at("require"):
                 pattern, text = (

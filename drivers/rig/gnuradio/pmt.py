@@ -3,6 +3,8 @@
 import struct
 from collections.abc import Mapping
 
+from drivers.errors import InputError
+
 Value = int | float | str | list[float]
 Message = Value | tuple[Value, Value] | Mapping[str, Value]
 
@@ -19,7 +21,7 @@ _HEADER_START = struct.pack("=HB", 0x5FF0, 1)
 _TAG_OFFSET_BYTES = 8
 
 
-class PmtError(ValueError):
+class PmtError(InputError):
     """Bytes that are no PMT, or a value that has none."""
 
 

@@ -1,36 +1,33 @@
 """A steerer that sends PMT messages to a GNU Radio ZeroMQ PULL or SUB message source."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import zmq
+from msgspec import Struct
 
 from drivers.codebook import Beam
-from drivers.errors import DeviceError, InputError
+from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
+from drivers.rig.beams import Beams
 from drivers.rig.gnuradio import pmt
-from drivers.rig.template import Template
+from drivers.rig.section import Section
 from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits
 from drivers.rig.zmq_waits import await_peer, is_ready
 from drivers.transport.zmq_socket import Socket, connect_socket, new_socket
 
-MessageTemplate = Template | tuple[Template, Template] | Mapping[str, Template]
+Message = str | tuple[str, str] | dict[str, str]
 
 _SUBSCRIBE = b"\x01"
 # Messages are not acknowledged, so closing has to give the last ones time to leave.
 _LINGER_S = 0.1
 
 
-def serialise(message: MessageTemplate, beam: Beam | None) -> bytes:
-    try:
-        if isinstance(message, Template):
-            return pmt.encode(message.typed(beam))
-        if isinstance(message, tuple):
-            return pmt.encode((message[0].typed(beam), message[1].typed(beam)))
-        return pmt.encode({key: value.typed(beam) for key, value in message.items()})
-    except pmt.PmtError as error:
-        raise InputError(str(error)) from error
+class MessageKeys(Struct):
+    address: str
+    message: Message = "{id}"
+    start_message: Message | None = None
+    stop_message: Message | None = None
 
 
 class MessagePort:
@@ -85,19 +82,36 @@ class MessagePort:
         return self._subscribed
 
 
-@dataclass(frozen=True)
 class GnuRadioSteerer:
-    port: MessagePort
-    on_start: MessageTemplate | None
-    per_beam: MessageTemplate
-    on_stop: MessageTemplate | None
+    def __init__(self, section: Section, port: MessagePort) -> None:
+        self._keys, self._port, self._template = section.keys(MessageKeys), port, cache(section.template)
+        with section.at("message"):
+            for beam in section.derived(Beams).trial_beams():
+                self._serialised(self._keys.message, beam)
+        section.require_beam_field("message")
+        with section.at("start_message"):
+            self._on_start = [
+                self._serialised(start, None) for start in filter(None, [self._keys.start_message])
+            ]
+        with section.at("stop_message"):
+            self._on_stop = [self._serialised(stop, None) for stop in filter(None, [self._keys.stop_message])]
 
     def start(self) -> None:
-        if self.on_start is not None:
-            self.port.send(serialise(self.on_start, None))
+        for message in self._on_start:
+            self._port.send(message)
 
     def stop_steps(self) -> Sequence[Callable[[], object]]:
-        return [] if self.on_stop is None else [partial(self.port.send, serialise(self.on_stop, None))]
+        return [partial(self._port.send, message) for message in self._on_stop]
 
     def steer(self, beam: Beam) -> None:
-        self.port.send(serialise(self.per_beam, beam))
+        self._port.send(self._serialised(self._keys.message, beam))
+
+    def _serialised(self, message: Message, beam: Beam | None) -> bytes:
+        def value(text: str) -> pmt.Value:
+            return self._template(text).typed(beam)
+
+        if isinstance(message, dict):
+            return pmt.encode({key: value(text) for key, text in message.items()})
+        return pmt.encode(
+            value(message) if isinstance(message, str) else (value(message[0]), value(message[1]))
+        )

@@ -16,7 +16,7 @@ from drivers.rig.interfaces import Connection, Instrument, Meter
 from drivers.rig.readings import ReadingKeys
 from drivers.rig.section import Section
 from drivers.rig.soapy.library import load_library
-from drivers.rig.soapy.settings import ERROR, OFFSET_SHARE, PROMPT, WARNING, SoapyKeys
+from drivers.rig.soapy.server import ERROR, OFFSET_SHARE, PROMPT, WARNING, SoapyKeys
 from drivers.rig.waits import CancellableWaits, Unanswered
 
 KEYS = {"meter": (SoapyKeys, ReadingKeys)}

@@ -4,14 +4,21 @@ import math
 import sys
 from contextlib import ExitStack, closing, suppress
 from time import monotonic
+from typing import Annotated
 
 import msgspec
 import numpy as np
+from msgspec import Meta, Struct
 
 from drivers.errors import BeamctlError, DeviceError
 from drivers.rig.soapy.library import TIMEOUT, Sdr
-from drivers.rig.soapy.settings import ERROR, OFFSET_SHARE, PROMPT, WARNING, SoapyKeys
 
+PROMPT = "soapy> "
+ERROR, WARNING = "beamctl error", "beamctl warning"  # unlike anything that a radio's driver prints
+OFFSET_SHARE = 0.25
+"""Of the sample rate: tuning so far below puts the signal midway between DC's spike and the band's edge."""
+_Timeout = Annotated[float, Meta(gt=0, le=3_600)]
+_Hertz = Annotated[float, Meta(gt=0, le=1e12)]
 _RATE_TOLERANCE = 0.05  # a driver's clock dividers round by less; more means that it ignored the request
 _TUNING_TOLERANCE = 0.05  # of the sample rate: keeps the signal clear of both DC and the band's edge
 _GAIN_TOLERANCE_DB = 4.0  # half of the coarsest usual step, a HackRF's 8 dB
@@ -21,6 +28,22 @@ _WINDOW_SAMPLES = 4 * _BLOCK_SAMPLES  # long enough that a busy host does not pa
 _LIVE_SHARE = 0.75  # of real time: queued samples come many times faster than they were taken
 _FULL_SCALE = 0.98  # an 8-bit converter's top code is 0.992
 _CLIPPED_SHARE = 0.01  # of the samples; noise touches full scale so often only if it is itself too strong
+
+
+class SoapyKeys(Struct, frozen=True):
+    address: str
+    frequency_hz: _Hertz
+    channel: Annotated[int, Meta(ge=0, le=255)] = 0
+    antenna: str | None = None
+    sample_rate_hz: _Hertz = 2e6  # RTL-SDR, HackRF, LimeSDR and USRP all have it
+    bandwidth_hz: _Hertz | None = None
+    gain_db: float | None = None
+    # Two buffers of an RTL-SDR or a HackRF: the one being filled, and one on its way.
+    discard: Annotated[int, Meta(ge=0)] = 2**18
+    # Enough for a window, and no more than 128 MB. By default, the power of noise spreads by under 0.05 dB.
+    average: Annotated[int, Meta(ge=16, le=2**24)] = 2**14
+    timeout_s: _Timeout = 5.0
+    boot_s: _Timeout = 30.0  # a USRP loads its firmware and FPGA image on opening
 
 
 class PowerMeter:

@@ -103,7 +103,7 @@ def test_the_demo_aligns(beamctl):
         (STEERER, FLOWGRAPH + "beams: 8\n  socket: sub", 5, "one of pub, push"),
         (STEERER, FLOWGRAPH + "beams: 8\n  message: {tx: 1}", 5, "the same for every beam"),
         (STEERER, FLOWGRAPH + "beams: 8\n  stop: x", 5, "of `driver: gnuradio`"),
-        (STEERER, "driver: gnuradio\n  address: ./array\n  beams: 8", 3, "must be zmq+tcp"),
+        (STEERER, "driver: gnuradio\n  address: ./array\n  beams: 8", 3, "must be written zmq+tcp"),
         (METER, FLOWGRAPH, 5, "`samples` is missing"),
         (METER, FLOWGRAPH + "samples: complex\n  unit: dBm", 9, "I/Q samples are linear"),
     ],
