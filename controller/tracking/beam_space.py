@@ -9,12 +9,11 @@ import zlib
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from controller.measurement.link import Link
-from controller.measurement.readings import Level
 from controller.measurement.scan_order import spread_stride
 from drivers.codebook import Codebook
 from drivers.errors import InputError
@@ -47,19 +46,13 @@ class Axis(NamedTuple):
         return (steps + size // 2) % size - size // 2 if cyclic else steps
 
 
-class Log(Protocol):
-    levels: dict[int, Level]
-
-    def add(self, cells: Sequence[int], readings_db: list[float]) -> None: ...
-
-
 class BeamSpace(Link):
     """A link that knows its axes, and records every probe of a round, those of its searches included."""
 
     def __init__(self, radio: Any) -> None:
         super().__init__(radio)
         self.names = self.stations or ("",)
-        self.logs: list[Log] = []  # one for each station
+        self.logs: list[Any] = []  # each station's `LevelTests`, which is told of every probe
         rx, count, width = self.cells.rx_codebook, self.cells.count, self.cells.width
         self.axes = _axes(self.cells.codebook, 1 if rx is None else width, count) + _axes(rx, 1, width)
         self.has_omni = rx is not None and rx.omni_id is not None

@@ -19,9 +19,7 @@ NARROW = 3.0  # beams; narrower lobes are too seldom hit by that one
 PARTING_ROUNDS = 32  # a lost path is watched for as long, once the link seems as good elsewhere
 BACKGROUND_READINGS = 16  # their lower quartile is good to a third of sigma
 SIDELOBE_WIDTHS = 1.6  # from a uniform array's main lobe to its first sidelobe
-PATH_SIGMAS = (
-    3.5  # by which a backup tops what sidelobes and noise can give; one reading in 4,000 does by luck
-)
+PATH_SIGMAS = 3.5  # a backup tops sidelobes and noise by this, as one reading in 4,000 does by luck
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, modulo 1
 
 
@@ -48,10 +46,8 @@ class CandidateScanner:
 
     def backups_db(self) -> dict[int, float]:
         """Return the strongest other paths, in that order."""
-        serving, same_lobe = self._path.cell, self._path.same_lobe
-        paths = [
-            (c.level_db, p) for p, c in self.candidates.items() if c.is_path and not same_lobe(p, serving)
-        ]
+        others = [p for p in self.candidates if not self._path.same_lobe(p, self._path.cell)]
+        paths = [(self.candidates[p].level_db, p) for p in others if self.candidates[p].is_path]
         return {cell: level_db for level_db, cell in nlargest(MOST_BACKUPS, paths)}
 
     def watched(self, troubled: bool) -> list[int]:
@@ -71,8 +67,11 @@ class CandidateScanner:
         count = (troubled or spare or self._rounds % TURN < axes) if axes else 3
         return cells + [self._next_in_background(turn) for turn in range(count)]
 
-    def may_be_better(self, rss_db: float, fade_db: float) -> list[int]:
-        """Return the further cells to probe, once the serving one has read so much below its level."""
+    def may_be_better(self, rss_db: float, usual_db: float) -> list[int]:
+        """Return the further cells to probe, given what the serving one reads now and usually."""
+        if self._space.is_slow:
+            return []
+        fade_db = max(usual_db - rss_db - self._tests.noise_db, 0)
         path, axes, fading_db = self._path, len(self._space.axes), self._path.fading_var**0.5
         cells = [
             cell
@@ -106,9 +105,7 @@ class CandidateScanner:
 
     def note_sweep(self, heard_db: dict[int, float], serving_db: float) -> None:
         """Take the levels that a search or an audit found."""
-        ranked = sorted(
-            (p for p in heard_db if heard_db[p] > UNHEARD), key=heard_db.__getitem__, reverse=True
-        )
+        ranked = sorted((p for p in heard_db if heard_db[p] > UNHEARD), key=lambda p: -heard_db[p])
         if ranked:
             self._note_background([heard_db[ranked[-1 - len(ranked) // 4]]] * BACKGROUND_READINGS)
         for cell in ranked:

@@ -29,9 +29,8 @@ class LevelTests:
         space.logs.append(self)
         self.levels: dict[int, Level] = {}  # of this round alone, since the channel may have changed
         self.flat_db = UNHEARD  # what all beams read when a sweep showed no link, until there is one again
-        self._learning, self._repeats, self._rounds = sigma_db is None, 0, 0
+        self._learning, self._variance, self._repeats, self._rounds = sigma_db is None, 0.0, 0, 0
         self._repeat_rounds = REPEAT_ROUNDS * len(space.names)
-        self._variance = 0.0
         self._set_sigma(sigma_db)
 
     def _set_sigma(self, sigma_db: float | None) -> None:
@@ -56,9 +55,8 @@ class LevelTests:
         if (level := self.levels[cell]).count < max(len(level.readings_db), 2):
             return  # a spike, or a silence
         self._repeats = min(self._repeats + 1, REMEMBERED_REPEATS)
-        self._variance += (
-            (level.readings_db[0] - level.readings_db[1]) ** 2 / 2 - self._variance
-        ) / self._repeats
+        first_db, second_db, *_ = level.readings_db
+        self._variance += ((first_db - second_db) ** 2 / 2 - self._variance) / self._repeats
         if self._repeats >= FEWEST_REPEATS:
             self._set_sigma(math.sqrt(self._variance))
 
@@ -112,9 +110,8 @@ class LevelTests:
     def lowest_link_db(self, *, already_up: bool) -> float:
         """Return the level that a link must exceed. Over a floor, coming up takes twice the margin."""
         margin_db = max(LEAST_LINK_DB, self.margin_db) / (1 + already_up)
-        return max(
-            UNHEARD if self.floor_db is None else self.floor_db + margin_db, self.flat_db + self.margin_db
-        )
+        floor_db = UNHEARD if self.floor_db is None else self.floor_db
+        return max(floor_db + margin_db, self.flat_db + self.margin_db)
 
     def strongest(self, cells: Iterable[int]) -> int:
         """Return the best of these cells; close ones are probed again until a wrong pick costs little."""

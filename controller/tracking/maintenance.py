@@ -131,9 +131,10 @@ class Maintenance:
         faint_db = max(self.level_db - tests.drop_db, tests.lowest_link_db(already_up=True))
         recovered_db = self.expect_db - RECOVERED_DROPS * tests.drop_db
         weak = self.state is State.DEGRADED
-        self.rss_db = (
-            self._rest(faint_db) if space.is_slow else path.follow(self._sides, self.level_db, faint_db)
-        )
+        if space.is_slow:
+            self.rss_db = self._rest(faint_db)
+        else:
+            self.rss_db = path.follow(self._sides, self.level_db, faint_db)
         if self.rss_db <= faint_db or (weak and self.rss_db > recovered_db):
             self.rss_db = tests.confirmed_db(path.cell)
             if self.rss_db <= faint_db:
@@ -141,10 +142,7 @@ class Maintenance:
                 return None
             if weak and self.rss_db > recovered_db:
                 self._settle(self.rss_db, "the level is back")
-        if not space.is_slow:
-            watched += self.scanner.may_be_better(
-                self.rss_db, max(self.level_db - self.rss_db - tests.noise_db, 0)
-            )
+        watched += self.scanner.may_be_better(self.rss_db, self.level_db)
         # The cap keeps a spike from raising the level so far that the next round looks like a drop.
         self.level_db += LEVEL_WEIGHT * min(self.rss_db - self.level_db, tests.drop_db)
         if self.state is State.TRACKING:
@@ -170,15 +168,13 @@ class Maintenance:
     def _may_be_dead(self) -> bool:
         """A weak link can die, and a meter stick, with no drop. Then the serving beam reads like the rest."""
         tests = self.tests
-        lead = (
-            (self.level_db - self.path.background_db) / tests.margin_db
-            if tests.floor_db is None
-            else math.inf
-        )
+        lead = (self.level_db - self.path.background_db) / tests.margin_db
         if len({level.db for level in tests.levels.values()}) == 1 < len(tests.levels):
             self._flat_rounds += FLAT_ROUNDS // 4
-        else:
-            self._flat_rounds = 0 if lead > 2 else self._flat_rounds + (lead < 1)
+        elif lead > 2 or tests.floor_db is not None:
+            self._flat_rounds = 0
+        elif lead < 1:
+            self._flat_rounds += 1
         if dead := self._flat_rounds >= FLAT_ROUNDS:
             self._flat_rounds = -3 * FLAT_ROUNDS
         return dead
@@ -234,10 +230,8 @@ class Maintenance:
 
     def _best_of(self, cells: Iterable[int], weakest_db: float) -> tuple[int, float] | None:
         """Return the top of the strongest cell's lobe and its level, if well above the serving level."""
-        tests = self.tests
-        least_db = max(
-            self.level_db + RECOVERED_DROPS * tests.drop_db, tests.lowest_link_db(already_up=False)
-        )
+        tests, lowest_db = self.tests, self.tests.lowest_link_db(already_up=False)
+        least_db = max(self.level_db + RECOVERED_DROPS * tests.drop_db, lowest_db)
         if not (strong := [cell for cell, rss_db in tests.levels_db(cells).items() if rss_db > least_db]):
             return None
         level_db = tests.confirmed_db(top := self.path.peak(tests.strongest(strong)))
@@ -251,8 +245,9 @@ class Maintenance:
         if heard_db[cell] <= lowest_db or (level_db := tests.confirmed_db(cell)) <= lowest_db:
             return None
         self._backoff.reset()
-        # At any other level than the old one it may be noise that rose, which a search will tell.
-        if self._space.serves(cell) and abs(level_db - self.expect_db) < WEAK_DROPS * tests.drop_db:
+        # Unless it stands out at the old level, it may be noise that rose, which a search will tell.
+        as_before = abs(level_db - self.expect_db) < WEAK_DROPS * tests.drop_db
+        if as_before and level_db > min(heard_db.values()) + tests.margin_db and self._space.serves(cell):
             self.move(cell, level_db, "heard again")
             return None
         return Cause.RETRY
@@ -272,9 +267,7 @@ class Maintenance:
             if level_db > tests.lowest_link_db(already_up=True) or self.state is not State.NO_LINK:
                 self._backoff.reset()
                 first, self.expect_db = self.expect_db == UNHEARD, UNHEARD if afresh else self.expect_db
-                self.move(
-                    cell, level_db, f"{'' if afresh else 're'}aligned by a full search", same_path=first
-                )
+                self.move(cell, level_db, "aligned by a full search", same_path=first)
             if afresh and self.state is State.TRACKING:
                 self.expect_db = self.level_db = level_db - tests.noise_db
         elif cell != serving and tests.strongest([serving, cell]) == cell:

@@ -1,4 +1,4 @@
-"""Probes where the filter asks, to keep the serving cell on its path; and knows what lies around that."""
+"""What the lobe that the filter has learned says of other cells, and the price of a probe."""
 
 import math
 from collections.abc import Sequence
@@ -10,8 +10,6 @@ from controller.tracking.path_filter import PathFilter
 
 BUDGET_PROBES = (4.0, 11.0)  # a round, on one axis and on more: a little under what the benchmarks allow
 HIGHEST_PRICE = 16.0  # enough to hold a link that hears nothing but noise near the budget
-MOST_FURTHER_PROBES = 4  # for each axis in a round: two to find the side that a path went, two to place it
-SEARCH_READINGS = 8  # for each axis: those of a search that lie nearest to its beam show the lobe
 SPACING_WIDTHS = 0.38  # a third of the way from the top of a uniform array's lobe to its first null
 SIDELOBE_DB = 13.3  # from a uniform array's main lobe to its first sidelobe
 
@@ -31,10 +29,8 @@ class ServingPath(PathFilter):
         share = 1.0
         for axis, width in zip(self._space.axes, self.widths, strict=True):
             # The path may lie half a beam nearer, and a grating lobe joins the codebook's edges.
-            distance = (
-                axis.size / math.pi * math.sin(math.pi * (abs(axis.steps(top, cell)) - 0.5) / axis.size)
-            )
-            share *= width / DFT_WIDTH / max(2 * distance, width / DFT_WIDTH)
+            angle = math.pi * (abs(axis.steps(top, cell)) - 0.5) / axis.size
+            share /= max(2 * axis.size / math.pi * math.sin(angle) * DFT_WIDTH / width, 1)
         # Nothing is known of an unordered end's beams but that they have sidelobes.
         return 20 * math.log10(share) - SIDELOBE_DB * (not self.same_lobe(top, cell, math.inf))
 

@@ -28,22 +28,17 @@ UNHEARD_LOSS_DB = 60.0  # what an audit reports for a serving beam that it canno
 class Station:
     """The methods from `opening` on are the steps of a round, for the `SharedTracker` that made it."""
 
-    def __init__(
-        self,
-        space: BeamSpace,
-        index: int,
-        sigma_db: float | None,
-        expect_db: float | None,
-        floor_db: float | None,
-    ) -> None:
-        self.state = State.STARTING
+    def __init__(self, space: BeamSpace, index: int, tests: LevelTests, expect_db: float | None) -> None:
         self.site: Site | None = None
         self.last_alignment: Alignment | None = None
         self._space, self._index, self._given_expect_db = space, index, expect_db
-        self._tests = LevelTests(space, sigma_db, floor_db)
-        self._link = Maintenance(space, self._tests)
-        self._has_beam = False
+        self._tests, self._link = tests, Maintenance(space, tests)
+        self._has_beam = self._pinned = False
         self._fault: Fault | None = None
+
+    @property
+    def state(self) -> State:
+        return State.PINNED if self._pinned else self._link.state
 
     @property
     def beam(self) -> int | None:
@@ -53,10 +48,6 @@ class Station:
     @property
     def rx_beam(self) -> int | None:
         return self._space.cells.beams(self._link.path.cell)[1] if self._has_beam else None
-
-    @property
-    def link_up(self) -> bool:
-        return self._link.state in (State.TRACKING, State.DEGRADED)
 
     @property
     def sigma_db(self) -> float | None:
@@ -80,12 +71,12 @@ class Station:
         if beam is None:
             raise InputError("there is no serving beam to pin yet; name one")
         self._link.restart(self._space.cell(beam, self.rx_beam if rx_beam is None else rx_beam))
-        self._has_beam, self.state = True, State.PINNED
+        self._has_beam = self._pinned = True
         self.reselect()
 
     def unpin(self) -> None:
-        if self.state is State.PINNED:
-            self.state = self._link.state = State.STARTING
+        if self._pinned:
+            self._pinned, self._link.state = False, State.STARTING
 
     def reselect(self) -> None:
         """Put the radio back on the serving beam, if there is one, after something else has used it."""
@@ -101,7 +92,7 @@ class Station:
             codebook=self._space.fingerprint,
             beam=self.beam,
             rx_beam=self.rx_beam,
-            pinned=self.state is State.PINNED,
+            pinned=self._pinned,
             sigma_db=self.sigma_db,
             expect_db=None if expect_db == UNHEARD else expect_db,
             lost=None if lost is None else KnownPath(*beams(lost), link.scanner.lost_db),
@@ -121,9 +112,7 @@ class Station:
             if saved.beam is None or saved.codebook != self._space.fingerprint:
                 return False
             cell = find(saved.beam, saved.rx_beam)
-            backups = {
-                find(path.beam, path.rx_beam): Candidate(path.rss_db, 0, True) for path in saved.backups
-            }
+            backups = {find(b.beam, b.rx_beam): Candidate(b.rss_db, 0, True) for b in saved.backups}
             if saved.lost is not None:
                 scanner.lost, scanner.lost_db = find(saved.lost.beam, saved.lost.rx_beam), saved.lost.rss_db
         except (msgspec.ValidationError, InputError):
@@ -131,12 +120,12 @@ class Station:
         link.restart(cell)
         link.expect_db, scanner.candidates = UNHEARD if saved.expect_db is None else saved.expect_db, backups
         self._tests.assume_sigma(saved.sigma_db)
-        self._has_beam, self.state = True, State.PINNED if saved.pinned else State.STARTING
+        self._has_beam, self._pinned = True, saved.pinned
         return True
 
     def opening(self) -> list[int]:
         """Return the cells that an ordinary round probes first."""
-        if self.state is State.PINNED:
+        if self._pinned:
             return [self._link.path.cell]
         return [] if self._link.state is State.STARTING else self._link.opening()
 
@@ -145,7 +134,7 @@ class Station:
         link = self._link
         if self._meter_error() and self._has_beam:
             link.go_down(UNHEARD)
-        elif self.state is State.PINNED:
+        elif self._pinned:
             link.watch_pinned()
         elif link.state is not State.STARTING:
             return link.keep()
@@ -170,7 +159,7 @@ class Station:
             return None
         is_link = guard.readings.is_link(best, tests.floor_db)
         tests.take_sweep(swept_db, link_up=is_link)
-        if self.state is State.PINNED:
+        if self._pinned:
             link.watch_pinned()
         elif not is_link:
             link.recheck()
@@ -178,19 +167,18 @@ class Station:
             return None
         loss_db = UNHEARD_LOSS_DB if judged_db == UNHEARD else best_db - judged_db
         hit = loss_db <= HIT_DB
-        if not hit and self.state is not State.PINNED:
+        if not hit and not self._pinned:
             link.move(best, best_db, "corrected by an audit")
         link.scanner.note_sweep(self._heard_db(guard), max(link.level_db, link.rss_db))
         (beam, rx_beam), (best_beam, best_rx_beam) = space.cells.beams(judged), space.cells.beams(best)
-        whole, confidence = complete or not space.has_omni, hit_chance if hit else 1 - hit_chance
-        return Audit(
-            hit, loss_db, beam, best_beam, 0, rx_beam, best_rx_beam, space.table(swept_db), whole, confidence
-        )
+        audit = Audit(hit, loss_db, beam, best_beam, 0, rx_beam, best_rx_beam, space.table(swept_db))
+        audit.complete = complete or not space.has_omni
+        audit.confidence = hit_chance if hit else 1 - hit_chance
+        return audit
 
     def report(self, cause: Cause | None, audit: Audit | None) -> Round:
         """End a round. `cause` is that of its search, if it had one."""
-        space, link, up = self._space, self._link, self.link_up
-        self.state = State.PINNED if self.state is State.PINNED else link.state
+        space, link, up = self._space, self._link, self._link.state is not State.NO_LINK
         if up and self._fault and self._fault.kind == "stuck":
             self._fault = None
         fault = self._meter_error() or (self._fault and self._fault.message)
@@ -229,7 +217,5 @@ class Station:
         return guard
 
     def _heard_db(self, guard: Guard) -> dict[int, float]:
-        levels = guard.readings.levels.items()
-        return {
-            cell: level.db if level.count else UNHEARD for cell, level in levels if self._space.serves(cell)
-        }
+        heard_db = guard.readings.heard()
+        return {cell: heard_db.get(cell, UNHEARD) for cell in guard.cells if self._space.serves(cell)}

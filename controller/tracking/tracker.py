@@ -9,6 +9,7 @@ from controller.alignment.result import Alignment
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO, check_policy
 from controller.tracking.beam_space import BeamSpace
+from controller.tracking.level_tests import LevelTests
 from controller.tracking.maintenance import Request
 from controller.tracking.report import Audit, Round
 from controller.tracking.states import Cause, State
@@ -57,8 +58,11 @@ class SharedTracker:
         self._max_probes, self._deadline_s = max_probes, deadline_s
         self._audit_every = self._rounds_to_audit = audit_every or math.inf
         self._floor_db = space.floor_db if floor_db is None else floor_db
-        levels_db = None if sigma_db is None else float(sigma_db), expect_db, self._floor_db
-        self.stations = {name: Station(space, i, *levels_db) for i, name in enumerate(space.names)}
+        sigma_db = None if sigma_db is None else float(sigma_db)
+        self.stations = {
+            name: Station(space, index, LevelTests(space, sigma_db, self._floor_db), expect_db)
+            for index, name in enumerate(space.names)
+        }
         for station in self.stations.values():
             station.site = site
 
@@ -140,8 +144,8 @@ class SharedTracker:
         return results
 
     def _audit(self, complete: bool, skipped: Collection[str] = ()) -> dict[str, Audit | None]:
-        stations = {name: it for name, it in self.stations.items() if it.link_up and name not in skipped}
-        if not stations:
+        down = [name for name, it in self.stations.items() if it.state is State.NO_LINK or name in skipped]
+        if not (stations := {name: it for name, it in self.stations.items() if name not in down}):
             return {}
         self._rounds_to_audit, first_probe = self._audit_every, len(self._space.probed)
         self._space.forget()
