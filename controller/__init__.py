@@ -10,12 +10,13 @@ from drivers.lazy import lazy_exports
 if TYPE_CHECKING:
     from controller.alignment.api import align
     from controller.alignment.result import Alignment
+    from controller.calibration.refinement import Refinement, refine
     from controller.evaluation.paper.reproduce import reproduce
     from controller.policies.problem import Policy, Problem
     from controller.policies.site.memory import Site
     from controller.tracking.tracker import Tracker
 
-__all__ = ["Alignment", "Policy", "Problem", "Site", "Tracker", "align", "reproduce"]
+__all__ = ["Alignment", "Policy", "Problem", "Refinement", "Site", "Tracker", "align", "refine", "reproduce"]
 
 __getattr__ = lazy_exports(
     __name__,
@@ -23,9 +24,11 @@ __getattr__ = lazy_exports(
         "Alignment": "alignment.result",
         "Policy": "policies.problem",
         "Problem": "policies.problem",
+        "Refinement": "calibration.refinement",
         "Site": "policies.site.memory",
         "Tracker": "tracking.tracker",
         "align": "alignment.api",
+        "refine": "calibration.refinement",
         "reproduce": "evaluation.paper.reproduce",
     },
 )

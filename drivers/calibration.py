@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Literal, Protocol
+from typing import Annotated, Any, Literal, Protocol
 
 import numpy as np
 from msgspec import Meta, Struct
 from msgspec.structs import asdict
 
-from drivers.codebook.radiation import Floats, Geometry, round_phases
+from drivers.codebook import Beam, Codebook
+from drivers.codebook.radiation import Correction, Floats, Geometry, Weights, round_phases
+from drivers.errors import InputError
 from drivers.files.config import YamlFile
 from drivers.files.text import FilePath
 from drivers.files.writing import write_file
@@ -18,25 +20,46 @@ from drivers.limits import MAX_ARRAY_ELEMENTS
 Count = Annotated[int, Meta(ge=1, le=MAX_ARRAY_ELEMENTS)]
 Angle = Annotated[float, Meta(ge=-90, le=90)]
 
-HEADING = "# beamctl calibration"
 _COMMON_PHASES = 8  # in one step of the shifters; so the best is never over 1/16 of a step away
 
 
 class PhaseShifters(Protocol):
-    """An array that can be set to any phases, with the meter that reads it.
+    """An array that takes a phase for each element, with the meter that reads it.
 
-    A radio that has one offers `phase_shifters(end)`, where `end` is `tx`, or `rx` for the second of a pair.
+    Phases are sent as they are given, with no calibration. docs/calibration.md lists the optional members.
     """
 
     @property
-    def geometry(self) -> Geometry: ...
+    def elements(self) -> int | tuple[int, int]:
+        """How many there are in a line, or (columns, rows), numbered row by row."""
 
     @property
     def phase_bits(self) -> int:
         """0 for shifters that take any phase."""
 
     def measure_phases(self, phases_rad: Floats) -> float:
-        """Set these phases as they are, with no calibration. Return the RSS in dB, or nan if unheard."""
+        """Return the RSS in dB with these phases, or nan if nothing was heard."""
+
+    def select_phases(self, phases_rad: Floats) -> None:
+        """Carry traffic with these phases."""
+
+
+def phase_arrays(radio: Any) -> dict[str, PhaseShifters]:
+    """Return those ends of a radio, `tx` and `rx`, that take phases. A radio with none is refused."""
+    ends: dict[str, Any] = {"tx": radio, "rx": getattr(radio, "rx_array", None)}
+    if getattr(radio, "stations", None):
+        raise InputError("phases are set for one station at a time; give a device with a single meter")
+    if not (arrays := {end: array for end, array in ends.items() if getattr(array, "elements", None)}):
+        raise InputError(
+            "this radio takes a beam's index, not each element's phase; "
+            "describe the array in a rig file with `elements` (docs/calibration.md)"
+        )
+    return arrays
+
+
+def geometry_of(array: PhaseShifters) -> Geometry:
+    columns, rows = [*map(int, np.ravel(array.elements)), 1][:2]
+    return Geometry(columns, rows, getattr(array, "spacing", None) or 0.5)
 
 
 class Element(Struct, frozen=True):
@@ -102,9 +125,13 @@ def load_calibration(path: FilePath, geometry: Geometry) -> Calibration:
 
 
 def save_calibration(path: FilePath, calibration: Calibration, remark: str) -> None:
-    """Write the file whole or not at all. `remark` goes into it as a comment."""
+    write_file(path, calibration_text(calibration, remark))
+
+
+def calibration_text(calibration: Calibration, remark: str) -> str:
+    """Return what the file holds. `remark` goes into it as a comment."""
     lines = [
-        f"{HEADING}. An element is sent `sign` times its phase, plus its offset.",
+        "# beamctl calibration. An element is sent `sign` times its phase, plus its offset.",
         *(f"# {line}" for line in remark.splitlines()),
         *(f"{key}: {value}".lower() for key, value in asdict(calibration).items() if key != "elements"),
         "elements:",
@@ -112,7 +139,17 @@ def save_calibration(path: FilePath, calibration: Calibration, remark: str) -> N
     for index, element in enumerate(calibration.elements):
         values = f"offset_deg: {element.offset_deg:z.2f}, gain_db: {element.gain_db:z.2f}"
         lines.append(f"  - {{{values}{', dead: true' * element.dead}}}  # {index}")
-    write_file(path, "\n".join(lines) + "\n")
+    return "\n".join(lines) + "\n"
+
+
+def save_beam(path: FilePath, array: PhaseShifters, phases_rad: Floats) -> None:
+    """Save a codebook of these phases. It records the array's calibration, so that none is added again."""
+    from drivers.codebook.save import save_codebook
+
+    calibration, sent = getattr(array, "calibration", None), np.exp(1j * phases_rad[None])
+    correction = Correction(calibration.sign, calibration.offsets_rad) if calibration else None
+    weights = Weights((0,), correction.radiated(sent) if correction else sent, geometry_of(array), correction)
+    save_codebook(Codebook([Beam(0)], "unordered", radiation=weights), path)
 
 
 def _size_text(columns: int, rows: int) -> str:

@@ -1,4 +1,1 @@
-"""Finds each element's phase and gain from power readings alone. docs/calibration.md explains the method.
-
-It may import `measurement` and `drivers`.
-"""
+"""Calibrates an array and refines its phases, from power readings alone. See docs/calibration.md."""

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
-from controller.calibration.pattern_reader import PatternReader
+from controller.calibration.reader import PatternReader
 from drivers.calibration import Calibration
 from drivers.codebook.radiation import Floats, Geometry, to_cosines
 from drivers.errors import BeamctlError, InputError
@@ -47,10 +47,12 @@ def check_sign(
         )
     slopes = sweep_slopes(geometry)
     cosines = first + slopes / geometry.spacing
-    readings_db = reader.read(calibration.correct(geometry.phases_rad(*cosines.T), reader.bits))
-    power = np.nan_to_num(10 ** (readings_db / 10))
-    # A beam on the source has as many times the mean power as there are elements, and noise about once.
-    if not power.max() > math.sqrt(geometry.elements) * power.mean():
+    reader.read(calibration.correct(geometry.phases_rad(*cosines.T), reader.bits))
+    if fault := reader.prove():
+        raise BeamctlError(fault.message)
+    power = np.nan_to_num(10 ** (np.array(reader.levels_db(0)[: len(slopes)]) / 10))
+    # A beam on the source has the mean power times the elements, less rounding, and noise has it about once.
+    if not power.max() > math.sqrt(geometry.elements) * np.sinc(1 / 2**reader.bits) * power.mean():
         raise BeamctlError("no beam stands out; check that the source is on, or calibrate this array again")
     tolerance = min(max(_ANGLE_TOLERANCE * beams_apart(move), 0.75), beams_apart(2 * move) / 2)
     if beams_apart(slopes[power.argmax()] - move) < tolerance:

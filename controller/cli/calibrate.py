@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from controller.cli.options import Number, OutputFile, device_option, json_option
-from controller.cli.views.output import print_json, progress_bar
+from controller.cli.opening import opened
+from controller.cli.options import Number, device_option, json_option, seed_option
+from controller.cli.outputs import OutputFile
+from controller.cli.views.calibration import print_calibration, print_sign
+from controller.cli.views.output import echo, progress_bar, warn
 from drivers.errors import BeamctlError, InputError
 
 if TYPE_CHECKING:
     from controller.calibration.procedure import Outcome
-    from drivers.calibration import PhaseShifters
+    from controller.calibration.reader import PatternReader
+    from drivers.calibration import Calibration
 
 _ANGLE = Number(-90, 90)
 
@@ -24,7 +27,12 @@ _ANGLE = Number(-90, 90)
 @click.command()
 @device_option()
 @click.option(
-    "--out", "-o", type=OutputFile(), required=True, metavar="FILE", help="The calibration to write: .yaml."
+    "--out",
+    "-o",
+    type=OutputFile("calibration", updates=True),
+    required=True,
+    metavar="FILE",
+    help="The calibration to write: .yaml.",
 )
 @click.option("--azimuth", type=_ANGLE, default=0.0, metavar="DEG", help="The source's, if not at broadside.")
 @click.option("--elevation", type=_ANGLE, default=0.0, metavar="DEG", help="The source's, likewise.")
@@ -45,10 +53,8 @@ _ANGLE = Number(-90, 90)
     default="tx",
     help="Where both ends steer: tx is the rig's steerer, and rx its rx_steerer.",
 )
-@click.option(
-    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Seed of the patterns."
-)
-@click.option("--plot", type=OutputFile(), help="Draw the elements and the fit (.png, .svg or .pdf).")
+@seed_option
+@click.option("--plot", type=OutputFile("plot"), help="Draw the elements and the fit (.png, .svg or .pdf).")
 @json_option
 def command(
     device: str,
@@ -73,132 +79,94 @@ def command(
       beamctl calibrate --device rig:array.yaml --out cal.yaml --check-sign --azimuth 30
       beamctl calibrate --device sim,beams=16,uncalibrated=1 --out cal.yaml
     """
-    from controller.cli.views.calibration import calibration_document, print_calibration
-    from controller.plots.figure import check_plot_file, save_figure
-    from drivers.calibration import save_calibration
+    from controller.calibration.reader import Budget, PatternReader
+    from drivers.calibration import load_calibration, phase_arrays, save_calibration
+    from drivers.radio import unit_of
 
     if check_sign and (patterns or plot):
         raise click.UsageError("--check-sign reads no patterns and draws no plot.")
-    if plot is not None:
-        check_plot_file(plot)
-    _check_out(out)
+    if check_sign and not out.exists():
+        raise InputError(f"{out} does not exist; calibrate first, without --check-sign")
     source_deg = azimuth, elevation
-    with _open_shifters(device, end, source_deg) as (shifters, unit):
+    with opened(_uncorrected(device, end, source_deg)) as radio:
+        if (array := phase_arrays(radio).get(end)) is None:
+            raise InputError(f"the {end} end of this device takes no phases; check --end")
+        unit, budget = unit_of(radio).removesuffix(" SINR"), Budget()
+        reader = PatternReader(array, None, budget, interference=False)
         if check_sign:
-            _settle_sign(shifters, source_deg, out, as_json)
-            return
-        outcome, readings = _measure(shifters, patterns, source_deg, _checked_sign(out, shifters), seed)
-    if outcome.fault is None:
-        assert outcome.calibration is not None
-        save_calibration(out, outcome.calibration, f"Measured on {date.today()}.")
-    if as_json:
-        print_json({"device": device, **calibration_document(outcome, out, unit, readings)})
-    elif outcome.fault is None:
-        print_calibration(outcome, out, unit, readings)
+            old = load_calibration(out, reader.geometry)
+            calibration = _check_sign(reader, old, source_deg)
+        else:
+            outcome = _measure(reader, patterns, source_deg, out, seed)
+    if reader.warning:
+        warn(reader.warning)
+    if check_sign:
+        save_calibration(
+            out, calibration, f"The sign was checked on {date.today()}, from azimuth {azimuth:g}."
+        )
+        return print_sign(calibration.sign, calibration.sign != old.sign, out, budget.probes, as_json)
+
+    failure = (
+        outcome.fault
+        and f"{outcome.fault.message}\n{out} {'is left as it was' if out.exists() else 'was not written'}"
+    )
+    if outcome.calibration is not None and failure is None:
+        try:
+            save_calibration(out, outcome.calibration, f"Measured on {date.today()}.")
+        except BeamctlError as error:
+            failure = f"{error}\nthe calibration is printed instead; copy it into a file"
+    print_calibration(outcome, device, out, not failure, unit, budget.probes, as_json)
     if plot is not None:
         from controller.plots.calibration import plot_calibration
+        from controller.plots.figure import save_figure
 
         save_figure(plot_calibration(outcome, device, unit), plot)
-    if outcome.fault is not None:
-        kept = "is left as it was" if out.exists() else "was not written"
-        raise BeamctlError(f"{outcome.fault.message}\n{out} {kept}")
+    if failure:
+        raise BeamctlError(failure) if outcome.fault else InputError(failure)
+    return None
 
 
-def _check_out(out: Path) -> None:
-    """A slip such as --out rig.yaml must not cost the user that file."""
-    from drivers.calibration import HEADING, Calibration
-    from drivers.files.config import load_yaml
-
-    if not out.is_file():
-        return
-    with suppress(InputError):
-        load_yaml(out, Calibration)
-        return
-    with suppress(OSError), out.open(errors="replace") as file:
-        if HEADING.startswith(file.read(len(HEADING))):  # a damaged calibration, or an empty file
-            return
-    raise InputError(f"{out} exists and is no calibration; give --out another name, or remove that file")
-
-
-@contextmanager
-def _open_shifters(
-    device: str, end: str, source_deg: tuple[float, float]
-) -> Iterator[tuple[PhaseShifters, str]]:
-    from drivers.radio import unit_of
-    from drivers.registry import open_radio
+def _uncorrected(device: str, end: str, source_deg: tuple[float, float]) -> str:
+    """Return the device without its calibration, which may be the very file that is about to be written."""
     from drivers.spec import DeviceSpec
 
     spec = DeviceSpec(device)
     options = dict(spec.values)
-    if spec.kind in ("rig", "sim"):
-        # The device may name the very file that is about to be written.
-        options["rx_calibration" if end == "rx" and spec.kind == "rig" else "calibration"] = "none"
-    if spec.kind == "sim" and not options.keys() & {"channel", "rays", "scene"}:
-        options = {"paths": "1", "azimuth": str(source_deg[0]), "elevation": str(source_deg[1])} | options
-    if spec.kind in ("replay", "serial", "rfc2217", "socket", "zmq"):
-        raise _takes_no_phases(spec.address)
-    with open_radio(",".join([spec.address, *map("=".join, options.items())])) as radio:
-        if not hasattr(radio, "phase_shifters"):
-            raise _takes_no_phases(spec.address)
-        yield radio.phase_shifters(end), unit_of(radio)
-
-
-def _takes_no_phases(address: str) -> InputError:
-    return InputError(
-        f"device {address} takes a beam's index, but calibrating needs to set each element's phase; "
-        "describe the array in a rig file with `elements` (docs/calibration.md)"
-    )
-
-
-def _checked_sign(out: Path, shifters: PhaseShifters) -> int | None:
-    """The sign is how the array is built, so one that was checked outlives the offsets."""
-    from drivers.calibration import load_calibration
-
-    with suppress(InputError):
-        if (old := load_calibration(out, shifters.geometry)).sign_checked:
-            return old.sign
-    return None
+    if spec.kind == "rig":
+        own = "rx_calibration" if end == "rx" else "calibration"
+        options = {"calibration": "optional", "rx_calibration": "optional"} | options | {own: "none"}
+    elif spec.kind == "sim":
+        options["calibration"] = "none"
+        if not options.keys() & {"channel", "rays", "scene", "surface"}:
+            options = {"paths": "1", "azimuth": str(source_deg[0]), "elevation": str(source_deg[1])} | options
+    return ",".join([spec.address, *map("=".join, options.items())])
 
 
 def _measure(
-    shifters: PhaseShifters,
-    patterns: int | None,
-    source_deg: tuple[float, float],
-    sign: int | None,
-    seed: int,
-) -> tuple[Outcome, int]:
-    """Return the outcome, and how many readings it took."""
-    from controller.calibration.pattern_reader import PatternReader
-    from controller.calibration.procedure import CHECK_READINGS, calibrate, pattern_counts
+    reader: PatternReader, patterns: int | None, source_deg: tuple[float, float], out: Path, seed: int
+) -> Outcome:
+    from controller.calibration.procedure import calibrate, pattern_counts
+    from drivers.calibration import load_calibration
 
-    readings = 0
-    for count in pattern_counts(shifters.geometry.elements, patterns):
-        why = "The signal is noisy. " * (readings > 0)
-        click.echo(f"{why}Reading {count:,} random patterns; keep the source and the array still.", err=True)
-        with progress_bar("Calibrating", count + CHECK_READINGS) as advance:
-            reader = PatternReader(shifters, advance)
+    sign = None
+    with suppress(
+        InputError
+    ):  # the sign is how the array is built, so one that was checked outlives the offsets
+        old = load_calibration(out, reader.geometry)
+        sign = old.sign if old.sign_checked else None
+    for count in pattern_counts(reader.geometry.elements, patterns):
+        why = "The signal is noisy. " * (reader.budget.probes > 0)
+        echo(f"{why}Reading {count:,} random patterns; keep the source and the array still.", err=True)
+        reader.forget()
+        with progress_bar("Calibrating", count) as reader.budget.advance:
             outcome = calibrate(reader, count, source_deg, sign, seed)
-        readings += reader.readings
         if outcome.fault is None or outcome.fault.cause != "noise":
             break
-    return outcome, readings
+    return outcome
 
 
-def _settle_sign(shifters: PhaseShifters, source_deg: tuple[float, float], out: Path, as_json: bool) -> None:
-    from controller.calibration.pattern_reader import PatternReader
+def _check_sign(reader: PatternReader, old: Calibration, source_deg: tuple[float, float]) -> Calibration:
     from controller.calibration.sign import check_sign, sweep_slopes
-    from drivers.calibration import load_calibration, save_calibration
 
-    if not out.exists():
-        raise InputError(f"{out} does not exist; calibrate first, without --check-sign")
-    old = load_calibration(out, shifters.geometry)
-    with progress_bar("Sweeping", len(sweep_slopes(shifters.geometry))) as advance:
-        reader = PatternReader(shifters, advance)
-        new = check_sign(reader, old, source_deg)
-    save_calibration(out, new, f"The sign was checked on {date.today()}, from azimuth {source_deg[0]:g}.")
-    changed = new.sign != old.sign
-    if as_json:
-        print_json({"out": out, "readings": reader.readings, "sign": new.sign, "sign_changed": changed})
-    else:
-        found = "angles were mirrored, and are now right" if changed else "angles were right"
-        click.echo(f"The shifters' sign is {new.sign:+d}: {found}. Wrote {out}.")
+    with progress_bar("Sweeping", len(sweep_slopes(reader.geometry))) as reader.budget.advance:
+        return check_sign(reader, old, source_deg)

@@ -1,4 +1,4 @@
-"""A calibration as a picture: each element's offset and gain, and the readings against the fit."""
+"""A calibration or a refinement as a picture: what was found for each element, and the readings."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from controller.calibration.procedure import Outcome
+    from controller.calibration.refinement import Refinement
 
 
 def plot_calibration(outcome: Outcome, title: str, unit: str) -> Figure:
@@ -23,7 +24,7 @@ def plot_calibration(outcome: Outcome, title: str, unit: str) -> Figure:
     axes["gains"].set(xlabel="element", ylabel="gain against the median, dB")
     axes["fit"].set(xlabel=f"fitted, {unit}", ylabel=f"read, {unit}")
     axes["run"].set(xlabel="pattern", ylabel=f"read, {unit}")
-    if outcome.fit is None or outcome.calibration is None:
+    if outcome.fitted_db is None or outcome.calibration is None:
         axes["run"].plot(outcome.readings_db, ".")
         return figure
 
@@ -37,11 +38,30 @@ def plot_calibration(outcome: Outcome, title: str, unit: str) -> Figure:
         if not dead:
             axes["offsets"].plot(chosen, [elements[i].offset_deg for i in chosen], style)
     axes["gains"].legend()
-    fitted_db = outcome.fit.predict_db(outcome.phases_rad)
+    fitted_db = outcome.fitted_db
     axes["fit"].plot(fitted_db, outcome.readings_db, ".")
     axes["fit"].axline((np.median(fitted_db),) * 2, slope=1, color="grey", linewidth=0.8)
     axes["run"].plot(outcome.readings_db - fitted_db, ".")
     axes["run"].set_ylabel("read minus fitted, dB")
     for name in ("offsets", "gains"):
         axes[name].locator_params("x", integer=True)
+    return figure
+
+
+def plot_refinement(result: Refinement, title: str, unit: str) -> Figure:
+    figure = new_figure(10, 4)
+    figure.suptitle(title if result.fault is None else f"{title}: failed", parse_math=False)
+    run, phases = figure.subplots(1, 2)
+    run.plot(result.readings_db, ".")
+    run.axhline(result.rss_db, color="C2", label="result")
+    if result.gain_db is not None:
+        run.axhline(result.rss_db - result.gain_db, color="grey", linestyle="--", label="best beam")
+    run.set(xlabel="probe", ylabel=f"read, {unit}")
+    for end, phases_rad in (("tx", result.phases_rad), ("rx", result.rx_phases_rad)):
+        if phases_rad is not None:
+            phases.plot(np.degrees(phases_rad), "o", markersize=4, label=end)
+    phases.set(xlabel="element", ylabel="phase, degrees", ylim=(-10, 370))
+    phases.locator_params("x", integer=True)
+    run.legend()
+    phases.legend()
     return figure

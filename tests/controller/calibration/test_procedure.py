@@ -26,7 +26,7 @@ def test_the_report_matches_the_array():
     )
     assert outcome.after_db == pytest.approx(decibels(np.abs(array.gains).sum()), abs=0.5)
     assert outcome.before_db == pytest.approx(decibels(array.gains.sum()), abs=1)
-    assert outcome.fit.residual_db == pytest.approx(0.3, rel=0.25)
+    assert outcome.residual_db == pytest.approx(0.3, rel=0.25)
     assert array.loss_db(outcome.calibration, -35, 25) < 0.1
 
 
@@ -39,8 +39,17 @@ def test_the_report_matches_the_array():
         lambda fields, rng: decibels(np.hypot(abs(fields[-1]), 4)),
         lambda fields, rng: decibels(fields[-1]) if abs(fields[-1]) > 2 else np.nan,
         lambda fields, rng: decibels(fields[-1]) + rng.normal(0, 2),
+        lambda fields, rng: decibels(fields[-2:][0]),
+        lambda fields, rng: decibels(fields[-4:][0]),
     ],
-    ids=["spikes and losses", "a floor as high as the mean", "weak patterns unheard", "2 dB of noise"],
+    ids=[
+        "spikes and losses",
+        "a floor as high as the mean",
+        "weak unheard",
+        "2 dB of noise",
+        "1 late",
+        "3 late",
+    ],
 )
 def test_a_rough_meter_still_serves(meter):
     for seed in range(3):
@@ -60,8 +69,6 @@ def slow(fields, _rng):
         ("no_signal", lambda fields, rng: np.nan),
         ("no_signal", lambda fields, rng: -80.0),
         ("no_signal", lambda fields, rng: -80 + rng.normal(0, 2)),
-        ("late_meter", lambda fields, rng: decibels(fields[-2:][0])),
-        ("late_meter", lambda fields, rng: decibels(fields[-4:][0])),
         ("late_meter", slow),
         ("drift", lambda fields, rng: decibels(fields[-1]) - len(fields) / 35),
         ("drift", lambda fields, rng: decibels(fields[-1]) + 3 * np.sin(len(fields) / 16)),

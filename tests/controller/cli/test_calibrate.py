@@ -1,4 +1,5 @@
 import csv
+import errno
 import json
 
 import numpy as np
@@ -8,6 +9,8 @@ from click.testing import CliRunner
 from controller import align
 from controller.cli.main import cli
 from drivers import Codebook, InputError, open_radio
+from drivers.calibration import load_calibration
+from drivers.codebook.radiation import Geometry
 
 ARRAY = "sim,beams=16,bits=6,sigma=0.3"
 FLAWED = f"{ARRAY},uncalibrated=4,dead_element=9,phase_sign=-1"
@@ -61,7 +64,7 @@ def test_a_corrected_table_steers_that_array_and_keeps_its_true_patterns(calibra
     phases_deg = np.array([*csv.reader((tmp_path / "phases.csv").open())][1 + 11][1:], float)
     assert phases_deg / 5.625 == pytest.approx(np.round(phases_deg / 5.625), abs=1e-3)
     with open_radio(f"{FLAWED},paths=1,azimuth=30") as radio:
-        assert radio.phase_shifters("tx").measure_phases(np.radians(phases_deg)) > -42.5
+        assert radio.measure_phases(np.radians(phases_deg)) > -42.5
 
 
 def test_a_bad_fit_leaves_the_good_file(calibrated, beamctl, tmp_path):
@@ -80,10 +83,10 @@ def test_a_noisy_signal_gets_more_patterns(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("--device", "replay:a.csv", "--out", "cal.yaml"), "takes a beam's index"),
+        (("--device", "sim,stations=2", "--out", "cal.yaml"), "one station at a time"),
         (("--device", "sim", "--out", "rig.yaml"), "exists and is no calibration"),
         (("--device", "sim", "--out", "cal.yaml", "--check-sign"), "calibrate first"),
-        (("--device", "sim", "--out", "cal.yaml", "--end", "rx"), "transmitter only"),
+        (("--device", "sim", "--out", "cal.yaml", "--end", "rx"), "rx end of this device takes no phases"),
     ],
 )
 def test_wrong_usage_is_refused(arguments, message, tmp_path, monkeypatch):
@@ -92,3 +95,19 @@ def test_wrong_usage_is_refused(arguments, message, tmp_path, monkeypatch):
     with pytest.raises(InputError, match=message):
         run("calibrate", *arguments)
     assert [path.name for path in tmp_path.iterdir()] == ["rig.yaml"]
+
+
+@pytest.mark.parametrize("as_json", [True, False])
+def test_a_calibration_that_cannot_be_saved_is_printed(as_json, tmp_path, monkeypatch):
+    def disk_full(_descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", disk_full)
+    arguments = ["calibrate", "--device", FLAWED, "--out", str(tmp_path / "cal.yaml"), *["--json"] * as_json]
+    done = CliRunner().invoke(cli, arguments)
+    assert "printed instead" in str(done.exception)
+    if as_json:
+        assert json.loads(done.stdout)["dead_elements"] == [9] and not json.loads(done.stdout)["saved"]
+    else:
+        (tmp_path / "cal.yaml").write_text(done.stdout.partition("\n\n")[2])
+        assert load_calibration(tmp_path / "cal.yaml", Geometry(16)).dead_elements == [9]

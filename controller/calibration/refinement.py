@@ -1,0 +1,238 @@
+"""`refine`: from the codebook's best beam, or from nothing, to the best phase for every element."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import takewhile
+from time import perf_counter
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from controller.alignment.api import align
+from controller.calibration.fit import DRAWS, Fit
+from controller.calibration.patterns import best_pattern, expected_loss_db, next_patterns, null_doubt_db
+from controller.calibration.reader import FIRST_PATTERNS, Budget, PatternReader, no_signal
+from drivers.calibration import PhaseShifters, phase_arrays
+from drivers.codebook import Codebook
+from drivers.codebook.design import Design
+from drivers.codebook.radiation import Floats
+from drivers.errors import InputError
+from drivers.radio import Radio
+
+_STEPS = 5  # of the fit, in each round
+_COMPARING = 6  # probes that are kept back to measure the answer against the beam
+_MOST_AN_ELEMENT = 4.5, 11.0  # probes, without and with interference
+_WORTH_DB = 0.1  # a further probe for every element must be expected to gain about this much
+
+
+@dataclass
+class Refinement:
+    """docs/calibration.md describes the fields."""
+
+    phases_rad: Floats | None = None
+    rx_phases_rad: Floats | None = None
+    rss_db: float = math.nan
+    gain_db: float | None = None
+    beam: int | None = None
+    rx_beam: int | None = None
+    refined: bool = False
+    probes: int = 0
+    seconds: float = 0.0
+    cut_short: str | None = None
+    fault: str | None = None
+    reason: str | None = None
+    warning: str | None = None
+    readings_db: list[float] = field(default_factory=list, repr=False)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a refinement. The array is on `result`, the best that was found until then."""
+
+    def __init__(self, result: Refinement) -> None:
+        self.result = result
+
+
+class End:
+    """One array that takes phases. It keeps its fits, and starts its next refinement from them."""
+
+    def __init__(self, array: Any, sigma_db: float | None, budget: Budget, seed: int | None) -> None:
+        self.array, self.reader = array, PatternReader(array, sigma_db, budget, interference=True)
+        self.regular = bool(getattr(array, "spacing", None)) and not getattr(array, "uncalibrated", False)
+        calibration = getattr(array, "calibration", None)
+        self._offsets_rad = calibration.offsets_rad if calibration else np.zeros(1) if self.regular else None
+        self._rng = np.random.default_rng(seed)
+        self._fits: list[Fit] = []
+        self._best_rad = np.zeros(self.reader.geometry.elements)
+
+    def refine(
+        self, result: Refinement, beam_rad: Floats | None, spare: float, floor_db: float | None
+    ) -> Floats:
+        """Leave the array on the better of the refined phases and the beam, and fill in `result`."""
+        reader, fault, then_db, sigma_db = self.reader, None, {}, 0.0
+        known = [*([] if beam_rad is None else [beam_rad]), *([self._best_rad] if self._fits else [])]
+        lacking = max(FIRST_PATTERNS - len(reader.guards[0].cells) - len(known), 0)
+        try:
+            if result.cut_short != "interrupt":
+                reader.read([*known, *self._random_rad(lacking)], spare)
+                fault, then_db, sigma_db = reader.prove(spare), reader.strongest(), reader.sigma_db
+                if fault is None and not self._explore(spare):
+                    result.cut_short = reader.budget.limit
+        except KeyboardInterrupt:
+            result.cut_short = "interrupt"
+        rival_rad = reader.phases_rad([*(then_db or reader.strongest())])[0] if beam_rad is None else beam_rad
+        fault = fault or reader.drift(then_db, sigma_db)
+        own_db, rival_db = self._compare(rival_rad)
+        if (fault := fault or reader.prove()) is None and result.cut_short != "interrupt":
+            best = reader.cell(self._best_rad if own_db > rival_db else rival_rad)
+            if floor_db is None and len(reader.guards) == 1:  # with interference, the radio's is of the SINR
+                floor_db = getattr(self.array, "floor_db", None)
+            searched_only = len(reader.guards[0].cells) < FIRST_PATTERNS and math.isfinite(result.rss_db)
+            if not (searched_only or reader.guards[0].readings.is_link(best, floor_db)):
+                fault = no_signal("no phases lift the readings out of the noise")
+        better = fault is None and own_db > rival_db
+        self.array.select_phases(chosen_rad := reader.settable(self._best_rad if better else rival_rad))
+        if math.isfinite(level_db := own_db if better else rival_db):
+            result.rss_db = level_db
+            if beam_rad is not None and math.isfinite(rival_db):
+                result.gain_db = (result.gain_db or 0.0) + level_db - rival_db
+        if fault is not None:
+            (result.fault, result.reason), self._fits = fault, []
+        result.refined, result.warning = result.refined or better, reader.warning
+        result.readings_db += reader.levels_db(0)
+        return chosen_rad
+
+    def _explore(self, spare: float) -> bool:
+        """Read and fit in rounds. Return whether that went on until more readings would gain little."""
+        reader, count, signal = self.reader, self.reader.geometry.elements, self.reader.guards[0]
+        usual = max(count, FIRST_PATTERNS)
+        rounding_db = -20 * math.log10(np.sinc(1 / 2**reader.bits))
+        for fit in self._fits:
+            fit.loosen()
+        while read := len(signal.readings):
+            logs = [reader.log(meter) for meter in range(len(reader.guards))]
+            logs = list(takewhile(lambda log: np.isfinite(log.readings_db).sum() > 2, logs))
+            most = _MOST_AN_ELEMENT[len(logs) > 1] * usual
+            # A large array's fit takes seconds, so it gets fewer rounds.
+            batch = max(4, int(min(read / (7 if count <= 256 else 4), most - read)))
+            if read > 2 * usual and not (logs and np.nanstd(logs[0].readings_db) > 1.1 * reader.sigma_db):
+                return True
+            patterns_rad = self._random_rad(batch)
+            if logs:
+                # Diffuse power cannot be nulled, so it is not offered as an account of the interference.
+                fits = self._fits + [
+                    Fit(reader.geometry, self._offsets_rad, self._rng, diffuse=meter == 0)
+                    for meter in range(len(self._fits), len(logs))
+                ]
+                self._fits = fits = [
+                    fit.update(log, reader.sigma_db, DRAWS + batch, _STEPS)
+                    for fit, log in zip(fits, logs, strict=False)
+                ]
+                self._best_rad = np.angle(best := best_pattern(fits, reader.bits, self._rng))
+                # Coarse shifters lose so much in rounding that a little more hardly counts.
+                enough_db = _WORTH_DB * max(read / count, 2) * len(fits[0].gains) + rounding_db / 20
+                # One more interferer passes for the floor until there are readings enough to fit it.
+                hidden = any(fit.misfits or read < 2 * (len(fit.gains) + 1) * count for fit in fits[1:])
+                loss_db = expected_loss_db(fits[0], reader.bits)
+                loss_db += sum(null_doubt_db(fit, best) for fit in fits[1:])
+                if read >= most or (loss_db < enough_db and not hidden):
+                    return True
+                batch //= 2 if loss_db < 2 * enough_db else 1
+                patterns_rad = np.angle(next_patterns(fits, best, batch, reader.bits))
+                reader.repeat(sorted({probe for fit in fits for probe in fit.suspects})[:batch], spare)
+            if not reader.read(patterns_rad, spare) or reader.prove(spare):
+                break
+        return reader.budget.allows(spare)
+
+    def _compare(self, rival_rad: Floats) -> tuple[float, float]:
+        """Return the levels of the best phases and of a rival, read in turn until one is clearly better."""
+        reader = self.reader
+        sigma_db = reader.sigma_db * len(reader.guards) ** 0.5
+        own: list[float] = []
+        rival: list[float] = []
+        for pairs in range(1, 7):
+            readings_db = reader.read([self._best_rad, rival_rad])
+            own, rival = own + readings_db[:1], rival + readings_db[1:]
+            own_db, rival_db = reader.level_db(own[: len(rival)]), reader.level_db(rival)
+            if pairs > 1 and not abs(own_db - rival_db) < 2.5 * sigma_db * (2 / pairs) ** 0.5:
+                break
+        return own_db, rival_db
+
+    def _random_rad(self, count: int) -> Floats:
+        return self._rng.uniform(0, 2 * np.pi, (count, len(self._best_rad)))
+
+
+def refine(
+    array: PhaseShifters | Radio,
+    sigma_db: float | None = None,
+    seed: int | None = 0,
+    *,
+    floor_db: float | None = None,
+    max_probes: int | None = None,
+    deadline_s: float | None = None,
+    progress: Callable[[int], None] = lambda _probes: None,
+) -> Refinement:
+    """Set every element's phase for the present channel, and never end on less than the best known beam.
+
+    The options are those of `align`, and `progress` is told of each probe. Ctrl-C raises `Interrupted`.
+    """
+    limits = ("sigma_db", sigma_db, 0), ("max_probes", max_probes, 1), ("deadline_s", deadline_s, 0)
+    for name, value, least in limits:
+        if value is not None and not least <= value < math.inf:
+            raise InputError(f"{name} must be a finite number of at least {least} or None, not {value!r}")
+    budget = Budget(max_probes or math.inf, math.inf if deadline_s is None else deadline_s, progress)
+    ends = {name: End(each, sigma_db, budget, seed) for name, each in phase_arrays(array).items()}
+    result, (radio, beam_phases) = Refinement(), _as_radio(array, ends)
+    try:
+        if radio is not None:
+            found = align(radio, sigma_db=sigma_db, seed=seed, max_probes=max_probes, deadline_s=deadline_s)
+            result.beam, result.rx_beam, result.rss_db = found.beam, found.rx_beam, found.rss_db
+            budget.probes, result.gain_db = found.probes, None if math.isnan(found.rss_db) else 0.0
+    except KeyboardInterrupt:
+        result.cut_short = "interrupt"
+    result.probes, result.seconds = budget.probes, perf_counter() - budget.started
+    return refine_ends(ends, result, floor_db, beam_phases)
+
+
+def refine_ends(
+    ends: dict[str, End],
+    result: Refinement,
+    floor_db: float | None,
+    beam_phases: Callable[[int], Floats] | None = None,
+) -> Refinement:
+    """Refine the ends in turn, from the beams that `result` names, and complete it."""
+    budget = next(iter(ends.values())).reader.budget
+    before, started = budget.probes, perf_counter()
+    for place, (name, end) in enumerate(ends.items()):
+        beam = result.rx_beam if name == "rx" else result.beam
+        beam_rad = None if beam is None else np.asarray((beam_phases or end.array.beam_phases)(beam))
+        later = 0 if place == len(ends) - 1 or math.isinf(budget.left) else budget.left / 2
+        phases_rad = beam_rad if result.fault else end.refine(result, beam_rad, later + _COMPARING, floor_db)
+        setattr(result, "rx_phases_rad" if name == "rx" else "phases_rad", phases_rad)
+    result.probes += budget.probes - before
+    result.seconds += perf_counter() - started
+    if result.cut_short == "interrupt":
+        raise Interrupted(result)
+    return result
+
+
+def _as_radio(array: Any, ends: dict[str, End]) -> tuple[Any, Callable[[int], Floats] | None]:
+    """Return what to search for the best beam, if anything. On one end, the fit gets the readings too."""
+    if getattr(array, "rx_codebook", None) is not None:
+        return array, None
+    codebook, beam_phases = getattr(array, "codebook", None), getattr(array, "beam_phases", None)
+    end, geometry = ends["tx"], ends["tx"].reader.geometry
+    if codebook is None or beam_phases is None:
+        if not end.regular:
+            return None, None
+        design = Design.dft(geometry)
+        codebook = design.codebook() if geometry.rows > 1 else Codebook.dft(geometry.columns)
+        beam_phases = np.angle(design.weights().values).__getitem__
+
+    def measure(beams: list[int]) -> list[float]:
+        return end.reader.read([beam_phases(beams[0])])
+
+    return SimpleNamespace(codebook=codebook, measure=measure, select=lambda _beam: None), beam_phases
