@@ -1,4 +1,4 @@
-"""The daemon: its configuration, and a thread for each link. `service.py` joins all its parts.
+"""The daemon. `service` joins its parts, and `links` starts a `link_thread` for each `served_link`.
 
-It may import `sites`, `page`, `state`, `monitoring` and `tracking`. Only `service.py` imports `control`.
+A link's rounds go to a `link_recorder` for each station, and from there to `state`, `monitoring` and `page`.
 """

@@ -188,11 +188,6 @@ def choose_link(name: str | None, names: Collection[str]) -> str:
     return name
 
 
-def shown_name(link: str, station: str) -> str:
-    """A link without stations has the one station ""."""
-    return f"{link}/{station}" if station else link
-
-
 def link_of(shown: str, links: Collection[str]) -> str | None:
     """Return the configured link that a name stands for, or is a station of."""
     names = [shown, *(shown[:end] for end in reversed(range(len(shown))) if shown[end] == "/")]

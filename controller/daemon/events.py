@@ -33,6 +33,13 @@ def round_events(now: float, link: str, report: Round, changed: bool) -> list[Hi
         )
         check.probes, check.loss_db, check.confidence = audit.probes, audit.loss_db, audit.confidence
         events.append(check)
+    if result := getattr(report, "refinement", None):
+        outcome = result.reason or (
+            "on refined phases" if result.refined else "the codebook's beam is as good"
+        )
+        refined = HistoryEvent(now, link, "refine", state, outcome, *serving, result.probes, result.seconds)
+        refined.gain_db = result.gain_db
+        events.append(refined)
     if move := report.move:
         moved = HistoryEvent(now, link, "move", state, move.reason, *serving)
         moved.from_beam, moved.from_rx_beam = move.from_beam, move.from_rx_beam

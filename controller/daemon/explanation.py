@@ -134,7 +134,7 @@ def _sentence(event: Row, searches: list[Row]) -> str:
             loss = format_level(event["loss_db"], "dB")
             text = f"An audit found {beam} {loss} below the best, a {reason}: {_effort(event)}"
         case "refine":
-            text = f"It refined the phases, to {format_level(event['rss_db'])}: {_effort(event)}"
+            text = f"It refined the phases, to {format_level(event['rss_db'])}: {reason}; {_effort(event)}"
         case "move":
             left = _beam_at(event["from_beam"], event["from_rx_beam"], event["from_rss_db"])
             text = f"It moved from {left} to {beam}: {reason}"

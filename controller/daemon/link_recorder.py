@@ -26,6 +26,10 @@ SAVE_S = 30.0
 """How often learned values are saved while the beam stays where it is. A crash loses no more."""
 _REASON_CHARACTERS = 500
 """Room for any message of ours. Another package's driver may put a whole reply into its error."""
+_AS_IN_METRICS = (
+    *("state", "up", "may_be_on", "beam", "rx_beam", "rss_db", "unit", "sigma_db", "gain_db", "fault"),
+    *("rounds", "late_rounds", "probes", "device_errors", "retries"),
+)
 
 
 class LinkRecorder:
@@ -118,6 +122,7 @@ class LinkRecorder:
                 self._last_alignment = search_summary(now, report)
             self.reason, self._hang_counted = report.reason, False
             self.recent.record_round(report, lambda: station.backups)
+            series.gain_db = getattr(report, "gain_db", None)
             series.record_round(report, seconds, station.sigma_db)
 
     def record_hang(self, stall_s: float) -> None:
@@ -154,28 +159,14 @@ class LinkRecorder:
             "name": self.name,
             "station": self._station or None,
             "device": self._device,
-            "state": series.state,
-            "up": series.up,
-            "may_be_on": series.may_be_on,
+            **{name: getattr(series, name) for name in _AS_IN_METRICS},
             "reason": self.reason,
             "since": self._since,
-            "beam": series.beam,
-            "rx_beam": series.rx_beam,
             "pinned": self.pin is not None,
-            "rss_db": series.rss_db,
-            "unit": series.unit,
-            "sigma_db": series.sigma_db,
-            "gain_db": series.gain_db,
-            "rounds": series.rounds,
-            "late_rounds": series.late_rounds,
-            "probes": series.probes,
             "alignments": sum(series.alignments.values()),
             "audit_hits": series.checks["hit"],
             "audit_misses": series.checks["miss"],
-            "device_errors": series.device_errors,
-            "retries": series.retries,
             "site": self.site and self.site.status(),
-            "fault": series.fault,
             "last_alignment": self._last_alignment,
         }
 

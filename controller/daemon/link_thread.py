@@ -96,8 +96,7 @@ class LinkThread:
 
     def force_close(self) -> threading.Thread:
         """Close the radio under a thread that waits for it, so that a rig gets to run its stop commands."""
-        radio = self.link.radio
-        closing = threading.Thread(target=radio and partial(self.link.stop_by, radio.close), daemon=True)
+        closing = threading.Thread(target=self.link.close_under_it, name="close", daemon=True)
         closing.start()
         return closing
 
@@ -114,7 +113,7 @@ class LinkThread:
         progress = (heartbeat.beats, getattr(link.radio, "retries", 0) if heartbeat.in_radio else 0)
         self._still_s = 0.0 if heartbeat.resting or progress != self._progress else self._still_s + elapsed_s
         self._progress, stall_s = progress, link.config.stall_s
-        stuck_s = BUSY_STUCK_S if overloaded or link.config.refine else STUCK_S
+        stuck_s = BUSY_STUCK_S if overloaded or link.refines else STUCK_S
         self.stuck = self.join() or (self._still_s > stuck_s and not heartbeat.in_radio)
         waits = heartbeat.in_radio and self._still_s > stall_s
         self.stalled = waits and self._still_s > stall_s + link.longest_move_s()

@@ -4,15 +4,7 @@ import threading
 import time
 from collections.abc import Collection, Mapping, Sequence
 
-from controller.daemon.config import (
-    Config,
-    FileStamps,
-    LinkConfig,
-    choose_link,
-    link_of,
-    shown_name,
-    some_names,
-)
+from controller.daemon.config import Config, FileStamps, LinkConfig, choose_link, link_of, some_names
 from controller.daemon.link_recorder import LinkRecorder
 from controller.daemon.link_thread import Hardware, LinkThread
 from controller.daemon.monitoring.metrics import Metrics
@@ -60,13 +52,11 @@ class Links:
     def find(self, name: str | None) -> LinkThread:
         """Return the link of this name, or with a station of this name. With no name, the only one."""
         running = self._running
-        if name is None:
-            return running[choose_link(name, running)]
-        thread = running.get(self.link_of(name) or "")
-        if thread is None or not thread.link.named(name):
-            # It raises, unless a reload has just changed the links.
-            return self.find(choose_link(name, [recorder.name for recorder in self.recorders()]))
-        return thread
+        thread = running.get(self.link_of(name or "") or "")
+        if thread is not None and thread.link.named(name):
+            return thread
+        shown = {one.name: thread for thread in running.values() for one in thread.link.recorders.values()}
+        return running[choose_link(None, running)] if name is None else shown[choose_link(name, shown)]
 
     def link_of(self, shown: str) -> str | None:
         return link_of(shown, self._running)
@@ -169,7 +159,7 @@ class Links:
     def _show(self, link: ServedLink, stations: Sequence[str]) -> None:
         """Give a link a recorder for each station, in place of those that it had."""
         with self._lock:
-            names = {station: shown_name(link.name, station) for station in stations}
+            names = {station: f"{link.name}/{station}" if station else link.name for station in stations}
             if taken := [names[key] for key in names if key and names[key] in self._config.settings.links]:
                 raise InputError(f"its station would show as {taken[0]}, which is another link; rename one")
             if any(recorder.retired for recorder in link.recorders.values()):

@@ -44,7 +44,7 @@ class Schedule:
         self, kind: RoundKind, reports: Iterable[Round], beams: int, seconds: float, now: float
     ) -> None:
         self._retry_s = FIRST_RETRY_S
-        self.due += self._interval_s
+        self.due = min(self.due, now) + self._interval_s
         if self.due < now:
             # Missed rounds are not made up for: a radio that probes all the time carries no traffic.
             self.due = now + self._interval_s

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from controller.daemon.config import LEARN, LinkConfig
 from controller.daemon.link_recorder import LinkRecorder
 from controller.daemon.monitoring.logs import LinkLog
 from controller.daemon.pins import PinError, fitted_pin, new_pin
+from controller.daemon.refining import RefiningTracker
 from controller.daemon.schedule import Schedule
 from controller.daemon.state.saved import Pin
 from controller.daemon.supervised_radio import Heartbeat, SupervisedRadio
@@ -45,13 +46,16 @@ class ServedLink:
         self.recorders: dict[str, LinkRecorder] = {}
         self.radio: Any = None
         self.tracker: SharedTracker | None = None
+        self.refines = False
         self.opening = False
         """Whether the thread waits for the radio to open, and so has not moved its beam."""
         self.held_off: BeamctlError | None = None
-        """Why the radio is not to be opened: a pin that does not fit, or a reload that removed the link."""
+        """Why the radio is not to be opened: a pin or a setting that does not fit it, or its removal."""
         self._may_be_on = False
         self._base_dir, self._show = base_dir, show
         self._opened = ExitStack()
+        self._rig: Any = None
+        """Known from before it opens, so that a stop can reach one that hangs in its start."""
         self._beams_of: Any = None
         """The radio, opened or not, that last showed its codebooks."""
         self._advance: Callable[[float], bool] | None = None
@@ -133,10 +137,8 @@ class ServedLink:
         """Pin a beam, or the serving one. A link that a pin holds off takes another without a search."""
         if not (isinstance(self.held_off, PinError) and beam is not None):
             serving = self.connected().stations[station]
-            beam, rx_beam = (
-                serving.beam if beam is None else beam,
-                serving.rx_beam if rx_beam is None else rx_beam,
-            )
+            beam = serving.beam if beam is None else beam
+            rx_beam = serving.rx_beam if rx_beam is None else rx_beam
         if beam is None:
             raise InputError("there is no serving beam to pin yet; name one")
         self.recorders[station].record_pin(new_pin(self._beams_of, beam, rx_beam))
@@ -153,6 +155,9 @@ class ServedLink:
         bug = None if isinstance(error, BeamctlError | OSError) else error
         if isinstance(error, StopError):
             self.may_be_on = True
+        if isinstance(error, InputError) and self._rig and self.radio:
+            # Trying again would only key the transmitter, and meet the same mistake.
+            error = self.held_off = BeamctlError(f"{error}; it stays off until a reload")
         for recorder in self.recorders.values():
             recorder.record_failure(describe(error), bug)
         self.close()
@@ -164,13 +169,18 @@ class ServedLink:
         for name, station in tracker.stations.items() if tracker else ():
             self.recorders[name].save(station)
         if radio is not None:
-            self.heartbeat.call(self.stop_by, self._opened.close)
+            self.heartbeat.call(self._stop_by, self._opened.close)
             # A rig's `close` gives up on a connection that hangs, whose stop commands may yet go out.
             if hasattr(radio, "wait_closed"):
                 self.heartbeat.call(radio.wait_closed, threading.TIMEOUT_MAX)
         self.radio, self._retries = None, 0
 
-    def stop_by(self, stop: Callable[[], None]) -> None:
+    def close_under_it(self) -> None:
+        """For another thread, while the link's own waits for the radio."""
+        if radio := self.radio or (self.opening and self._rig):
+            self._stop_by(radio.close)
+
+    def _stop_by(self, stop: Callable[[], None]) -> None:
         """Call what stops the radio, and note whether it did."""
         try:
             stop()
@@ -197,16 +207,16 @@ class ServedLink:
     def _open(self) -> None:
         self.opening, self.held_off, self._pins = True, None, {}
         try:
-            self._look_before_opening()
-            opener = open_radio(self.config.device, base_dir=self._base_dir)
-            radio = self.heartbeat.call(self._opened.enter_context, opener)
+            radio = self._open_radio()
         finally:
             self.opening = False
         self.radio = SupervisedRadio(radio, self.heartbeat)
         self._advance = getattr(radio, "advance", None)
         self._fit_pins(radio)
         config = self.config
-        tracker = SharedTracker(
+        # A surface's one beam is no choice, so it has only its phases to go by.
+        self.refines = config.refine or (len(radio.codebook) == 1 and hasattr(radio, "measure_phases"))
+        tracker = (RefiningTracker if self.refines else SharedTracker)(
             self.radio,
             config.sigma_db,
             config.seed,
@@ -222,20 +232,23 @@ class ServedLink:
                 self.heartbeat.unsupervised(recorder.site.open, radio)
         self.tracker, self._pins = tracker, dict.fromkeys(self.recorders)
 
-    def _look_before_opening(self) -> None:
-        """Opening a rig switches it on, so its pins are judged first."""
-        rig = unopened_rig(self.config.device, self._base_dir)
+    def _open_radio(self) -> Any:
+        rig = self._rig = unopened_rig(self.config.device, self._base_dir)
+        if rig is None:
+            opener = open_radio(self.config.device, base_dir=self._base_dir)
+            return self.heartbeat.call(self._opened.enter_context, opener)
         try:
-            if rig is not None and rig.codebook is not None:
-                self._fit_pins(rig)
+            if rig.codebook is not None:
+                self._fit_pins(rig)  # first, since opening switches it on
         except PinError:
             self._switch_off()  # a daemon that was killed has left it on
             raise
+        return self._opened.enter_context(closing(self.heartbeat.call(rig.open)))
 
     def _switch_off(self) -> None:
         """Send a rig's stop commands and nothing else. Other radios are stopped only by closing them."""
         if rig := unopened_rig(self.config.device, self._base_dir):
-            self.heartbeat.call(self.stop_by, rig.switch_off)
+            self.heartbeat.call(self._stop_by, rig.switch_off)
 
     def _fit_pins(self, radio: Any) -> None:
         """Look up where each pin points on this radio, whose codebook may be new."""

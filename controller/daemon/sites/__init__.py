@@ -1,4 +1,1 @@
-"""A link's site: the stored sweeps that its searches start from, whether read from a file or learned.
-
-Of the daemon it may import `config.py`, `state` and `monitoring`; beyond it, `tracking`.
-"""
+"""A link's site: the stored sweeps that its searches start from, whether read from a file or learned."""

@@ -104,6 +104,13 @@ def test_a_pin_keeps_its_direction_or_the_link_stays_off(daemon, bench):
     assert set(bench.steerer.heard) == {"OFF", "ON", "BEAM 4"}
 
 
+def test_a_setting_that_does_not_suit_the_rig_keys_it_only_once(daemon, bench):
+    daemon.start({"roof": {"device": "rig:rig.yaml", "refine": True}, "clock": "sim,beams=8"})
+    assert "stays off until a reload" in daemon.link_when("roof", state="down")["reason"]
+    daemon.more_rounds("clock", 40)
+    assert bench.switches() == ["ON", "OFF"]
+
+
 class Radio:
     def __init__(self, codebook, uncalibrated=False):
         self.codebook, self.uncalibrated = codebook, uncalibrated

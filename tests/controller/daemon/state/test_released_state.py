@@ -13,7 +13,8 @@ from drivers import open_radio
 from drivers.replay import read_sweeps
 
 DUMPS = sorted(Path(__file__).parent.glob("state-*.sql"))
-WITH_SITES = [dump for dump in DUMPS if "TABLE sites" in dump.read_text(encoding="utf-8")]
+WITH_SITES = [dump for dump in DUMPS if 'INTO "sites"' in dump.read_text(encoding="utf-8")]
+WITH_ROUNDS = [dump for dump in DUMPS if 'INTO "rounds"' in dump.read_text(encoding="utf-8")]
 FOR_EVER = {"max_days": 36_500}
 
 
@@ -76,6 +77,18 @@ def test_nothing_that_was_learned_is_lost(written, daemon):
         for snapshot in (again, saved):
             snapshot["backups"].sort(key=lambda path: path["rss_db"])  # their order means nothing
         assert same_fields(again, saved)
+
+
+@pytest.mark.parametrize("written", WITH_ROUNDS, ids=lambda dump: dump.stem, indirect=True)
+def test_stored_rounds_are_explained_and_exported_and_a_pin_keeps_its_direction(written, daemon, run):
+    daemon.configure({"mât": "sim,beams=16"})
+    first, out = written[0][0], daemon.folder / "audit.csv"
+    options = ("--config", daemon.config, "--event", first["id"], "--around", 60, "--out", out, "--json")
+    told = json.loads(run("explain", *options))
+    assert told["searches"][0]["confidence"] == first["confidence"]
+    assert len(told["probes"]) > first["probes"] == len(told["searches"][0]["readings_db"])
+    assert read_sweeps(str(out)).serving_db.argmax() == first["beam"]
+    daemon.start().link_when("mât", state="pinned", beam=11)
 
 
 @pytest.mark.parametrize("written", WITH_SITES, ids=lambda dump: dump.stem, indirect=True)

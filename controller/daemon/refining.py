@@ -1,0 +1,70 @@
+"""`refine: true`: a tracker whose rounds tell of refined phases, for as long as those beat its beam."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from controller.calibration.refinement import Refinement
+from controller.calibration.refiner import Refiner
+from controller.tracking.report import Round
+from controller.tracking.states import State
+from controller.tracking.tracker import SharedTracker
+
+
+@dataclass(slots=True)
+class RefinedRound(Round):
+    gain_db: float | None = field(default=None, kw_only=True)
+    refinement: Refinement | None = field(default=None, kw_only=True)
+
+
+class RefiningTracker(SharedTracker):
+    def __init__(self, radio: Any, sigma_db: float | None, seed: int, **options: Any) -> None:
+        self._refiner = Refiner(radio, sigma_db, options["floor_db"], seed)
+        super().__init__(radio, sigma_db, seed, **options)
+        self._counted = 0
+        self._held: Round | None = None
+
+    def step(self) -> dict[str, Round]:
+        if self._held and self.stations[""].state is not State.PINNED and self._refiner.holds():
+            return self._told(self._held, None)
+        return self._follow(super().step())
+
+    def realign(self, *arguments: Any, **options: Any) -> dict[str, Round]:
+        return self._follow(super().realign(*arguments, **options))
+
+    def audit(self, *, complete: bool = False) -> dict[str, Round]:
+        return self._follow(super().audit(complete=complete))
+
+    def reselect(self) -> None:
+        super().reselect()
+        self._refiner.drop()
+
+    def _follow(self, reports: dict[str, Round]) -> dict[str, Round]:
+        report = reports[""]
+        if report.state is State.PINNED:
+            return reports
+        self._held = Round(
+            report.state, report.beam, report.rx_beam, report.rss_db, report.link_up, 0, 0, report.reason
+        )
+        beams = (report.beam, report.rx_beam) if report.link_up else (None, None)
+        return self._told(report, self._refiner.follow(*beams, searched=report.alignment is not None))
+
+    def _told(self, report: Round, refinement: Refinement | None) -> dict[str, Round]:
+        refiner = self._refiner
+        plain = {name: getattr(report, name) for name in Round.__slots__}
+        told = RefinedRound(**plain, gain_db=refiner.gain_db, refinement=refinement)
+        told.probes, self._counted = report.probes + refiner.probes - self._counted, refiner.probes
+        if refiner.active:
+            told.rss_db = refiner.rss_db
+        # A surface, or an array that needs calibrating, may have a link on no beam of its codebook.
+        if refiner.active and not report.link_up:
+            told = replace(
+                told,
+                state=State.TRACKING,
+                link_up=True,
+                reason="on refined phases",
+                alignment=None,
+                fault=None,
+            )
+        elif not refiner.active and refiner.fault:
+            told.reason += f"; not refined: {refiner.fault}"
+        return {"": told}
