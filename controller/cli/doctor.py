@@ -1,11 +1,9 @@
 """`beamctl doctor`: is this set-up fit for alignment?"""
 
 import shlex
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import asdict
 from itertools import count
+from typing import Any
 
 import click
 
@@ -35,28 +33,25 @@ def command(device: str, as_json: bool) -> None:
       beamctl doctor --device /dev/ttyUSB0,baud=921600
       beamctl doctor --device rig:bench.yaml --json
     """
+    from rich.console import Console
+
     from controller.doctor.link import diagnose_link
     from controller.doctor.prober import Clock
     from controller.doctor.verdict import judge, settings
     from controller.measurement.link import Link
 
-    kind = DeviceSpec(device).kind
-    with opened(device) as radio, _probe_counter() as tick:
-        link, settle_s = Link(radio), getattr(radio, "settle_s", None) if kind == "rig" else None
-        found = {
-            name: diagnose_link(link, Clock(tick=tick), i) for i, name in enumerate(link.stations or [""])
-        }
-        checks, retried = (
-            judge(link, found, kind, settle_s),
-            {"retried_requests": getattr(radio, "retries", 0)},
-        )
-    chosen, failed = (
-        settings(found, checks, settle_s),
-        [check.name for check in checks if check.status == "fail"],
-    )
+    kind, probes = DeviceSpec(device).kind, count(1)
+    # A bar would need the number of probes, which the readings decide.
+    with opened(device) as radio, Console(stderr=True).status("Measuring") as status:
+        link, clock = Link(radio), Clock(tick=lambda: status.update(f"Measuring: {next(probes)} probes"))
+        found = {name: diagnose_link(link, clock, i) for i, name in enumerate(link.stations or [""])}
+        settle_s = getattr(radio, "settle_s", None) if kind == "rig" else None
+        checks, retries = judge(link, found, kind, settle_s), getattr(radio, "retries", 0)
+    chosen = settings(found, checks, settle_s)
+    failed = [check.name for check in checks if check.status == "fail"]
     if as_json:
         figures = {name: _figures(*map(asdict, ends)) for name, ends in found.items()}
-        own = retried | figures.get("", {"stations": figures})
+        own = figures.get("", {"stations": figures}) | {"retried_requests": retries}
         print_json({"device": device, "fit": not failed, **own, "checks": checks, "settings": chosen})
     else:
         width = max(len(check.name) for check in checks)
@@ -71,10 +66,9 @@ def command(device: str, as_json: bool) -> None:
         raise BeamctlError(f"the set-up is not fit; failed: {', '.join(failed)}")
 
 
-def _figures(tx: dict[str, object], rx: dict[str, object] | None = None) -> dict[str, object]:
-    return (
-        tx | {"best_rx_beam": rx and rx["best_beam"]} | {f"rx_{name}": rx and rx[name] for name in _RX_FIELDS}
-    )
+def _figures(tx: dict[str, Any], rx: dict[str, Any] | None = None) -> dict[str, Any]:
+    of_rx = {f"rx_{name}": rx and rx[name] for name in _RX_FIELDS}
+    return tx | of_rx | {"best_rx_beam": rx and rx["best_beam"]}
 
 
 def _print_settings(device: str, chosen: dict[str, float | str]) -> None:
@@ -82,16 +76,3 @@ def _print_settings(device: str, chosen: dict[str, float | str]) -> None:
     echo(f"\nThe set-up is fit. Use:\n  beamctl align --device {shlex.quote(device)}{flags}")
     if "expect_db" in chosen:
         echo(f"If the path was clear and the distance stays, --expect {chosen['expect_db']} saves probes.")
-
-
-@contextmanager
-def _probe_counter() -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each probe. A bar would need their number, which the readings decide."""
-    if not sys.stderr.isatty():
-        yield lambda: None
-        return
-    from rich.console import Console
-
-    probes = count(1)
-    with Console(stderr=True).status("Measuring") as status:
-        yield lambda: status.update(f"Measuring: {next(probes)} probes")

@@ -37,23 +37,9 @@ def heard(readings_db: Array) -> Array:
     return readings_db[~np.isnan(readings_db)]
 
 
-def is_flat(readings_db: Array) -> bool:
-    """Return whether none was heard, or all are the very same."""
-    return bool(np.isnan(readings_db).all() or (readings_db == readings_db[0]).all())
-
-
 def spread_db(readings_db: Array) -> float:
     """Return the standard deviation of the readings that were heard, without outliers."""
     return measured_sigma_db([readings_db.ravel().tolist()]) or 0.0
-
-
-def has_contrast(sweep_db: Array, repeats_db: Array) -> bool:
-    """Return whether a sweep's readings lie further apart than repeats of one beam would."""
-    levels_db = heard(sweep_db)
-    if len(levels_db) < len(sweep_db):
-        return len(levels_db) > 0
-    # The range of n readings of pure noise passes 2 sqrt(2 ln n) + 1 sigma less than once in 200.
-    return bool(np.ptp(levels_db) > (2 * math.sqrt(2 * math.log(len(levels_db))) + 1) * spread_db(repeats_db))
 
 
 def strong_and_weak(sweep_db: Array) -> tuple[int, int]:

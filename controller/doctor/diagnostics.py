@@ -8,6 +8,7 @@ import numpy as np
 from controller.doctor import analysis
 from controller.doctor.analysis import NO_RESPONSE, StepResponse, heard, strong_and_weak
 from controller.doctor.prober import PROMPT_READINGS, Array, Prober, Settling
+from controller.measurement.readings import Readings
 
 # These times are the doctor's budget: about 3 s for a sound set-up, and 5 s for one that hears only noise.
 _STEP_S = 0.15
@@ -55,10 +56,13 @@ def diagnose(prober: Prober, end: int) -> Diagnostics:
     response, strong, weak = _step_between_extremes(prober, sweep_db, _STEP_S)
     if not response.follows and len(beams) > 1:
         # Readings that lag by much of a sweep hide the strong beam, so look again slowly.
-        readings = int(min(PROMPT_READINGS, max(1, 8 * _SLOW_SWEEP_S / len(beams) / prober.probe_s)))
-        prober.held(beams[0], Settling(readings, LONGEST_LAG_S))
-        sweep_db = prober.sweep(Settling(readings, min(_SLOW_SETTLING_S, _SLOW_SWEEP_S / len(beams))))
-        if analysis.has_contrast(sweep_db, _repeats_db(prober, beams[-1], _SPARE_S / 4)):
+        count = int(min(PROMPT_READINGS, max(1, 8 * _SLOW_SWEEP_S / len(beams) / prober.probe_s)))
+        prober.held(beams[0], Settling(count, LONGEST_LAG_S))
+        sweep_db = prober.sweep(Settling(count, min(_SLOW_SETTLING_S, _SLOW_SWEEP_S / len(beams))))
+        readings = _logged([sweep_db])
+        for rss_db in _repeats_db(prober, beams[-1], _SPARE_S / 4).tolist():
+            readings.add(len(beams) - 1, rss_db)
+        if readings.stands_out(strong_and_weak(sweep_db)[0]):
             response, strong, weak = _step_between_extremes(prober, sweep_db, LONGEST_LAG_S)
     settling = Settling()
     if response.stale_readings:
@@ -70,7 +74,8 @@ def diagnose(prober: Prober, end: int) -> Diagnostics:
             response, settling = again, _settling_needed(prober, again, strong, weak)
     elif response.follows:
         spare = min(3, int(_SPARE_S / len(beams) / prober.probe_s))
-        sweep_db = _mean_sweep([sweep_db, *(prober.sweep(settling) for _ in range(spare))])
+        levels = _logged([sweep_db, *(prober.sweep(settling) for _ in range(spare))]).levels
+        sweep_db = np.array([level.db for level in levels.values()])
         strong = beams[strong_and_weak(sweep_db)[0]]
     prober.held(strong, settling)
     repeats_db = _repeats_db(prober, strong, _SPARE_S)
@@ -79,7 +84,7 @@ def diagnose(prober: Prober, end: int) -> Diagnostics:
         prober.sweep(settling)
     dwell_s = prober.dwell_s()
     if response.follows:
-        prober.select(strong)
+        prober.link.select(strong, prober.station)
     every_db, fault = np.array([rss_db for _, rss_db in prober.probed]), prober.fault()
     columns, ordered = cells.codebooks[end].shape[1], response.follows and len(heard(sweep_db)) > 0
     return Diagnostics(
@@ -105,7 +110,7 @@ def diagnose(prober: Prober, end: int) -> Diagnostics:
 
 def _step_between_extremes(prober: Prober, sweep_db: Array, length_s: float) -> tuple[StepResponse, int, int]:
     strong, weak = (prober.cells[position] for position in strong_and_weak(sweep_db))
-    if analysis.is_flat(sweep_db):
+    if np.isnan(sweep_db).all() or not np.ptp(sweep_db):
         return NO_RESPONSE, strong, weak
     return analysis.step_response(prober.steps(strong, weak, length_s)), strong, weak
 
@@ -119,9 +124,11 @@ def _settling_needed(prober: Prober, response: StepResponse, strong: int, weak: 
     return Settling(readings=response.stale_readings)
 
 
-def _mean_sweep(sweeps_db: list[Array]) -> Array:
-    counts = (~np.isnan(sweeps_db)).sum(axis=0)
-    return np.where(counts, np.nansum(sweeps_db, axis=0) / np.maximum(counts, 1), np.nan)
+def _logged(sweeps_db: list[Array]) -> Readings:
+    readings = Readings()
+    for (_, position), rss_db in np.ndenumerate(sweeps_db):
+        readings.add(position, float(rss_db))
+    return readings
 
 
 def _repeats_db(prober: Prober, beam: int, seconds: float) -> Array:

@@ -56,7 +56,7 @@ class Prober:
         self.link, self.cells = link, cells
         self.max_db = math.inf
         self.probed: list[tuple[int, float]] = []
-        self._station, self._clock = station, clock
+        self.station, self._clock = station, clock
         self._single_s: list[float] = []
 
     @property
@@ -106,7 +106,7 @@ class Prober:
     def after_pause(self, old: int, new: int, settling: Settling) -> float:
         """Return the first reading of `new` after steering there from `old` and waiting, without reading."""
         self.held(old, settling)
-        self.select(new)
+        self.link.select(new, self.station)
         self._clock.sleep(settling.seconds)
         return self.probe(new)
 
@@ -117,9 +117,6 @@ class Prober:
             return math.nan
         batch_s = median(self._measure(cells)[1] for _ in range(3))
         return max(0.0, (batch_s - self.probe_s) / (len(cells) - 1))
-
-    def select(self, beam: int) -> None:
-        self.link.select(beam, self._station)
 
     def fault(self) -> Fault | None:
         """Return whether the guard finds the meter stuck or clipping. A lag is the doctor's own to time."""
@@ -148,7 +145,7 @@ class Prober:
 
     def _measure(self, beams: Sequence[int]) -> tuple[list[float], float]:
         started = self._clock.now()
-        readings_db = self.link.measure(beams)[self._station]
+        readings_db = self.link.measure(beams)[self.station]
         took_s = self._clock.now() - started
         self.probed += zip(beams, readings_db, strict=True)
         self._clock.tick()
