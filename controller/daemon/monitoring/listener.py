@@ -23,7 +23,6 @@ _REMEDIES = {
     errno.EACCES: "permission denied; set a port above 1023 in metrics.listen",
 }
 _SETTINGS: dict[str, Any] = {
-    "ident": "beamctl",
     "log_socket_errors": False,  # a client that hangs up is no news
     "max_request_body_size": 65_536,  # no route takes a body
     "outbuf_overflow": 2**30,  # or a large scrape would go through a file, and fail on a full disk

@@ -31,9 +31,6 @@ SEARCH, AUDIT_HIT, AUDIT_MISS, OUTAGE, DEGRADED = 1, 2, 4, 8, 16
 _COLUMNS = ("time", "rss_db", "beam", "rx_beam", "marks")
 _WIDTH = len(_COLUMNS)
 
-Reading = tuple[int, int | None, float, float]
-"""A beam, its receive beam, its RSS and when that was read."""
-
 
 class Recent:
     def __init__(self, clock: Callable[[], float] = time.time) -> None:
@@ -48,8 +45,9 @@ class Recent:
         self.search: dict[str, Any] | None = None
         self._clock = clock
         self._samples = array("d")
-        self._readings: dict[object, Reading] = {}
+        self._readings: dict[object, tuple[int, int | None, float, float]] = {}
         self._trend: tuple[int, list[float], float] = (-TREND_STEPS - 1, [], -math.inf)
+        """The last round's step, the lowest levels up to that step, and the round's own level."""
 
     def record_opening(self, radio: object) -> None:
         self.codebooks = (getattr(radio, "codebook", None), getattr(radio, "rx_codebook", None))
