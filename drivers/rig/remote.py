@@ -46,6 +46,8 @@ KEYS = {"steerer": (RemoteKeys,), "meter": (RemoteKeys, ReadingKeys)}
 
 
 def identity(section: Section) -> str:
+    if set(section.overrides.values()) - {"none", "optional"}:
+        raise section.error("its beams come from the other host; give a codebook or calibration there")
     with section.at("address"):
         if (address := section.keys(RemoteKeys).address) is None:
             raise InputError("`address` is missing; give the first line that `beamctl share` prints")

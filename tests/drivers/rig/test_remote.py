@@ -17,7 +17,7 @@ import yaml
 import zmq
 
 from controller import align
-from drivers import DeviceError, open_radio
+from drivers import DeviceError, InputError, open_radio
 from drivers.errors import StopError
 from drivers.rig import remote, remote_server, unopened_rig
 from drivers.rig.remote_description import describe, read_description
@@ -126,6 +126,8 @@ def test_each_half_may_be_on_a_host_of_its_own(tmp_path, share):
         result = align(radio, sigma_db=0.2)
     assert (result.beam, result.rss_db, array.beam) == (BEST, -37, BEST)
     assert switching(steerer) == ["OFF", "ON", "OFF"]
+    with pytest.raises(InputError, match="come from the other host"):
+        unopened_rig(text + ",codebook=wide")
     swapped = write_rig(tmp_path / "b.yaml", steerer=far(meter.far_address), meter=far(steerer.far_address))
     with pytest.raises(DeviceError, match="shares no"), open_radio(swapped):
         pass
