@@ -64,6 +64,7 @@ def fetch(address, path, **headers):
 
 def wait_until(condition, what, timeout_s=90):
     deadline = time.monotonic() + timeout_s
-    while not condition():
+    while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.1)
+    return value

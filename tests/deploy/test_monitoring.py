@@ -37,7 +37,7 @@ class Prometheus:
         return {link: value for link, value in found.items() if not math.isnan(value)}
 
     def wait_for(self, query):
-        wait_until(lambda: self.values(query), query)
+        return wait_until(lambda: self.values(query), query)
 
 
 def prometheus_command(folder, program, address, target):
@@ -64,7 +64,11 @@ def test_every_dashboard_query_returns_data(tmp_path_factory, need_program, beam
     folder = tmp_path_factory.mktemp("watched")
     daemon, prometheus = free_address(), Prometheus(free_address())
     pace = {"interval_s": 0.05, "audit_interval_s": 0.5, "realign_interval_s": 1, "site": "learn"}
-    links = {"roof": {"device": f"{folder}/radio", **pace}, "mast": {"device": "sim,beams=32", **pace}}
+    links = {
+        "roof": {"device": f"{folder}/radio", **pace},
+        "mast": {"device": "sim,beams=8,rx_beams=8", "interval_s": 0.2},
+        "yard": {"device": "sim,beams=8,bits=6,interferers=1", "interval_s": 0.2, "refine": True},
+    }
     (folder / "d.yaml").write_text(yaml.safe_dump({"links": links, "metrics": {"listen": daemon}}))
     radio = (beamctl_path, "simulate", "--device", "sim,beams=64,seed=1", "--listen", f"pty:{folder}/radio")
     scraper = prometheus_command(folder, need_program("prometheus"), prometheus.address, daemon)
@@ -74,28 +78,28 @@ def test_every_dashboard_query_returns_data(tmp_path_factory, need_program, beam
         with started(*radio, log=folder / "radio.log"):
             serve = (beamctl_path, "serve", "--config", folder / "d.yaml")
             running.enter_context(started(*serve, log=folder / "daemon.log"))
-            prometheus.wait_for("sum(beamctl_link_up) == 2")
+            prometheus.wait_for("sum(beamctl_link_up) == 3")
             assert fetch(daemon, "/readyz")[0] == 200
 
         prometheus.wait_for('ALERTS{alertname="BeamctlLinkDown", link="roof"}')
-        assert prometheus.values("beamctl_link_up") == {"roof": 0, "mast": 1}
+        assert prometheus.values("beamctl_link_up") == {"roof": 0, "mast": 1, "yard": 1}
         assert (fetch(daemon, "/healthz")[0], fetch(daemon, "/readyz")[0]) == (200, 503)
 
         running.enter_context(started(*radio, log=folder / "radio.log"))
         prometheus.wait_for('beamctl_outage_duration_seconds_count{link="roof"} > 0')
         for panel in PANELS:
             for target in panel["targets"]:
-                for instance, link in ((".+", ".+"), (daemon, "roof")):
-                    query = filled_in(target["expr"], instance=instance, link=link)
-                    prometheus.wait_for(query)
-                    assert link == ".+" or "mast" not in prometheus.values(query), query
+                of_all = filled_in(target["expr"], instance=".+", link=".+")
+                link = min(prometheus.wait_for(of_all))
+                of_one = filled_in(target["expr"], instance=daemon, link=link or "roof")
+                assert prometheus.wait_for(of_one).keys() == {link}, of_one
 
         menus = {}
         for variable in DASHBOARD["templating"]["list"]:
             if asked := re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]):
                 selector = {"match[]": filled_in(asked[1], instance=".+")}
                 menus[variable["name"]] = prometheus.get(f"label/{asked[2]}/values", **selector)
-        assert menus == {"instance": [daemon], "link": ["mast", "roof"]}
+        assert menus == {"instance": [daemon], "link": ["mast", "roof", "yard"]}
 
         assert {rule["health"] for rule in prometheus.get("rules")["groups"][0]["rules"]} == {"ok"}
         page = fetch(daemon, "/metrics")[1].decode()

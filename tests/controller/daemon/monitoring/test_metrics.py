@@ -113,6 +113,13 @@ def test_what_the_daemon_notes_of_a_link_is_exported(metrics):
     assert "refinement_gain_db" not in series(metrics, "ap/desk")
 
 
+def test_a_meter_fault_lasts_as_long_as_the_rounds_report_it(metrics):
+    link = metrics.add_link("roof")
+    for fault in ("the meter is stuck", None):
+        link.record_round(replace(FOLLOW, fault=fault), 0.001, 2.0)
+        assert series(metrics)["meter_fault"] == bool(fault)
+
+
 def test_sinr_is_never_exported_as_rss(metrics):
     link = metrics.add_link("roof")
     link.unit = "dB SINR"
@@ -161,7 +168,7 @@ def test_an_awkward_link_name_stays_one_label(metrics, need_program):
     )
 
 
-def test_docs_list_every_metric_and_alerts_name_no_other(metrics):
+def test_the_docs_and_the_dashboard_have_every_metric_and_alerts_name_no_other(metrics):
     exported = set(re.findall(r"# TYPE (beamctl_\w+)", metrics.render().decode()))
 
     def named_in(path):
@@ -170,4 +177,5 @@ def test_docs_list_every_metric_and_alerts_name_no_other(metrics):
         }
 
     assert named_in(shipped_dir("deploy").parent / "docs/metrics.md") == exported
+    assert named_in(shipped_dir("deploy") / "grafana/beamctl.json") == exported - {"beamctl_alignments_total"}
     assert named_in(shipped_dir("deploy") / "prometheus/beamctl.rules.yml") <= exported
