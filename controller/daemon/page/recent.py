@@ -58,8 +58,8 @@ class Recent:
     def record_round(self, report: Round, backups: Callable[[], Sequence[KnownPath]]) -> None:
         now = self._now()
         marks = OUTAGE if not report.link_up else DEGRADED if report.state is State.DEGRADED else 0
-        if report.move or report.reason != self._reason:
-            self._reason, self.reason_since = report.reason, now
+        if (reason := report.reason.partition(";")[0]) != self._reason or report.move:  # remarks come and go
+            self._reason, self.reason_since = reason, now
         if found := report.alignment:
             marks |= SEARCH
             self.search = search_summary(now, report) | {

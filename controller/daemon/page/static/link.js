@@ -40,6 +40,12 @@ async function refresh(route, key, get, convert = (document) => document) {
   render();
 }
 
+/** A surface has a codebook of one beam, which says nothing worth drawing. */
+function toBooks({ codebook, rx_codebook, uncalibrated }) {
+  if (codebook?.ids.length === 1 && !rx_codebook) return { books: [] };
+  return { books: [codebook, rx_codebook].filter(Boolean).map((book) => new Codebook(book)), uncalibrated };
+}
+
 function render() {
   if (!answer) return;
   const { link } = answer;
@@ -77,7 +83,7 @@ function showTiles(link, books) {
     link.gain_db != null && `refined, ${gain(link.gain_db)}`,
     fetched("codebook")?.uncalibrated && "no angle until `beamctl calibrate`",
   ];
-  const beam = link.beam == null && link.up ? "phases" : beams(link.beam, link.rx_beam);
+  const beam = !books.length && link.gain_db != null ? "phases" : beams(link.beam, link.rx_beam);
   tile("beam", beam, notes.filter(Boolean).join("; "));
   if (search) tile("latency", duration(search.seconds), `${count(search.probes, "probe")}, ${confidenceOf(search)}`);
   else tile("latency", NOTHING, "none yet");
@@ -114,7 +120,7 @@ function showReadings(books) {
   if (books.length) drawReadings(charts.readings, answer, backups, books);
   const paths = backups.map((path) => `${beams(path.beam, path.rx_beam)}\u00a0at\u00a0${level(path.rss_db, link.unit)}`);
   const known = paths.length ? `Backup beams: ${paths.join(", ")}.` : "No backup path is known.";
-  const none = answer.opened == null ? "The radio has not opened." : "This link has no codebook: it is steered by phase.";
+  const none = answer.opened == null ? "The radio has not opened." : "This link has no beams to choose from.";
   setText(byId("backups"), books.length ? known : fetched("codebook") ? none : "");
 }
 
@@ -205,10 +211,6 @@ export const linkView = {
     }
     answer = latest;
     const { link, opened } = answer;
-    const toBooks = ({ codebook, rx_codebook, uncalibrated }) => ({
-      books: [codebook, rx_codebook].filter(Boolean).map((book) => new Codebook(book)),
-      uncalibrated,
-    });
     refresh(routeOf("codebook"), `${opened}`, get, toBooks);
     refresh(routeOf("search"), `${opened} ${link.alignments}`, get);
     if (eventId) refresh(routeOf("search", { event: eventId }), "", get);

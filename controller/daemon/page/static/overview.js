@@ -61,9 +61,7 @@ function showRow(link) {
 
 function showNumbers({ link, cells, since, trace, outages }) {
   setText(since, inTrouble(link) ? ` (for ${age(status.time - link.since)})` : "");
-  const beam = link.beam == null ? "" : beams(link.beam, link.rx_beam);
-  cells.beam.classList.toggle("named", Boolean(beam));
-  setText(cells.beam, [beam, link.gain_db != null && gain(link.gain_db)].filter(Boolean).join(", ") || beams(null));
+  setText(cells.beam, `${beams(link.beam, link.rx_beam)}${link.gain_db == null ? "" : `, ${gain(link.gain_db)}`}`);
   setText(cells.rss, level(link.rss_db, link.unit));
   const trendDb = [...link.trend_db, link.up ? link.rss_db : null];
   const heardDb = trendDb.filter((rssDb) => rssDb != null);

@@ -33,7 +33,7 @@ export function drawReadings(chart, answer, backups, books) {
     cells,
     serving: [link].filter(known),
     backups: backups.filter(known),
-    rangeDb: chart.levels(cells.map((cell) => cell.rssDb)),
+    rangeDb: chart.levels([link.rss_db, ...cells.map((cell) => cell.rssDb)]),
     unit: link.unit,
   };
   const plot = books[1] || book.planar || book.layout === "grid" ? "heat map" : book.cutDeg ? "polar" : "bars";

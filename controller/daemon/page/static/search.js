@@ -2,7 +2,7 @@
 
 import { LEFT, scale, ticks } from "./chart.js";
 import { directions } from "./codebook.js";
-import { axisTitle, beams, clock, count, duration, percent, reading } from "./format.js";
+import { axisTitle, beams, clock, count, duration, number, percent, reading } from "./format.js";
 import { beamPanels } from "./timeline.js";
 
 export const CAUSES = {
@@ -24,8 +24,8 @@ export function confidenceOf({ link_up, confidence }) {
 export function describeSearch(search, unit) {
   if (!search) return "None since the link was started.";
   if (search.cause === "audit") {
-    const beam = beams(search.beam, search.rx_beam);
-    return `${clock(search.time)}: an audit checked beam ${beam} in ${count(search.probes, "probe")}.`;
+    const verdict = `beam ${beams(search.beam, search.rx_beam)} ${number(search.loss_db, 1)} dB below the best`;
+    return `${clock(search.time)}: an audit of ${count(search.probes, "probe")} found ${verdict}.`;
   }
   const found = search.link_up
     ? `chose beam ${beams(search.beam, search.rx_beam)} at ${reading(search.rss_db, unit)}, ${confidenceOf(search)}`

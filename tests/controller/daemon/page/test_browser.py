@@ -377,8 +377,10 @@ def test_a_faulty_meter_and_a_failed_stop_are_trouble(page, stage):
 
 def test_sinr_and_gain_are_named_and_nothing_is_cut_on_a_small_phone(page, stage):
     page.set_viewport_size({"width": 320, "height": 640})
-    stage.add("surface", unit="dB SINR", gain_db=12.34)
-    stage.round("surface", None, 21.5)
+    stage.add(
+        "surface", {"codebook": Codebook.unordered(1), "uncalibrated": True}, unit="dB SINR", gain_db=12.34
+    )
+    stage.round("surface", 0, 21.5)
     stage.add("held", state="pinned", up=False, beam=1023, rx_beam=1023, rss_db=-100.5, may_be_on=True)
     overflowing = """all => all.filter(part => {
         const [own, card] = [part, part.closest('.card')].map(element => element.getBoundingClientRect());
@@ -386,12 +388,12 @@ def test_sinr_and_gain_are_named_and_nothing_is_cut_on_a_small_phone(page, stage
     }).map(part => part.textContent)"""
     stage.visit()
     expect(page.locator("#rows .rss")).to_have_text(["-100.5 dBm", "21.5 dB SINR"])
-    expect(page.locator("#rows .beam").last).to_have_text("+12.3 dB")
+    expect(page.locator("#rows .beam").last).to_have_text("0, +12.3 dB")
     assert page.locator("#rows a > span").evaluate_all(overflowing) == []
     stage.visit("surface")
     expect(page.locator(".tiles")).to_contain_text(re.compile(r"SINR21.5\sdB.*refined, \+12.3\sdB", re.S))
-    expect(page.locator("#backups")).to_contain_text("no codebook")
-    assert "RSS" not in page.inner_text("#link")
+    expect(page.locator("#backups")).to_contain_text("no beams")
+    assert not re.search("RSS|calibrate", page.inner_text("#link"))
     assert page.locator(".tiles dd").evaluate_all(overflowing) == []
 
 
