@@ -3,52 +3,47 @@
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from timeit import repeat
-
-import numpy as np
 
 from benchmarks.served import BEAMCTL, CORES, on_core, served
 from benchmarks.table import Table
 from controller.daemon.state.saved import HistoryEvent
 from controller.daemon.state.writer import Writer
 
-LINKS, SECONDS, EVENTS = 100, 8, 200_000
+LINKS, ROUNDS, EVENTS = 100, 170, 200_000
 UNRECORDED = (
+    sys.executable,
+    "-c",
     "from controller.daemon.state.flight import FlightRecorder; FlightRecorder.take = lambda *_: [];"
-    "from controller.cli.main import main; main()"
+    "from controller.cli.main import main; main()",
 )
 
 
 def tables() -> Iterator[Table]:
-    table = Table(["100 links", "Rounds a second", "Of a core", "Memory", "Of which the recorder"])
-    for name, scene in (("still", ""), ("all blocked now and then", ",scene=blockage")):
-        links = {str(seed): {"device": f"sim,beams=64,seed={seed}{scene}"} for seed in range(LINKS)}
-        with ExitStack() as stack, on_core(CORES[-1]):  # side by side, so that noise weighs on both alike
-            both = [
-                stack.enter_context(served(Path(stack.enter_context(TemporaryDirectory())), links, program))
-                for program in ((BEAMCTL,), (sys.executable, "-c", UNRECORDED))
-            ]
-            before = np.array([(daemon.cpu_s(), daemon.total("rounds")) for daemon in both])
-            time.sleep(SECONDS)
-            (cpu_s, rounds), (bare_s, bare_rounds) = [
-                (it.cpu_s(), it.total("rounds")) for it in both
-            ] - before
-            memory_mb = int((both[0].proc / "statm").read_text().split()[1]) * 4096 / 1e6
-        extra = (cpu_s / rounds) / (bare_s / bare_rounds) - 1
-        table.add(
-            name,
-            f"{rounds / SECONDS / LINKS:.1f}",
-            f"{cpu_s / SECONDS:.0%}",
-            f"{memory_mb:.0f} MB",
-            f"{extra:+.0%}",
-        )
-        table.require(extra < 0.1, "the recorder costs under a tenth")
+    table = Table(["100 links", "Of a core", "Memory", "The recorder adds"])
+    for name, scene in (("still", ""), ("all blocked twice", ",scene=blockage")):
+        with on_core(CORES[-1]), ThreadPoolExecutor() as pool:  # together, so that noise weighs on both alike
+            (share, memory_mb), (bare, _) = pool.map(partial(_cost, scene), ((BEAMCTL,), UNRECORDED))
+        table.add(name, f"{share:.0%}", f"{memory_mb:.0f} MB", f"{share / bare - 1:+.0%}")
+        table.require(share < 1.1 * bare, "the recorder costs under a tenth")
     yield table
     yield _control()
+
+
+def _cost(scene: str, program: tuple[str, ...]) -> tuple[float, float]:
+    """Return the share of a core at 10 rounds a second, and the memory."""
+    links = {str(seed): {"device": f"sim,beams=64,seed={seed}{scene}"} for seed in range(LINKS)}
+    with TemporaryDirectory() as folder, served(Path(folder), links, program) as daemon:
+        start_s, start = daemon.cpu_s(), daemon.total("rounds")
+        while (rounds := daemon.total("rounds") - start) < LINKS * ROUNDS:
+            time.sleep(1)
+        pages = int((daemon.proc / "statm").read_text().split()[1])
+        return (daemon.cpu_s() - start_s) / rounds * LINKS * 10, pages * 4096 / 1e6
 
 
 def _control() -> Table:

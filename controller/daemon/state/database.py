@@ -158,7 +158,11 @@ def read_events(
 
 def link_names(path: Path) -> list[str]:
     """Return the links that have a history or a saved state."""
-    query = "SELECT DISTINCT link FROM events UNION SELECT name FROM links"
+    # From each name to the next in the index. DISTINCT would read every event.
+    query = """WITH RECURSIVE names (name) AS (
+        SELECT min(link) FROM events
+        UNION ALL SELECT (SELECT min(link) FROM events WHERE link > name) FROM names WHERE name IS NOT NULL
+    ) SELECT name FROM names WHERE name IS NOT NULL UNION SELECT name FROM links"""
     with reading_history(path) as connection:
         rows = connection.execute(query) if version(connection, path) else ()
         return [msgspec.convert(name, str) for (name,) in rows]
