@@ -45,15 +45,12 @@ class Beams:
     def __init__(self, section: Section) -> None:
         self._section, self._keys = section, section.keys(BeamKeys)
         option = section.overrides.get("codebook")
-        self.codebook = self.published = (
-            self._read(option, None) if option else self._read(self._keys.codebook, self._keys.beams)
-        )
+        name, count = (option, None) if option else (self._keys.codebook, self._keys.beams)
+        self.codebook = self.published = self._read(name, count)
         if self.codebook.radiation is not None and self._weights() is None:
             self._steer_by_own_phases(self._keys.codebook if option else None)
         if self._keys.elements is not None and self._weights() is None:
-            raise section.error(
-                "it has no phases; remove `elements`, or name a file that has them", "codebook"
-            )
+            raise section.error("it has no phases; remove `elements`, or name another file", "codebook")
         if self._keys.azimuth_sign == -1:
             self.codebook = self.published = self._mirrored()
         self.takes_phases = False
@@ -72,9 +69,8 @@ class Beams:
         """Return the array if it is sent phases. Call this once the section's commands have been read."""
         section, keys, weights = self._section, self._keys, self._weights()
         option = section.overrides.get("calibration")
-        if weights is None or not (
-            self.takes_phases or section.uses("phases", "phase_codes", "packed_codes")
-        ):
+        is_sent_phases = self.takes_phases or section.uses("phases", "phase_codes", "packed_codes")
+        if weights is None or not is_sent_phases:
             what = "a steerer that is sent neither {phases} nor {phase_codes}"
             section.refuse_keys(("phase_bits", "phase_sign", "calibration"), what)
             if option not in (None, "none", "optional"):
@@ -134,9 +130,8 @@ class Beams:
     def _geometry(self, elements: str) -> Geometry:
         from drivers.codebook.radiation import Geometry, parse_size
 
-        size = parse_size(
-            elements, lambda wanted: self._section.error(f"`elements` must be {wanted}", "elements")
-        )
+        with self._section.at("elements"):
+            size = parse_size(elements, lambda wanted: InputError(f"`elements` must be {wanted}"))
         return Geometry(*size, self._keys.spacing or _SPACING)
 
     def _computed(self, geometry: Geometry, kind: str, count: int | None) -> Codebook:

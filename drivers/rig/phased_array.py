@@ -38,9 +38,8 @@ class PhasedArray:
         return self._rounded(self._correction.sign * wanted_rad + self._correction.offsets_rad)
 
     def setting(self, beam: Beam) -> PhasedBeam:
-        return self.with_phases(
-            beam, self.phases_rad(beam), np.abs(self._weights.values[self._rows[beam.id]])
-        )
+        amplitudes = np.abs(self._weights.values[self._rows[beam.id]])
+        return self.with_phases(beam, self.phases_rad(beam), amplitudes)
 
     def with_phases(self, beam: Beam, phases_rad: Floats, amplitudes: Floats | None = None) -> PhasedBeam:
         """Return the beam with the degrees and codes that set these phases, uncorrected."""

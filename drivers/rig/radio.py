@@ -34,7 +34,9 @@ class LinkRig(Rig):
             vars(self).update(self._phase_members(end, array))
         if "rx_steerer" in self._ends and (array := (end := self._ends["rx_steerer"]).array):
             members = self._phase_members(end, array)
-            self.rx_array = SimpleNamespace(**members, unit=self.unit, floor_db=self.floor_db)
+            self.rx_array = SimpleNamespace(
+                **members, uncalibrated=array.uncalibrated, floor_db=self.floor_db
+            )
 
     def _phase_members(self, end: End, array: PhasedArray) -> dict[str, Any]:
         """Return what `drivers.calibration.PhaseShifters` describes."""
@@ -44,7 +46,6 @@ class LinkRig(Rig):
             "phase_bits": array.bits,
             "spacing": geometry.spacing,
             "calibration": array.calibration,
-            "uncalibrated": array.uncalibrated or (end.name == "steerer" and self.uncalibrated),
             "beam_phases": lambda beam_id: array.phases_rad(end.beam(beam_id)),
             "select_phases": partial(self._select_phases, end, array),
             "measure_phases": partial(self._measure_phases, end, array),
@@ -52,16 +53,6 @@ class LinkRig(Rig):
         if "interference" in self._receivers:
             members["measure_interference"] = partial(self._interference_db, "phases")
         return members
-
-    def phase_shifters(self, name: str = "tx") -> SimpleNamespace:
-        from drivers.errors import InputError
-
-        end = self._ends.get(name := "rx_steerer" if name == "rx" else "steerer")
-        if end is None or end.array is None:
-            raise InputError(
-                f"the rig has no {name} that takes phases; it needs `elements`, and {{phases}} in its `beam`"
-            )
-        return SimpleNamespace(**self._phase_members(end, end.array), geometry=end.array.geometry)
 
     def _select_phases(self, end: End, array: PhasedArray, phases_rad: Floats) -> None:
         for other in self._ends.values():

@@ -15,6 +15,7 @@ from drivers.errors import InputError, suggest
 from drivers.files.config import YamlFile
 from drivers.rig.profiles import RIG_DRIVERS, find_profile
 from drivers.rig.template import Template
+from drivers.typed import describe
 
 Keys = TypeVar("Keys", bound=Struct)
 Derived = TypeVar("Derived")
@@ -85,13 +86,11 @@ class Section:
         if struct not in self._derived:
             values = {}
             for field in _fields(struct):
-                if field.name in self._given:
-                    file, place = self._source(field.name)
-                    values[field.name] = file.convert(
-                        field.type, self._given[field.name], (*place, field.name)
-                    )
+                name, (file, place) = field.name, self._source(field.name)
+                if name in self._given:
+                    values[name] = file.convert(field.type, self._given[name], (*place, name))
                 elif field.required:
-                    raise self.error(f"`{field.name}` is missing")
+                    raise self.error(f"`{name}` is missing; give {describe(field.type).split(' (')[0]}")
             self._derived[struct] = struct(**values)
         kept: Keys = self._derived[struct]
         return kept
@@ -170,9 +169,8 @@ class Section:
         for key in self._given:
             if key not in known:
                 remedy = suggest(key[:80], [*known, "profile", "settings"])
-                raise self.error(
-                    f"unknown key {key!r:.40} for a {self.role} of `driver: {name}`; {remedy}", key
-                )
+                place = f"for a {self.role} of `driver: {name}`"
+                raise self.error(f"unknown key {key!r:.40} {place}; {remedy}", key)
 
     def _inherit(self, name: str) -> None:
         with self.at("profile"):

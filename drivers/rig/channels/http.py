@@ -40,11 +40,10 @@ class HttpChannel:
         method, path, body = posted.groups() if posted else ("GET", request.text or "", "")
         target = quote(f"{urlsplit(self._url).path.rstrip('/')}/{path.lstrip('/')}", safe=_URL_PUNCTUATION)
         kind = "json" if body.startswith(("{", "[")) else "x-www-form-urlencoded"
+        headers = {"Content-Type": f"application/{kind}"} if body else {}
         with closing(self._connect()) as client, client.sock.dup() as line:
             try:
-                client.request(
-                    method, target, body or None, {"Content-Type": f"application/{kind}"} if body else {}
-                )
+                client.request(method, target, body or None, headers)
                 client.sock.settimeout(None)
                 # One deadline for the whole reply, which also holds for a server that trickles.
                 return self._waits.bounded(lambda: _body(client, request), request.timeout_s)

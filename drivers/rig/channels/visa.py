@@ -18,15 +18,8 @@ class VisaChannel:
     On USB, GPIB and VXI-11 a new command makes the instrument drop a reply that was not read.
     """
 
-    def __init__(
-        self, resource_name: str, terminator: str, baud: int | None, waits: CancellableWaits
-    ) -> None:
-        self._resource_name, self._terminator, self._baud, self._waits = (
-            resource_name,
-            terminator,
-            baud,
-            waits,
-        )
+    def __init__(self, name: str, terminator: str, baud: int | None, waits: CancellableWaits) -> None:
+        self._name, self._terminator, self._baud, self._waits = name, terminator, baud, waits
         self._resource: Any = None
 
     @property
@@ -37,7 +30,7 @@ class VisaChannel:
         def connect() -> Any:
             import pyvisa
 
-            resource: Any = pyvisa.ResourceManager().open_resource(self._resource_name)
+            resource: Any = pyvisa.ResourceManager().open_resource(self._name)
             resource.read_termination = "\n"
             if self._baud is not None:
                 resource.baud_rate = self._baud
@@ -83,6 +76,6 @@ class VisaChannel:
             raise
         except Exception as error:  # Backends raise all kinds, plain Exception among them.
             raise DeviceError(
-                f"{what} failed on {self._resource_name}: {' '.join(str(error).split())}; "
+                f"{what} failed on {self._name}: {' '.join(str(error).split())}; "
                 "check the instrument, the resource name and `timeout_s`"
             ) from error

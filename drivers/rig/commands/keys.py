@@ -21,12 +21,10 @@ from drivers.rig.commands.rotator import Rotator
 from drivers.rig.readings import ReadingKeys, Unit
 from drivers.rig.section import Section, Timeout, compile_pattern, shared_keys
 from drivers.rig.waits import CancellableWaits
-from drivers.units import CONVERSIONS
 
 _DEADLINE_S = 120.0  # a rotator of 6 degrees a second crosses its 450 degrees in 75 s
 _REGISTER = re.compile(r"^\+?(\d{1,10})$")
 _QUERY = re.compile(r"(^|;)\s*[^\s;]+\?(\s|;|$)")  # in SCPI, a header that ends in ? is answered
-_ANY_LINE = re.compile(".")
 
 
 class Step(Struct):
@@ -85,7 +83,7 @@ class SteererKeys(Struct):
 
 class MeterKeys(Struct):
     read: Steps
-    unit: Unit | Literal["complex"] | None = None
+    unit: Unit | Literal["complex"]
     value: str | None = None
     silent: str | None = None
 
@@ -103,60 +101,51 @@ def identity(section: Section) -> str:
 def build(sections: Sequence[Section], waits: CancellableWaits) -> tuple[Channel, list[CommandInstrument]]:
     line = shared_keys(sections, LineKeys)
     channel = sections[0].derived(Endpoint).channel(line, waits)
-    return channel, [
-        _Builder(section, line).instrument(channel, waits, len(sections)) for section in sections
-    ]
+    builders = (_Builder(section, line, is_shared=len(sections) > 1) for section in sections)
+    return channel, [builder.instrument(channel, waits) for builder in builders]
 
 
 class _Builder:
-    def __init__(self, section: Section, line: LineKeys) -> None:
+    def __init__(self, section: Section, line: LineKeys, is_shared: bool) -> None:
         self._section, self._keys, self._prompt = section, section.keys(CommandKeys), line.prompt
         self._kind = section.derived(Endpoint).kind
         self._terminator = section.derived(Endpoint).terminator(line)
         self._error = section.pattern("error", self._keys.error)
         steers = section.role == "steerer"
         self._beams = section.derived(Beams).trial_beams() if steers else []
-        self._template = partial(
-            section.template, separator=section.keys(SteererKeys).separator if steers else ","
+        separator = section.keys(SteererKeys).separator if steers else ","
+        self._template = partial(section.template, separator=separator)
+        # A pty loses no line. And to ask a station's meter again would hold up those on its connection.
+        self._retries = (
+            0 if self._kind == "program" or (section.station and is_shared) else self._keys.retries
         )
 
-    def instrument(self, channel: Channel, waits: CancellableWaits, sharers: int) -> CommandInstrument:
+    def instrument(self, channel: Channel, waits: CancellableWaits) -> CommandInstrument:
         section, keys = self._section, self._keys
         start, stop = self._commands("start", keys.start), self._commands("stop", keys.stop)
-        # A pty loses no line. And to ask a station's meter again would hold up those on its connection.
-        may_repeat = self._kind != "program" and (section.station is None or sharers == 1)
-        made = CommandInstrument(channel, waits, start, stop, keys.retries * may_repeat, keys.advice)
+        made = CommandInstrument(channel, waits, start, stop, self._retries, keys.advice)
         if section.role == "meter":
             self._add_reading(made, section.keys(MeterKeys))
         else:
             made = self._add_steering(made, section.keys(SteererKeys))
         if keys.left_on and not section.gives("stop"):
-            made.refusal = section.error(
-                f"it would be left on: {keys.left_on}. To accept that, write `stop: []`"
-            )
+            made.refusal = section.error(f"it would be left on: {keys.left_on}. To accept, write `stop: []`")
         return made
 
     def _add_steering(self, steerer: CommandInstrument, keys: SteererKeys) -> CommandInstrument:
-        section = self._section
-        beams = (
-            [for_station(beam, section.stations[0]) for beam in self._beams]
-            if section.stations
-            else self._beams
-        )
+        section, beams = self._section, self._beams
+        if section.stations:
+            beams = [for_station(beam, section.stations[0]) for beam in beams]
         for command in self._commands("beam", keys.beam, beams):
             stores = section.stations and command.send and "station" in command.send.names
             (steerer.on_store if stores else steerer.per_probe).append(command)
         if steerer.on_store and not steerer.per_probe:
-            raise section.error(
-                "a probe is for no station, so `beam` needs a command without {station}", "beam"
-            )
+            raise section.error("`beam` needs a command without {station}, for probes", "beam")
         section.require_beam_field("beam")
         if keys.require is not None:
             with section.at("require"):
-                pattern, text = (
-                    compile_pattern("require", keys.require.pattern),
-                    self._template(keys.require.text),
-                )
+                pattern = compile_pattern("require", keys.require.pattern)
+                text = self._template(keys.require.text)
                 wrong = next((beam for beam in beams if not pattern.fullmatch(text.fill(beam))), None)
             if wrong is not None:
                 said = f"beam {wrong.id} gives {text.fill(wrong)!r:.100}"
@@ -185,10 +174,6 @@ class _Builder:
 
     def _add_reading(self, meter: CommandInstrument, keys: MeterKeys) -> None:
         section, steps = self._section, _listed(keys.read)
-        if keys.unit is None:
-            raise section.error(
-                f"`unit` is missing; say what the meter reads: {', '.join(CONVERSIONS)}, complex"
-            )
         meter.is_complex = keys.unit == "complex"
         meter.unit = "amplitude" if meter.is_complex else keys.unit
         value = section.pattern("value", keys.value) or bare_number(keys.unit)
@@ -202,10 +187,8 @@ class _Builder:
         *before, last = self._commands("read", keys.read) or unasked
         # The reading is reply enough: the section's `expect` is for the commands that return none.
         expect = last.expect if steps and steps[-1].expect else None
-        meter.per_probe += [
-            *before,
-            replace(last, value=value, expect=expect, silent=section.pattern("silent", keys.silent)),
-        ]
+        silent = section.pattern("silent", keys.silent)
+        meter.per_probe += [*before, replace(last, value=value, expect=expect, silent=silent)]
 
     def _commands(self, key: str, steps: Steps, beams: Sequence[Beam | None] = (None,)) -> list[Command]:
         commands = []
@@ -220,9 +203,10 @@ class _Builder:
         timeout_s = step.timeout_s or self._keys.timeout_s
         poll, value = self._poll(step, timeout_s)
         expect = self._keys.expect if step.expect is None and poll is None else step.expect
-        if not (expect or value or self._prompt) and step.expect is None and _QUERY.search(step.send):
+        is_unawaited = not (expect or value or self._prompt) and self._kind in (*STREAMS, "visa")
+        if is_unawaited and step.expect is None and _QUERY.search(step.send):
             # Its answer, if it were not waited for, would pass for that of the next command.
-            value = _ANY_LINE if self._kind in (*STREAMS, "visa") else None
+            value = re.compile(r"\b1$" if step.send.upper().endswith("*OPC?") else ".")
         escape = partial(quote, safe="") if self._kind == "http" else str
         send, wanted = self._template(step.send), self._template(expect) if expect else None
         command = Command(send, timeout_s, wanted, value, self._error, poll=poll, quote=escape)

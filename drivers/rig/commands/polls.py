@@ -70,11 +70,9 @@ class Arrival:
                 continue
             if answer == goal:
                 return
-            error = (
-                math.remainder(answer - goal, FULL_TURN_DEG)
-                if self.wraps and math.isfinite(answer)
-                else answer - goal
-            )
+            error = answer - goal
+            if self.wraps and math.isfinite(error):
+                error = math.remainder(error, FULL_TURN_DEG)
             if not abs(error) <= self.tolerance:
                 low, high = math.inf, -math.inf
             elif not low <= error <= high:

@@ -57,11 +57,8 @@ class Rotator(CommandInstrument):
         super().start()
         for index, (_, axis) in enumerate(self._axes):
             steps = [b - a for a, b in pairwise(sorted({goals[index] for goals in self._goals.values()}))]
-            if min(steps, default=math.inf) <= axis.tolerance < math.inf:
-                log.warning(
-                    "beams %g apart may be read at the same angle; lower the tolerance from %g",
-                    *(min(steps), axis.tolerance),
-                )
+            if (step := min(steps, default=math.inf)) <= axis.tolerance < math.inf:
+                log.warning("beams %g apart may be read at the same angle; lower the tolerance", step)
 
     def steer(self, beam: Beam) -> None:
         began, latest, self._latest = monotonic(), self._latest, None

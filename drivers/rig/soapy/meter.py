@@ -72,13 +72,11 @@ def build(sections: Sequence[Section], waits: CancellableWaits) -> tuple[Connect
     # Without a driver's name, SoapySDR tries every module, and some of them search the network.
     if not re.search(r"(^|,)\s*driver\s*=\s*\w", keys.address):
         raise section.error("`address` must name the radio's driver, as in driver=rtlsdr,serial=1", "address")
-    narrowest_hz, widest_hz = (
-        share * keys.sample_rate_hz for share in (_LOBE_BINS / keys.average, 2 * OFFSET_SHARE)
-    )
-    if keys.bandwidth_hz is not None and not narrowest_hz <= keys.bandwidth_hz <= widest_hz:
+    low_hz, high_hz = _LOBE_BINS * keys.sample_rate_hz / keys.average, 2 * OFFSET_SHARE * keys.sample_rate_hz
+    if keys.bandwidth_hz is not None and not low_hz <= keys.bandwidth_hz <= high_hz:
         remedy = "for less, raise `average`, and for more, `sample_rate_hz`"
         raise section.error(
-            f"`bandwidth_hz` must be from {narrowest_hz:g} to {widest_hz:g}; {remedy}", "bandwidth_hz"
+            f"`bandwidth_hz` must be from {low_hz:g} to {high_hz:g}; {remedy}", "bandwidth_hz"
         )
     with section.at("driver"):
         load_library()
