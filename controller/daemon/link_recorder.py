@@ -67,6 +67,8 @@ class LinkRecorder:
         self.series.unit = self._flight.unit = unit_of(radio)
         self._flight.codebooks = pack_codebooks(radio.codebook, getattr(radio, "rx_codebook", None))
         self.recent.record_opening(radio)
+        if getattr(radio, "uncalibrated", False) and len(radio.codebook) > 1:
+            self.log.warning("its array has no calibration, so no angle is known; run `beamctl calibrate`")
         saved = self._store.saved(self.name)
         if (
             saved

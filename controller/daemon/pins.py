@@ -37,9 +37,7 @@ def fitted_pin(radio: Any, pin: Pin) -> Pin:
 
 
 def _ends(radio: Any, beam: int, rx_beam: int | None) -> list[tuple[Codebook, int]]:
-    codebook, rx_codebook = getattr(radio, "codebook", None), getattr(radio, "rx_codebook", None)
-    if codebook is None:
-        raise InputError("this link has no codebook, so it has no beam to pin")
+    codebook, rx_codebook = radio.codebook, getattr(radio, "rx_codebook", None)
     if rx_codebook is None and rx_beam is not None:
         raise InputError("this link steers one end only, so it has no receive beam")
     if rx_codebook is None:

@@ -1,19 +1,19 @@
 """`refine: true`: a tracker whose rounds tell of refined phases, for as long as those beat its beam."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from controller.calibration.refinement import Refinement
 from controller.calibration.refiner import Refiner
 from controller.tracking.report import Round
-from controller.tracking.states import State
+from controller.tracking.states import Cause, State
 from controller.tracking.tracker import SharedTracker
 
 
 @dataclass(slots=True)
 class RefinedRound(Round):
-    gain_db: float | None = field(default=None, kw_only=True)
-    refinement: Refinement | None = field(default=None, kw_only=True)
+    gain_db: float | None = None
+    refinement: Refinement | None = None
 
 
 class RefiningTracker(SharedTracker):
@@ -57,14 +57,14 @@ class RefiningTracker(SharedTracker):
             told.rss_db = refiner.rss_db
         # A surface, or an array that needs calibrating, may have a link on no beam of its codebook.
         if refiner.active and not report.link_up:
-            told = replace(
-                told,
-                state=State.TRACKING,
-                link_up=True,
-                reason="on refined phases",
-                alignment=None,
-                fault=None,
+            told.state, told.link_up, told.reason, told.fault = (
+                State.TRACKING,
+                True,
+                "on refined phases",
+                None,
             )
+            found = report.alignment if report.cause in (Cause.START, Cause.FORCED) else None
+            told.alignment = found and replace(found, link_up=True, rss_db=told.rss_db, fault=None)
         elif not refiner.active and refiner.fault:
             told.reason += f"; not refined: {refiner.fault}"
         return {"": told}

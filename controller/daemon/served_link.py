@@ -137,6 +137,8 @@ class ServedLink:
         """Pin a beam, or the serving one. A link that a pin holds off takes another without a search."""
         if not (isinstance(self.held_off, PinError) and beam is not None):
             serving = self.connected().stations[station]
+            if self.refines and len(self.radio.codebook) == 1:
+                raise InputError(f"link {self.name} has no codebook, so it has no beam to pin")
             beam = serving.beam if beam is None else beam
             rx_beam = serving.rx_beam if rx_beam is None else rx_beam
         if beam is None:

@@ -73,7 +73,7 @@ class FlightRecorder:
     def take(self, now: float, events: Sequence[HistoryEvent], report: Round | None) -> list[SavedRound]:
         """Take in a round, or events between two rounds. Return the rounds that are now to be stored."""
         kept = []
-        # An audit that hit, or yet another search in vain, says all in its own round.
+        # An audit that hit, or a search that was ordered or is a repeat, says all in its own round.
         if news := [event for event in events if not _is_routine(event)]:
             repeats = all(event.count > 1 for event in news)
             self._routine = repeats and (self._routine or not self._follows_event(now))
@@ -111,7 +111,7 @@ class FlightRecorder:
 
 
 def _is_routine(event: HistoryEvent) -> bool:
-    return event.reason == "hit" or (event.count > 1 and event.kind not in ("state", "move"))
+    return event.reason in ("hit", "forced") or (event.count > 1 and event.kind not in ("state", "move"))
 
 
 def search_summary(now: float, report: Round) -> dict[str, Any]:

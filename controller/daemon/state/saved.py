@@ -49,7 +49,7 @@ class SavedRound(NamedTuple):
     time: float
     link: str
     routine: bool
-    """Whether it belongs to a repeat, or to an audit that hit."""
+    """Whether it tells nothing new, as a repeat or an audit that hit does."""
     data: bytes
     """See `flight.py`."""
     codebooks: str | None

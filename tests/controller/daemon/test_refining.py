@@ -2,7 +2,10 @@
 
 import re
 
-from tests.controller.daemon.running import until
+import pytest
+
+from drivers import InputError
+from tests.controller.daemon.running import ROOT, until
 
 
 def test_refined_links_show_their_gain_and_a_pin_goes_back_to_the_plain_beam(daemon, run):
@@ -10,6 +13,7 @@ def test_refined_links_show_their_gain_and_a_pin_goes_back_to_the_plain_beam(dae
         {
             "array": {"device": "sim,channel=cdl-b,coherent=1,beams=16,bits=6,sigma=0.2", "refine": True},
             "surface": "sim,surface=4x4,bits=2,sigma=0.2",
+            "floorless": f"rig:{ROOT}/config/rigs/surface.yaml",
             "jammed": {"device": "sim,beams=8,bits=6,interferers=1,sigma=0.2", "refine": True},
         }
     )
@@ -22,6 +26,9 @@ def test_refined_links_show_their_gain_and_a_pin_goes_back_to_the_plain_beam(dae
     assert re.search(r"jammed .* dB SINR \(\+[\d.]+ dB refined\)", run("status", "--config", daemon.config))
     assert "It refined the phases" in run("explain", "--config", daemon.config, "--link", "array")
 
+    assert daemon.request("align", link="floorless")["link_up"], "its one beam alone is no link"
+    with pytest.raises(InputError, match="no beam to pin"):
+        daemon.request("pin", link="surface")
     refined = daemon.link("array")
     pinned = daemon.request("pin", link="array")
     assert (pinned["gain_db"], pinned["rss_db"] < refined["rss_db"]) == (None, True)
