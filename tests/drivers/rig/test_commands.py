@@ -322,7 +322,8 @@ def test_the_port_is_locked(serve, array_rig):
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "http", "zmq+tcp", "rfc2217"])
-def test_an_absent_meter_switches_off_a_transmitter_that_was_left_on(serve, array_rig, closed_port, scheme):
+def test_an_absent_meter_leaves_no_transmitter_on(serve, array_rig, closed_port, scheme, monkeypatch):
+    monkeypatch.setattr("drivers.rig.zmq_waits.CONNECT_TIMEOUT_S", 0.1)
     device = serve(TcpDevice, Array())
     rig = array_rig(device, meter={"address": f"{scheme}://127.0.0.1:{closed_port}"})
     with pytest.raises(DeviceError, match=r"meter: .*nothing listens there"), open_radio(rig):

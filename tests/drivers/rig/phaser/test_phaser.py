@@ -70,10 +70,20 @@ def test_from_the_box_to_a_tracked_link(phaser, tmp_path):
     )
 
 
-def test_doctor_finds_the_source_even_where_equal_phases_have_a_null(phaser, beamctl):
+def test_the_source_is_found_even_where_equal_phases_have_a_null(phaser, caplog):
     phaser.errors[:], phaser.frequency_hz, phaser.azimuth_deg = 1, 10.6883e9, 30.06
-    done = beamctl("doctor", "--device", phaser.rig(meter="frequency_hz: search, average: 1024"))
-    assert float(re.search(r"frequency_hz: (\S+)`", done.stderr)[1]) == pytest.approx(10.6883e9, abs=0.1e6)
+    phaser.board.write("ad7291", "in_voltage7_raw", 1700)  # a tuning voltage just under its supply
+    with open_radio(phaser.rig(meter="frequency_hz: search, average: 1024")) as radio:
+        assert radio.uncalibrated
+        assert 4 * float(phaser.board.read("adf4159", "out_altvoltage0_frequency")) < 12.7e9
+    assert float(re.search(r"frequency_hz: (\S+)`", caplog.text)[1]) == pytest.approx(10.6883e9, abs=0.1e6)
+    assert "takes 13.6 of 13.9 V" in caplog.text
+
+
+def test_a_port_needs_a_newer_libiio(phaser, monkeypatch):
+    monkeypatch.setattr("iio.version", (0, 23, "v0.23"))
+    with pytest.raises(InputError, match=r"from 0\.24 on"), open_radio(phaser.rig()):
+        pass
 
 
 def test_with_the_source_off_the_search_takes_no_spur_for_it(phaser):
