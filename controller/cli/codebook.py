@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 import click
 
-from controller.cli.options import Number, OutputFile, json_option
-from controller.cli.views.output import print_json, print_table
+from controller.cli.options import Number, json_option
+from controller.cli.outputs import OutputFile
+from controller.cli.views.output import echo, print_json, print_table
 from drivers.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,8 +29,25 @@ _bits_option = click.option(
 _SPACING = Number(min=0.05, max=4)
 
 
-def _out_option(what: str) -> Callable[[_Function], _Function]:
-    return click.option("--out", "-o", type=OutputFile(), required=True, metavar="FILE", help=what)
+_READING_OPTIONS = {
+    "frequency": "Of a file that has several: in GHz or Hz, or mean.",
+    "sheet": "Of a workbook.",
+    "array": "Of a .mat or .npz file that has several.",
+    "column": "The column of gains.",
+    **{f"{axis}_column": f"The column that gives the {axis}." for axis in ("beam", "azimuth", "elevation")},
+    **dict.fromkeys(("ignore", "skip", "header", "axes", "angles", "repeats"), "As for replay:."),
+    **dict.fromkeys(("missing", "delimiter", "format"), "As for replay:."),
+}
+
+
+def _out_option(kind: str, what: str) -> Callable[[_Function], _Function]:
+    return click.option("--out", "-o", type=OutputFile(kind), required=True, metavar="FILE", help=what)
+
+
+def _reading_options(function: _Function) -> _Function:
+    for name, what in reversed(_READING_OPTIONS.items()):
+        function = click.option(f"--{name.replace('_', '-')}", metavar="VALUE", help=what)(function)
+    return function
 
 
 @click.group()
@@ -69,7 +87,7 @@ def command() -> None:
     metavar="FILE",
     help="Correct the phases for one array, by a file from `beamctl calibrate`.",
 )
-@_out_option("The codebook to write: .yaml or .csv.")
+@_out_option("codebook", "The codebook to write: .yaml or .csv.")
 @json_option
 def make(
     kind: str,
@@ -116,8 +134,6 @@ def make(
     if kind == "wide":
         design.add_wide_beams()
     design.add_random_beams(random)
-    if calibration is not None and calibration.resolve() == out.resolve():
-        raise InputError(f"--out {out} is the calibration itself, which would be lost; give another name")
     _save(
         design.codebook(None if calibration is None else load_calibration(calibration, geometry)),
         out,
@@ -129,7 +145,9 @@ def make(
 @_file_argument
 @click.option("--patterns", type=click.Path(path_type=Path), help="Measured patterns for the beams in FILE.")
 @click.option(
-    "--unit", type=click.Choice(["deg", "rad"]), help="Of the phases, where the table does not say."
+    "--unit",
+    type=click.Choice(["deg", "rad", "dB", "linear", "amplitude"], case_sensitive=False),
+    help="Of the phases or gains.",
 )
 @click.option(
     "--elements", metavar="CxR", help="Columns x rows: of the phases' array, or to steer at angles."
@@ -144,14 +162,12 @@ def make(
     "--only", metavar="LIST", help="Keep just these beams: ids, ranges or labels, as in 0-63,wide*."
 )
 @click.option("--probe-only", metavar="LIST", help="Beams that must never carry traffic, listed likewise.")
-@click.option("--beams-in", type=click.Choice(["rows", "columns"]), help="Of a matrix of complex weights.")
+@click.option("--beams-in", type=click.Choice(["rows", "columns"]), help="Of a table or matrix.")
 @click.option(
     "--side", type=click.Choice(["tx", "rx"], case_sensitive=False), help="Where the file has both."
 )
-@click.option("--frequency", type=Number(min=0), metavar="GHZ", help="Of a far field that has several.")
-@click.option("--sheet", metavar="NAME", help="Of a workbook.")
-@click.option("--array", metavar="NAME", help="Of a .mat or .npz file that has several complex ones.")
-@_out_option("The codebook to write: .yaml, or without patterns .csv.")
+@_reading_options
+@_out_option("codebook", "The codebook to write: .yaml, or without patterns .csv.")
 @json_option
 def import_(
     file: Path,
@@ -162,13 +178,9 @@ def import_(
     layout: Layout | None,
     only: str | None,
     probe_only: str | None,
-    beams_in: str | None,
-    side: str | None,
-    frequency: float | None,
-    sheet: str | None,
-    array: str | None,
     out: Path,
     as_json: bool,
+    **reading: str | None,
 ) -> None:
     """Turn weights, phases or patterns into a codebook.
 
@@ -183,11 +195,12 @@ def import_(
       beamctl codebook import beams.csv --patterns patterns.npz --out array.yaml
     """
     from drivers.codebook.importing import Import
-    from drivers.codebook.source import Hints
+    from drivers.files.source import Hints
+    from drivers.options import Options
 
-    _protect(out, file, patterns)
     size = _size("--elements", elements) if elements else None
-    hints = Hints(beams_in=beams_in, side=side, frequency_ghz=frequency, sheet=sheet, array=array)
+    stated = Options("codebook import", (f"{name}={value}" for name, value in reading.items() if value))
+    hints = Hints.of(stated)
     imported = Import(file, patterns, unit, size, spacing, layout, _items(only), _items(probe_only), hints)
     _save(imported.codebook(), out, as_json)
 
@@ -202,7 +215,7 @@ def import_(
     help="Degrees, radians, or the phase shifter's step from 0.",
 )
 @_bits_option
-@_out_option("The CSV table to write.")
+@_out_option("phases", "The CSV table to write.")
 def export(file: Path, unit: str, bits: int | None, out: Path) -> None:
     """Write each beam's phases, for loading into hardware.
 
@@ -215,9 +228,8 @@ def export(file: Path, unit: str, bits: int | None, out: Path) -> None:
     from drivers.codebook import Codebook
     from drivers.codebook.save import export_phases
 
-    _protect(out, file)
     export_phases(Codebook.load(file), out, unit, bits or 0)
-    click.echo(f"wrote {out}")
+    echo(f"wrote {out}")
 
 
 @command.command()
@@ -241,7 +253,7 @@ def show(file: Path, with_beams: bool, as_json: bool) -> None:
 @click.option(
     "--beam", "beams", type=int, multiple=True, metavar="ID", help="Draw this beam; may be repeated."
 )
-@_out_option("The picture to write: .png, .svg or .pdf.")
+@_out_option("plot", "The picture to write: .png, .svg or .pdf.")
 def plot(file: Path, beams: tuple[int, ...], out: Path) -> None:
     """Plot a codebook's patterns or, without any, where its beams point.
 
@@ -250,22 +262,16 @@ def plot(file: Path, beams: tuple[int, ...], out: Path) -> None:
       beamctl codebook plot wide.yaml --beam 20 --beam 65 --out patterns.png
     """
     from controller.plots.codebook import plot_patterns
-    from controller.plots.figure import check_plot_file, save_figure
+    from controller.plots.figure import save_figure
     from drivers.codebook import Codebook
 
-    check_plot_file(out)
     save_figure(plot_patterns(Codebook.load(file), list(beams), file.resolve().name), out)
-    click.echo(f"wrote {out}")
+    echo(f"wrote {out}")
 
 
 for _subcommand in command.commands.values():
     # `main` adds --debug to this group, where it would have to stand before the subcommand.
     click.option("--debug", is_flag=True, expose_value=False, hidden=True)(_subcommand)
-
-
-def _protect(out: Path, *sources: Path | None) -> None:
-    if any(source is not None and source.resolve() == out.resolve() for source in sources):
-        raise InputError(f"--out {out} is the codebook itself, which would be lost; give another name")
 
 
 def _size(option: str, text: str) -> tuple[int, int]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import re
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
@@ -13,134 +15,139 @@ from drivers.errors import InputError
 
 if TYPE_CHECKING:
     from drivers.codebook import Codebook
+    from drivers.files.source import Source
+    from drivers.spec import DeviceSpec
 
 Report = dict[str, Any]
 
 _FIELDS = (
-    "file",
-    "holds",
-    "kind",
-    "encoding",
-    "sheet",
-    "layout",
-    "why",
-    "columns",
-    "left_out",
-    "unit",
-    "shape",
+    "kind encoding sheet layout unit shape beams stations best_beam best_rx_beam best_rss_db azimuth_deg"
 )
-_FIELDS_AFTER = (
-    "beams",
-    "best_beam",
-    "best_rx_beam",
-    "best_rss_db",
-    "azimuth_deg",
-    "elevation_deg",
-    "radiation",
-    "device",
-    "notices",
-    "layouts",
-    "error",
-)
+_FIELDS += " elevation_deg radiation device error"
 _MOST_NAMES = 6
 
 
 @click.command()
 @click.argument("file")
-@click.option(
-    "--as", "holds", type=click.Choice(["recording", "codebook"]), help="What it holds; found if absent."
-)
+@click.option("--as", "holds", type=click.Choice(["recording", "codebook"]), help="What it holds.")
 @json_option
 def command(file: str, holds: str | None, as_json: bool) -> None:
     """Say how a recording or a codebook file is read.
 
-    It shows the layout and why that fits, what each column became, the best beam, and the device text
-    to use. FILE may be a folder, and may carry the options of replay:.
+    It shows what each column became, the best beam, and the device text to use. FILE may be a folder, and
+    may carry the options of replay:.
 
     \b
     Examples:
       beamctl inspect scan.csv
       beamctl inspect log.xlsx,sheet=Roof,missing=-100 --json
     """
+    from drivers.replay import replay_spec, source_of
+
     file = file.strip().removeprefix("replay:")
-    if holds is None and "=" not in file.rpartition(",")[2] * ("," in file):
-        report = _either(file)
-    else:
-        report = _attempt(holds or "recording", file)
+    spec = replay_spec(file)
+    verdict = _is_codebook(source_of(spec)) if holds is None else holds == "codebook"
+    report = _attempt(file, spec, bool(verdict))
+    # Names such as `id,register` may be those of a beam table, or of a log whose readings are not named.
+    if verdict is None and report["error"] and not (other := _attempt(file, spec, True))["error"]:
+        report = other
     if as_json:
         print_json(report)
-    elif report["kind"] is not None:
-        print_table(_rows(report))
+    elif report["error"] is None:
+        print_table([(name, text) for name, text in _rows(report) if text])
     if report["error"] is not None:
         raise InputError(report["error"])
 
 
-def _either(file: str) -> Report:
-    """Read a file as a recording or as a codebook, whichever its content speaks for."""
-    from drivers.recording.names import names_rss
+def _is_codebook(source: Source) -> bool | None:
+    """Whether a file's format or names speak of a codebook rather than a recording; None if of neither."""
+    from drivers.codebook import beam_table, load, patterns, weights
+    from drivers.files.load import read_samples
+    from drivers.files.names import DIRECTIONS
+    from drivers.files.samples import codes_of
+    from drivers.files.source import CODEBOOK_FORMATS
 
-    recording, codebook = _attempt("recording", file), _attempt("codebook", file)
-    if codebook["error"] is not None:
-        # A damaged far field is still a far field.
-        is_marked = codebook["kind"] == "text" and recording["error"] and "codebook=" in recording["error"]
-        return codebook if is_marked or file.lower().endswith((".yaml", ".yml")) else recording
-    roles = {column["name"]: column["role"] for column in codebook["columns"]}
-    if codebook["radiation"] is not None:
-        # Levels over angle are a scan as well as a pattern; only gains and weights make a codebook.
-        gains = " ".join(name.lower() for name, role in roles.items() if role == "gain")
-        is_codebook = not gains or "gain" in gains or "dbi" in gains or "folder" in codebook["kind"]
-        return codebook if is_codebook or recording["error"] else recording
-    names = [column["name"] for column in recording["columns"]]
-    has_levels = recording["error"] is None and any(
-        roles.get(c["name"]) in (None, "kept as text")
-        for c in recording["columns"]
-        if c["role"] == "readings"
-    )
-    return recording if has_levels or any(map(names_rss, names)) else codebook
-
-
-def _attempt(holds: str, file: str) -> Report:
-    from drivers.files.notices import LEFT_OUT, keeping_account
-
-    report: Report = dict.fromkeys(_FIELDS + _FIELDS_AFTER) | {"columns": [], "layouts": []}
-    with keeping_account(quiet=True) as account:
-        try:
-            report |= _recording(file) if holds == "recording" else _codebook(file)
-        except InputError as error:
-            report["error"] = str(error)
-    report |= account.facts | {"file": file, "holds": holds, "notices": list(account.notices)}
-    if report["error"] is not None and all(column["role"] == LEFT_OUT for column in report["columns"]):
-        report["columns"] = [column | {"role": None} for column in report["columns"]]
-    report["left_out"] = [_name(column) for column in report["columns"] if column["role"] == LEFT_OUT]
-    return report
+    source.as_codebook = True
+    try:
+        content = source.content if source.format in ("arrays", "table", "workbook") else {}
+        if source.format in CODEBOOK_FORMATS or (
+            isinstance(content, dict) and weights.complex_arrays(content)
+        ):
+            return True
+        if not isinstance(content, dict):
+            if beam_table.has_phases(source, content) or len(weights.part_columns(content)) > 1:
+                return True
+            if load.lists_beams(source, content):
+                return None
+        samples = read_samples(source, load.read_gains)
+    except InputError:
+        return None
+    varying, axis = samples.varying(), patterns.beam_axis(samples)
+    if samples.name == "far field" or {"theta", "phi"} <= varying.keys():
+        return not source.hints.columns
+    # Levels over beams and angles are also sweeps on a turntable. Gains are not, and nor is a file a beam.
+    are_gains = re.search("(?i)gain|dbi|pattern", samples.name) or (source.format, axis) == ("folder", "beam")
+    labels = [varying[name] for name in (axis, *DIRECTIONS) if name in varying]
+    return bool(are_gains and axis and codes_of(labels).max() > codes_of(labels[:1]).max())
 
 
-def _recording(file: str) -> Report:
-    from controller.measurement.sweeps import strongest
-    from drivers.replay import read_sweeps
+def _attempt(file: str, spec: DeviceSpec, as_codebook: bool) -> Report:
+    from drivers.files.names import NOTE
+    from drivers.replay import source_of
 
-    replay = read_sweeps(file)
+    source, logger = source_of(spec), logging.getLogger("drivers.files.text")
+    source.as_codebook = as_codebook
+    report: Report = {"file": file, "holds": "codebook" if as_codebook else "recording", "notices": []}
+    report |= dict.fromkeys(_FIELDS.split())
+    logger.addFilter(keep := lambda record: report["notices"].append(record.args[1]))
+    try:
+        report |= _codebook(source, file) if as_codebook else _recording(source, spec, file)
+    except InputError as error:
+        report["error"] = str(error)
+    finally:
+        logger.removeFilter(keep)
+    names, roles = source.facts.pop("names", []), source.facts.pop("roles", {})
+    columns = [{"number": n + 1, "name": name, "role": roles.get(n, NOTE)} for n, name in enumerate(names)]
+    left_out = [_name(column) for column in columns if column["role"] == NOTE]
+    return report | source.facts | {"columns": columns, "left_out": left_out}
+
+
+def _recording(source: Source, spec: DeviceSpec, file: str) -> Report:
+    import numpy as np
+
+    from drivers.replay import parse
+
+    replay = parse(spec, source)
     report: Report = {"unit": replay.unit, "shape": replay.serving_db.shape, "device": f"replay:{file}"}
-    report["beams"] = [_describe(codebook) for codebook in replay.codebooks]
-    sweeps_db = replay.serving_db if replay.row is None else replay.serving_db[replay.row : replay.row + 1]
-    if (best := strongest(sweeps_db)) is not None:
-        beams = [book.beam(book.ids[place]) for book, place in zip(replay.codebooks, best[0], strict=True)]
-        report |= {"best_beam": beams[0].id, "best_rx_beam": beams[1].id if beams[1:] else None}
-        report |= {
-            "best_rss_db": best[1],
-            "azimuth_deg": beams[0].azimuth_deg,
-            "elevation_deg": beams[0].elevation_deg,
-        }
-    return report
+    report |= {"beams": [*map(_describe, replay.codebooks)], "stations": replay.stations or None}
+    sweep_db = replay.serving_db[replay.row or 0]  # the one that `align` plays
+    if replay.stations or np.isnan(sweep_db).all():
+        return report
+    places = np.unravel_index(np.nanargmax(sweep_db), sweep_db.shape)
+    best, *rx = (book.beam(book.ids[place]) for book, place in zip(replay.codebooks, places, strict=True))
+    is_receiver = any(role.startswith("rx_") for role in source.facts["roles"].values())
+    report |= {
+        "best_beam": best.id,
+        "best_rx_beam": rx[0].id if rx else best.id if is_receiver else None,
+    }
+    return report | {
+        "best_rss_db": sweep_db[places],
+        "azimuth_deg": best.azimuth_deg,
+        "elevation_deg": best.elevation_deg,
+    }
 
 
-def _codebook(file: str) -> Report:
+def _codebook(source: Source, file: str) -> Report:
     from drivers.codebook import Codebook
+    from drivers.codebook.load import finish, read_draft
     from drivers.codebook.radiation import Weights
 
-    codebook = Codebook.load(file)
+    codebook = Codebook(*finish(source.path, read_draft(source)))
     known = codebook.radiation
-    report: Report = {"beams": [_describe(codebook)], "device": f"sim,codebook={file}", "radiation": None}
+    report: Report = {
+        "beams": [_describe(codebook)],
+        "device": None if "=" in file else f"sim,codebook={file}",
+    }
     if isinstance(known, Weights):
         return report | {"radiation": "phases", "shape": known.values.shape}
     if known is not None:
@@ -159,24 +166,14 @@ def _describe(codebook: Codebook) -> Report:
 
 
 def _name(column: Report) -> str:
-    name = "".join(filter(str.isprintable, column["name"]))[:40]
-    return name or f"column {column['number']}"
+    return column["name"][:40] or f"column {column['number']}"
 
 
 def _rows(report: Report) -> list[tuple[str, str]]:
-    kind = ", ".join(filter(None, (report["kind"], report["sheet"] and f"sheet {report['sheet']!r}")))
-    rows = [("file", report["file"]), ("kind", kind), ("encoding", report["encoding"])]
-    if report["layout"] is not None:
-        rows.append(("layout", f"{report['layout']}: {report['why']}"))
-    if report["error"] is not None:
-        rows += [
-            ("fits" if one["fits"] else "is not", f"{one['layout']}: {one['why']}")
-            for one in report["layouts"]
-            if one["layout"] != report["layout"]
-        ]
+    rows = [(name, report[name]) for name in ("file", "holds", "kind", "sheet", "encoding", "layout")]
     by_role = defaultdict(list)
     for column in report["columns"]:
-        by_role[column["role"] or "columns"].append(_name(column))
+        by_role[column["role"].replace("_", " ")].append(_name(column))
     for role, names in by_role.items():
         shown = (
             names
@@ -184,46 +181,30 @@ def _rows(report: Report) -> list[tuple[str, str]]:
             else [*names[:2], "...", f"{names[-1]} ({len(names):,} in all)"]
         )
         rows.append((role, ", ".join(shown)))
-    if report["error"] is None:
-        rows += _content_rows(report)
-    rows += [("note", text) for text in report["notices"]]
-    return [(name, text) for name, text in rows if text]
-
-
-def _content_rows(report: Report) -> list[tuple[str, str]]:
-    axes = {"phases": ["beams", "elements"], "patterns": ["beams", "directions"]}.get(
-        report["radiation"], ["beams"]
-    )
-    if report["holds"] == "recording":
-        axes = ["sweeps", "beams"] if len(report["beams"]) == 1 else ["sweeps", "tx beams", "rx beams"]
+    ends = ["beams"] if len(report["beams"]) == 1 else ["tx beams", "rx beams"]
+    axes = [*ends, "elements" if report["radiation"] == "phases" else "directions"]
+    axes = ["sweeps", *ends, "stations"] if report["holds"] == "recording" else axes
     sizes = (
-        f"{count:,} {axis.removesuffix('s' * (count == 1))}"
-        for count, axis in zip(report["shape"], axes, strict=True)
+        f"{n:,} {axis.removesuffix('s' * (n == 1))}" for n, axis in zip(report["shape"], axes, strict=False)
     )
-    rows = [("unit", report["unit"]), ("shape", " x ".join(sizes))]
-    for name, end in zip(
-        ("beams",) if len(report["beams"]) == 1 else ("tx beams", "rx beams"), report["beams"], strict=True
-    ):
+    rows += [
+        ("unit", report["unit"]),
+        ("shape", " x ".join(sizes)),
+        ("stations", ", ".join(report["stations"] or ())),
+    ]
+    for name, end in zip(ends, report["beams"], strict=True):
         grid = " of {} elevations x {} azimuths".format(*end["shape"]) * (end["layout"] == "grid")
-        spans = [
-            f"{key.removesuffix('_deg')} {end[key][0]:g} to {end[key][1]:g}"
-            for key in ("id", "azimuth_deg", "elevation_deg")
-            if end[key]
-        ]
+        keys = [key for key in ("id", "azimuth_deg", "elevation_deg") if end[key]]
+        spans = (f"{key.removesuffix('_deg')} {end[key][0]:g} to {end[key][1]:g}" for key in keys)
         rows.append((name, ", ".join([end["layout"] + grid, *spans])))
     if report["best_beam"] is not None:
-        best = str(report["best_beam"]) + (
-            "" if report["best_rx_beam"] is None else f" to rx beam {report['best_rx_beam']}"
-        )
-        angles = [
-            f"{name} {report[f'{name}_deg']:g}"
+        best = str(report["best_beam"]) + f" to rx beam {report['best_rx_beam']}" * (len(ends) > 1)
+        angles = (
+            f"{name} {deg:g}"
             for name in ("azimuth", "elevation")
-            if report[f"{name}_deg"] is not None
-        ]
-        rows.append(
-            (
-                "best beam",
-                ", ".join([best, *angles, f"{report['best_rss_db']:.1f} {report['unit']} on average"]),
-            )
+            if (deg := report[f"{name}_deg"]) is not None
         )
-    return [*rows, ("device", report["device"])]
+        rows.append(
+            ("best beam", ", ".join([best, *angles, f"{report['best_rss_db']:.1f} {report['unit']}"]))
+        )
+    return [*rows, ("device", report["device"]), *(("note", text) for text in report["notices"])]

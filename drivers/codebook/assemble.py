@@ -12,7 +12,6 @@ import numpy as np
 from drivers.codebook.beam import Beam, Layout
 from drivers.codebook.radiation import Complexes, Correction, Floats, Geometry, Patterns, Weights
 from drivers.errors import InputError
-from drivers.files.cells import parse_number
 from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS
 
 _WIDE_BELOW_DB = 3.0
@@ -73,16 +72,6 @@ def assemble(draft: ParsedCodebook) -> CodebookParts:
     if not serving:
         raise InputError("a codebook needs at least one beam that may carry traffic")
     return CodebookParts([*serving, *others], layout, shape, radiation)
-
-
-def parse_correction(sign: str | None, offsets_deg: str | None) -> Correction | None:
-    """Return what a file's settings `sign` and `offsets_deg`, as in 0/157.9/-33.2, say."""
-    if sign is None and offsets_deg is None:
-        return None
-    offsets_rad = np.radians(np.array([parse_number(word) for word in (offsets_deg or "").split("/")], float))
-    if sign not in ("1", "-1") or not np.isfinite(offsets_rad).all():
-        raise InputError("sign must be 1 or -1, and offsets_deg as in 0/157.9/-33.2; make the codebook again")
-    return Correction(int(sign), offsets_rad)
 
 
 def patterns_from_widths(beams: list[Beam], widths_deg: list[float]) -> Patterns:

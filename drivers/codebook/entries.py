@@ -1,40 +1,43 @@
 """What the columns of a beam table mean. CSV and YAML files share them."""
 
 import math
-import re
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
+from typing import Annotated, Literal
 
 import numpy as np
+from msgspec import Meta, Struct
 
 from drivers.codebook.assemble import ParsedCodebook, patterns_from_widths
-from drivers.codebook.beam import Beam, Role
+from drivers.codebook.beam import Beam, Layout, Role
 from drivers.codebook.far_field import faces_sideways, polar_to_angles
+from drivers.codebook.radiation import Correction, parse_size
 from drivers.errors import InputError
-from drivers.files.cells import angle_scale, parse_number, plain_name, split_unit
-from drivers.files.notices import notice
-from drivers.files.table import Row, Table
+from drivers.files.cells import parse_number, parse_numbers
+from drivers.files.names import split_unit
 from drivers.files.text import quoted
-from drivers.options import FLAGS
+from drivers.typed import FLAGS
 
 FORMAT_VERSION = 1
 
-ID_NAMES = ("id", "deviceid", "beamid", "sectorid", "beam", "sector", "beamindex", "index")
-ROW_ID_NAMES = (*ID_NAMES, "beamno", "beamnumber", "beamidx")
-ELEMENT_NAMES = ("element", "elem", "elementid", "elementindex", "antenna", "ant")
-AZIMUTH_NAMES = ("azimuth", "az", "angle", "pan")
-ELEVATION_NAMES = ("elevation", "el", "tilt")
-GAIN_NAMES = (
-    *("gain", "snr_mean", "snr", "rss", "rssi", "power", "pattern"),
-    *("realizedgain", "realisedgain", "totalgain", "directivity", "s21", "magnitude"),
-)
 ROLE_COLUMNS: dict[Role, str] = {"excluded": "excluded", "omni": "omni", "probe": "probe_only"}
 _MEANINGS = {
-    "id": ROW_ID_NAMES,
-    "azimuth": AZIMUTH_NAMES,
-    "elevation": ELEVATION_NAMES,
+    "id": (
+        "id",
+        "deviceid",
+        "beamid",
+        "sectorid",
+        "beam",
+        "sector",
+        "beamindex",
+        "index",
+        "beamno",
+        "beamnumber",
+        "beamidx",
+    ),
+    "azimuth": ("azimuth", "az", "angle", "pan"),
+    "elevation": ("elevation", "el", "tilt"),
     "beamwidth": ("beamwidth",),
     "theta": ("theta", "beamtheta", "steertheta", "steeringtheta", "scantheta", "theta0", "θ"),
     "phi": ("phi", "beamphi", "steerphi", "steeringphi", "scanphi", "phi0", "φ"),
@@ -43,9 +46,34 @@ _MEANINGS = {
     "probe_only": ("probeonly",),
 }
 _ALSO_KEPT = ("beamwidth", "theta", "phi")  # a saved codebook or a rig's command may need them as written
-_GUARD = re.compile(r"^'(?=\s*[-+=@])")  # written before text that a spreadsheet would take for a formula
-_ROW_NUMBERS = re.compile(r"|Unnamed: \d+")
 _MARKS = FLAGS | {"": False, "-": False, "n": False, "y": True, "x": True}
+
+
+class Settings(Struct):
+    """What a saved codebook says of all its beams: as keys in YAML, and in a comment in CSV."""
+
+    version: str = str(FORMAT_VERSION)
+    layout: Layout | None = None
+    elements: str | None = None
+    spacing: Annotated[float, Meta(ge=0.05, le=4)] | None = None
+    sign: Literal[1, -1] = 1
+    offsets_deg: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.version != str(FORMAT_VERSION):
+            raise InputError(f"has the version {quoted(self.version)}, not {FORMAT_VERSION}; upgrade beamctl")
+
+    def apply(self, draft: ParsedCodebook) -> None:
+        draft.layout, draft.spacing = self.layout, self.spacing
+        if self.elements is not None:
+            draft.elements = parse_size(
+                self.elements, lambda wanted: InputError(f"elements must be {wanted}")
+            )
+        if self.offsets_deg is not None:
+            offsets_deg = parse_numbers(self.offsets_deg.split("/"))
+            if offsets_deg is None or not np.isfinite(offsets_deg).all():
+                raise InputError("offsets_deg must be as in 0/157.9/-33.2; make the codebook again")
+            draft.correction = Correction(self.sign, np.radians(offsets_deg))
 
 
 class Entries:
@@ -69,13 +97,15 @@ class Entries:
     def has(self, *meanings: str) -> bool:
         return any(self._column[meaning] is not None for meaning in meanings)
 
-    def meaning_of(self, name: str) -> str:
+    def role_of(self, name: str) -> str:
         return next((meaning for meaning, column in self._column.items() if column == name), "kept as text")
 
     def add(self, cells: Mapping[str, str]) -> None:
         beam_id = self._id(cells)
         if beam_id in self._ids:
-            raise InputError(f"beam {beam_id} is listed twice; remove one")
+            raise InputError(
+                f"beam {beam_id} is listed twice; keep one row a beam, and not one for each channel"
+            )
         self._ids.add(beam_id)
         marked = [role for role, meaning in ROLE_COLUMNS.items() if self._flag(cells, meaning)]
         free = {name: cell for name, cell in cells.items() if name not in self._taken}
@@ -104,7 +134,7 @@ class Entries:
         """Give the beams their angles, if each serving one has a theta."""
         cells = ([self._cell(beam.columns, name) for name in ("theta", "phi")] for beam in self.beams)
         numbers = [[parse_number(theta), parse_number(phi or "0")] for (_, theta), (_, phi) in cells]
-        scales = [angle_scale(self._column[name] or "") for name in ("theta", "phi")]
+        scales = [_degrees_a_unit(self._column[name] or "") for name in ("theta", "phi")]
         theta, phi = (np.array(numbers, float).reshape(-1, 2) * scales).T
         known = (np.abs(theta) <= 180) & (np.abs(phi) <= 360)
         serves = np.array([beam.role == "serve" for beam in self.beams], bool)
@@ -123,7 +153,7 @@ class Entries:
         if not self.has("id"):
             return len(self.beams)
         name, cell = self._cell(cells, "id")
-        value = float(int(cell, 16)) if re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", cell) else parse_number(cell)
+        value = parse_number(cell)
         if value is None or not value.is_integer() or not 0 <= value < 2**32:
             raise InputError(
                 f"{name} {quoted(cell)} must be a whole number from 0: the device's id of the beam"
@@ -144,51 +174,26 @@ class Entries:
         value = parse_number(cell)
         if value is not None and math.isnan(value):
             return None
-        if value is None or abs(value := angle_scale(name) * value) > limit_deg:
+        if value is None or abs(value := _degrees_a_unit(name) * value) > limit_deg:
             raise InputError(f"{name} {quoted(cell)} must be an angle within {limit_deg} degrees, or empty")
         return value
 
 
-def draft_of_rows(
-    table: Table, named: Mapping[int, str], roles: Mapping[int, str], rows: Sequence[Row] | None = None
-) -> ParsedCodebook:
-    """Return the beams that a table's rows list in the `named` columns. `roles` are those of the others."""
-    named = {column: name for column, name in named.items() if not _ROW_NUMBERS.fullmatch(name)}
-    line = table.header_line
-    try:
-        if twins := [name for name, count in Counter(named.values()).items() if count > 1]:
-            raise InputError(f"two columns are named {quoted(twins[0])}; rename one")
-        entries = Entries(named.values())
-        table.record_roles({column: entries.meaning_of(name) for column, name in named.items()} | dict(roles))
-        for row in table.rows if rows is None else rows:
-            line = row.line
-            entries.add({name: _GUARD.sub("", row.cells[index]) for index, name in named.items()})
-            for name, cell in entries.beams[-1].columns.items():
-                table.file.tell_guess(table.header_line, name)
-                table.file.tell_guess(line, cell)
-        line = None
-        draft = entries.draft()
-    except InputError as error:
-        raise table.error(line, str(error)) from None
-    if entries.has("theta") and draft.beams and all(beam.azimuth_deg is None for beam in draft.beams):
-        notice(table.path, "theta is kept as text only, since not every beam has one that is an angle")
-    if roles:
-        draft.ids_given, draft.roles_given = entries.has("id"), entries.has(*ROLE_COLUMNS.values())
-    return draft
-
-
-def check_version(version: str) -> None:
-    if version != str(FORMAT_VERSION):
-        raise InputError(
-            f"has format version {quoted(version)}, but beamctl reads version {FORMAT_VERSION}; upgrade it"
-        )
+def meaning_of(name: str) -> str | None:
+    """Return what a column of a beam table gives, or None for one that is kept as text."""
+    stem = split_unit(name)[0]
+    return next((meaning for meaning, spellings in _MEANINGS.items() if stem in spellings), None)
 
 
 def _find(names: list[str], spellings: Iterable[str]) -> str | None:
     for spelling in spellings:
-        found = [name for name in names if spelling in (plain_name(name), split_unit(name)[0])]
+        found = [name for name in names if split_unit(name)[0] == spelling]
         if len(found) > 1:
             raise InputError(f"{quoted(found[0])} and {quoted(found[1])} mean the same; keep one spelling")
         if found:
             return found[0]
     return None
+
+
+def _degrees_a_unit(name: str) -> float:
+    return math.degrees(1) if split_unit(name)[1] == "rad" else 1.0

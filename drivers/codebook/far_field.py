@@ -1,17 +1,14 @@
 """From a solver's whole sphere to the part of it that a codebook steers over, in azimuth and elevation."""
 
-from typing import Literal
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from drivers.codebook.radiation import Floats, Patterns
-from drivers.files.notices import notice
-from drivers.files.text import FilePath
+from drivers.files.samples import Codes, Samples
+from drivers.files.text import FilePath, notice
 
-Frame = Literal["measured", "computed", "polar"]
-"""Azimuth and elevation as they were measured, or round the whole circle; or theta from +z and phi."""
-
+FAR_FIELD = "far field"
+"""The name of gains that were computed round the whole circle or sphere."""
 _TIE_DB = 0.05  # an array factor's two half spaces differ only by rounding; the front then wins
 _SIDEWAYS = 0.25  # the cosine of 75 degrees: no array is steered so far from broadside on average
 _SAME_PEAK_DB = 0.5  # half the margin within which a search counts a beam as the best
@@ -38,31 +35,27 @@ def polar_to_angles(theta_deg: Floats, phi_deg: Floats, sideways: bool) -> tuple
     return np.degrees(np.arctan2(across, forward)).round(6), np.degrees(np.arcsin(up)).round(6)
 
 
-def from_broadside(path: FilePath, samples: list[Floats], frame: Frame) -> list[Floats]:
-    """Return the samples with an azimuth from -180 to 180 and an elevation."""
-    filled = [own for own in samples if len(own)]
+def directions_of(path: FilePath, samples: Samples, beams: Codes) -> tuple[Floats, Floats]:
+    """Return the azimuth and elevation of each reading."""
+    labels, level = samples.labels, np.zeros(())
+    theta, phi = labels.get("theta"), labels.get("phi")
+    if theta is None or phi is None:
+        # An angle that stands alone says nothing of the plane of its cut.
+        azimuth = next((labels[axis] for axis in ("azimuth", "theta", "phi") if axis in labels), level)
+        return azimuth, labels.get("elevation", level)
+    thetas, owners, gain_db = (one.ravel() for one in np.broadcast_arrays(theta, beams, samples.values))
+    scores = np.nan_to_num(gain_db, nan=-np.inf) + _TIE_DB * np.cos(np.radians(thetas))
+    best = np.full(owners.max() + 1, -np.inf)
+    np.maximum.at(best, owners, scores)
     # With one theta, the samples are a cut round the z axis.
-    sideways = frame == "polar" and (
-        not any(np.ptp(own[:, 0]) for own in filled) or faces_sideways([*map(_peak_theta_deg, filled)])
-    )
+    sideways = not np.ptp(theta) or faces_sideways(thetas[scores == best[owners]])
     if sideways:
-        notice(path, "the beams do not face theta 0, so phi is taken as azimuth and 90 - theta as elevation")
-    turned = []
-    for first, second, gain_db in (own.T for own in samples):
-        azimuth, elevation = polar_to_angles(first, second, sideways) if frame == "polar" else (first, second)
-        turned.append(np.column_stack([(azimuth + 180) % 360 - 180, elevation, gain_db]))
-    return turned
+        notice(path, "the beams lie round theta 90, so phi is the azimuth and 90 - theta the elevation")
+    return polar_to_angles(theta, phi, sideways)
 
 
-def _peak_theta_deg(samples: Floats) -> float:
-    theta_deg, _, gain_db = samples.T
-    return float(
-        theta_deg[(np.nan_to_num(gain_db, nan=-np.inf) + _TIE_DB * np.cos(np.radians(theta_deg))).argmax()]
-    )
-
-
-def steered_part(path: FilePath, patterns: Patterns) -> Patterns:
-    """Keep the front half if all beams peak there, one cut if all peak in it, and no more than fits YAML."""
+def steered_part(patterns: Patterns) -> Patterns:
+    """Keep the front half if all beams peak there, and one cut if all peak in it."""
     front = np.abs(patterns.azimuth_deg) <= 90
     if _holds_peaks(patterns, front):
         patterns = _towards(patterns, front)
@@ -77,7 +70,7 @@ def steered_part(path: FilePath, patterns: Patterns) -> Patterns:
             if _holds_peaks(patterns, cut) and _distinct_peaks(_towards(patterns, cut)) >= 0.75 * beams:
                 patterns = _towards(patterns, cut)
                 break
-    return _thinned(path, patterns)
+    return patterns
 
 
 def _holds_peaks(patterns: Patterns, part: NDArray[np.bool_]) -> bool:
@@ -96,7 +89,7 @@ def _towards(patterns: Patterns, kept: NDArray[np.bool_] | NDArray[np.intp]) -> 
     )
 
 
-def _thinned(path: FilePath, patterns: Patterns) -> Patterns:
+def thinned(path: FilePath, patterns: Patterns) -> Patterns:
     """Keep the direction nearest the middle of each cell, with cells as small as the room allows."""
     most = max(10 * _FEWEST_IN_A_CUT, min(_MOST_DIRECTIONS, _MOST_GAINS // len(patterns.ids)))
     directions = patterns.azimuth_deg + 1j * patterns.elevation_deg

@@ -7,14 +7,15 @@ from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 import numpy as np
+from msgspec import structs
 
 from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.beam import Beam, Layout
 from drivers.codebook.load import finish, read_draft
 from drivers.codebook.model import Codebook
 from drivers.codebook.radiation import Geometry, to_cosines
-from drivers.codebook.source import Hints
 from drivers.errors import InputError
+from drivers.files.source import Hints, Source
 from drivers.files.text import FilePath, file_error, over_limit
 from drivers.limits import MAX_FILE_NUMBERS
 
@@ -34,9 +35,9 @@ class Import:
     hints: Hints = field(default_factory=Hints)
 
     def codebook(self) -> Codebook:
-        draft = read_draft(
-            self.source, replace(self.hints, phase_unit=self.phase_unit, elements=self.elements)
-        )
+        size = self.elements and "{}x{}".format(*self.elements)
+        hints = structs.replace(self.hints, unit=self.phase_unit or self.hints.unit, elements=size)
+        draft = read_draft(Source(self.source, hints, as_codebook=True))
         if draft.weights is None and (self.elements or self.spacing):
             self._steer(draft)
         draft.elements, draft.spacing = self.elements or draft.elements, self.spacing or draft.spacing
@@ -68,7 +69,9 @@ class Import:
 
 
 def _attach_patterns(draft: ParsedCodebook, path: FilePath, hints: Hints) -> None:
-    patterns = read_draft(path, replace(hints, sheet=None, array=None)).patterns
+    patterns = read_draft(
+        Source(path, Hints(frequency=hints.frequency, repeats=hints.repeats), as_codebook=True)
+    ).patterns
     if patterns is None:
         raise file_error(path, None, "holds no gain patterns")
     known = set(patterns.ids)

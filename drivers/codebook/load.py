@@ -1,16 +1,21 @@
 """Reads the codebook in a file or folder."""
 
-import os
-
 import numpy as np
 
+from drivers.codebook import vendors, weights
 from drivers.codebook.assemble import CodebookParts, ParsedCodebook, assemble
-from drivers.codebook.folder import read_folder
-from drivers.codebook.formats.registry import read_file
-from drivers.codebook.patterns import Gains, draft_of_gains
-from drivers.codebook.source import Hints, Source
+from drivers.codebook.beam_table import has_phases, read_beam_table
+from drivers.codebook.entries import meaning_of
+from drivers.codebook.patterns import draft_of_gains
+from drivers.codebook.yaml_file import read_yaml
 from drivers.errors import InputError
-from drivers.files.notices import keeping_account, notice
+from drivers.files.cells import parse_numbers
+from drivers.files.load import load_samples, read_file
+from drivers.files.names import DIRECTIONS, LEVEL, role_of, split_unit
+from drivers.files.samples import Samples, are_ids
+from drivers.files.source import CODEBOOK_FORMATS, Source
+from drivers.files.table import Table
+from drivers.files.table_samples import reading_series
 from drivers.files.text import FilePath, file_error
 
 
@@ -18,21 +23,58 @@ def read_codebook(path: FilePath) -> CodebookParts:
     return finish(path, read_draft(path))
 
 
-def read_draft(path: FilePath, hints: Hints | None = None) -> ParsedCodebook:
+@np.errstate(all="ignore")
+def read_draft(file: FilePath | Source) -> ParsedCodebook:
     """Return what a file or folder says."""
-    hints = hints or Hints()
-    with keeping_account(), np.errstate(all="ignore"):
-        # Unlike Path.is_dir, this leaves a path that cannot be examined for the reader to report.
-        is_folder = os.path.isdir(path)  # noqa: PTH112
-        content = read_folder(path, hints) if is_folder else read_file(Source(path, hints))
-        if not isinstance(content, Gains):
-            return content
-        draft = draft_of_gains(path, content)
-        if len(draft.beams) == 1 and not is_folder:
-            notice(
-                path, "this is one beam's pattern; for a codebook, name a folder with a file for each beam"
-            )
-        return draft
+    source = file if isinstance(file, Source) else Source(file, as_codebook=True)
+    if source.format in ("yaml", "json"):
+        return read_yaml(source.path)
+    if source.format in ("ns3-mmwave", "complex"):
+        return weights.read_text(source) if source.format == "complex" else vendors.ns3_mmwave(source)
+    content = source.content if source.format in ("arrays", "table", "workbook") else {}
+    if isinstance(content, Table):
+        if (draft := weights.read_parts(source, content)) or lists_beams(source, content):
+            return draft or read_beam_table(source, content)
+    elif (
+        found := weights.complex_arrays(content)
+    ) and source.hints.array not in content.keys() - found.keys():
+        return weights.read_array(source, found)
+    return draft_of_gains(source, load_samples(source, read_gains))
+
+
+def lists_beams(source: Source, table: Table) -> bool:
+    """Whether a table has a row a beam. Otherwise its names or the options speak of gains over direction."""
+    hints, roles = source.hints, set(map(role_of, table.header))
+    if has_phases(source, table) or hints.columns or hints.axes or hints.beams_in == "columns":
+        return has_phases(source, table)
+    for series in reading_series(table.header)[:1]:
+        # Numbered columns of whole numbers are as likely a switch's bits or an element's settings.
+        levels = parse_numbers([cell for row in table.sample for cell in row[series.places[0] :][:1]])
+        is_named = (
+            split_unit(series.words)[0] in ("", "b")
+            or "beam" in series.labels
+            or role_of(series.words) == LEVEL
+        )
+        if series.labels.keys() & {*DIRECTIONS, "steering"} or (
+            is_named and levels is not None and not are_ids(levels)
+        ):
+            return False
+    if (
+        LEVEL not in roles
+        or hints.beams_in
+        or any(cell.upper() == "RX" for row in table.sample for cell in row)
+    ):
+        return True
+    # A beam table may give each beam's gain too, but then it lists each id once.
+    ids = [column for column, name in enumerate(table.header) if meaning_of(name) == "id" and name != "index"]
+    listed = table.read([], ids[:1]).texts[ids[0]] if ids else []
+    return bool(ids) and len(set(listed)) == len(listed)
+
+
+def read_gains(source: Source) -> Samples:
+    if source.format in CODEBOOK_FORMATS.keys() - vendors.PATTERN_READERS.keys():
+        raise source.error("is a whole codebook, not one beam's pattern; name this file and not its folder")
+    return vendors.PATTERN_READERS.get(source.format, read_file)(source)
 
 
 def finish(path: FilePath, draft: ParsedCodebook) -> CodebookParts:

@@ -1,11 +1,8 @@
 """Gains over direction, from the samples that files hold to checked patterns on one list of directions."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drivers.codebook import far_field
 from drivers.codebook.assemble import ParsedCodebook, assemble
@@ -13,68 +10,56 @@ from drivers.codebook.beam import Beam
 from drivers.codebook.model import Codebook
 from drivers.codebook.radiation import NULL_DB, Floats, Patterns
 from drivers.errors import InputError
-from drivers.files.notices import notice
-from drivers.files.text import FilePath, file_error
+from drivers.files.names import DIRECTIONS, UNNAMED
+from drivers.files.samples import COLUMN, Samples, are_ids, codes_of, mean_by
+from drivers.files.source import Source
+from drivers.files.text import FilePath, file_error, notice, over_limit
 from drivers.limits import MAX_FILE_NUMBERS
 
-FEWEST_DIRECTIONS = 4
-_LINEAR_SHARE = 0.05  # sidelobes lie 13 dB and more below the peak
+_FEWEST_DIRECTIONS = 4
 
 
-@dataclass
-class Gains:
-    """Each beam's samples by its id, as rows of two angles in degrees and a gain in dB."""
-
-    samples: dict[int, Floats]
-    frame: far_field.Frame = "measured"
-    columns: Mapping[int, Mapping[str, str]] = field(default_factory=dict)
-    """What else the file says of each beam."""
-
-
-def decibels(values: Floats, per_decade: float) -> Floats:
-    """Return linear gains in dB: 10 a decade for power, 20 for field strength."""
-    gain_db: Floats = per_decade * np.log10(np.maximum(values, 1e-30))
-    return gain_db
-
-
-def grouped(ids: Sequence[int], rows: NDArray[Any]) -> dict[int, NDArray[Any]]:
-    """Return the rows that have each id."""
-    order = np.argsort(ids, kind="stable")
-    labels, starts = np.unique(np.asarray(ids)[order], return_index=True)
-    return dict(zip(labels.tolist(), np.split(rows[order], starts[1:]), strict=True))
-
-
-def draft_of_gains(path: FilePath, gains: Gains) -> ParsedCodebook:
-    """Put beams that may have been sampled in different directions on one list of directions."""
-    ids = sorted(gains.samples)
-    samples = [own[np.isfinite(own[:, :2]).all(axis=1)] for own in map(gains.samples.__getitem__, ids)]
-    if not any(map(len, samples)):
-        raise file_error(path, None, f"patterns need gains in at least {FEWEST_DIRECTIONS} directions")
-    if gains.frame != "measured":
-        samples = far_field.from_broadside(path, samples, gains.frame)
-    every = np.concatenate(samples)
-    # As one complex number, two angles sort many times faster than as a row.
-    directions, places = np.unique(every[:, 0].round(3) + 1j * every[:, 1].round(3), return_inverse=True)
-    if len(directions) * len(ids) > MAX_FILE_NUMBERS:
-        raise file_error(
-            path, None, f"over the limit of {MAX_FILE_NUMBERS:,} gains; measure all beams at the same angles"
-        )
-    cells = np.repeat(np.arange(len(ids)), [*map(len, samples)]) * len(directions) + places
-    known, size = ~np.isnan(every[:, 2]), len(ids) * len(directions)
-    counts = np.bincount(cells[known], minlength=size)
-    # A solver gives its poles and both ends of a circle more than once.
-    if gains.frame == "measured" and counts.max() > 1:
-        notice(
-            path, "several gains for one direction are averaged; keep one frequency, and name any elevation"
-        )
-    gain_db = (np.bincount(cells[known], every[known, 2], size) / counts).reshape(len(ids), -1)
-    patterns = make_patterns(
-        path, ids, gain_db, directions.real + 0.0, directions.imag + 0.0, in_db=gains.frame != "measured"
+def beam_axis(samples: Samples) -> str | None:
+    """Return the axis that tells patterns apart."""
+    return next(
+        filter(samples.varying().__contains__, ("beam", "rx_beam", "steering", COLUMN, UNNAMED)), None
     )
-    if gains.frame != "measured":
-        patterns = far_field.steered_part(path, patterns)
-    beams = [Beam(beam_id, columns=gains.columns.get(beam_id, {})) for beam_id in ids]
-    return ParsedCodebook(beams, patterns=patterns)
+
+
+def draft_of_gains(source: Source, samples: Samples) -> ParsedCodebook:
+    """Put beams that may have been sampled in different directions on one list of directions."""
+    varying, axis = samples.varying(), beam_axis(samples)
+    angles = [name for name in DIRECTIONS if name in varying]
+    if not angles or ("azimuth" in angles and {"theta", "phi"} & set(angles)):
+        raise source.ask(
+            "patterns need gains over direction, and which angle that is is open", "azimuth_column=NAME"
+        )
+    if extra := sorted(varying.keys() - {axis, "sweep", "steering", *DIRECTIONS}):
+        raise source.ask(f"both {axis} and {extra[0]} tell its patterns apart", "ignore=NAME for one of them")
+    numbers, beams = np.unique(varying.get(axis or "", 0)), codes_of([varying[axis]] if axis else [])
+    ids = numbers.astype(int).tolist() if axis != "steering" and are_ids(numbers) else [*range(len(numbers))]
+    if len(ids) == 1 and source.format != "folder":
+        notice(source.path, "this is one beam's pattern; for a codebook, name a folder with a file a beam")
+    # A solver gives the whole sphere, with its poles and both ends of each circle more than once.
+    is_solved = samples.name == far_field.FAR_FIELD
+    if (
+        not is_solved
+        and not source.hints.repeats
+        and codes_of([beams, *map(varying.__getitem__, angles)]).max() + 1 < samples.values.size
+    ):
+        raise source.ask("a beam has several gains in one direction", "repeats=mean to average them")
+    is_sphere = is_solved or not samples.labels.keys().isdisjoint(("theta", "phi"))
+    azimuth, elevation = far_field.directions_of(source.path, samples, beams)
+    # As one complex number, two angles sort many times faster than as a row.
+    both = ((azimuth + 180) % 360 - 180 if is_sphere else azimuth).round(3) + 1j * elevation.round(3)
+    directions, places = np.unique(both, return_inverse=True)
+    if len(directions) * len(ids) > MAX_FILE_NUMBERS:
+        raise over_limit(source.path, f"{MAX_FILE_NUMBERS:,} gains, with each beam at every beam's angles")
+    cells = np.broadcast_to(beams * len(directions) + places.reshape(both.shape), samples.values.shape)
+    gain_db = mean_by(cells.ravel(), samples.values.ravel(), len(ids) * len(directions)).reshape(len(ids), -1)
+    patterns = make_patterns(source.path, ids, gain_db, directions.real + 0.0, directions.imag + 0.0)
+    patterns = far_field.thinned(source.path, far_field.steered_part(patterns) if is_sphere else patterns)
+    return ParsedCodebook([*map(Beam, ids)], patterns=patterns)
 
 
 def with_patterns(
@@ -89,39 +74,29 @@ def with_patterns(
     azimuth = np.asarray(azimuth_deg, float)
     elevation = np.zeros_like(azimuth) if elevation_deg is None else np.asarray(elevation_deg, float)
     filled_db = np.where(np.isnan(gain_db), np.nanmin(gain_db), gain_db)
-    patterns = make_patterns("the scan", codebook.probe_ids, filled_db, azimuth, elevation, in_db=True)
+    patterns = far_field.thinned(
+        "the scan", make_patterns("the scan", codebook.probe_ids, filled_db, azimuth, elevation)
+    )
     has_angles = any(beam.azimuth_deg is not None for beam in codebook.beams)
     layout = codebook.layout if has_angles else None
     return Codebook(*assemble(ParsedCodebook(list(codebook.beams), layout, patterns=patterns)))
 
 
 def make_patterns(
-    path: FilePath,
-    ids: Sequence[int],
-    gain_db: Floats,
-    azimuth: Floats,
-    elevation: Floats,
-    *,
-    in_db: bool = False,
+    path: FilePath, ids: Sequence[int], gain_db: Floats, azimuth: Floats, elevation: Floats
 ) -> Patterns:
     """Return checked patterns in angle order, with `nan` filled in from the directions beside it."""
     kept = np.flatnonzero(np.isfinite(azimuth) & np.isfinite(elevation) & ~np.isnan(gain_db).all(axis=0))
     kept = kept[np.lexsort((azimuth[kept], elevation[kept]))]
-    if len(kept) < FEWEST_DIRECTIONS:
-        raise file_error(path, None, f"patterns need gains in at least {FEWEST_DIRECTIONS} directions")
+    if len(kept) < _FEWEST_DIRECTIONS:
+        raise file_error(path, None, f"patterns need gains in at least {_FEWEST_DIRECTIONS} directions")
     gain_db, azimuth, elevation = gain_db[:, kept], azimuth[kept], elevation[kept]
     if np.ptp(azimuth) > 360 or np.abs(elevation).max() > 180:
         raise file_error(path, None, "the patterns' angles span more than a full circle")
-    if 1 < np.ptp(azimuth) < 6.3:
-        notice(path, f"the patterns span only {np.ptp(azimuth):.1f} degrees; convert any radians to degrees")
-    if np.nanmax(gain_db) > 1000 or np.nanmax(gain_db) == -np.inf:
+    if np.nanmax(gain_db) > 1000:
         raise file_error(path, None, "the gains cannot be in dB; convert them with 10 log10")
-    if not in_db and np.nanmin(gain_db) >= 0 and np.nanmax(gain_db) <= 1:
-        raise file_error(
-            path, None, "every gain is from 0 to 1, so they look linear; convert them with 10 log10"
-        )
-    if not in_db and 0 <= np.nanmin(gain_db) <= np.nanmedian(gain_db) < _LINEAR_SHARE * np.nanmax(gain_db):
-        notice(path, "the gains are taken as dB, but look linear; if they are, convert them with 10 log10")
+    if np.nanmax(gain_db) <= -300:
+        raise file_error(path, None, "has no gain in any direction: every one is zero; export it again")
     places = np.arange(len(kept))
     for beam_id, row in zip(ids, gain_db, strict=True):
         known = ~np.isnan(row)

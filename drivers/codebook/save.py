@@ -10,11 +10,11 @@ import numpy as np
 import yaml
 
 from drivers.codebook.beam import Beam
+from drivers.codebook.beam_table import SETTINGS_MARK
 from drivers.codebook.entries import FORMAT_VERSION, ROLE_COLUMNS
-from drivers.codebook.formats.beam_table import SETTINGS_MARK
-from drivers.codebook.formats.yaml_file import YAML_SUFFIXES
 from drivers.codebook.model import Codebook
 from drivers.codebook.radiation import Floats, Patterns, Weights, quantise
+from drivers.codebook.yaml_file import YAML_SUFFIXES
 from drivers.errors import InputError
 from drivers.files.text import FilePath, file_error
 from drivers.files.writing import csv_text, write_csv, write_file

@@ -1,22 +1,137 @@
-"""A matrix of complex weights as a codebook: which way its beams run, and what array they steer."""
+"""Complex weights, as cells of text, as real and imaginary columns, or as an array."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.beam import Beam
+from drivers.codebook.beam_table import draft_of_rows, phases_rad
 from drivers.codebook.radiation import Complexes
-from drivers.codebook.source import Source
-from drivers.files.notices import notice
-from drivers.limits import MAX_ARRAY_ELEMENTS, MAX_BEAMS
+from drivers.files.array_samples import chosen_array
+from drivers.files.arrays import Arrays
+from drivers.files.names import find_series, pair_parts, role_of, s_parameter, split_unit
+from drivers.files.samples import are_ids, codes_of
+from drivers.files.source import Source
+from drivers.files.table import Table, text_table
+from drivers.files.text import quoted
+from drivers.limits import MAX_ARRAY_ELEMENTS
 
+_ELEMENT = re.compile(r"(el(em|ement)|ant(enna)?|ch(annel)?)(id|idx|index|no)?")
 _EVEN = 1e-4  # the unevenness of phase steps that three decimals leave
-_CLEARLY = 0.5  # one way must be this much less uneven than the other to count
 _STEERED = 0.15  # 2-bit phases step unevenly by about this much, and random ones by 0.7
-_JUDGED_BEAMS = 256
-_PARTS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"))
+# C++ writes (0.5,-0.5), MATLAB 0.5 - 0.5i and Julia 0.5im. These make each a cell that Python reads.
+_SPELLINGS = {
+    r"\( *([-+.\de]+) *, *([-+.\de]+) *\)": r"\1+\2j",
+    r" ([-+]) (?=[\d.])": r"\1",
+    r"(?<=\d)(?:\*?[iIJ]m?)\b": "j",
+    r"\+-": "-",
+}
+
+
+def complex_arrays(arrays: Arrays) -> Arrays:
+    """Return the arrays that may be weights: complex ones, and pairs such as `w_real` and `w_imag`."""
+    found = {name: one for name, one in arrays.items() if one.dtype.kind == "c" and one.imag.any()}
+    names, values = list(arrays), list(arrays.values())
+    pairs = [(real, other) for real, other in pair_parts(names) if values[real].shape == values[other].shape]
+    found |= {names[real]: values[real] + 1j * values[imaginary] for real, imaginary in pairs}
+    return {name: array.squeeze() for name, array in found.items() if array.size > 1}
+
+
+def read_array(source: Source, found: Arrays) -> ParsedCodebook:
+    name = chosen_array(source, found, [name for name in found if found[name].ndim > 1] or list(found))
+    if found[name].ndim > 2:
+        raise source.error(
+            f"{quoted(name)} has the shape {found[name].shape}; reshape it to beams x elements"
+        )
+    source.record("a matrix of weights", [name], {0: "weights"})
+    return draft_of_weights(source, np.atleast_2d(found[name]).astype(complex), None)
+
+
+def read_text(source: Source) -> ParsedCodebook:
+    """Read a table whose cells are complex numbers."""
+    text, hints = source.text, source.hints
+    text = text.replace(",", ".") if "." not in text and re.search("[;\t]", text) else text
+    for spelling, plain in _SPELLINGS.items():
+        text = re.sub(spelling, plain, text)
+    table = source.content = text_table(source.path, text, None, hints.header)
+    is_named = table.header and hints.skip is None
+    columns = find_series(table.header)[0].places if is_named else [*range(hints.skip or 0, table.width)]
+    rows = table.rows()
+    try:
+        values = np.array([[complex(cells[column]) for column in columns] for _, cells in rows])
+        # The reference element's weight may be real, but an id or an angle is mostly far larger than any.
+        is_large = (np.abs(values) > 1.5 * np.abs(values[values.imag != 0]).max()) & (not table.header)
+    except ValueError:
+        raise source.ask(
+            "not every cell is a weight such as 0.5-0.5i", "skip=N to leave out N columns"
+        ) from None
+    if is_large[0].mean() > 0.5 and hints.header is None:
+        raise source.ask("its first row is real", "header=1 if it names the columns, or header=0")
+    if hints.skip is None and (skip := len(np.trim_zeros(is_large[:, :4].any(axis=0), "b"))):
+        raise source.ask(
+            "its first columns may be ids or angles", f"skip={skip} to leave them out, or skip=0"
+        )
+    return _draft_of_table(source, table, values, columns)
+
+
+def part_columns(table: Table) -> list[tuple[int, int]]:
+    """Return each element's real and imaginary column, in the order of the numbers in their names."""
+    header = table.header
+    pairs = [pair for pair in pair_parts(header) if not s_parameter(header[pair[0]])]
+    cells = (cell for row in table.sample for pair in pairs for c in pair for cell in row[c : c + 1] if cell)
+    # Columns I and Q of whole numbers from 0 are a device's registers, which a rig sends as they are.
+    if pairs and "im" not in header[pairs[0][1]].lower() and all(map(str.isalnum, cells)):
+        return []
+    return sorted(pairs, key=lambda pair: [*map(int, re.findall(r"\d{1,9}", header[pair[0]]))])
+
+
+def read_parts(source: Source, table: Table) -> ParsedCodebook | None:
+    """Read a table with two columns for each element, or with a row for each beam and element."""
+    parts, stems = part_columns(table), [split_unit(name)[0] for name in table.header]
+    if len(parts) > 1:
+        columns = [column for pair in parts for column in pair]
+        return _draft_of_table(source, table, table.read(columns).numbers.view(complex), columns)
+    keys = [c for c, name in enumerate(table.header) if role_of(name) == "beam"][:1]
+    keys += [c for c, stem in enumerate(stems) if _ELEMENT.fullmatch(stem)][:1]
+    if len(keys) < 2 or not (parts or "phase" in stems):
+        return None
+    polar = [stems.index(stem) for stem in ("phase", "amplitude", "amp", "magnitude", "mag") if stem in stems]
+    pair = parts[0] if parts else polar[:2]
+    ids, elements, *numbers = table.read([*keys, *pair]).numbers.T
+    beams, count = np.unique(ids), len(np.unique(elements))
+    if not are_ids(ids) or not len(beams) * count == len(ids) == codes_of([ids, elements]).max() + 1:
+        raise source.error("needs one row for each beam and element, with ids from 0; complete it")
+    first, second, *_ = (
+        one[np.lexsort((elements, ids))].reshape(-1, count) for one in (*numbers, ids * 0 + 1)
+    )
+    second = 10 ** (second / 20) if split_unit(table.header[pair[-1]])[1] == "db" else second
+    values = (
+        first + 1j * second
+        if parts
+        else second * np.exp(1j * phases_rad(source, first, table.header[pair[0]]))
+    )
+    source.record(
+        "a row an element", table.header, {keys[0]: "id", keys[1]: "element"} | dict.fromkeys(pair, "weights")
+    )
+    return draft_of_weights(
+        source, values, "rows", ParsedCodebook([*map(Beam, map(int, beams))], roles_given=False)
+    )
+
+
+def _draft_of_table(source: Source, table: Table, values: Complexes, columns: list[int]) -> ParsedCodebook:
+    names, roles = table.header or [""] * table.width, dict.fromkeys(columns, "weights")
+    if re.search("(?i)beam|sector|codeword", names[columns[0]]) or _ELEMENT.fullmatch(
+        split_unit(names[0])[0]
+    ):
+        source.record("a column a beam", names, roles)
+        return draft_of_weights(source, values, "columns")
+    draft = draft_of_rows(source, names, table.rows(), roles)
+    if not draft.ids_given and draft.beams[0].azimuth_deg is not None and source.hints.beams_in is None:
+        problem = "complex numbers over angle may be the elements' response, which is no codebook"
+        raise source.ask(problem, "beams_in=rows if each row is a beam")
+    is_named = draft.ids_given or re.search("(?i)[a-z]", names[columns[0]])
+    return draft_of_weights(source, values, "rows" if is_named else None, draft)
 
 
 def draft_of_weights(
@@ -24,33 +139,39 @@ def draft_of_weights(
 ) -> ParsedCodebook:
     """Return a codebook of these weights. `beams_in` is what the file's names say; `rows` holds its rows."""
     if not np.isfinite(values).all():
-        raise source.error(None, "a weight is missing or infinite; fill it in")
-    beams_in = source.hints.beams_in or beams_in or _beams_in(source, values)
-    values = values if beams_in == "rows" else values.T
-    if not (2 <= values.shape[1] <= MAX_ARRAY_ELEMENTS and len(values) <= MAX_BEAMS):
-        size = f"its {beams_in} make {len(values):,} beams of {values.shape[1]:,} elements"
-        limits = f"a codebook has up to {MAX_BEAMS:,} of 2 to {MAX_ARRAY_ELEMENTS:,}"
-        raise source.error(None, f"{size}, but {limits}; `codebook import --beams-in` turns it")
-    draft = rows if rows is not None and beams_in == "rows" else None
-    draft = draft or ParsedCodebook([*map(Beam, range(len(values)))], ids_given=False, roles_given=False)
+        raise source.error("a weight is missing or infinite; fill it in")
+    if (source.hints.beams_in or beams_in or _unstated_way(source, values)) == "columns":
+        values, rows = values.T, None
+    if not 2 <= (count := values.shape[1]) <= MAX_ARRAY_ELEMENTS:
+        raise source.error(
+            f"a beam has {count:,} elements, not 2 to {MAX_ARRAY_ELEMENTS:,}; check --beams-in"
+        )
+    draft = rows or ParsedCodebook([*map(Beam, range(len(values)))], ids_given=False, roles_given=False)
     # Files scale their beams as they please, and an array drives its strongest element fully.
     draft.weights = values / np.maximum(np.abs(values).max(axis=1, keepdims=True), np.finfo(float).tiny)
-    if draft.elements is None and source.hints.elements is None:
-        draft.elements = _planar_size(source, draft.weights[:: len(values) // _JUDGED_BEAMS + 1])
+    if not (draft.elements or source.hints.elements) and (columns := _least_uneven(values)[1]) != count:
+        remedy = f"elements={columns}x{count // columns}, or elements={count} for a line"
+        raise source.ask("its phases step evenly on a planar array, and not along a line", remedy)
     return draft
 
 
-def pair_parts(names: Sequence[str]) -> list[tuple[int, int]]:
-    """Return the places of names that differ only as real and imaginary parts do: `re00` and `im00`."""
-    places = {name.lower(): place for place, name in enumerate(names)}
-    pairs: dict[int, int] = {}
-    for real, imaginary in _PARTS:
-        for name, place in places.items():
-            starts = (found.start() for found in re.finditer(real, name[:100]))
-            twins = (places.get(name[:start] + imaginary + name[start + len(real) :]) for start in starts)
-            if (twin := next((twin for twin in twins if twin is not None), None)) is not None:
-                pairs.setdefault(place, twin)
-    return list(pairs.items())
+def _unstated_way(source: Source, values: Complexes) -> str:
+    """Return `rows`, which is the meaning of a bare matrix, unless its columns may as well be the beams."""
+    rows, columns = values.shape
+    elements = np.prod([*map(int, re.findall(r"\d{1,6}", source.hints.elements or "0"))])
+    if rows != columns and elements in (rows, columns):
+        return "rows" if elements == columns else "columns"
+    is_symmetric = rows == columns and np.allclose(values, values.T, atol=1e-3 * np.abs(values).max())
+    by_rows, by_columns = _least_uneven(values)[0], _least_uneven(values.T)[0]
+    # Two phases always step evenly, which shows nothing.
+    if (
+        rows == 1
+        or is_symmetric
+        or (columns > 2 and (by_rows < _EVEN if rows == 2 else by_columns > max(_EVEN, 2 * by_rows)))
+    ):
+        return "rows"
+    remedy = f"beams_in=rows for {rows:,} beams, or beams_in=columns for {columns:,}"
+    raise source.ask("nothing says whether a row or a column of its weights is a beam", remedy)
 
 
 def _unevenness(values: Complexes) -> float:
@@ -60,57 +181,17 @@ def _unevenness(values: Complexes) -> float:
     return float(np.mean(1 - np.abs(steps.sum(axis=1)) / np.maximum(np.abs(steps).sum(axis=1), 1e-9)))
 
 
-def _beams_in(source: Source, values: Complexes) -> str:
-    rows, columns = values.shape
-    size = source.hints.elements
-    if size is not None and rows != columns and size[0] * size[1] in (rows, columns):
-        return "rows" if size[0] * size[1] == columns else "columns"
-    if min(rows, columns) == 1:
-        return "rows" if rows == 1 else "columns"
-    ways = {"rows": values, "columns": values.T}
-    # Two elements always step evenly, which shows nothing.
-    uneven = {way: _least_uneven(one[:_JUDGED_BEAMS])[0] for way, one in ways.items() if one.shape[1] > 2}
-    if len(uneven) == 2:
-        best, other = sorted(uneven, key=uneven.__getitem__)
-        if uneven[other] > _EVEN and uneven[best] < _CLEARLY * uneven[other]:
-            return best
-    elif uneven and min(uneven.values()) < _EVEN:
-        return next(iter(uneven))
-    # The first element is often the reference, with one phase in every beam.
-    referenced = [
-        way for way, one in ways.items() if np.allclose(np.angle(one[:, 0] * one[0, 0].conj()), 0, atol=1e-3)
-    ]
-    if len(referenced) == 1:
-        return referenced[0]
-    way = "rows" if rows >= columns else "columns"
-    if rows != columns or not np.allclose(values, values.T, atol=1e-3 * np.abs(values).max()):
-        taken = f"its {max(rows, columns):,} {way} are taken as the beams"
-        notice(
-            source.path, f"{taken}, though the phases do not show it; `codebook import --beams-in` chooses"
-        )
-    return way
-
-
 def _least_uneven(values: Complexes) -> tuple[float, int]:
     """Return how unevenly the phases step on the array that suits them best, and that array's columns."""
-    count = values.shape[1]
-    best = line = (_unevenness(values), count)
-    for columns in range(2, count // 2 + 1):
-        if count % columns == 0 and line[0] > _EVEN:
-            planes = values.reshape(len(values), -1, columns)
-            uneven = max(_unevenness(planes), _unevenness(planes.swapaxes(1, 2)))
-            if uneven < min(best[0], _STEERED, _CLEARLY**3 * line[0]):
-                best = (uneven, columns)
-    return best
-
-
-def _planar_size(source: Source, values: Complexes) -> tuple[int, int] | None:
-    columns, count = _least_uneven(values)[1], values.shape[1]
-    if columns == count:
-        return None
-    size = f"{columns}x{count // columns}"
-    notice(
-        source.path,
-        f"the phases step evenly on {size} elements, not on a line; `codebook import --elements` chooses",
+    values, count = values[:: len(values) // 256 + 1], values.shape[1]
+    line = _unevenness(values)
+    planes = [
+        values.reshape(len(values), -1, n)
+        for n in range(2, count // 2 + 1)
+        if count % n == 0 and line > _EVEN
+    ]
+    best = min(
+        ((max(_unevenness(one), _unevenness(one.swapaxes(1, 2))), one.shape[2]) for one in planes),
+        default=(1, 0),
     )
-    return columns, count // columns
+    return best if best[0] < min(_STEERED, line / 8) else (line, count)

@@ -1,99 +1,152 @@
-"""Numeric arrays from NumPy, MATLAB and HDF5 files. Sizes are checked first; nothing is unpickled."""
+"""Binary files: NumPy, MATLAB and HDF5 arrays, and workbooks. What they unpack to is checked first."""
 
-import math
+import struct
+import zipfile
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from numpy.lib import format as npy
+import numpy as np
 from numpy.typing import NDArray
 
-from drivers.files.archive import open_archive
-from drivers.files.hdf5 import hdf5_arrays
-from drivers.files.matlab import HEADER_BYTES, matlab_arrays
-from drivers.files.notices import record
 from drivers.files.text import FilePath, file_error, open_for_library, over_limit
-from drivers.limits import MAX_FILE_ARRAYS, MAX_FILE_NUMBERS
+from drivers.limits import MAX_FILE_ARRAYS, MAX_FILE_BYTES, MAX_FILE_LINES, MAX_FILE_NUMBERS
 
 Arrays = dict[str, NDArray[Any]]
 
 SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5")
-_LONGEST_NPY_HEADER = 2**20
+# The types of element in MathWorks' "MAT-File Format".
+_MATRIX, _COMPRESSED, _DATA = 14, 15, (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
 
 
-def is_array_file(path: FilePath) -> bool:
-    return Path(path).suffix.lower() in SUFFIXES
+def read_arrays(path: Path) -> Arrays:
+    """Return a file's numeric arrays by name. Nothing is unpickled."""
+    with open_for_library(path, "mat", "save it again, in MATLAB with save -v7") as stream:
+        start, content = stream.read(128), {}
+        stream.seek(0)
+        if start.startswith(b"\x93NUMPY"):
+            content = {path.stem: np.load(stream)}
+        elif start.startswith(b"PK"):
+            archive = np.load(_checked_archive(path, stream))
+            for name in archive:
+                with suppress(ValueError):  # pickled objects are left out
+                    content[name] = archive[name]
+        elif start.startswith((b"\x89HDF", b"MATLAB 7.3")):
+            content = _hdf5(path, stream)
+        if path.suffix.lower() == ".mat" and not start.startswith(b"\x89HDF"):
+            from pymatreader import read_mat
+
+            if start.endswith((b"IM", b"MI")) and not start.startswith(b"MATLAB 7.3"):
+                _check_matlab(path, memoryview(stream.read())[128:], "<>"[start.endswith(b"MI")])
+            content = read_mat(path)
+        return arrays_in(path, content)
 
 
-def field_of(name: str) -> str:
-    """Return an array's name without the structs or groups that hold it."""
-    return name.rpartition(".")[2]
-
-
-def read_arrays(path: FilePath) -> Arrays:
-    """Return a file's numeric arrays by name; others are left out.
-
-    A .npy file's one array has the file's stem as its name. A struct or group gives `struct.field`.
-    """
-    remedy = "save it again" + ", as with save -v7" * (Path(path).suffix.lower() == ".mat")
-    with open_for_library(path, "mat", remedy) as stream:
-        arrays = dict(_Reader(path).arrays(stream))
+def arrays_in(path: FilePath, content: dict[str, Any]) -> Arrays:
+    """Return the numbers among nested fields. A struct or group gives `struct.field`."""
+    arrays = dict(_numeric("", content))
+    _check_size(path, len(arrays), 0, sum(array.size for array in arrays.values()))
     if not arrays:
-        problem = "holds no array of numbers; pickled objects, text, cells and tables are not loaded"
-        raise file_error(path, None, f"{problem}, so save the numbers as a plain matrix")
+        raise file_error(path, None, "holds no array of numbers; save them as a plain matrix")
     return arrays
 
 
-class _Reader:
-    """Reads the arrays of one file, and keeps their sum within the limits."""
+def _numeric(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
+    if isinstance(value, dict) and name and all(map(str.isdecimal, value)):  # a column, as pandas saves it
+        value = list(value.values())
+    if keys := (value if isinstance(value, dict) else getattr(getattr(value, "dtype", 0), "names", ())):
+        for key in keys:
+            yield from _numeric(f"{name}.{key}" if name else key, value[key])
+        return
+    with suppress(ValueError, TypeError, StopIteration):
+        if isinstance(value, list):  # an empty field in an array of structs is a missing reading
+            missing = np.full(next(np.shape(one) for one in value if np.size(one)), np.nan)
+            value = np.array([one if np.size(one) else missing for one in value])
+            value = value.astype(float) if value.dtype == object else value
+        if (array := np.asarray(value)).dtype.kind in "biufc" and array.size:
+            yield name, array
 
-    def __init__(self, path: FilePath) -> None:
-        self._path = path
-        self._numbers = self._count = 0
 
-    def arrays(self, stream: IO[bytes]) -> Iterator[tuple[str, NDArray[Any]]]:
-        path, start = Path(self._path), stream.read(HEADER_BYTES)
-        stream.seek(0)
-        if start.startswith(npy.MAGIC_PREFIX):
-            record(kind="NumPy array")
-            yield from self._npy(path.stem, stream)
-        elif start.startswith(b"PK"):
-            record(kind="NumPy archive")
-            with open_archive(path, stream, "arrays") as archive:
-                for name in archive.namelist():
-                    if name.endswith(".npy"):
-                        with archive.open(name) as content:
-                            yield from self._npy(name.removesuffix(".npy"), content)
-        elif start.startswith((b"MATLAB 7.3", b"\x89HDF")) or path.suffix.lower() in (".h5", ".hdf5"):
-            record(kind="MATLAB 7.3 file" if start.startswith(b"MATLAB") else "HDF5 file")
-            yield from hdf5_arrays(path, stream, self._reserve)
-        elif start.startswith(b"# Created by Octave"):
-            raise file_error(path, None, "is in Octave's text format; save it again with save -v7")
-        elif path.suffix.lower() == ".mat":
-            record(kind="MATLAB file")
-            yield from matlab_arrays(path, stream, self._reserve)
-        else:
-            raise file_error(path, None, "is not a NumPy file; save it with numpy.save, or as CSV")
+def _check_size(path: FilePath, arrays: int, unpacked_bytes: int, numbers: int = 0) -> None:
+    if arrays > MAX_FILE_ARRAYS:
+        raise over_limit(path, f"{MAX_FILE_ARRAYS:,} arrays")
+    if numbers > MAX_FILE_NUMBERS:
+        raise over_limit(path, f"{MAX_FILE_NUMBERS:,} numbers")
+    if unpacked_bytes > MAX_FILE_BYTES:
+        raise over_limit(path, f"{MAX_FILE_BYTES // 2**20} MiB when unpacked")
 
-    def _reserve(self, shape: tuple[int, ...]) -> None:
-        self._numbers += math.prod(max(1, length) for length in shape)
-        self._count += 1
-        if self._numbers > MAX_FILE_NUMBERS:
-            raise over_limit(self._path, f"{MAX_FILE_NUMBERS:,} numbers")
-        if self._count > MAX_FILE_ARRAYS:
-            raise over_limit(self._path, f"{MAX_FILE_ARRAYS:,} arrays")
 
-    def _npy(self, name: str, stream: IO[bytes]) -> Iterator[tuple[str, NDArray[Any]]]:
-        version = npy.read_magic(stream)
-        # numpy reads a header of any declared length before it finds it too long.
-        if version != (1, 0) and int.from_bytes(stream.read(4), "little") > _LONGEST_NPY_HEADER:
-            raise ValueError("its header is too long")
-        stream.seek(npy.MAGIC_LEN)
-        read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
-        shape, _, dtype = read_header(stream)
-        if dtype.kind in "biufc" or (dtype.names and not dtype.hasobject):
-            self._reserve((*shape, max(len(dtype.names), dtype.itemsize // 8)) if dtype.names else shape)
-            stream.seek(0)
-            values = npy.read_array(stream, allow_pickle=False)
-            fields = {key: values[key] for key in dtype.names} if dtype.names else {name: values}
-            yield from ((key, one) for key, one in fields.items() if one.dtype.kind in "biufc")
+def _checked_archive(path: FilePath, stream: IO[bytes]) -> IO[bytes]:
+    # zipfile builds its whole index on opening, so the entries are counted first.
+    _check_size(path, sum(one.count(b"PK\x01\x02") for one in iter(lambda: stream.read(2**20), b"")), 0)
+    members = zipfile.ZipFile(stream).infolist()
+    _check_size(path, 0, sum(member.file_size for member in members))
+    # It unpacks no more than a member declares, unless by other methods than these.
+    if any(one.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for one in members):
+        raise ValueError("a rare kind of compression")
+    stream.seek(0)
+    return stream
+
+
+def _hdf5(path: FilePath, stream: IO[bytes]) -> dict[str, Any]:
+    import h5py
+
+    found: dict[str, Any] = {}
+    h5py.File(stream, "r").visititems(lambda name, item: found.update({name.replace("/", "."): item}))
+    found = {name: one for name, one in found.items() if getattr(one, "size", 0) and not one.external}
+    unpacked = sum(max(one.size, np.prod(one.chunks or 0)) * one.dtype.itemsize for one in found.values())
+    _check_size(path, 0, unpacked, sum(one.size for one in found.values()))
+    return found
+
+
+def _check_matlab(path: FilePath, data: memoryview, order: str, unpacked: int = 0) -> None:
+    """Walk a MATLAB file's tagged elements, since scipy trusts the types and sizes that they declare."""
+    place, whole = 0, len(data)
+    while len(data):
+        kind, length = struct.unpack_from(f"{order}II", data)
+        kind, length = (kind & 0xFFFF, 0) if kind >> 16 else (kind, length)  # up to four bytes share the tag
+        content, data = data[8 : 8 + length], data[8 + length + (kind != _COMPRESSED) * (-length % 8) :]
+        is_shape = (place := place + 1) == 2 and kind == 5
+        if kind == _COMPRESSED:
+            content = memoryview(zlib.decompressobj().decompress(content, MAX_FILE_BYTES + 1 - unpacked))
+            _check_size(path, 0, unpacked := unpacked + len(content))
+        elif len(content) < length or (
+            is_shape and np.frombuffer(content, order + "u4").prod(0, float) > whole
+        ):
+            raise ValueError("a variable is incomplete")
+        if kind not in _DATA:
+            _check_matlab(
+                path, content if kind in (_MATRIX, _COMPRESSED) else memoryview(b"?"), order, unpacked
+            )
+
+
+def read_sheets(path: FilePath, wanted: str | None) -> dict[str, list[list[str]]]:
+    """Return the rows of the sheet with this name or number from 1, or else of each visible sheet."""
+    sheets: dict[str, list[list[str]]] = {}
+    with open_for_library(path, "xlsx", "save it again, or export it as CSV") as stream:
+        from openpyxl import load_workbook
+
+        book = load_workbook(_checked_archive(path, stream), read_only=True, data_only=True, keep_links=False)
+        cells = 0
+        for number, sheet in enumerate(book.worksheets, 1):
+            if (
+                wanted.lower() in (sheet.title.lower(), str(number))
+                if wanted
+                else sheet.sheet_state == "visible"
+            ):
+                sheet.reset_dimensions()  # the size that a sheet declares may be wrong, or vast
+                rows, width = sheets.setdefault(sheet.title, []), 0
+                for row in sheet.iter_rows(values_only=True):
+                    rows.append(["" if value is None else str(value) for value in row])
+                    if (
+                        cells + len(rows) * (width := max(width, len(row))) > MAX_FILE_NUMBERS
+                        or len(rows) > MAX_FILE_LINES
+                    ):
+                        raise over_limit(path, f"{MAX_FILE_NUMBERS:,} cells or {MAX_FILE_LINES:,} rows")
+                cells += len(rows) * width
+                # A table may start in any column, and a sheet does not store the empty cells that end a row.
+                indent = min((row.index(next(filter(None, row))) for row in rows if any(row)), default=0)
+                rows[:] = [(row + [""] * width)[indent:width] if any(row) else [] for row in rows]
+    return sheets

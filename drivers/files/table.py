@@ -1,129 +1,285 @@
-"""A table of cells under column names, whatever kind of file it came from."""
+"""A table as rows of text: where its data starts, what stands above it, and its columns as numbers."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
-from drivers.errors import InputError
-from drivers.files.cells import may_be_thousands, parse_number, plain_name, split_unit
-from drivers.files.notices import record_columns
-from drivers.files.text import SAVE_AS_UTF8, TextFile, file_error, quoted
-from drivers.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
+import numpy as np
 
-Rows = Iterator[tuple[int, list[str]]]
+from drivers.files.cells import TIME, Floats, parse_number, parse_numbers
+from drivers.files.names import NOTE, axis_in, find_series, role_of
+from drivers.files.text import FilePath, file_error, lines_of, over_limit, quoted
+from drivers.limits import MAX_FILE_NUMBERS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
+
+Cells = list[str]
+Row = tuple[int, Cells]
+"""A line's number and its cells. A blank line or a comment has none."""
+
+_COMMENT = re.compile(r'^\s*"?(?:#(?!N/?[AV]\b|[A-Z/0]{3,5}[!?])|%|//|!)+(.*)|\s+#\s\D[^"]*$')
+_DECIMAL_COMMAS = re.compile(r"-\d+(,\d+)?|(?:[-+]?\d+(?:,\d+)?(?:e[-+]?\d+)? +)+[-+]?\d+(?:,\d+)?", re.I)
+# Spaces inside a date, or before a unit, part no cells.
+_ONE_CELL = re.compile(
+    r"\b(?:[A-Z][a-z]{2},? +)?(?:[A-Z][a-z]{2,8} +\d\d?|\d\d? +[A-Z][a-z]{2,8}),?(?: +\d{4})? +\d\d?:\d\d:\S*"
+    r"(?: [A-Z]{2,4}| [-+]\d{4})?(?: (?:19|20)\d\d(?!\S))?| [AP]M\b| +[(\[][^\W\d]| dBm?\b"
+)
+_UNIT = re.compile(r"[(\[]?(db[miw]?|dbfs|[mun]?w|[kmg]?hz|deg|°|rad|m?s|-?)[)\]]?", re.IGNORECASE)
+_RULE = re.compile(r"[-=_*+ ]*[-=_*]{4}[-=_*+ ]*")
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|avg|median|min|max|std(dev)?)\b", re.IGNORECASE)
+_SAMPLE_ROWS, _SAMPLE_CELLS, _TYPICAL_ROWS, _CELLS_AT_ONCE = 200, 2_000, 12, 50_000
+_WORD, _FIGURES, _NUMBER, _EMPTY = "wfne"  # the kinds of cell; a time or a code such as 1A is figures
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+class Body(NamedTuple):
+    numbers: Floats
+    texts: dict[int, Cells]
+    lines: list[int]
+    dividers: dict[int, str]
+    """The label, if any, of each blank line, comment or label between the rows, by the row that follows."""
 
 
 class Table:
-    """`rows` keeps every row in memory, and `scan` streams them.
+    """`header` names the columns, or is empty. `above` holds the rows over it: titles, or more headers."""
 
-    `header` holds the column names, or None; `width` counts the columns, without the `empty_columns` that
-    were found after them; `comments` holds the comment lines above the first row, and `labels` the lines,
-    by number, that head blocks of rows.
-    """
+    def __init__(
+        self,
+        path: FilePath,
+        rows: Callable[[], Iterator[Row]],
+        comments: Sequence[str] = (),
+        has_header: bool | None = None,
+        header: Cells | None = None,
+    ) -> None:
+        """`rows` may be called many times. They hold the header, unless that is given."""
+        self.path, self.comments, self._rows = path, comments, rows
+        lines, top = _top(path, rows())
+        self._typical = _typical_kinds(top)
+        start = 0 if header else _first_data_row(top, self._typical, has_header)
+        self._headings, self.sample, self._first_line = top[:start], top[start:], [*lines, math.inf][start]
+        filled = max((_extent(row) for row in self.sample if len(row) == len(self._typical)), default=0)
+        self.above, found = _split_headings(self._headings, filled, len(self._typical))
+        names = header or ([] if has_header is False else found or _commented_header(comments, filled))
+        self.width = max(filled, _extent(names))
+        self.header = names and (names + [""] * self.width)[: self.width]
 
-    def __init__(self, file: TextFile) -> None:
-        self.file = file
-        self.path = file.path
-        self.line_count = file.line_count
-        self.header: list[str] | None = None
-        self.header_line: int | None = None
-        self.width = self.empty_columns = 0
-        self.comments: list[str] = []
-        self.labels: dict[int, str] = {}
-        self._decimal_point = False
+    def holds_text(self, column: int) -> bool:
+        return self._typical[column : column + 1] in (_WORD, _FIGURES)
 
-    def scan(self) -> Rows:
-        """Yield each row's line and unstripped cells."""
-        raise NotImplementedError
+    def first(self, column: int) -> str:
+        return next((row[column] for row in self.sample if any(row[column : column + 1])), "")
 
-    def blank_lines(self, first: int, last: int) -> list[int]:
-        """Return the numbers of the blank lines between two lines."""
-        return []
+    def preview(self) -> str:
+        """Return the first rows as they were parsed."""
+        rows = [*[self.header] * bool(self.header), *self.sample[:2]]
+        shown = ([repr(cell[:24])[1:-1] for cell in row[:7]] + ["..."] * (len(row) > 7) for row in rows)
+        return "".join(f"\n  | {' | '.join(cells)} |" for cells in shown)
 
-    def record_roles(self, roles: Mapping[int, str]) -> None:
-        """Note for `inspect` what each column became."""
-        names = self.header or [""] * self.width
-        record_columns((name, roles.get(column)) for column, name in enumerate(names))
+    def _data(self, dividers: dict[int, str], short_from: float, most_cells: int) -> Iterator[Row]:
+        usual, probe, count = len(self._typical), max(0, self._typical.find(_NUMBER)), 0
+        for line, cells in self._rows():
+            if line < self._first_line:
+                continue
+            is_plain = len(cells) == usual and cells[probe][-1:].isdigit() and not cells[0][:1].isalpha()
+            if (not is_plain or cells == self.header) and (text := self._divider(cells)) is not None:
+                dividers[count] = text or dividers.get(count, "")
+                continue
+            if len(cells) != self.width:
+                if (len(cells) < self.width and line < short_from) or any(
+                    map(str.strip, cells[self.width :])
+                ):
+                    problem = f"has {len(cells):,} cells, but the table has {self.width:,} columns"
+                    raise file_error(self.path, line, f"{problem}; correct it, or delete it")
+                cells = (cells + [""] * self.width)[: self.width]
+            if (count := count + 1) * self.width > most_cells:
+                raise over_limit(self.path, f"{most_cells:,} cells")
+            yield line, cells
 
-    @cached_property
+    def _divider(self, cells: Cells) -> str | None:
+        """Return the text of a row that is no data: a label such as `Sweep 2`, a sum, a repeated header."""
+        cells = [cell.strip() for cell in cells]
+        text, is_full = " ".join(filter(None, cells)), len(cells) == len(self._typical) and _extent(cells) > 1
+        if not text or _SUMMARY.match(text) or _RULE.fullmatch(text) or cells in self._headings:
+            return None if cells == [""] and self.width == 1 else text * _is_label(cells)
+        if (is_full and self.holds_text(0)) or (kinds := _kinds(cells).replace(_EMPTY, ""))[:1] in (
+            "",
+            _NUMBER,
+        ):
+            return None
+        has_few_numbers = self.width == 1 or 2 * kinds.count(_NUMBER) < self._typical.count(_NUMBER)
+        return text if _is_label(cells) or (has_few_numbers and not is_full) else None
+
     def rows(self) -> list[Row]:
-        """Every row below the header, each with `width` stripped cells."""
-        if self.line_count * self.width > MAX_TABLE_CELLS:
-            raise self.error(None, f"over the limit of {MAX_TABLE_CELLS:,} cells for this kind of table")
-        return [
-            Row(line, [cell.strip() for cell in cells] + [""] * (self.width - len(cells)))
-            for line, cells in self.scan()
-        ]
+        """Return each row of data as it was written. Short rows are filled with empty cells."""
+        return list(self._data({}, 0, MAX_TABLE_CELLS))
 
-    def column(self, *names: str) -> int | None:
-        """Return the column of the first of `names` in the header; case, punctuation and unit aside."""
-        header = self.header or []
-        for spellings in ([plain_name(name) for name in header], [split_unit(name)[0] for name in header]):
-            for name in names:
-                found = [index for index, other in enumerate(spellings) if other == plain_name(name)]
-                if len(found) > 1:
-                    twins = " and ".join(quoted(header[index]) for index in found[:2])
-                    raise self.error(self.header_line, f"the columns {twins} mean the same; rename one")
-                if found:
-                    return found[0]
-        return None
+    def read(self, numeric: Sequence[int], textual: Sequence[int] = (), short_from: float = math.inf) -> Body:
+        """Return some columns as numbers and some as text. Rows may be short from the line `short_from`."""
+        body, blocks = Body(np.empty(0), {column: [] for column in textual}, [], {}), []
+        rows = self._data(body.dividers, short_from, MAX_FILE_NUMBERS)
+        while block := list(islice(rows, _CELLS_AT_ONCE // max(1, self.width) + 1)):
+            body.lines.extend([line for line, _ in block])
+            blocks.append(self.numbers(block, numeric))
+            for column, texts in body.texts.items():
+                texts += [cells[column] for _, cells in block]
+        if not blocks:
+            raise file_error(self.path, None, "holds no rows of numbers")
+        return body._replace(numbers=np.concatenate(blocks))
 
-    def number(self, row: Row, column: int) -> float:
-        """Return a cell as a number, `nan` if it is empty or marked as missing."""
-        cell = row.cells[column]
-        value = parse_number(cell)
-        if value is None:
-            raise self._cell_error(row, column, "is not a number; correct it, or write nan if it is missing")
-        if self._decimal_point and "," in cell and may_be_thousands(cell):
-            raise self._cell_error(row, column, "has a comma among decimal points; write it without one")
-        return value
+    def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> Floats:
+        """Return these cells as a matrix, with `nan` for the empty ones."""
+        flat = [cells[column] for _, cells in rows for column in columns]
+        if (values := parse_numbers(flat)) is not None:
+            return values.reshape(len(rows), len(columns))
+        row, place = divmod([*map(parse_number, flat)].index(None), len(columns))
+        problem = f"{quoted(rows[row][1][columns[place]])} in column {columns[place] + 1} is not a number"
+        raise file_error(self.path, rows[row][0], f"{problem}; correct it, or write nan if it is missing")
 
-    def numbers(self, row: Row, columns: Sequence[int]) -> list[float]:
-        """Return several cells as `number` would, but much faster where they are plain."""
-        cells = row.cells
-        try:
-            if self._decimal_point:
-                return [float(cells[column] or "nan") for column in columns]
-            return [float(cells[column].replace(",", ".") or "nan") for column in columns]
-        except ValueError:
-            return [self.number(row, column) for column in columns]
 
-    def integer(self, row: Row, column: int) -> int:
-        """Return a cell as a whole number."""
-        value = parse_number(row.cells[column])
-        if value is None or not value.is_integer():
-            raise self._cell_error(row, column, "is not a whole number")
-        return int(value)
+def text_table(path: FilePath, text: str, delimiter: str | None, has_header: bool | None) -> Table:
+    head = [line.strip() for line in islice(filter(str.strip, lines_of(path, text)), _SAMPLE_ROWS)]
+    delimiter = delimiter or _delimiter([line for line in (_COMMENT.sub("", one) for one in head) if line])
+    top = next((index for index, line in enumerate(head) if re.match(r"[-+.\d]", line)), len(head))
 
-    def _cell_error(self, row: Row, column: int, problem: str) -> InputError:
-        name = (
-            quoted(self.header[column])
-            if self.header and "".join(self.header[column : column + 1])
-            else column + 1
+    def rows() -> Iterator[Row]:
+        lines = lines_of(path, text)
+        lines = (
+            one if one[:1] in "-0123456789" and "#" not in one else _COMMENT.sub("", one) for one in lines
         )
-        return self.error(row.line or None, f"{quoted(row.cells[column].strip())} in column {name} {problem}")
+        lines = map(_spaced, lines) if delimiter == " " else lines
+        reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+        try:
+            yield from ((reader.line_num, cells) for cells in reader)
+        except csv.Error as error:
+            raise file_error(path, reader.line_num, f"is no table ({error}); check its quotes") from None
 
-    def error(self, line: int | None, message: str) -> InputError:
-        """Return an error that names this file and a line of it."""
-        if self.file.is_guessed(message):
-            message += f"\nif that text is garbled, {SAVE_AS_UTF8}"
-        return file_error(self.path, line, message)
+    return Table(path, rows, [found[1] for found in map(_COMMENT.match, head[:top]) if found], has_header)
 
 
-class RecordTable(Table):
-    """A table that a reader has put together from records with named fields."""
+def _spaced(line: str) -> str:
+    if line.lower() != line.upper():
+        line = _ONE_CELL.sub(lambda found: found[0].lstrip().replace(" ", "_"), line)
+    return " ".join(line.split())
 
-    def __init__(self, file: TextFile, names: list[str], count: int, scan: Callable[[], Rows]) -> None:
-        super().__init__(file)
-        if len(names) > MAX_TABLE_COLUMNS:
-            raise self.error(None, f"over the limit of {MAX_TABLE_COLUMNS:,} columns")
-        self.header, self.width, self.line_count = names, len(names), count
-        self._scan = scan
 
-    def scan(self) -> Rows:
-        return self._scan()
+def _delimiter(lines: list[str]) -> str:
+    lines = [re.sub(r'"[^"]*"', "0", line) for line in lines]
+    data = [line for line in lines if re.search(r"\d", line)][-_TYPICAL_ROWS:] or lines
+    offered = [one for one in ",;\t|" if 2 * sum(one in line for line in data) >= len(data)]
+    offered = [one for one in offered if all(one in line for line in lines)] or offered
+    others = [line for line in lines if not _DECIMAL_COMMAS.fullmatch(line)]
+    if not offered or (all(map(_DECIMAL_COMMAS.fullmatch, data[-3:])) and "," not in "".join(others[-1:])):
+        return " "
+    if len(offered) == 1:
+        return offered[0]
+    from clevercsv import Detector
+
+    sample = data if len(data[-1]) < 500 else [re.sub(r"[-+.,\w]*$", "0", data[-1][:2000])]
+    return str(getattr(Detector().detect("\n".join(sample), offered), "delimiter", "") or offered[-1])
+
+
+def _top(path: FilePath, rows: Iterator[Row]) -> tuple[list[int], list[Cells]]:
+    """Return the lines and cells of the first rows that are not blank."""
+    top: dict[int, Cells] = {}
+    for line, cells in islice((row for row in rows if any(map(str.strip, row[1]))), _SAMPLE_ROWS):
+        if len(cells) > MAX_TABLE_COLUMNS:
+            raise over_limit(path, f"{MAX_TABLE_COLUMNS:,} columns")
+        top[line] = [cell.strip() for cell in cells]
+        if len(top) > _TYPICAL_ROWS and len(top) * len(cells) > _SAMPLE_CELLS:
+            break
+    return list(top), list(top.values())
+
+
+def _kind(cell: str) -> str:
+    if (value := parse_number(cell)) is not None:
+        return _EMPTY if math.isnan(value) else _NUMBER
+    if re.fullmatch(r"\(?[-+.\d][-+.\de]*[ij]\)?", cell):
+        return _NUMBER
+    return _FIGURES if cell[0].isdigit() or TIME.search(cell[:40]) else _WORD
+
+
+def _kinds(cells: Cells) -> str:
+    return "".join(map(_kind, cells))
+
+
+def _extent(cells: Cells) -> int:
+    """Count the cells up to the last one that is filled."""
+    return next((index for index in range(len(cells), 0, -1) if cells[index - 1]), 0)
+
+
+def _is_label(cells: Cells) -> bool:
+    """Whether a row is a line such as `Sweep 2` or `Elevation = 5`."""
+    filled = [*filter(None, cells)]
+    return (
+        len(filled) <= 5
+        and _kinds(filled).count(_NUMBER) == (len(filled) > 1)
+        and bool(axis_in(" ".join(filled)))
+    )
+
+
+def _typical_kinds(top: list[Cells]) -> str:
+    """Return the kind of each cell in a usual row of data. Titles come first, so the last rows tell."""
+    with_numbers = (kinds for kinds in map(_kinds, reversed(top)) if _NUMBER in kinds)
+    rows = list(islice(with_numbers, _TYPICAL_ROWS)) or [_kinds(top[-1] if top else [])]
+    lengths = Counter(len(kinds) for kinds in rows for _ in range(kinds.count(_NUMBER) + 1))
+    columns = zip(*(kinds for kinds in rows if len(kinds) == lengths.most_common(1)[0][0]), strict=True)
+    return "".join(max(column, key=lambda kind: (kind != _EMPTY, column.count(kind))) for column in columns)
+
+
+def _first_data_row(top: list[Cells], typical: str, has_header: bool | None) -> int:
+    """Return how many titles and headers stand above the data: rows with words where it has figures."""
+    for index, cells in enumerate(top if _NUMBER in typical else []):
+        kinds, is_full = _kinds(cells), len(cells) == len(typical)
+        words = [c for c, k, usual in zip_longest(cells, kinds, typical) if k == _WORD and usual != _WORD]
+        is_under_header = index and _extent(top[index - 1]) >= len(typical.rstrip(_EMPTY)) > 1
+        is_named = any(role_of(part) for word in words[:20] for part in re.split(r"[\\/]", word))
+        # A damaged row must count as data, so that it is reported and not dropped as a title.
+        is_data = not words or (is_full and (kinds[0] == _NUMBER or is_under_header) and not is_named)
+        is_unheard = is_full and set(kinds) == {_EMPTY} and not (index and all(map(_UNIT.fullmatch, cells)))
+        if is_data and (_NUMBER in kinds or is_unheard):
+            is_header = not is_under_header and _numbers_columns(cells, [*top, [""]][index + 1])
+            return index + (is_header if has_header is None else has_header)
+    return min(1, len(top))
+
+
+def _numbers_columns(cells: Cells, below: Cells) -> bool:
+    """Whether a row is a header as pandas and MATLAB write one: a count, or a corner and even steps."""
+    has_corner = cells[0].lower() in ("", "nan")
+    if not below[0] or (values := parse_numbers(cells[has_corner : _extent(cells)])) is None:
+        return False
+    steps = np.diff(values)
+    if has_corner or cells[0].endswith("°"):
+        return cells[1:] in (["0"], ["0", "1"]) or (
+            len(steps) > 1 and bool(np.ptp(steps) < 0.02 * abs(steps[0]))
+        )
+    return len(steps) > 1 and values[0] in (0, 1) and bool((steps == 1).all()) and below != cells
+
+
+def _split_headings(headings: list[Cells], width: int, cells: int) -> tuple[list[Cells], Cells]:
+    """Return the rows above the header, and the header with any row of units merged into it."""
+    rows = [row for row in headings if not _RULE.fullmatch(" ".join(row))]
+    if len(rows) > 1 and all(map(_UNIT.fullmatch, rows[-1])) and _NUMBER not in _kinds(rows[-2]):
+        units = [unit.strip("()[]-") for unit in rows.pop()] + [""] * len(rows[-1])
+        rows[-1] = [f"{name} ({unit})" if unit else name for name, unit in zip(rows[-1], units, strict=False)]
+    if not rows or _is_label(rows[-1]):
+        return rows, []
+    last = rows[-1]
+    is_series = len(find_series(last)[0].places) > max(1, width - 2)
+    is_understood = width > 1 and (is_series or sum(map(bool, map(role_of, last))) > 1)
+    # R, and pandas when it prints, leave out the name of the row numbers.
+    last = ["", *last] if len(last) == width - 1 and is_understood else last
+    return (
+        (rows[:-1], last)
+        if _extent(last) >= width and (len(last) in (width, cells) or is_understood)
+        else (rows, [])
+    )
+
+
+def _commented_header(comments: Sequence[str], width: int) -> Cells:
+    """Return the names in a last comment, where `numpy.savetxt` and gnuplot keep them."""
+    for parting in (r" *[,;\t|] *", r" +(?![ (\[])") if comments else ():
+        names = re.split(parting, comments[-1].strip())
+        if len(names) == width and any(role_of(name) not in (None, NOTE) or axis_in(name) for name in names):
+            return names
+    return []

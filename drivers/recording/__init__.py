@@ -1,6 +1,4 @@
-"""Recorded sweeps, in every form that they come in.
+"""Recorded sweeps. `saved` is beamctl's own format, and `load` reads that and every other as a `Recording`.
 
-`load` opens a file or folder. `layouts` judges a table and `from_tables` or `unnamed` reads it;
-`from_arrays` does both for arrays. `probe_log` places readings by their beams, `levels` makes them dB,
-and `saved` is beamctl's own format. This folder may import `drivers.files` and `drivers.codebook`.
+This folder may import `drivers.files` and `drivers.codebook`.
 """

@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from drivers import InputError, open_radio
+from drivers import Codebook, InputError, open_radio
+from drivers.codebook import Beam
 from drivers.radio import ModelRadio, MovingRadio
+from drivers.recording.saved import save_sweeps
+from drivers.replay import read_sweeps
 
 RSS = -50.0 - np.arange(40).reshape(10, 4)
 
@@ -83,9 +86,7 @@ def test_a_codebook_with_more_beams_leads_to_the_command_that_cuts_it(here, beam
     (here / "all.csv").write_text("label,azimuth\n" + "".join(f"{x},{9 * n}\n" for n, x in enumerate(labels)))
     with pytest.raises(InputError) as caught, open_radio("replay:a.npy,codebook=all.csv"):
         pass
-    command, kinds = str(caught.value).splitlines()[1].split("; the kinds, with their beams: ")
-    assert kinds == "dft[0-9]* (3), cs[0-9]* (2), dftsa[0-9]* (1)"
-    beamctl(*command.replace("'KIND,KIND'", "dft[0-9]*,dftsa[0-9]*").split()[1:])
+    beamctl(*str(caught.value).splitlines()[1].replace("LIST", "dft*").split()[1:])
     with open_radio("replay:a.npy,codebook=recorded.yaml") as radio:
         assert radio.codebook.beam(radio.codebook.ids[3]).columns == {"label": "dftsa0"}
 
@@ -95,3 +96,43 @@ def test_beams_that_a_log_never_names_are_pointed_out(here, replayed, caplog):
     (here / "log.csv").write_text("beam,rss\n0,-60\n1,-70\n")
     assert_array_equal(replayed("log.csv,codebook=beams.csv"), [[-60, -70, np.nan]])
     assert "1 of the codebook's beams" in caplog.text
+
+
+def test_stations_hear_every_probe_and_have_a_truth(here):
+    (here / "a.csv").write_text("beam,station,rss\n0,desk,-60\n0,door,-50\n1,desk,-55\n1,door,-70\n")
+    with open_radio("replay:a.csv") as radio:
+        assert radio.stations == ("desk", "door") and not hasattr(radio, "measure")
+        assert radio.measure_stations([1, 0]) == [[-55, -70], [-60, -50]]
+        assert radio.true_rss_db().tolist() == [[-60, -50], [-55, -70]]
+        radio.select_station("door", 0)
+        with pytest.raises(InputError, match="did you mean 'door'"):
+            radio.select_station("dor", 0)
+
+
+def test_a_trace_plays_but_is_no_truth_and_no_site(here):
+    (here / "t.csv").write_text("probe,beam,rss_db,kind\n1,2,-70,a\n2,0,-75,a\n3,2,-72,b\n")
+    with open_radio("replay:t.csv") as radio:
+        assert radio.measure([0, 2]) == [-75, -71] and np.isnan(radio.true_rss_db()).all()
+        with pytest.raises(InputError, match="no whole sweep"):
+            radio.replay.for_beams(radio.codebook)
+
+
+@pytest.mark.parametrize("rx_codebook", [None, Codebook.ordered(2)])
+def test_an_unfinished_sweep_is_left_out_or_has_no_truth(here, rx_codebook):
+    sweeps_db = RSS[:2] if rx_codebook is None else RSS[:4].reshape(2, 4, 2)
+    for count in (2, 1):
+        save_sweeps(path := here / f"{count}.csv", sweeps_db[:count], Codebook.dft(4), rx_codebook)
+        path.write_text(path.read_text().rpartition(",")[0] + ",")
+        replay = read_sweeps(str(path))
+        assert (len(replay.sweeps_db), replay.is_whole) == (1, count == 2)
+        assert_array_equal(replay.sweeps_db.ravel()[:-1], sweeps_db[0].ravel()[:-1])
+
+
+def test_sweeps_of_other_beams_are_no_site_for_a_radio(here):
+    save_sweeps(here / "a.csv", RSS, Codebook.dft(4))
+    replay = read_sweeps("a.csv")
+    assert_array_equal(replay.for_beams(Codebook.ordered(4)), RSS)
+    grid = Codebook(map(Beam, range(4)), "grid", (2, 2))
+    for other in (grid, Codebook([Beam(beam, 5 * beam) for beam in range(4)], "ordered")):
+        with pytest.raises(InputError, match="other beams"):
+            replay.for_beams(other)

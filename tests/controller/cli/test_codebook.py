@@ -65,7 +65,7 @@ def test_plot(run, tmp_path, elements):
         ("make sector --elements 8 --beams 4x4 -o a.yaml", "steers only along itself"),
         ("make dft --elements 8 -o a.npz", ".yaml or .csv"),
         ("export ids.csv -o a.csv", "no phases to export"),
-        ("export ids.csv -o ids.csv", "the codebook itself"),
+        ("export ids.csv -o ids.csv", "is no phases file"),
         ("import ids.csv --only 7-9 -o a.csv", "matches no beam"),
     ],
 )
@@ -78,7 +78,7 @@ def test_a_mistake_is_named_and_writes_nothing(run, tmp_path, line, message):
 def test_import_does_not_write_over_its_source(run, tmp_path):
     table = "id,azimuth\n1,-10\n2,0\n3,10\n"
     (tmp_path / "beams.csv").write_text(table)
-    assert "would be lost" in run("codebook import beams.csv --only 1-2 -o ./beams.csv", code=2).stderr
+    assert "is no codebook file" in run("codebook import beams.csv --only 1-2 -o ./beams.csv", code=2).stderr
     assert (tmp_path / "beams.csv").read_text() == table
 
 

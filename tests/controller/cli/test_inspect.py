@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 from controller.cli.inspect import command
 from tests.drivers.codebook import test_formats as codebooks
-from tests.drivers.recording import test_layouts as recordings
+from tests.drivers.recording import forms
 
 
 def inspect(folder, text, name="a.csv"):
@@ -14,20 +14,21 @@ def inspect(folder, text, name="a.csv"):
 
 
 def test_it_says_what_each_column_became_and_its_device_works(here, beamctl):
-    report = inspect(here, recordings.GRIDS["log of a gimbal"])
+    report = inspect(here, forms.GRIDS["log of a gimbal"])
     roles = {column["name"]: column["role"] for column in report["columns"]}
     assert roles == {"t": "left out", "RxPower": "readings", "tilt": "elevation", "pan": "azimuth"}
     facts = [report[name] for name in ("kind", "encoding", "layout", "unit", "shape", "left_out")]
-    assert facts == ["text", "utf-16", "a row a probe", "dB", [3, 35], ["t"]]
+    assert facts == ["table", "utf-16", "a row a probe", "dB", [3, 35], ["t"]]
     assert (report["azimuth_deg"], report["elevation_deg"]) == (-20, 5)
-    aligned = beamctl("align", "--device", report["device"], "--policy", "sweep", "--json")
-    assert json.loads(aligned.stdout)["best_beam"] == report["best_beam"]
+    aligned = json.loads(beamctl("align", "--device", report["device"], "--policy", "sweep", "--json").stdout)
+    assert (aligned["best_beam"], aligned["best_rss_db"]) == (report["best_beam"], report["best_rss_db"])
 
 
-def test_it_prints_a_table_of_pairs(here):
-    inspect(here, recordings.PAIRS["matrix"])
-    printed = CliRunner().invoke(command, ["a.csv"]).stdout
-    assert "1 sweep x 5 tx beams x 7 rx beams" in printed and "3 to rx beam 1" in printed
+def test_it_prints_pairs_and_keeps_the_files_name_text(here):
+    inspect(here, forms.PAIRS["matrix"], "a\x9b.csv")
+    printed = CliRunner().invoke(command, ["a\x9b.csv"]).stdout
+    assert "3 sweeps x 5 tx beams x 7 rx beams" in printed and "3 to rx beam 1" in printed
+    assert "\x9b" not in printed + inspect(here, "", "a\x9b.csv")["error"]
 
 
 @pytest.mark.parametrize("form", ["hfss curves", "ns-3 mmWave", "parts", "patterns", "theta and phi"])
@@ -36,9 +37,7 @@ def test_a_codebook_is_known_as_one(here, form):
     assert (report["holds"], report["shape"][0], report["device"]) == ("codebook", 4, "sim,codebook=a.csv")
 
 
-def test_a_refusal_shows_each_layouts_verdict_and_options_mend_it(here, beamctl):
-    text = recordings.attitude(["roll", "pitch", "compass", "PowerRx"])
-    report = inspect(here, text)
-    assert [one["layout"] for one in report["layouts"] if one["fits"]] == ["a row a probe"]
-    assert "beam_column=" in beamctl("inspect", "a.csv", code=2).stderr
-    assert inspect(here, text, "a.csv,beam_column=compass")["left_out"] == ["roll", "pitch"]
+def test_a_question_shows_the_rows_and_an_option_answers_it(here):
+    text = forms.log("roll|compass|PowerRx", lambda s, b, rss: [1, 4.7 * b, rss])
+    assert "beam_column=compass" in (error := inspect(here, text)["error"]) and "| roll | compass |" in error
+    assert inspect(here, text, "a.csv,beam_column=compass")["left_out"] == ["roll"]

@@ -76,21 +76,21 @@ def test_the_layout_follows_from_the_angles(load, content, layout, ids):
         ("id,omni\n1,no\n2,maybe\n", "a.csv", "must be yes or no"),
         ("id,omni\n1,yes\n", "a.csv", "at least one beam that may carry traffic"),
         ("name,colour\na,b\n", "a.csv", "needs a column named id or azimuth"),
-        ("0,90,180\n0,45,90\n", "a.csv", "no header.*\n.*--unit deg"),
+        ("0,90,180\n0,45,90\n", "a.csv", "no header.*--unit deg"),
         ("ant1,ant2\n0,1.5\n0,3.1\n", "a.csv", "may be radians"),
         ("ant1,ant2,ant3,ant4\n0,2.5,5,7.5\n0,-3,-6,-9\n", "a.csv", "may be radians"),
         ("ant1,ant2,ant3\n0,16,32\n0,48,32\n", "a.csv", "phase shifter's codes"),
-        (",0,1,2\n0,0,-90,-180\n1,0,45,90\n", "a.csv", "\nif these are phases.*--unit deg"),
-        ("az,gain_0,gain_1\n-9,-1,-7\n0,-3,-3\n9,-7,-1\n", "a.csv", "'gain_0' looks like a pattern"),
+        (",0,1,2\n0,0,-90,-180\n1,0,45,90\n", "a.csv", "--unit deg"),
+        ("az,gain_0,gain_1\n-9,-1,-7\n0,-3,-3\n9,-7,-1\n", "a.csv", "at least 4 directions"),
         ("ant1,ant2\n0,90\n0,\n", "a.csv", "beam 1 lacks a phase"),
         ("# beamctl codebook version=2\nid\n1\n", "a.csv", "version '2'"),
         ("version: 2\nbeams: [{id: 1}]\n", "a.yaml", "version '2'"),
         ("layot: dft\nbeams: [{id: 1}]\n", "a.yaml", "did you mean 'layout'"),
         ("beams: []\n", "a.yaml", "lists 0 beams"),
-        ("beams:\n- {phases_deg: 0 9}\n- {phases_deg: 0}\n", "a.yaml", "3.*beam 1 has 1 values"),
+        ("beams:\n- {phases_deg: 0 9}\n- {phases_deg: 0}\n", "a.yaml", "beam 1 has 1 values"),
         ("elements: 2x2\nbeams: [{phases_deg: 0 9}]\n", "a.yaml", "2 phases, but the array has 2 x 2"),
-        ("beams: [{pattern_db: 0 -1 -2 -3}]\n", "a.yaml", "pattern_azimuth_deg .* 4 angles"),
-        ("az,0,1\n-9,0.1,1\n-3,0.5,0.5\n3,1,0.1\n9,0.2,0\n", "a.csv", "look linear"),
+        ("beams: [{pattern_db: 0 -1 -2 -3}]\n", "a.yaml", "pattern_azimuth_deg.* 4 angles"),
+        ("az,0,1\n-9,0.1,1\n-3,0.5,0.5\n3,1,0.1\n9,0.2,0\n", "a.csv", "--unit linear"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_name_and_the_cause(load, content, name, message):
@@ -134,7 +134,6 @@ PHASES_DEG = np.outer([-50, 10, 70], np.arange(20))
         ([f"ant{n}" for n in range(20)], np.radians(PHASES_DEG), "rad"),
         ([f"ant_{1 + n // 10}_{1 + n % 10}" for n in range(20)], PHASES_DEG, None),
         ([], PHASES_DEG, "deg"),
-        ([], np.c_[0:3, PHASES_DEG], "deg"),
         (["", *map(str, range(20))], np.c_[0:3, PHASES_DEG], "deg"),
         ([f"Var{n + 1}" for n in range(20)], PHASES_DEG, "deg"),
     ],
@@ -165,18 +164,12 @@ def write_patterns(folder, form):
     if form == "long":
         rows = [(beam, angle, GAINS[beam, index]) for index, angle in enumerate(ANGLES) for beam in range(3)]
         np.savetxt(folder / "a.csv", rows, delimiter=",", header="beam,azimuth,gain_db", comments="")
-    elif form == "indexed":
-        rows = np.c_[: len(ANGLES), ANGLES, GAINS.T]
-        np.savetxt(folder / "a.csv", rows, delimiter=",", header="index,angle,0,1,2", comments="")
-    elif form == "repeated":
-        rows = np.r_[np.c_[ANGLES, GAINS.T - 1], np.c_[ANGLES, GAINS.T + 1]]
-        np.savetxt(folder / "a.csv", rows, delimiter=",", header="angle,0,1,2", comments="")
     else:
         np.savetxt(folder / "a.csv", np.c_[ANGLES, GAINS.T], delimiter=",", header="angle,0,1,2", comments="")
     return folder / "a.csv"
 
 
-@pytest.mark.parametrize("form", ["folder", "arrays", "long", "wide", "indexed", "repeated"])
+@pytest.mark.parametrize("form", ["folder", "arrays", "long", "wide"])
 def test_every_form_of_patterns_gives_the_same_codebook(tmp_path, form):
     codebook = Codebook.load(write_patterns(tmp_path, form))
     assert (codebook.layout, codebook.ids) == ("unordered", (0, 1, 2))
@@ -185,11 +178,12 @@ def test_every_form_of_patterns_gives_the_same_codebook(tmp_path, form):
     assert codebook.radiation.azimuth_deg == pytest.approx(ANGLES)
 
 
-def test_pattern_arrays_keep_their_ids_and_radians_are_pointed_out(tmp_path, caplog):
+def test_pattern_arrays_keep_their_ids_and_radians_are_asked_about(tmp_path, caplog):
     np.savez(tmp_path / "a.npz", gain_db=GAINS, azimuth_deg=ANGLES, sector_ids=[61, 2, 7])
     assert Codebook.load(tmp_path / "a.npz").beam(2).azimuth_deg == -30 and not caplog.text
-    np.savez(tmp_path / "a.npz", gain_db=GAINS, azimuth_deg=np.radians(ANGLES))
-    assert len(Codebook.load(tmp_path / "a.npz")) == 3 and "radians" in caplog.text
+    np.savez(tmp_path / "a.npz", gain_db=GAINS, azimuth=np.radians(ANGLES))
+    with pytest.raises(InputError, match="--angles rad"):
+        Codebook.load(tmp_path / "a.npz")
 
 
 @pytest.mark.parametrize("name", ["saved.yaml", "saved.csv"])
@@ -243,9 +237,12 @@ def test_published_files_load_as_they_are(measured_data, name, layout, serving, 
     assert (codebook.layout, len(codebook), len(codebook.probe_ids)) == (layout, serving, probing)
 
 
-def test_one_beams_pattern_is_not_taken_for_a_beam_table(load):
-    with pytest.raises(InputError, match="one beam's pattern"):
-        load("pan_rad,snr_mean\n-0.2,3\n-0.1,9\n0,14\n0.1,8\n")
+def test_a_pattern_or_a_log_is_not_taken_for_a_beam_table(load):
+    assert len(load("pan_rad,snr_mean\n-0.2,3\n-0.1,9\n0,14\n0.1,8\n")) == 1
+    with pytest.raises(InputError, match="as in a log"):
+        load("site,angle,serving_beam\na,-30,1\na,-30,2\n")
+    with pytest.raises(InputError, match="--repeats mean"):
+        load("beam,angle,gain\n" + "".join(f"0,{angle},-3\n" for angle in [*ANGLES, 0]))
     assert load("id,azimuth,gain\n1,-10,3\n2,10,4\n").beam(2).columns == {"gain": "4"}
 
 

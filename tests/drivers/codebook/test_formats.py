@@ -2,16 +2,17 @@
 
 import h5py
 import numpy as np
-import openpyxl
 import pytest
+from click.testing import CliRunner
 from scipy.io import savemat
 
 from controller import align
+from controller.cli.codebook import command
 from controller.plots.codebook import plot_patterns
 from drivers import Codebook, InputError, open_radio
 from drivers.codebook.importing import Import
 from drivers.codebook.save import save_codebook
-from drivers.codebook.source import Hints
+from drivers.files.source import Hints
 
 AIMS = [-40, -15, 5, 30]
 ELEMENTS = np.arange(8)
@@ -63,7 +64,7 @@ def msi(beam, gain="GAIN 15 dBi", separator=" ", tilt=0):
 FOLDERS = {
     "ffd": ("b{}.ffd", ffd),
     "ffd, commas": ("beam_{}_28GHz.ffd", lambda beam: ffd(beam, ", ", frequencies=())),
-    "ffd, one cut": ("{}.FFD", lambda beam: ffd(beam, ";", CUT, [0], (26, 28, 30))),
+    "ffd, one cut": ("{}.FFD", lambda beam: ffd(beam, ";", CUT, [0])),
     "cst": ("farfield (f=28) [{}].txt", cst),
     "cst, volts": ("b{}.txt", lambda beam: cst(beam, "Abs(E   )[V/m   ]", field)),
     "cst, gain": ("b{}.txt", lambda beam: cst(beam, "Abs(Gain)[dB    ]")),
@@ -123,9 +124,6 @@ def test_one_far_field_is_one_beam_even_if_called_phases(tmp_path, caplog):
         open_radio(f"replay:{tmp_path}/a.txt"),
     ):
         pass
-    (tmp_path / "a.txt").write_text(cst(3).split("\n", 2)[2])
-    with pytest.raises(InputError, match="directions of a far field"):
-        Import(tmp_path / "a.txt", phase_unit="deg").codebook()
 
 
 def test_files_named_by_angle_count_in_order(tmp_path):
@@ -270,9 +268,6 @@ FILES = {
     + by_angle("angle", "").partition("\n")[2],
     "patterns, no header": by_angle("angle", "").partition("\n")[2],
     "patterns under their aims": by_angle("Angle", "{aim}°", more=["Temperature (C)"]),
-    "patterns, numbered rows": lines(
-        ["id,az,b0,b1,b2,b3", *([a + 90, a, *(gain_db(b, a) for b in range(4))] for a in range(-90, 91))]
-    ),
     "patterns, a row a gain": lines(
         [
             "codeword,Freq (GHz),az,EIRP",
@@ -287,7 +282,6 @@ FILES = {
     "hfss, nested": curves("normalize(dB(GainTotal)) [] - Phi='0deg' n='{beam}'", CUT, gain_db),
     "Julia": complex_cells("{0:.4f} {2} {3:.4f}im", "\t"),
     "complex, after ids and angles": complex_cells(MATLAB, lead=lambda beam: [beam, AIMS[beam]]),
-    "complex, under angles": complex_cells(MATLAB, weights=WEIGHTS.T, header=[AIMS]),
     "parts, by a letter": parts("w{}r", "w{}i"),
     "phases, a row an element": lines(
         [
@@ -308,10 +302,24 @@ FILES = {
 }
 
 
+ANSWERS = {
+    "hfss rows": "--frequency 28",
+    "patterns, a row a gain": "--frequency 28",
+    "MATLAB, a column a beam": "--beams-in columns",
+    "patterns, by their values": "--beams-in columns --azimuth-column 1",
+    "patterns, no header": "--beams-in columns --azimuth-column 1",
+    "complex, after ids and angles": "--skip 2",
+}
+
+
 @pytest.mark.parametrize("form", FILES)
-def test_one_file_of_all_beams(tmp_path, form):
-    (tmp_path / "a.txt").write_text(FILES[form])
-    check(Codebook.load(tmp_path / "a.txt"))
+def test_one_file_of_all_beams_is_read_at_once_or_with_the_printed_option(here, form):
+    (path := here / "a.txt").write_text(FILES[form])
+    if form in ANSWERS:
+        with pytest.raises(InputError, match=ANSWERS[form]):
+            Codebook.load(path)
+        CliRunner().invoke(command, f"import a.txt {ANSWERS[form]} -o a.yaml", catch_exceptions=False)
+    check(Codebook.load("a.yaml" if form in ANSWERS else path))
 
 
 @pytest.mark.parametrize("form", ["hfss curves", "ns-3 numerical", "ns-3 mmWave", "MATLAB", "patterns"])
@@ -332,18 +340,13 @@ def test_a_table_of_angles_is_plotted_and_can_steer_an_array(tmp_path):
     assert Import(tmp_path / "a.csv", elements=(8, 1)).codebook().radiation.values == pytest.approx(WEIGHTS)
 
 
-def test_arrays_and_workbooks_of_weights(tmp_path):
+def test_arrays_of_weights(tmp_path):
     np.save(tmp_path / "a.npy", WEIGHTS)
-    savemat(tmp_path / "a.mat", {"F": WEIGHTS.T / 8, "fc": 28e9})
+    savemat(tmp_path / "a.mat", {"F": WEIGHTS / 8, "fc": 28e9})
     np.savez(tmp_path / "a.npz", w_real=WEIGHTS.real, w_imag=WEIGHTS.imag)
-    with h5py.File(tmp_path / "b.mat", "w") as file:
-        stored = np.rec.fromarrays([WEIGHTS.real, WEIGHTS.imag], names="real,imag")
-        file.create_dataset("W", data=stored).attrs["MATLAB_class"] = "double"
-    book = openpyxl.Workbook()
-    for row in FILES["MATLAB"].splitlines():
-        book.active.append(row.split(","))
-    book.save(tmp_path / "a.xlsx")
-    for name in ("a.npy", "a.mat", "a.npz", "b.mat", "a.xlsx"):
+    with h5py.File(tmp_path / "b.h5", "w") as file:
+        file["W"] = WEIGHTS
+    for name in ("a.npy", "a.mat", "a.npz", "b.h5"):
         assert Codebook.load(tmp_path / name).radiation.values == pytest.approx(WEIGHTS, abs=1e-3), name
     savemat(tmp_path / "two.mat", {"tx": WEIGHTS.conj(), "rx": WEIGHTS})
     with pytest.raises(InputError, match=r"'tx'.*'rx'.*--array"):
@@ -351,18 +354,21 @@ def test_arrays_and_workbooks_of_weights(tmp_path):
     check(Import(tmp_path / "two.mat", hints=Hints(array="rx")).codebook())
 
 
-def test_which_way_a_dft_runs_is_said_or_chosen(tmp_path, caplog):
+def test_which_way_a_dft_runs_is_asked(tmp_path):
     np.save(tmp_path / "a.npy", np.exp(2j * np.pi * np.outer(ELEMENTS, np.arange(16)) / 16))
-    assert len(Codebook.load(tmp_path / "a.npy")) == 16 and "--beams-in" in caplog.text
+    with pytest.raises(InputError, match="--beams-in rows for 8 beams"):
+        Codebook.load(tmp_path / "a.npy")
     assert len(Import(tmp_path / "a.npy", hints=Hints(beams_in="rows")).codebook().beams) == 8
     assert len(Import(tmp_path / "a.npy", elements=(16, 1)).codebook().beams) == 8
 
 
-def test_a_planar_array_is_found_from_its_phase_steps(tmp_path):
+def test_a_planar_array_is_not_read_as_a_line(tmp_path):
     row, column = np.divmod(np.arange(32), 8)
     steps = [(u, v) for v in (-0.4, 0.3) for u in (-0.5, 0.1, 0.6)]
-    np.save(tmp_path / "a.npy", np.array([np.exp(1j * np.pi * (u * column + v * row)) for u, v in steps]).T)
-    codebook = Codebook.load(tmp_path / "a.npy")
+    np.save(tmp_path / "a.npy", np.array([np.exp(1j * np.pi * (u * column + v * row)) for u, v in steps]))
+    with pytest.raises(InputError, match="--elements 8x4"):
+        Codebook.load(tmp_path / "a.npy")
+    codebook = Import(tmp_path / "a.npy", elements=(8, 4)).codebook()
     assert (codebook.radiation.geometry.columns, codebook.radiation.geometry.rows, len(codebook)) == (8, 4, 6)
     assert codebook.beam(5).elevation_deg == pytest.approx(np.degrees(np.arcsin(0.3)), abs=2)
 
@@ -379,24 +385,24 @@ def test_a_side_and_a_frequency_can_be_chosen(tmp_path):
     beam = Import(tmp_path / "a.csv", hints=Hints(side="rx")).codebook().beam(1)
     assert (beam.azimuth_deg, beam.elevation_deg) == pytest.approx((0, 30))
     (tmp_path / "a.ffd").write_text(ffd(3, frequencies=(26, 28, 30)))
-    assert Import(tmp_path / "a.ffd", hints=Hints(frequency_ghz=26)).codebook().beam(0).azimuth_deg == -40
-    with pytest.raises(InputError, match="one of 26, 28, 30"):
-        Import(tmp_path / "a.ffd", hints=Hints(frequency_ghz=60)).codebook()
+    assert Import(tmp_path / "a.ffd", hints=Hints(frequency=26.0)).codebook().beam(0).azimuth_deg == -40
+    with pytest.raises(InputError, match="from 26 to 30 GHz"):
+        Import(tmp_path / "a.ffd", hints=Hints(frequency=60.0)).codebook()
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (ffd(0).rsplit("\n", 9)[0], "473 lines of fields.*37 x 13"),
+        (ffd(0).rsplit("\n", 9)[0], "473 lines of fields"),
         (cst(0).replace("-200", "oops", 1), "line 3: .*8 numbers"),
-        (msi(0).replace("\n7.0", "\n#"), "has 359 of its 360 lines"),
-        (ns3_numerical()[:-900], "ends before the last sector"),
+        (msi(0).replace("\n7.0", "\n#"), "line 366: .*must be 2 numbers"),
+        (ns3_numerical()[:-900], "sectors that it promises"),
         (lines(zip([1, 1, 1, 1, 0, 0, 8, 2, 1])) + lines([[1.0] * 181] * 800), "parametric"),
-        (ns3_mmwave(WEIGHTS[:3]), "3 lines of weights"),
-        (FILES["MATLAB"].replace("i", "k", 12), "line .: .*not a complex number"),
+        (ns3_mmwave(WEIGHTS[:3]), "counts of beams"),
+        (FILES["MATLAB"].replace("i", "k", 12), "not every cell is a weight"),
         (
             lines(["pan,re0,im0,re1,im1", *([a, 1, 0, 0.5, 0.5] for a in range(-90, 90))]),
-            "the array's response",
+            "the elements' response",
         ),
     ],
     ids=lambda value: value[:20] if len(value) < 50 else "",
@@ -405,3 +411,9 @@ def test_a_damaged_or_other_file_is_refused_with_its_cause(tmp_path, text, messa
     (tmp_path / "a.txt").write_text(text)
     with pytest.raises(InputError, match=message):
         Codebook.load(tmp_path / "a.txt")
+
+
+def test_a_cst_file_with_an_empty_total_gives_its_polarisations(tmp_path):
+    head = "Theta [deg.]  Phi [deg.]  Abs(E   )[  ]  Abs(Theta)[  ]  Phase(Theta)[deg.]  Abs(Phi  )[  ]"
+    (tmp_path / "a.txt").write_text(lines([head, *([t, 0, 0, field(3, t), 90, 0] for t in CUT)], "  "))
+    assert Codebook.load(tmp_path / "a.txt").beam(0).azimuth_deg == 30

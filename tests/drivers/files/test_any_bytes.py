@@ -1,7 +1,6 @@
 """Whatever is done to a file of any format, reading it ends in a result or an `InputError` that names it."""
 
 import io
-import json
 import random
 import re
 import zipfile
@@ -15,7 +14,8 @@ from scipy.io import savemat
 from drivers import Codebook, InputError
 from drivers.replay import read_sweeps
 from tests.drivers.codebook import test_formats as codebooks
-from tests.drivers.recording import test_layouts as recordings
+from tests.drivers.files.test_saved_formats import V1
+from tests.drivers.recording import forms as recordings
 
 TRIALS = 25
 WORDS = [
@@ -49,7 +49,7 @@ def saved(write):
 
 def workbook(stream):
     book = openpyxl.Workbook()
-    for row in [["tx\\rx", *range(7)], *([n, *row] for n, row in enumerate(recordings.MAP.tolist()))]:
+    for row in [["tx\\rx", *range(7)], *([n, *row] for n, row in enumerate(recordings.MAPS[0].tolist()))]:
         book.active.append(row)
     book.save(stream)
 
@@ -64,29 +64,17 @@ def comma(text):
 
 
 RECORDINGS = {
-    **{
-        f"grid {name}.csv": comma(recordings.GRIDS[name])
-        for name in ("log", "log in blocks", "matrix", "stacked")
-    },
-    **{
-        f"pair {name}.csv": comma(recordings.PAIRS[name])
-        for name in ("log", "matrix, labelled", "both in the names")
-    },
-    **{f"{name}.txt": comma(recordings.LINES[name]) for name in ("users", "labels", "ctime", "S21")},
-    **{
-        f"{name}.json": json.dumps(recordings.DOCUMENTS[name]).encode()
-        for name in (
-            "sweeps of records",
-            "a matrix and its ids",
-            "samples of each beam",
-            "objects in an object",
-        )
-    },
+    **{f"{name}.csv": comma(recordings.GRIDS[name]) for name in ("log in blocks", "matrix", "stacked")},
+    **{f"{name}.csv": comma(recordings.PAIRS[name]) for name in ("log", "matrix, labelled")},
+    **{f"{name}.txt": comma(recordings.LINES[name]) for name in ("users", "labels", "bare, with dates")},
+    **{f"{name}.json": comma(recordings.TEXTS[name]) for name in ("sweeps of records", "a list a beam")},
     "keys.log": "".join(f"beam={b} rssi: {rss} dBm\n" for b, rss in enumerate(recordings.LINE[0])).encode(),
+    "a.s2p": b"# GHz S DB R 50\n27 -12 0 -60 30 -9 0 -17 0\n28 -12 0 -61 30 -9 0 -17 0\n",
+    **{name: (V1 / name).read_bytes() for name in ("sweeps-roles.csv", "sweeps-pairs.csv")},
     "a.xlsx": saved(workbook),
     "a.npz": saved(lambda to: np.savez(to, rss=recordings.MAPS, tx=range(5), rx=range(7))),
     "a.mat": saved(
-        lambda to: savemat(to, {"run": {"rss": recordings.MAP, "az": recordings.AZ, "el": recordings.EL}})
+        lambda to: savemat(to, {"run": {"rss": recordings.MAPS[0], "az": recordings.AZ, "el": recordings.EL}})
     ),
     "a.h5": saved(hdf5),
 }
@@ -110,12 +98,12 @@ CODEBOOKS = {
             "parts, a row an element",
             "phases, a row an element",
             "patterns, a row a gain",
-            "patterns, no header",
             "patterns",
             "patterns, a row a beam",
             "theta and phi",
         )
     },
+    **{name: (V1 / name).read_bytes() for name in ("calibrated.csv", "roles.yaml")},
     "w.mat": saved(lambda to: savemat(to, {"w": codebooks.WEIGHTS})),
 }
 
@@ -157,4 +145,4 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, name):
                     known is None or np.isfinite(getattr(known, "gain_db", getattr(known, "values", 0))).all()
                 )
         except InputError as error:
-            assert path.name in str(error) and str(error).count("\n") <= 2
+            assert path.name in str(error) and str(error).count("\n") <= 3

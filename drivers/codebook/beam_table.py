@@ -1,0 +1,156 @@
+"""Codebooks as a table: a row a beam, with or without a phase for each element."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from drivers.codebook.assemble import ParsedCodebook
+from drivers.codebook.entries import ROLE_COLUMNS, Entries, Settings, meaning_of
+from drivers.codebook.radiation import Floats
+from drivers.errors import InputError
+from drivers.files.cells import parse_numbers
+from drivers.files.names import split_unit
+from drivers.files.samples import are_ids
+from drivers.files.source import Source
+from drivers.files.table import Cells, Row, Table
+from drivers.files.text import notice, quoted
+from drivers.typed import convert
+
+SETTINGS_MARK = "beamctl codebook"
+_PHASE = re.compile(r"(?:ant|antenna|element|phase)(\d{1,5})")
+_AMPLITUDE = re.compile(r"(?:amp|amplitude)(\d{1,5})")
+_GUARD = re.compile(r"^'(?=\s*[-+=@])")  # written before text that a spreadsheet would take for a formula
+_SIDES = {"tx": "tx", "transmit": "tx", "rx": "rx", "receive": "rx"}
+_MOST_CODES = 64
+_IF_UNNAMED = "unit=deg for phases, or beams_in=columns,azimuth_column=1 for patterns"
+
+
+def has_phases(source: Source, table: Table) -> bool:
+    return source.hints.unit in ("deg", "rad") or bool(_numbered(table.header, _PHASE))
+
+
+def read_beam_table(source: Source, table: Table) -> ParsedCodebook:
+    header = _header(source, table)
+    phases, amplitudes = _numbered(header, _PHASE), _numbered(header, _AMPLITUDE)
+    roles = dict.fromkeys(phases, "phases") | dict.fromkeys(amplitudes, "amplitudes") if phases else {}
+    rows = _rows_of_one_side(source, table, [c for c, name in enumerate(header) if meaning_of(name)] + phases)
+    draft = draft_of_rows(source, header, rows, roles)
+    # beamctl writes `# beamctl codebook version=1 layout=dft elements=64 spacing=0.5`.
+    for comment in (one for one in table.comments if re.match(rf"\W*{SETTINGS_MARK}\W+\w+=", one)):
+        try:
+            convert(dict(re.findall(r'(\w+)=([^\s,;"]+)', comment)), Settings).apply(draft)
+        except ValueError as error:
+            raise source.error(f"its comment: {error}") from None
+    if not phases or not rows:
+        _check_lists_beams(source, header, draft)
+        return draft
+    values = table.numbers(rows, phases + amplitudes)
+    for (line, _), beam, own in zip(rows, draft.beams, values, strict=True):
+        if len(amplitudes) not in (0, len(phases)) or (
+            beam.role in ("serve", "probe") and not np.isfinite(own).all()
+        ):
+            raise source.error(f"beam {beam.id} lacks a phase or an amplitude; fill it in", line)
+    angles, gains = np.hsplit(np.nan_to_num(values, posinf=0, neginf=0), [len(phases)])
+    if amplitudes and split_unit(header[amplitudes[0]])[1] == "db":
+        gains = 10 ** ((gains - gains.max()) / 20)
+    draft.weights = np.exp(1j * phases_rad(source, angles, header[phases[0]])) * (gains if amplitudes else 1)
+    draft.roles_given = draft.roles_given or draft.layout is not None
+    return draft
+
+
+def draft_of_rows(source: Source, header: Cells, rows: list[Row], roles: dict[int, str]) -> ParsedCodebook:
+    """Return the beams that a table's rows list. `roles` are those of the columns that hold weights."""
+    named = {
+        c: name
+        for c, name in enumerate(header)
+        if c not in roles and not re.fullmatch(r"|Unnamed: \d+", name)
+    }
+    line = None
+    try:
+        if twins := [name for name, count in Counter(named.values()).items() if count > 1]:
+            raise InputError(f"two columns are named {quoted(twins[0])}; rename one")
+        entries = Entries(named.values())
+        for line, cells in rows:  # noqa: B007, since an error names it
+            entries.add({name: _GUARD.sub("", cells[column].strip()) for column, name in named.items()})
+        line = None
+        draft = entries.draft()
+    except InputError as error:
+        raise source.error(str(error), line) from None
+    source.record("a row a beam", header, {c: entries.role_of(name) for c, name in named.items()} | roles)
+    if entries.has("theta") and draft.beams and all(beam.azimuth_deg is None for beam in draft.beams):
+        notice(source.path, "theta is kept as text only, since not every beam has one that is an angle")
+    if roles:
+        draft.ids_given, draft.roles_given = entries.has("id"), entries.has(*ROLE_COLUMNS.values())
+    return draft
+
+
+def _check_lists_beams(source: Source, header: Cells, draft: ParsedCodebook) -> None:
+    """Stop at a table with no ids whose rows may as well be directions, or the entries of a log."""
+    meanings = set(map(meaning_of, header))
+    if "id" in meanings or source.hints.beams_in == "rows" or not draft.beams:
+        return
+    if meanings.isdisjoint(("azimuth", "elevation", "theta")):
+        raise source.ask(
+            "a codebook needs a column named id or azimuth, or phases as ant1, ant2", _IF_UNNAMED
+        )
+    directions = [(beam.azimuth_deg, beam.elevation_deg) for beam in draft.beams if beam.role == "serve"]
+    if len(set(directions)) < len(directions):
+        raise source.ask("several rows point the same way, as in a log", "beams_in=rows if each is a beam")
+    free = [
+        parse_numbers([beam.columns[name] for beam in draft.beams])
+        for name in draft.beams[0].columns
+        if not meaning_of(name)
+    ]
+    if sum(numbers is not None and not are_ids(numbers) for numbers in free) > 1:
+        remedy = "beams_in=columns if they are patterns, or beams_in=rows"
+        raise source.ask("beside its angles stand columns of numbers whose meaning is not known", remedy)
+
+
+def _rows_of_one_side(source: Source, table: Table, meant: list[int]) -> list[Row]:
+    """Return the rows of one side, where a column says TX or RX as in TMYTEK's tables."""
+    rows = table.rows()
+    for column in (c for c in range(table.width) if all(row[c].strip().lower() in _SIDES for _, row in rows)):
+        tx, rx = (
+            [row for row in rows if _SIDES[row[1][column].strip().lower()] == one] for one in ("tx", "rx")
+        )
+        listed = [sorted([cells[c] for c in meant] for _, cells in side) for side in (tx, rx)]
+        if tx and rx and not source.hints.side and listed[0] != listed[1]:
+            raise source.ask("its TX and RX rows list different beams", "side=tx, or side=rx")
+        return rx if source.hints.side == "rx" else tx or rx
+    return rows
+
+
+def _header(source: Source, table: Table) -> Cells:
+    """Return the columns' names. Given a unit of phase, those with no name of their own are phases."""
+    are_phases, skip = source.hints.unit in ("deg", "rad"), source.hints.skip
+    if table.header:  # pandas, MATLAB and R number their columns so
+        return [re.sub(r"^(?:Var|V)?(\d+)$", r"ant\1", name) if are_phases else name for name in table.header]
+    first = parse_numbers([row[0] for row in table.sample])
+    counts = first is not None and len(first) > 1 and (np.diff(np.sort(first)) == 1).all()
+    if not are_phases and not (table.width == 2 and counts):
+        raise source.ask("it has no header such as id,azimuth to say what its columns are", _IF_UNNAMED)
+    if are_phases and counts and skip is None:
+        raise source.ask("its first column counts", "skip=1 to leave it out, or skip=0")
+    return [f"ant{c}" * (c >= (skip or 0)) for c in range(table.width)] if are_phases else ["id", "azimuth"]
+
+
+def _numbered(header: Cells, pattern: re.Pattern[str]) -> list[int]:
+    """Return the columns of a series such as ant1, ant2, ..., in the order of their numbers."""
+    matches = ((pattern.fullmatch(split_unit(name)[0]), index) for index, name in enumerate(header))
+    series = sorted((int(match[1]), index) for match, index in matches if match)
+    columns = [index for _, index in series] if len(series) > 1 else []
+    # The digits of ant_1_10 and ant_2_1 are a row and a column, and do not sort as one number.
+    return columns if columns and series[-1][0] - series[0][0] == len(series) - 1 else sorted(columns)
+
+
+def phases_rad(source: Source, angles: Floats, name: str) -> Floats:
+    """Return phases in the unit that their column's name states, or else the user, or else degrees."""
+    unit = stated if (stated := split_unit(name)[1]) in ("deg", "rad") else source.hints.unit
+    steps = np.abs(np.diff(angles, axis=1))
+    # As degrees, radians and codes would point every beam nearly the same way.
+    if unit is None and steps.any() and are_ids(angles) and angles.max() < _MOST_CODES:
+        raise source.ask("its phases look like a phase shifter's codes; convert them to degrees", "unit=deg")
+    if unit is None and angles.any() and steps.max(initial=0) < 6.3:
+        raise source.ask("these phases may be radians", "unit=rad, or unit=deg")
+    return angles if unit == "rad" else np.radians(angles)

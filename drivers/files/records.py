@@ -1,0 +1,146 @@
+"""Records, which name their own fields, as a table: those of JSON, and those in the lines of a log."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import Any
+
+from drivers.files.arrays import Arrays, arrays_in
+from drivers.files.names import LEVEL, role_of
+from drivers.files.table import Row, Table
+from drivers.files.text import FilePath, file_error, lines_of, open_for_library, over_limit
+from drivers.limits import MAX_FILE_NUMBERS, MAX_JSON_VALUES
+
+Record = dict[str, Any]
+
+# `rssi=-71.5 dBm`, `Beam ID: 3`, `beam 3` or `rss=[-71, -58]`, but no part of a time or an address.
+_FIELD = re.compile(
+    r"(?<![\w:])((?:[A-Za-z]\w{0,30} )?[A-Za-z]\w{0,30})(?: ?[=:] {0,9}|(?i:(?<=beam)|(?<=sector)) )"
+    r"(0x\w+|[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?|nan|-inf|\[[^\]]*\])(?: ?(dB\w*|[mun]?W|[kMG]?Hz))?"
+    r"(?!:?\w|[,.][-\d])"
+)
+
+
+def table_of(path: FilePath, records: Iterable[tuple[int, Record]]) -> Table:
+    """Return records, each with its line, as a table."""
+    columns: Record = {}
+    rows: list[Row] = []
+    for line, record in records:
+        for one in _unzipped(record) if list in map(type, record.values()) else [record]:
+            if not one.keys() <= columns.keys():
+                columns |= dict.fromkeys(one, "")
+            rows.append((line, [*map(str, (columns | one).values())]))
+        if len(rows) * len(columns) > MAX_FILE_NUMBERS:
+            raise over_limit(path, f"{MAX_FILE_NUMBERS:,} numbers")
+    if not columns:
+        raise file_error(path, None, "holds no readings, or none that the pattern matches")
+    for _, cells in rows:
+        cells += [""] * (len(columns) - len(cells))
+    return Table(path, lambda: iter(rows), header=list(columns))
+
+
+def _unzipped(record: Record) -> list[Record]:
+    """Return a record for each reading in a list. Unless the record names beams, the list is a sweep."""
+    lists = {key: value for key, value in record.items() if isinstance(value, list)}
+    count = next((len(value) for key, value in lists.items() if role_of(key) == LEVEL), 0)
+    if all(role_of(key) not in ("beam", "azimuth", "rx_beam") for key in record):
+        lists["beam"] = [*range(count)]
+    single = {key: value for key, value in record.items() if key not in lists}
+    lists = {key: value for key, value in lists.items() if len(value) == count}
+    return [single | {key: value[index] for key, value in lists.items()} for index in range(count)] or [
+        single
+    ]
+
+
+def log_table(path: FilePath, text: str, pattern: str | None, levels: set[str]) -> Table:
+    """Return a row for each match, or line of `key=value`, that has a reading. Other fields carry over."""
+
+    def records() -> Iterator[tuple[int, Record]]:
+        held: Record = {}
+        lines = (
+            (n, _fields(line)) for n, line in enumerate(lines_of(path, text), 1) if "best" not in line.lower()
+        )
+        for number, fields in _matches(pattern, text) if pattern else lines:
+            if levels.isdisjoint(fields):
+                held |= fields
+            else:
+                yield number, held | fields
+
+    return table_of(path, records())
+
+
+def _matches(pattern: str, text: str) -> Iterator[tuple[int, Record]]:
+    line, start = 1, 0
+    for found in re.finditer(pattern, text, re.MULTILINE):
+        line, start = line + text.count("\n", start, found.start()), found.start()
+        yield line, {name: value for name, value in found.groupdict().items() if value is not None}
+
+
+def logged_levels(head: list[str]) -> set[str]:
+    """Return the keys of readings, if these lines are a log of keys and values."""
+    lines = [line for line in head if line[0] not in "#%!"]
+    counts = Counter(key for line in lines for key in _fields(line) if role_of(key) == LEVEL)
+    return {key for key, count in counts.items() if count > 1 and 5 * count >= len(lines)}
+
+
+def _fields(line: str) -> Record:
+    found = _FIELD.findall(line)
+    return {
+        _key(key, unit): re.findall(r"[^][,\s]+", one) if one[0] == "[" else one for key, one, unit in found
+    }
+
+
+@lru_cache(1024)
+def _key(words: str, unit: str) -> str:
+    """Return a key with its unit, and without a word that only stands before it, as INFO does."""
+    last = words.rpartition(" ")[2]
+    is_one_name = role_of(words) not in (None, role_of(last)) or last.lower() == "id"
+    return (words if is_one_name else last) + f" ({unit})" * bool(unit)
+
+
+def read_json(path: FilePath, text: str) -> Table | Arrays:
+    """Return the records of JSON or JSON Lines as a table or, if it has none, its lists as arrays."""
+    if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:
+        raise over_limit(path, f"{MAX_JSON_VALUES:,} values")
+    with open_for_library(path, "", "correct the JSON"):
+        # No line break lies inside a string, so one between two brackets parts JSON Lines.
+        documents = json.loads("[" + re.sub(r"(?<=[]}])[ \t\n]*\n(?=[\[{])", ",\n", text) + "]")
+        document = documents[0] if len(documents) == 1 else documents
+        if _holds_records(document):
+            return table_of(path, enumerate(_records(document), 1))
+        fields = document if isinstance(document, dict) else {"data": document}
+        unit = f" ({fields['unit']})" if "unit" in fields else ""
+        return arrays_in(
+            path, {key + unit * (role_of(key) in (LEVEL, None)): one for key, one in fields.items()}
+        )
+
+
+def _holds_records(node: Any) -> bool:
+    if isinstance(node, dict):
+        return any(map(_holds_records, node.values()))
+    return isinstance(node, list) and any(isinstance(one, dict) or _holds_records(one) for one in node[:1])
+
+
+def _flat(record: Record, parent: str = "") -> Record:
+    """Return nested objects' fields side by side. One keeps its parent's name if they say more together."""
+    flat: Record = {}
+    for key, value in record.items():
+        name = f"{parent}.{key}" if parent and (role_of(f"{parent} {key}") or not role_of(key)) else key
+        flat |= _flat(value, key) if isinstance(value, dict) else {name: value}
+    return flat
+
+
+def _records(node: Any) -> Iterator[Record]:
+    """Yield the innermost records that have a reading, each with the fields of those that hold it."""
+    for record in node if isinstance(node, list) else [node]:
+        if isinstance(record, list):
+            yield from _records(record)
+        elif {dict, list}.isdisjoint(map(type, record.values())):
+            yield record
+        else:
+            fields = _flat(record)
+            nested = [fields.pop(key) for key in list(fields) if _holds_records(fields[key])]
+            nested = [one for one in nested if LEVEL in map(role_of, next(_records(one), {}))] or nested
+            yield from (fields | inner for inner in _records(nested)) if nested else [fields]

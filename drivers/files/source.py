@@ -1,0 +1,214 @@
+"""A file or folder to be read: its format, what the user has said about it, and how to ask for more."""
+
+import os
+import re
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+from msgspec import Meta, Struct
+
+from drivers.errors import InputError
+from drivers.files.arrays import SUFFIXES, Arrays, read_arrays, read_sheets
+from drivers.files.cells import parse_number, plain_signs
+from drivers.files.names import LEVEL, role_of
+from drivers.files.records import log_table, logged_levels, read_json
+from drivers.files.table import Table, text_table
+from drivers.files.text import FilePath, decode, file_error, lines_of, open_input, quoted
+from drivers.options import Options
+from drivers.typed import Mismatch, convert
+from drivers.units import CONVERSIONS
+
+
+class Format(NamedTuple):
+    name: str
+    suffix: str = ""
+    mark: str = ""
+    """What its first lines match."""
+
+
+_FIGURE = r"[-+]?[\d.][\d.,]*(?:e[-+]?\d+)?"
+CODEBOOK_FORMATS = {
+    "yaml": Format("a YAML codebook", r"\.ya?ml"),
+    "hfss": Format(
+        "an HFSS report", "", r"^(?=.*(theta|phi) ?\[).*(gain|dir|re)(total|phi|theta|[lr]hcp|l3)"
+    ),
+    "ffd": Format("an HFSS far field", r"\.ffd", rf"\A((?:{_FIGURE}[ \t,;]+){{2}}\d+\n){{2}}frequenc"),
+    "cst": Format("a CST far field", "", r"^(theta|phi|elev|azim)[. ]*\[[^]]*\][^]]*\]\W*abs ?\("),
+    "msi": Format("an MSI Planet pattern", r"\.msi|\.pln", r"^horizontal[ \t,;]+\d+$"),
+    "ns3-mmwave": Format("an ns-3 mmWave codebook", "", r"\Ans3::"),
+    "ns3-wigig": Format("an ns-3 802.11ad codebook", "", r"\A([1-8]\n){4}-?[\d.]+\n(\d+(\.\d*)?\n){40}"),
+    "complex": Format("complex weights", "", r"\d ?[-+] ?-?[\d.,]+(e[-+]?\d+)?(im?|j)\b|\d,-?[\d.e-]+\).\("),
+}
+_FORMATS = CODEBOOK_FORMATS | {
+    "arrays": Format("arrays", "|".join(map(re.escape, SUFFIXES))),
+    "touchstone": Format("Touchstone", r"\.s\d+p|\.ts"),
+    "json": Format("JSON", r"\.(json|jsonl|ndjson)"),
+}
+_AS_TABLE = "export theta, phi and the gain in dB as CSV"
+_NOT_READ = {
+    r"NUMERICAL ELECTROMAGNETICS CODE": f"the output of NEC; {_AS_TABLE}",
+    r"^##File Type:": f"a FEKO export; {_AS_TABLE}",
+    rf"^(?i:({_FIGURE} +){{2}}\d+ +{_FIGURE} +-?\d +[12] +[23]|\+{{4}})$": f"a GRASP file; {_AS_TABLE}",
+    r"\A[\d-]{10}, ?[\d:.]+(, ?\d{6,}){2},": "a spectrum, as rtl_power writes; save one level for each beam",
+    r"\A([1-8]\n){4}([-\d.]+\n){5}([^,\n]*,){90}": "ns-3's parametric codebook; save the numerical form",
+}
+# What a terminal adds to a device's lines: colours, and the time.
+_TERMINAL = re.compile(
+    r"(?m)\x1b\[[\d;]*[A-Za-z]|^\[[\w :./-]{0,30}\d:\d\d[\w :.]{0,20}\] |^[\d:.]{8,15} -> "
+)
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
+_AXES = {"tx": "beam", "rx": "rx_beam", "az": "azimuth", "el": "elevation"}
+_AXES |= {word: word for word in ("sweep", "beam", "station", "theta", "phi", "frequency")}
+_FEWEST_NUMBERS = 8  # a sheet with fewer holds notes or settings
+
+
+class Hints(Struct, frozen=True):
+    """The options that state what a file leaves open. docs/files.md describes each."""
+
+    format: Literal[*_FORMATS, "table"] | None = None  # type: ignore[valid-type]
+    delimiter: Literal[*_DELIMITERS] | None = None  # type: ignore[valid-type]
+    header: bool | None = None
+    sheet: str | None = None
+    array: str | None = None
+    pattern: str | None = None
+    column: str | None = None
+    beam_column: str | None = None
+    rx_column: str | None = None
+    azimuth_column: str | None = None
+    elevation_column: str | None = None
+    sweep_column: str | None = None
+    station_column: str | None = None
+    ignore: str = ""
+    skip: Annotated[int, Meta(ge=0)] | None = None
+    axes: str = ""
+    transpose: bool | None = None
+    unit: Literal[*CONVERSIONS, "deg", "rad"] | None = None  # type: ignore[valid-type]
+    missing: float | Literal["none", "nan", "-inf"] | None = None
+    angles: Literal["deg", "rad"] | None = None
+    frequency: float | Literal["mean"] | None = None
+    repeats: Literal["sweeps", "mean"] | None = None
+    beams_in: Literal["rows", "columns"] | None = None
+    elements: str | None = None
+    side: Literal["tx", "rx"] | None = None
+
+    @staticmethod
+    def of(options: Options) -> "Hints":
+        try:
+            hints: Hints = convert(
+                {k: v for k, v in options.values.items() if k in Hints.__struct_fields__}, Hints
+            )
+            re.compile(hints.pattern or "")
+        except (Mismatch, re.error) as error:
+            raise InputError(f"{options.owner}: {'pattern: ' * isinstance(error, re.error)}{error}") from None
+        if "" in hints.dimensions or len(set(hints.dimensions)) < len(hints.dimensions):
+            raise options.refuse("axes", f"a word for each dimension, as in sweep+tx+rx: {', '.join(_AXES)}")
+        return hints
+
+    @property
+    def dimensions(self) -> list[str]:
+        """The axis that each dimension of a matrix runs through, if that is stated."""
+        turned = {True: "beam+sweep", False: "sweep+beam", "rows": "beam+az", "columns": "az+beam", None: ""}
+        words = self.axes or turned[self.beams_in or self.transpose]
+        return [_AXES.get(word, "") for word in words.lower().split("+") if word]
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The name or number of each column whose role is stated."""
+        roles = {LEVEL: self.column, "beam": self.beam_column, "rx_beam": self.rx_column}
+        roles |= {
+            axis: getattr(self, f"{axis}_column") for axis in ("azimuth", "elevation", "sweep", "station")
+        }
+        return {role: column for role, column in roles.items() if column}
+
+
+class Source:
+    """Each view of the file is made when it is first asked for. `facts` gathers what `inspect` shows."""
+
+    def __init__(self, path: FilePath, hints: Hints | None = None, *, as_codebook: bool = False) -> None:
+        self.path, self.hints, self.as_codebook = Path(path), hints or Hints(), as_codebook
+        self.facts: dict[str, Any] = {}
+
+    @cached_property
+    def format(self) -> str:
+        key = self.hints.format or self._format_by_name() or self._format_by_lines()
+        self.facts["kind"] = _FORMATS[key].name if key in _FORMATS else key
+        return key
+
+    def _format_by_name(self) -> str | None:
+        suffix = self.path.suffix.lower() or "none"
+        if os.path.isdir(self.path):  # noqa: PTH112, since a path that cannot be examined is reported below
+            return "folder"
+        with open_input(self.path) as stream:
+            if suffix in (".xlsx", ".xlsm") and stream.read(2) == b"PK":  # scripts also give that name to CSV
+                return "workbook"
+        return next((key for key, one in _FORMATS.items() if re.fullmatch(one.suffix, suffix)), None)
+
+    def _format_by_lines(self) -> str:
+        if self.hints.pattern or re.match(r'\s*(\{\s*"|\[\s*[\[{])', self.text):
+            return "log" if self.hints.pattern else "json"
+        for mark, description in _NOT_READ.items():
+            if re.search(mark, "\n".join(self.head), re.MULTILINE):
+                raise self.error(f"this format is not read: it is {description}")
+        head = "\n".join(line for line in self.head if line[0] not in "#%!")
+        marked = (key for key, one in _FORMATS.items() if one.mark and re.search(one.mark, head, re.M | re.I))
+        return next(marked, "log" if logged_levels(self.head) else "table")
+
+    @cached_property
+    def text(self) -> str:
+        text, self.facts["encoding"] = decode(self.path)
+        return plain_signs(_TERMINAL.sub("", text) if _TERMINAL.search(text, 0, 10_000) else text)
+
+    @cached_property
+    def head(self) -> list[str]:
+        """The starts of the first lines that are not blank, without a spreadsheet's padding."""
+        lines = (line[:1000].strip(' \t,;"') for line in lines_of(self.path, self.text))
+        return list(islice(filter(None, lines), 60))
+
+    @cached_property
+    def content(self) -> Table | Arrays:
+        if self.format in ("arrays", "json"):
+            return read_arrays(self.path) if self.format == "arrays" else read_json(self.path, self.text)
+        if self.format == "workbook":
+            return self._sheet()
+        if pattern := self.hints.pattern:
+            groups = re.compile(pattern).groupindex
+            levels = {name for name in groups if role_of(name) == LEVEL or name == self.hints.column}
+            return log_table(self.path, self.text, pattern, levels)
+        if self.format == "log":
+            return log_table(self.path, self.text, None, logged_levels(self.head))
+        return text_table(
+            self.path, self.text, _DELIMITERS.get(self.hints.delimiter or ""), self.hints.header
+        )
+
+    def _sheet(self) -> Table:
+        sheets = read_sheets(self.path, self.hints.sheet)
+        cells = {
+            name: (cell for row in rows[:200] for cell in row[:200] if cell) for name, rows in sheets.items()
+        }
+        tables = [
+            name for name in sheets if sum(bool(parse_number(one)) for one in cells[name]) >= _FEWEST_NUMBERS
+        ]
+        if len(tables := tables or list(sheets)) != 1:
+            found = f"several sheets may hold the table: {', '.join(map(quoted, tables[:8]))}"
+            raise self.ask(found if tables else "it has no such sheet", "sheet=NAME")
+        self.facts["sheet"] = tables[0]
+        return Table(self.path, lambda: enumerate(sheets[tables[0]], 1), has_header=self.hints.header)
+
+    def record(self, layout: str, names: list[str], roles: dict[int, str]) -> None:
+        """Note how the file was read, and what each column or array became."""
+        self.facts |= {"layout": layout, "names": names, "roles": roles}
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        return file_error(self.path, line, message)
+
+    def ask(self, problem: str, options: str) -> InputError:
+        """Return the error for a meaning that is not stated, with the options that would state it."""
+        if self.as_codebook:
+            flags = re.sub(r",?(\w+)=", lambda found: f" --{found[1].replace('_', '-')} ", options)
+            options = f"{' '.join(flags.split())} to `beamctl codebook import`"
+        content = self.__dict__.get("content")
+        return self.error(
+            f"{problem}; add {options}{content.preview() if isinstance(content, Table) else ''}"
+        )
