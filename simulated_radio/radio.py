@@ -185,12 +185,6 @@ class SimRadio:
         """Return the phases that the shifters are set to for a beam of the codebook."""
         return self._phased().phases_of(self.codebook.position(beam))
 
-    def phase_shifters(self, end: str) -> SimRadio:
-        if end != "tx":
-            raise InputError("the simulator takes phases at its transmitter only; leave out --end")
-        self._phased()
-        return self
-
     def close(self) -> None:
         """There is nothing to release."""
 
