@@ -8,8 +8,6 @@ from drivers.errors import InputError, suggest
 
 Choice = TypeVar("Choice", bound=str)
 
-FLAGS = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
-
 
 class Options:
     """The options of `owner`. Every error names the owner, the option and what it accepts."""

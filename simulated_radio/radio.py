@@ -105,7 +105,7 @@ class SimRadio:
             _without_angles(array.codebook) if self.uncalibrated else array.codebook
         )
         if isinstance(array, PhasedArray):
-            self.geometry = geometry = array.geometry
+            geometry = array.geometry
             self.elements = geometry.columns if geometry.rows == 1 else (geometry.columns, geometry.rows)
             self.phase_bits, self.calibration = array.elements.bits, array.elements.calibration
             self.spacing = geometry.spacing

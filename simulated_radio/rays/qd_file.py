@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import json
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,8 +11,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from drivers.files.notices import notice
-from drivers.files.text import file_error, open_input, quoted
+from drivers.files.text import file_error, notice, quoted, read_text
 from drivers.limits import MAX_RAY_LINK_NUMBERS
 from simulated_radio.rays.model import Rays, Trace
 
@@ -23,6 +20,8 @@ LINK_OPTIONS = {"tx": "TX", "rx": "RX", "tx_paa": "PAA_TX", "rx_paa": "PAA_RX"}
 
 _FORMAT = "a Q-D file (qdOutput.json) has one JSON object on each line"
 _LINKS_SHOWN = 4
+# A link, which an editor may have spread over many lines; or else a line that is none.
+_LINK_TEXT = re.compile(r"\{[^{}]*\}(?=[ \t]*$)|\S.*", re.MULTILINE)
 
 # The bounds only keep out what no tracer writes, and what would overflow as a power or a phase.
 _Delay = Annotated[float, Meta(ge=0, le=1)]
@@ -104,7 +103,10 @@ def _trace(link: _Link, carrier_ghz: float) -> Trace:
 
 def _links(path: Path) -> Iterator[_Link]:
     decoder = msgspec.json.Decoder(_Link, strict=False)
-    for number, text in _objects(path):
+    content, number, counted = read_text(path), 1, 0
+    for found in _LINK_TEXT.finditer(content):
+        text, number = found[0].rstrip(), number + content.count("\n", counted, found.start())
+        counted = found.start()
         if text.count(",") > MAX_RAY_LINK_NUMBERS:
             limit = f"over the limit of {MAX_RAY_LINK_NUMBERS:,} numbers a link"
             raise file_error(path, number, f"{limit}; trace fewer time steps")
@@ -112,26 +114,6 @@ def _links(path: Path) -> Iterator[_Link]:
             yield decoder.decode(_TARGET_KEY.sub(lambda key: _TARGET_KEYS[key[0]], text))
         except (msgspec.DecodeError, RecursionError) as error:
             raise file_error(path, number, _explain(error, text)) from None
-
-
-def _objects(path: Path) -> Iterator[tuple[int, str]]:
-    """Yield each link's text, and the line where it starts. An editor may have spread it over many."""
-    with open_input(path) as stream:
-        encoding = json.detect_encoding(stream.read(4))
-        stream.seek(0)
-        # Files that were joined have byte-order marks inside, and DOS ends a file with Ctrl-Z.
-        texts = (line.strip(" \t\n\ufeff\x1a") for line in io.TextIOWrapper(stream, encoding, "replace"))
-        lines = ((number, text) for number, text in enumerate(texts, 1) if text)
-        for number, text in lines:
-            if text != "{":
-                yield number, text
-                continue
-            whole = io.StringIO()
-            for _, more in lines:
-                whole.write(f" {more}")
-                if more.endswith("}"):
-                    break
-            yield number, text + whole.getvalue()
 
 
 def _explain(error: Exception, line: str) -> str:
