@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from controller.campaigns.log import ReadingLog, open_log, setup_digest
 from controller.campaigns.sweeps import description_of, refuse_late_meter, strongest, sweep_from
 from controller.measurement.link import Link
-from drivers.errors import BeamctlError
+from drivers.errors import BeamctlError, InputError
+from drivers.limits import MAX_FILE_LINES, MAX_FILE_NUMBERS
 from drivers.radio import Radio
 from drivers.recording.saved import Description
 
+_COMMENT_LINES = 20  # at most
 _MODEL_BATCH = 4096  # a simulated reading is made in less time than it takes to write it alone
 
 
@@ -60,7 +62,13 @@ class SweepCampaign:
 
     def __init__(self, source: RadioSweeps | LinkSweeps, wanted: int) -> None:
         self._source, self.beams, self.wanted = source, source.beams, wanted
-        self.beams.check_room(wanted)
+        beams = self.beams
+        noun = "pairs" if beams.rx_codebook else "beams and stations" if beams.stations else "beams"
+        self.size_text = f"{' x '.join(f'{count:,}' for count in beams.shape)} {noun}"
+        # No more than `replay:` would read back.
+        lines = min(MAX_FILE_NUMBERS // (len(beams.keys) + len(beams.columns)), MAX_FILE_LINES)
+        if wanted > (most := max(0, lines - _COMMENT_LINES) // (beams.size // len(beams.columns))):
+            raise InputError(f"a file holds at most {most:,} sweeps of {self.size_text}; ask for fewer")
         self.log, self._seconds = ReadingLog(len(self.beams.columns), len), 0.0
 
     @property

@@ -1,4 +1,4 @@
-"""The command line, one module a command. `main.COMMANDS` lists them; each is imported only when it runs.
+"""The command line. `main.COMMANDS` lists the commands; each one's module is imported only when it runs.
 
 It may import any folder. Only `__main__.py` imports it.
 """

@@ -4,7 +4,6 @@ import os
 import signal
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from types import FrameType
 from typing import NoReturn
 
@@ -14,24 +13,23 @@ from controller.cli.views.output import Run, echo, print_json
 from drivers.errors import BeamctlError, InputError, StopError, suggest
 from drivers.signals import ENDING_SIGNALS
 
+_SERVICE = ("serve", "check-config", "reload", "status", "watch", "wait", "pin", "unpin", "site")
 COMMANDS = {
-    "Find a beam": "align sweep track refine".split(),  # noqa: SIM905
-    "Set up a radio": "devices doctor calibrate patterns codebook inspect simulate share keygen init".split(),  # noqa: SIM905
-    "Run the daemon": "serve check-config reload status watch wait history explain pin unpin site".split(),  # noqa: SIM905
-    "Evaluate policies": "bench reproduce".split(),  # noqa: SIM905
+    "Find a beam": ("align", "sweep", "track", "refine"),
+    "Set up a radio": ("devices", "doctor", "calibrate", "patterns", "simulate", "share", "keygen"),
+    "Work with files": ("init", "codebook", "inspect"),
+    "Run the daemon": (*_SERVICE, "history", "explain"),
+    "Evaluate policies": ("bench", "reproduce"),
 }
 _NAMES = [name for names in COMMANDS.values() for name in names]
+# These are their namesakes in a shared module. Any other is the `command` of the module with its name.
+_MODULES = dict.fromkeys(_SERVICE, "daemon") | {"history": "history", "explain": "history"}
 
 
-def _find(name: str) -> click.Command | None:
-    """A command is the `command` of the module with its name, or its namesake in a module of several."""
-    for module_name in (name, "daemon", "history"):
-        if find_spec(f"controller.cli.{module_name}"):
-            module = import_module(f"controller.cli.{module_name}")
-            for attribute in (name, "command") if module_name == name else (name,):
-                if isinstance(found := getattr(module, attribute, None), click.Command):
-                    return found
-    return None
+def _load(name: str) -> click.Command:
+    module = import_module(f"controller.cli.{_MODULES.get(name, name)}")
+    command: click.Command = getattr(module, name.replace("-", "_") if name in _MODULES else "command")
+    return _debug_option(command) if all(param.name != "debug" for param in command.params) else command
 
 
 class _LazyGroup(click.Group):
@@ -39,25 +37,14 @@ class _LazyGroup(click.Group):
         return _NAMES
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _NAMES:
-            if ctx.resilient_parsing:
-                return None
+        if cmd_name not in _NAMES and not ctx.resilient_parsing:
             raise InputError(f"unknown command '{cmd_name}'; {suggest(cmd_name, _NAMES)}")
-        if (command := _find(cmd_name.replace("-", "_"))) is None:
-            return None
-        return _debug_option(command) if all(param.name != "debug" for param in command.params) else command
+        return _load(cmd_name) if cmd_name in _NAMES else None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, names in COMMANDS.items():
-            commands = {name: self.get_command(ctx, name) for name in names}
             with formatter.section(title):
-                formatter.write_dl(
-                    [
-                        (name.ljust(12), found.get_short_help_str(64))
-                        for name, found in commands.items()
-                        if found
-                    ]
-                )
+                formatter.write_dl([(name.ljust(12), _load(name).get_short_help_str(64)) for name in names])
 
 
 _debug_option = click.option(

@@ -26,19 +26,6 @@ class Number(click.FloatRange):
         return "" if self.min is None and self.max is None else super()._describe_range()
 
 
-class OutputFile(click.Path):
-    """A file to be written. Its folder is checked first, so that no measurement is lost to a typing error."""
-
-    def __init__(self) -> None:
-        super().__init__(dir_okay=False, writable=True, path_type=Path)
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        path = Path(str(super().convert(value, param, ctx)))
-        if not path.parent.is_dir():
-            self.fail(f"the folder {path.parent} does not exist.", param, ctx)
-        return path
-
-
 POSITIVE = Number(min=0, min_open=True)
 
 

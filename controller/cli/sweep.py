@@ -83,7 +83,7 @@ def command(
 def _summary(report: dict[str, Any], campaign: SweepCampaign) -> str:
     made = f"{report['sweeps']:,}" + f" of {campaign.wanted:,}" * (not report["complete"])
     seconds = format_seconds(report["seconds"])
-    text = f"{made} sweep{'s' * (campaign.wanted > 1)} of {campaign.beams.size_text} in {seconds}"
+    text = f"{made} sweep{'s' * (campaign.wanted > 1)} of {campaign.size_text} in {seconds}"
     if begun := len(report["unfinished_db"]):
         text += f", and {begun:,} readings of the next"
     if report["file"] is not None:

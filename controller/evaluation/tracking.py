@@ -93,6 +93,3 @@ class TrackRecord:
 
 def _of(report: Round, names: str) -> dict[str, Any]:
     return {name: getattr(report, name) for name in names.split()}
-
-
-score_round = score

@@ -25,13 +25,6 @@ def new_figure(width_in: float = 8.0, height_in: float = 4.0) -> Figure:
     return Figure(figsize=(width_in, height_in), layout="constrained")
 
 
-def check_plot_file(path: Path) -> None:
-    """Raise `InputError` now, before any measuring, if no plot could be saved under this name."""
-    formats = new_figure().canvas.get_supported_filetypes()
-    if path.suffix.lower().lstrip(".") not in formats:
-        raise InputError(f"{path}: not a plot format; end the name in .png, .svg or .pdf")
-
-
 def save_figure(figure: Figure, path: Path) -> None:
     from drivers.files.writing import write_file
 

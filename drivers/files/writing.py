@@ -13,9 +13,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from drivers.errors import InputError
-
-FilePath = str | os.PathLike[str]
+from drivers.files.text import FilePath, file_error
 
 _FORMULA_START = re.compile(r"\s*[-+=@]|[\t\r\n]")
 _SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -27,7 +25,7 @@ def _writing(path: FilePath) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
+        raise file_error(path, None, f"cannot be written: {error.strerror or error}") from error
 
 
 def write_file(path: FilePath, content: str | bytes, mode: int | None = None, *, keep: bool = True) -> None:
@@ -128,7 +126,7 @@ class GrowingFile:
         try:
             fcntl.flock(self._file, (fcntl.LOCK_SH if self._is_pipe else fcntl.LOCK_EX) | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"{self._path}: another beamctl is still writing it; stop that first") from None
+            raise file_error(self._path, None, "another beamctl is still writing it; stop that") from None
         return self._file
 
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -19,21 +19,14 @@ from numpy.typing import ArrayLike
 
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.beam import Layout
-from drivers.errors import InputError
-from drivers.files.writing import FilePath, write_file
-from drivers.limits import MAX_FILE_LINES, MAX_FILE_NUMBERS
-
-if TYPE_CHECKING:
-    from drivers.files.table import Table
-    from drivers.recording.model import End, Sweeps
+from drivers.files.text import FilePath, file_error
+from drivers.files.writing import write_file
 
 VERSION = 1
 TITLE = "beamctl sweeps"
 # A release that knows only the first refuses the others, and does not take their rows for sweeps.
 _FORMATS = (f"version {VERSION}", f"version {VERSION} of pairs", f"version {VERSION} of stations")
-_PREFIXES = ("", "rx_")
 _ANGLES = ("azimuth_deg", "elevation_deg")
-_ROOM_FOR_COMMENTS = 20  # lines
 
 
 @dataclass(frozen=True)
@@ -68,20 +61,9 @@ class Description:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @property
-    def size_text(self) -> str:
-        noun = "pairs" if self.rx_codebook else "beams and stations" if self.stations else "beams"
-        return f"{' x '.join(f'{count:,}' for count in self.shape)} {noun}"
-
     def keys_of_row(self, row: int) -> tuple[int, ...]:
         sweep, position = divmod(row, len(self.codebook.probe_ids))
         return (sweep, self.codebook.probe_ids[position]) if self.keys else ()
-
-    def check_room(self, sweeps: int) -> None:
-        """Refuse more sweeps than `replay:` would read back."""
-        lines = min(MAX_FILE_NUMBERS // (len(self.keys) + len(self.columns)), MAX_FILE_LINES)
-        if sweeps > (most := max(0, lines - _ROOM_FOR_COMMENTS) // (self.size // len(self.columns))):
-            raise InputError(f"a file holds at most {most:,} sweeps of {self.size_text}; ask for fewer")
 
     def comments(self) -> dict[str, str]:
         comments = _describe(self.codebook) | {"unit": re.sub(r"[^\w/ -]", "", self.unit)}
@@ -113,9 +95,8 @@ class Description:
 
 
 def head_text(comments: Mapping[str, str], header: Sequence[str]) -> str:
-    return (
-        "".join(f"# {name}: {value}\n" for name, value in comments.items() if value) + ",".join(header) + "\n"
-    )
+    lines = [f"# {name}: {value}" for name, value in comments.items() if value]
+    return "\n".join([*lines, ",".join(header), ""])
 
 
 def rows_text(
@@ -160,11 +141,11 @@ def read_description(path: FilePath, comments: Iterable[str]) -> Description | N
         return None
     if said[TITLE] not in _FORMATS:
         found = f"has the format {said[TITLE][:40]!r}"
-        raise InputError(f"{path}: {found}, and this beamctl reads version {VERSION}; upgrade it")
+        raise file_error(path, None, f"{found}, and this beamctl reads version {VERSION}; upgrade it")
     try:
         return Description.of_comments(said)
     except ValueError as error:
-        raise InputError(f"{path}: its first comments are damaged; correct or delete them") from error
+        raise file_error(path, None, "its first comments are damaged; correct or delete them") from error
 
 
 def _words(numbers: Iterable[float]) -> str:
@@ -184,65 +165,23 @@ def _describe(codebook: Codebook) -> dict[str, str]:
     return comments
 
 
-def _description(table: Table) -> dict[str, str]:
-    # A spreadsheet pads the comments with empty cells, and may quote them.
-    entries = (comment.strip('",;\t ').partition(":") for comment in table.comments)
-    return {name.strip(): value.strip() for name, _, value in entries}
-
-
-def is_saved(table: Table) -> bool:
-    return TITLE in _description(table)
-
-
-def holds_saved_pairs(table: Table) -> bool:
-    return _description(table).get(TITLE) == _FORMATS[1]
-
-
-def with_saved_description(sweeps: Sweeps, table: Table) -> Sweeps:
-    """Add the codebooks, unit and noise floor to sweeps from a file that `format_sweeps` wrote."""
-    description = _description(table)
-    if TITLE not in description:
-        return sweeps
-    if description[TITLE] not in _FORMATS:
-        found = repr(description[TITLE][:40])
-        raise table.error(
-            None, f"has the format {found}, and this beamctl reads version {VERSION}; upgrade it"
-        )
-    try:
-        prefixes = _PREFIXES[: 1 + holds_saved_pairs(table)]
-        ends = tuple(
-            replace(end, codebook=_codebook(description, prefix, end))
-            for prefix, end in zip(prefixes, sweeps.ends, strict=True)
-        )
-        floor_db = float(description["floor_db"]) if "floor_db" in description else None
-    except ValueError as error:
-        raise table.error(
-            None, "its first comments no longer fit its columns; correct or delete them"
-        ) from error
-    return replace(sweeps, ends=ends, unit=description.get("unit") or "dB", floor_db=floor_db)
-
-
-def _codebook(both_ends: Mapping[str, str], prefix: str, end: End | None = None) -> Codebook:
-    description = {
-        name.removeprefix(prefix): one for name, one in both_ends.items() if name.startswith(prefix)
-    }
-    ids = [int(word) for word in description.get("ids", "").split()]
-    if end is not None and sorted(ids) != sorted(end.beam_ids):
-        raise ValueError("the ids are not those of the columns")
+def _codebook(both_ends: Mapping[str, str], prefix: str) -> Codebook:
+    said = {name.removeprefix(prefix): one for name, one in both_ends.items() if name.startswith(prefix)}
+    ids = [int(word) for word in said.get("ids", "").split()]
     layouts: tuple[Layout, ...] = get_args(Layout)
-    layout = layouts[layouts.index(description.get("layout"))]
-    probe_only = set(map(int, description.get("probe_only", "").split()))
+    layout = layouts[layouts.index(said.get("layout"))]
+    probe_only = set(map(int, said.get("probe_only", "").split()))
     azimuths, elevations = (
-        [None if word == "nan" else float(word) for word in description.get(name, "nan " * len(ids)).split()]
+        [None if word == "nan" else float(word) for word in said.get(name, "nan " * len(ids)).split()]
         for name in _ANGLES
     )
     beams = [
         Beam(beam, azimuth, elevation, "probe" if beam in probe_only else "serve")
         for beam, azimuth, elevation in zip(ids, azimuths, elevations, strict=True)
     ]
-    if layout != "grid" or "shape" not in description:
+    if layout != "grid" or "shape" not in said:
         return Codebook(beams, "unordered" if layout == "grid" else layout)
-    rows, columns = map(int, description["shape"].split())
+    rows, columns = map(int, said["shape"].split())
     if rows < 1 or rows * columns != len(set(ids) - probe_only):
         raise ValueError("the shape does not fit the beams")
     return Codebook(beams, layout, (rows, columns))

@@ -36,6 +36,12 @@ def test_json_trace_and_plot_tell_of_one_run(beamctl, tmp_path):
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_replayed_trace_has_no_truth(beamctl, here):
+    beamctl("align", "--device", DEVICE, "--trace", "t.csv")
+    report = strict_json(beamctl("align", "--device", "replay:t.csv", "--policy", "sweep", "--json").stdout)
+    assert report["beam"] == 47 and "loss_db" not in report
+
+
 def test_a_terminal_gets_a_picture(beamctl_path):
     ours, theirs = pty.openpty()
     environment = os.environ | {"COLUMNS": "80", "PYTHONIOENCODING": "utf-8"}

@@ -8,7 +8,7 @@ import threading
 import pytest
 
 RIG = """
-steerer: {{address: '{0}', beams: 16, expect: OK, error: ^ERR, start: RF ON, beam: 'BEAM {{id}}', stop: RF OFF}}
+steerer: {{address: '{0}', beams: 16, expect: OK, error: ^ERR, beam: 'BEAM {{id}}', stop: RF OFF}}
 meter: {{address: '{0}', read: 'READ?', unit: dBm}}
 """
 DEVICE = ("--device", "rig:rig.yaml")

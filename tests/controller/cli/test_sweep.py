@@ -2,6 +2,7 @@ import json
 import resource
 import signal
 import subprocess
+from pathlib import Path
 
 import click
 import numpy as np
@@ -86,6 +87,7 @@ def test_readings_outlive_a_failure_and_none_is_measured_twice(here, sweep, repl
     with pytest.raises((type(failure), click.Abort)):
         sweep(BenchRadio(5, failure), "--repeat", 4)
     assert (here / "a.csv").read_text().endswith("0.9\n0.07,0.06,0.05,")
+    assert replayed("a.csv").shape == (2, 5)
     assert "2 of 4 sweeps" in capsys.readouterr().out
     sweep(rest := BenchRadio(), "--repeat", 4, "--resume")
     assert rest.batches == [[4, 90], [7, 6, 5], [4, 90]]
@@ -150,6 +152,16 @@ def test_stations_share_a_sweep_and_a_failed_meter_is_not_measured(here, sweep):
     header, *rows = (here / "a.csv").read_text().splitlines()[-5:]
     assert header == "sweep,beam,station_0,station_1"
     assert rows == [f"0,{beam},{rss_db:.7g}," for beam, rss_db in enumerate(radio.true_rss_db()[:, 0])]
+
+
+def test_stations_of_version_1_open():
+    with open_radio(f"replay:{Path(__file__).parent}/saved/v1/sweeps-stations.csv") as radio:
+        assert (radio.stations, radio.unit, radio.codebook.layout) == (
+            ("desk", "back door"),
+            "dBm",
+            "ordered",
+        )
+        assert_allclose(radio.measure_stations([7, 2]), [[-61.5, np.nan], [-40.25, -55]])
 
 
 def test_the_command_saves_what_it_reports(here, beamctl, replayed):
