@@ -9,10 +9,9 @@ from drivers.codebook.entries import meaning_of
 from drivers.codebook.patterns import draft_of_gains
 from drivers.codebook.yaml_file import read_yaml
 from drivers.errors import InputError
-from drivers.files.cells import parse_numbers
 from drivers.files.load import load_samples, read_file
 from drivers.files.names import DIRECTIONS, LEVEL, role_of, split_unit
-from drivers.files.samples import Samples, are_ids
+from drivers.files.samples import Samples
 from drivers.files.source import CODEBOOK_FORMATS, Source
 from drivers.files.table import Table
 from drivers.files.table_samples import reading_series
@@ -44,29 +43,19 @@ def read_draft(file: FilePath | Source) -> ParsedCodebook:
 
 def lists_beams(source: Source, table: Table) -> bool:
     """Whether a table has a row a beam. Otherwise its names or the options speak of gains over direction."""
-    hints, roles = source.hints, set(map(role_of, table.header))
+    hints, header = source.hints, table.header
     if has_phases(source, table) or hints.columns or hints.axes or hints.beams_in == "columns":
         return has_phases(source, table)
-    for series in reading_series(table.header)[:1]:
-        # Numbered columns of whole numbers are as likely a switch's bits or an element's settings.
-        levels = parse_numbers([cell for row in table.sample for cell in row[series.places[0] :][:1]])
-        is_named = (
-            split_unit(series.words)[0] in ("", "b")
-            or "beam" in series.labels
-            or role_of(series.words) == LEVEL
-        )
-        if series.labels.keys() & {*DIRECTIONS, "steering"} or (
-            is_named and levels is not None and not are_ids(levels)
-        ):
+    ids = [column for column, name in enumerate(header) if meaning_of(name) == "id" and name != "index"]
+    for series in reading_series(header)[:1]:
+        is_of_gains = split_unit(series.words)[0] in ("", "b") or role_of(series.words) == LEVEL
+        # Beside ids, columns such as b0 or gain1 are a switch's bits or an element's settings.
+        if series.labels.keys() & {*DIRECTIONS, "steering", "beam"} or (is_of_gains and not ids):
             return False
-    if (
-        LEVEL not in roles
-        or hints.beams_in
-        or any(cell.upper() == "RX" for row in table.sample for cell in row)
-    ):
+    has_sides = any(cell.upper() == "RX" for row in table.sample for cell in row)
+    if LEVEL not in map(role_of, header) or hints.beams_in or has_sides:
         return True
     # A beam table may give each beam's gain too, but then it lists each id once.
-    ids = [column for column, name in enumerate(table.header) if meaning_of(name) == "id" and name != "index"]
     listed = table.read([], ids[:1]).texts[ids[0]] if ids else []
     return bool(ids) and len(set(listed)) == len(listed)
 

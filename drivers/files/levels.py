@@ -50,6 +50,8 @@ def _unstated_unit(source: Source, heard: Floats) -> str:
     negative = heard[heard <= -1]
     if not heard.size or (negative.size and (heard.max() <= 0 or np.ptp(negative) or negative[0] % 1)):
         return "dB"
+    if source.as_codebook and 1 < heard.max() < 60 and np.median(heard) > heard.max() / 4:
+        return "dB"  # as gains are by default. Linear ones mostly lie far below their peak.
     problem = f"readings from {heard.min():.3g} to {heard.max():.3g} may be linear or in dB"
     raise source.ask(problem, "unit=linear for power, unit=amplitude, or unit=dB")
 

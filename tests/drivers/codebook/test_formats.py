@@ -260,6 +260,7 @@ FILES = {
     "patterns, gain_n": by_angle("az", "gain_{beam}"),
     "patterns over theta": by_angle("Theta [deg]", "Sector{beam} [dB]"),
     "patterns, linear": by_angle("azimuth", "B{beam} (linear)", lambda *at: field(*at) ** 2),
+    "patterns, all above 0 dB": by_angle("angle", "{beam}", lambda *at: max(20, gain_db(*at) + 25)),
     "patterns by aim": by_angle("angle", "steer {aim} deg"),
     "patterns, a row a beam": lines(
         [["beam", *range(-90, 91, 5)], *([b, *(gain_db(b, a) for a in range(-90, 91, 5))] for b in range(4))]

@@ -1,3 +1,0 @@
-from drivers.files.text import notice
-
-__all__ = ["notice"]
