@@ -20,7 +20,8 @@ _SERVING_CURVES = 5
 _PROBE_ONLY_CURVES = 4
 _MOST_CHOSEN = 12
 _MOST_LABELS = 64
-_MOST_GAINS = 20_000_000
+_MOST_GAINS = 4_500_000
+_PIXELS = (400, 800)  # of the map of all beams
 _GAIN_LABEL = "gain below the peak (dB)"
 
 
@@ -70,7 +71,7 @@ def _patterns(known: Patterns | Weights) -> Patterns:
         wanted = max(8, 96 // geometry.columns) if planar else max(8, 1024 // geometry.elements)
         room = _MOST_GAINS / known.values.size
         known = known.patterns(max(2, min(wanted, int(room**0.5 if planar else room))))
-    gain_db = np.maximum(known.gain_db - known.gain_db.max(), -_RANGE_DB)
+    gain_db = np.maximum(known.gain_db - known.gain_db.max(), -_RANGE_DB, dtype=np.float32)
     return Patterns(known.ids, gain_db, known.azimuth_deg, known.elevation_deg)
 
 
@@ -94,7 +95,11 @@ def _linear(patterns: Patterns, serving: int, rows: list[int], labels: list[str]
     curves.set(ylabel=_GAIN_LABEL, ylim=(max(-_RANGE_DB + 0.1, patterns.gain_db.min() - 1), 1))
     curves.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize="small", frameon=False)
     positions = np.arange(len(patterns.ids))
-    mesh = everything.pcolormesh(angles, positions, patterns.gain_db, shading="nearest", rasterized=True)
+    # A pixel shows the strongest of its beams and directions, so that no narrow lobe falls between two.
+    shown = zip(patterns.gain_db.shape, _PIXELS, strict=True)
+    down, across = (np.arange(0, count, -(-count // most)) for count, most in shown)
+    gain_db = np.maximum.reduceat(np.maximum.reduceat(patterns.gain_db, across, axis=1), down)
+    mesh = everything.pcolormesh(angles[across], down, gain_db, shading="nearest", rasterized=True)
     ticks = positions[:: max(1, len(positions) // 10)]
     everything.set_yticks(ticks, [patterns.ids[tick] for tick in ticks])
     everything.set(
