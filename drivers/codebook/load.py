@@ -48,9 +48,12 @@ def lists_beams(source: Source, table: Table) -> bool:
         return has_phases(source, table)
     ids = [column for column, name in enumerate(header) if meaning_of(name) == "id" and name != "index"]
     for series in reading_series(header)[:1]:
-        is_of_gains = split_unit(series.words)[0] in ("", "b") or role_of(series.words) == LEVEL
+        stem = split_unit(series.words)[0]
         # Beside ids, columns such as b0 or gain1 are a switch's bits or an element's settings.
-        if series.labels.keys() & {*DIRECTIONS, "steering", "beam"} or (is_of_gains and not ids):
+        is_of_gains = (
+            (stem == "b" or role_of(stem) == LEVEL) and not ids if stem else any(map(role_of, header))
+        )
+        if is_of_gains or series.labels.keys() & {*DIRECTIONS, "steering", "beam"}:
             return False
     has_sides = any(cell.upper() == "RX" for row in table.sample for cell in row)
     if LEVEL not in map(role_of, header) or hints.beams_in or has_sides:
