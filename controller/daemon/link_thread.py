@@ -115,7 +115,8 @@ class LinkThread:
         self._progress, stall_s = progress, link.config.stall_s
         stuck_s = BUSY_STUCK_S if overloaded or link.refines else STUCK_S
         self.stuck = self.join() or (self._still_s > stuck_s and not heartbeat.in_radio)
-        waits = heartbeat.in_radio and self._still_s > stall_s
+        # A simulated radio waits for nothing but the processor.
+        waits = heartbeat.in_radio and self._still_s > stall_s and not (overloaded and self.hardware is None)
         self.stalled = waits and self._still_s > stall_s + link.longest_move_s()
         for recorder in link.recorders.values() if self.stalled else ():
             recorder.record_hang(stall_s)

@@ -91,7 +91,10 @@ class Links:
         return f"{added} added, {restarted} restarted, {removed} removed, {len(kept)} unchanged"
 
     def supervise(self, elapsed_s: float) -> None:
-        with self._lock:
+        # A reload of many links on a busy core takes long, and the watchdog has to be fed meanwhile.
+        if not self._lock.acquire(timeout=elapsed_s):
+            return
+        try:
             late_s = [thread.late_s for thread in self._running.values() if thread.late_s]
             self._late_for_s = self._late_for_s + elapsed_s if late_s else 0.0
             self.overload = None
@@ -110,6 +113,8 @@ class Links:
                 if not self._running[name].link.may_be_on:
                     self._retire(self._running[name])
                     self._running = {key: thread for key, thread in self._running.items() if key != name}
+        finally:
+            self._lock.release()
 
     def summary(self) -> str:
         recorders, down = self.recorders(), self.unready_reason()
