@@ -86,7 +86,7 @@ class Receiver:
 
     def _check_span(self, level_db: float) -> None:
         """A data rate or a count passes for decibels one reading at a time, but not in its spread."""
-        if not max(self._keys.min_db, 0.0) < level_db <= self._keys.max_db:
+        if not max(self._keys.min_db, 0.0) <= level_db <= self._keys.max_db:
             return
         self._levels_db.append(level_db)
         # The lowest and the highest are left out, since either may be a glitch.

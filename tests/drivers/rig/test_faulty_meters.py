@@ -59,9 +59,13 @@ def test_a_sound_meter_gets_no_warning_on_any_scale(rig, caplog, offset_db, sigm
     assert not caplog.records
 
 
-@pytest.mark.parametrize("peak", [866.7, 4620])
-def test_a_data_rate_given_as_db_is_refused(rig, peak):
-    device = rig(Meter(lambda rss_db: round(peak * 10 ** (rss_db / 20 + 2), 1)), unit="dB")
+@pytest.mark.parametrize(
+    "rate",
+    [lambda rss_db: 4620 * 10 ** (rss_db / 20 + 2), lambda rss_db: max(0, 866 + 50 * (rss_db + 40))],
+    ids=["past any decibels", "zero with no link"],
+)
+def test_a_data_rate_given_as_db_is_refused(rig, rate):
+    device = rig(Meter(rate), unit="dB")
     with open_radio(device) as radio, pytest.raises(BeamctlError, match="cannot be dB; check its `unit`"):
         align(radio, seed=1)
 
