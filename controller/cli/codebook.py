@@ -36,7 +36,7 @@ _READING_OPTIONS = {
     "column": "The column of gains.",
     **{f"{axis}_column": f"The column that gives the {axis}." for axis in ("beam", "azimuth", "elevation")},
     **dict.fromkeys(("ignore", "skip", "header", "axes", "angles", "repeats"), "As for replay:."),
-    **dict.fromkeys(("missing", "delimiter", "format"), "As for replay:."),
+    **dict.fromkeys(("missing", "delimiter", "format", "pattern"), "As for replay:."),
 }
 
 

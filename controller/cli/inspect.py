@@ -20,10 +20,8 @@ if TYPE_CHECKING:
 
 Report = dict[str, Any]
 
-_FIELDS = (
-    "kind encoding sheet layout unit shape beams stations best_beam best_rx_beam best_rss_db azimuth_deg"
-)
-_FIELDS += " elevation_deg radiation device error"
+_FIELDS = "kind encoding sheet layout unit shape beams stations radiation device error"
+_FIELDS += " best_beam best_rx_beam best_rss_db azimuth_deg elevation_deg"
 _MOST_NAMES = 6
 
 
@@ -61,32 +59,38 @@ def command(file: str, holds: str | None, as_json: bool) -> None:
 
 def _is_codebook(source: Source) -> bool | None:
     """Whether a file's format or names speak of a codebook rather than a recording; None if of neither."""
-    from drivers.codebook import beam_table, load, patterns, weights
+    from drivers.codebook import beam_table, far_field, load, patterns, weights
     from drivers.files.load import read_samples
-    from drivers.files.names import DIRECTIONS
+    from drivers.files.names import DIRECTIONS, role_of
     from drivers.files.samples import codes_of
     from drivers.files.source import CODEBOOK_FORMATS
 
     source.as_codebook = True
     try:
         content = source.content if source.format in ("arrays", "table", "workbook") else {}
-        if source.format in CODEBOOK_FORMATS or (
-            isinstance(content, dict) and weights.complex_arrays(content)
-        ):
+        has_weights = isinstance(content, dict) and weights.complex_arrays(content)
+        if has_weights or source.format in CODEBOOK_FORMATS:
             return True
         if not isinstance(content, dict):
             if beam_table.has_phases(source, content) or len(weights.part_columns(content)) > 1:
                 return True
             if load.lists_beams(source, content):
-                return None
+                # Levels in columns whose names are not understood would pass for a beam table's text.
+                unknown = (c for c, name in enumerate(content.header) if not role_of(name))
+                return (
+                    False if any(re.fullmatch(r"-\d\d[.,]\d+", content.first(c)) for c in unknown) else None
+                )
         samples = read_samples(source, load.read_gains)
     except InputError:
         return None
     varying, axis = samples.varying(), patterns.beam_axis(samples)
-    if samples.name == "far field" or {"theta", "phi"} <= varying.keys():
+    if samples.name == far_field.FAR_FIELD or {"theta", "phi"} <= varying.keys():
         return not source.hints.columns
-    # Levels over beams and angles are also sweeps on a turntable. Gains are not, and nor is a file a beam.
-    are_gains = re.search("(?i)gain|dbi|pattern", samples.name) or (source.format, axis) == ("folder", "beam")
+    # Received levels over beams and angles are sweeps on a turntable, unless each beam has a file.
+    is_received = (
+        re.search("(?i)rss|power|pwr", samples.name) or source.hints.dimensions or source.hints.missing
+    )
+    are_gains = not is_received or (source.format, axis) == ("folder", "beam")
     labels = [varying[name] for name in (axis, *DIRECTIONS) if name in varying]
     return bool(are_gains and axis and codes_of(labels).max() > codes_of(labels[:1]).max())
 
@@ -106,8 +110,8 @@ def _attempt(file: str, spec: DeviceSpec, as_codebook: bool) -> Report:
         report["error"] = str(error)
     finally:
         logger.removeFilter(keep)
-    names, roles = source.facts.pop("names", []), source.facts.pop("roles", {})
-    columns = [{"number": n + 1, "name": name, "role": roles.get(n, NOTE)} for n, name in enumerate(names)]
+    named = enumerate(source.facts.get("columns", []), 1)
+    columns = [{"number": number, "name": name, "role": role or NOTE} for number, (name, role) in named]
     left_out = [_name(column) for column in columns if column["role"] == NOTE]
     return report | source.facts | {"columns": columns, "left_out": left_out}
 
@@ -125,16 +129,10 @@ def _recording(source: Source, spec: DeviceSpec, file: str) -> Report:
         return report
     places = np.unravel_index(np.nanargmax(sweep_db), sweep_db.shape)
     best, *rx = (book.beam(book.ids[place]) for book, place in zip(replay.codebooks, places, strict=True))
-    is_receiver = any(role.startswith("rx_") for role in source.facts["roles"].values())
-    report |= {
-        "best_beam": best.id,
-        "best_rx_beam": rx[0].id if rx else best.id if is_receiver else None,
-    }
-    return report | {
-        "best_rss_db": sweep_db[places],
-        "azimuth_deg": best.azimuth_deg,
-        "elevation_deg": best.elevation_deg,
-    }
+    is_receiver = any((role or "").startswith("rx_") for _, role in source.facts.get("columns", []))
+    report["best_rx_beam"] = rx[0].id if rx else best.id if is_receiver else None
+    report |= {"best_beam": best.id, "best_rss_db": sweep_db[places]}
+    return report | {"azimuth_deg": best.azimuth_deg, "elevation_deg": best.elevation_deg}
 
 
 def _codebook(source: Source, file: str) -> Report:
@@ -144,10 +142,8 @@ def _codebook(source: Source, file: str) -> Report:
 
     codebook = Codebook(*finish(source.path, read_draft(source)))
     known = codebook.radiation
-    report: Report = {
-        "beams": [_describe(codebook)],
-        "device": None if "=" in file else f"sim,codebook={file}",
-    }
+    report: Report = {"beams": [_describe(codebook)]}
+    report["device"] = None if "=" in file else f"sim,codebook={file}"  # with options, it must be imported
     if isinstance(known, Weights):
         return report | {"radiation": "phases", "shape": known.values.shape}
     if known is not None:
@@ -175,23 +171,14 @@ def _rows(report: Report) -> list[tuple[str, str]]:
     for column in report["columns"]:
         by_role[column["role"].replace("_", " ")].append(_name(column))
     for role, names in by_role.items():
-        shown = (
-            names
-            if len(names) <= _MOST_NAMES
-            else [*names[:2], "...", f"{names[-1]} ({len(names):,} in all)"]
-        )
-        rows.append((role, ", ".join(shown)))
+        brief = [*names[:2], "...", f"{names[-1]} ({len(names):,} in all)"]
+        rows.append((role, ", ".join(names if len(names) <= _MOST_NAMES else brief)))
     ends = ["beams"] if len(report["beams"]) == 1 else ["tx beams", "rx beams"]
     axes = [*ends, "elements" if report["radiation"] == "phases" else "directions"]
     axes = ["sweeps", *ends, "stations"] if report["holds"] == "recording" else axes
-    sizes = (
-        f"{n:,} {axis.removesuffix('s' * (n == 1))}" for n, axis in zip(report["shape"], axes, strict=False)
-    )
-    rows += [
-        ("unit", report["unit"]),
-        ("shape", " x ".join(sizes)),
-        ("stations", ", ".join(report["stations"] or ())),
-    ]
+    sizes = zip(report["shape"], axes, strict=False)
+    rows.append(("shape", " x ".join(f"{n:,} {axis.removesuffix('s' * (n == 1))}" for n, axis in sizes)))
+    rows += [("unit", report["unit"]), ("stations", ", ".join(report["stations"] or ()))]
     for name, end in zip(ends, report["beams"], strict=True):
         grid = " of {} elevations x {} azimuths".format(*end["shape"]) * (end["layout"] == "grid")
         keys = [key for key in ("id", "azimuth_deg", "elevation_deg") if end[key]]
@@ -199,12 +186,7 @@ def _rows(report: Report) -> list[tuple[str, str]]:
         rows.append((name, ", ".join([end["layout"] + grid, *spans])))
     if report["best_beam"] is not None:
         best = str(report["best_beam"]) + f" to rx beam {report['best_rx_beam']}" * (len(ends) > 1)
-        angles = (
-            f"{name} {deg:g}"
-            for name in ("azimuth", "elevation")
-            if (deg := report[f"{name}_deg"]) is not None
-        )
-        rows.append(
-            ("best beam", ", ".join([best, *angles, f"{report['best_rss_db']:.1f} {report['unit']}"]))
-        )
+        angles = [(name, report[f"{name}_deg"]) for name in ("azimuth", "elevation")]
+        best += "".join(f", {name} {deg:g}" for name, deg in angles if deg is not None)
+        rows.append(("best beam", f"{best}, {report['best_rss_db']:.1f} {report['unit']}"))
     return [*rows, ("device", report["device"]), *(("note", text) for text in report["notices"])]

@@ -10,7 +10,7 @@ from drivers.codebook.entries import ROLE_COLUMNS, Entries, Settings, meaning_of
 from drivers.codebook.radiation import Floats
 from drivers.errors import InputError
 from drivers.files.cells import parse_numbers
-from drivers.files.names import split_unit
+from drivers.files.names import is_time_name, split_unit
 from drivers.files.samples import are_ids
 from drivers.files.source import Source
 from drivers.files.table import Cells, Row, Table
@@ -21,7 +21,8 @@ SETTINGS_MARK = "beamctl codebook"
 _PHASE = re.compile(r"(?:ant|antenna|element|phase)(\d{1,5})")
 _AMPLITUDE = re.compile(r"(?:amp|amplitude)(\d{1,5})")
 _GUARD = re.compile(r"^'(?=\s*[-+=@])")  # written before text that a spreadsheet would take for a formula
-_SIDES = {"tx": "tx", "transmit": "tx", "rx": "rx", "receive": "rx"}
+_ROW_NUMBERS = re.compile(r"|Unnamed: \d+")
+_SIDES = ("tx", "transmit", "rx", "receive")
 _MOST_CODES = 64
 _IF_UNNAMED = "unit=deg for phases, or beams_in=columns,azimuth_column=1 for patterns"
 
@@ -47,9 +48,8 @@ def read_beam_table(source: Source, table: Table) -> ParsedCodebook:
         return draft
     values = table.numbers(rows, phases + amplitudes)
     for (line, _), beam, own in zip(rows, draft.beams, values, strict=True):
-        if len(amplitudes) not in (0, len(phases)) or (
-            beam.role in ("serve", "probe") and not np.isfinite(own).all()
-        ):
+        has_gap = beam.role in ("serve", "probe") and not np.isfinite(own).all()
+        if has_gap or len(amplitudes) not in (0, len(phases)):
             raise source.error(f"beam {beam.id} lacks a phase or an amplitude; fill it in", line)
     angles, gains = np.hsplit(np.nan_to_num(values, posinf=0, neginf=0), [len(phases)])
     if amplitudes and split_unit(header[amplitudes[0]])[1] == "db":
@@ -61,11 +61,7 @@ def read_beam_table(source: Source, table: Table) -> ParsedCodebook:
 
 def draft_of_rows(source: Source, header: Cells, rows: list[Row], roles: dict[int, str]) -> ParsedCodebook:
     """Return the beams that a table's rows list. `roles` are those of the columns that hold weights."""
-    named = {
-        c: name
-        for c, name in enumerate(header)
-        if c not in roles and not re.fullmatch(r"|Unnamed: \d+", name)
-    }
+    named = {c: name for c, name in enumerate(header) if c not in roles and not _ROW_NUMBERS.fullmatch(name)}
     line = None
     try:
         if twins := [name for name, count in Counter(named.values()).items() if count > 1]:
@@ -91,17 +87,12 @@ def _check_lists_beams(source: Source, header: Cells, draft: ParsedCodebook) -> 
     if "id" in meanings or source.hints.beams_in == "rows" or not draft.beams:
         return
     if meanings.isdisjoint(("azimuth", "elevation", "theta")):
-        raise source.ask(
-            "a codebook needs a column named id or azimuth, or phases as ant1, ant2", _IF_UNNAMED
-        )
+        raise source.ask("a codebook needs a column named id or azimuth, or phases as ant1", _IF_UNNAMED)
     directions = [(beam.azimuth_deg, beam.elevation_deg) for beam in draft.beams if beam.role == "serve"]
-    if len(set(directions)) < len(directions):
-        raise source.ask("several rows point the same way, as in a log", "beams_in=rows if each is a beam")
-    free = [
-        parse_numbers([beam.columns[name] for beam in draft.beams])
-        for name in draft.beams[0].columns
-        if not meaning_of(name)
-    ]
+    if len(set(directions)) < len(directions) or any(map(is_time_name, header)):
+        raise source.ask("its rows have times or share directions, as in a log", "beams_in=rows for beams")
+    names = (name for name in draft.beams[0].columns if not meaning_of(name))
+    free = [parse_numbers([beam.columns[name] for beam in draft.beams]) for name in names]
     if sum(numbers is not None and not are_ids(numbers) for numbers in free) > 1:
         remedy = "beams_in=columns if they are patterns, or beams_in=rows"
         raise source.ask("beside its angles stand columns of numbers whose meaning is not known", remedy)
@@ -111,9 +102,8 @@ def _rows_of_one_side(source: Source, table: Table, meant: list[int]) -> list[Ro
     """Return the rows of one side, where a column says TX or RX as in TMYTEK's tables."""
     rows = table.rows()
     for column in (c for c in range(table.width) if all(row[c].strip().lower() in _SIDES for _, row in rows)):
-        tx, rx = (
-            [row for row in rows if _SIDES[row[1][column].strip().lower()] == one] for one in ("tx", "rx")
-        )
+        tx = [row for row in rows if row[1][column].strip()[0] in "Tt"]
+        rx = [row for row in rows if row[1][column].strip()[0] in "Rr"]
         listed = [sorted([cells[c] for c in meant] for _, cells in side) for side in (tx, rx)]
         if tx and rx and not source.hints.side and listed[0] != listed[1]:
             raise source.ask("its TX and RX rows list different beams", "side=tx, or side=rx")

@@ -22,28 +22,16 @@ from drivers.typed import FLAGS
 FORMAT_VERSION = 1
 
 ROLE_COLUMNS: dict[Role, str] = {"excluded": "excluded", "omni": "omni", "probe": "probe_only"}
-_MEANINGS = {
-    "id": (
-        "id",
-        "deviceid",
-        "beamid",
-        "sectorid",
-        "beam",
-        "sector",
-        "beamindex",
-        "index",
-        "beamno",
-        "beamnumber",
-        "beamidx",
-    ),
-    "azimuth": ("azimuth", "az", "angle", "pan"),
-    "elevation": ("elevation", "el", "tilt"),
-    "beamwidth": ("beamwidth",),
-    "theta": ("theta", "beamtheta", "steertheta", "steeringtheta", "scantheta", "theta0", "θ"),
-    "phi": ("phi", "beamphi", "steerphi", "steeringphi", "scanphi", "phi0", "φ"),
-    "excluded": ("excluded", "exclude"),
-    "omni": ("omni",),
-    "probe_only": ("probeonly",),
+_MEANINGS = {  # each with its spellings, the surest first
+    "id": "id deviceid beamid sectorid beam sector beamindex index beamno beamnumber beamidx",
+    "azimuth": "azimuth az angle pan",
+    "elevation": "elevation el tilt",
+    "beamwidth": "beamwidth",
+    "theta": "theta beamtheta steertheta steeringtheta scantheta theta0 θ",
+    "phi": "phi beamphi steerphi steeringphi scanphi phi0 φ",
+    "excluded": "excluded exclude",
+    "omni": "omni",
+    "probe_only": "probeonly",
 }
 _ALSO_KEPT = ("beamwidth", "theta", "phi")  # a saved codebook or a rig's command may need them as written
 _MARKS = FLAGS | {"": False, "-": False, "n": False, "y": True, "x": True}
@@ -66,9 +54,7 @@ class Settings(Struct):
     def apply(self, draft: ParsedCodebook) -> None:
         draft.layout, draft.spacing = self.layout, self.spacing
         if self.elements is not None:
-            draft.elements = parse_size(
-                self.elements, lambda wanted: InputError(f"elements must be {wanted}")
-            )
+            draft.elements = parse_size(self.elements, lambda wanted: InputError(f"elements: {wanted}"))
         if self.offsets_deg is not None:
             offsets_deg = parse_numbers(self.offsets_deg.split("/"))
             if offsets_deg is None or not np.isfinite(offsets_deg).all():
@@ -84,15 +70,13 @@ class Entries:
         self._ids: set[int] = set()
         self._widths_deg: dict[int, float] = {}
         names = list(names)
-        self._column = {meaning: _find(names, spellings) for meaning, spellings in _MEANINGS.items()}
+        self._column = {meaning: _find(names, spellings.split()) for meaning, spellings in _MEANINGS.items()}
         self._taken = {name for meaning, name in self._column.items() if meaning not in _ALSO_KEPT}
         # A misspelt name would pass as a free column, and its meaning would be lost without a word.
         absent = [meaning for meaning in ("azimuth", "elevation", "excluded") if not self.has(meaning)]
         for name in names:
             if near := get_close_matches(split_unit(name)[0][:40], absent, n=1, cutoff=0.8):
-                raise InputError(
-                    f"the column {quoted(name)} looks like '{near[0]}'; spell it so, or rename it"
-                )
+                raise InputError(f"{quoted(name)} looks like '{near[0]}'; spell it so, or rename it")
 
     def has(self, *meanings: str) -> bool:
         return any(self._column[meaning] is not None for meaning in meanings)
@@ -103,9 +87,7 @@ class Entries:
     def add(self, cells: Mapping[str, str]) -> None:
         beam_id = self._id(cells)
         if beam_id in self._ids:
-            raise InputError(
-                f"beam {beam_id} is listed twice; keep one row a beam, and not one for each channel"
-            )
+            raise InputError(f"beam {beam_id} is listed twice; keep one row a beam, not one a channel")
         self._ids.add(beam_id)
         marked = [role for role, meaning in ROLE_COLUMNS.items() if self._flag(cells, meaning)]
         free = {name: cell for name, cell in cells.items() if name not in self._taken}
@@ -155,9 +137,7 @@ class Entries:
         name, cell = self._cell(cells, "id")
         value = parse_number(cell)
         if value is None or not value.is_integer() or not 0 <= value < 2**32:
-            raise InputError(
-                f"{name} {quoted(cell)} must be a whole number from 0: the device's id of the beam"
-            )
+            raise InputError(f"{name} {quoted(cell)} must be a whole number from 0: the device's id")
         return int(value)
 
     def _flag(self, cells: Mapping[str, str], meaning: str) -> bool:
@@ -181,8 +161,9 @@ class Entries:
 
 def meaning_of(name: str) -> str | None:
     """Return what a column of a beam table gives, or None for one that is kept as text."""
-    stem = split_unit(name)[0]
-    return next((meaning for meaning, spellings in _MEANINGS.items() if stem in spellings), None)
+    stem, unit = split_unit(name)
+    meanings = (meaning for meaning, spellings in _MEANINGS.items() if stem in spellings.split())
+    return None if unit == "db" else next(meanings, None)
 
 
 def _find(names: list[str], spellings: Iterable[str]) -> str | None:

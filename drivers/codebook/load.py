@@ -31,12 +31,12 @@ def read_draft(file: FilePath | Source) -> ParsedCodebook:
     if source.format in ("ns3-mmwave", "complex"):
         return weights.read_text(source) if source.format == "complex" else vendors.ns3_mmwave(source)
     content = source.content if source.format in ("arrays", "table", "workbook") else {}
-    if isinstance(content, Table):
-        if (draft := weights.read_parts(source, content)) or lists_beams(source, content):
-            return draft or read_beam_table(source, content)
-    elif (
-        found := weights.complex_arrays(content)
-    ) and source.hints.array not in content.keys() - found.keys():
+    if isinstance(content, Table) and (draft := weights.read_parts(source, content)):
+        return draft
+    if isinstance(content, Table) and lists_beams(source, content):
+        return read_beam_table(source, content)
+    found = {} if isinstance(content, Table) else weights.complex_arrays(content)
+    if found and source.hints.array in (None, *found):
         return weights.read_array(source, found)
     return draft_of_gains(source, load_samples(source, read_gains))
 
@@ -50,10 +50,10 @@ def lists_beams(source: Source, table: Table) -> bool:
     for series in reading_series(header)[:1]:
         stem = split_unit(series.words)[0]
         # Beside ids, columns such as b0 or gain1 are a switch's bits or an element's settings.
-        is_of_gains = (
-            (stem == "b" or role_of(stem) == LEVEL) and not ids if stem else any(map(role_of, header))
-        )
-        if is_of_gains or series.labels.keys() & {*DIRECTIONS, "steering", "beam"}:
+        are_bits = table.first(series.places[0]).isdecimal()
+        is_of_gains = (stem == "b" and not (ids and are_bits)) or (role_of(stem) == LEVEL and not ids)
+        is_bare = not stem and any(map(role_of, header))
+        if is_of_gains or is_bare or series.axes & {*DIRECTIONS, "steering", "beam"}:
             return False
     has_sides = any(cell.upper() == "RX" for row in table.sample for cell in row)
     if LEVEL not in map(role_of, header) or hints.beams_in or has_sides:

@@ -21,9 +21,8 @@ _FEWEST_DIRECTIONS = 4
 
 def beam_axis(samples: Samples) -> str | None:
     """Return the axis that tells patterns apart."""
-    return next(
-        filter(samples.varying().__contains__, ("beam", "rx_beam", "steering", COLUMN, UNNAMED)), None
-    )
+    varying = samples.varying()
+    return next((axis for axis in ("beam", "rx_beam", "steering", COLUMN, UNNAMED) if axis in varying), None)
 
 
 def draft_of_gains(source: Source, samples: Samples) -> ParsedCodebook:
@@ -31,9 +30,7 @@ def draft_of_gains(source: Source, samples: Samples) -> ParsedCodebook:
     varying, axis = samples.varying(), beam_axis(samples)
     angles = [name for name in DIRECTIONS if name in varying]
     if not angles or ("azimuth" in angles and {"theta", "phi"} & set(angles)):
-        raise source.ask(
-            "patterns need gains over direction, and which angle that is is open", "azimuth_column=NAME"
-        )
+        raise source.ask("nothing says which angle the patterns run over", "azimuth_column=NAME")
     if extra := sorted(varying.keys() - {axis, "sweep", "steering", *DIRECTIONS}):
         raise source.ask(f"both {axis} and {extra[0]} tell its patterns apart", "ignore=NAME for one of them")
     numbers, beams = np.unique(varying.get(axis or "", 0)), codes_of([varying[axis]] if axis else [])
@@ -42,11 +39,8 @@ def draft_of_gains(source: Source, samples: Samples) -> ParsedCodebook:
         notice(source.path, "this is one beam's pattern; for a codebook, name a folder with a file a beam")
     # A solver gives the whole sphere, with its poles and both ends of each circle more than once.
     is_solved = samples.name == far_field.FAR_FIELD
-    if (
-        not is_solved
-        and not source.hints.repeats
-        and codes_of([beams, *map(varying.__getitem__, angles)]).max() + 1 < samples.values.size
-    ):
+    has_repeats = codes_of([beams, *(varying[name] for name in angles)]).max() + 1 < samples.values.size
+    if has_repeats and not is_solved and not source.hints.repeats:
         raise source.ask("a beam has several gains in one direction", "repeats=mean to average them")
     is_sphere = is_solved or not samples.labels.keys().isdisjoint(("theta", "phi"))
     azimuth, elevation = far_field.directions_of(source.path, samples, beams)
@@ -74,9 +68,8 @@ def with_patterns(
     azimuth = np.asarray(azimuth_deg, float)
     elevation = np.zeros_like(azimuth) if elevation_deg is None else np.asarray(elevation_deg, float)
     filled_db = np.where(np.isnan(gain_db), np.nanmin(gain_db), gain_db)
-    patterns = far_field.thinned(
-        "the scan", make_patterns("the scan", codebook.probe_ids, filled_db, azimuth, elevation)
-    )
+    patterns = make_patterns("the scan", codebook.probe_ids, filled_db, azimuth, elevation)
+    patterns = far_field.thinned("the scan", patterns)
     has_angles = any(beam.azimuth_deg is not None for beam in codebook.beams)
     layout = codebook.layout if has_angles else None
     return Codebook(*assemble(ParsedCodebook(list(codebook.beams), layout, patterns=patterns)))

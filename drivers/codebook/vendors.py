@@ -14,7 +14,7 @@ from drivers.codebook.far_field import FAR_FIELD
 from drivers.codebook.weights import draft_of_weights
 from drivers.files.cells import Floats, parse_number, parse_numbers
 from drivers.files.load import read_file
-from drivers.files.names import in_standard_units, plain_name, role_of
+from drivers.files.names import LEVEL, POLAR, in_standard_units, plain_name, role_of
 from drivers.files.samples import Samples
 from drivers.files.source import Source
 from drivers.files.text import lines_of, notice, over_limit, quoted
@@ -41,11 +41,8 @@ def _numbers(source: Source, lines: Iterable[Line], count: int) -> Floats:
         for line, text in lines:
             words = text.replace(";", " ").replace('"', " ").replace(", ", " ").split()
             # Commas are decimal ones if the line has enough numbers without them.
-            values = [
-                *map(
-                    parse_number, words if len(words) == count else " ".join(words).replace(",", " ").split()
-                )
-            ]
+            words = words if len(words) == count else " ".join(words).replace(",", " ").split()
+            values = [*map(parse_number, words)]
             if len(values) != count or None in values:
                 raise source.error(f"{quoted(text)} must be {count} numbers; export the file again", line)
             yield from values  # type: ignore[misc]
@@ -63,9 +60,8 @@ def _far_field(power: Floats, **labels: Floats) -> Samples:
 def ffd(source: Source) -> Samples:
     """HFSS far-field data: the ranges of theta and phi, then both parts of E-theta and E-phi a line."""
     ranges = _numbers(source, islice(_lines(source), 2), 3)
-    power = (
-        _numbers(source, (one for one in islice(_lines(source), 2, None) if one[1][0] not in "Ff"), 4) ** 2
-    ).sum(1)
+    fields = (one for one in islice(_lines(source), 2, None) if not one[1].startswith(("F", "f")))
+    power = (_numbers(source, fields, 4) ** 2).sum(axis=1)
     hertz = parse_numbers(re.findall(r"(?m)^[Ff]requency[ \t,;]+([-+.\deE]+)", source.text))
     shape = (max(1, len(hertz)) if hertz is not None else 0, *ranges[:, 2].tolist())
     if len(shape) < 3 or min(shape) < 1 or (ranges[:, 2] % 1).any() or np.prod(shape) != len(power):
@@ -99,13 +95,8 @@ def msi(source: Source) -> Samples:
         if cut := re.fullmatch(r"(horizontal|vertical)(?:[\s,;]+(\d{1,4}))?", text.lower()):
             angles, losses_db = _numbers(source, islice(lines, count := int(cut[2] or 360)), 2).T
             if not 0 < count == len(angles):
-                raise source.error(
-                    f"{cut[1].upper()} has {len(angles)} of its {count} lines; export it again"
-                )
-            cuts[cut[1]] = (
-                angles,
-                -losses_db if losses_db.max() <= 0 else losses_db,
-            )  # some writers give gains
+                raise source.error(f"{cut[1].upper()} lacks some of its {count} lines; export it again")
+            cuts[cut[1]] = angles, np.copysign(1, losses_db.sum()) * losses_db  # some writers give gains
         elif gain := re.match(r"gain\D*?([-+]?\d+([.,]\d+)?)", text.lower()):
             gain_dbi = (parse_number(gain[1]) or 0.0) + _DIPOLE_DBI * ("dbi" not in text.lower())
     if "horizontal" not in cuts:
@@ -122,12 +113,8 @@ def msi(source: Source) -> Samples:
 def hfss(source: Source) -> Samples:
     """An HFSS report: a table in which a swept variable other than angle and frequency tells beams apart."""
     header = getattr(source.content, "header", [])
-    swept = [
-        n
-        for n, name in enumerate(header, 1)
-        if re.fullmatch(r"\$?\w+ ?\[\w*\]", name)
-        and role_of(name) not in ("theta", "phi", "frequency", "readings")
-    ]
+    variables = {n: role_of(name) for n, name in enumerate(header, 1) if re.fullmatch(r"\S+ ?\[\w*\]", name)}
+    swept = [n for n, role in variables.items() if role not in (*POLAR, "frequency", LEVEL)]
     if len(swept) == 1 and not source.hints.columns:
         source.hints = structs.replace(source.hints, beam_column=str(swept[0]))
     samples = read_file(source)
@@ -159,30 +146,19 @@ def ns3_wigig(source: Source) -> Samples:
 def ns3_mmwave(source: Source) -> ParsedCodebook:
     """The codebook of ns-3's mmWave module: the array's attributes, two counts, then a beam a line."""
     lines = [(line, re.sub(r'[(),;"]', " ", text)) for line, text in _lines(source)]
-    settings = {
-        plain_name(text.split()[0]): parse_number(".".join(text.split()[1:]))
-        for _, text in lines
-        if text[0].isalpha()
-    }
+    attributes = (text.split() for _, text in lines if text[0].isalpha())
+    settings = {plain_name(name): parse_number(".".join(value)) for name, *value in attributes}
     columns, rows = settings.get("numcolumns") or 0.0, settings.get("numrows") or 0.0
     across, up = (settings.get(f"antenna{way}spacing") or 0.5 for way in ("horizontal", "vertical"))
     lines = [one for one in lines if not one[1][0].isalpha()]
     counts = _numbers(source, lines[:2], 1)[:, 0].tolist()
-    if (
-        counts != [len(lines) - 2, columns * rows]
-        or min(columns, rows, counts[0]) < 1
-        or columns % 1
-        or rows % 1
-    ):
-        raise source.error(
-            "its counts of beams, elements, rows and columns do not fit its lines; save it again"
-        )
+    is_whole = min(columns, rows) >= 1 and columns % 1 == rows % 1 == 0
+    if not is_whole or len(lines) < 3 or counts != [len(lines) - 2, columns * rows]:
+        raise source.error("its counts of beams and elements do not fit its lines; save it again")
     if not 0.05 <= min(across, up) <= max(across, up) <= 4:
         raise source.error("the spacings must be from 0.05 to 4 wavelengths; correct them")
     if min(columns, rows) > 1 and across != up:
-        notice(
-            source.path, f"the spacing {across:g} is used both ways, so elevations are off; the search is not"
-        )
+        notice(source.path, f"the spacing {across:g} is used both ways, so the elevations shown are off")
     weights = _numbers(source, lines[2:], 2 * int(counts[1])).view(complex)
     draft = ParsedCodebook([*map(Beam, range(len(weights)))], elements=(int(columns), int(rows)))
     draft.spacing, draft.ids_given = across if columns > 1 else up, False

@@ -41,9 +41,7 @@ def complex_arrays(arrays: Arrays) -> Arrays:
 def read_array(source: Source, found: Arrays) -> ParsedCodebook:
     name = chosen_array(source, found, [name for name in found if found[name].ndim > 1] or list(found))
     if found[name].ndim > 2:
-        raise source.error(
-            f"{quoted(name)} has the shape {found[name].shape}; reshape it to beams x elements"
-        )
+        raise source.error(f"{quoted(name)} is {found[name].shape}; reshape it to beams x elements")
     source.record("a matrix of weights", [name], {0: "weights"})
     return draft_of_weights(source, np.atleast_2d(found[name]).astype(complex), None)
 
@@ -63,15 +61,11 @@ def read_text(source: Source) -> ParsedCodebook:
         # The reference element's weight may be real, but an id or an angle is mostly far larger than any.
         is_large = (np.abs(values) > 1.5 * np.abs(values[values.imag != 0]).max()) & (not table.header)
     except ValueError:
-        raise source.ask(
-            "not every cell is a weight such as 0.5-0.5i", "skip=N to leave out N columns"
-        ) from None
+        raise source.ask("not every cell is a weight like 0.5-0.5i", "skip=N for N leading ones") from None
     if is_large[0].mean() > 0.5 and hints.header is None:
         raise source.ask("its first row is real", "header=1 if it names the columns, or header=0")
     if hints.skip is None and (skip := len(np.trim_zeros(is_large[:, :4].any(axis=0), "b"))):
-        raise source.ask(
-            "its first columns may be ids or angles", f"skip={skip} to leave them out, or skip=0"
-        )
+        raise source.ask("its first columns may be ids or angles", f"skip={skip} if so, or skip=0")
     return _draft_of_table(source, table, values, columns)
 
 
@@ -102,28 +96,21 @@ def read_parts(source: Source, table: Table) -> ParsedCodebook | None:
     beams, count = np.unique(ids), len(np.unique(elements))
     if not are_ids(ids) or not len(beams) * count == len(ids) == codes_of([ids, elements]).max() + 1:
         raise source.error("needs one row for each beam and element, with ids from 0; complete it")
-    first, second, *_ = (
-        one[np.lexsort((elements, ids))].reshape(-1, count) for one in (*numbers, ids * 0 + 1)
-    )
-    second = 10 ** (second / 20) if split_unit(table.header[pair[-1]])[1] == "db" else second
-    values = (
-        first + 1j * second
-        if parts
-        else second * np.exp(1j * phases_rad(source, first, table.header[pair[0]]))
-    )
-    source.record(
-        "a row an element", table.header, {keys[0]: "id", keys[1]: "element"} | dict.fromkeys(pair, "weights")
-    )
-    return draft_of_weights(
-        source, values, "rows", ParsedCodebook([*map(Beam, map(int, beams))], roles_given=False)
-    )
+    order, names = np.lexsort((elements, ids)).reshape(-1, count), [table.header[column] for column in pair]
+    first, second = numbers[0][order], numbers[1][order] if len(pair) > 1 else np.ones(1)
+    if not parts:
+        second = 10 ** (second / 20) if split_unit(names[-1])[1] == "db" else second
+    values = first + 1j * second if parts else second * np.exp(1j * phases_rad(source, first, names[0]))
+    roles = {keys[0]: "id", keys[1]: "element"} | dict.fromkeys(pair, "weights")
+    source.record("a row an element", table.header, roles)
+    rows = ParsedCodebook([Beam(int(beam)) for beam in beams], roles_given=False)
+    return draft_of_weights(source, values, "rows", rows)
 
 
 def _draft_of_table(source: Source, table: Table, values: Complexes, columns: list[int]) -> ParsedCodebook:
     names, roles = table.header or [""] * table.width, dict.fromkeys(columns, "weights")
-    if re.search("(?i)beam|sector|codeword", names[columns[0]]) or _ELEMENT.fullmatch(
-        split_unit(names[0])[0]
-    ):
+    has_element_rows = _ELEMENT.fullmatch(split_unit(names[0])[0])
+    if has_element_rows or re.search("(?i)beam|sector|codeword", names[columns[0]]):
         source.record("a column a beam", names, roles)
         return draft_of_weights(source, values, "columns")
     draft = draft_of_rows(source, names, table.rows(), roles)
@@ -143,9 +130,7 @@ def draft_of_weights(
     if (source.hints.beams_in or beams_in or _unstated_way(source, values)) == "columns":
         values, rows = values.T, None
     if not 2 <= (count := values.shape[1]) <= MAX_ARRAY_ELEMENTS:
-        raise source.error(
-            f"a beam has {count:,} elements, not 2 to {MAX_ARRAY_ELEMENTS:,}; check --beams-in"
-        )
+        raise source.error(f"a beam needs 2 to {MAX_ARRAY_ELEMENTS:,} elements; check --beams-in")
     draft = rows or ParsedCodebook([*map(Beam, range(len(values)))], ids_given=False, roles_given=False)
     # Files scale their beams as they please, and an array drives its strongest element fully.
     draft.weights = values / np.maximum(np.abs(values).max(axis=1, keepdims=True), np.finfo(float).tiny)
@@ -164,11 +149,8 @@ def _unstated_way(source: Source, values: Complexes) -> str:
     is_symmetric = rows == columns and np.allclose(values, values.T, atol=1e-3 * np.abs(values).max())
     by_rows, by_columns = _least_uneven(values)[0], _least_uneven(values.T)[0]
     # Two phases always step evenly, which shows nothing.
-    if (
-        rows == 1
-        or is_symmetric
-        or (columns > 2 and (by_rows < _EVEN if rows == 2 else by_columns > max(_EVEN, 2 * by_rows)))
-    ):
+    is_clear = columns > 2 and (by_rows < _EVEN if rows == 2 else by_columns > max(_EVEN, 2 * by_rows))
+    if rows == 1 or is_symmetric or is_clear:
         return "rows"
     remedy = f"beams_in=rows for {rows:,} beams, or beams_in=columns for {columns:,}"
     raise source.ask("nothing says whether a row or a column of its weights is a beam", remedy)
@@ -184,14 +166,9 @@ def _unevenness(values: Complexes) -> float:
 def _least_uneven(values: Complexes) -> tuple[float, int]:
     """Return how unevenly the phases step on the array that suits them best, and that array's columns."""
     values, count = values[:: len(values) // 256 + 1], values.shape[1]
-    line = _unevenness(values)
-    planes = [
-        values.reshape(len(values), -1, n)
-        for n in range(2, count // 2 + 1)
-        if count % n == 0 and line > _EVEN
-    ]
-    best = min(
-        ((max(_unevenness(one), _unevenness(one.swapaxes(1, 2))), one.shape[2]) for one in planes),
-        default=(1, 0),
-    )
-    return best if best[0] < min(_STEERED, line / 8) else (line, count)
+    best = line = (_unevenness(values), count)
+    for columns in (n for n in range(2, count // 2 + 1) if count % n == 0 and line[0] > _EVEN):
+        planes = values.reshape(len(values), -1, columns)
+        uneven = max(_unevenness(planes), _unevenness(planes.swapaxes(1, 2)))
+        best = (uneven, columns) if uneven < min(best[0], _STEERED, line[0] / 8) else best
+    return best

@@ -44,13 +44,11 @@ def read_yaml(path: FilePath) -> ParsedCodebook:
         raise source.error(keys, str(error)) from None
     if phases.size:
         draft.weights = np.exp(1j * np.radians(phases)) * (amplitudes if amplitudes.size else 1)
-    if rows := [
-        index for index, entry in enumerate(content.beams) if gain_db.size and entry.get("pattern_db")
-    ]:
+    if gain_db.size:
+        rows = [index for index, entry in enumerate(content.beams) if entry.get("pattern_db")]
+        elevation = elevation if elevation.size else np.zeros_like(azimuth)
         ids = [draft.beams[row].id for row in rows]
-        draft.patterns = make_patterns(
-            path, ids, gain_db[rows], azimuth, elevation if elevation.size else 0 * azimuth
-        )
+        draft.patterns = make_patterns(path, ids, gain_db[rows], azimuth, elevation)
     return draft
 
 

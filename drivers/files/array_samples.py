@@ -22,14 +22,13 @@ _ORDER = ("sweep", "beam", "steering", "elevation", "theta", "phi", "azimuth", "
 def chosen_array(source: Source, arrays: Arrays, likely: list[str]) -> str:
     """Return the name of the array that the option names, or else of the only likely one."""
     if (wanted := source.hints.array) is not None:
-        likely = [
-            name for name in arrays if wanted.replace("(:)", "") in (name, _field(name), name.split(" (")[0])
-        ]
+        wanted = wanted.replace("(:)", "")  # as MATLAB writes a field of every struct
+        likely = [name for name in arrays if wanted in (name, _field(name), name.split(" (")[0])]
         if not likely:
             raise source.error(f"has no array {quoted(wanted)}; {suggest(wanted, arrays)}")
     if len(likely) != 1:
         listed = ", ".join(f"{quoted(name)} {arrays[name].shape}" for name in (likely or list(arrays))[:8])
-        raise source.ask(f"which array to read is open: {listed}", "array=NAME")
+        raise source.ask(f"nothing says which array to read: {listed}", "array=NAME")
     return likely[0]
 
 
@@ -39,10 +38,8 @@ def _field(name: str) -> str:
 
 def array_samples(source: Source, arrays: Arrays) -> Samples:
     hints = source.hints
-    # A .npy file's name says nothing of its one array.
-    roles = {
-        name: role_of(_field(name)) if len(arrays) > 1 else None for name in arrays if arrays[name].size > 1
-    }
+    roles = {name: role_of(_field(name)) for name, array in arrays.items() if array.size > 1}
+    roles = roles if len(arrays) > 1 else dict.fromkeys(arrays)  # a .npy file's name says nothing of it
     are_columns = len(roles) > 1 and len({arrays[name].size for name in roles}) == 1 and not hints.array
     if are_columns and (hints.columns or all(map(axis_in, roles))):
         values = np.column_stack([arrays[name].real.ravel() for name in roles])
@@ -50,66 +47,47 @@ def array_samples(source: Source, arrays: Arrays) -> Samples:
     ranks = {name: level_rank(_field(name)) for name, role in roles.items() if role == LEVEL}
     likely = [name for name in ranks if ranks[name] == min(ranks.values())]
     name = chosen_array(source, arrays, likely or [name for name in roles if roles[name] is None])
-    values, unit = arrays[name], level_unit(_field(name))
-    values, unit = (
-        (np.abs(values), "amplitude")
-        if np.iscomplexobj(values) and values.imag.any()
-        else (values.real, unit)
-    )
-    beside = {
-        other: role
-        for other, role in roles.items()
-        if role and role not in (LEVEL, NOTE, UNIT) and other != name
-    }
+    values, unit = arrays[name].real.astype(float, copy=False), level_unit(_field(name))
+    if np.iscomplexobj(arrays[name]) and arrays[name].imag.any():
+        values, unit = np.abs(arrays[name]).astype(float), "amplitude"
+    roles[name] = LEVEL
+    beside = {other: role for other, role in roles.items() if role and role not in (LEVEL, NOTE, UNIT)}
     if values.ndim == 2 and not beside and (hints.columns or hints.ignore or hints.skip or hints.header):
         return replace(_as_table(source, values, None), name=name, unit=unit)
     if len(hints.dimensions) != values.ndim and (beside or hints.dimensions or values.ndim != 3):
         values = np.atleast_1d(values.squeeze())  # MATLAB has no arrays of one dimension
-    labels = _labels(source, values.astype(float, copy=False), arrays, beside)
-    source.record(
-        "an array",
-        list(arrays),
-        {n: LEVEL if one == name else beside.get(one, NOTE) for n, one in enumerate(arrays)},
-    )
-    return Samples(values.astype(float, copy=False), labels, name, unit)
+    labels = _labels(source, values, arrays, beside)
+    source.record("an array", list(arrays), [LEVEL if one == name else beside.get(one) for one in arrays])
+    return Samples(values, labels, name, unit)
 
 
 def _as_table(source: Source, values: Floats, header: list[str] | None) -> Samples:
     rows = [(number, [*map(str, row)]) for number, row in enumerate(values.tolist(), 1)]
-    return TableReader(
-        source, Table(source.path, lambda: iter(rows), (), bool(source.hints.header), header)
-    ).samples()
+    table = Table(source.path, lambda: iter(rows), has_header=bool(source.hints.header), header=header)
+    return TableReader(source, table).read()
 
 
 def _labels(source: Source, values: Floats, arrays: Arrays, beside: dict[str, str]) -> Labels:
     """Label each dimension by an array that fits it, which `beside` keeps, or else by counting."""
-    stated = [
-        axis
-        for axis in source.hints.dimensions
-        if axis != "sweep" or len(source.hints.dimensions) <= values.ndim
-    ]
+    stated, free = source.hints.dimensions, [*range(values.ndim)]
+    stated = [axis for axis in stated if axis != "sweep" or len(stated) <= values.ndim]
     labels: Labels = {}
-    free = [*range(values.ndim)]
     for name in sorted(beside, key=lambda name: -(*_ORDER, beside[name]).index(beside[name])):
         own = arrays[name].real.squeeze().astype(float)
-        fitting = [d for d in range(values.ndim) if own.shape == (values.shape[d],)]
         # Two arrays with a label for every beam, such as az and el, share its dimension.
-        taken = (
-            [d for d in fitting if stated[d : d + 1] == [beside[name]]]
-            or [d for d in fitting if d in free]
-            or fitting
-        )[-1:]
+        fitting = [d for d in range(values.ndim) if own.shape == (values.shape[d],)]
+        taken = sorted(fitting, key=lambda d: (stated[d : d + 1] == [beside[name]], d in free))[-1:]
         if (own.shape != values.shape and not taken) or not np.isfinite(own).all():
             del beside[name]
             continue
         own = own.reshape([length if d in taken or not taken else 1 for d, length in enumerate(values.shape)])
         labels |= labelled(source, beside[name], own, _field(name))
         free = [d for d in free if taken and d not in taken]
+        if beside[name] == "steering" and "azimuth" in labels and taken and values.ndim > 1:
+            labels |= counted("beam", values.shape, taken[0])  # two beams may be steered to one angle
     left_over = UNNAMED if labels.keys() - {"sweep", "station", "frequency"} else COLUMN
-    axes = stated or (
-        [left_over] * values.ndim * (len(free) < 2) if labels else _PLAIN_AXES.get(values.ndim, [])
-    )
-    if len(axes) != values.ndim:
+    axes = stated or ([left_over] * values.ndim if labels else _PLAIN_AXES.get(values.ndim, []))
+    if len(axes) != values.ndim or (labels and len(free) > 1 and not stated):
         problem = f"nothing says what each dimension of its readings {values.shape} runs through"
         raise source.ask(problem, "a word for each, as in axes=sweep+tx+rx")
     if values.ndim == 2 and not labels:

@@ -54,7 +54,7 @@ def arrays_in(path: FilePath, content: dict[str, Any]) -> Arrays:
 
 
 def _numeric(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
-    if isinstance(value, dict) and name and all(map(str.isdecimal, value)):  # a column, as pandas saves it
+    if isinstance(value, dict) and name and [*value] == [*map(str, range(len(value)))]:  # a pandas column
         value = list(value.values())
     if keys := (value if isinstance(value, dict) else getattr(getattr(value, "dtype", 0), "names", ())):
         for key in keys:
@@ -108,18 +108,15 @@ def _check_matlab(path: FilePath, data: memoryview, order: str, unpacked: int = 
         kind, length = struct.unpack_from(f"{order}II", data)
         kind, length = (kind & 0xFFFF, 0) if kind >> 16 else (kind, length)  # up to four bytes share the tag
         content, data = data[8 : 8 + length], data[8 + length + (kind != _COMPRESSED) * (-length % 8) :]
-        is_shape = (place := place + 1) == 2 and kind == 5
+        count = np.frombuffer(content, order + "u4").prod(0, float) if kind == 5 and place == 1 else 0
+        if kind not in (*_DATA, _MATRIX, _COMPRESSED) or len(content) < length or count > whole:
+            raise ValueError("a variable is not what it declares")
         if kind == _COMPRESSED:
             content = memoryview(zlib.decompressobj().decompress(content, MAX_FILE_BYTES + 1 - unpacked))
             _check_size(path, 0, unpacked := unpacked + len(content))
-        elif len(content) < length or (
-            is_shape and np.frombuffer(content, order + "u4").prod(0, float) > whole
-        ):
-            raise ValueError("a variable is incomplete")
         if kind not in _DATA:
-            _check_matlab(
-                path, content if kind in (_MATRIX, _COMPRESSED) else memoryview(b"?"), order, unpacked
-            )
+            _check_matlab(path, content, order, unpacked)
+        place += 1  # a matrix's second element is its shape
 
 
 def read_sheets(path: FilePath, wanted: str | None) -> dict[str, list[list[str]]]:
@@ -129,24 +126,21 @@ def read_sheets(path: FilePath, wanted: str | None) -> dict[str, list[list[str]]
         from openpyxl import load_workbook
 
         book = load_workbook(_checked_archive(path, stream), read_only=True, data_only=True, keep_links=False)
-        cells = 0
         for number, sheet in enumerate(book.worksheets, 1):
-            if (
-                wanted.lower() in (sheet.title.lower(), str(number))
-                if wanted
-                else sheet.sheet_state == "visible"
-            ):
-                sheet.reset_dimensions()  # the size that a sheet declares may be wrong, or vast
-                rows, width = sheets.setdefault(sheet.title, []), 0
-                for row in sheet.iter_rows(values_only=True):
-                    rows.append(["" if value is None else str(value) for value in row])
-                    if (
-                        cells + len(rows) * (width := max(width, len(row))) > MAX_FILE_NUMBERS
-                        or len(rows) > MAX_FILE_LINES
-                    ):
-                        raise over_limit(path, f"{MAX_FILE_NUMBERS:,} cells or {MAX_FILE_LINES:,} rows")
-                cells += len(rows) * width
-                # A table may start in any column, and a sheet does not store the empty cells that end a row.
-                indent = min((row.index(next(filter(None, row))) for row in rows if any(row)), default=0)
-                rows[:] = [(row + [""] * width)[indent:width] if any(row) else [] for row in rows]
+            names = (sheet.title.lower(), str(number), "" if sheet.sheet_state == "visible" else None)
+            if (wanted or "").lower() in names:
+                room = MAX_FILE_NUMBERS - sum(len(row) for rows in sheets.values() for row in rows)
+                sheets[sheet.title] = _rows(path, sheet, room)
     return sheets
+
+
+def _rows(path: FilePath, sheet: Any, most_cells: int) -> list[list[str]]:
+    sheet.reset_dimensions()  # the size that a sheet declares may be wrong, or vast
+    rows, width = [], 1
+    for row in sheet.iter_rows(values_only=True):
+        rows.append(["" if value is None else str(value) for value in row])
+        if len(rows) * (width := max(width, len(row))) > most_cells or len(rows) > MAX_FILE_LINES:
+            raise over_limit(path, f"{MAX_FILE_NUMBERS:,} cells or {MAX_FILE_LINES:,} rows")
+    # A table may start in any column, and a sheet does not store the empty cells that end a row.
+    indent = min((row.index(next(filter(None, row))) for row in rows if any(row)), default=0)
+    return [(row + [""] * width)[indent:width] if any(row) else [] for row in rows]

@@ -14,6 +14,7 @@ _MISSING = re.compile(r"|-{1,3}|[?.]|-nan\(ind\)|#?n[/.]?[av]\.?|<na>|null|none|
 _DRESSED = re.compile(r"'?([-+]?[\d.]{1,40}(?:e[-+]?\d+)?) ?(?:db[mi]?|deg|°)?'?")
 # The minus signs, spaces and invisible marks of typesetting.
 _TYPOGRAPHY = {"-": "\u2212\u2013\u2014\u2010\u2011\uff0d", " ": "\xa0\u202f\u2009", "": "\u200b\u200e\u200f"}
+_TYPOGRAPHY["."] = "\uff0e"
 
 
 def plain_signs(text: str) -> str:

@@ -13,8 +13,8 @@ import numpy as np
 
 from drivers.files.array_samples import array_samples
 from drivers.files.levels import at_frequency, in_decibels
-from drivers.files.names import LEVEL, UNNAMED, find_series, s_parameter
-from drivers.files.samples import COLUMN, Labels, Samples, codes_of, labelled
+from drivers.files.names import LEVEL, POLAR, UNNAMED, find_series, s_parameter
+from drivers.files.samples import COLUMN, Labels, Samples, are_ids, codes_of
 from drivers.files.source import Source
 from drivers.files.table import Table
 from drivers.files.table_samples import TableReader
@@ -33,18 +33,13 @@ def read_file(source: Source) -> Samples:
     if source.format == "touchstone":
         samples = _touchstone(source)
     elif isinstance(source.content, Table):
-        samples = TableReader(source, source.content).samples()
+        samples = TableReader(source, source.content).read()
     else:
         samples = array_samples(source, source.content)
-    *others, last = np.sort(samples.values.ravel()[-100:]).tolist()
-    if (
-        source.format == "table"
-        and source.text.endswith(f"{last:g}")
-        and -10 < last < 0
-        and others
-        and others[-1] < -30
-    ):
-        raise source.error(f"ends in {last:g} with no line break, as if cut short; delete that line")
+    # What is left of -71.5 in a file that was cut short would be the strongest reading by far.
+    has_stump = source.format == "table" and re.fullmatch(r"\W-\d", source.text[-3:])
+    if has_stump and np.count_nonzero(samples.values > -30) == 1 < samples.values.size:
+        raise source.error(f"ends in {source.text[-2:]}, as if cut short; delete its last line")
     # A network analyser's trace can only be one beam's level.
     is_trace = s_parameter(samples.name) and samples.varying().keys() == {"frequency"}
     return at_frequency(source, in_decibels(source, samples), "mean") if is_trace else samples
@@ -60,16 +55,11 @@ def read_samples(source: Source, read: Reader) -> Samples:
 def load_samples(source: Source, read: Reader) -> Samples:
     """Return the samples in dB, at one frequency."""
     samples = at_frequency(source, in_decibels(source, read_samples(source, read)))
+    columns = source.hints.columns.items()
     renamed = {
-        name.lower(): axis for axis, name in source.hints.columns.items() if name.lower() in ("theta", "phi")
+        name.lower(): axis.replace("beam", "steering") for axis, name in columns if name.lower() in POLAR
     }
-    return replace(
-        samples,
-        labels={
-            renamed.get(axis, axis).replace("beam", "steering", axis in renamed): one
-            for axis, one in samples.labels.items()
-        },
-    )
+    return replace(samples, labels={renamed.get(axis, axis): one for axis, one in samples.labels.items()})
 
 
 def _touchstone(source: Source) -> Samples:
@@ -87,7 +77,7 @@ def _touchstone(source: Source) -> Samples:
     return Samples(values, {"frequency": frequencies_hz / 1e9}, wanted, "amplitude")
 
 
-def _list(folder: Source) -> list[Path]:
+def list_folder(folder: Source) -> list[Path]:
     """Return a folder's files of the commonest extension, in natural order: 2 before 10."""
     from natsort import natsorted, ns
 
@@ -95,16 +85,14 @@ def _list(folder: Source) -> list[Path]:
     if len(names) > MAX_FOLDER_FILES:
         raise over_limit(folder.path, f"{MAX_FOLDER_FILES:,} files")
     if not names:
-        raise folder.error(
-            "the folder is empty or cannot be read; it must hold a file for each sweep or beam"
-        )
+        raise folder.error("the folder has no readable files; it needs one for each sweep or beam")
     paths = [folder.path / name for name in natsorted(names, alg=ns.IGNORECASE)]
     ((commonest, _),) = Counter(path.suffix.lower() for path in paths).most_common(1)
     return [path for path in paths if path.suffix.lower() == commonest]
 
 
 def _folder(folder: Source, read: Reader) -> Samples:
-    paths = _list(folder)
+    paths = list_folder(folder)
     source = Source(paths[0], folder.hints, as_codebook=folder.as_codebook)
     first = read(source)
     folder.facts |= source.facts | {"kind": f"a folder of {len(paths):,} files: {source.facts['kind']}"}
@@ -139,28 +127,19 @@ def _bare_like(first: Samples, path: Path) -> Samples:
 
 def _file_labels(folder: Source, paths: list[Path], first: Samples) -> Labels:
     """Return what the files' names say, as `beam_07` or `az_-20` do. Otherwise their order counts."""
-    inner, order = first.varying().keys(), np.arange(float(len(paths)))
+    inner, order = first.varying().keys(), np.arange(len(paths))
     series, *others = find_series([path.stem for path in paths])
-    named = (
-        {}
-        if others
-        else {
-            "steering" if axis == "azimuth" and inner & {"azimuth", "theta", "phi"} else axis: one
-            for axis, one in series.labels.items()
-        }
-    )
+    named = {} if others else dict(series.labels)
+    if "azimuth" in named and inner & {"azimuth", *POLAR}:
+        named["steering"] = named.pop("azimuth")  # a pattern for each angle that was steered to
     stated = {axis: label for axis, label in named.items() if axis not in (UNNAMED, *inner)}
     if stated.keys() - {"sweep", "frequency"}:
-        return {
-            key: one
-            for axis, label in stated.items()
-            for key, one in labelled(folder, axis, label, "(deg)" * (axis != "frequency")).items()
-        }
+        return stated
     if "sweep" in series.labels or inner & {"beam", "rx_beam", COLUMN, UNNAMED}:
         return stated | {"sweep": order}
     if others and len(series.places) > len(paths) / 2:
         raise folder.error(
-            f"{quoted(paths[others[0].places[0]].name)} is not named like the rest; move it away"
+            f"{quoted(paths[others[0].places[0]].name)} is named unlike the rest; move it away"
         )
     numbers = named.get(UNNAMED, order)
-    return stated | {UNNAMED: numbers if len(set(numbers)) == len(paths) else order}
+    return stated | {UNNAMED if are_ids(numbers) else "steering": numbers}

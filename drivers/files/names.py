@@ -14,7 +14,8 @@ from drivers.files.cells import Floats, parse_number, plain_signs
 LEVEL, NOTE, UNIT = "readings", "left out", "unit"
 UNNAMED = "number"
 """The axis of numbers whose names do not say what they count, as in `ch0`, `ch1`."""
-DIRECTIONS = ("azimuth", "elevation", "theta", "phi")
+POLAR = ("theta", "phi")
+DIRECTIONS = ("azimuth", "elevation", *POLAR)
 ANGLES = (*DIRECTIONS, "steering", "rx_azimuth", "rx_elevation")
 
 _ID = r"(?:id|idx|index|indices|no|nr|num|number|set|list)?s?"
@@ -119,9 +120,8 @@ def _axis_of(stem: str, unit: str | None) -> str | None:
 def level_rank(name: str) -> int:
     """Return 0 for a name that best promises a received level, and more for a lesser one or for none."""
     stem, unit = split_unit(name)
-    ranks = [
-        rank for rank, pattern in enumerate(_LEVELS) if pattern.search((s_parameter(name) or stem).lower())
-    ]
+    stem = (s_parameter(name) or stem).lower()
+    ranks = [rank for rank, pattern in enumerate(_LEVELS) if pattern.search(stem)]
     return max(ranks, default=len(_LEVELS) + (unit not in ("db", "dbm", "w", "mw")))
 
 
@@ -164,6 +164,10 @@ class Series(NamedTuple):
     labels: dict[str, Floats]
     """The numbers that change from name to name, by the axis that the words beside them name."""
 
+    @property
+    def axes(self) -> set[str]:
+        return self.labels.keys() - {UNNAMED}
+
 
 def find_series(names: Sequence[str]) -> list[Series]:
     """Return each series among these names, the longest first. One name alone is a series too."""
@@ -178,7 +182,7 @@ def find_series(names: Sequence[str]) -> list[Series]:
 
 def axis_in(text: str) -> str | None:
     """Return the axis that a label such as `TX3` or `Elevation = 5` gives a number on."""
-    return next(iter(find_series([text])[0].labels.keys() - {UNNAMED}), None)
+    return min(find_series([text])[0].axes, default=None)
 
 
 def _with_sign(angle: re.Match[str]) -> str:
@@ -197,11 +201,12 @@ def _series(shared: str, members: dict[int, list[str]]) -> Series:
             axis = "rx_azimuth" if axis == "rx_beam" else "steering" if axis or "='" in before else "azimuth"
         axis = "frequency" if unit_text.endswith("hz") else axis
         # The dash of beam-1 only joins. That of az-20 or beam_-20 is a sign.
-        sign = re.compile("-$" if axis in ANGLES else "^-$" * (slot == 1) + r"|[\W_]-$"[slot > 1 :])
-        numbers = np.array(
-            [float(row[slot].replace(",", ".")) * (-1 if sign.search(row[slot - 1]) else 1) for row in rows]
-        )
-        if np.ptp(numbers) or len(rows) == 1 or axis in ("theta", "phi"):
+        sign = "-$" if axis in ANGLES else r"(^|[\W_])-$" if slot == 1 else r"[\W_]-$"
+        numbers = np.array([float(row[slot].replace(",", ".")) for row in rows])
+        numbers[[re.search(sign, row[slot - 1]) is not None for row in rows]] *= -1
+        if axis in ("beam", "rx_beam") and ((numbers < 0) | (numbers % 1 > 0)).any():
+            axis = "steering" if axis == "beam" else "rx_azimuth"
+        if np.ptp(numbers) or len(rows) == 1 or axis in POLAR:
             numbers, axis = in_standard_units(numbers + 0.0, axis, unit_text), axis or UNNAMED
             if axis in labels:  # two numbers that say the same count the names together
                 numbers = np.unique(labels[axis] + 1j * numbers, return_inverse=True)[1].astype(float)

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
+from drivers.errors import InputError
 from drivers.files.arrays import Arrays, arrays_in
 from drivers.files.names import LEVEL, role_of
 from drivers.files.table import Row, Table
-from drivers.files.text import FilePath, file_error, lines_of, open_for_library, over_limit
+from drivers.files.text import FilePath, file_error, lines_of, over_limit
 from drivers.limits import MAX_FILE_NUMBERS, MAX_JSON_VALUES
 
 Record = dict[str, Any]
@@ -21,6 +22,7 @@ _FIELD = re.compile(
     r"(0x\w+|[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?|nan|-inf|\[[^\]]*\])(?: ?(dB\w*|[mun]?W|[kMG]?Hz))?"
     r"(?!:?\w|[,.][-\d])"
 )
+_LISTED = re.compile(r"[^][,\s]+")
 
 
 def table_of(path: FilePath, records: Iterable[tuple[int, Record]]) -> Table:
@@ -49,9 +51,8 @@ def _unzipped(record: Record) -> list[Record]:
         lists["beam"] = [*range(count)]
     single = {key: value for key, value in record.items() if key not in lists}
     lists = {key: value for key, value in lists.items() if len(value) == count}
-    return [single | {key: value[index] for key, value in lists.items()} for index in range(count)] or [
-        single
-    ]
+    each = [single | {key: value[index] for key, value in lists.items()} for index in range(count)]
+    return each or [single]
 
 
 def log_table(path: FilePath, text: str, pattern: str | None, levels: set[str]) -> Table:
@@ -59,9 +60,7 @@ def log_table(path: FilePath, text: str, pattern: str | None, levels: set[str]) 
 
     def records() -> Iterator[tuple[int, Record]]:
         held: Record = {}
-        lines = (
-            (n, _fields(line)) for n, line in enumerate(lines_of(path, text), 1) if "best" not in line.lower()
-        )
+        lines = enumerate(map(_fields, lines_of(path, text)), 1)
         for number, fields in _matches(pattern, text) if pattern else lines:
             if levels.isdisjoint(fields):
                 held |= fields
@@ -86,10 +85,8 @@ def logged_levels(head: list[str]) -> set[str]:
 
 
 def _fields(line: str) -> Record:
-    found = _FIELD.findall(line)
-    return {
-        _key(key, unit): re.findall(r"[^][,\s]+", one) if one[0] == "[" else one for key, one, unit in found
-    }
+    found = [] if "best" in line.lower() else _FIELD.findall(line)  # the best beam's line repeats a reading
+    return {_key(key, unit): _LISTED.findall(one) if one[0] == "[" else one for key, one, unit in found}
 
 
 @lru_cache(1024)
@@ -104,17 +101,22 @@ def read_json(path: FilePath, text: str) -> Table | Arrays:
     """Return the records of JSON or JSON Lines as a table or, if it has none, its lists as arrays."""
     if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:
         raise over_limit(path, f"{MAX_JSON_VALUES:,} values")
-    with open_for_library(path, "", "correct the JSON"):
+    try:
         # No line break lies inside a string, so one between two brackets parts JSON Lines.
-        documents = json.loads("[" + re.sub(r"(?<=[]}])[ \t\n]*\n(?=[\[{])", ",\n", text) + "]")
+        documents = json.loads("[" + re.sub(r"([]}])(?=[ \t]*\n\s*[\[{])", r"\1,", text) + "]")
         document = documents[0] if len(documents) == 1 else documents
-        if _holds_records(document):
-            return table_of(path, enumerate(_records(document), 1))
-        fields = document if isinstance(document, dict) else {"data": document}
-        unit = f" ({fields['unit']})" if "unit" in fields else ""
-        return arrays_in(
-            path, {key + unit * (role_of(key) in (LEVEL, None)): one for key, one in fields.items()}
-        )
+        if not _holds_records(document):
+            fields = document if isinstance(document, dict) else {"data": document}
+            unit = f" ({fields['unit']})" if "unit" in fields else ""
+            named = {key + unit * (role_of(key) in (LEVEL, None)): one for key, one in fields.items()}
+            arrays = arrays_in(path, named)
+            if any(array.size > 1 for array in arrays.values()):
+                return arrays
+        return table_of(path, enumerate(_records(document), 1))
+    except InputError:
+        raise
+    except (ValueError, RecursionError, OverflowError) as error:
+        raise file_error(path, None, f"is not valid JSON ({error}); correct it") from None
 
 
 def _holds_records(node: Any) -> bool:
@@ -137,6 +139,8 @@ def _records(node: Any) -> Iterator[Record]:
     for record in node if isinstance(node, list) else [node]:
         if isinstance(record, list):
             yield from _records(record)
+        elif not isinstance(record, dict):
+            raise ValueError("a value stands among records")
         elif {dict, list}.isdisjoint(map(type, record.values())):
             yield record
         else:

@@ -25,7 +25,8 @@ _FAR_APART_DB = 20
 class Samples:
     """Each of `labels` broadcasts to `values`, so a matrix needs one label a row and one a column.
 
-    Labels are numbers, with angles in degrees and frequencies in GHz. Only stations have names.
+    Labels are numbers, with angles in degrees and frequencies in GHz. Those that are
+    only counted, and not given by the file, are integers. Only stations have names.
     """
 
     values: NDArray[Any]
@@ -71,7 +72,7 @@ def mean_by(codes: Codes, values: Floats, count: int) -> Floats:
     return np.bincount(codes[known], values[known], count) / np.bincount(codes[known], minlength=count)
 
 
-def are_ids(numbers: Floats) -> bool:
+def are_ids(numbers: NDArray[Any]) -> bool:
     return bool(((numbers >= 0) & (numbers < 2**32) & (numbers % 1 == 0)).all())
 
 
@@ -88,26 +89,23 @@ def labelled(source: Source, axis: str, numbers: Floats, name: str = "") -> Labe
 
 def counted(axis: str, shape: Sequence[int], dimension: int) -> Labels:
     """Label a dimension that has no numbers of its own. A count is no angle, but a place in a grid."""
-    count = np.arange(float(shape[dimension])).reshape(
-        [-1 if d == dimension else 1 for d in range(len(shape))]
-    )
-    return {f"{axis}_place" if axis in DIRECTIONS else axis: count}
+    return {f"{axis}_place" if axis in DIRECTIONS else axis: np.indices(shape, sparse=True)[dimension]}
 
 
 def check_bare(source: Source, values: Floats, columns: Sequence[int]) -> None:
     """Stop if a row or column of unnamed numbers is unlike readings, and may rather say what they are."""
     hints, values, width = source.hints, values[:200], values.shape[1]
-    if hints.header is None and _stands_out(values.T, 0):
-        raise source.ask(
-            "the first row is unlike the others", "header=1 if it names the columns, or header=0"
-        )
+    if hints.header is None and (_stands_out(values.T, 0) or _stands_out(values.T[1:], 0)):
+        raise source.ask("the first row is unlike the rest", "header=1 for a header, or header=0")
     edges = sorted({*range(width)[:4], *range(width)[-2:]}) if hints.skip is None and not hints.ignore else []
     if odd := [str(columns[place] + 1) for place in edges if _stands_out(values, place)]:
         axis = "azimuth" if source.as_codebook else "beam"
         rest = [str(column + 1) for column in columns if str(column + 1) not in odd]
         labelling = f"{axis}_column={odd[-1]}" + (f",column={rest[0]}" if len(rest) == 1 else "")
         remedy = f"{labelling} if that gives each row's {axis}, ignore={'+'.join(odd)} for a time, or skip=0"
-        raise source.ask(f"it has no header, and column {'+'.join(odd)} is unlike readings", remedy)
+        problem = f"it has no header, and column {'+'.join(odd)} is unlike readings"
+        is_large = values[0, 0] > 1e6 and width < 10
+        raise source.ask(problem + " (a spectrum or S-parameters need a header)" * bool(is_large), remedy)
 
 
 def _stands_out(values: Floats, column: int) -> bool:

@@ -3,7 +3,7 @@
 import os
 import re
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -95,13 +95,14 @@ class Hints(Struct, frozen=True):
 
     @staticmethod
     def of(options: Options) -> "Hints":
+        stated = {name: value for name, value in options.values.items() if name in Hints.__struct_fields__}
         try:
-            hints: Hints = convert(
-                {k: v for k, v in options.values.items() if k in Hints.__struct_fields__}, Hints
-            )
+            hints: Hints = convert(stated, Hints)
             re.compile(hints.pattern or "")
-        except (Mismatch, re.error) as error:
-            raise InputError(f"{options.owner}: {'pattern: ' * isinstance(error, re.error)}{error}") from None
+        except Mismatch as error:
+            raise InputError(f"{options.owner}: {error}") from None
+        except (re.error, OverflowError) as error:
+            raise options.refuse("pattern", f"a regular expression: {error}") from None
         if "" in hints.dimensions or len(set(hints.dimensions)) < len(hints.dimensions):
             raise options.refuse("axes", f"a word for each dimension, as in sweep+tx+rx: {', '.join(_AXES)}")
         return hints
@@ -117,9 +118,8 @@ class Hints(Struct, frozen=True):
     def columns(self) -> dict[str, str]:
         """The name or number of each column whose role is stated."""
         roles = {LEVEL: self.column, "beam": self.beam_column, "rx_beam": self.rx_column}
-        roles |= {
-            axis: getattr(self, f"{axis}_column") for axis in ("azimuth", "elevation", "sweep", "station")
-        }
+        roles |= {"azimuth": self.azimuth_column, "elevation": self.elevation_column}
+        roles |= {"sweep": self.sweep_column, "station": self.station_column}
         return {role: column for role, column in roles.items() if column}
 
 
@@ -178,27 +178,26 @@ class Source:
             return log_table(self.path, self.text, pattern, levels)
         if self.format == "log":
             return log_table(self.path, self.text, None, logged_levels(self.head))
-        return text_table(
-            self.path, self.text, _DELIMITERS.get(self.hints.delimiter or ""), self.hints.header
-        )
+        delimiter = _DELIMITERS.get(self.hints.delimiter or "")
+        return text_table(self.path, self.text, delimiter, self.hints.header)
 
     def _sheet(self) -> Table:
         sheets = read_sheets(self.path, self.hints.sheet)
-        cells = {
-            name: (cell for row in rows[:200] for cell in row[:200] if cell) for name, rows in sheets.items()
-        }
-        tables = [
-            name for name in sheets if sum(bool(parse_number(one)) for one in cells[name]) >= _FEWEST_NUMBERS
-        ]
+        numbers = {name: filter(parse_number, filter(None, chain(*sheets[name][:200]))) for name in sheets}
+        tables = [name for name in sheets if len([*numbers[name]]) >= _FEWEST_NUMBERS]
         if len(tables := tables or list(sheets)) != 1:
             found = f"several sheets may hold the table: {', '.join(map(quoted, tables[:8]))}"
             raise self.ask(found if tables else "it has no such sheet", "sheet=NAME")
         self.facts["sheet"] = tables[0]
         return Table(self.path, lambda: enumerate(sheets[tables[0]], 1), has_header=self.hints.header)
 
-    def record(self, layout: str, names: list[str], roles: dict[int, str]) -> None:
+    def record(self, layout: str, names: list[str], roles: list[str | None] | dict[int, str]) -> None:
         """Note how the file was read, and what each column or array became."""
-        self.facts |= {"layout": layout, "names": names, "roles": roles}
+        by_column = roles if isinstance(roles, dict) else dict(enumerate(roles))
+        self.facts |= {
+            "layout": layout,
+            "columns": [(name, by_column.get(n)) for n, name in enumerate(names)],
+        }
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return file_error(self.path, line, message)
@@ -208,7 +207,5 @@ class Source:
         if self.as_codebook:
             flags = re.sub(r",?(\w+)=", lambda found: f" --{found[1].replace('_', '-')} ", options)
             options = f"{' '.join(flags.split())} to `beamctl codebook import`"
-        content = self.__dict__.get("content")
-        return self.error(
-            f"{problem}; add {options}{content.preview() if isinstance(content, Table) else ''}"
-        )
+        rows = content.preview() if isinstance(content := self.__dict__.get("content"), Table) else ""
+        return self.error(f"{problem}; add {options}{rows}")

@@ -23,7 +23,7 @@ _COMMENT = re.compile(r'^\s*"?(?:#(?!N/?[AV]\b|[A-Z/0]{3,5}[!?])|%|//|!)+(.*)|\s
 _DECIMAL_COMMAS = re.compile(r"-\d+(,\d+)?|(?:[-+]?\d+(?:,\d+)?(?:e[-+]?\d+)? +)+[-+]?\d+(?:,\d+)?", re.I)
 # Spaces inside a date, or before a unit, part no cells.
 _ONE_CELL = re.compile(
-    r"\b(?:[A-Z][a-z]{2},? +)?(?:[A-Z][a-z]{2,8} +\d\d?|\d\d? +[A-Z][a-z]{2,8}),?(?: +\d{4})? +\d\d?:\d\d:\S*"
+    r"(?<!\S)(?:(?:(?:[^\W\d]{2,9}|\d\d?|(?:19|20)\d\d)[.,]? +){3,4}|[A-Z][a-z]{2} +\d\d? +)\d\d?:\d\d[\d:.]*"
     r"(?: [A-Z]{2,4}| [-+]\d{4})?(?: (?:19|20)\d\d(?!\S))?| [AP]M\b| +[(\[][^\W\d]| dBm?\b"
 )
 _UNIT = re.compile(r"[(\[]?(db[miw]?|dbfs|[mun]?w|[kmg]?hz|deg|°|rad|m?s|-?)[)\]]?", re.IGNORECASE)
@@ -67,8 +67,12 @@ class Table:
     def holds_text(self, column: int) -> bool:
         return self._typical[column : column + 1] in (_WORD, _FIGURES)
 
+    def cells(self, column: int) -> Cells:
+        """Return a column's first cells that are not empty."""
+        return [row[column] for row in self.sample if any(row[column : column + 1])]
+
     def first(self, column: int) -> str:
-        return next((row[column] for row in self.sample if any(row[column : column + 1])), "")
+        return "".join(self.cells(column)[:1])
 
     def preview(self) -> str:
         """Return the first rows as they were parsed."""
@@ -86,9 +90,8 @@ class Table:
                 dividers[count] = text or dividers.get(count, "")
                 continue
             if len(cells) != self.width:
-                if (len(cells) < self.width and line < short_from) or any(
-                    map(str.strip, cells[self.width :])
-                ):
+                is_short = len(cells) < self.width and line < short_from
+                if is_short or any(map(str.strip, cells[self.width :])):
                     problem = f"has {len(cells):,} cells, but the table has {self.width:,} columns"
                     raise file_error(self.path, line, f"{problem}; correct it, or delete it")
                 cells = (cells + [""] * self.width)[: self.width]
@@ -100,12 +103,11 @@ class Table:
         """Return the text of a row that is no data: a label such as `Sweep 2`, a sum, a repeated header."""
         cells = [cell.strip() for cell in cells]
         text, is_full = " ".join(filter(None, cells)), len(cells) == len(self._typical) and _extent(cells) > 1
-        if not text or _SUMMARY.match(text) or _RULE.fullmatch(text) or cells in self._headings:
+        is_summary = _SUMMARY.match(text) and self._typical[:1] != _WORD
+        if not text or is_summary or _RULE.fullmatch(text) or cells in self._headings:
             return None if cells == [""] and self.width == 1 else text * _is_label(cells)
-        if (is_full and self.holds_text(0)) or (kinds := _kinds(cells).replace(_EMPTY, ""))[:1] in (
-            "",
-            _NUMBER,
-        ):
+        kinds = _kinds(cells).replace(_EMPTY, "")
+        if kinds[:1] in ("", _NUMBER) or (is_full and self.holds_text(0)):
             return None
         has_few_numbers = self.width == 1 or 2 * kinds.count(_NUMBER) < self._typical.count(_NUMBER)
         return text if _is_label(cells) or (has_few_numbers and not is_full) else None
@@ -143,12 +145,8 @@ def text_table(path: FilePath, text: str, delimiter: str | None, has_header: boo
     top = next((index for index, line in enumerate(head) if re.match(r"[-+.\d]", line)), len(head))
 
     def rows() -> Iterator[Row]:
-        lines = lines_of(path, text)
-        lines = (
-            one if one[:1] in "-0123456789" and "#" not in one else _COMMENT.sub("", one) for one in lines
-        )
-        lines = map(_spaced, lines) if delimiter == " " else lines
-        reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+        lines = (_plain_line(line, delimiter) for line in lines_of(path, text))
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         try:
             yield from ((reader.line_num, cells) for cells in reader)
         except csv.Error as error:
@@ -157,14 +155,15 @@ def text_table(path: FilePath, text: str, delimiter: str | None, has_header: boo
     return Table(path, rows, [found[1] for found in map(_COMMENT.match, head[:top]) if found], has_header)
 
 
-def _spaced(line: str) -> str:
-    if line.lower() != line.upper():
+def _plain_line(line: str, delimiter: str) -> str:
+    line = line if line[:1] in "-0123456789" and "#" not in line else _COMMENT.sub("", line)
+    if delimiter == " " and line.lower() != line.upper():
         line = _ONE_CELL.sub(lambda found: found[0].lstrip().replace(" ", "_"), line)
-    return " ".join(line.split())
+    return (" ".join(line.split()) if delimiter == " " else line) + "\n"
 
 
 def _delimiter(lines: list[str]) -> str:
-    lines = [re.sub(r'"[^"]*"', "0", line) for line in lines]
+    lines = [re.sub(r'"[^"]*"|[A-Za-z] \d\d?, (19|20)\d\d', "0", line) for line in lines]  # quotes and dates
     data = [line for line in lines if re.search(r"\d", line)][-_TYPICAL_ROWS:] or lines
     offered = [one for one in ",;\t|" if 2 * sum(one in line for line in data) >= len(data)]
     offered = [one for one in offered if all(one in line for line in lines)] or offered
@@ -211,11 +210,8 @@ def _extent(cells: Cells) -> int:
 def _is_label(cells: Cells) -> bool:
     """Whether a row is a line such as `Sweep 2` or `Elevation = 5`."""
     filled = [*filter(None, cells)]
-    return (
-        len(filled) <= 5
-        and _kinds(filled).count(_NUMBER) == (len(filled) > 1)
-        and bool(axis_in(" ".join(filled)))
-    )
+    is_short = len(filled) <= 5 and _kinds(filled).count(_NUMBER) == (len(filled) > 1)
+    return is_short and axis_in(" ".join(filled)) is not None
 
 
 def _typical_kinds(top: list[Cells]) -> str:
@@ -249,11 +245,10 @@ def _numbers_columns(cells: Cells, below: Cells) -> bool:
     if not below[0] or (values := parse_numbers(cells[has_corner : _extent(cells)])) is None:
         return False
     steps = np.diff(values)
+    is_even = len(steps) > 1 and bool(np.ptp(steps) < 0.02 * abs(steps[0]))
     if has_corner or cells[0].endswith("°"):
-        return cells[1:] in (["0"], ["0", "1"]) or (
-            len(steps) > 1 and bool(np.ptp(steps) < 0.02 * abs(steps[0]))
-        )
-    return len(steps) > 1 and values[0] in (0, 1) and bool((steps == 1).all()) and below != cells
+        return is_even or cells[1:] in (["0"], ["0", "1"])
+    return is_even and values[0] in (0, 1) and steps[0] == 1 and below != cells
 
 
 def _split_headings(headings: list[Cells], width: int, cells: int) -> tuple[list[Cells], Cells]:
@@ -269,11 +264,8 @@ def _split_headings(headings: list[Cells], width: int, cells: int) -> tuple[list
     is_understood = width > 1 and (is_series or sum(map(bool, map(role_of, last))) > 1)
     # R, and pandas when it prints, leave out the name of the row numbers.
     last = ["", *last] if len(last) == width - 1 and is_understood else last
-    return (
-        (rows[:-1], last)
-        if _extent(last) >= width and (len(last) in (width, cells) or is_understood)
-        else (rows, [])
-    )
+    is_header = _extent(last) >= width and (len(last) in (width, cells) or is_understood)
+    return (rows[:-1], last) if is_header else (rows, [])
 
 
 def _commented_header(comments: Sequence[str], width: int) -> Cells:

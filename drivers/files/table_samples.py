@@ -7,22 +7,10 @@ from itertools import accumulate
 import numpy as np
 
 from drivers.errors import suggest
-from drivers.files import names
-from drivers.files.cells import TIME, parse_number, parse_numbers
+from drivers.files import names, samples
+from drivers.files.cells import TIME, Floats, parse_number, parse_numbers
 from drivers.files.names import LEVEL, NOTE, UNIT, UNNAMED, Series, find_series, role_of
-from drivers.files.samples import (
-    COLUMN,
-    Codes,
-    Labels,
-    Samples,
-    are_ids,
-    check_bare,
-    codes_of,
-    counted,
-    labelled,
-    occurrences,
-    varies,
-)
+from drivers.files.samples import COLUMN, Codes, Labels, Samples, are_ids, codes_of, counted, labelled, varies
 from drivers.files.source import Source
 from drivers.files.table import Body, Cells, Table
 from drivers.files.text import quoted
@@ -57,7 +45,7 @@ class TableReader:
                 self._roles[column] = NOTE if TIME.search(cell) else names.axis_in(cell)
         self._stated = {self._find(column): NOTE for column in self._hints.ignore.split("+") if column}
         for role, wanted in self._hints.columns.items():
-            if wanted.lower() not in ("theta", "phi"):  # `load` renames these, wherever they stand
+            if wanted.lower() not in names.POLAR:  # `load` renames these, wherever they stand
                 self._stated[self._find(wanted)] = role
                 self._roles = [NOTE if one == role else one for one in self._roles]
         for column, role in self._stated.items():
@@ -69,22 +57,18 @@ class TableReader:
         for spelled in (str, names.plain_name, lambda name: names.split_unit(name)[0], names.s_parameter):
             if spelled(wanted) and spelled(wanted) in (known := [*map(spelled, self._names)]):
                 return known.index(spelled(wanted))
-        raise self._source.error(
-            f"has no column {quoted(wanted)}; {suggest(wanted, self._table.header[:50])}"
-        )
+        raise self._source.error(f"has no column {quoted(wanted)}; {suggest(wanted, self._names[:50])}")
 
-    def _called(self, *columns: int) -> str:
-        """Return columns as an option can name them."""
-        usable = {c: name for c in columns if re.fullmatch(r"[A-Za-z]\w*", name := self._names[c])}
-        return "+".join(
-            usable[c] if c in usable and self._names.index(usable[c]) == c else str(c + 1) for c in columns
-        )
+    def _called(self, column: int) -> str:
+        """Return a column as an option can name it."""
+        name = self._names[column]
+        return name if name.isidentifier() and self._names.index(name) == column else str(column + 1)
 
-    def samples(self) -> Samples:
+    def read(self) -> Samples:
         table, roles = self._table, self._roles
         self._check_is_table()
         columns, across = self._reading_columns()
-        self._roles = roles = [NOTE if role == LEVEL else role for role in roles]
+        roles[:] = [NOTE if role == LEVEL else role for role in roles]
         for column in columns:
             roles[column] = LEVEL
         sides = self._sides(columns)
@@ -93,24 +77,23 @@ class TableReader:
         if len(columns) == 2 and names.pair_parts([self._names[column] for column in columns]):
             values, name = np.hypot(*values.T)[:, None], f"{names.s_parameter(name)} (linear)"
         if not table.header and not self._hints.columns:
-            check_bare(self._source, values, columns)
+            samples.check_bare(self._source, values, columns)
         down = self._row_labels(body)
         down = self._block_labels(body, values.shape[1] == 1 and not down) | down
         across = self._column_labels(columns, across, sides[1:], down) if values.shape[1] > 1 else {}
-        labels = {axis: one for axis, one in down.items() if axis not in across} | across
+        if codes_of(across.values()).max() + 1 < values.shape[1] and not self._hints.repeats:
+            raise self._ask("several columns have the same label", "another header row, or repeats=sweeps")
+        labels = down | across
         if "sweep" in down and "sweep" in across:
             labels["sweep"] = codes_of([down["sweep"], across["sweep"]])
         if not any(varies(down[axis]) for axis in down.keys() - across.keys() - {"sweep", "station"}):
             labels |= self._counted_rows(len(values), sides[:1], down, across)
         self._check_unexplained(body, down, COLUMN in labels)
-        layout = (
-            f"a column for each {' and '.join(across).replace(COLUMN, 'beam')}" if across else "a row a probe"
-        )
-        self._source.record(layout, self._names, {c: role for c, role in enumerate(roles) if role})
-        stated = [table.first(c) for c, role in enumerate(roles) if role == UNIT] + re.findall(
-            "dBm?$", table.first(columns[0])
-        )
-        return Samples(values, labels, name, names.level_unit(name) or next(iter(stated), None))
+        each = " and ".join(across).replace(COLUMN, "beam")
+        self._source.record(f"a column for each {each}" if each else "a row a probe", self._names, roles)
+        units = [names.level_unit(name), *re.findall("dBm?$", table.first(columns[0]))]
+        units += [table.first(column) for column, role in enumerate(roles) if role == UNIT]
+        return Samples(values, labels, name, next(filter(None, units), None))
 
     def _check_is_table(self) -> None:
         table = self._table
@@ -136,57 +119,42 @@ class TableReader:
             return found
         ranks = {column: names.level_rank(self._names[column]) for column in levels}
         free = [c for c in levels if ranks[c] == min(ranks.values())] or free
-        pair = next(
-            (
-                list(pair)
-                for pair in names.pair_parts(table.header)
-                if pair[0] in levels and set(free) <= set(pair)
-            ),
-            free,
-        )
-        if len(free) == 1 or pair is not free or (free and not table.header):
-            return pair, {}
-        if free and self._hints.dimensions:
-            return [column for column in free if column or self._names[0]], {}
-        if (
-            len(
-                named := [column for column in free if not _NAMELESS.fullmatch(self._names[column])]
-                or free[1:]
-            )
-            == 1
-        ):
-            return named, {}
+        for pair in names.pair_parts(table.header):
+            if pair[0] in levels and set(free) <= set(pair):
+                return list(pair), {}
+        if table.header and len(free) > 1 and _NAMELESS.fullmatch(self._names[free[0]]):
+            free = free[1:]  # the rows' labels
+        are_beams = not table.header or all(re.match("(?i)beam |sector ", self._names[c]) for c in free)
+        if len(free) == 1 or (free and (are_beams or self._hints.dimensions)):
+            return free, {}
         listed = ", ".join(quoted(self._names[column]) for column in free[:6]) or "none is named like rss"
-        by_column = (
-            "beams_in=columns if each is a beam"
-            if self._source.as_codebook
-            else "transpose=1 if each is a sweep, or transpose=0 if each is a beam"
+        remedy = "transpose=1 if each is a sweep, or transpose=0"
+        remedy = (
+            f"column=NAME, or {'beams_in=columns' if self._source.as_codebook else remedy} if each is a beam"
         )
-        raise self._ask(f"which column holds the readings is open: {listed}", f"column=NAME, or {by_column}")
+        wanted = "spectrum or S-parameter" if "frequency" in roles else "readings"
+        raise self._ask(f"nothing says which column holds the {wanted}: {listed}", remedy)
 
     def _series(self, levels: list[int]) -> tuple[list[int], Labels] | None:
         header = ["" if column in self._stated else name for column, name in enumerate(self._table.header)]
-        found = [one for one in reading_series(header) if not self._table.holds_text(one.places[0])]
+        found = [
+            one for one in reading_series(header) if one.axes or not self._table.holds_text(one.places[0])
+        ]
         if not found:
             return None
         series, *others = found
         twins = [c for one in others if len(one.places) == len(series.places) for c in one.places]
         rivals = sorted(set(levels) - {*series.places, *twins})
-        if (
-            rivals
-            and series.words.strip()
-            and not role_of(series.words)
-            and series.labels.keys() <= {UNNAMED}
-        ):
+        if rivals and series.words.strip() and not role_of(series.words) and not series.axes:
             return None  # such as imu1, imu2 beside rss
         is_tie = twins and names.level_rank(others[0].words) == names.level_rank(series.words)
         if is_tie or (rivals and "beam" in self._roles):
-            remedy = f"ignore={self._called(*(twins or rivals))}, or ignore={self._called(*series.places)}"
-            raise self._ask("two sets of columns may hold the readings", remedy)
+            either = ("+".join(map(self._called, one)) for one in (twins or rivals, series.places))
+            raise self._ask("two sets of columns may be readings", "ignore={}, or ignore={}".format(*either))
         for column in range(series.places[0], series.places[-1]):
             if not self._names[column] and column not in self._stated and self._table.first(column):
                 raise self._ask(
-                    f"column {column + 1} has no name in the header", f"its name, or ignore={column + 1}"
+                    f"column {column + 1} has no name", f"one to the header, or ignore={column + 1}"
                 )
         for column in twins:
             self._roles[column] = NOTE
@@ -219,17 +187,15 @@ class TableReader:
         sides = [axis for axis in sides if axis != "sweep" or len(sides) < 3]
         if len(columns) == 1 or corner < 0 or self._roles[corner] == NOTE:
             return sides[-1:] if len(columns) == 1 and sides[:1] == ["sweep"] else sides
-        parts = [role_of(part) for part in re.split(r"[\\/]| vs\.? ", self._names[corner])]
-        if not sides and len(parts) == 2 and parts[1] not in _NO_AXES and parts[0] not in (None, LEVEL):
+        parts = [role_of(part) for part in re.split(r"[\\/|]| vs\.? |(?<=^..)_", self._names[corner])]
+        is_two_names = len(parts) == 2 and parts[1] not in _NO_AXES and parts[0] not in (None, LEVEL)
+        if is_two_names and not sides and self._roles[corner] is None:
             sides = [str(part).replace(NOTE, "sweep") for part in parts]
         if sides and (self._roles[corner] is None or sides[0] not in ("beam", "sweep")):
             self._roles[corner] = self._stated[corner] = sides[0]
         elif self._table.header and _NAMELESS.fullmatch(self._names[corner]) and not self._roles[corner]:
-            numbers = parse_numbers(
-                [row[corner] for row in self._table.sample if any(row[corner : corner + 1])]
-            )
-            # Times and row numbers start at 0 or above, and seldom step in fives.
-            if numbers is not None and len(numbers) > 1 and (numbers.min() < 0 or not (numbers % 5).any()):
+            numbers = parse_numbers(self._table.cells(corner))
+            if numbers is not None and _may_be_angles(numbers):
                 remedy = "axes=el+az for a grid, axes=tx+rx for pairs, or axes=sweep+az"
                 raise self._ask("the first column has no name, and may hold angles", remedy)
             self._roles[corner] = None if numbers is None else NOTE
@@ -239,18 +205,13 @@ class TableReader:
         down: Labels = {}
         for column in (column for column in body.texts if self._roles[column] not in _NO_AXES):
             ((axis, label),) = self._label(str(self._roles[column]), column, body).items()
-            if varies(down.get(axis)) and varies(label) and axis != "sweep":
-                both = self._called(self._roles.index(self._roles[column]), column)
-                raise self._ask(
-                    f"both {both} may give the {axis}", f"ignore={both.replace('+', ', or ignore=')}"
-                )
-            down[axis] = (
-                codes_of([down[axis], label])
-                if varies(down.get(axis)) and axis == "sweep"
-                else down[axis]
-                if varies(down.get(axis))
-                else label
-            )
+            if not varies(down.get(axis)):
+                down[axis] = label
+            elif axis == "sweep":
+                down[axis] = codes_of([down[axis], label])
+            elif varies(label):
+                one, other = map(self._called, (self._roles.index(self._roles[column]), column))
+                raise self._ask(f"two columns may give the {axis}", f"ignore={one}, or ignore={other}")
         return down
 
     def _label(self, axis: str, column: int, body: Body) -> Labels:
@@ -260,13 +221,12 @@ class TableReader:
             return {axis: np.array(texts)[codes, None]}
         if (numbers := parse_numbers(texts)) is None:
             series, *others = find_series(texts)
-            is_counted = axis not in names.ANGLES and self._table.holds_text(column) and "" not in texts
-            numbers = (
-                np.arange(float(len(texts))) if is_counted else np.array([*map(parse_number, texts)], float)
-            )
-            numbers = (
-                next(iter(series.labels.values())) if len(series.labels) == 1 and not others else numbers
-            )
+            if len(series.labels) == 1 and not others:
+                (numbers,) = series.labels.values()
+            elif axis not in names.ANGLES and self._table.holds_text(column) and "" not in texts:
+                return {axis: codes[:, None]}
+            else:
+                numbers = np.array([*map(parse_number, texts)], float)
         if len(texts) > 1 and not np.isfinite(numbers).all():
             row = int(np.isfinite(numbers)[codes].argmin())
             problem = f"{quoted(texts[codes[row]])} in column {self._called(column)} is not a number"
@@ -286,102 +246,79 @@ class TableReader:
         if not is_one_column or len(starts) in (1, rows):
             return labels
         if np.ptp(lengths):
-            problem = (
-                f"the text or gap above cuts the readings into runs of {lengths.min()} to {lengths.max()}"
-            )
+            problem = f"the line above cuts the readings into runs of {lengths.min()} to {lengths.max()}"
             line = body.lines[[*starts][max(1, int((lengths != lengths[0]).argmax()))]]
             raise self._source.error(f"{problem}; write nan for a missing reading, or delete the line", line)
-        blocks, within = np.divmod(np.arange(float(rows))[:, None], lengths[0])
-        return labels | (
-            {"sweep": within} if labels.keys() - _NOT_OF_BEAMS else {"sweep": blocks, COLUMN: within}
-        )
+        blocks, within = np.divmod(np.arange(rows)[:, None], lengths[0])
+        are_beams = labels.keys() - _NOT_OF_BEAMS
+        return labels | ({"sweep": within} if are_beams else {"sweep": blocks, COLUMN: within})
 
     def _column_labels(self, columns: list[int], labels: Labels, stated: list[str], down: Labels) -> Labels:
+        """Return the columns' labels: on the stated axis, or on those that their names give."""
         if stated == ["station"]:
             return {"station": np.array([self._names[column] or str(n) for n, column in enumerate(columns)])}
+        if stated and not labels:
+            return counted(stated[0], [len(columns)], 0)
         if stated and not (stated == ["beam"] and labels.keys() - {UNNAMED, "sweep"}):
-            numbers = next(iter(labels.values()), None)
-            return (
-                counted(stated[0], [len(columns)], 0)
-                if numbers is None
-                else labelled(self._source, stated[0], numbers)
-            )
+            return labelled(self._source, stated[0], next(iter(labels.values())))
         if "azimuth" in labels and varies(down.get("azimuth")):
             labels["steering"] = labels.pop("azimuth")  # a pattern for each angle that was steered to
-        if labels.keys() - {UNNAMED} and UNNAMED not in labels:
+        if labels and UNNAMED not in labels:
             return labels
-        numbers = labels.pop(UNNAMED, np.arange(float(len(columns))))
+        numbers, as_codebook = labels.pop(UNNAMED, np.arange(len(columns))), self._source.as_codebook
         has_words = not _NAMELESS.fullmatch(self._names[columns[-1]])
         if are_ids(numbers):
-            are_repeats = (
-                has_words and varies(down.get("beam")) if self._table.header else bool(self._hints.columns)
-            )
-            return labels | {"sweep" if are_repeats and not self._source.as_codebook else COLUMN: numbers}
-        if (
-            numbers.min() < 0
-            and abs(np.sign(np.diff(numbers)).mean()) == 1
-            and not labels
-            and not any(varies(down.get(axis)) for axis in ("azimuth", "theta", "phi"))
-        ):
+            # Beside a column of beams, `P1,P2` are places or repeats, while `0,1` may be another end's beams.
+            are_sweeps = has_words and varies(down.get("beam")) if self._table.header else self._hints.columns
+            return labels | {"sweep" if are_sweeps and not as_codebook else COLUMN: numbers}
+        has_azimuth = any(varies(down.get(axis)) for axis in ("azimuth", "theta", "phi"))
+        if numbers.min() < 0 and abs(np.sign(np.diff(numbers)).mean()) == 1 and not (labels or has_azimuth):
             return {"azimuth": numbers}
-        remedy = (
-            "beams_in=columns if they are beams"
-            if self._source.as_codebook
-            else "axes=sweep+az, axes=az+el, axes=tx+rx or the like"
-        )
+        if as_codebook and has_azimuth and has_words:
+            return labels | {"steering": numbers}
+        remedy = "beams_in=columns" if as_codebook else "axes=sweep+az, axes=az+el, axes=tx+rx or the like"
         raise self._ask("nothing says what the numbers in the header are", remedy)
 
     def _counted_rows(self, rows: int, stated: list[str], down: Labels, across: Labels) -> Labels:
         """Label rows that nothing tells apart. Under beams they are sweeps, and otherwise they are beams."""
         if across.keys() - _NOT_OF_BEAMS:
             return {} if "sweep" in across else counted([*stated, "sweep"][0], [rows, 1], 0)
-        others = [
-            c
-            for c, role in enumerate(self._roles)
-            if role != LEVEL and c not in self._stated and role in (None, NOTE)
-        ]
-        others = [
-            c for c in others if not (names.is_time_name(self._names[c]) or TIME.search(self._table.first(c)))
-        ]
-        others = [
-            c
-            for c in others
-            if self._names[c] and len({tuple(row[c : c + 1]) for row in self._table.sample}) > 1
-        ]
+        others = [column for column in range(self._table.width) if self._may_number_beams(column)]
         if rows == 1 or (not stated and "beam" in down and not others):
             return {}
         if not stated and (others or self._source.format == "log"):
             remedy = f"beam_column={self._called(others[0])} or the like" if others else _PATTERN
             raise self._ask("nothing is named as beams are", f"{remedy}, or axes=beam to count the rows")
-        groups = np.broadcast_to(codes_of(down.values()), (rows, 1)).ravel()
-        ((axis, _),) = counted([*stated, COLUMN][0], [rows], 0).items()
-        return {axis: occurrences(groups).astype(float)[:, None]}
+        (axis,) = counted([*stated, COLUMN][0], [rows], 0)
+        return {axis: samples.occurrences(np.broadcast_to(codes_of(down.values()), (rows, 1))[:, 0])[:, None]}
+
+    def _may_number_beams(self, column: int) -> bool:
+        name, cells = self._names[column], self._table.cells(column)
+        is_free = name and self._roles[column] in (None, NOTE) and column not in self._stated
+        return bool(
+            is_free and len(set(cells)) > 1 and not (names.is_time_name(name) or TIME.search(cells[0]))
+        )
 
     def _check_unexplained(self, body: Body, down: Labels, are_columns_unnamed: bool) -> None:
         """Stop at a column with no role that tells readings of one beam apart: it may be another axis."""
         for column in (column for column in body.texts if self._roles[column] is None):
-            texts, codes = _distinct(body.texts[column])
-            numbers, name = parse_numbers(texts) if len(texts) == len(codes) else None, self._called(column)
-            is_count = (
-                numbers is not None
-                and (np.diff(numbers) > 0).all()
-                and (not are_columns_unnamed or _NAMELESS.fullmatch(self._names[column]))
-            )
-            if (
-                len(texts) > 1
-                and not is_count
-                and codes_of([*down.values(), codes[:, None]]).max() > codes_of(down.values()).max()
-            ):
-                remedy = (
-                    "transpose=1 if each row is a beam"
-                    if are_columns_unnamed
-                    else f"sweep_column={name}, rx_column={name}"
-                )
+            (texts, codes), name = _distinct(body.texts[column]), self._called(column)
+            numbers = parse_numbers(texts) if len(texts) == len(codes) else None
+            is_clock = numbers is not None and (np.diff(numbers) > 0).all() and not _may_be_angles(numbers)
+            may_label_rows = are_columns_unnamed and not _NAMELESS.fullmatch(self._names[column])
+            if len(texts) == 1 or (is_clock and not may_label_rows):
+                continue
+            if codes_of([*down.values(), codes[:, None]]).max() > codes_of(down.values()).max():
+                remedy = f"sweep_column={name}, rx_column={name}, elevation_column={name}"
+                remedy = "transpose=1 if each row is a beam, axes=tx+rx" if are_columns_unnamed else remedy
                 remedy = f"beam_column={name}, azimuth_column={name}" if self._source.as_codebook else remedy
-                ignored = f"{self._hints.ignore}+{name}".lstrip("+")
-                raise self._ask(
-                    f"column {name} varies, and its meaning is not known", f"{remedy}, or ignore={ignored}"
-                )
+                remedy += f", or ignore={f'{self._hints.ignore}+{name}'.lstrip('+')}"
+                raise self._ask(f"column {name} varies, and its meaning is not known", remedy)
+
+
+def _may_be_angles(numbers: Floats) -> bool:
+    """Times and row numbers start at 0 or above, and seldom step in fives."""
+    return len(numbers) > 1 and bool(numbers.min() < 0 or not (numbers % 5).any())
 
 
 def _distinct(cells: Cells) -> tuple[Cells, Codes]:

@@ -78,9 +78,8 @@ def open_for_library(path: FilePath, extra: str, remedy: str = "save it again") 
             needs = f"reading it needs {(error.name or 'a package').partition('.')[0]}"
             raise file_error(path, None, f"{needs}: pip install 'beamctl[{extra}]'") from None
         except Exception as error:  # on damaged bytes these parsers raise nearly every built-in type
-            raise file_error(
-                path, None, f"is damaged or cut short ({quoted(str(error))}); {remedy}"
-            ) from error
+            problem = f"is damaged or cut short ({quoted(str(error))})"
+            raise file_error(path, None, f"{problem}; {remedy}") from error
 
 
 def decode(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> tuple[str, str]:

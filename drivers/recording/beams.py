@@ -19,6 +19,8 @@ from drivers.recording.load import load_recording
 from drivers.recording.pivot import Recording
 from drivers.spec import DeviceSpec
 
+Ids = Sequence[int]
+
 BEAM_OPTIONS = ("join", "layout", "beams", "rx_beams", "rx_codebook")
 _LAYOUTS: tuple[Layout, ...] = ("ordered", "dft", "unordered")
 _SAME_DIRECTION_DEG = 3.0  # a measured peak lies about this near the angle that was steered to
@@ -36,15 +38,13 @@ def with_stated_beams(spec: DeviceSpec, source: Source, recording: Recording) ->
         recording = _joined(recording, Source(path, source.hints))
     books, values = [], recording.sweeps_db
     for axis, (own, prefix) in enumerate(zip(recording.codebooks, ("", "rx_"), strict=False), 1):
-        ids: Sequence[int] = own.probe_ids
+        ids: Ids = own.probe_ids
         if (path := spec.path(f"{prefix}codebook")) is None:
             books.append(_as_stated(spec, f"{prefix}beams", own))
         else:
             for name in (f"{prefix}beams", *["layout"] * (len(recording.codebooks) == 1)):
                 if name in spec:
-                    raise InputError(
-                        f"{spec.owner}: the codebook file settles the beams and layout; drop {name}="
-                    )
+                    raise InputError(f"{spec.owner}: the codebook settles that; drop {name}=")
             books.append(Codebook.load(path))
             ids = _ids_in(source, recording, ids, books[-1], path)
         wanted = measurable_ids(books[-1])
@@ -55,7 +55,7 @@ def with_stated_beams(spec: DeviceSpec, source: Source, recording: Recording) ->
     return replace(recording, codebooks=tuple(books), sweeps_db=values, has_layout=has_layout)
 
 
-def _taken(values: Floats, axis: int, ids: Sequence[int], wanted: Sequence[int]) -> Floats:
+def _taken(values: Floats, axis: int, ids: Ids, wanted: Ids) -> Floats:
     """Return the readings of the wanted beams; `nan` for one that is not among `ids`."""
     if tuple(ids) == tuple(wanted):
         return values
@@ -97,9 +97,7 @@ def _as_stated(spec: DeviceSpec, option: str, codebook: Codebook) -> Codebook:
     return codebook
 
 
-def _ids_in(
-    source: Source, recording: Recording, ids: Sequence[int], codebook: Codebook, path: Path
-) -> Sequence[int]:
+def _ids_in(source: Source, recording: Recording, ids: Ids, codebook: Codebook, path: Path) -> Ids:
     """Return a recording's beams by a codebook's ids. Counted ones take them in rising order."""
     usable = [beam.id for beam in codebook.beams if beam.role != "excluded"]
     for candidates in ([beam.id for beam in codebook.beams], usable, codebook.probe_ids):
@@ -111,13 +109,9 @@ def _ids_in(
     if absent and not (is_log and len(absent) < len(codebook.probe_ids)):
         problem = f"has {len(ids)} beams, and none is the codebook's beam {absent[0]}"
         command = f"beamctl codebook import {shlex.quote(str(path))} --only LIST --out recorded.yaml"
-        raise source.error(
-            f"{problem}; add its readings with join=FILE, or keep the recorded beams:\n{command}"
-        )
+        raise source.error(f"{problem}; add them with join=FILE, or keep those recorded:\n{command}")
     if absent and recording.is_whole:
-        notice(
-            source.path, f"{len(absent)} of the codebook's beams, from {absent[0]}, have no row: never heard"
-        )
+        notice(source.path, f"{len(absent)} of the codebook's beams have no row, so were never heard")
     return ids
 
 
@@ -142,11 +136,7 @@ def for_beams(recording: Recording, codebooks: Sequence[Codebook]) -> Floats:
 
 def _difference(own: Codebook, other: Codebook, has_layout: bool) -> str | None:
     if has_layout and own.shape[0] != other.shape[0] and "unordered" not in (own.layout, other.layout):
-        shapes = (
-            f"{book.shape[1]} x {book.shape[0]}" if book.layout == "grid" else "a line"
-            for book in (own, other)
-        )
-        return "they lie in {}, and the radio's in {}".format(*shapes)
+        return f"they lie in {own.shape[0]} rows, and the radio's in {other.shape[0]}"
     for beam in other.ids:
         for name in ("azimuth_deg", "elevation_deg"):
             here, there = getattr(own.beam(beam), name), getattr(other.beam(beam), name)

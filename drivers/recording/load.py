@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from drivers.files.load import load_samples, read_file
+from drivers.files.load import list_folder, load_samples, read_file
 from drivers.files.names import LEVEL, plain_name
 from drivers.files.samples import Samples, codes_of
 from drivers.files.source import CODEBOOK_FORMATS, Source
@@ -13,56 +13,59 @@ from drivers.files.table import Table
 from drivers.files.text import notice, over_limit
 from drivers.limits import MAX_FILE_NUMBERS
 from drivers.recording.pivot import Recording, pivot
-from drivers.recording.saved import Description, read_description
+from drivers.recording.saved import read_description
+
+_TRACE_COLUMNS = ("rx_beam", "station")
 
 
 @np.errstate(all="ignore")
 def load_recording(source: Source) -> Recording:
+    if source.format == "folder" and _saved(Source((paths := list_folder(source))[0])):
+        return _saved_folder(source, [_saved(Source(path)) for path in paths])
+    if saved := _saved(source):
+        return saved
     table = source.content if source.format == "table" else None
-    if isinstance(table, Table) and (description := read_description(source.path, table.comments)):
-        return _saved(source, table, description)
     if not isinstance(table, Table) or [*map(plain_name, table.header[:3])] != ["probe", "beam", "rssdb"]:
         return pivot(source, load_samples(source, _read_file))
     notice(source.path, "these are a search's probes and no whole sweep, so the best beam is not known")
-    others = (
-        str(n) for n, name in enumerate(table.header, 1) if n > 3 and name not in ("rx_beam", "station")
-    )
-    source.hints = structs.replace(
-        source.hints, repeats=source.hints.repeats or "mean", ignore="+".join(others)
-    )
+    others = [str(n) for n, name in enumerate(table.header, 1) if name not in _TRACE_COLUMNS and n > 3]
+    source.hints = structs.replace(source.hints, repeats="mean", ignore="+".join(others))
     return replace(pivot(source, load_samples(source, _read_file)), is_whole=False)
 
 
 def _read_file(source: Source) -> Samples:
     if source.format in CODEBOOK_FORMATS:
-        raise source.error(
-            f"is {source.facts['kind']}, not a recording; give it to a device as codebook=FILE"
-        )
+        raise source.error(f"is {source.facts['kind']}, not a recording; give it as codebook=FILE")
     return read_file(source)
 
 
-def _saved(source: Source, table: Table, said: Description) -> Recording:
+def _saved_folder(folder: Source, found: list[Recording | None]) -> Recording:
+    parts = [one for one in found if one and one.is_whole]
+    kinds = {repr([one.unit, one.stations, *(book.beams for book in one.codebooks)]) for one in parts}
+    if len(kinds) != 1 or None in found:
+        raise folder.error("its files are not all sweeps of the same beams; move the others away")
+    return replace(parts[0], sweeps_db=np.concatenate([one.sweeps_db for one in parts]))
+
+
+def _saved(source: Source) -> Recording | None:
     """Read the whole sweeps of a file that `beamctl sweep` wrote or, if it was cut short, its part of one."""
+    table = source.content if source.format == "table" else None
+    if not isinstance(table, Table) or not (said := read_description(source.path, table.comments)):
+        return None
     misfit = source.error("its first comments no longer fit its table; correct or delete them")
-    places = {name.lower(): column for column, name in enumerate(table.header)}
+    places = {name.lower().replace(" ", "_"): column for column, name in enumerate(table.header)}
     columns, keys = [places.get(name.lower(), -1) for name in (*said.keys, *said.columns)], len(said.keys)
     if table.sample and -1 in columns:
         raise misfit
-    source.record(
-        "saved by beamctl",
-        table.header,
-        dict(zip(columns, [*said.keys, *[LEVEL] * len(said.columns)], strict=True)),
-    )
+    source.record("saved by beamctl", table.header, [*said.keys, *[LEVEL] * len(said.columns)])
     # Readings are saved as they come, so an unfinished last row ends in a comma.
     numbers = table.read(columns, short_from=source.text.count("\n") + 1).numbers
     values, last_row = numbers[:, keys:], source.text.rpartition("\n")[2]
     unmeasured = len(columns) - last_row.count(",") if last_row.endswith(",") else 0
     if keys:
         positions = {beam: place for place, beam in enumerate(said.codebook.probe_ids)}
-        sweeps, beams = (
-            codes_of([numbers[:, 0]]),
-            np.array([positions.get(beam, -1) for beam in numbers[:, 1]]),
-        )
+        beams = np.array([positions.get(beam, -1) for beam in numbers[:, 1].tolist()])
+        sweeps = codes_of([numbers[:, 0]])
         if beams.min() < 0 or codes_of([sweeps, beams]).max() + 1 < len(beams):
             raise misfit
         if (sweeps.max() + 1) * said.size > MAX_FILE_NUMBERS:

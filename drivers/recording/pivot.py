@@ -11,7 +11,7 @@ from drivers.codebook import Beam, Codebook
 from drivers.codebook.assemble import arrange
 from drivers.files.cells import Floats
 from drivers.files.names import UNNAMED
-from drivers.files.samples import COLUMN, Codes, Labels, Samples, codes_of, mean_by, occurrences
+from drivers.files.samples import COLUMN, Codes, Labels, Samples, are_ids, codes_of, mean_by, occurrences
 from drivers.files.source import Source
 from drivers.files.text import notice, over_limit
 from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS, MAX_STATIONS
@@ -42,29 +42,22 @@ def pivot(source: Source, samples: Samples) -> Recording:
     labels = samples.varying()
     sweep_labels = _sweep_labels(source, samples, labels)
     receiver = {axis.removeprefix("rx_"): labels.pop(axis) for axis in list(labels) if axis.startswith("rx_")}
-    stations, names = labels.pop("station", None), []
+    stations = labels.pop("station", np.array([]))
     ends = [end for end in (labels, receiver) if end] or [{"beam": samples.labels.get("beam", np.zeros(1))}]
     books, places = zip(*(_beams(source, end, sweep_labels) for end in ends), strict=True)
-    if stations is not None:
-        names = list(dict.fromkeys(stations.ravel().tolist()))
+    shape = [*map(len, books)]
+    if names := list(dict.fromkeys(stations.ravel().tolist())):
         if len(books) > 1 or len(names) > MAX_STATIONS:
             raise source.error(f"a recording has at most {MAX_STATIONS} stations, and then no receive beams")
-        places += (np.argsort(names)[codes_of([stations])],)
-    shape = [*map(len, books), *[len(names)] * bool(names)]
-    size, sweeps = math.prod(shape), codes_of(sweep_labels)
-    index = np.broadcast_to(
-        sweeps * size + np.ravel_multi_index(np.broadcast_arrays(*places), shape), samples.values.shape
-    ).ravel()
+        shape, places = [*shape, len(names)], (*places, np.argsort(names)[codes_of([stations])])
+    size, cells = math.prod(shape), np.ravel_multi_index(np.broadcast_arrays(*places), shape)
+    index = np.broadcast_to(codes_of(sweep_labels) * size + cells, samples.values.shape).ravel()
     if index.max() < MAX_FILE_NUMBERS and np.bincount(index).max() > 1:
-        index = _with_repeats(source, index, size, [one for end in ends for one in end.items()], samples)
+        index = _with_repeats(source, index, size, _restarts(ends, samples.values.shape))
     if (count := (int(index.max()) // size + 1) * size) > MAX_FILE_NUMBERS:
         raise over_limit(source.path, f"{MAX_FILE_NUMBERS:,} numbers, in sweeps of {size:,}")
     sweeps_db = mean_by(index, samples.values.ravel(), count).reshape(-1, *shape)
-    has_ids = (
-        all("beam" in end for end in ends)
-        and bool(source.facts.get("layout") != "an array" or "beam" in source.facts["roles"].values())
-        and (COLUMN not in samples.labels or samples.name[-1:].isdigit())
-    )
+    has_ids = all("beam" in end and end["beam"].dtype == float for end in ends)
     stated = tuple(name if isinstance(name, str) else f"{name:g}" for name in names)
     return Recording(books, sweeps_db, samples.unit or "dB", None, stated, has_ids=has_ids)
 
@@ -72,10 +65,8 @@ def pivot(source: Source, samples: Samples) -> Recording:
 def _sweep_labels(source: Source, samples: Samples, labels: Labels) -> list[NDArray[Any]]:
     """Take the labels that count sweeps out of `labels`, and leave those of stations, ids and angles."""
     if "theta" in labels and "phi" in labels:
-        raise source.ask(
-            "it does not say if theta or phi is the azimuth",
-            "azimuth_column=phi,elevation_column=theta or the like",
-        )
+        remedy = "azimuth_column=phi,elevation_column=theta, or the reverse"
+        raise source.ask("nothing says whether theta or phi is the azimuth", remedy)
     sweeps = [labels.pop("sweep")] if "sweep" in labels else []
     if sweeps and labels and samples.values.size == sweeps[0].size == len(np.unique(sweeps[0])):
         sweeps.clear()  # a column such as `trial` that counts the probes
@@ -83,62 +74,62 @@ def _sweep_labels(source: Source, samples: Samples, labels: Labels) -> list[NDAr
         sweeps += [labels["azimuth"]] if "azimuth" in labels else []  # then that is a turntable's
         labels["azimuth"] = labels.pop(axis)
     for axis in sorted(labels.keys() & {COLUMN, UNNAMED}):
-        if labels.keys() - {COLUMN, UNNAMED, "station"} and axis == COLUMN:
-            remedy = (
-                "transpose=1 if they are sweeps, transpose=0 if they are beams, axes=tx+rx, or axes=el+az"
-            )
-            raise source.ask(
-                "nothing says what its numbered columns are",
-                remedy if samples.values.ndim > 1 else "axes=sweep if they are repeats",
-            )
-        if labels.keys() - {COLUMN, UNNAMED, "station"}:
-            sweeps.insert(0, labels.pop(axis))
-        else:
+        if labels.keys() <= {COLUMN, UNNAMED, "station"}:
             labels["beam"] = labels.pop(axis)
+        elif axis == UNNAMED:
+            sweeps.insert(0, labels.pop(axis))
+        elif samples.values.ndim == 1:
+            raise source.ask(
+                "each beam has many readings, perhaps a spectrum", "axes=sweep if they are repeats"
+            )
+        else:
+            remedy = "transpose=1 if they are sweeps, transpose=0 if beams, axes=tx+rx, or axes=el+az"
+            raise source.ask("nothing says what its numbered columns are", remedy)
     return sweeps
 
 
 def _beams(source: Source, end: Labels, sweep_labels: list[NDArray[Any]]) -> tuple[Codebook, Codes]:
     """Return one end's codebook, and each reading's place in it. A turntable's angles join `sweep_labels`."""
     angles = {axis: end[axis].round(6) for axis in ("elevation", "azimuth") if axis in end}
-    keys = (
-        [end["beam"]]
-        if "beam" in end
-        else [*angles.values()] or [end[axis] for axis in sorted(end, key=lambda axis: axis[0] not in "et")]
-    )
+    grid_places = [end[axis] for axis in sorted(end, key=lambda axis: axis.startswith(("azimuth", "phi")))]
+    keys = [end["beam"]] if "beam" in end else [*angles.values()] or grid_places
     places, sides = codes_of(keys), [np.unique(key) for key in keys]
-    if len(keys) == 2 and places.max() + 1 >= _LEAST_FILLED * len(sides[0]) * len(sides[1]):
-        places = codes_of(keys[:1]) * len(sides[1]) + codes_of(keys[1:])  # lost probes leave gaps in a grid
-        count = len(sides[0]) * len(sides[1])
+    count, known = math.prod(map(len, sides)), {}
+    if len(keys) == 2 and places.max() + 1 >= _LEAST_FILLED * count:  # lost probes leave gaps in a grid
+        places = codes_of(keys[:1]) * len(sides[1]) + codes_of(keys[1:])
         known = dict(zip(angles, (one.ravel() for one in np.meshgrid(*sides, indexing="ij")), strict=False))
     else:
-        count, known = int(places.max()) + 1, {}
+        count = int(places.max()) + 1
         for axis in angles:
             own, label = (one.ravel() for one in np.broadcast_arrays(places, angles[axis]))
-            known[axis] = mean_by(own, label, count).round(6)
-            if np.abs(label - known[axis][own]).max() > _SAME_ANGLE_DEG:
-                sweep_labels += [] if sweep_labels else [end.pop(axis)]
-                del known[axis]
-    if count > MAX_BEAMS:
-        raise over_limit(source.path, f"{MAX_BEAMS:,} beams")
+            means = mean_by(own, label, count).round(6)
+            if np.abs(label - means[own]).max() <= _SAME_ANGLE_DEG:
+                known[axis] = means
+            elif not sweep_labels:
+                sweep_labels.append(end.pop(axis))
+    if count > MAX_BEAMS or ("beam" in end and not are_ids(sides[0])):
+        raise source.error(f"a recording has at most {MAX_BEAMS:,} beams, with whole ids from 0")
     ids = sides[0].astype(int).tolist() if "beam" in end else range(count)
-    beams = [
-        *map(
-            Beam,
-            ids,
-            *(known[axis].tolist() if axis in known else [None] * count for axis in ("azimuth", "elevation")),
-        )
-    ]
     if not known:
         grid = (len(sides[0]), len(sides[1])) if len(keys) == 2 else None
-        return Codebook(beams, "grid" if grid else "ordered", grid), places
-    codebook = Codebook(*arrange(beams, None))
+        return Codebook(map(Beam, ids), "grid" if grid else "ordered", grid), places
+    azimuths, elevations = (
+        known.get(axis, np.full(count, None)).tolist() for axis in ("azimuth", "elevation")
+    )
+    codebook = Codebook(*arrange([*map(Beam, ids, azimuths, elevations)], None))
     return codebook, np.array([*map(codebook.position, ids)])[places]
 
 
-def _with_repeats(
-    source: Source, index: Codes, size: int, labels: list[tuple[str, Floats]], samples: Samples
-) -> Codes:
+def _restarts(ends: list[Labels], shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    """Return where a pass over the beams starts anew: where the slowest axis steps back."""
+    labels = [(axis != "beam", np.broadcast_to(end[axis], shape).ravel()) for end in ends for axis in end]
+    is_angle, slowest = min(labels, key=lambda one: (np.count_nonzero(np.diff(one[1])), one[0]))
+    steps = np.diff(slowest, prepend=slowest[0])
+    backwards: Floats = -steps if np.sign(steps).sum() >= 0 else steps
+    return backwards > is_angle * _JITTER_SHARE * float(np.ptp(slowest))
+
+
+def _with_repeats(source: Source, index: Codes, size: int, restarts: NDArray[np.bool_]) -> Codes:
     """Return each reading's place among sweeps x beams, where the file reads some beam more than once."""
     stated, (sweeps, cells), counts = source.hints.repeats, np.divmod(index, size), np.bincount(index)
     counts = counts[counts > 0]
@@ -146,20 +137,12 @@ def _with_repeats(
         return codes_of([sweeps, occurrences(index)]) * size + cells
     if stated == "mean":
         return index
-    # A new pass over the beams starts where the slowest axis steps back.
-    steps = [
-        (axis, np.diff(np.broadcast_to(one, samples.values.shape).ravel()), np.ptp(one))
-        for axis, one in labels
-    ]
-    axis, step, span = min(steps, key=lambda one: (np.count_nonzero(one[1]), one[0] != "beam"))
-    is_back = step * (-1 if np.sign(step).sum() >= 0 else 1) > (0 if axis == "beam" else _JITTER_SHARE * span)
-    passes = codes_of([sweeps, np.cumsum(np.r_[False, is_back])])
+    passes = codes_of([sweeps, np.cumsum(restarts)])
     filled = len(np.unique(passes * size + cells))
-    if filled < len(index):
-        notice(source.path, "a scan that lingers on a beam gives it the mean of those readings")
-    if filled < 1.25 * len(counts):  # the passes are parts of one scan, as on either side of north
-        return index
-    if filled < _LEAST_FILLED * (passes.max() + 1) * len(np.unique(cells)):
+    is_one_scan = filled < 1.25 * len(counts)  # the passes hardly overlap, as on either side of north
+    if not is_one_scan and filled < _LEAST_FILLED * (passes.max() + 1) * len(np.unique(cells)):
         remedy = "repeats=sweeps to put each beam's n-th reading in sweep n, or repeats=mean"
         raise source.ask("the beams are read again in no steady order", remedy)
-    return passes * size + cells
+    if is_one_scan or filled < len(index):
+        notice(source.path, "a scan that lingers on a beam gives it the mean of those readings")
+    return index if is_one_scan else passes * size + cells

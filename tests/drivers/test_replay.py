@@ -136,3 +136,14 @@ def test_sweeps_of_other_beams_are_no_site_for_a_radio(here):
     for other in (grid, Codebook([Beam(beam, 5 * beam) for beam in range(4)], "ordered")):
         with pytest.raises(InputError, match="other beams"):
             replay.for_beams(other)
+
+
+def test_a_folder_of_saved_sweeps_keeps_what_they_say(here):
+    (here / "runs").mkdir()
+    for name, rows in (("9.csv", RSS[:3]), ("10.csv", RSS[3:])):
+        save_sweeps(here / "runs" / name, rows, Codebook.dft(4))
+    assert read_sweeps("runs").codebook.layout == "dft"
+    assert_array_equal(read_sweeps("runs").serving_db, RSS)
+    save_sweeps(here / "runs" / "11.csv", RSS, Codebook.ordered(4))
+    with pytest.raises(InputError, match="the same beams"):
+        read_sweeps("runs")

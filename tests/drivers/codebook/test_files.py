@@ -159,7 +159,7 @@ def write_patterns(folder, form):
             )
         return folder
     if form == "arrays":
-        np.savez(folder / "a.npz", gain_db=GAINS.T[::-1], angles_deg=ANGLES[::-1])
+        np.savez(folder / "a.npz", gain_db=GAINS.T[::-1], angles_deg=ANGLES[::-1], steer_deg=[9, 9, 0])
         return folder / "a.npz"
     if form == "long":
         rows = [(beam, angle, GAINS[beam, index]) for index, angle in enumerate(ANGLES) for beam in range(3)]
@@ -179,7 +179,9 @@ def test_every_form_of_patterns_gives_the_same_codebook(tmp_path, form):
 
 
 def test_pattern_arrays_keep_their_ids_and_radians_are_asked_about(tmp_path, caplog):
-    np.savez(tmp_path / "a.npz", gain_db=GAINS, azimuth_deg=ANGLES, sector_ids=[61, 2, 7])
+    np.savez(
+        tmp_path / "a.npz", gain_db=GAINS, azimuth_deg=ANGLES, steer_deg=[0, 0, 5], sector_ids=[61, 2, 7]
+    )
     assert Codebook.load(tmp_path / "a.npz").beam(2).azimuth_deg == -30 and not caplog.text
     np.savez(tmp_path / "a.npz", gain_db=GAINS, azimuth=np.radians(ANGLES))
     with pytest.raises(InputError, match="--angles rad"):

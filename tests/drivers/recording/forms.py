@@ -70,6 +70,7 @@ GRIDS = {
     "a row a direction": table("az|el|run1|run2|run3", *([AZ[c], EL[r], *MAPS[:, r, c]] for r, c in CELLS)),
     "matrix": "Roof\n" + matrices("Elevation (deg) / Azimuth (deg)", EL[::-1], AZ, MAPS[:, ::-1]),
     "matrix, turned": matrices("AZ\\EL", AZ, EL, MAPS.swapaxes(1, 2)),
+    "matrix, under el_az": matrices("el_az", EL, AZ),
     "matrix, by pandas": matrices("elevation", EL, AZ),
     "matrix, labelled": matrices("", [f"el={el}" for el in EL], [f"az={az}" for az in AZ]),
     "stacked": flat(["EL (deg)", *ELS], ["AZ (deg)", *AZS], ["time (s)", *["power (dBm)"] * 35]),
@@ -90,6 +91,7 @@ PROBES = [{"t": s, "beam": b, "rss_dbm": LINE[s, b]} for s in range(4) for b in 
 LINES = {
     "bare": by_sweep(None),
     "bare, with dates": by_sweep(None, lambda n: [f"Tue Mar  4 14:02:1{n} 2025"]),
+    "bare, with French dates": by_sweep(None, lambda n: [f"1{n} mars 2025 14:02"]),
     "bare, with trailing delimiters": by_sweep(None).replace("\n", "|\n"),
     "named": by_sweep(["best_beam", "temp", *named("rss_{}_dbm")], lambda n: [n, 21 + n]),
     "named by R": by_sweep([f"V{beam + 1}" for beam in BEAMS]),

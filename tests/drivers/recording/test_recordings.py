@@ -27,6 +27,7 @@ from tests.drivers.recording.forms import (
     TX,
     by_beam,
     by_sweep,
+    flat,
     log,
     matrices,
     named,
@@ -95,7 +96,7 @@ QUESTIONS = {
     "a turntable": (by_sweep(["angle", *named("rss_{}")], lambda n: [10 * n]), "transpose=0", LINE),
     "letters": (by_sweep(list("acdefghjklmo")), "transpose=0", LINE),
     "a column with no role": (scan("x|beam|rss", lambda r, c, rss: [c, r, rss]), "rx_column=x", MAPS),
-    "a matrix of pairs": (matrices("tx", TX, RX), "axes=tx+rx", MAPS),
+    "a matrix of pairs": (matrices("tx_beam", TX, RX), "axes=tx+rx", MAPS),
     "an empty corner": (matrices("", EL, AZ), "axes=el+az", GRID),
     "theta and phi": (
         scan("phi|theta|rss", lambda r, c, rss: [AZ[c], EL[r], rss]),
@@ -114,6 +115,11 @@ QUESTIONS = {
         by_sweep([*named("a_rss{}"), *named("b_rss{}")], lambda n: LINE[0]),
         "ignore=" + "+".join(named("a_rss{}")),
         LINE,
+    ),
+    "an unnamed header row": (
+        flat(["x", *ELS], ["az", *AZS], ["t", *["rss"] * 35]),
+        "repeats=sweeps",
+        MAPS.reshape(15, 7),
     ),
     "linear power": (table(*10 ** (LINE / 10)), "unit=linear", LINE),
     "counts called dB": (
