@@ -1,4 +1,1 @@
-"""`align`: runs a policy on a radio, selects the beam that it finds, and judges the result.
-
-It may import `policies` and `measurement`.
-"""
+"""Runs a search: the loop between a radio and a policy. It may import `policies` and `measurement`."""

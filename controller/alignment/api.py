@@ -1,20 +1,24 @@
-"""`align`: checks the user's arguments, and starts the search that suits the radio."""
+"""`align` and `align_stations`: the loop of a search, around a radio."""
 
-import math
-import operator
-import os
+from __future__ import annotations
+
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from controller.alignment.meter_check import checked_search
 from controller.alignment.result import Alignment
-from controller.alignment.search import run_search
+from controller.alignment.search import JointSearch, checked_problem
+from controller.alignment.station import StationSearch
+from controller.measurement.link import Link
 from controller.policies.problem import PolicyFactory, Problem
 from controller.policies.registry import AUTO
 from drivers.errors import InputError
-from drivers.radio import Radio
+from drivers.radio import Radio, StationRadio
 
 if TYPE_CHECKING:
     from controller.policies.site.memory import Site
+
+_CALLS_TO_LEARN_TIMING = 2  # calls of two sizes tell the round trip from the dwell
+_PROBES_A_JOURNEY = 3  # a slow steerer passes so many on one way; more would waste probes
 
 
 def align(
@@ -27,7 +31,7 @@ def align(
     floor_db: float | None = None,
     max_probes: int | None = None,
     deadline_s: float | None = None,
-    site: "Site | None" = None,
+    site: Site | None = None,
 ) -> Alignment:
     """Find the best beam, or the best pair where both ends steer, and leave the radio on it.
 
@@ -37,34 +41,70 @@ def align(
     `seed` fixes the policy's random choices; None makes them differ from run to run.
     `floor_db` is the noise floor, and overrides the radio's. With nothing above it, `link_up` is false.
     `max_probes` and `deadline_s` end the search early, on the best beam so far; it probes at least once.
-    `site` holds earlier sweeps of this place, which `gp` uses for as long as the readings fit them.
+    `site` holds earlier sweeps of this place, which count for as much as the readings fit them.
     """
-    sigma_db = None if sigma_db is None else _number("sigma_db", sigma_db, 0.0)
-    expect_db = None if expect_db is None else _number("expect_db", expect_db)
-    floor_db = getattr(radio, "floor_db", None) if floor_db is None else floor_db
-    floor_db = None if floor_db is None else _number("floor_db", floor_db)
-    deadline_s = None if deadline_s is None else _number("deadline_s", deadline_s, 0.0)
-    max_probes = None if max_probes is None else int(_number("max_probes", max_probes, 1.0))
-    seed = int.from_bytes(os.urandom(4)) if seed is None else operator.index(seed)
-    codebook, rx_codebook = radio.codebook, getattr(radio, "rx_codebook", None)
-    if site is not None:
-        if not hasattr(site, "check"):
-            raise InputError(f"site must be a Site, as in Site(sweeps_db), not a {type(site).__name__}")
-        site.check(codebook, rx_codebook)
-
-    def search(max_probes: int | None, deadline_s: float | None) -> Alignment:
-        problem = Problem(codebook, sigma_db, expect_db, floor_db, seed)
-        problem.max_probes, problem.rx_codebook, problem.site = max_probes, rx_codebook, site
-        return run_search(radio, policy, problem, deadline_s)
-
-    return checked_search(radio, search, max_probes, deadline_s)
+    link = Link(radio)
+    if link.stations:
+        raise InputError(f"this radio has {len(link.stations)} stations; use align_stations")
+    floor_db = link.floor_db if floor_db is None else floor_db
+    problem = checked_problem(link.cells, sigma_db, expect_db, floor_db, seed, site)
+    return run_search(link, policy, {0: problem}, max_probes, deadline_s)[0]
 
 
-def _number(name: str, value: float, least: float = -math.inf) -> float:
-    try:
-        if math.isfinite(value) and value >= least:
-            return float(value)
-    except TypeError:
-        pass
-    bound = f" of at least {least:g}" if least > -math.inf else ""
-    raise InputError(f"{name} must be a finite number{bound} or None, not {value!r}")
+def align_stations(
+    radio: StationRadio,
+    policy: str | PolicyFactory = AUTO,
+    sigma_db: float | None = None,
+    expect_db: float | None = None,
+    seed: int | None = 0,
+    *,
+    floor_db: float | None = None,
+    max_probes: int | None = None,
+    deadline_s: float | None = None,
+) -> dict[str, Alignment]:
+    """Find and select each station's best beam in one search, whose probes they share. See `align`."""
+    link = Link(radio)
+    if not link.stations:
+        raise InputError("this radio has no stations; use align")
+    floor_db = link.floor_db if floor_db is None else floor_db
+    problem = checked_problem(link.cells, sigma_db, expect_db, floor_db, seed, None)
+    found = run_search(
+        link, policy, dict.fromkeys(range(len(link.stations)), problem), max_probes, deadline_s
+    )
+    return dict(zip(link.stations, found.values(), strict=True))
+
+
+def run_search(
+    link: Link,
+    policy: str | PolicyFactory,
+    problems: dict[int, Problem],
+    max_probes: int | None = None,
+    deadline_s: float | None = None,
+) -> dict[int, Alignment]:
+    """Search for these stations, which are named by their index, and select the beam of each."""
+    searches = {
+        station: StationSearch(policy, replace(problem), link.cells, link.lags[station], link.may_lag or None)
+        for station, problem in problems.items()
+    }
+    joint = JointSearch(list(searches.values()), max_probes, deadline_s)
+    batch = _PROBES_A_JOURNEY if link.is_slow else 1
+    while True:
+        if link.max_batch > 1 and joint.round_trips <= _CALLS_TO_LEARN_TIMING:
+            batch = link.timing.batch(link.cells.sweep_probes)
+        if not (cells := joint.ask(batch)):
+            break
+        if link.is_slow:
+            joint.reorder(link.in_travel_order(cells))
+            cells = joint.ask(batch)
+        cells = cells[: link.most_at_once()]
+        stations_db = link.measure(cells)
+        joint.tell(cells, [stations_db[station] for station in searches])
+    results = {}
+    for station, search in searches.items():
+        link.lags[station] = search.guard.lag
+        link.select(best := search.best(), station)
+        results[station] = found = joint.result(search)
+        found.azimuth_deg, found.elevation_deg = link.angles_deg(best)
+        if not found.link_up and found.fault is None:
+            found.fault = link.fault_of(station)
+    return results

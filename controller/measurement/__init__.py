@@ -1,4 +1,1 @@
-"""Reading a radio, and the statistics of its readings: batches, sweeps, outliers, sigma, comparing beams.
-
-It imports `drivers` only. Modules that the compiled search calls use no numpy.
-"""
+"""Reads a radio, keeps its readings, and guards against a faulty meter. It imports `drivers` only."""

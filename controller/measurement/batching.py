@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import Final
 
-# Fitted by `python -m benchmarks.batching`: a search of n beams takes p = 2.1 sqrt(n) single probes, or
+# Fitted on the paper's channel: a search of n beams takes p = 2.1 sqrt(n) single probes, or
 # 1.8 + 0.92 p / b round trips in batches of b.
-_PROBES_A_ROOT_BEAM: Final = 2.1
-_FIXED_ROUNDS: Final = 1.8
-_BATCHED_SHARE: Final = 0.92
-# A sweep's time is certain and a search's is not, so near ties go to the sweep (`benchmarks.latency links`).
-_SWEEP_BIAS: Final = 1.15
+_PROBES_A_ROOT_BEAM = 2.1
+_FIXED_ROUNDS = 1.8
+_BATCHED_SHARE = 0.92
+# A sweep's time is certain and a search's is not, so near ties go to the sweep.
+_SWEEP_BIAS = 1.15
 # No in-process radio takes this long, on one call or on calls of two sizes, so its seeded runs repeat.
-_SLOW_S: Final = 0.002
-_SLOW_TWICE_S: Final = 0.000_25
-_DECISION_S: Final = 60e-6  # for each probe of a batch
-_FORGETTING: Final = 1.2  # how fast a time may rise from one call to the next; it falls at once
+_SLOW_S = 0.002
+_SLOW_TWICE_S = 0.000_25
+_DECISION_S = 30e-6  # for each probe of a batch
+_FORGETTING = 1.2  # how fast a time may rise from one call to the next; it falls at once
 
 
 class BatchTiming:
@@ -31,6 +30,13 @@ class BatchTiming:
     def observe(self, size: int, seconds: float) -> None:
         """Take the time of one call for so many beams."""
         self._seconds[size] = min(seconds, _FORGETTING * self._seconds.get(size, seconds))
+
+    def beam_s(self) -> float:
+        """Return what one more beam adds to a call, as far as that is known."""
+        if len(self._seconds) < 2:
+            return self._stated_dwell_s or 0.0
+        small, large = min(self._seconds), max(self._seconds)
+        return max(self._seconds[large] - self._seconds[small], 0.0) / max(large - small, large / 2)
 
     def batch(self, beams: int) -> int:
         """Return the batch that aligns so many beams soonest; `beams` itself if a sweep does."""
@@ -62,7 +68,8 @@ class BatchTiming:
         batch = max(1, min(int(ideal + 0.5), self.max_batch))
         batched_s = (_FIXED_ROUNDS + _BATCHED_SHARE * probes / batch) * (round_trip_s + batch * probe_s)
         single_s = probes * (round_trip_s + probe_s)
-        sweep_s = math.ceil(beams / self.max_batch) * round_trip_s + beams * dwell_s
+        # A sweep too is followed by a call that checks the meter and settles ties.
+        sweep_s = (math.ceil(beams / self.max_batch) + 1) * round_trip_s + beams * dwell_s
         if sweep_s < _SWEEP_BIAS * min(batched_s, single_s):
             return beams
         return batch if batched_s < single_s else 1

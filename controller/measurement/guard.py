@@ -11,24 +11,24 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from controller.measurement.noise import SPIKE_DENSITY
+from controller.measurement.noise import SPIKE_DENSITY, normal_density
 from controller.measurement.readings import Readings
 
 MOST_LAG = 3  # a buffer in the instrument, one in its driver and one in a script between
 MOST_CHECKS = 16  # probes that a meter under suspicion may cost
 # An array of 4,096 elements has 36 dB of gain, so two lift a pair at most this far above the usual.
-_ABSURD_RISE_DB = 72.0
+ABSURD_RISE_DB = 72.0
 _ABSURD_READINGS = 4  # a meter that errs once in 25 readings errs three more times once in 15,000
 _STUCK_READINGS = 8  # in whole decibels, at a sigma of 0.5 dB, even equal beams agree so often once in 20
 _REPEATS_FOR_SIGMA = 3  # where none was stated
-_SUSPECT, _PROVEN = 0.06, 0.99  # between these chances of a fault, the guard reads on
+_SUSPECT, _PROVEN = 0.1, 0.95  # between these chances of a fault, the guard reads on
 _LAG_SUSPECT, _LAG_PROVEN = -3.0, 7.0  # the same, as the log of the odds
 _LAG_SIGMAS_DB = np.array([[0.25], [0.5], [1.0], [2.0], [4.0], [8.0]])
 _CLIPPING_CHANCE = 1e-4  # that noise gives the same highest reading so often
 
 
 class Fault(NamedTuple):
-    kind: Literal["stuck", "late", "clipping", "changing"]
+    kind: Literal["stuck", "late", "clipping", "changing", "policy"]
     message: str
     """The cause and the remedy."""
 
@@ -69,9 +69,9 @@ class Guard:
 
     def absurd(self) -> list[int]:
         """Return the cells that read too high to believe, and have not yet done so again and again."""
-        if not self._heard or self._highest[0] <= self._total_db / self._heard + _ABSURD_RISE_DB:
+        if not self._heard or self._highest[0] <= self._total_db / self._heard + ABSURD_RISE_DB:
             return []
-        most_db = self._total_db / self._heard + _ABSURD_RISE_DB
+        most_db = self._total_db / self._heard + ABSURD_RISE_DB
         levels = self.readings.levels.items()
         return [cell for cell, level in levels if level.db > most_db and level.count < _ABSURD_READINGS]
 
@@ -90,7 +90,7 @@ class Guard:
         self._examined, self._lag_odds = noise.repeats, -math.inf
         heard_db = [rss_db for rss_db in self.rss_db if rss_db == rss_db]
         range_db = max(heard_db) - min(heard_db) + 1.0
-        as_stated = noise.stated_db is not None and max(noise.understated, noise.drifting) < _SUSPECT
+        as_stated = noise.stated_db is not None and max(noise.understated, noise.changing) < _SUSPECT
         if not readings.spikes and (as_stated or noise.sigma_db < range_db / 20):
             return
         on_time, *late = (self._agreement(lag, range_db) for lag in range(MOST_LAG + 1))
@@ -111,11 +111,11 @@ class Guard:
         suspect = (
             self._lag_odds > _LAG_SUSPECT
             or _SUSPECT < noise.understated < _PROVEN
-            or _SUSPECT < noise.drifting < _PROVEN
+            or _SUSPECT < noise.changing < _PROVEN
             or (noise.stated_db is None and noise.repeats < _REPEATS_FOR_SIGMA - (level.count < 2))
         )
         cells = []
-        if suspect and self._checks % 2 and self.cells[-1] != self.cells[-2]:
+        if suspect and self._checks % 2 and len(set(self.cells[-2:])) > 1:
             cells = [self.cells[-1]]  # noise shows in a repeat at once, and drift only in a later one
         elif suspect or not self._is_stepped(level.db):
             cells = self._witness(best)
@@ -123,6 +123,10 @@ class Guard:
             cells.append(best)
         self._checks += bool(cells)
         return cells
+
+    @property
+    def is_changing(self) -> bool:
+        return self.readings.noise.changing > _PROVEN
 
     def fault(self) -> Fault | None:
         """Return what the readings so far show to be wrong."""
@@ -138,7 +142,7 @@ class Guard:
                 f"the meter clips at {self._highest[0]:g}, so the strongest beams cannot be told apart; "
                 "lower its gain, or add an attenuator",
             )
-        if self.readings.noise.drifting > _PROVEN:
+        if self.is_changing:
             return Fault(
                 "changing",
                 "levels changed during the measurement, so the result may be out of date; hold the link "
@@ -181,7 +185,7 @@ class Guard:
                     changes_db.append(rss_db - latest_db[cell])
                 latest_db[cell] = rss_db
         variances_db2 = 2 * _LAG_SIGMAS_DB**2 + self.readings.step_db**2 / 6
-        density = np.exp(-0.5 * np.square(changes_db) / variances_db2) / np.sqrt(math.tau * variances_db2)
+        density = normal_density(np.square(changes_db), variances_db2)
         return float(np.log((density + 2 * SPIKE_DENSITY) * range_db).sum(axis=1).max())
 
     def _is_stuck(self) -> bool:

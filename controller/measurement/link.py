@@ -16,6 +16,8 @@ from drivers.errors import DeviceError
 from drivers.limits import MAX_READING_DB
 from drivers.radio import max_batch, unit_of
 
+_LONGEST_CALL_S = 0.5
+
 
 @dataclass
 class _Learned:
@@ -68,6 +70,16 @@ class Link:
     def station_errors(self) -> dict[str, str]:
         return getattr(self.radio, "station_errors", {})
 
+    def fault_of(self, station: int) -> str | None:
+        """Return the radio's own reason why a station heard nothing, if it has one."""
+        return (self.stations and self.station_errors.get(self.stations[station])) or self.reading_fault
+
+    def most_at_once(self) -> int:
+        """Return how many cells one call may carry, so that a stop or a deadline never waits for long."""
+        if self.max_batch == 1:
+            return 1
+        return min(max(int(_LONGEST_CALL_S / max(self.timing.beam_s(), 1e-9)), 1), self.max_batch)
+
     def read(self, cells: Sequence[int]) -> list[float]:
         """Return the only station's readings of these cells."""
         return self.read_stations(cells)[0]
@@ -82,8 +94,8 @@ class Link:
     def measure(self, cells: Sequence[int]) -> list[list[float]]:
         """Return each station's readings as its meter gave them: finite, or `nan` where nothing was heard."""
         stations_db: list[list[float]] = [[] for _ in self.lags]
-        for start in range(0, len(cells), self.max_batch):
-            batch = cells[start : start + self.max_batch]
+        while (start := len(stations_db[0])) < len(cells):
+            batch = cells[start : start + self.most_at_once()]
             for so_far_db, readings in zip(stations_db, self._round_trip(batch), strict=True):
                 so_far_db += finite_or_nan(readings)
         return stations_db

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 from controller.measurement.noise import Noise
 from controller.measurement.statistics import HIT_DB, agreeing, outlier_tolerance_db
@@ -13,6 +14,9 @@ _QUARTILE_SIGMAS = 0.6745  # of a normal distribution
 # The best of m readings of noise lies under sqrt(2 ln m) standard errors up. So much more covers a search
 # that repeats its luckiest cells, and looks again after each reading.
 _SPARE_ERRORS = 1.8
+_ASSUMED_MOST_SIGMA_DB = 3.0  # where nothing shows it: half as much again as the paper's sigma
+_MEAN_STEP_SIGMAS = 2 / math.sqrt(math.pi)  # between two readings of noise
+_FEWEST_STEPS = 12
 
 
 class Level:
@@ -104,14 +108,8 @@ class Readings:
         if 2 * len(others_db) < len(self.levels) - 1:
             return best.count > best.silences  # noise that now and then passes a threshold does not recur
         # Most probes go near the peak, so a low quartile shows the background.
-        sigma_db = self.noise.most_sigma_db
-        background_db = others_db[len(others_db) // 4] + _QUARTILE_SIGMAS * sigma_db
-        return best.db - background_db > self.luck_db(cell) and best.db - others_db[0] > HIT_DB
-
-    def luck_db(self, cell: int) -> float:
-        """Return how far noise alone could lift a cell that was chosen for reading the highest."""
-        errors = math.sqrt(2 * math.log(len(self.levels))) + _SPARE_ERRORS
-        return errors * self.noise.most_sigma_db / math.sqrt(max(self.levels[cell].count, 1))
+        rise_db = best.db - others_db[len(others_db) // 4]
+        return rise_db > HIT_DB and self._is_more_than_luck(rise_db, best.count, _QUARTILE_SIGMAS)
 
     def is_link(self, cell: int, floor_db: float | None) -> bool:
         """Whether this cell hears a transmitter: it is clear of a stated floor, or else it stands out."""
@@ -120,7 +118,27 @@ class Readings:
             return False
         if floor_db is None:
             return self.stands_out(cell) or len(self.levels) == 1
-        return best.db - floor_db > self.luck_db(cell) or (best.db > floor_db and self.stands_out(cell))
+        rise_db = best.db - floor_db
+        return rise_db > 0 and (self._is_more_than_luck(rise_db, best.count, 0.0) or self.stands_out(cell))
+
+    def _is_more_than_luck(self, rise_db: float, count: int, spare_sigmas: float) -> bool:
+        """Whether noise alone could not lift a cell so far, though it was chosen for reading the highest."""
+        sigmas = (math.sqrt(2 * math.log(len(self.levels))) + _SPARE_ERRORS) / math.sqrt(count) + spare_sigmas
+        if rise_db > sigmas * self.noise.most_sigma_db:
+            return True
+        if (
+            self.noise.stated_db is None
+            and not self.noise.repeats
+            and rise_db > sigmas * _ASSUMED_MOST_SIGMA_DB
+        ):
+            return True
+        # If all were noise, neighbouring cells would differ by it too, which may bound it more closely.
+        heard_db = [level_db for _, level_db in sorted(self.heard().items())]
+        steps_db = [abs(after - before) for before, after in pairwise(heard_db)]
+        if len(steps_db) < _FEWEST_STEPS:
+            return False
+        sigma_db = sum(steps_db) / len(steps_db) / _MEAN_STEP_SIGMAS * (1 + 2 / math.sqrt(len(steps_db)))
+        return rise_db > sigmas * max(sigma_db, self.step_db / 2)
 
     def _repeat(self, cell: int, level: Level, rss_db: float) -> None:
         earlier_db = level.db

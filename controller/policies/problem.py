@@ -11,15 +11,6 @@ from drivers.options import Options
 if TYPE_CHECKING:
     from drivers.codebook import Codebook
 
-CONFIRMATIONS = 6
-"""The most probes that a search may take beyond a sweep: three each for two beams that tie."""
-STEEP_RANGE_DB = 55.0
-"""Readings so far apart may fall faster than a DFT's sidelobes do."""
-TRIES = 3
-"""For a silent beam: a radio that loses a tenth of its readings loses three running once in 1,000."""
-FAINT_SIGMAS = 4.0
-"""Noise alone lifts one reading in 30,000 so far above the floor; a weaker beam may be no path at all."""
-
 
 @dataclass(slots=True)
 class Problem:
@@ -35,10 +26,8 @@ class Problem:
     seed: int = 0
     settings: Options = field(default_factory=lambda: Options("policy"))
     """What followed the policy's name, as in `hba:rho1=2:gamma=0.6`."""
-    max_probes: int | None = None
-    """The search is cut short after so many."""
     rx_codebook: Codebook | None = None
-    """The receiver's beams, for `gp` alone; other policies search a pair one end at a time."""
+    """The receiver's beams. A policy never sees them: it searches a pair one end at a time."""
     site: Any = None
     """The `Site` that was given to `align`."""
 
@@ -55,6 +44,7 @@ class Policy(Protocol):
     """An ask/tell search. It names beams by their position in `codebook.probe_ids`.
 
     It may also have a method `confidence()`: the chance that `best()` is within 1 dB of the best, or None.
+    And it may have an attribute `fault`, which says why it gave up.
     """
 
     def ask(self, batch: int) -> list[int]:

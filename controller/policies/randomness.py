@@ -1,12 +1,10 @@
 """A small seeded generator. Seeding `random.Random` costs as much as several probes' decisions."""
 
-from typing import Final
-
-_MODULUS: Final = 2_147_483_647
+_MODULUS = 2_147_483_647
 
 
 class Randomness:
-    """The Park-Miller generator, which gives the same values compiled and as plain Python."""
+    """The Park-Miller generator, which gives the same values in every release of Python."""
 
     def __init__(self, seed: int) -> None:
         # Squaring breaks the linear relation that the streams of consecutive seeds would have.

@@ -11,16 +11,18 @@ we read the places that it leaves open.
 from __future__ import annotations
 
 import math
-from typing import Final
 
 from controller.measurement.statistics import measured_sigma_db
 from controller.policies.problem import Problem
 from controller.policies.randomness import Randomness
 from drivers.errors import InputError
 
-MAX_PROBES: Final = 1_000  # the paper's time horizon
-SIGMA_PROBES: Final = 6  # they give sigma to a third, within the errors that the paper finds harmless
-INFINITY: Final = 1e300
+MAX_PROBES = 1_000  # the paper's time horizon
+SIGMA_PROBES = 6  # they give sigma to a third, within the errors that the paper finds harmless
+INFINITY = 1e300
+_MOST_CLIPPED_DB = (
+    60.0  # in all; noise about a floor at the end of the range takes some 30 beams to get there
+)
 
 
 class TreeNode:
@@ -99,6 +101,21 @@ class RewardScale:
         self.range_db: float = problem.settings.number("rss_max", -20.0) - self.low_db
         if self.range_db <= 0:
             raise InputError(f"{problem.settings.owner}: rss_max must be above rss_min")
+        self._clipped_db: dict[int, float] = {}  # by beam, since the last reading within the range
+        self.fault: str | None = None
+        """Set once so many beams lie outside the range that a tree has nothing to tell them apart by."""
+
+    def watch(self, beam: int, rss_db: float) -> None:
+        if (outside_db := max(self.low_db - rss_db, rss_db - self.low_db - self.range_db)) <= 0:
+            self._clipped_db.clear()
+        elif outside_db > 0:
+            self._clipped_db[beam] = outside_db
+        if len(self._clipped_db) > 2 and sum(self._clipped_db.values()) > _MOST_CLIPPED_DB:
+            self.fault = (
+                f"readings such as {rss_db:.0f} lie outside the policy's range of {self.low_db:g} to "
+                f"{self.low_db + self.range_db:g}, so its rewards clip; set its rss_min and rss_max, as in "
+                "hba:rss_min=-60:rss_max=0, or use the policy auto"
+            )
 
     def reward(self, rss_db: float) -> float:
         return min((rss_db - self.low_db) / self.range_db, 1.0) if rss_db > self.low_db else 0.0
@@ -129,6 +146,7 @@ class Hba:
         self._best = 0
         self._best_db = -math.inf
         self._done = False
+        self.fault: str | None = None
 
     def ask(self, batch: int) -> list[int]:
         if self._done:
@@ -146,10 +164,12 @@ class Hba:
             if not self._sigma_known:
                 self._repeats_db.append(rss_db)
         self.tree.update(self._scale.reward(rss_db))
+        self._scale.watch(beam, rss_db)
+        self.fault = self._scale.fault
         node = self.tree.nodes[-1]
         if node.x_high - node.x_low < self._zeta / self._beams:  # the terminating condition
             self._best, self._done = beam, True
-        elif len(self.tree.nodes) - 1 + len(self._repeats_db[1:]) >= MAX_PROBES:
+        elif self.fault or len(self.tree.nodes) - 1 + len(self._repeats_db[1:]) >= MAX_PROBES:
             self._done = True
 
     def best(self) -> int:

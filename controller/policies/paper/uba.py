@@ -7,14 +7,13 @@ docs/algorithms.md gives the reading that we take.
 from __future__ import annotations
 
 import math
-from typing import Final
 
 from controller.policies.paper.arms import Arms
 from controller.policies.problem import Problem
 from controller.policies.randomness import Randomness
 
-_BISECTIONS: Final = 12  # 2^-12 of the range of rewards, which is 0.015 dB
-_EDGE: Final = 1e-9  # keeps the logarithms finite
+_BISECTIONS = 12  # 2^-12 of the range of rewards, which is 0.015 dB
+_EDGE = 1e-9  # keeps the logarithms finite
 
 
 def kl_upper_bound(mean: float, allowance: float) -> float:

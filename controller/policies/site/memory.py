@@ -4,9 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.measurement.statistics import outlier_tolerance_db
-from controller.policies.site.fitted import Fitted
-from controller.policies.site.prior import prior_of
-from controller.policies.site.record import Record
+from controller.policies.site.prior import Maps
 from controller.policies.site.sweeps import checked_sweeps
 from drivers.codebook import Codebook
 from drivers.errors import InputError
@@ -18,16 +16,14 @@ class Site:
     """Stored sweeps, which spare `align` and `Tracker` probes where the same maps of RSS come again.
 
     `sweeps_db` is sweeps x beams in the order of `codebook.ids`, or sweeps x transmit beams x receive beams.
-    `nan` is a beam that was not heard; a sweep that heard nothing is left out. The object also keeps a record
-    of how its searches went, so give the same one to every search of a link, and each link its own.
+    `nan` is a beam that was not heard; a sweep that heard nothing is left out.
     """
 
     def __init__(self, sweeps_db: ArrayLike) -> None:
         self.sweeps_db = checked_sweeps(sweeps_db)
         self.sweeps_db.flags.writeable = False
         self.shape: tuple[int, ...] = self.sweeps_db.shape[1:]
-        self.prior = prior_of(self.sweeps_db, Fitted())
-        self.record = Record()
+        self.maps = Maps(self.sweeps_db)
 
     def __len__(self) -> int:
         return len(self.sweeps_db)
@@ -50,7 +46,7 @@ class Site:
         heard = np.isfinite(today_db)
         if not heard.any():
             return True
-        stored_db = self.prior.maps_db
+        stored_db = self.maps.maps_db
         if 2 * heard.sum() > len(heard):  # a few gaps may be lost readings, which say nothing
             stored_db, today_db = stored_db[:, heard], today_db[heard]
         else:

@@ -44,3 +44,8 @@ def channels(device, count):
 def hill(beams, peak, top_db=-50.0):
     """One lobe that falls 3 dB a beam to a floor 25 dB down."""
     return [top_db - min(3.0 * abs(beam - peak), 25.0) for beam in range(beams)]
+
+
+def most_probes(beams):
+    """Whatever the meter does: a search, the cells that it left unread and checks, and more if late."""
+    return 5 * (2 * beams + 40)

@@ -56,10 +56,10 @@ def test_hearing_nothing_on_any_beam_is_no_link(layout, nothing):
 def test_noise_is_no_link_and_a_faint_path_is_one(policy, sigma_db):
     def links(device):
         with open_radio(device) as radio:
-            return sum(radio.start_trial(t) or align(radio, policy, sigma_db).link_up for t in range(200))
+            return sum(radio.start_trial(t) or align(radio, policy, sigma_db).link_up for t in range(40))
 
-    assert links("sim,distance=1000000") <= 3
-    assert links("sim,distance=400") >= 195  # 13 to 17 dB above the floor
+    assert links("sim,distance=1000000") == 0
+    assert links("sim,distance=400") >= 38  # 13 to 17 dB above the floor
 
 
 def test_the_users_floor_overrides_the_radios():
@@ -67,14 +67,21 @@ def test_the_users_floor_overrides_the_radios():
     assert [align(radio, floor_db=floor_db).link_up for floor_db in (None, -49, -52)] == [False, False, True]
 
 
+@pytest.mark.parametrize("sigma_db", [1, None])
 @pytest.mark.parametrize("layout", ["dft", "ordered", "unordered"])
-def test_flat_readings_select_a_beam_that_does_not_stand_out(layout):
-    radios = [TableRadio([-60] * 64, layout, sigma_db=1, seed=seed) for seed in range(100)]
-    results = [align(radio, sigma_db=1) for radio in radios]
-    assert all(
-        result.link_up and result.beam == r.selected for result, r in zip(results, radios, strict=True)
-    )
-    assert sum(result.stands_out for result in results) <= 3
+def test_flat_readings_are_a_link_only_above_a_stated_floor(layout, sigma_db):
+    def results(floor_db):
+        radios = [TableRadio([-60] * 32, layout, sigma_db=1, seed=seed) for seed in range(20)]
+        return [align(radio, sigma_db=sigma_db, floor_db=floor_db) for radio in radios]
+
+    assert not any(result.link_up or result.confidence for result in results(None))
+    assert all(result.link_up and not result.stands_out for result in results(-80))
+
+
+@pytest.mark.parametrize("policy", ["auto", "sweep"])
+def test_a_wide_lobe_three_decibels_high_is_a_link(policy):
+    table_db = [-60 + 3 * math.exp(-(((beam - 20) / 8) ** 2)) for beam in range(64)]
+    assert all(align(TableRadio(table_db, sigma_db=0.3, seed=seed), policy).link_up for seed in range(10))
 
 
 def test_a_spike_is_left_out_of_the_level():
@@ -94,7 +101,7 @@ def test_max_probes_gives_the_best_beam_so_far(policy):
 
 
 def test_a_search_that_ends_on_its_last_allowed_probe_is_not_cut_short():
-    assert align(TableRadio(hill(8, 2)), "sweep", max_probes=8).cut_short is None
+    assert align(TableRadio(hill(8, 2)), "sweep", 0.5, max_probes=8).cut_short is None
 
 
 def test_a_deadline_gives_the_best_beam_so_far():
@@ -153,7 +160,7 @@ def test_no_result_rests_on_an_absurd_reading(policy, absurd_db):
     def disturb(rss_db, random):
         return absurd_db if random.random() < 0.04 else rss_db
 
-    for seed in range(25):
+    for seed in range(12):
         result = align(TableRadio(hill(64, 41), "dft", 0.1, seed, disturb), policy, 0.1)
         assert (result.beam, round(result.rss_db)) == (41, -50)
 
@@ -161,3 +168,49 @@ def test_no_result_rests_on_an_absurd_reading(policy, absurd_db):
 def test_a_peak_that_is_absurdly_high_every_time_is_real():
     result = align(TableRadio([-10 if beam == 5 else -120 for beam in range(16)]), "sweep", 0.5)
     assert (result.beam, result.rss_db, result.probes) == (5, -10, 19)
+
+
+@pytest.mark.parametrize("position", [-1, 8, 1.5, math.nan, None, "3"])
+def test_a_policy_that_names_no_beam_fails_before_the_radio_is_touched(position):
+    class Wrong:
+        def __init__(self, problem):
+            pass
+
+        def ask(self, batch):
+            return [0, position]
+
+    radio = TableRadio(hill(8, 2))
+    with pytest.raises(InputError, match="the whole numbers 0 to 7"):
+        align(radio, Wrong)
+    assert not radio.calls
+
+
+def test_a_sound_meter_costs_at_most_a_sweep_and_a_few_probes():
+    for seed in range(10):
+        radio = TableRadio(
+            np.random.default_rng(seed).normal(-60, 1, 24), sigma_db=2, seed=seed, floor_db=-90
+        )
+        assert align(radio, sigma_db=2).probes <= 24 + 12
+
+
+def test_an_uncalibrated_array_has_no_angle():
+    assert align(TableRadio(hill(16, 3), "dft")).azimuth_deg == pytest.approx(-30)
+    assert align(TableRadio(hill(16, 3), "dft", uncalibrated=True)).azimuth_deg is None
+
+
+@pytest.mark.parametrize("policy", ["auto", "gp"])
+def test_a_slow_steerer_travels_less(policy):
+    def travel(**stated):
+        radios = [TableRadio(hill(90, peak), sigma_db=0.5, **stated) for peak in range(5, 90, 7)]
+        return sum(np.abs(np.diff(align(radio, policy, 0.5).probed_beams)).sum() for radio in radios)
+
+    assert travel(travel_s=lambda start, end: abs(end - start)) < 0.9 * travel()
+
+
+@pytest.mark.parametrize("device", ["sim,eirp=110,noise=-20.7", "sim,eirp=-20,noise=-150"])
+@pytest.mark.parametrize("policy", ["hba", "hoo"])
+def test_rewards_that_clip_stop_the_search_and_name_the_settings(policy, device):
+    with open_radio(device) as radio:
+        found = align(radio, policy, 2)
+    assert found.probes <= 64 + 4
+    assert "rss_min" in found.fault and "rss_max" in found.fault

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.streets import Street
+from training.streets import Street
 
 
 @pytest.fixture(scope="module")

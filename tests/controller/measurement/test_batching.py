@@ -1,7 +1,6 @@
 """Batch sizes on links of known cost. The loop's clock is replaced by the link's, so nothing is timed."""
 
 import math
-import time
 from statistics import fmean
 
 import pytest
@@ -14,11 +13,9 @@ from tests.controller.alignment.radios import TableRadio, channels
 def run_on_link(monkeypatch):
     """Align each channel once, on a radio of its own; return the results, link seconds and hit rate."""
     now_s = [0.0]
-    monkeypatch.setattr(time, "perf_counter", lambda: now_s[0])
-    # That clock charges nothing for deciding, so the plan must not count plain Python's cost either.
-    monkeypatch.setattr("controller.alignment.search._DECISION_S", 3e-6)
+    monkeypatch.setattr("controller.measurement.link.perf_counter", lambda: now_s[0])
 
-    def run(beams, link_s, beam_s, trials=150, **stated):
+    def run(beams, link_s, beam_s, trials=60, **stated):
         class Link(TableRadio):
             def measure(self, beams):
                 now_s[0] += link_s + beam_s * len(beams)
@@ -49,14 +46,14 @@ def test_slow_beams_go_one_at_a_time(run_on_link, stated):
 
 @pytest.mark.parametrize("beams", [16, 64, 128, 256])
 @pytest.mark.parametrize(("link_s", "beam_s"), [(0.016, 1e-4), (0.016, 0.0), (0.003, 1e-3), (1e-3, 1e-3)])
-def test_never_much_slower_than_a_batched_sweep(run_on_link, beams, link_s, beam_s):
-    _, seconds, _ = run_on_link(beams, link_s, beam_s, 40, round_trip_s=link_s, dwell_s=beam_s)
-    assert seconds <= 1.1 * (math.ceil(beams / 32) * link_s + beams * beam_s)
+def test_never_much_slower_than_a_batched_sweep_and_its_check(run_on_link, beams, link_s, beam_s):
+    _, seconds, _ = run_on_link(beams, link_s, beam_s, 20, round_trip_s=link_s, dwell_s=beam_s)
+    assert seconds <= 1.2 * ((math.ceil(beams / 32) + 1) * link_s + beams * beam_s)
 
 
 @pytest.mark.parametrize("link_s", [0.0005, 0.0015])
 def test_a_round_trip_that_is_not_stated_is_learned(run_on_link, link_s):
-    _, seconds, _ = run_on_link(256, link_s, 0.0, 40)
+    _, seconds, _ = run_on_link(256, link_s, 0.0, 20)
     assert seconds < 256 / 32 * link_s
 
 

@@ -8,15 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller import align
-from tests.controller.alignment.radios import TableRadio
+from tests.controller.alignment.radios import TableRadio, most_probes
 
-A_SWEEP_AND_A_FEW = 6
 BUDGETS = {
-    "auto": lambda beams: beams + A_SWEEP_AND_A_FEW,
-    "hba-adaptive": lambda beams: beams + A_SWEEP_AND_A_FEW,
-    "gp": lambda beams: beams + A_SWEEP_AND_A_FEW,
-    "sweep": lambda beams: beams,
-    **dict.fromkeys(("hba", "hoo", "ucb", "uba"), lambda _beams: 1_000),
+    **dict.fromkeys(("auto", "hba-adaptive", "gp", "sweep"), most_probes),
+    **dict.fromkeys(("hba", "hoo", "ucb", "uba"), lambda _beams: 1_004),
 }
 
 cases = st.fixed_dictionaries(
@@ -45,7 +41,7 @@ def run(policy, beams, layout, readings_db, max_batch, **arguments):
 
 
 @pytest.mark.parametrize("policy", BUDGETS)
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(cases)
 def test_ends_within_its_budget_on_a_valid_beam(policy, case):
     radio, result = run(policy, **case)

@@ -1,0 +1,149 @@
+"""What the readings say: the answer so far, the chance that it misses, and what each probe is worth."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from controller.measurement.cells import Cells
+from controller.measurement.readings import Readings
+from controller.policies.model.features import OWN, READ, TOP, Features
+from controller.policies.model.network import ERROR, ODDS, RANK, network
+from controller.policies.model.prior import Prior
+from controller.policies.model.table import Floats, table_of
+from controller.policies.problem import Problem
+
+# The chance of a miss at which a search of 20 probes stops. It grows a little with the probes, since a long
+# search means a hard channel, where certainty costs more. Each is set for about 99% hits on its kind of link.
+_ACCEPTED_RISK = {
+    "line": 0.015,
+    "dft": 0.024,
+    "grid": 0.02,
+    "pairs": 0.03,
+    "omni": 0.025,
+    "patterns": 0.015,
+    "site": 0.02,
+}
+_RISK_GROWTH = 0.2
+_FEWEST_CELLS = 4
+_MOST_LOG_ODDS = 20.0  # keeps their sum finite in single precision
+_OUTPUT_SCALES = np.array(
+    [[0.25], [0.1], [1], [0.5]], np.float32
+)  # they bring outputs to the size of features
+# What a probe is worth, against the chance that it reaches. The number of probes varies little with these.
+_LEAST_ERROR, _REPEAT_WORTH, _OMNI_WORTH, _WORTH_BESIDE_A_PRIOR = 0.05, 0.2, 0.2, 2.0
+
+
+class Belief:
+    """`assess` brings `best` and `risk` up to date, and `choose` then names the next probes."""
+
+    def __init__(self, problem: Problem, cells: Cells, readings: Readings, by_patterns: bool) -> None:
+        self._cells, self._readings = cells, readings
+        self.table = table_of(problem.codebook, problem.rx_codebook)
+        self.features = Features(problem, cells, self.table, readings)
+        self.prior: Prior | None = None
+        if problem.site is not None:
+            from controller.policies.site.prior import SitePrior
+
+            self.prior = SitePrior(problem.site.maps, cells, self.table)
+        elif by_patterns:
+            from controller.policies.model.patterns import PatternPrior
+
+            self.prior = PatternPrior(problem.codebook)
+        self.pooled = np.full((self.table.size, 3), 1 / self.table.size, np.float32)
+        self.assessed = 0
+        """How many readings that rests on."""
+        self.best: int | None = None
+        """The answer, which is a cell that was heard."""
+        self.risk = 1.0
+        """The chance that some cell is over 1 dB better."""
+
+    def assess(self) -> None:
+        readings, features = self._readings, self.features
+        if self.assessed == len(readings):
+            return
+        self.assessed = len(readings)
+        if not features.update():
+            self.best, self.risk = None, 1.0
+            return
+        self.pooled[:, 1], self.pooled[:, 2] = (
+            features.read / np.count_nonzero(features.read),
+            features.of_cells[TOP],
+        )
+        self.inputs = features.of_cells, features.of_map, self.pooled
+        self._outputs = network(self.table.family)(*self.inputs, self.table.shape)
+        if self.prior is not None:
+            of_cells, of_map = self.prior.describe(readings, features)
+            first = np.clip(self._outputs * _OUTPUT_SCALES, -4, 4)
+            log_odds = math.log(float(np.exp(first[ODDS] / _OUTPUT_SCALES[ODDS]).sum())) / 3
+            of_cells = np.concatenate([features.of_cells[:OWN], first, of_cells], dtype=np.float32)
+            self.inputs = (
+                of_cells,
+                np.append(features.of_map, np.array([log_odds, *of_map], np.float32)),
+                self.pooled,
+            )
+            self._outputs = network(self.prior.network)(*self.inputs, self.table.shape)
+        self._place = int((self._outputs[RANK] + 1e4 * features.read).argmax())
+        self.chances: Floats = np.exp(np.minimum(self._outputs[ODDS], _MOST_LOG_ODDS))
+        self.chances[self._place] = 0
+        odds = float(np.add.reduce(self.chances))
+        self.chances /= 1 + odds
+        self.best, self.risk = self._cells.at(self._place), odds / (1 + odds)
+
+    def is_sure(self, effort: float) -> bool:
+        readings, name = self._readings, self.prior.network if self.prior else self.table.family
+        accepted = _ACCEPTED_RISK[name] * (len(readings) / 20) ** _RISK_GROWTH
+        return self.risk < accepted / effort and len(readings.levels) >= min(_FEWEST_CELLS, self.table.size)
+
+    def worth(self) -> Floats:
+        """Return about how much of the risk a probe of each cell would settle, omni and wide beams too."""
+        levels = self._readings.levels
+        assert self.best is not None
+        read, log_counts = self.features.of_cells[READ : READ + 2]
+        unread = self.chances - (again := self.chances * read)
+        # A new probe also speaks for the cells around it, the more the less its level is known.
+        serving = self.table.within_reach(unread)
+        serving *= np.exp(np.minimum(self._outputs[ERROR], 1)) + _LEAST_ERROR
+        serving -= serving * read
+        # A tie is settled by reading the answer and its rivals in turn.
+        again[self._place] = np.add.reduce(again)
+        serving += again * np.exp(-log_counts) * _REPEAT_WORTH
+        if self._cells.count == self.table.size:
+            worth = serving
+        else:
+            worth = np.zeros(self._cells.count, np.float32)
+            worth[self._cells.serving] = serving
+        if self.table.has_omni:
+            by_cell, grid = self.chances.reshape(self.table.shape), worth.reshape(-1, self._cells.width)
+            rows, columns = self.table.sides
+            if columns.omni:
+                grid[: rows.beams, -1] = _OMNI_WORTH * by_cell.sum(axis=1)
+            if rows.omni:
+                grid[-1, : columns.beams] = _OMNI_WORTH * by_cell.sum(axis=0)
+            worth[[cell for cell in levels if self._cells.place(cell) is None]] = 0
+        self._parting = None
+        if self.prior is not None:
+            self._parting = self.prior.parting(self.chances + 1e-12, self.risk, self._place)
+            worth *= _WORTH_BESIDE_A_PRIOR
+            worth += self._parting.sum(axis=0)
+        return worth
+
+    def choose(self, worth: Floats, count: int) -> list[int]:
+        """Return the cells of most worth. Each takes away from those that it would speak for."""
+        cells = [int(worth.argmax())]
+        worth = worth.copy() if count > 1 else worth
+        while len(cells) < count:
+            if self._parting is not None:  # the doubts that the last cell settles no longer count
+                settled = self._parting[:, cells[-1]] / (self._parting.max(axis=1) + 1e-30)
+                worth -= settled.dot(self._parting)
+                self._parting *= 1 - settled[:, None]
+            elif entry := self.features.entry(cells[-1]):
+                reach = self.table.about(entry)[2]
+                if self._cells.count == self.table.size:
+                    worth *= 1 - 0.9 * reach
+                else:
+                    worth[self._cells.serving] *= 1 - 0.9 * reach
+            worth[cells[-1]] = -1
+            cells.append(int(worth.argmax()))
+        return cells

@@ -1,0 +1,190 @@
+"""The prior of `bayes`: each beam's gain in each direction.
+
+A reading limits how strong a path can be in every direction that its beam hears, so a wide beam rules out
+many cells at once. And the readings together follow the beams' gains towards the strongest path.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from controller.measurement.readings import Readings
+from controller.measurement.statistics import NEPERS_PER_DB
+from controller.policies.model.features import Features
+from controller.policies.model.prior import draw, parted
+from controller.policies.model.table import Floats
+from drivers.codebook import Codebook
+from drivers.codebook.design import Design
+from drivers.codebook.radiation import Directions, Geometry, Weights
+
+_DEEPEST_DB = -42.0  # no real array keeps a deeper null
+_STEP_DB = 0.25  # gains are stored in a byte each
+_GAINS_DB = np.arange(256, dtype=np.float32) * -_STEP_DB
+_AMPLITUDES = np.exp(_GAINS_DB * NEPERS_PER_DB)
+_MEASURED_DIRECTIONS = 200
+_BEAMS_AT_ONCE = 32
+_MOST_STORED = 2**23  # gains; beyond that, those of the serving beams are worked out when they are read
+_MOST_READINGS = 48  # the strongest; a longer search has little use for the patterns
+_PATTERN_ERROR_DB = 1.5
+_SILENCE_DB = 3.0  # how far below the weakest reading a silent beam is taken to be
+_STRONGEST_PATH_DB = 25.0  # above the answer so far; a stronger one would be told apart no better
+_CLUTTER = 0.003  # what paths that are not known put into a beam, against the strongest
+_DRAWS = 48
+_PARTNERS = np.random.default_rng(0).permutation(_DRAWS)
+_OPENING_PROBES = 3
+
+
+class Gains:
+    """A codebook's gains, in steps below its highest. Directions are sorted by their best serving beam."""
+
+    def __init__(self, codebook: Codebook) -> None:
+        self._gain_db, count = _gain_of(codebook)
+        serving, beams = len(codebook), len(codebook.probe_ids)
+        best_db, best = np.full(count, -np.inf, np.float32), np.zeros(count, int)
+        peaks = np.zeros(serving, int)
+        for start in range(0, serving, _BEAMS_AT_ONCE):
+            gain_db = self._gain_db(slice(start, min(start + _BEAMS_AT_ONCE, serving)))
+            best = np.where(gain_db.max(axis=0) > best_db, start + gain_db.argmax(axis=0), best)
+            best_db = np.maximum(best_db, gain_db.max(axis=0))
+            peaks[start : start + _BEAMS_AT_ONCE] = gain_db.argmax(axis=1)
+        self._peak_db = best_db.max()
+        # A link is less likely to lie where no beam points. A beam that is nowhere the best gets its peak.
+        chances = np.bincount(best, np.minimum(1, 4 * 10 ** ((best_db - self._peak_db) / 10)), serving)
+        self.chances: Floats = np.float32((chances + 0.1) / (chances + 0.1).sum())
+        nowhere = np.flatnonzero(chances == 0)
+        beam_of = np.concatenate([best, nowhere])
+        order = beam_of.argsort(kind="stable")
+        self._directions = np.concatenate([np.arange(count), peaks[nowhere]])[order]
+        self.beam_of, self.starts = beam_of[order], beam_of[order].searchsorted(np.arange(serving))
+        self.counts = np.bincount(self.beam_of).astype(np.float32)
+        self.best_db: Floats = best_db[self._directions] - self._peak_db
+        self.first = serving if beams * count > _MOST_STORED else 0
+        self.stored = np.empty((beams - self.first, len(order)), np.uint8)
+        """From the beam `first` on: beams x directions."""
+        for start in range(self.first, beams, _BEAMS_AT_ONCE):
+            block = self._steps(slice(start, min(start + _BEAMS_AT_ONCE, beams)))
+            self.stored[start - self.first :][: len(block)] = block
+
+    def of(self, beam: int) -> Floats:
+        return self.stored[beam - self.first] if beam >= self.first else self._steps(slice(beam, beam + 1))[0]
+
+    def _steps(self, beams: slice) -> Floats:
+        below_db = self._peak_db - self._gain_db(beams)[:, self._directions]
+        return np.rint(below_db.clip(0, -_DEEPEST_DB) / _STEP_DB).astype(np.uint8)
+
+
+def _gain_of(codebook: Codebook) -> tuple[Callable[[slice], Floats], int]:
+    """Return a function from some beams to their gains in dB (beams x directions), and their width."""
+    known = (codebook.radiation or Design.dft(Geometry(len(codebook))).weights()).of(codebook.probe_ids)
+    if isinstance(known, Weights):
+        geometry = known.geometry
+        is_large = geometry.elements > 1024 or min(geometry.rows, geometry.columns) > 1
+        directions = Directions(geometry, 2 if is_large else max(4, 128 // geometry.elements))
+        return lambda beams: directions.gain_db(known.values[beams].astype(np.complex64), -60), len(
+            directions.u
+        )
+    stride = (
+        1 if known.planar else max(1, len(known.azimuth_deg) // max(_MEASURED_DIRECTIONS, 3 * len(known.ids)))
+    )
+    gain_db = known.gain_db[:, ::stride].astype(np.float32)
+    return gain_db.__getitem__, gain_db.shape[1]
+
+
+class PatternPrior:
+    network = "patterns"
+
+    def __init__(self, codebook: Codebook) -> None:
+        self._gains, self._beams = codebook.derived(Gains), len(codebook.probe_ids)
+        self._rows: dict[int, Floats] = {}
+
+    def opening(self, count: int) -> list[int]:
+        """Return the beams that best tell any two directions apart, and at least one serving beam."""
+        gains, serving = self._gains, len(self._gains.chances)
+        directions = draw(gains.chances[gains.beam_of] / gains.counts[gains.beam_of], 2 * _DRAWS)
+        gain_db = np.maximum(_GAINS_DB.take(gains.stored[:, directions].T), -25)
+        settled = parted(gain_db - gain_db[np.random.default_rng(0).permutation(len(gain_db))], 16.0)
+        doubts, beams = np.ones(len(settled), np.float32), []
+        for _ in range(min(max(count - 1, _OPENING_PROBES), settled.shape[1])):
+            beams.append(int(doubts.dot(settled).argmax()))
+            doubts *= 1.02 - settled[:, beams[-1]]
+            settled[:, beams[-1]] = -1
+        beams = [gains.first + beam for beam in beams]
+        return beams if min(beams, default=serving) < serving else [*beams, serving // 2]
+
+    def describe(self, readings: Readings, features: Features) -> tuple[Floats, list[float]]:
+        gains, heard_db = self._gains, readings.heard()
+        silent_db = min(heard_db.values()) - _SILENCE_DB
+        levels_db = {beam: heard_db.get(beam, silent_db) - features.top_db for beam in readings.levels}
+        beams = sorted(levels_db, key=levels_db.__getitem__, reverse=True)[:_MOST_READINGS]
+        self._rows.update({beam: gains.of(beam) for beam in beams if beam not in self._rows})
+        steps = np.array([self._rows[beam] for beam in beams], np.intp)
+        read_db = np.clip(np.array([levels_db[beam] for beam in beams], np.float32), -70, 70)
+        read, amplitudes = np.exp(read_db * NEPERS_PER_DB), _AMPLITUDES.take(steps)
+        powers, implied_db = amplitudes * amplitudes, read_db[:, None] - _GAINS_DB.take(steps)
+        # The most that a path from each direction can be, before it would have shown in some reading.
+        self._most_db = most_db = np.log((1 / read**2).dot(powers)) * (-0.5 / NEPERS_PER_DB)
+        matched, energy = read.dot(amplitudes), powers.sum(axis=0)
+        cosines = matched / np.sqrt(energy * read.dot(read))
+        fits = [_correlations(read**2, powers), _correlations(read_db, np.log(powers + 0.02))]
+        evidence = [-0.5 * min(len(beams), 24) * np.log(1.001 - np.maximum(fit, 0) ** 2) for fit in fits]
+        self._score = most_db + 2 * evidence[1]
+        by_direction = np.array(
+            [
+                np.tanh((most_db + gains.best_db) / 20) * 2,
+                np.tanh((most_db + gains.best_db) / 4),
+                np.maximum(most_db - most_db.max(), -20) / 5,
+                np.maximum(most_db - implied_db[0], -25) / 6,
+                np.maximum(most_db - implied_db[:4].mean(axis=0), -25) / 6,
+                np.log(1.002 - cosines) / -2,
+                np.log(matched / energy) / 2,
+                *(np.maximum(each - each.max(), -12) / 3 for each in evidence),
+            ]
+        )
+        of_cells = np.vstack(
+            [
+                np.maximum.reduceat(by_direction, gains.starts, axis=1),
+                np.add.reduceat(by_direction[:2], gains.starts, axis=1) / gains.counts,
+                np.log(gains.chances * len(gains.chances)) / 2,
+            ]
+        )
+        self._floor_db, self._readings = float(read_db[-1]), readings
+        wide = sum(beam >= len(gains.chances) for beam in beams)
+        of_map = [*(float(each.max()) / 8 for each in evidence), *(float(fit.max()) for fit in fits)]
+        return of_cells, [*of_map, math.log1p(wide) / 2, min(float(read_db[0]), 30) / 10]
+
+    def parting(self, chances: Floats, risk: float, best: int) -> Floats:
+        gains, sigma_db = self._gains, self._readings.sigma_db
+        # A cell's chance is shared among its directions by how well each fits.
+        shares = np.exp((self._score - np.maximum.reduceat(self._score, gains.starts)[gains.beam_of]) / 2)
+        shares *= (chances / np.add.reduceat(shares, gains.starts))[gains.beam_of]
+        start = gains.starts[best]
+        known = start + self._score[start : start + int(gains.counts[best])].argmax()
+        directions = np.append(draw(shares, _DRAWS), known)
+        # The answer's path is as strong as it read. A better one is stronger, but no more than it can be.
+        paths_db = np.maximum(
+            np.minimum(self._most_db[directions], _STRONGEST_PATH_DB), 1.5 - gains.best_db[directions]
+        )
+        paths_db[-1] = min(self._most_db[known] + 2, -gains.best_db[known])
+        powers = np.square(
+            _AMPLITUDES.take(gains.stored[:, directions].T) * np.exp(paths_db * NEPERS_PER_DB)[:, None]
+        )
+        powers[-1] += 10 ** (self._floor_db / 10) + powers.max() * _CLUTTER
+        powers[:-1] += powers[-1]
+        levels_db = np.log(powers) * np.float32(0.5 / NEPERS_PER_DB)
+        partners = np.where(risk * _DRAWS > _PARTNERS, np.roll(_PARTNERS, 1), _DRAWS)
+        settled = np.zeros((_DRAWS, self._beams), np.float32)
+        error_db2 = sigma_db**2 + _PATTERN_ERROR_DB**2
+        settled[:, gains.first :] = parted(levels_db[:-1] - levels_db[partners], error_db2)
+        # A repeat averages away the noise, but not the pattern's error.
+        for beam, level in self._readings.levels.items():
+            settled[:, beam] *= sigma_db**2 / error_db2 / (1 + level.count) ** 2 * (level.count > 0)
+        return settled * np.float32(risk / _DRAWS)
+
+
+def _correlations(values: Floats, by_direction: Floats) -> Floats:
+    values, by_direction = values - values.mean(), by_direction - by_direction.mean(axis=0)
+    sizes = np.einsum("ij,ij->j", by_direction, by_direction)
+    return (values / (np.linalg.norm(values) + 1e-12)).dot(by_direction) / np.sqrt(sizes + 1e-12)

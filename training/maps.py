@@ -1,0 +1,327 @@
+"""Maps of mean RSS to train on. A map is one simulated channel, as every cell of a link would read it.
+
+They come from the simulator's own channels, from streets, and from `random_map`, which adds what hardware has
+and the simulator lacks: beams of any width and spacing, low contrast, and omni beams with ripple.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.measurement.link import Link
+from controller.policies.model.table import Side
+from controller.policies.site.memory import Site
+from drivers import Codebook, open_radio
+from drivers.codebook import Beam
+from drivers.codebook.radiation import Patterns
+from training.streets import Street
+
+RAYS_A_CLUSTER = 20  # as in 3GPP TR 38.901
+ONE = Side((1,))
+
+
+class Map(NamedTuple):
+    codebooks: tuple[Codebook, Codebook | None]
+    rss_db: np.ndarray
+    floor_db: float
+    sigma_db: float = 0.5
+    """The noise that such a map is most often read with."""
+    site: object = None
+
+
+@cache
+def codebooks_of(rows, columns, pairs):
+    def codebook(side):
+        beams = [*map(Beam, range(side.beams)), *[Beam(side.beams, role="omni")] * side.omni]
+        return Codebook(beams, "grid", side.shape) if side.shape[1:] else Codebook(beams, side.layout)
+
+    if pairs:
+        return codebook(rows), codebook(columns)
+    return codebook(columns if rows == ONE else Side((rows.beams, columns.beams))), None
+
+
+@cache
+def _link(options):
+    return Link(open_radio(f"sim,{options},sigma=0,seed=900").__enter__())
+
+
+def simulated(options):
+    """Return a source of the simulator's maps. Its seed is one that no benchmark uses."""
+
+    def draw(rng):
+        link = _link(options)
+        link.radio.start_trial(int(rng.integers(2**31)))
+        cells = link.cells
+        rss_db = np.empty(cells.count)
+        rss_db[cells.serving] = link.radio.true_rss_db().ravel()
+        others = np.setdiff1d(np.arange(cells.count), cells.serving).tolist()
+        rss_db[others] = link.read(others)
+        return Map(
+            (cells.codebook, cells.rx_codebook), rss_db, link.floor_db, 0.5 if "cdl" in options else 2.0
+        )
+
+    return draw
+
+
+def street(*shape):
+    """Return a source of DFT beams in streets, half of them blocked: a few rays, often of like strength."""
+
+    def draw(rng):
+        place = Street(rng, shape, floor_db=rng.uniform(30, 55))
+        if rng.random() < 0.5:
+            place.block()
+        sides = (ONE, *(Side((beams,), "dft") for beams in shape))[-2:]
+        return Map(codebooks_of(*sides, len(shape) == 2), place.maps_db(1).ravel(), place.floor_db)
+
+    return draw
+
+
+def clustered(rows, columns, pairs=False, faint=0.0):
+    """Return a source of random maps, of which this share is near the floor."""
+    return lambda rng: Map(
+        codebooks_of(rows, columns, pairs), *random_map((rows, columns), rng, rng.random() < faint)
+    )
+
+
+def sited(*shape, overlap=1, layout=None):
+    """Return a source of maps with a site. Some are of a fixed link; of many, the site is stale."""
+    layout = layout or ("dft" if overlap == 1 else "ordered")
+    sides = (ONE, *(Side((beams,), layout) for beams in shape))[-2:]
+    waiting = []
+
+    def draw(rng):
+        if not waiting:
+            place = Street(rng, shape, overlap, rng.uniform(25, 50) if overlap == 1 else rng.uniform(-3, 35))
+            count, noise_db = int(_log_uniform(rng, 15, 800)), rng.choice([0, 0.2, 0.5, 1])
+            if rng.random() < 0.25:
+                stored_db, today_db = np.split(np.repeat(place.maps_db(1), 28, axis=0), [20])
+            else:
+                stored_db, today_db = place.maps_db(count, rng.choice([0, 3, 12])), place.maps_db(8)
+            # A door has opened: there is a new path, about as strong as the old one or stronger.
+            for index in np.flatnonzero(rng.random(8) < 0.25):
+                new_db = place.lone_path_db() + today_db[index].max() + rng.uniform(-4, 10)
+                today_db[index] = 10 * np.log10(10 ** (today_db[index] / 10) + 10 ** (new_db / 10))
+            today_db += rng.normal(0, rng.choice([0, 0.5, 8], p=[0.55, 0.35, 0.1]))
+            rng.choice([place.turn, place.block, place.move_scatterers])()
+            maps_db = np.concatenate([today_db, place.maps_db(2)])
+            order = rng.permutation(shape[-1]) if layout == "unordered" else slice(None)
+            site = Site(stored_db[..., order] + rng.normal(0, noise_db, stored_db.shape))
+            codebooks = codebooks_of(*sides, len(shape) == 2)
+            waiting.extend(
+                Map(codebooks, map_db[..., order].ravel(), place.floor_db, site=site) for map_db in maps_db
+            )
+        return waiting.pop()
+
+    return draw
+
+
+@cache
+def _patterned_array(number):
+    """Return a codebook with measured patterns, and the patterns that its array really has."""
+    rng = np.random.default_rng([900, number])
+    angles, is_fan = np.radians(np.linspace(-90, 90, 181)), number % 2 == 0
+    beams, wide = int(rng.choice([24, 36, 64, 64])), int(rng.choice([0, 0, 0, 10])) * is_fan
+    elements = np.arange(max(4, round(beams / rng.uniform(1.5, 6))))
+    places = elements if is_fan else rng.uniform(0, 1.5 * len(elements), len(elements))
+    aims = np.sin(np.linspace(-1, 1, beams) * rng.uniform(0.7, 1.1)) if is_fan else rng.uniform(-1, 1, beams)
+    phases = np.pi * np.outer([*aims, *np.linspace(-0.8, 0.8, wide)], places)
+    weights = np.exp(1j * (phases + rng.normal(0, 0.3 if is_fan else rng.uniform(0.3, 1.2), phases.shape)))
+    weights[beams:, len(elements) // 3 :] = 0
+    arriving = np.exp(-1j * np.pi * np.outer(places, np.sin(angles))) * np.cos(angles / 1.1) ** rng.uniform(
+        0, 1
+    )
+
+    def gains_db(errors):
+        powers = abs((weights * errors) @ arriving / len(elements)) ** 2
+        return 10 * np.log10(powers + 10 ** rng.uniform(-3.5, -1.5))
+
+    true_db = gains_db(np.exp(1j * rng.normal(0, rng.uniform(0, 0.35), len(elements))))
+    stated_db = gains_db(1) + rng.normal(0, rng.uniform(0, 1.2), (len(weights), 1))
+    if rng.random() < 0.12:
+        stated_db = stated_db[::-1] if rng.random() < 0.5 else rng.permutation(stated_db)
+    roles = [Beam(beam, role="serve" if beam < beams else "probe") for beam in range(len(weights))]
+    patterns = Patterns(tuple(range(len(weights))), stated_db, np.degrees(angles), 0 * angles)
+    return Codebook(roles, "ordered" if is_fan else "unordered", radiation=patterns), true_db, is_fan
+
+
+def patterned(rng):
+    """Draw a few paths onto a fan of beams or irregular sectors, whose patterns are not quite as stated."""
+    codebook, gains_db, is_fan = _patterned_array(int(rng.integers(400)))
+    paths = int(rng.choice([1, 1, 2, 2, 3, 6]))
+    losses_db = np.append(0, rng.uniform(rng.choice([0, 7]), 14, paths - 1))
+    directions = np.clip(rng.normal(90, 28 if is_fan else 50, paths), 0, 180).astype(int)
+    powers = 10 ** ((gains_db[:, directions] - losses_db) / 10) @ np.ones(paths)
+    floor_db = 10 * np.log10(powers.max()) - rng.uniform(0 if is_fan else 10, 35)
+    rss_db = 10 * np.log10(powers + 10 ** (floor_db / 10)) + rng.normal(0, rng.uniform(0, 0.3), len(powers))
+    return Map((codebook, None), rss_db, floor_db, rng.choice([0.5, 0.5, 2]))
+
+
+def random_map(sides, rng, faint):
+    """Draw clusters of rays, perhaps a line of sight, and an array for each side. Faint is near the floor."""
+    clusters, rays = int(_log_uniform(rng, 1, 26)), RAYS_A_CLUSTER
+    if rng.random() < 0.4:  # as a ray tracer gives them
+        clusters, rays = int(_log_uniform(rng, 1.5, 12)), 1
+    powers = 10 ** ((rng.normal(0, 3, clusters) - rng.uniform(0, rng.uniform(3, 25), clusters)) / 10)
+    amplitudes = np.sqrt(powers / rays)[:, None] * np.exp(2j * np.pi * rng.random((clusters, rays)))
+    if has_direct := rng.random() < (0.8 if faint else 0.45):
+        amplitudes[0] = 0
+        amplitudes[0, 0] = math.sqrt(powers.sum() * 10 ** rng.uniform(-0.3, 1.5))
+    # The DFT beams of a whole array, or beams that overlap and need not cover all directions.
+    is_dft = sides[1].layout == "dft" or rng.random() < (0.55 if sides[0].beams > 1 and not faint else 0.1)
+    overlap, by_angle = (
+        (1, False) if is_dft else (_log_uniform(rng, 1, max(6, sides[1].beams / 12)), rng.random() < 0.5)
+    )
+    if by_angle and sides[0].beams > 1 and rng.random() < 0.6:
+        overlap = 1
+    phase_error = rng.uniform(0, 0.35) * (rng.random() < (0.2 if is_dft else 0.6))
+    responses = []
+    for side in sides:
+        response = np.ones((1, clusters, rays), np.complex64)
+        gain = 1
+        for beams in side.shape:
+            centre = rng.uniform(-1.4, 1.4)
+            angles = centre + rng.laplace(0, _log_uniform(rng, 0.05, 1.2), (clusters, 1))
+            angles = angles + rng.laplace(0, _log_uniform(rng, 0.01, 0.3), (clusters, rays))
+            angles[0, 0] = centre if has_direct else angles[0, 0]
+            span = 1 if is_dft else min(rng.uniform(0.6, 1.4), 1)
+            aims = (2 * np.arange(beams) + 1 - beams) / beams * span
+            aims = np.sin(aims * np.pi / 2) if by_angle else aims
+            elements = np.arange(max(min(2, beams), round(beams / overlap)))
+            gain *= len(elements)
+            weights = np.exp(
+                1j * (np.pi * np.outer(aims, elements) + rng.normal(0, phase_error, len(elements)))
+            )
+            arriving = _phasors(-np.pi * elements[:, None] * (np.sin(angles) * span).ravel())
+            along = (weights.astype(np.complex64) @ arriving / len(elements)).reshape(beams, clusters, rays)
+            response = (response[:, None] * along).reshape(-1, clusters, rays)
+        if side.omni:
+            offset_db = rng.uniform(-8, 4) if rng.random() < 0.15 else rng.uniform(-1.5, 1.5)
+            ripple_db = offset_db + rng.normal(0, rng.choice([0, 0, 1.5]), (1, clusters, 1))
+            omni = np.broadcast_to(10 ** (ripple_db / 20) / math.sqrt(gain), (1, clusters, rays))
+            response = np.vstack([response, omni.astype(np.complex64)])
+        responses.append(response)
+    # Rays add as fields where the signal's bandwidth cannot resolve them: none, those of a cluster, or all.
+    rows, columns = responses[0] * amplitudes.astype(np.complex64), responses[1]
+    groups = rng.choice([clusters * rays, clusters, 1], p=[0.45, 0.4, 0.15])
+    rows, columns = (part.reshape(len(part), groups, -1).transpose(1, 0, 2) for part in (rows, columns))
+    if rows.shape[2] == 1:
+        power = (np.abs(rows[..., 0]) ** 2).T @ np.abs(columns[..., 0]) ** 2
+    else:
+        power = (np.abs(rows @ columns.transpose(0, 2, 1)) ** 2).sum(0)
+    power /= power[: sides[0].beams, : sides[1].beams].max()
+    if faint:
+        floor_db = rng.uniform(4, 20)
+    elif rng.random() < (0.9 if overlap == 1 else 0.45):
+        floor_db = rng.uniform(30, 65)
+    else:
+        floor_db = rng.uniform(10, 30) if overlap == 1 else rng.uniform(0, 30)
+    if not is_dft and rng.random() < (
+        0.8 if faint else 0.4
+    ):  # a recorded sweep keeps the noise that it was read with
+        floor_db = floor_db + rng.normal(0, rng.uniform(0, 3) * min(floor_db / 20, 1), power.shape)
+    gain_error_db = 0 if is_dft else rng.choice([0, 0.3, 1], p=[0.4, 0.5, 0.1]) * rng.random()
+    rss_db = 10 * np.log10(power + 10 ** (-floor_db / 10)) + rng.normal(0, gain_error_db, power.shape)
+    if sides[0].layout == "unordered":
+        rss_db[: sides[0].beams] = rng.permutation(rss_db[: sides[0].beams])
+    if sides[1].layout == "unordered":
+        rss_db = rng.permutation(rss_db, axis=1)
+    return rss_db.ravel(), -float(np.mean(floor_db))
+
+
+def _phasors(phases):
+    phases = phases.astype(np.float32)  # several times quicker than a complex exponential
+    return np.cos(phases) + 1j * np.sin(phases)
+
+
+def _log_uniform(rng, least, most):
+    return math.exp(rng.uniform(math.log(least), math.log(most)))
+
+
+def _sources():
+    def dft(beams, omni=False):
+        return Side(beams if isinstance(beams, tuple) else (beams,), "dft", omni)
+
+    def line(beams, layout="ordered", omni=False):
+        return Side((beams,), layout, omni)
+
+    def cdl(array, share):
+        return [(share / 5, simulated(f"{array},channel=cdl-{model}")) for model in "abcde"]
+
+    def paper(array, share):
+        cases = [
+            f"paths={paths},distance={m}" for paths in (1, 2, 2, 2, 3, 5) for m in (2, 5, 20, 20, 20, 50)
+        ]
+        cases += ["paths=2,coherent=1,phase_error=8"] * 4
+        return [(share / len(cases), simulated(f"{array},{case}")) for case in cases]
+
+    def pairs(omni):
+        return [
+            (4, clustered(dft(32, omni), dft(16, omni), True)),
+            (3, clustered(dft(12, omni), dft(20, omni), True)),
+            (0.3, clustered(dft(6, omni), dft(4, omni), True)),
+            (0.4, clustered(dft((4, 4), omni), dft(8, omni), True)),
+            (0.5, clustered(line(20, omni=omni), dft(12, omni), True)),
+            (0.3, clustered(line(20, "unordered", omni), dft(12, omni), True)),
+            (0.06, clustered(dft(64, omni), dft(48, omni), True)),
+            *cdl(f"beams=32,rx_beams=16,omni={omni:d}", 0.7),
+            *paper(f"beams=32,rx_beams=16,omni={omni:d}", 1),
+            *paper(f"beams=64,rx_beams=48,omni={omni:d}", 0.2),
+        ]
+
+    return {
+        "patterns": [
+            *paper("beams=256,codebook=wide", 2),
+            *paper("beams=64,codebook=wide", 1),
+            *paper("beams=128,codebook=wide,bits=2", 0.7),
+            *paper("beams=8x8,codebook=wide", 0.4),
+            *cdl("beams=64,codebook=wide", 0.6),
+            (5, patterned),
+        ],
+        "site": [
+            *((share, sited(64, overlap=overlap)) for overlap, share in ((1, 1.5), (2, 1), (4, 3))),
+            (1, sited(64, overlap=4, layout="unordered")),
+            (0.5, sited(24, overlap=2)),
+            (0.6, sited(16, 12)),
+            (0.5, sited(32, 16)),
+        ],
+        "line": [
+            *(
+                (share, clustered(ONE, line(n), faint=0.1))
+                for n, share in ((6, 0.2), (16, 0.6), (32, 1.5), (64, 6))
+            ),
+            *((share, clustered(ONE, line(n), faint=0.1)) for n, share in ((160, 0.5), (600, 0.15))),
+            *((0.3, clustered(ONE, line(n, "unordered"))) for n in (16, 64)),
+        ],
+        "dft": [
+            *((share, clustered(ONE, dft(n))) for n, share in ((8, 0.2), (24, 0.6), (64, 4), (256, 0.3))),
+            (1, street(64)),
+            *cdl("beams=64", 0.7),
+            *(
+                each
+                for n, share in ((32, 0.3), (64, 1.2), (256, 2), (1024, 0.1))
+                for each in paper(f"beams={n}", share)
+            ),
+        ],
+        "pairs": [*pairs(False), (0.7, street(32, 16)), (0.7, street(12, 20))],
+        "omni": [
+            *pairs(True),
+            *((0.3, clustered(dft(12, one), dft(20, not one), True)) for one in (False, True)),
+            (0.5, clustered(line(20, omni=True), line(12, omni=True), True)),
+        ],
+        "grid": [
+            (0.4, clustered(line(3), line(5))),
+            (4, clustered(line(8), line(8), faint=0.05)),
+            (0.6, clustered(line(4), line(16), faint=0.05)),
+            (2.5, clustered(line(16), line(16), faint=0.1)),
+            (0.15, clustered(line(30), line(48), faint=0.6)),
+            *cdl("beams=8x8", 0.6),
+            *paper("beams=8x8", 0.5),
+            *paper("beams=16x16", 1),
+        ],
+    }
+
+
+SOURCES = _sources()
+"""For each network, where its maps come from, each with a share."""
