@@ -1,4 +1,4 @@
-"""Makes one codebook of other people's files, with what those leave unsaid given by the user."""
+"""Makes one codebook of other people's files, or of measured gains, and of what the user adds to them."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from fnmatch import fnmatchcase
 import numpy as np
 from msgspec import structs
 
-from drivers.codebook.assemble import ParsedCodebook
+from drivers.codebook.assemble import ParsedCodebook, assemble
 from drivers.codebook.beam import Beam, Layout
+from drivers.codebook.far_field import thinned
 from drivers.codebook.load import finish, read_draft
 from drivers.codebook.model import Codebook
-from drivers.codebook.radiation import Geometry, to_cosines
+from drivers.codebook.patterns import make_patterns
+from drivers.codebook.radiation import Floats, Geometry, to_cosines
 from drivers.errors import InputError
 from drivers.files.source import Hints, Source
 from drivers.files.text import FilePath, file_error, over_limit
@@ -66,6 +68,25 @@ class Import:
         )
         draft.weights = np.exp(1j * geometry.phases_rad(*to_cosines(*angles.T)))
         draft.spacing = geometry.spacing
+
+
+def with_patterns(
+    codebook: Codebook, gain_db: Floats, azimuth_deg: Floats, elevation_deg: Floats | None = None
+) -> Codebook:
+    """Return a codebook with measured gains (`probe_ids` x directions), in which `nan` was not heard.
+
+    Beams without angles get those of their peaks. Stated angles stay, since a rig may steer by them.
+    """
+    if np.isnan(gain_db).all():
+        raise InputError("no beam was heard in any direction, so there are no patterns")
+    azimuth = np.asarray(azimuth_deg, float)
+    elevation = np.zeros_like(azimuth) if elevation_deg is None else np.asarray(elevation_deg, float)
+    filled_db = np.where(np.isnan(gain_db), np.nanmin(gain_db), gain_db)
+    patterns = make_patterns("the scan", codebook.probe_ids, filled_db, azimuth, elevation)
+    patterns = thinned("the scan", patterns)
+    has_angles = any(beam.azimuth_deg is not None for beam in codebook.beams)
+    layout = codebook.layout if has_angles else None
+    return Codebook(*assemble(ParsedCodebook(list(codebook.beams), layout, patterns=patterns)))
 
 
 def _attach_patterns(draft: ParsedCodebook, path: FilePath, hints: Hints) -> None:
