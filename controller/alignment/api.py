@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -87,9 +88,11 @@ def run_search(
         for station, problem in problems.items()
     }
     joint = JointSearch(list(searches.values()), max_probes, deadline_s)
-    batch = _PROBES_A_JOURNEY if link.is_slow else 1
+    batch = 1
     while True:
-        if link.max_batch > 1 and joint.round_trips <= _CALLS_TO_LEARN_TIMING:
+        if link.is_slow:  # its first journey passes all beams, and later ones stay near the best
+            batch = _PROBES_A_JOURNEY if joint.probes else math.isqrt(link.cells.sweep_probes) + 1
+        elif link.max_batch > 1 and joint.round_trips <= _CALLS_TO_LEARN_TIMING:
             batch = link.timing.batch(link.cells.sweep_probes)
         if not (cells := joint.ask(batch)):
             break

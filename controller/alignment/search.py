@@ -117,14 +117,24 @@ class JointSearch:
         self._unfinished = list(wishes)
         if not wishes:
             return []
-        cells = min(wishes.values(), key=len)
-        choosing = [search for search in wishes if search.worth is not None]
-        if choosing and len(wishes) > 1:
-            first = choosing[0]
-            assert first.belief is not None
-            cells = first.belief.choose(sum(search.worth for search in choosing), len(wishes[first]))
+        cells = wishes[self._unfinished[0]] if len(wishes) == 1 else _shared(wishes)
+        if any(search.guard.is_testing_lag for search in wishes):
+            return cells
         # Further probes push the readings of a late meter out.
         return cells + cells[-1:] * max(search.guard.lag for search in wishes)
+
+
+def _shared(wishes: dict[StationSearch, list[int]]) -> list[int]:
+    """Return the probes that serve several stations best. Checks wait, as other probes often settle them."""
+    if tests := [wish for search, wish in wishes.items() if search.guard.is_testing_lag]:
+        return tests[0]
+    if choosing := [search for search in wishes if search.worth is not None]:
+        assert choosing[0].belief is not None
+        count = max(len(wishes[search]) for search in choosing)
+        return choosing[0].belief.choose(sum(search.worth for search in choosing), count)
+    if asked := [wish for search, wish in wishes.items() if not search.is_checking]:
+        return min(asked, key=len)
+    return list(dict.fromkeys(wish[-1] for wish in wishes.values()))
 
 
 class Search:

@@ -4,6 +4,7 @@ the answer is, and the guard proves the meter."""
 from __future__ import annotations
 
 import math
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
@@ -11,8 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from controller.alignment.end_by_end import EndByEnd
 from controller.measurement.cells import Cells
-from controller.measurement.guard import ABSURD_RISE_DB, Fault, Guard
-from controller.measurement.noise import CHANGING
+from controller.measurement.guard import ABSURD_RISE_DB, SUSPECT_CHANGE, Fault, Guard
 from controller.measurement.scan_order import spread_stride
 from controller.policies.auto import create_policy
 from controller.policies.guided import Guided
@@ -31,6 +31,7 @@ _SCALLOP_DB = 4.0  # what a path midway between two DFT beams loses on either
 _EFFORT_AFTER_CHECKS = 0.7  # their readings move the risk by chance, which should not start the search again
 _HASTY_EFFORT = 0.15  # for the search of one end, which the model of the whole table then checks
 _READINGS_OF_A_FAINT_BEST = 4  # they halve what noise can lift it by
+_FEWEST_FOR_A_LINK = 12  # probes; with fewer, a real link may not stand out yet
 _LONG_SEARCH = 128  # probes; with no link in sight by then, most of the next are a plain scan
 _PROBES_A_DECISION, _MOST_PLANNED = 24, 16  # in a long search, one more probe changes the plan little
 
@@ -63,7 +64,9 @@ class StationSearch:
         self._name, policy = create_policy(self._text, self.problem)
         self._readings = self.guard.readings
         self._wished: list[int] = []
-        self._since = 0
+        self._since = self._told = len(self._readings)
+        self._untold: deque[int] = deque()  # the cells that the policy asked for, and their readings
+        self._waiting: dict[int, deque[float]] = defaultdict(deque)
         self._policy: Policy | None = None
         self.belief: Belief | None = None
         if isinstance(policy, Guided):
@@ -80,18 +83,16 @@ class StationSearch:
     def wish(self, batch: int) -> list[int]:
         """Return the cells to probe next, or none when done. About `batch` are worth asking for at once."""
         self._batch, readings = batch, self.guard.readings
-        if self.worth is None and readings.cells[self._since :] != self._wished:
-            unread = list(self._wished)
-            for cell in readings.cells[self._since :]:
-                if cell in unread:
-                    unread.remove(cell)
+        # The model and the guard think again after any reading, while a policy needs those that it asked for.
+        if self.worth is None and not self.is_checking and readings.cells[self._since :] != self._wished:
+            unread = Counter(self._wished) - Counter(readings.cells[self._since :])
             if unread:
-                return unread
-        self.guard.examine()
-        if self.guard.readings is not self._readings:  # the meter proved late, so the policy was misled
-            self._start()
-        self.worth, self.is_checking, self._since = None, False, len(self.guard.readings)
+                return list(unread.elements())
+        self.worth, self.is_checking, self._since = None, False, len(readings)
         self._wished = next(self._steps, [])
+        if self.guard.readings is not self._readings:  # the meter proved late, so the search was misled
+            self._start()
+            return self.wish(batch)
         return self._wished
 
     def take(self, cell: int, rss_db: float) -> None:
@@ -103,6 +104,7 @@ class StationSearch:
             self.belief.assess()
             return self.cells.at(0) if self.belief.best is None else self.belief.best
         assert self._policy is not None
+        self._tell(self._policy)  # a limit may have ended the search within a batch
         if isinstance(self._policy, EndByEnd):
             return self._policy.best()
         return _checked(self._policy.best(), self.cells.sweep_probes)
@@ -111,7 +113,7 @@ class StationSearch:
         if self.belief is not None:
             self.belief.assess()
             # What the guard suspected and could not settle counts against the answer.
-            return (1 - self.belief.risk) * (1 - max(self.guard.readings.noise.changing - 2 * CHANGING, 0))
+            return (1 - self.belief.risk) * (1 - max(self.guard.readings.noise.changing - SUSPECT_CHANGE, 0))
         confidence = getattr(self._policy, "confidence", None)
         return confidence and confidence()
 
@@ -133,38 +135,44 @@ class StationSearch:
         elif not readings.cells:
             yield from policy.first_probes(cells, readings, self._batch)
         unread = (cell for cell in _scan(cells) if cell not in readings.levels)
-        most_probes = (cells.count + _BEYOND_A_SWEEP) * (1 + guard.lag)
-        effort = policy.effort
-        while True:
-            probes = len(readings)
-            if wished := guard.absurd() or (probes < most_probes and guard.disputed()):
+        most_probes, effort = (cells.count + _BEYOND_A_SWEEP) * (1 + guard.lag), policy.effort
+        while guard.readings is readings:
+            room, checks = most_probes - len(readings), self._checks is not False
+            if wished := guard.absurd() or (checks and guard.lag_test()) or (room > 0 and guard.disputed()):
+                self.is_checking = True
                 yield wished
                 continue
             belief.assess()
-            best, count = belief.best, max(self._batch, min(probes // _PROBES_A_DECISION, _MOST_PLANNED))
-            if (
-                best is not None
-                and probes < most_probes
-                and not belief.is_sure(effort)
-                and not guard.is_changing
-            ):
-                if probes < _LONG_SEARCH or self.is_link(best):
-                    self.worth = belief.worth()
-                    yield belief.choose(self.worth, min(count, most_probes - probes))
-                else:
-                    yield [
-                        *dict.fromkeys([*belief.choose(belief.worth(), count), *islice(unread, probes // 4)])
-                    ]
-            elif wished := self._checks is not False and guard.checks(best):
+            best = belief.best
+            if best is not None and room > 0 and not belief.is_sure(effort) and not guard.is_changing:
+                yield self._choose(belief, best, unread, room)
+            elif wished := checks and guard.checks(best, self._batch):
                 self.is_checking, effort = True, policy.effort * _EFFORT_AFTER_CHECKS
                 yield wished
             elif best is not None and self._is_as_expected(best) and self.is_link(best):
                 return
-            # What is sought may be in any cell that has not been read.
-            elif wished := self._repeat_faint(best) or [*islice(unread, max(self._batch, 1 + probes // 8))]:
+            else:  # what is sought may be faint, or in any cell that has not been read
+                again = self._repeat_faint(best) if room > -_READINGS_OF_A_FAINT_BEST else []
+                if not (wished := again or [*islice(unread, max(self._batch, 1 + len(readings) // 8))]):
+                    return
                 yield wished
-            else:
-                return
+
+    def _choose(self, belief: Belief, best: int, unread: Iterator[int], room: int) -> list[int]:
+        readings, worth = self.guard.readings, belief.worth()
+        count = min(max(self._batch, min(len(readings) // _PROBES_A_DECISION, _MOST_PLANNED)), room)
+        chosen = belief.choose(worth, count)
+        is_long, repeats = len(readings) > _LONG_SEARCH, any(cell in readings.levels for cell in chosen)
+        # Ties are not worth settling while they may all be among readings of noise.
+        if (is_long or repeats) and len(readings) > _FEWEST_FOR_A_LINK and not self.is_link(best):
+            chosen = [
+                cell
+                for cell in chosen
+                if cell not in readings.levels or (cell == best and self._repeat_faint(best))
+            ]
+            scanned = [*islice(unread, len(readings) // 4 if is_long else count)]
+            return [*dict.fromkeys(chosen + scanned)] or belief.choose(worth, count)
+        self.worth = worth
+        return chosen
 
     def _is_as_expected(self, best: int) -> bool:
         expect_db, readings = self.problem.expect_db, self.guard.readings
@@ -185,33 +193,31 @@ class StationSearch:
 
     def _follow_alone(self, policy: Policy) -> Steps:
         yield from self._follow(policy)
-        while self._checks and (wished := self.guard.disputed() or self.guard.checks(self.best())):
+        guard = self.guard
+        while self._checks and (wished := guard.disputed() or guard.checks(self.best(), self._batch)):
             self.is_checking = True
             yield wished
         if self.problem.floor_db is None and not self.is_link(best := self.best()):
             yield self._repeat_faint(best)
 
     def _follow(self, policy: Policy) -> Steps:
-        guard, readings, count = self.guard, self.guard.readings, self.cells.count
-        while asked := [_checked(cell, count) for cell in policy.ask(self._batch)]:
-            since = len(readings)
-            try:
-                yield asked
-                while absurd := guard.absurd():
-                    yield absurd
-            finally:  # also where a limit ends the search
-                self._tell(policy, asked, since)
+        self._told = len(self._readings)
+        while asked := [_checked(cell, self.cells.count) for cell in policy.ask(self._batch)]:
+            self._untold, self._waiting = deque(asked), defaultdict(deque)
+            yield asked
+            while absurd := self.guard.absurd():
+                yield absurd
+            self._tell(policy)
 
-    def _tell(self, policy: Policy, asked: list[int], since: int) -> None:
-        """Give a policy its readings in the order asked, with the cell's level in place of a spike."""
+    def _tell(self, policy: Policy) -> None:
+        """Give a policy the readings that have come, in the order asked, and no absurd one."""
         readings = self._readings
-        waiting: dict[int, list[float]] = {}
-        for cell, rss_db in zip(readings.cells[since:], readings.rss_db[since:], strict=True):
-            waiting.setdefault(cell, []).append(rss_db)
-        for cell in asked:
-            if waiting.get(cell):
-                rss_db, level_db = waiting[cell].pop(0), readings.levels[cell].db
-                policy.tell(cell, level_db if rss_db - level_db > ABSURD_RISE_DB / 2 else rss_db)
+        for cell, rss_db in zip(readings.cells[self._told :], readings.rss_db[self._told :], strict=True):
+            self._waiting[cell].append(rss_db)
+        self._told = len(readings)
+        while self._untold and self._waiting[cell := self._untold[0]]:
+            rss_db, level_db = self._waiting[self._untold.popleft()].popleft(), readings.levels[cell].db
+            policy.tell(cell, level_db if rss_db - level_db > ABSURD_RISE_DB / 2 else rss_db)
 
     def _end_by_end(self, policy: str | PolicyFactory) -> EndByEnd:
         def search_of(problem: Problem) -> StationSearch:

@@ -6,15 +6,16 @@ read, and whatever was read before it.
 
 from __future__ import annotations
 
+import heapq
 import math
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from controller.measurement.noise import SPIKE_DENSITY, normal_density
+from controller.measurement.lag import MOST_LAG, agreement, lag_in, steps
 from controller.measurement.readings import Readings
+from controller.measurement.statistics import ASSUMED_SIGMA_DB, outlier_tolerance_db
 
-MOST_LAG = 3  # a buffer in the instrument, one in its driver and one in a script between
 MOST_CHECKS = 16  # probes that a meter under suspicion may cost
 # An array of 4,096 elements has 36 dB of gain, so two lift a pair at most this far above the usual.
 ABSURD_RISE_DB = 72.0
@@ -22,9 +23,14 @@ _ABSURD_READINGS = 4  # a meter that errs once in 25 readings errs three more ti
 _STUCK_READINGS = 8  # in whole decibels, at a sigma of 0.5 dB, even equal beams agree so often once in 20
 _REPEATS_FOR_SIGMA = 3  # where none was stated
 _SUSPECT, _PROVEN = 0.1, 0.95  # between these chances of a fault, the guard reads on
-_LAG_SUSPECT, _LAG_PROVEN = -3.0, 7.0  # the same, as the log of the odds
-_LAG_SIGMAS_DB = np.array([[0.25], [0.5], [1.0], [2.0], [4.0], [8.0]])
+SUSPECT_CHANGE = 0.2  # higher, since a slow change is hard to tell from noise
+_LAG_SUSPECT, _LAG_LIKELY = (
+    -2.0,
+    2.0,
+)  # log odds: at the first it reads on, at the second it tests
 _CLIPPING_CHANCE = 1e-4  # that noise gives the same highest reading so often
+
+__all__ = ["ABSURD_RISE_DB", "MOST_CHECKS", "MOST_LAG", "SUSPECT_CHANGE", "Fault", "Guard"]
 
 
 class Fault(NamedTuple):
@@ -51,7 +57,11 @@ class Guard:
         self.cells: list[int] = []
         self.rss_db: list[float] = []
         """The probes and what the meter gave for them, as they came."""
-        self._checks = 0
+        self._checks, self._asked_at = 0, 0
+        self._asked: list[int] = []
+        self._lags = [] if lag else list(range(MOST_LAG + 1))  # those still to try, the likeliest last
+        self._steps: list[int] = []
+        self._least_step_db = 1.2 * outlier_tolerance_db(ASSUMED_SIGMA_DB if sigma_db is None else sigma_db)
         self._lag_odds = -math.inf
         self._examined = 0  # the repeats that `_lag_odds` rests on
         self._total_db, self._heard = 0.0, 0
@@ -83,46 +93,72 @@ class Guard:
         return [cell for cell, level in repeated if level.count == 1 and len(level.readings_db) == 2]
 
     def examine(self) -> None:
-        """Set `lag` if the repeats agree far better when each reading is given to an earlier probe."""
+        """Weigh whether the repeats agree better when each reading is given to an earlier probe."""
         readings, noise = self.readings, self.readings.noise
-        if self.lag or noise.repeats == self._examined:
+        if not self._lags or noise.repeats == self._examined:
             return
         self._examined, self._lag_odds = noise.repeats, -math.inf
         heard_db = [rss_db for rss_db in self.rss_db if rss_db == rss_db]
-        range_db = max(heard_db) - min(heard_db) + 1.0
+        range_db = max(heard_db) - min(heard_db)
         as_stated = noise.stated_db is not None and max(noise.understated, noise.changing) < _SUSPECT
-        if not readings.spikes and (as_stated or noise.sigma_db < range_db / 20):
+        if range_db < self._least_step_db or (
+            not readings.spikes and (as_stated or noise.sigma_db < range_db / 20)
+        ):
             return
-        on_time, *late = (self._agreement(lag, range_db) for lag in range(MOST_LAG + 1))
-        self._lag_odds = max(late) - on_time
-        if self._lag_odds > _LAG_PROVEN and sorted(late)[-2] < max(late) + _LAG_SUSPECT:
-            self.lag, self._lag_odds, self._checks = late.index(max(late)) + 1, -math.inf, 0
-            self.readings = Readings(noise.stated_db)
-            for cell, rss_db in zip(self.cells, self.rss_db[self.lag :], strict=False):
-                self.readings.add(cell, rss_db)
+        fits = [
+            agreement(self.cells, self.rss_db, lag, range_db, readings.step_db) for lag in range(MOST_LAG + 1)
+        ]
+        self._lags.sort(key=fits.__getitem__)
+        self._lag_odds = math.inf if self.is_changing else max(fits[1:]) - fits[0]
 
-    def checks(self, best: int | None) -> list[int]:
-        """Return the cells to read again before `best` can be believed: at most two on a sound meter."""
+    def lag_test(self) -> list[int]:
+        """Return probes that show a lag, if the repeats suggest one. They must be read in this order."""
+        if self._steps and self.cells[-len(self._steps) :] != self._steps:
+            self._checks += 1  # another station's test came first, or the caller changed the order
+            self._steps = self._steps if self._checks < MOST_CHECKS else []
+            return self._steps
+        if self._steps:
+            lag = lag_in(self.rss_db[-len(self._steps) :], self._least_step_db / 2)
+            if lag is not None or not self._lags:
+                self._lags, self._lag_odds = [], -math.inf
+            if lag:
+                self.lag, self._checks, self.readings = lag, 0, Readings(self.readings.noise.stated_db)
+                for cell, rss_db in zip(self.cells, self.rss_db[lag:], strict=False):
+                    self.readings.add(cell, rss_db)
         self.examine()
+        is_due = self._lags and self._lag_odds > _LAG_LIKELY
+        self._steps = steps(self.cells, self.rss_db, self._lags.pop()) if is_due else []
+        return self._steps
+
+    def checks(self, best: int | None, batch: int = 1) -> list[int]:
+        """Return the cells to read again before `best` can be believed: at most two on a sound meter."""
+        if stepped := self.lag_test():
+            return stepped
         readings, noise = self.readings, self.readings.noise
+        self._checks += sum(cell in self.cells[self._asked_at :] for cell in self._asked)
         level = None if best is None else readings.levels.get(best)
+        self._asked, self._asked_at = [], len(self.cells)
         if best is None or level is None or not level.count or self._checks >= MOST_CHECKS:
             return []
-        suspect = (
-            self._lag_odds > _LAG_SUSPECT
-            or _SUSPECT < noise.understated < _PROVEN
-            or _SUSPECT < noise.changing < _PROVEN
-            or (noise.stated_db is None and noise.repeats < _REPEATS_FOR_SIGMA - (level.count < 2))
-        )
-        cells = []
-        if suspect and self._checks % 2 and len(set(self.cells[-2:])) > 1:
-            cells = [self.cells[-1]]  # noise shows in a repeat at once, and drift only in a later one
-        elif suspect or not self._is_stepped(level.db):
-            cells = self._witness(best)
+        if self._is_suspect() or (
+            noise.stated_db is None and noise.repeats < _REPEATS_FOR_SIGMA - (level.count < 2)
+        ):
+            # Noise shows in a repeat at once, and drift only in a later one.
+            is_repeat = len(set(self.cells[-2:])) == 1
+            self._asked = (
+                self._witnesses(best, batch)
+                if batch > 1 or is_repeat or not noise.repeats
+                else self.cells[-1:]
+            )
+        elif self._checks < 3 and not self._is_stepped(level.db):
+            self._asked = self._witnesses(best, 1 + batch // 4)
         if level.count < 2 and len(level.readings_db) + level.silences < _ABSURD_READINGS:
-            cells.append(best)
-        self._checks += bool(cells)
-        return cells
+            self._asked.append(best)
+        return list(self._asked)
+
+    @property
+    def is_testing_lag(self) -> bool:
+        return bool(self._steps)
 
     @property
     def is_changing(self) -> bool:
@@ -156,37 +192,27 @@ class Guard:
             )
         return None
 
+    def _is_suspect(self) -> bool:
+        noise = self.readings.noise
+        unsettled = _SUSPECT < noise.understated < _PROVEN or SUSPECT_CHANGE < noise.changing < _PROVEN
+        return unsettled or self._lag_odds > _LAG_SUSPECT
+
     def _is_stepped(self, best_db: float) -> bool:
         """Whether a clearly weaker cell has been read again, some probes later."""
         weak_db = best_db - self.readings.tolerance_db
         repeated = self.readings.repeated.values()
-        return self._checks > 1 or any(
-            level.db < weak_db and level.probes[-1] - level.probes[0] > MOST_LAG for level in repeated
-        )
+        return any(level.db < weak_db and level.probes[-1] - level.probes[0] > MOST_LAG for level in repeated)
 
-    def _witness(self, best: int) -> list[int]:
-        """Return the cell whose repeat shows most: one read long ago, on the flank of the strongest lobe."""
-        readings = self.readings
-        flank_db = readings.levels[best].db - 3 * readings.tolerance_db
+    def _witnesses(self, best: int, count: int) -> list[int]:
+        """Return the cells whose repeats show most: read long ago, on the flank of the strongest lobe."""
+        readings, tolerance_db = self.readings, self.readings.tolerance_db
+        flank_db = readings.levels[best].db - 3 * tolerance_db
         scores = {
-            cell: (len(readings) - level.probes[-1]) / (1 + abs(level.db - flank_db) / readings.tolerance_db)
+            cell: (len(readings) - level.probes[-1]) / (1 + abs(level.db - flank_db) / tolerance_db)
             for cell, level in readings.levels.items()
             if level.count and cell != best
         }
-        return [max(scores, key=scores.__getitem__)] if scores else []
-
-    def _agreement(self, lag: int, range_db: float) -> float:
-        """Return the log of how much better a meter this late explains the repeats than chance does."""
-        latest_db: dict[int, float] = {}
-        changes_db = []
-        for cell, rss_db in zip(self.cells, self.rss_db[lag:], strict=False):
-            if rss_db == rss_db:
-                if cell in latest_db:
-                    changes_db.append(rss_db - latest_db[cell])
-                latest_db[cell] = rss_db
-        variances_db2 = 2 * _LAG_SIGMAS_DB**2 + self.readings.step_db**2 / 6
-        density = normal_density(np.square(changes_db), variances_db2)
-        return float(np.log((density + 2 * SPIKE_DENSITY) * range_db).sum(axis=1).max())
+        return heapq.nlargest(min(count, MOST_CHECKS // 2), scores, key=scores.__getitem__)
 
     def _is_stuck(self) -> bool:
         """Whether the latest readings of different cells are all one value, and for no good cause."""
@@ -196,8 +222,10 @@ class Guard:
             return False
         if self.rss_db.count(value_db) == len(self.rss_db):
             return count == _STUCK_READINGS or len(cells) > 2  # two may well be equal, either side of a path
-        levels = [self.readings.levels[cell] for cell in cells if cell in self.readings.repeated]
-        return any(abs(level.readings_db[0] - value_db) > self.readings.tolerance_db for level in levels)
+        repeated_db = [level.readings_db for level in self.readings.repeated.values()]
+        return any(
+            each[-1] == value_db and abs(each[0] - value_db) > self._least_step_db for each in repeated_db
+        )
 
     def _is_clipping(self) -> bool:
         """Whether the highest reading came more often than a meter that is noisy elsewhere would give it."""

@@ -6,7 +6,7 @@ import math
 from itertools import pairwise
 
 from controller.measurement.noise import Noise
-from controller.measurement.statistics import HIT_DB, agreeing, outlier_tolerance_db
+from controller.measurement.statistics import ASSUMED_SIGMA_DB, HIT_DB, agreeing, outlier_tolerance_db
 
 _SILENCES_THAT_UNDO = 4  # a radio that loses a tenth of its readings loses four of five once in 2,000
 _COARSEST_STEP_DB = 2.0
@@ -14,7 +14,7 @@ _QUARTILE_SIGMAS = 0.6745  # of a normal distribution
 # The best of m readings of noise lies under sqrt(2 ln m) standard errors up. So much more covers a search
 # that repeats its luckiest cells, and looks again after each reading.
 _SPARE_ERRORS = 1.8
-_ASSUMED_MOST_SIGMA_DB = 3.0  # where nothing shows it: half as much again as the paper's sigma
+_ASSUMED_ERROR = 1.3  # with no repeat, sigma is taken to be at most so many times what it is said to be
 _MEAN_STEP_SIGMAS = 2 / math.sqrt(math.pi)  # between two readings of noise
 _FEWEST_STEPS = 12
 
@@ -124,13 +124,9 @@ class Readings:
     def _is_more_than_luck(self, rise_db: float, count: int, spare_sigmas: float) -> bool:
         """Whether noise alone could not lift a cell so far, though it was chosen for reading the highest."""
         sigmas = (math.sqrt(2 * math.log(len(self.levels))) + _SPARE_ERRORS) / math.sqrt(count) + spare_sigmas
-        if rise_db > sigmas * self.noise.most_sigma_db:
-            return True
-        if (
-            self.noise.stated_db is None
-            and not self.noise.repeats
-            and rise_db > sigmas * _ASSUMED_MOST_SIGMA_DB
-        ):
+        noise = self.noise
+        assumed_db = _ASSUMED_ERROR * (ASSUMED_SIGMA_DB if noise.stated_db is None else noise.stated_db)
+        if rise_db > sigmas * (noise.most_sigma_db if noise.repeats else assumed_db):
             return True
         # If all were noise, neighbouring cells would differ by it too, which may bound it more closely.
         heard_db = [level_db for _, level_db in sorted(self.heard().items())]

@@ -108,7 +108,8 @@ class Belief:
         serving -= serving * read
         # A tie is settled by reading the answer and its rivals in turn.
         again[self._place] = np.add.reduce(again)
-        serving += again * np.exp(-log_counts) * _REPEAT_WORTH
+        self._ties = again * np.exp(-log_counts) * _REPEAT_WORTH
+        serving += self._ties
         if self._cells.count == self.table.size:
             worth = serving
         else:
@@ -144,6 +145,11 @@ class Belief:
                     worth *= 1 - 0.9 * reach
                 else:
                     worth[self._cells.serving] *= 1 - 0.9 * reach
-            worth[cells[-1]] = -1
+            # Read again in the same batch, a cell can still settle a tie.
+            place = self._cells.place(cells[-1])
+            again = (
+                0 if place is None else max(self._ties.item(place), _REPEAT_WORTH * self.chances.item(place))
+            )
+            worth[cells[-1]] = again / (1 + cells.count(cells[-1])) ** 2
             cells.append(int(worth.argmax()))
         return cells
