@@ -18,7 +18,6 @@ _TAG = re.compile(r"!|tag:yaml.org,2002:(str|int|float|bool|null|map|seq)")
 _PASTED_SPACES = re.compile(r"(?:^|(?<=[:-]))[ \xa0]+", re.MULTILINE)
 _QUOTE = "put single quotes round text that holds any of : # { } [ ] * & % ! \\"
 _TOO_DEEP = f"nested deeper than the limit of {MAX_YAML_DEPTH} levels"
-_TOO_MANY = f"over the limit of {MAX_YAML_VALUES:,} values, with aliases expanded"
 
 
 class YamlFile:
@@ -27,8 +26,6 @@ class YamlFile:
     def __init__(self, path: FilePath) -> None:
         self.path = path
         text = _PASTED_SPACES.sub(lambda found: " " * len(found[0]), read_text(path, MAX_YAML_BYTES))
-        self._lines: dict[Keys, int] = {(): 1}
-        self._values = 0
         try:
             self._check_limits(text)
             documents = [node for node in yaml.compose_all(text, yaml.CBaseLoader) if node.value != ""]
@@ -45,7 +42,8 @@ class YamlFile:
             raise file_error(path, line + 1, "holds a control character; remove it") from error
         if len(documents) > 1:
             raise self._error_at(documents[1], "a second document starts here; remove the --- line above")
-        self.data: Any = self._plain(documents[0], ()) if documents else None
+        self._root = documents[0] if documents else None
+        self.data: Any = self._plain(documents[0], 0) if documents else None
         """Text, None, lists and dicts."""
 
     def convert(self, target: type[T], part: object = ..., keys: Keys = ()) -> T:
@@ -58,52 +56,69 @@ class YamlFile:
 
     def error(self, keys: Keys, message: str) -> InputError:
         """Return an error that names this file and the line of a key, or of its nearest parent."""
-        known = next(keys[:size] for size in range(len(keys), -1, -1) if keys[:size] in self._lines)
-        return file_error(self.path, self._lines[known], message)
+        node, line = self._root, 1
+        for key in keys:
+            items = node.value if isinstance(node, yaml.CollectionNode) else []
+            if isinstance(node, yaml.MappingNode):
+                found = [pair for pair in items if pair[0].value == key]
+            else:
+                found = [(item, item) for index, item in enumerate(items) if index == key]
+            if not found:
+                break
+            line, node = found[0][0].start_mark.line + 1, found[0][1]
+        return file_error(self.path, line, message)
 
     def _error_at(self, place: Any, message: str) -> InputError:
         return file_error(self.path, place.start_mark.line + 1, message)
 
     def _check_limits(self, text: str) -> None:
         """Look at the parser's events, before PyYAML builds anything from them."""
-        depth = aliases = values = 0
+        aliases = values = 0
+        sizes: dict[str | None, int] = {}
+        open_since: list[tuple[str | None, int]] = []
         for event in yaml.parse(text, yaml.CBaseLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            aliases += isinstance(event, yaml.AliasEvent)
+            if isinstance(event, yaml.CollectionStartEvent):
+                open_since.append((event.anchor, values))
+            elif isinstance(event, yaml.CollectionEndEvent):
+                anchor, before = open_since.pop()
+                sizes[anchor] = values - before
+            elif isinstance(event, yaml.AliasEvent):
+                aliases, values = aliases + 1, values + sizes.get(event.anchor, 1) - 1
             values += isinstance(event, yaml.NodeEvent)
-            if depth > MAX_YAML_DEPTH or values > MAX_YAML_VALUES:
-                raise self._error_at(event, _TOO_DEEP if depth > MAX_YAML_DEPTH else _TOO_MANY)
+            if len(open_since) > MAX_YAML_DEPTH:
+                raise self._error_at(event, _TOO_DEEP)
+            if values > MAX_YAML_VALUES:
+                raise self._error_at(
+                    event, f"over the limit of {MAX_YAML_VALUES:,} values, with aliases expanded"
+                )
             if aliases > MAX_YAML_ALIASES:
                 raise self._error_at(event, f"over the limit of {MAX_YAML_ALIASES:,} aliases")
             if (tag := getattr(event, "tag", None)) and not _TAG.fullmatch(tag):
                 raise self._error_at(event, f"the tag {quoted(tag)} is not allowed; {_QUOTE}")
 
-    def _plain(self, node: yaml.Node, keys: Keys, depth: int = 0) -> Any:
-        """Return a node's content, with aliases and merges expanded, and note the line of each key."""
-        self._values += 1 + len(node.value) * isinstance(node, yaml.MappingNode)
-        if depth > MAX_YAML_DEPTH or self._values > MAX_YAML_VALUES:
-            raise self._error_at(node, _TOO_DEEP if depth > MAX_YAML_DEPTH else _TOO_MANY)
+    def _plain(self, node: yaml.Node, depth: int) -> Any:
+        """Return a node's content, with aliases and merges expanded."""
+        if depth > MAX_YAML_DEPTH:
+            raise self._error_at(node, _TOO_DEEP)
         if isinstance(node, yaml.ScalarNode):
             return None if node.value in _NULLS and not node.style else node.value
         if isinstance(node, yaml.SequenceNode):
-            self._lines |= {(*keys, i): item.start_mark.line + 1 for i, item in enumerate(node.value)}
-            return [self._plain(item, (*keys, i), depth + 1) for i, item in enumerate(node.value)]
+            return [self._plain(item, depth + 1) for item in node.value]
         entries: dict[str, Any] = {}
         for key, value in node.value:
             if not isinstance(key.value, str):
                 raise self._error_at(key, f"a key must be a name; {_QUOTE}")
-            at = (*keys, key.value)
             if key.value in entries:
-                first = f"first on line {self._lines[at]}"
-                raise self._error_at(key, f"duplicate key {quoted(key.value)}, {first}; remove one")
-            self._lines[at] = key.start_mark.line + 1
-            entries[key.value] = self._plain(value, at, depth + 1)
+                first = next(other.start_mark.line + 1 for other, _ in node.value if other.value == key.value)
+                raise self._error_at(
+                    key, f"duplicate key {quoted(key.value)}, first on line {first}; remove one"
+                )
+            entries[key.value] = self._plain(value, depth + 1)
         merged = entries.pop("<<", [])
-        for source in merged if isinstance(merged, list) else [merged]:
-            if not isinstance(source, dict):
-                raise self.error((*keys, "<<"), "<< merges only mappings")
-            entries = source | entries
-        return entries
+        sources = merged if isinstance(merged, list) else [merged]
+        if not all(isinstance(source, dict) for source in sources):
+            raise self._error_at(node, "<< merges only mappings")
+        return {key: value for source in (*reversed(sources), entries) for key, value in source.items()}
 
 
 def load_yaml(path: FilePath, target: type[T]) -> T:
