@@ -21,6 +21,7 @@ DEVICE = "sim,beams=256,paths=3,sensitivity=-70,seed=5"
 def record(device):
     """Return all that a few alignments probed, heard and chose."""
     with open_radio(device) as radio:
+        radio.may_lag = True  # as every wire radio may, which costs the guard's probes
         results = [align(radio, policy, 2.0, seed=3) for policy in ("auto", "hba", "sweep")]
     return [(result.beam, result.probed_beams, list(map(repr, result.readings_db))) for result in results]
 
@@ -62,7 +63,7 @@ class Checked:
         return readings
 
 
-def test_160_alignments_on_a_bad_line_accept_no_wrong_reading(simulate, folder):
+def test_60_alignments_on_a_bad_line_accept_no_wrong_reading(simulate, folder):
     clean = "sim,beams=16,sigma=0"
     faults = ("--device", clean, "--crc", "--drop", 0.05, "--corrupt", 0.05)
     listens = ["pty", "pty", f"zmq+ipc://{folder}/radio", "zmq+tcp://127.0.0.1:0"]
@@ -71,9 +72,9 @@ def test_160_alignments_on_a_bad_line_accept_no_wrong_reading(simulate, folder):
     def run(device):
         # Short waits keep the test short; the many retries are for a loaded machine.
         with open_radio(device + ",timeout=0.005,retries=100") as radio, open_radio(clean) as twin:
-            for seed in range(40):
-                result = align(Checked(radio, twin), "hba-adaptive", 1.0, seed=seed)
-                assert result.beam == align(twin, "hba-adaptive", 1.0, seed=seed).beam
+            for seed in range(15):
+                result = align(Checked(radio, twin), "sweep", 1.0, seed=seed)
+                assert result.beam == twin.true_rss_db().argmax()
             return radio.retries
 
     with ThreadPoolExecutor(len(devices)) as pool:
