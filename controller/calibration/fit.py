@@ -25,7 +25,7 @@ _STUDENT_SHARE = 0.8  # of a normal error's variance, which is left under those 
 # While a sum's phase is in doubt, its amplitude is no linear function of the gains. That error counts as
 # noise, several times over, since a fit that commits to a phase early stays in a false minimum.
 _CAUTION = 2.5
-_DIFFUSE, _DIFFUSE_SCATTER = 0.3, 0.1  # its likely amplitude against the paths', and its relative variance
+_DIFFUSE, _DIFFUSE_SCATTER = 0.3, 0.3  # its likely amplitude against the paths', and its relative variance
 _NOISE_INERTIA = 8, 1  # readings that the old estimate counts as: of fading, and of fixed noise
 _ODD = 12.0  # a squared error, in sigmas, that chance passes once in 2,000
 _MOST_DOUBT = 0.4  # against the power read, at the quarter of the readings where it is least
@@ -78,7 +78,10 @@ class Fit:
         self._turns: Complexes = np.exp(-1j * (0 if offsets_rad is None else offsets_rad)).astype(self._type)
         # The readings that a direction needs for its variance to leave its neighbours'.
         self._inertia = 3.0 if offsets_rad is None else 0.5
-        self.most_components, self._likely_diffuse = 4 if small else 2, _DIFFUSE if diffuse else 1e-6
+        self.most_components, self._likely_diffuse = (
+            4 if small else 512 // geometry.elements,
+            _DIFFUSE if diffuse else 1e-6,
+        )
         self._rng, self._seen = rng, 0
         self._surprises: list[float] = []
         self.unit_db = math.nan
@@ -103,10 +106,6 @@ class Fit:
         """Whether the readings are further from the fit than the meter's noise explains."""
         return bool(self.noise[0] > 2 * self._least_noise)
 
-    @property
-    def _readings_a_gain(self) -> float:
-        return len(self._read) / len(self._mean) / math.prod(self._shape)
-
     def errors(self, start: int, count: int) -> Complexes:
         """Return draws of how far the true gains are from `gains`."""
         return self._to_gains(self._errors[start : start + count])
@@ -122,7 +121,7 @@ class Fit:
         """Return what a reading of each pattern would teach, in nats."""
         expected = self.predict(patterns)
         # Later readings mend most of the error that is not linear.
-        noise = self.noise[0] * expected.level + self.noise[1] + _scatter(expected, 0.3)
+        noise = self.noise[0] * expected.level + self.noise[1] + _scatter(expected, 0.1)
         nats: Floats = np.log1p(expected.spread / noise) / 2
         return nats
 
@@ -140,6 +139,8 @@ class Fit:
         heard = np.exp((readings_db - self.unit_db) * NEPERS_PER_DB)
         self._weakest, weak = np.nanquantile(heard, (0.02, 0.25)).tolist()
         self._likely_floor = self._weakest * max(self._weakest / weak, 0.3)  # readings pile up on a floor
+        # A direct path that is free to grow stands in for diffuse power, so only even readings suggest one.
+        self._likely_direct = 0.02 * np.nanmedian(heard) ** 2 + self._likely_floor**2 / 4
         # What was not heard is somewhere under the weakest that was.
         self._unheard, self._read = np.isnan(heard), np.nan_to_num(heard, nan=self._weakest / 2)
         self._log, self._least_noise = self._spectra(patterns), (sigma_db * NEPERS_PER_DB) ** 2
@@ -155,11 +156,12 @@ class Fit:
             self._odd[self._seen :] = squares > 2 * _ODD
             self._surprises = [*self._surprises, *np.minimum(squares, _ODD)][-max(10, len(heard) // 6) :]
         self._seen, components = len(heard), len(self._mean)
-        fits, settled = [self], len(self._surprises) >= 8
-        if settled and components < self.most_components and self._lacks_component():
-            fits = [self._grown()]
-        elif settled and components > 1 and self._readings_a_gain > 1.5 and self._rng.random() < 0.5:
-            fits.append(self._pruned())
+        fits, readings_a_gain = [self], len(heard) / components / patterns.shape[1]
+        if len(self._surprises) >= 8:  # so the present number of components has been put to the test
+            if components < self.most_components and readings_a_gain > 2 and self._lacks_component():
+                fits = [self._grown()]
+            elif components > 1 and readings_a_gain > 1.5 and self._rng.random() < 0.5:
+                fits.append(self._pruned())
         for fit in fits:
             for left in reversed(range(steps)):
                 fit._step(DRAWS if left else draws, not left and len(fits) > 1)
@@ -169,7 +171,7 @@ class Fit:
         """Begin with gains that explain the strongest reading alone."""
         log, read = self._log, self._read
         self._variances = np.full((1, log.shape[1]), np.mean(read**2) / power(log[0]).sum() / 2)
-        self._variances[:, 0] = np.mean(read**2) / 20
+        self._variances[:, 0] = self._likely_direct
         self.floor, self._diffuse = self._likely_floor**2, self._likely_diffuse
         self.noise: Floats = np.array([self._least_noise, 1e-4])
         strongest = int(read.argmax())
@@ -178,17 +180,17 @@ class Fit:
         errors = np.sqrt(self._variances) * self._normal(DRAWS, *mean.shape)
         self._errors = errors - (errors @ log[strongest])[..., None] * self._mean / read[strongest]
         self._mean = self._mean + self._errors[0] / 3  # or one-bit patterns would keep the gains real
+        if self._type is np.complex64 and len(read) > 2 * log.shape[1]:
+            self._mean, self._errors = _rough_gains(log, read, self._mean[0])[None], self._errors / 4
 
     def _lacks_component(self) -> bool:
-        if sum(self._surprises) + 3 > _SURPRISE * (len(self._surprises) + 3):
-            return self._readings_a_gain > 1
         expected = self._predict(self._log[-DRAWS:])
-        unexplained = self.misfits or bool(np.median(expected.diffuse / expected.level) > _MUCH_DIFFUSE)
-        return unexplained and self._readings_a_gain > 2
+        surprised = sum(self._surprises) + 3 > _SURPRISE * (len(self._surprises) + 3)
+        return surprised or self.misfits or bool(np.median(expected.diffuse / expected.level) > _MUCH_DIFFUSE)
 
     def _grown(self) -> Fit:
         """Add the component that the patterns which read too high have in common."""
-        level, variances = self._predict(self._log).level, self._variances.mean(axis=0)
+        level, variances = self._predict(self._log).level, self._variances.mean(axis=0) / 2
         scaled = self._log * np.sqrt(variances, dtype=self._log.real.dtype)
         excess = (np.minimum(self._read**2 / level, 4) - 1) / level
         added = np.linalg.eigh((scaled.conj().T * excess.astype(scaled.real.dtype)) @ scaled)[1][:, -1]
@@ -256,7 +258,8 @@ class Fit:
 
         # No reading shows a phase common to all gains, or a mix of the components, so those are no errors.
         errors = spectrum(drawn[:, 1:] - shown[:, 1:])
-        unmix = np.linalg.pinv(expected.sums / fitted[:, None], 1e-3) / fitted
+        turns = expected.sums / fitted[:, None]
+        unmix = np.linalg.solve(turns.conj().T @ turns + 0.3 * np.eye(len(sizes)), turns.conj().T / fitted)
         self._errors = errors - errors @ (unmix.astype(self._type) @ log).T @ self._mean
 
         # A variance is scaled by how the real residuals, or gains, compare with those of the draws.
@@ -268,6 +271,7 @@ class Fit:
         known = power(spectrum(shown[:, 1:])).mean(axis=0) / self._variances / 2
         # Doubt that alone explains the readings would hold the gains at zero, where nothing is learned.
         excess = max(float(np.quantile(expected.doubt / read**2, 0.25)) / _MOST_DOUBT, 1.0)
+        excess = excess if expected.level.sum() > read @ read else 1.0
         self._variances = self._learn(power(self._mean - self._centre) / 2, known) / excess
         self._errors /= math.sqrt(excess)
 
@@ -282,9 +286,9 @@ class Fit:
         near = near.reshape(totals.shape)
         nearby = (near[0] + 2 * inertia * background) / (near[1] + 2 * inertia)
         paths = (totals[0] + inertia * nearby) / (totals[1] + inertia)
-        new = np.column_stack([(found[:, 0] + 0.3 * paths.mean(axis=1)) / (known[:, 0] + 0.3), paths])
-        shared: Floats = (new + np.outer(new.sum(axis=1), new.sum(axis=0)) / new.sum()) / 2
-        return shared
+        # The components lie in much the same directions.
+        paths = (paths + np.outer(paths.sum(axis=1), paths.sum(axis=0)) / paths.sum()) / 2
+        return np.column_stack([self._likely_direct * paths.sum(axis=1) / paths.sum(), paths])
 
     def _predict(self, spectra: Complexes) -> Prediction:
         sums, draws = spectra @ self._mean.T.astype(self._type), self._errors[:DRAWS].astype(self._type)
@@ -303,10 +307,26 @@ class Fit:
     def _to_gains(self, spectra: Complexes) -> Complexes:
         gains = np.fft.fft2(spectra[..., 1:].reshape(*spectra.shape[:-1], *self._grid), norm="ortho")
         elements = gains[..., : self._shape[1]].reshape(*spectra.shape[:-1], -1) * self._turns
-        return np.concatenate([spectra[..., :1], elements], axis=-1)
+        return np.concatenate([spectra[..., :1], elements], axis=-1, dtype=self._type)
 
     def _normal(self, *shape: int) -> Complexes:
         return self._rng.standard_normal((*shape, 2)).view(complex)[..., 0]
+
+
+def _rough_gains(patterns: Complexes, amplitudes: Floats, gains: Complexes) -> Complexes:
+    """Spare a large fit most of its steps: find what the strong patterns share, then descend the gradient."""
+    amplitudes = np.minimum(amplitudes, 2.5 * np.median(amplitudes))
+    for turn in range(60):
+        sums = patterns @ gains.astype(patterns.dtype)
+        scale = np.linalg.norm(amplitudes) / np.linalg.norm(sums)
+        pull = (
+            sums * (amplitudes / np.median(amplitudes)) ** 2 / 2
+            if turn < 30
+            else sums * amplitudes / np.abs(sums * scale)
+        )
+        step = ((pull - sums).conj().astype(patterns.dtype) @ patterns).conj() / len(sums)
+        gains = scale * (gains + 0.7 * step)
+    return gains
 
 
 def _scatter(expected: Prediction, caution: float) -> Floats:

@@ -58,14 +58,16 @@ def null_doubt_db(fit: Fit, pattern: Complexes) -> float:
 
 def next_patterns(fits: list[Fit], best: Complexes, count: int, bits: int) -> Complexes:
     """Return patterns that each follow a draw of the fit's errors, as far as that teaches most."""
-    chosen, most = np.ones((count, fits[0].gains.shape[1] - 1), complex), np.full(count, -np.inf)
+    chosen, most = np.tile(best, (count, 1)), np.full(count, -np.inf)
     drawn = [fit.gains + fit.errors(DRAWS, count) for fit in fits]
+    # Half of the patterns are turned as a whole, which tells a direct path from the beam that they share.
+    turns = np.exp(2.4j * np.arange(1, count + 1) * (np.arange(count) % 2 == 0))[:, None]
     for fit in fits:
         gains, errors = fit.gains, fit.errors(DRAWS, count)
         errors *= np.linalg.norm(gains[:, 1:]) / np.linalg.norm(errors[..., 1:], axis=(1, 2), keepdims=True)
         for share in _SHARES:
             aim = abs(share) * gains + errors
-            aim[..., 0] *= np.sign(share)
+            aim[..., 0] *= np.sign(share) * turns
             patterns = _matched(aim)
             if len(fits) > 1 and fit is fits[0] and share > 0:
                 patterns = _nulled(patterns, aim, drawn[1], fits[1].floor, 3)

@@ -19,7 +19,6 @@ from drivers.limits import MAX_CALIBRATION_PHASES
 _USUAL, _LEAST = 6, 3  # patterns an element; the fit needs the second
 _STRETCHES = 12  # of the run; each gives a pattern to read again, so that a change at any time shows
 _TRIES = 3  # readings of the beam before, and of the beam after: the fewest that outvote a spike
-_STEPS = 12  # of the fit
 _MOST_LOSS_DB = HIT_DB / 4  # half of what a hit may lose, as in heavy noise it loses twice what it expects
 _NOISY = 4  # so many times the patterns do as much as half the noise
 _MOST_SHORTFALL_DB = 2.0  # of the beam, under the fit's promise; shifters 30 degrees off would cost 1.2
@@ -112,16 +111,16 @@ def _fit(reader: PatternReader, rng: np.random.Generator) -> tuple[Fit, Log]:
     """Fit a small array from several starts, as one may end in a false minimum. Read any spikes again."""
     readings_db, fits = reader.log().readings_db, []
     reader.repeat(np.flatnonzero(readings_db > np.nanmedian(readings_db) + _SPIKE_DB).tolist())
-    log, sigma_db = reader.log(), reader.sigma_db
+    log, sigma_db, steps = reader.log(), reader.sigma_db, 12 if reader.geometry.elements <= 256 else 4
     for _ in range(min(1 + 256 // reader.geometry.elements, 8)):
-        fits.append(Fit(reader.geometry, None, rng, diffuse=False).update(log, sigma_db / 4, DRAWS, _STEPS))
+        fits.append(Fit(reader.geometry, None, rng, diffuse=False).update(log, sigma_db / 4, DRAWS, steps))
         if fits[-1].residual_db < min(1.5 * sigma_db, HIT_DB):
             break
     fit = min(fits, key=lambda fit: fit.residual_db)
     reader.repeat(fit.suspects)
     if reader.prove() is None and reader.guards[0].readings.spikes:
         fit.most_components = 1
-        fit.update(log := reader.log(), sigma_db / 4, DRAWS, _STEPS)
+        fit.update(log := reader.log(), sigma_db / 4, DRAWS, steps)
     return fit, log
 
 

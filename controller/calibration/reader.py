@@ -127,6 +127,14 @@ class PatternReader:
         heard = self.guards[meter].readings.heard() or {self.cell(np.zeros(self.geometry.elements)): math.nan}
         return dict([max(heard.items(), key=lambda item: item[1])])
 
+    def hears(self, phases_rad: Floats, floor_db: float | None) -> bool:
+        """Whether these phases hear a source: they are clear of a floor, or the readings follow the phases."""
+        readings = self.guards[0].readings
+        if floor_db is None and len(self.guards) == 1:  # with interference, a radio's floor is of the SINR
+            floor_db = getattr(self.array, "floor_db", None)
+        varied = np.std([*readings.heard().values()] or [0]) > 1.2 * readings.noise.most_sigma_db
+        return readings.is_link(self.cell(phases_rad), floor_db) or (floor_db is None and bool(varied))
+
     def log(self, meter: int = 0) -> Log:
         """Return the probes so far. A reading that its repeats outvote is replaced by their level."""
         readings, steps = self.guards[meter].readings, np.exp(1j * self._step_rad * np.arange(2**self.bits))

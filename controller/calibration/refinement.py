@@ -23,7 +23,6 @@ from drivers.codebook.radiation import Floats
 from drivers.errors import InputError
 from drivers.radio import Radio
 
-_STEPS = 5  # of the fit, in each round
 _COMPARING = 6  # probes that are kept back to measure the answer against the beam
 _MOST_AN_ELEMENT = 4.5, 11.0  # probes, without and with interference
 _WORTH_DB = 0.1  # a further probe for every element must be expected to gain about this much
@@ -87,11 +86,10 @@ class End:
         fault = fault or reader.drift(then_db, sigma_db)
         own_db, rival_db = self._compare(rival_rad)
         if (fault := fault or reader.prove()) is None and result.cut_short != "interrupt":
-            best = reader.cell(self._best_rad if own_db > rival_db else rival_rad)
-            if floor_db is None and len(reader.guards) == 1:  # with interference, the radio's is of the SINR
-                floor_db = getattr(self.array, "floor_db", None)
             searched_only = len(reader.guards[0].cells) < FIRST_PATTERNS and math.isfinite(result.rss_db)
-            if not (searched_only or reader.guards[0].readings.is_link(best, floor_db)):
+            if not (
+                searched_only or reader.hears(self._best_rad if own_db > rival_db else rival_rad, floor_db)
+            ):
                 fault = no_signal("no phases lift the readings out of the noise")
         better = fault is None and own_db > rival_db
         self.array.select_phases(chosen_rad := reader.settable(self._best_rad if better else rival_rad))
@@ -108,7 +106,8 @@ class End:
     def _explore(self, spare: float) -> bool:
         """Read and fit in rounds. Return whether that went on until more readings would gain little."""
         reader, count, signal = self.reader, self.reader.geometry.elements, self.reader.guards[0]
-        usual = max(count, FIRST_PATTERNS)
+        # A large array's fit takes seconds, so it gets fewer rounds, and a long log fewer steps.
+        usual, growth = max(count, FIRST_PATTERNS), 1 / 7 if count <= 256 else 1 / 3
         rounding_db = -20 * math.log10(np.sinc(1 / 2**reader.bits))
         for fit in self._fits:
             fit.loosen()
@@ -116,8 +115,7 @@ class End:
             logs = [reader.log(meter) for meter in range(len(reader.guards))]
             logs = list(takewhile(lambda log: np.isfinite(log.readings_db).sum() > 2, logs))
             most = _MOST_AN_ELEMENT[len(logs) > 1] * usual
-            # A large array's fit takes seconds, so it gets fewer rounds.
-            batch = max(4, int(min(read / (7 if count <= 256 else 4), most - read)))
+            batch = int(max(4, count / 8, min(read * growth, most - read)))
             if read > 2 * usual and not (logs and np.nanstd(logs[0].readings_db) > 1.1 * reader.sigma_db):
                 return True
             patterns_rad = self._random_rad(batch)
@@ -128,7 +126,7 @@ class End:
                     for meter in range(len(self._fits), len(logs))
                 ]
                 self._fits = fits = [
-                    fit.update(log, reader.sigma_db, DRAWS + batch, _STEPS)
+                    fit.update(log, reader.sigma_db, DRAWS + batch, min(max(5500 // read, 2), 5))
                     for fit, log in zip(fits, logs, strict=False)
                 ]
                 self._best_rad = np.angle(best := best_pattern(fits, reader.bits, self._rng))
