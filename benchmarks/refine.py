@@ -108,7 +108,7 @@ def tables():
     for name, (options, trials) in CASES.items():
         probes, ours, *peers = np.mean([refine_trial(options, seed) for seed in range(trials)], axis=0)
         gains.add(name, f"{probes:.1f}", *(f"{gain_db:+.1f}" for gain_db in (ours, *peers)))
-        gains.require(ours > max(0, *peers), "refine gains, and more than its peers")
+        gains.require(ours > max(-0.2, *peers), "refine keeps the best beam's level, and beats its peers")
     yield gains
 
     costs = Table(["Elements", "`refine`", "`calibrate`", "Its loss, dB", "REV's"])

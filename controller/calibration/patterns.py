@@ -65,7 +65,7 @@ def next_patterns(fits: list[Fit], best: Complexes, count: int, bits: int) -> Co
     for fit in fits:
         gains, errors = fit.gains, fit.errors(DRAWS, count)
         errors *= np.linalg.norm(gains[:, 1:]) / np.linalg.norm(errors[..., 1:], axis=(1, 2), keepdims=True)
-        for share in _SHARES:
+        for share in _SHARES if count <= 128 else _SHARES[::2]:
             aim = abs(share) * gains + errors
             aim[..., 0] *= np.sign(share) * turns
             patterns = _matched(aim)

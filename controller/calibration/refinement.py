@@ -126,7 +126,7 @@ class End:
                     for meter in range(len(self._fits), len(logs))
                 ]
                 self._fits = fits = [
-                    fit.update(log, reader.sigma_db, DRAWS + batch, min(max(5500 // read, 2), 5))
+                    fit.update(log, reader.sigma_db, DRAWS + batch, min(max(5500 // read, 3), 5))
                     for fit, log in zip(fits, logs, strict=False)
                 ]
                 self._best_rad = np.angle(best := best_pattern(fits, reader.bits, self._rng))
