@@ -64,6 +64,10 @@ def next_patterns(fits: list[Fit], best: Complexes, count: int, bits: int) -> Co
     turns = np.exp(2.4j * np.arange(1, count + 1) * (np.arange(count) % 2 == 0))[:, None]
     for fit in fits:
         gains, errors = fit.gains, fit.errors(DRAWS, count)
+        if bits > 1 and len(fits) == 1 and power(errors).mean() < power(gains).mean() / 2:
+            # With the gains roughly known, only errors of phase matter.
+            along = gains / np.abs(gains)
+            errors -= along * (errors * along.conj()).real
         errors *= np.linalg.norm(gains[:, 1:]) / np.linalg.norm(errors[..., 1:], axis=(1, 2), keepdims=True)
         for share in _SHARES if count <= 128 else _SHARES[::2]:
             aim = abs(share) * gains + errors

@@ -25,7 +25,7 @@ from drivers.radio import Radio
 
 _COMPARING = 6  # probes that are kept back to measure the answer against the beam
 _MOST_AN_ELEMENT = 4.5, 11.0  # probes, without and with interference
-_WORTH_DB = 0.1  # a further probe for every element must be expected to gain about this much
+_WORTH_DB = 0.085  # a further probe for every element must be expected to gain about this much
 
 
 @dataclass
@@ -149,15 +149,13 @@ class End:
         """Return the levels of the best phases and of a rival, read in turn until one is clearly better."""
         reader = self.reader
         sigma_db = reader.sigma_db * len(reader.guards) ** 0.5
-        own: list[float] = []
-        rival: list[float] = []
-        for pairs in range(1, 7):
-            readings_db = reader.read([self._best_rad, rival_rad])
-            own, rival = own + readings_db[:1], rival + readings_db[1:]
-            own_db, rival_db = reader.level_db(own[: len(rival)]), reader.level_db(rival)
-            if pairs > 1 and not abs(own_db - rival_db) < 2.5 * sigma_db * (2 / pairs) ** 0.5:
+        readings_db: list[float] = []
+        for probe in range(12):
+            readings_db += reader.read([rival_rad if probe % 2 else self._best_rad])
+            own_db, rival_db = reader.level_db(readings_db[::2]), reader.level_db(readings_db[1::2])
+            if probe > 1 and not abs(own_db - rival_db) < 6 * sigma_db / math.sqrt(probe + 1):
                 break
-        return own_db, rival_db
+        return own_db if len(readings_db) > 1 else -math.inf, rival_db
 
     def _random_rad(self, count: int) -> Floats:
         return self._rng.uniform(0, 2 * np.pi, (count, len(self._best_rad)))
