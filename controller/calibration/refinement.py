@@ -153,7 +153,9 @@ class End:
         for probe in range(12):
             readings_db += reader.read([rival_rad if probe % 2 else self._best_rad])
             own_db, rival_db = reader.level_db(readings_db[::2]), reader.level_db(readings_db[1::2])
-            if probe > 1 and not abs(own_db - rival_db) < 6 * sigma_db / math.sqrt(probe + 1):
+            # It takes three of each to outvote a spike.
+            least = 3 if own_db > rival_db > -math.inf and not reader.guards[0].readings.spikes else 6
+            if probe + 1 >= least and not abs(own_db - rival_db) < 6 * sigma_db / math.sqrt(probe + 1):
                 break
         return own_db if len(readings_db) > 1 else -math.inf, rival_db
 
