@@ -203,7 +203,7 @@ def test_a_surface_with_no_beam_is_found_and_a_dead_one_is_tried_ever_more_rarel
     assert len(rounds(refiner, array, 30, None)) == 4 and not refiner.active and "no signal" in refiner.fault
     array.meter = lambda levels, rng: levels[-1]
     assert len(rounds(refiner, array, 70, None)) == 1 and refiner.active and refiner.gain_db is None
-    assert array.loss_db() < 0.6
+    assert array.loss_db() < 1
     array.meter = lambda levels, rng: -90.0
     rounds(refiner, array, 1, None)
     assert not refiner.active

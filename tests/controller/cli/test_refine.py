@@ -10,7 +10,7 @@ ARRAY = "sim,beams=16,bits=6,sigma=0.3,paths=4,coherent=1,seed=3"
 
 def test_the_saved_beam_is_the_refined_one(beamctl, tmp_path):
     calibration, out = tmp_path / "cal.yaml", tmp_path / "beam.yaml"
-    beamctl("calibrate", "--device", "sim,beams=16,bits=6,sigma=0.3,uncalibrated=1", "--out", calibration)
+    calibration.write_text(f"columns: 16\nsign: -1\nelements: {[{'offset_deg': 20 * n} for n in range(16)]}")
     device = f"{ARRAY},uncalibrated=1"
     options = "--out", out, "--plot", tmp_path / "a.svg", "--json"
     report = json.loads(beamctl("refine", "--device", f"{device},calibration={calibration}", *options).stdout)
