@@ -82,7 +82,7 @@ class PatternReader:
         self._cells = {}
 
     def settable(self, phases_rad: Floats) -> Floats:
-        return self._codes(phases_rad).astype(float) * self._step_rad
+        return np.asarray(self._codes(phases_rad) * self._step_rad)
 
     def _codes(self, phases_rad: Floats) -> NDArray[np.uint16]:
         return np.array(np.rint(phases_rad / self._step_rad + 1e-6) % 2**self.bits, np.uint16)
@@ -128,7 +128,7 @@ class PatternReader:
         return dict([max(heard.items(), key=lambda item: item[1])])
 
     def hears(self, phases_rad: Floats, floor_db: float | None) -> bool:
-        """Whether these phases hear a source: they are clear of a floor, or the readings follow the phases."""
+        """Whether these phases hear a source: they clear a floor, or the readings follow the phases."""
         readings = self.guards[0].readings
         if floor_db is None and len(self.guards) == 1:  # with interference, a radio's floor is of the SINR
             floor_db = getattr(self.array, "floor_db", None)

@@ -87,10 +87,10 @@ def command(
             (f"{end} phases, deg", " ".join(f"{x:g}" for x in row)) for end, row in degrees.items() if row
         ]
         print_table(rows)
-    if result.warning or result.cut_short:
-        warn(
-            result.warning or f"cut short by {result.cut_short}, so this is the best so far".replace("_", " ")
-        )
+    if result.warning:
+        warn(result.warning)
+    if result.cut_short:
+        warn(f"cut short by {result.cut_short.replace('_', ' ')}, so this is the best so far")
     for end, path in outs.items():
         if result.fault is None and (rad := phases_rad[end]) is not None:
             save_beam(path, arrays[end], rad)
