@@ -133,7 +133,8 @@ def _try_out(reader: PatternReader, outcome: Outcome, beams_rad: Floats, promise
     )
     order = np.argsort(outcome.fitted_db)
     strong, weak = ([int(order[pick(ranks)]) for ranks in stretches] for pick in (max, min))
-    levels_db = [reader.level_db(reader.read([beam_rad] * _TRIES)) for beam_rad in beams_rad]
+    tries = _TRIES if outcome.residual_db < HIT_DB else _NOISY * _TRIES
+    levels_db = [reader.level_db(reader.read([beam_rad] * tries)) for beam_rad in beams_rad]
     outcome.before_db, outcome.after_db = np.nan_to_num(levels_db, neginf=math.nan).tolist()
     then_db, doubt = {cells[probe]: outcome.readings_db[probe] for probe in strong}, None
     if not outcome.expected_loss_db <= _MOST_LOSS_DB:
