@@ -34,13 +34,13 @@ class Plan(NamedTuple):
 
 
 PLANS = {
-    "line": Plan((36, 22), 32, 7_000, 4_500, 24, ("gp", "gp", "gp", "auto")),
-    "dft": Plan((36, 22), 32, 7_000, 5_500, 22, ("hba-adaptive", "hba-adaptive", "gp"), "line"),
+    "line": Plan((36, 22), 32, 6_000, 4_500, 26, ("gp", "gp", "gp", "auto")),
+    "dft": Plan((36, 22), 32, 5_000, 5_500, 24, ("hba-adaptive", "hba-adaptive", "gp"), "line"),
     "pairs": Plan((45, 22), 32, 8_000, 9_000, 10, ("gp",)),
     "omni": Plan((55, 22), 32, 5_000, 9_000, 10, ("gp", "gp", "auto"), "pairs"),
-    "grid": Plan((45, 22), 32, 5_000, 7_000, 18, ("gp",), "pairs"),
-    "patterns": Plan((30, 29), 32, 5_000, 7_000, 14, ("bayes",)),
-    "site": Plan((28, 31), 32, 5_000, 6_000, 14, ("gp",)),
+    "grid": Plan((45, 22), 32, 7_000, 6_000, 20, ("gp",), "pairs"),
+    "patterns": Plan((30, 29), 32, 4_000, 6_000, 16, ("bayes",)),
+    "site": Plan((28, 31), 32, 5_000, 5_000, 17, ("gp",)),
 }
 _STORED_NUMBERS = 1_200_000_000
 _STEPS_A_TURN = 50

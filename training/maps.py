@@ -93,15 +93,15 @@ def sited(*shape, overlap=1, layout=None):
 
     def draw(rng):
         if not waiting:
-            place = Street(rng, shape, overlap, rng.uniform(25, 50) if overlap == 1 else rng.uniform(-3, 35))
+            place = Street(rng, shape, overlap, rng.uniform(25, 50) if overlap == 1 else rng.uniform(-3, 40))
             count, noise_db = int(_log_uniform(rng, 15, 800)), rng.choice([0, 0.2, 0.5, 1])
             if rng.random() < 0.25:
                 stored_db, today_db = np.split(np.repeat(place.maps_db(1), 28, axis=0), [20])
             else:
                 stored_db, today_db = place.maps_db(count, rng.choice([0, 3, 12])), place.maps_db(8)
             # A door has opened: there is a new path, about as strong as the old one or stronger.
-            for index in np.flatnonzero(rng.random(8) < 0.25):
-                new_db = place.lone_path_db() + today_db[index].max() + rng.uniform(-4, 10)
+            for index in np.flatnonzero(rng.random(8) < 0.35):
+                new_db = place.lone_path_db() + today_db[index].max() + rng.uniform(-2, 13)
                 today_db[index] = 10 * np.log10(10 ** (today_db[index] / 10) + 10 ** (new_db / 10))
             today_db += rng.normal(0, rng.choice([0, 0.5, 8], p=[0.55, 0.35, 0.1]))
             rng.choice([place.turn, place.block, place.move_scatterers])()
@@ -169,12 +169,12 @@ def random_map(sides, rng, faint):
         amplitudes[0] = 0
         amplitudes[0, 0] = math.sqrt(powers.sum() * 10 ** rng.uniform(-0.3, 1.5))
     # The DFT beams of a whole array, or beams that overlap and need not cover all directions.
-    is_dft = sides[1].layout == "dft" or rng.random() < (0.55 if sides[0].beams > 1 and not faint else 0.1)
+    is_dft = sides[1].layout == "dft" or rng.random() < (0.5 if sides[0].beams > 1 and not faint else 0.1)
     overlap, by_angle = (
         (1, False) if is_dft else (_log_uniform(rng, 1, max(6, sides[1].beams / 12)), rng.random() < 0.5)
     )
-    if by_angle and sides[0].beams > 1 and rng.random() < 0.6:
-        overlap = 1
+    if not is_dft and rng.random() < (0.5 if sides[0].beams > 1 and not faint else 0.08):
+        overlap = rng.uniform(0.7, 1.1)  # beams with gaps between them
     phase_error = rng.uniform(0, 0.35) * (rng.random() < (0.2 if is_dft else 0.6))
     responses = []
     for side in sides:
@@ -204,7 +204,7 @@ def random_map(sides, rng, faint):
         responses.append(response)
     # Rays add as fields where the signal's bandwidth cannot resolve them: none, those of a cluster, or all.
     rows, columns = responses[0] * amplitudes.astype(np.complex64), responses[1]
-    groups = rng.choice([clusters * rays, clusters, 1], p=[0.45, 0.4, 0.15])
+    groups = rng.choice([clusters * rays, clusters, 1], p=[0.45, 0.4, 0.15] if is_dft else [0.35, 0.35, 0.3])
     rows, columns = (part.reshape(len(part), groups, -1).transpose(1, 0, 2) for part in (rows, columns))
     if rows.shape[2] == 1:
         power = (np.abs(rows[..., 0]) ** 2).T @ np.abs(columns[..., 0]) ** 2
@@ -213,10 +213,10 @@ def random_map(sides, rng, faint):
     power /= power[: sides[0].beams, : sides[1].beams].max()
     if faint:
         floor_db = rng.uniform(4, 20)
-    elif rng.random() < (0.9 if overlap == 1 else 0.45):
-        floor_db = rng.uniform(30, 65)
+    elif rng.random() < (0.9 if overlap < 1.1 else 0.45):
+        floor_db = rng.uniform(30, 60 if is_dft else 95 if overlap < 1.1 else 65)
     else:
-        floor_db = rng.uniform(10, 30) if overlap == 1 else rng.uniform(0, 30)
+        floor_db = rng.uniform(10, 30) if overlap < 1.1 else rng.uniform(0, 30)
     if not is_dft and rng.random() < (
         0.8 if faint else 0.4
     ):  # a recorded sweep keeps the noise that it was read with
@@ -314,7 +314,7 @@ def _sources():
             (0.4, clustered(line(3), line(5))),
             (4, clustered(line(8), line(8), faint=0.05)),
             (0.6, clustered(line(4), line(16), faint=0.05)),
-            (2.5, clustered(line(16), line(16), faint=0.1)),
+            (3, clustered(line(16), line(16), faint=0.1)),
             (0.15, clustered(line(30), line(48), faint=0.6)),
             *cdl("beams=8x8", 0.6),
             *paper("beams=8x8", 0.5),
