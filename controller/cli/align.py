@@ -69,7 +69,7 @@ def _align_link(config: Path | None, link: str | None) -> dict[str, Any]:
 def _align_device(
     device: str, as_json: bool, site: str | None, trace: Path | None, plot: Path | None, **search: Any
 ) -> None:
-    from controller.alignment.api import align
+    from controller.alignment.api import align, align_stations
     from controller.campaigns.trace import traced
     from controller.evaluation.truth import score
     from controller.measurement.link import Link
@@ -77,11 +77,14 @@ def _align_device(
 
     check_policy(search["policy"])
     with opened_with_site(device, site) as (radio, known), traced(radio, trace) as searched:
-        results = {"": align(searched, **search, site=known)}
+        if hasattr(radio, "stations"):
+            results = align_stations(searched, **search)
+        else:
+            results = {"": align(searched, **search, site=known)}
     shared = {"unit": unit_of(radio), "sweep_probes": Link(radio).cells.sweep_probes}
     reports = {}
     for name, result in results.items():
-        truth = score(radio, result, name or None)
+        truth = score(radio, result, name)
         reports[name] = result.summary() | shared | (truth._asdict() if truth else {})
     if known is not None and result.site_trusted is None:
         warn_site_unused(result.policy)

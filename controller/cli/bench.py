@@ -63,9 +63,10 @@ def command(device: str, policies: list[str], estimate_sigma: bool, as_json: boo
         trials = run["trials"] = run["trials"] or (REAL_TRIALS if referenced else MODEL_TRIALS)
         if run["sigma_db"] is None and not estimate_sigma:
             run["sigma_db"] = radio.sigma_db
+        told = {"sigma_db": run["sigma_db"], "expect_db": run["expect_db"]} | ({"site": site} if site else {})
         with progress_bar("Trials", trials) as advance:
-            first, told = first_trial(run["seed"]), {name: run[name] for name in ("sigma_db", "expect_db")}
-            entries = compare(radio, policies, range(first, first + trials), advance, site=site, **told)
+            first = first_trial(run["seed"])
+            entries = compare(radio, policies, range(first, first + trials), advance, **told)
         if referenced and referenced.has_moved():
             warn("the best beam changed during the run, so do not trust the scores")
     if site is not None and all(entry.site_trusted_rate is None for entry in entries):

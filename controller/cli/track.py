@@ -73,7 +73,7 @@ def command(
     failure: BaseException | None = None
     with opened_with_site(device, search.pop("site")) as (radio, site):
         tracker = SharedTracker(radio, site=site, **search)
-        records = {name: TrackRecord(radio, name or None) for name in tracker.stations}
+        records = {name: TrackRecord(radio, name) for name in tracker.stations}
         simulated, changes = isinstance(radio, MovingRadio) or hasattr(radio, "true_rss_db"), 0
         if rounds is None and simulated and not isinstance(radio, MovingRadio):
             rounds = STILL_ROUNDS

@@ -1,6 +1,5 @@
 """Compares policies on the same channels of one device."""
 
-import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -46,13 +45,11 @@ def compare(
     radio: ModelRadio, policies: Sequence[str], trials: range, advance: Callable[[int], None], **options: Any
 ) -> list[Entry]:
     """Run the policies in turn, trial by trial, so that the drift of a real link falls on all alike."""
-    # Each policy gets its own copy of the site, which keeps a record of its searches.
-    own = {policy: options | {"site": copy.copy(options.get("site"))} for policy in policies}
     rows: dict[str, list[tuple[Any, ...]]] = {policy: [] for policy in policies}
     ran = {}
     for trial in trials:
         for policy in policies:
-            for result, judged in run_trial(radio, policy, trial, **own[policy]):
+            for result, judged in run_trial(radio, policy, trial, **options):
                 rows[policy].append((result.probes, judged.loss_db, result.confidence, result.site_trusted))
                 ran[policy] = result.policy
         advance(1)

@@ -23,7 +23,7 @@ class Sample(NamedTuple):
 class TrackRecord:
     """Takes bounded memory, however long the run: `samples` thins out and `changes` keeps the first."""
 
-    def __init__(self, radio: Radio, station: str | None = None) -> None:
+    def __init__(self, radio: Radio, station: str = "") -> None:
         self._radio, self._station = radio, station
         self.rounds = 0
         self.last: Sample | None = None

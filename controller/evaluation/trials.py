@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.alignment.api import align
+from controller.alignment.api import align, align_stations
 from controller.alignment.result import Alignment
 from controller.evaluation.intervals import Estimate, mean_of, rate_of
 from controller.evaluation.truth import EXACT_DB, Score, score
@@ -56,7 +56,7 @@ def first_trial(seed: int) -> int:
 
 
 def run_trial(
-    radio: ModelRadio, policy: str | PolicyFactory, trial: int, sigma_db: Sigma = "device", **options: Any
+    radio: Any, policy: str | PolicyFactory, trial: int, sigma_db: Sigma = "device", **options: Any
 ) -> list[tuple[Alignment, Score]]:
     """Return a trial's result and score, or those of each station. `options` are those of `align`.
 
@@ -68,8 +68,11 @@ def run_trial(
         "sigma_db": radio.sigma_db if sigma_db == "device" else sigma_db,
         "seed": trial,
     }
+    results = (
+        align_stations(radio, **options) if hasattr(radio, "stations") else {"": align(radio, **options)}
+    )
     scored = []
-    for station, result in {None: align(radio, **options)}.items():
+    for station, result in results.items():
         if (judged := score(radio, result, station)) is None:
             raise InputError(
                 "the recording has no whole sweep with a reading, so no best beam to score against"

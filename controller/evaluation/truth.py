@@ -24,7 +24,7 @@ class Score(NamedTuple):
     """The best beam's mean RSS minus the chosen beam's; always finite."""
 
 
-def score(radio: Any, result: Alignment | Round, station: str | None = None) -> Score | None:
+def score(radio: Any, result: Alignment | Round, station: str = "") -> Score | None:
     """Judge a result by the radio's present channel.
 
     Return None if there is no truth: on a real radio, or a recorded sweep that is silent or partial.
@@ -36,7 +36,7 @@ def score(radio: Any, result: Alignment | Round, station: str | None = None) -> 
     import numpy as np
 
     truth_db = true_rss_db()
-    if station is not None:
+    if station:
         truth_db = truth_db[:, radio.stations.index(station)]
     best = int(truth_db.argmax())
     if math.isnan(truth_db.item(best)):  # argmax stops at the first nan

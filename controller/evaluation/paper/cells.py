@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -114,7 +114,7 @@ def run_cells(cells: Sequence[Cell], first: int, count: int) -> list[NDArray[np.
     Return, for each cell, a row for each trial: probes, loss, and what `observe` kept.
     """
     with open_radio(cells[0].device) as opened:
-        radio = cells[0].radio(cast(SimRadio, opened).settings)
+        radio: Any = cells[0].radio(opened.settings) if isinstance(opened, SimRadio) else opened
     tables: list[list[tuple[float, ...]]] = [[] for _ in cells]
     for trial in range(first, first + count):
         for cell, rows in zip(cells, tables, strict=True):

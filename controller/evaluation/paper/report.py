@@ -69,20 +69,10 @@ class Report:
 
 
 def _claim_row(experiment: str, claim: Claim, others: Sequence[str]) -> Row:
-    said = {
-        "experiment": experiment,
-        "quantity": claim.quantity,
-        "claimed": claim.claimed,
-        "holds_if": claim.holds_if,
-    }
+    said: Row = {name: getattr(claim, name) for name in ("quantity", "claimed", "holds_if")}
+    said |= {"unit": claim.unit.strip(), "measured": claim.measured, "verdict": claim.verdict}
     beside = {f"with_{label}": claim.beside.get(label, Estimate.exactly(math.nan)) for label in others}
-    return {
-        **said,
-        "unit": claim.unit.strip(),
-        "measured": claim.measured,
-        "verdict": claim.verdict,
-        **beside,
-    }
+    return {"experiment": experiment, **said, **beside}
 
 
 def _flat(row: Row) -> dict[str, object]:

@@ -42,6 +42,25 @@ def test_a_replayed_trace_has_no_truth(beamctl, here):
     assert report["beam"] == 47 and "loss_db" not in report
 
 
+def test_stations_share_one_search(beamctl, here):
+    options = "--device", "sim,stations=3,sigma=0.5", "--trace", "t.csv", "--plot", "p.svg", "--json"
+    report = strict_json(beamctl("align", *options).stdout)
+    assert [station["loss_db"] < 1 for station in report["stations"].values()] == [True] * 3
+    assert len((here / "t.csv").read_text().splitlines()) == 1 + 3 * report["probes"]
+    assert "station 2" in (here / "p.svg").read_text()
+
+
+def test_a_faulty_meter_exits_with_1(beamctl, here):
+    (here / "stuck.csv").write_text("-50," * 15 + "-50\n")
+    done = beamctl("align", "--device", "replay:stuck.csv", "--json", code=1)
+    assert strict_json(done.stdout)["fault"] in done.stderr
+
+
+def test_a_peak_on_a_wide_slope_stands_out(beamctl, here):
+    (here / "slope.csv").write_text(",".join(str(-20 - 3 * abs(beam - 11)) for beam in range(16)))
+    assert "does not stand out" not in beamctl("align", "--device", "replay:slope.csv").stdout
+
+
 def test_a_terminal_gets_a_picture(beamctl_path):
     ours, theirs = pty.openpty()
     environment = os.environ | {"COLUMNS": "80", "PYTHONIOENCODING": "utf-8"}

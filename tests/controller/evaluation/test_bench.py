@@ -33,6 +33,13 @@ def test_confidence_is_averaged_for_the_policies_that_have_one(bench):
     assert sweep["mean_confidence"] is sweep["low_confidence_rate"] is None
 
 
+def test_stations_share_a_trials_probes(bench):
+    done = bench("--device", "sim,stations=4,sigma=0.5", "--policy", "auto,sweep", "--trials", 5)
+    auto, sweep = done["results"]
+    assert len(done["stations"]) == 4 and auto["hit_rate"] >= 0.9
+    assert auto["mean_probes"] < sweep["mean_probes"] < 2 * 64
+
+
 def test_sigma_is_the_devices_unless_given_or_estimated(bench):
     common = ("--device", "sim,beams=16,sigma=1", "--policy", "hba", "--trials", 20)
     runs = [bench(*common, *more) for more in ((), ("--sigma", 8), ("--estimate-sigma",))]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controller.evaluation.intervals import Estimate, mean_of
-from controller.evaluation.paper.cells import Cell, sim
+from controller.evaluation.paper.cells import Cell, NamedPolicy, sim
 from controller.evaluation.paper.claims import PAPER_POLICY, Band, Claim
 from controller.evaluation.paper.findings import (
     Chart,
@@ -28,7 +28,7 @@ FRAME_MS = 0.0158
 FEEDBACK_MS = 0.001
 BEAMS = (16, 32, 64, 128, 256)
 USERS = {1: "one user", 4: "four users"}
-STANDARD = "802.11ad"
+STANDARD, JOINT, ADAPTIVE = "802.11ad", "joint search", "hba-adaptive"
 PAPER_MS = {
     (STANDARD, 1): (0.51, 1.01, 2.02, 4.04, 106.07),
     (STANDARD, 4): (1.26, 2.53, 103.03, 304.04, 706.07),
@@ -43,21 +43,26 @@ _CURVES: dict[str, tuple[str, Style]] = {
 Data = Mapping[tuple[str, int], Outcomes]
 
 
-def latency_ms(probes: ArrayLike, users: int, feedback: bool) -> NDArray[np.float64]:
+def latency_ms(
+    probes: ArrayLike, users: int, feedback: bool, shared: ArrayLike | None = None
+) -> NDArray[np.float64]:
     """Return how long the last of `users` waits for its beam, when a search takes `probes` frames.
 
-    The access point searches first, once for all. Then each user does, in the training frames of as many
-    beacon intervals as that takes. A policy that picks a probe from the last reading needs `feedback`.
+    The access point searches first, once for all, in as many or `shared` frames. Then each user does, in the
+    training frames of as many beacon intervals as that takes. A policy that adapts needs `feedback`.
     """
     frames = np.asarray(probes, dtype=np.float64)
     waited = np.maximum(np.ceil(users * frames / FRAMES_AN_INTERVAL) - 1, 0)
-    on_air = frames + users * frames - FRAMES_AN_INTERVAL * waited
+    on_air = np.asarray(frames if shared is None else shared) + users * frames - FRAMES_AN_INTERVAL * waited
     total_ms: NDArray[np.float64] = waited * BEACON_INTERVAL_MS + on_air * (FRAME_MS + feedback * FEEDBACK_MS)
     return total_ms
 
 
 def plan(study: Study) -> dict[tuple[str, int], Cell]:
-    return {(one.label, beams): Cell(sim(beams, 2), one) for one in study.contenders for beams in BEAMS}
+    joint = {
+        (JOINT, n): Cell(f"{sim(n, 2)},stations=4", NamedPolicy.named(ADAPTIVE), slow=True) for n in BEAMS
+    }
+    return {(one.label, n): Cell(sim(n, 2), one) for one in study.contenders for n in BEAMS} | joint
 
 
 def _standard(beams: int, users: int) -> Estimate:
@@ -69,20 +74,23 @@ def _row(data: Data, users: int, label: str, beams: int) -> dict[str, Any]:
         probes, from_mean = Estimate.exactly(beams), _standard(beams, users)
         from_trials = from_mean
     else:
-        probes = data[label, beams].mean_probes
-        from_mean = Estimate(*latency_ms(probes, users, feedback=True).tolist())
-        from_trials = mean_of(latency_ms(data[label, beams].probes, users, feedback=True))
+        first, own = data[label, beams], data[ADAPTIVE if label == JOINT else label, beams]
+        probes = first.mean_probes
+        from_mean = Estimate(*latency_ms(own.mean_probes, users, True, probes).tolist())
+        from_trials = mean_of(latency_ms(own.probes, users, True, first.probes))
     paper_ms = PAPER_MS[label, users][BEAMS.index(beams)] if (label, users) in PAPER_MS else None
     row = {"users": users, "policy": label, "beams": beams, "mean_probes": probes, "paper_ms": paper_ms}
     return row | {"from_mean_ms": from_mean, "from_trials_ms": from_trials}
 
 
 def conclude(study: Study, data: Data) -> Finding:
-    rows = {key: _row(data, *key) for key in product(USERS, (STANDARD, *study.labels), BEAMS)}
+    labels = {1: study.labels, 4: [*study.labels, JOINT]}
+    keys = (key for users in USERS for key in product([users], (STANDARD, *labels[users]), BEAMS))
+    rows = {key: _row(data, *key) for key in keys}
     panels = []
     for users, title in USERS.items():
         series = [Series(STANDARD, BEAMS, [_standard(beams, users) for beams in BEAMS], family="sweep")]
-        for label, (column, (words, style)) in product(study.labels, _CURVES.items()):
+        for label, (column, (words, style)) in product(labels[users], _CURVES.items()):
             line = [rows[users, label, beams][column] for beams in BEAMS]
             series.append(Series(f"{label}: {words}", BEAMS, line, style, label))
         series += paper_series(dict(zip(BEAMS, PAPER_MS[PAPER_POLICY, users], strict=True)))
@@ -94,16 +102,20 @@ def conclude(study: Study, data: Data) -> Finding:
     return Finding(
         "Latency in 802.11ad",
         "Two paths. These are figures of the paper's air-time model, not measured times. The paper applies "
-        "it to the mean probe count; we also apply it to each trial's count and take the mean of that.",
+        "it to the mean probe count; we also apply it to each trial's count and take the mean of that. "
+        "It also counts the access point's search for four users as one user's. The joint search is the real "
+        "one for four stations, with hba-adaptive; each user then searches as before.",
         [Table("latency", list(rows.values()), shown=True)],
         [Chart(caption, [panels], 3.8)],
-        _claims(study, rows),
+        _claims(labels, rows),
     )
 
 
-def _claims(study: Study, rows: Mapping[tuple[int, str, int], dict[str, Any]]) -> list[Claim]:
+def _claims(
+    labels: Mapping[int, list[str]], rows: Mapping[tuple[int, str, int], dict[str, Any]]
+) -> list[Claim]:
     def at_256(users: int, column: str = "from_mean_ms") -> dict[str, Estimate]:
-        return {label: rows[users, label, 256][column] for label in study.labels}
+        return {label: rows[users, label, 256][column] for label in labels[users]}
 
     standard = [row for row in rows.values() if row["policy"] == STANDARD]
     matches = Estimate.exactly(

@@ -73,6 +73,8 @@ def test_the_command_writes_one_self_contained_page_and_every_table(beamctl, tmp
     for name in {*NAMES, "zoom_probes"} - {"zoom"}:
         assert {"hba", "hba-adaptive"} <= {row["policy"] for row in rows(tmp_path / f"{name}.csv")}
     assert {row["policy"] for row in rows(tmp_path / "frontier.csv")} == set(policy_names()) - {"auto"}
+    at_256 = {row["policy"]: row for row in rows(tmp_path / "latency.csv") if row["beams"] == "256"}
+    assert float(at_256["hba-adaptive"]["mean_probes"]) < float(at_256["joint search"]["mean_probes"]) < 256
     claims = rows(tmp_path / "claims.csv")
     assert [row["quantity"] for row in claims] == [claim["quantity"] for claim in document["claims"]]
     assert len({row["quantity"] for row in claims}) == len(claims)
