@@ -14,7 +14,7 @@ from controller.campaigns.log import ReadingLog
 from controller.campaigns.sweeps import description_of, in_batches, refuse_late_meter
 from controller.measurement.link import Link
 from drivers.codebook import Beam, Codebook
-from drivers.codebook.patterns import with_patterns
+from drivers.codebook.importing import with_patterns
 from drivers.errors import BeamctlError, InputError
 from drivers.limits import MAX_YAML_BYTES
 from drivers.recording.saved import head_text

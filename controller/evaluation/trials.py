@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -81,14 +80,6 @@ def run_trial(
     return scored
 
 
-def scored_trials(
-    radio: ModelRadio, policy: str | PolicyFactory, first: int = 0, sigma_db: Sigma = "device", **options: Any
-) -> Iterator[tuple[Alignment, Score]]:
-    """Yield the results of trial `first`, of the next one, and so on without end."""
-    for trial in itertools.count(first):
-        yield from run_trial(radio, policy, trial, sigma_db, **options)
-
-
 def run_trials(
     radio: ModelRadio,
     policy: str | PolicyFactory = AUTO,
@@ -98,5 +89,6 @@ def run_trials(
     **options: Any,
 ) -> Outcomes:
     """Return how a policy does in so many trials."""
-    scored = itertools.islice(scored_trials(radio, policy, first_trial(seed), **options), trials)
+    numbers = range(first_trial(seed), first_trial(seed) + trials)
+    scored = (one for trial in numbers for one in run_trial(radio, policy, trial, **options))
     return Outcomes.of((result.probes, judged.loss_db) for result, judged in scored)
