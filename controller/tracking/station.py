@@ -151,12 +151,10 @@ class Station:
     def audit_beam(self, first_probe: int, complete: bool) -> Audit | None:
         """Judge the serving beam. Noise, or a meter that cannot be believed, gives no verdict."""
         space, link, tests, judged = self._space, self._link, self._tests, self._link.path.cell
-        swept_db, lag = sweep(space, tests, judged, complete=complete), space.lags[self._index]
+        swept_db = sweep(space, tests, judged, complete=complete)
         best, best_db, judged_db, hit_chance = judge(tests, swept_db, judged)
         link.rss_db = judged_db
         guard = self._examine(slice(first_probe, None))
-        if guard.lag != lag:
-            return None
         is_link = guard.readings.is_link(best, tests.floor_db)
         tests.take_sweep(swept_db, link_up=is_link)
         if self._pinned:
@@ -190,7 +188,7 @@ class Station:
             up,
             len(space.probed),
             space.round_trips,
-            link.reason if up else fault or link.reason,
+            link.reason if up or (self._fault and self._fault.corrected) else fault or link.reason,
             None if cause is None else self.last_alignment,
             cause,
             audit,
@@ -209,8 +207,7 @@ class Station:
         guard = Guard(self.sigma_db, space.lags[self._index])
         for cell, rss_db in zip(space.probed[probes], space.raw_db[self._index][probes], strict=True):
             guard.add(cell, rss_db)
-        guard.examine()
-        space.lags[self._index], fault = guard.lag, guard.fault()
+        fault = guard.fault()
         self._fault = None if fault and fault.kind == "changing" else fault  # that is what a tracker is for
         if fault and fault.kind == "stuck":
             self._link.expect_db = UNHEARD  # it may have been learned from that meter

@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
-from controller.alignment.api import align
-from controller.alignment.result import Alignment
+from controller.alignment.api import run_search
+from controller.alignment.search import checked_problem
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO, check_policy
 from controller.tracking.beam_space import BeamSpace
@@ -117,31 +117,21 @@ class SharedTracker:
             return {}
         wanted = max(request.most_probes for request in requests.values()) if policy == AUTO else math.inf
         max_probes = int(wanted) if wanted < (self._max_probes or math.inf) else self._max_probes
-        first_probe = len(self._space.probed)
-        results = self._run_search(requests, policy, max_probes)
+        space, problems = self._space, {}
+        for name, request in requests.items():
+            station = self.stations[name]
+            levels_db = station.sigma_db, request.expect_db, self._floor_db
+            problems[space.names.index(name)] = checked_problem(
+                space.cells, *levels_db, self._seed, station.site
+            )
+        first_probe = len(space.probed)
+        results = run_search(space, policy, problems, max_probes, self._deadline_s)
         if self._seed is not None:
             self._seed += 1  # or a search that went wrong would go wrong in the same way again
-        last_probe = len(self._space.probed)
-        for name, request in requests.items():
-            self.stations[name].take_search(request.cause, results[name], slice(first_probe, last_probe))
+        probes = slice(first_probe, len(space.probed))
+        for (name, request), found in zip(requests.items(), results.values(), strict=True):
+            self.stations[name].take_search(request.cause, found, probes)
         return {name: request.cause for name, request in requests.items()}
-
-    def _run_search(
-        self, requests: dict[str, Request], policy: str | PolicyFactory, max_probes: int | None
-    ) -> dict[str, Alignment]:
-        results = {}
-        for name, request in requests.items():
-            station, view = self.stations[name], _OneStation(self._space, self._space.names.index(name))
-            limits: Any = {
-                "floor_db": self._floor_db,
-                "max_probes": max_probes,
-                "deadline_s": self._deadline_s,
-            }
-            results[name] = align(
-                view, policy, station.sigma_db, request.expect_db, self._seed, site=station.site, **limits
-            )
-            results[name].link_up &= results[name].stands_out or self._floor_db is not None
-        return results
 
     def _audit(self, complete: bool, skipped: Collection[str] = ()) -> dict[str, Audit | None]:
         down = [name for name, it in self.stations.items() if it.state is State.NO_LINK or name in skipped]
@@ -157,27 +147,6 @@ class SharedTracker:
     def _report(self, causes: dict[str, Cause], audits: dict[str, Audit | None]) -> dict[str, Round]:
         self.reselect()
         return {name: it.report(causes.get(name), audits.get(name)) for name, it in self.stations.items()}
-
-
-class _OneStation:
-    """One station of a link, as a radio of its own for `align`."""
-
-    def __init__(self, space: BeamSpace, index: int) -> None:
-        self._space, self._index, self.codebook = space, index, space.cells.codebook
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._space.radio, name)
-
-    def measure(self, beams: Any) -> list[float]:
-        return self._space.measure([self._space.cells.cell(beam) for beam in beams])[self._index]
-
-    def select(self, *_beams: int) -> None:
-        """The round's end selects."""
-
-    def close(self) -> None:
-        """The link stays open."""
-
-    measure_pairs, select_pair = measure, select
 
 
 class Tracker(Station):

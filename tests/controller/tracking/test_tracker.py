@@ -205,8 +205,8 @@ class TestCodebooks:
         radio = LobeRadio({}, make(beams))
         stream = iter(readings * 20_000)
         radio.measure = lambda asked: [next(stream) for _ in asked]
-        tracker = Tracker(radio, sigma_db, audit_every=9)
-        for report in run(tracker, 20):
+        tracker = Tracker(radio, sigma_db, audit_every=5, max_probes=8)
+        for report in run(tracker, 12):
             assert report.beam in radio.codebook.ids
             assert report.audit is None or 0 <= report.audit.loss_db < math.inf
         json.dumps(tracker.snapshot(), allow_nan=False)
