@@ -1,6 +1,7 @@
 """How long each form of file takes to load, whether the limits hold in little memory, and a large plot."""
 
 import json
+import logging
 import os
 import resource
 import subprocess
@@ -86,6 +87,7 @@ def beamctl(*arguments: object, capped: bool = False) -> tuple[int, float, float
 
 
 def tables() -> Iterator[Table]:
+    logging.getLogger("drivers.files").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         usual, large = (load_seconds(folder / str(scale), scale * SWEEPS) for scale in (1, 10))

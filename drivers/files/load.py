@@ -65,6 +65,8 @@ def load_samples(source: Source, read: Reader) -> Samples:
 def _touchstone(source: Source) -> Samples:
     wanted, text = s_parameter(source.hints.column or "S21") or "S99", io.StringIO(source.text)
     text.name = source.path.name
+    if re.search(r"(?i)\.s\d{3,}p\n|number of ports\]\s*\d{3}", f"{text.name}\n{source.text}"):
+        raise over_limit(source.path, "99 ports")  # the parser allocates their square on trust
     with open_for_library(source.path, "rf"):
         from skrf.io import Touchstone  # `skrf.Network` would first try to unpickle the file
 

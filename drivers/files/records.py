@@ -19,7 +19,7 @@ Record = dict[str, Any]
 # `rssi=-71.5 dBm`, `Beam ID: 3`, `beam 3` or `rss=[-71, -58]`, but no part of a time or an address.
 _FIELD = re.compile(
     r"(?<![\w:])((?:[A-Za-z]\w{0,30} )?[A-Za-z]\w{0,30})(?: ?[=:] {0,9}|(?i:(?<=beam)|(?<=sector)) )"
-    r"(0x\w+|[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?|nan|-inf|\[[^\]]*\])(?: ?(dB\w*|[mun]?W|[kMG]?Hz))?"
+    r"(0x\w+|[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?|nan|-inf|\[[^][]*\])(?: ?(dB\w*|[mun]?W|[kMG]?Hz))?"
     r"(?!:?\w|[,.][-\d])"
 )
 _LISTED = re.compile(r"[^][,\s]+")

@@ -19,7 +19,7 @@ Cells = list[str]
 Row = tuple[int, Cells]
 """A line's number and its cells. A blank line or a comment has none."""
 
-_COMMENT = re.compile(r'^\s*"?(?:#(?!N/?[AV]\b|[A-Z/0]{3,5}[!?])|%|//|!)+(.*)|\s+#\s\D[^"]*$')
+_COMMENT = re.compile(r'^\s{0,99}"?(?:#(?!N/?[AV]\b|[A-Z/0]{3,5}[!?])|%|//|!)+(.*)|\s#\s\D[^"]{0,500}$')
 _DECIMAL_COMMAS = re.compile(r"-\d+(,\d+)?|(?:[-+]?\d+(?:,\d+)?(?:e[-+]?\d+)? +)+[-+]?\d+(?:,\d+)?", re.I)
 # Spaces inside a date, or before a unit, part no cells.
 _ONE_CELL = re.compile(
@@ -27,7 +27,7 @@ _ONE_CELL = re.compile(
     r"(?: [A-Z]{2,4}| [-+]\d{4})?(?: (?:19|20)\d\d(?!\S))?| [AP]M\b| +[(\[][^\W\d]| dBm?\b"
 )
 _UNIT = re.compile(r"[(\[]?(db[miw]?|dbfs|[mun]?w|[kmg]?hz|deg|°|rad|m?s|-?)[)\]]?", re.IGNORECASE)
-_RULE = re.compile(r"[-=_*+ ]*[-=_*]{4}[-=_*+ ]*")
+_RULE = re.compile(r"(?=.*[-=_*]{4})[-=_*+ ]*")
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|avg|median|min|max|std(dev)?)\b", re.IGNORECASE)
 _SAMPLE_ROWS, _SAMPLE_CELLS, _TYPICAL_ROWS, _CELLS_AT_ONCE = 200, 2_000, 12, 50_000
 _WORD, _FIGURES, _NUMBER, _EMPTY = "wfne"  # the kinds of cell; a time or a code such as 1A is figures
@@ -157,9 +157,10 @@ def text_table(path: FilePath, text: str, delimiter: str | None, has_header: boo
 
 def _plain_line(line: str, delimiter: str) -> str:
     line = line if line[:1] in "-0123456789" and "#" not in line else _COMMENT.sub("", line)
+    line = " ".join(line.split()) if delimiter == " " else line
     if delimiter == " " and line.lower() != line.upper():
         line = _ONE_CELL.sub(lambda found: found[0].lstrip().replace(" ", "_"), line)
-    return (" ".join(line.split()) if delimiter == " " else line) + "\n"
+    return line + "\n"
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -216,7 +217,8 @@ def _is_label(cells: Cells) -> bool:
 
 def _typical_kinds(top: list[Cells]) -> str:
     """Return the kind of each cell in a usual row of data. Titles come first, so the last rows tell."""
-    with_numbers = (kinds for kinds in map(_kinds, reversed(top)) if _NUMBER in kinds)
+    unnamed = (cells for cells in reversed(top) if not role_of(cells[0]))  # unlike `angle,-20,0,20`
+    with_numbers = (kinds for kinds in map(_kinds, unnamed) if _NUMBER in kinds)
     rows = list(islice(with_numbers, _TYPICAL_ROWS)) or [_kinds(top[-1] if top else [])]
     lengths = Counter(len(kinds) for kinds in rows for _ in range(kinds.count(_NUMBER) + 1))
     columns = zip(*(kinds for kinds in rows if len(kinds) == lengths.most_common(1)[0][0]), strict=True)

@@ -62,6 +62,7 @@ CASES = {
         b"sweep,beam,rss\n" + b"".join(b"%d,%d,-1\n" % (n // 2, n) for n in range(8000)),
         "too large",
     ),
+    "a.s9999p": (b"# GHz S DB R 50\n1 2 3\n", "99 ports"),
     "binary.csv": (bytes(range(256)), "binary data"),
     "book.xlsx": (b"PK\x03\x04", "export it as CSV"),
     "claim.npy": (npy_header((10**6, 10**6)), "damaged or cut short"),

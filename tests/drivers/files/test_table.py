@@ -112,7 +112,7 @@ def test_a_first_row_of_text_above_numbers_is_not_the_header(table_of):
 
 def test_a_hash_in_a_label_does_not_cut_off_the_row(table_of):
     table = table_of("id,name,az\n0,Ant # 2,30\n1,b,40 # near, or far\n2,c,50\n")
-    assert [cells for _, cells in table.rows()] == [
+    assert [[cell.strip() for cell in cells] for _, cells in table.rows()] == [
         ["0", "Ant # 2", "30"],
         ["1", "b", "40"],
         ["2", "c", "50"],

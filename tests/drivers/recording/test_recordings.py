@@ -183,6 +183,8 @@ def test_a_damaged_or_foreign_file_is_refused_with_its_cause(text, message):
     ("text", "options", "sweeps_db"),
     [
         ("1,10,0,-0.01\n", "unit=linear", [[0, 10, np.nan, np.nan]]),
+        ("beam,1,2,3\nangle,20,0,-20\n0.5,-71,-58,-66\n", "", [[-66, -58, -71]]),
+        ("EL,0,0,5,5\nAZ,-10,10,-10,10\n0.5,-71,-58,-74,-63\n", "", [[-71, -58, -74, -63]]),
         ("1,10\n", "unit=amplitude", [[0, 20]]),
         ("beam,Power (µW)\n0,1\n1,0.001\n", "", [[-30, -60]]),
         ("angle,Gain (dBi)\n-10,12\n10,3\n", "", [[12, 3]]),
