@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -64,3 +65,20 @@ def need_program():
         return path
 
     return find
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Say in a few lines what would let the skipped tests run."""
+    reasons = {
+        str(report.longrepr[-1]).removeprefix("Skipped: ")
+        for report in terminalreporter.stats.get("skipped", [])
+    }
+    packages = {
+        reason: found[1] for reason in reasons if (found := re.search(r"Debian package ([^)]+)", reason))
+    }
+    if packages:
+        terminalreporter.line(
+            f"To run skipped tests: sudo apt-get install {' '.join(sorted(set(packages.values())))}"
+        )
+    for reason in sorted(reasons - set(packages)):
+        terminalreporter.line(f"Skipped: {reason}")
