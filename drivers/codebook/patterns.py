@@ -5,11 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from drivers.codebook import far_field
-from drivers.codebook.assemble import ParsedCodebook, assemble
+from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.beam import Beam
-from drivers.codebook.model import Codebook
 from drivers.codebook.radiation import NULL_DB, Floats, Patterns
-from drivers.errors import InputError
 from drivers.files.names import DIRECTIONS, UNNAMED
 from drivers.files.samples import COLUMN, Samples, are_ids, codes_of, mean_by
 from drivers.files.source import Source
@@ -54,25 +52,6 @@ def draft_of_gains(source: Source, samples: Samples) -> ParsedCodebook:
     patterns = make_patterns(source.path, ids, gain_db, directions.real + 0.0, directions.imag + 0.0)
     patterns = far_field.thinned(source.path, far_field.steered_part(patterns) if is_sphere else patterns)
     return ParsedCodebook([*map(Beam, ids)], patterns=patterns)
-
-
-def with_patterns(
-    codebook: Codebook, gain_db: Floats, azimuth_deg: Floats, elevation_deg: Floats | None = None
-) -> Codebook:
-    """Return a codebook with measured gains (`probe_ids` x directions), in which `nan` was not heard.
-
-    Beams without angles get those of their peaks. Stated angles stay, since a rig may steer by them.
-    """
-    if np.isnan(gain_db).all():
-        raise InputError("no beam was heard in any direction, so there are no patterns")
-    azimuth = np.asarray(azimuth_deg, float)
-    elevation = np.zeros_like(azimuth) if elevation_deg is None else np.asarray(elevation_deg, float)
-    filled_db = np.where(np.isnan(gain_db), np.nanmin(gain_db), gain_db)
-    patterns = make_patterns("the scan", codebook.probe_ids, filled_db, azimuth, elevation)
-    patterns = far_field.thinned("the scan", patterns)
-    has_angles = any(beam.azimuth_deg is not None for beam in codebook.beams)
-    layout = codebook.layout if has_angles else None
-    return Codebook(*assemble(ParsedCodebook(list(codebook.beams), layout, patterns=patterns)))
 
 
 def make_patterns(
