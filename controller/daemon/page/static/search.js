@@ -9,7 +9,7 @@ export const CAUSES = {
   start: "at the start",
   drop: "after a drop",
   retry: "as a retry",
-  better: "for a better path",
+  better: "for a better path", // only in stored histories
   forced: "on request",
 };
 const KINDS = ["probe", "wide", "omni", "unheard", "chosen"]; // later ones are drawn on top

@@ -184,9 +184,9 @@ def test_a_link_shows_its_site_and_the_cost_and_confidence_of_its_search(page, s
 
 
 def test_a_history_row_opens_its_stored_search(page, served):
-    first = served.link("unordered")["last_alignment"]
-    served.request("align", link="unordered", policy="sweep")
-    visit(page, served, "unordered")
+    first = served.link("grid")["last_alignment"]
+    served.request("align", link="grid", policy="sweep")
+    visit(page, served, "grid")
     summary = page.locator("#search-summary")
     expect(summary).to_contain_text("on request: sweep chose")
     row = page.locator("#history tr", has_text="at the start")
