@@ -19,9 +19,7 @@ from drivers.codebook import Codebook
 from drivers.errors import InputError
 
 UNHEARD = -math.inf  # stands for `nan` inside the tracker, because it compares as the weakest of all readings
-ROUNDS_A_SECOND_OF_TRAVEL = (
-    100  # at the usual ten rounds a second, a slow steerer rests nine tenths of the time
-)
+REST_ROUNDS = 100  # for each second of travel: nine tenths of the time, at the usual ten rounds a second
 
 
 class Axis(NamedTuple):
@@ -66,9 +64,6 @@ class BeamSpace(Link):
         self.probed: list[int] = []
         self.raw_db: list[list[float]] = [[] for _ in self.names]
         self.round_trips, self._scanned = 0, self._next_view
-        self.forget()
-
-    def forget(self) -> None:
         for log in self.logs:
             log.levels.clear()
 
@@ -100,9 +95,8 @@ class BeamSpace(Link):
     def table(self, levels_db: dict[int, float]) -> Any:
         """Lay levels out by beam, or by transmit and receive beam, with `nan` where there is none."""
         sweep_db = np.array([levels_db.get(cell, UNHEARD) for cell in self.cells.serving.tolist()])
-        return (
-            np.where(sweep_db > UNHEARD, sweep_db, np.nan).reshape(*map(len, self.cells.codebooks)).tolist()
-        )
+        sweep_db[sweep_db == UNHEARD] = np.nan
+        return sweep_db.reshape(*map(len, self.cells.codebooks)).tolist()
 
     def scan(self, turn: int) -> int:
         """Return this round's first, second... cell of the background scan: the same for all stations."""
@@ -112,7 +106,7 @@ class BeamSpace(Link):
     def rest_rounds(self, way: Sequence[int]) -> int:
         """Return for how many rounds a slow steerer should rest, to make up for going this way."""
         travel_s = sum(self.travel_s(*leg) for leg in pairwise(way)) if self.is_slow else 0
-        return 1 + int(ROUNDS_A_SECOND_OF_TRAVEL * travel_s)
+        return 1 + int(REST_ROUNDS * travel_s)
 
     def steps(self, start: int, end: int) -> list[int]:
         return [axis.steps(start, end) for axis in self.axes]

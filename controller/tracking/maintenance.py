@@ -11,7 +11,7 @@ from typing import NamedTuple
 from controller.alignment.result import Alignment
 from controller.measurement.statistics import HIT_DB
 from controller.tracking import tuning
-from controller.tracking.backoff import SEARCHES_TO_ACCEPT, Backoff
+from controller.tracking.backoff import LONGEST_WAIT_ROUNDS, SEARCHES_TO_ACCEPT, Backoff
 from controller.tracking.beam_space import UNHEARD, BeamSpace
 from controller.tracking.candidate_scanner import CandidateScanner
 from controller.tracking.level_tests import LevelTests
@@ -245,10 +245,13 @@ class Maintenance:
         if heard_db[cell] <= lowest_db or (level_db := tests.confirmed_db(cell)) <= lowest_db:
             return None
         self._backoff.reset()
-        # Unless it stands out at the old level, it may be noise that rose, which a search will tell.
+        # At the old level it needs no search, and a faint one would make a search long. But noise may rise.
         as_before = abs(level_db - self.expect_db) < WEAK_DROPS * tests.drop_db
-        if as_before and level_db > min(heard_db.values()) + tests.margin_db and self._space.serves(cell):
-            self.move(cell, level_db, "heard again")
+        if (as_before or level_db < lowest_db + tests.drop_db) and self._space.serves(cell):
+            weakest = min(heard_db, key=heard_db.__getitem__)
+            if weakest == cell or level_db < tests.confirmed_db(weakest) + tests.margin_db:
+                return Cause.RETRY
+            self.move(cell, level_db, "heard again", same_path=self.expect_db == UNHEARD)
             return None
         return Cause.RETRY
 
@@ -261,6 +264,8 @@ class Maintenance:
             if cause is Cause.START and self.expect_db == UNHEARD:  # else the last beam is the better guess
                 self.path.jump(cell)
             self.recheck()
+            if tests.flat_db > UNHEARD:  # a path that comes will lift the noise that the rounds listen to
+                self._backoff.relax(LONGEST_WAIT_ROUNDS)
         elif afresh or self.state is State.NO_LINK:
             # The winner is often a lucky reading, which a round need not match, and noise will not.
             level_db = tests.confirmed_db(cell) if tests.flat_db > UNHEARD else found.rss_db

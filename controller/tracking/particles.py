@@ -19,7 +19,7 @@ from controller.tracking.beam_space import Axis
 Floats = NDArray[Any]  # of 32 bits, which are quicker
 
 COUNTS = (48, 96, 144, 96)  # for each model and axis
-DFT_WIDTH = 0.886  # in beams, between the half-power cells; no codebook without gaps has narrower lobes
+DFT_WIDTH = 0.886  # in beams, between the half-power points; no codebook without gaps has narrower lobes
 FIRST_HABITS = np.array((0.4, 0.25, 0.3, 0.05), np.float32)  # a guess, which some twenty rounds replace
 _STEPS = 512  # of a lobe's curve to a squared width, each 0.02 dB
 _EYE = np.eye(4, dtype=np.float32)
@@ -110,11 +110,8 @@ class Lobes:
     def __init__(self, particles: Particles) -> None:
         # A squared distance is a polynomial in a beam's offsets, so one product gives it for all particles.
         positions, widths = particles.state[::2]
-        terms = np.empty((3, *widths.shape), np.float32)
-        np.divide(_STEPS, widths * widths, out=terms[0])
-        np.multiply(terms[0], positions, out=terms[1])
-        np.multiply(terms[1], positions, out=terms[2])
-        self._terms = terms.reshape(-1, widths.shape[1])
+        scales = _STEPS / (widths * widths)
+        self._terms = np.concatenate((scales, middles := scales * positions, middles * positions))
 
     def falls_db(self, offsets: Iterable[list[int]], depth_db: float) -> Floats:
         """Return beam x particle: the fall from the lobe's top, for beams at these offsets on each axis."""

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 
 from controller.alignment.result import Alignment
 from controller.measurement.guard import Fault, Guard
 from controller.measurement.statistics import HIT_DB
+from controller.policies.site.memory import Site
 from controller.tracking.audit import judge, sweep
 from controller.tracking.beam_space import UNHEARD, BeamSpace
 from controller.tracking.candidate_scanner import Candidate
@@ -18,9 +19,6 @@ from controller.tracking.report import Audit, Round
 from controller.tracking.snapshot import KnownPath, Snapshot
 from controller.tracking.states import Cause, State
 from drivers.errors import InputError
-
-if TYPE_CHECKING:
-    from controller.policies.site.memory import Site
 
 UNHEARD_LOSS_DB = 60.0  # what an audit reports for a serving beam that it cannot hear at all
 
@@ -155,6 +153,12 @@ class Station:
         best, best_db, judged_db, hit_chance = judge(tests, swept_db, judged)
         link.rss_db = judged_db
         guard = self._examine(slice(first_probe, None))
+        while steps := guard.lag_test():  # a meter may have begun to lag since the last search
+            for cell, rss_db in zip(steps, space.measure(steps)[self._index], strict=True):
+                guard.add(cell, rss_db)
+        if guard.lag != space.lags[self._index]:
+            space.lags[self._index] = guard.lag
+            return None
         is_link = guard.readings.is_link(best, tests.floor_db)
         tests.take_sweep(swept_db, link_up=is_link)
         if self._pinned:

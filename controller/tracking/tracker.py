@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from controller.alignment.api import run_search
 from controller.alignment.search import checked_problem
 from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO, check_policy
+from controller.policies.site.memory import Site
 from controller.tracking.beam_space import BeamSpace
 from controller.tracking.level_tests import LevelTests
 from controller.tracking.maintenance import Request
@@ -15,9 +16,6 @@ from controller.tracking.report import Audit, Round
 from controller.tracking.states import Cause, State
 from controller.tracking.station import Station
 from drivers.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from controller.policies.site.memory import Site
 
 
 class SharedTracker:
@@ -43,22 +41,18 @@ class SharedTracker:
         max_probes: int | None = None,
         deadline_s: float | None = None,
         audit_every: int | None = None,
-        site: "Site | None" = None,
+        site: Site | None = None,
     ) -> None:
         if isinstance(policy, str):
             check_policy(policy)
-        if sigma_db is not None and not 0 <= sigma_db < math.inf:
-            raise InputError(f"sigma_db must be a number of at least 0, or None to learn it, not {sigma_db}")
         if audit_every is not None and audit_every < 1:
             raise InputError(f"audit_every must be at least 1 round, or None for none, not {audit_every}")
         self._space = space = BeamSpace(radio)
-        if site is not None:
-            site.check(space.cells.codebook, space.cells.rx_codebook)
         self._policy, self._seed, self._expect_db = policy, seed, expect_db
         self._max_probes, self._deadline_s = max_probes, deadline_s
         self._audit_every = self._rounds_to_audit = audit_every or math.inf
         self._floor_db = space.floor_db if floor_db is None else floor_db
-        sigma_db = None if sigma_db is None else float(sigma_db)
+        sigma_db = checked_problem(space.cells, sigma_db, expect_db, self._floor_db, seed, site).sigma_db
         self.stations = {
             name: Station(space, index, LevelTests(space, sigma_db, self._floor_db), expect_db)
             for index, name in enumerate(space.names)
@@ -106,9 +100,8 @@ class SharedTracker:
         self._space.start_round()
         openings = [self.stations[name].opening() for name in names]
         repeats = [cells[0] for cells in openings if cells[1:] and cells[0] == cells[1]]
-        self._space.probe(
-            [*dict.fromkeys(repeats), *dict.fromkeys(cell for cells in openings for cell in cells)]
-        )
+        others = [cell for cells in openings for cell in cells]
+        self._space.probe([*dict.fromkeys(repeats), *dict.fromkeys(others)])
         return {name: request for name in names if (request := self.stations[name].keep())}
 
     def _search(self, requests: dict[str, Request], policy: str | PolicyFactory) -> dict[str, Cause]:
@@ -119,11 +112,9 @@ class SharedTracker:
         max_probes = int(wanted) if wanted < (self._max_probes or math.inf) else self._max_probes
         space, problems = self._space, {}
         for name, request in requests.items():
-            station = self.stations[name]
-            levels_db = station.sigma_db, request.expect_db, self._floor_db
-            problems[space.names.index(name)] = checked_problem(
-                space.cells, *levels_db, self._seed, station.site
-            )
+            it = self.stations[name]
+            options = it.sigma_db, request.expect_db, self._floor_db, self._seed, it.site
+            problems[space.names.index(name)] = checked_problem(space.cells, *options)
         first_probe = len(space.probed)
         results = run_search(space, policy, problems, max_probes, self._deadline_s)
         if self._seed is not None:
@@ -138,7 +129,8 @@ class SharedTracker:
         if not (stations := {name: it for name, it in self.stations.items() if name not in down}):
             return {}
         self._rounds_to_audit, first_probe = self._audit_every, len(self._space.probed)
-        self._space.forget()
+        for log in self._space.logs:
+            log.levels.clear()
         audits = {name: station.audit_beam(first_probe, complete) for name, station in stations.items()}
         for audit in filter(None, audits.values()):
             audit.probes = len(self._space.probed) - first_probe
@@ -152,10 +144,8 @@ class SharedTracker:
 class Tracker(Station):
     """Keeps one link aligned: the only station of a `SharedTracker`, whose arguments it takes."""
 
-    def __init__(
-        self, radio: Any, sigma_db: float | None = None, seed: int | None = 0, **options: Any
-    ) -> None:
-        self._shared = SharedTracker(radio, sigma_db, seed, **options)
+    def __init__(self, radio: Any, *arguments: Any, **options: Any) -> None:
+        self._shared = SharedTracker(radio, *arguments, **options)
         if len(self._shared.stations) > 1:
             raise InputError("this radio has several stations; track them with a SharedTracker")
         [(self._name, station)] = self._shared.stations.items()

@@ -87,6 +87,16 @@ def test_a_stuck_meter_is_no_link_until_it_works_again(floor_db, stuck_db):
     assert (report.state, report.beam, report.fault) == (State.TRACKING, 20, None)
 
 
+def test_an_audit_finds_a_meter_that_has_begun_to_lag():
+    radio = LobeRadio({20: -40}, width=3, sigma_db=0.5)
+    tracker, late = settled(radio, 0.5), [[-40.0]]
+    radio.measure = lambda beams, true=radio.measure: late.append(true(beams)) or late.pop(0)
+    assert tracker.audit().audit is None
+    report = tracker.audit()
+    assert (report.audit.hit, report.beam) == (True, 20)
+    assert "1 reading late" in report.fault
+
+
 def test_a_clipping_meter_gets_no_audit_that_hits():
     radio = LobeRadio({20: -40}, width=3)
     tracker = settled(radio)

@@ -157,7 +157,7 @@ class TestRecovery:
         radio.lobes = {}
         reports = run(tracker, 300)
         assert sum(report.state is State.NO_LINK and not report.link_up for report in reports) >= 295
-        assert 5 <= len(causes(reports)) <= 14
+        assert 5 <= len(causes(reports)) <= 13
         assert sum(report.probes for report in reports) < 10 * 300
         radio.lobes = {20: -40}
         assert (tracker.step().state, tracker.beam) == (State.TRACKING, 20)
