@@ -11,10 +11,9 @@ import math
 from collections.abc import Callable, Generator
 from dataclasses import replace
 from statistics import median
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from controller.measurement.cells import Cells
-from controller.measurement.guard import Fault, Guard
 from controller.measurement.readings import Readings
 from controller.measurement.scan_order import spread_stride
 from controller.policies.problem import Problem
@@ -33,20 +32,6 @@ _CLEAR_OF_FLOOR_DB = 12.0  # nearer the floor an omni search may be a beam off
 _MOST_SWEPT_PAIRS = 65_536  # as many as the largest codebook has beams
 
 
-class EndSearch(Protocol):
-    """The search of one end, while the other holds its beam."""
-
-    guard: Guard
-
-    @property
-    def name(self) -> str: ...
-    def wish(self, batch: int) -> list[int]: ...
-    def take(self, cell: int, rss_db: float) -> None: ...
-    def best(self) -> int: ...
-    def confidence(self) -> float | None: ...
-    def fault(self) -> Fault | None: ...
-
-
 class _Found(NamedTuple):
     link_up: bool
     rss_db: float
@@ -56,9 +41,9 @@ class _Found(NamedTuple):
 
 
 class EndByEnd:
-    """A policy whose positions are the cells of a table of pairs."""
+    """A policy whose positions are the cells of a table of pairs. `search_of` makes a `StationSearch`."""
 
-    def __init__(self, problem: Problem, cells: Cells, search_of: Callable[[Problem], EndSearch]) -> None:
+    def __init__(self, problem: Problem, cells: Cells, search_of: Callable[[Problem], Any]) -> None:
         self._problem, self._cells, self._search_of = (
             replace(problem, rx_codebook=None, site=None),
             cells,

@@ -133,7 +133,10 @@ class StationSearch:
         elif not readings.cells and belief.prior and self._batch < cells.sweep_probes:
             yield belief.prior.opening(self._batch)
         elif not readings.cells:
-            yield from policy.first_probes(cells, readings, self._batch)
+            for wished in policy.first_probes(cells, readings, self._batch):
+                yield wished
+                if self._batch > 1:  # the model fills a batch better
+                    break
         unread = (cell for cell in _scan(cells) if cell not in readings.levels)
         most_probes, effort = (cells.count + _BEYOND_A_SWEEP) * (1 + guard.lag), policy.effort
         while guard.readings is readings:

@@ -151,7 +151,7 @@ class Guard:
                 else self.cells[-1:]
             )
         elif self._checks < 3 and not self._is_stepped(level.db):
-            self._asked = self._witnesses(best, 1 + batch // 4)
+            self._asked = self._witnesses(best, 1 + batch // 32)
         if level.count < 2 and len(level.readings_db) + level.silences < _ABSURD_READINGS:
             self._asked.append(best)
         return list(self._asked)
@@ -212,7 +212,7 @@ class Guard:
             for cell, level in readings.levels.items()
             if level.count and cell != best
         }
-        return heapq.nlargest(min(count, MOST_CHECKS // 2), scores, key=scores.__getitem__)
+        return heapq.nlargest(min(count, MOST_CHECKS // 4), scores, key=scores.__getitem__)
 
     def _is_stuck(self) -> bool:
         """Whether the latest readings of different cells are all one value, and for no good cause."""

@@ -32,7 +32,7 @@ def halving(beams: int, readings: Readings, batch: int) -> Iterator[list[int]]:
             return
         points = [(beam, math.exp(level.db * NEPERS_PER_DB)) for beam, level in levels if beam < beams]
         # Ranking visits every reading, so where they are many, one ranking serves several probes.
-        if not (splits := _splits(beams, points)[: max(batch, 1 + len(points) // 12)]):
+        if not (splits := _splits(beams, points)[: 1 + len(points) // 12]):
             return
         yield splits
 

@@ -32,7 +32,7 @@ _OUTPUT_SCALES = np.array(
     [[0.25], [0.1], [1], [0.5]], np.float32
 )  # they bring outputs to the size of features
 # What a probe is worth, against the chance that it reaches. The number of probes varies little with these.
-_LEAST_ERROR, _REPEAT_WORTH, _OMNI_WORTH, _WORTH_BESIDE_A_PRIOR = 0.05, 0.2, 0.2, 2.0
+_LEAST_ERROR, _REPEAT_WORTH, _OMNI_WORTH, _WORTH_BESIDE_A_PRIOR = 0.05, 0.2, 0.5, 2.0
 
 
 class Belief:

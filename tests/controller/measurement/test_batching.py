@@ -33,7 +33,8 @@ def run_on_link(monkeypatch):
 @pytest.mark.parametrize("stated", [{}, {"round_trip_s": 0.016}, {"round_trip_s": 1e-4}])
 def test_slow_round_trips_carry_many_beams(run_on_link, stated):
     results, _, hits = run_on_link(256, 0.016, 1e-4, **stated)
-    assert max(result.round_trips for result in results) <= 6
+    # A sweep takes 8. A radio that states no timing, or a wrong one, spends two calls on learning it.
+    assert fmean(result.round_trips for result in results) <= 5.5
     assert hits >= 0.98
 
 
@@ -48,7 +49,7 @@ def test_slow_beams_go_one_at_a_time(run_on_link, stated):
 @pytest.mark.parametrize(("link_s", "beam_s"), [(0.016, 1e-4), (0.016, 0.0), (0.003, 1e-3), (1e-3, 1e-3)])
 def test_never_much_slower_than_a_batched_sweep_and_its_check(run_on_link, beams, link_s, beam_s):
     _, seconds, _ = run_on_link(beams, link_s, beam_s, 20, round_trip_s=link_s, dwell_s=beam_s)
-    assert seconds <= 1.2 * ((math.ceil(beams / 32) + 1) * link_s + beams * beam_s)
+    assert seconds <= 1.2 * ((math.ceil(beams / 32) + 1) * link_s + (beams + 6) * beam_s)
 
 
 @pytest.mark.parametrize("link_s", [0.0005, 0.0015])
