@@ -19,7 +19,7 @@ from controller.policies.problem import Problem
 _ACCEPTED_RISK = {
     "line": 0.015,
     "dft": 0.024,
-    "grid": 0.02,
+    "grid": 0.03,
     "pairs": 0.03,
     "omni": 0.025,
     "patterns": 0.015,
@@ -27,6 +27,7 @@ _ACCEPTED_RISK = {
 }
 _RISK_GROWTH = 0.2
 _FEWEST_CELLS = 4
+_UNEVEN_LOBE_ODDS = 0.04  # where beams are of unknown shape, one beside the answer may be anything until read
 _MOST_LOG_ODDS = 20.0  # keeps their sum finite in single precision
 _OUTPUT_SCALES = np.array(
     [[0.25], [0.1], [1], [0.5]], np.float32
@@ -87,6 +88,9 @@ class Belief:
         self._place = int((self._outputs[RANK] + 1e4 * features.read).argmax())
         self.chances: Floats = np.exp(np.minimum(self._outputs[ODDS], _MOST_LOG_ODDS))
         self.chances[self._place] = 0
+        if self.prior is None and self._cells.rx_codebook is None and self.table.family != "dft":
+            for place in self.table.beside(self._place):
+                self.chances[place] += _UNEVEN_LOBE_ODDS * (place not in readings.levels)
         odds = float(np.add.reduce(self.chances))
         self.chances /= 1 + odds
         self.best, self.risk = self._cells.at(self._place), odds / (1 + odds)

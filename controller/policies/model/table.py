@@ -133,6 +133,12 @@ class Table:
         about[2] = by_row[2, :, None] * by_column[2]
         return about.reshape(3, -1)
 
+    def beside(self, place: int) -> list[int]:
+        """Return the cells next to this one."""
+        (row, column), (rows, columns) = divmod(place, self.shape[1]), self.shape
+        steps = (-columns, row > 0), (columns, row < rows - 1), (-1, column > 0), (1, column < columns - 1)
+        return [place + step for step, exists in steps if exists]
+
     def within_reach(self, chances: Floats) -> Floats:
         """Return each cell's own chance, and a share of those near it."""
         by_row, by_column = self._nearness
