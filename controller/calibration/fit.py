@@ -8,7 +8,6 @@ over directions. Each direction's prior variance is learned, so a channel of few
 from __future__ import annotations
 
 import math
-from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +64,6 @@ class Fit:
     _mean: Complexes
     """Components x (the direct path, then each direction). `_centre` and `_variances` are its prior."""
     _variances: Floats
-    _cost = 0.0
 
     def __init__(
         self, geometry: Geometry, offsets_rad: Floats | None, rng: np.random.Generator, diffuse: bool
@@ -78,7 +76,7 @@ class Fit:
         self._turns: Complexes = np.exp(-1j * (0 if offsets_rad is None else offsets_rad)).astype(self._type)
         # The readings that a direction needs for its variance to leave its neighbours'.
         self._inertia = 3.0 if offsets_rad is None else 0.5
-        self.most_components, self._likely_diffuse = (
+        self._most_components, self._likely_diffuse = (
             4 if small else 512 // geometry.elements,
             _DIFFUSE if diffuse else 1e-6,
         )
@@ -114,16 +112,14 @@ class Fit:
         return self._predict(self._spectra(patterns))
 
     def level_db(self, patterns: Complexes) -> Floats:
-        level_db: Floats = self.unit_db + 10 * np.log10(self.predict(patterns).level)
-        return level_db
+        return np.asarray(self.unit_db + 10 * np.log10(self.predict(patterns).level))
 
     def information(self, patterns: Complexes) -> Floats:
         """Return what a reading of each pattern would teach, in nats."""
         expected = self.predict(patterns)
         # Later readings mend most of the error that is not linear.
         noise = self.noise[0] * expected.level + self.noise[1] + _scatter(expected, 0.1)
-        nats: Floats = np.log1p(expected.spread / noise) / 2
-        return nats
+        return np.asarray(np.log1p(expected.spread / noise) / 2)
 
     def loosen(self) -> None:
         """Expect a new log, of a channel that has changed somewhat since this fit."""
@@ -131,8 +127,8 @@ class Fit:
         self._variances = (self._variances + self._variances.mean(axis=1, keepdims=True)) / 4
         self._errors = np.sqrt(self._variances) * self._normal(DRAWS, *self._mean.shape)
 
-    def update(self, log: Log, sigma_db: float, draws: int, steps: int) -> Fit:
-        """Fit the whole log so far, and return this fit or a better one with more or fewer components."""
+    def update(self, log: Log, sigma_db: float, draws: int, steps: int) -> None:
+        """Fit the whole log so far, with one more component if the latest readings call for it."""
         (patterns, readings_db, self._confirmed), fresh = log, math.isnan(self.unit_db)
         self._odd = np.zeros(len(patterns), bool)
         self.unit_db = float(np.nanmedian(readings_db)) if fresh else self.unit_db
@@ -156,16 +152,11 @@ class Fit:
             self._odd[self._seen :] = squares > 2 * _ODD
             self._surprises = [*self._surprises, *np.minimum(squares, _ODD)][-max(10, len(heard) // 6) :]
         self._seen, components = len(heard), len(self._mean)
-        fits, readings_a_gain = [self], len(heard) / components / patterns.shape[1]
-        if len(self._surprises) >= 8:  # so the present number of components has been put to the test
-            if components < self.most_components and readings_a_gain > 2 and self._lacks_component():
-                fits = [self._grown()]
-            elif components > 1 and readings_a_gain > 1.5 and self._rng.random() < 0.5:
-                fits.append(self._pruned())
-        for fit in fits:
-            for left in reversed(range(steps)):
-                fit._step(DRAWS if left else draws, not left and len(fits) > 1)
-        return min(fits, key=lambda fit: (fit is not self and fit.misfits, fit._cost))
+        tested = len(self._surprises) >= 8 and len(heard) > 2 * components * patterns.shape[1]
+        if tested and components < self._most_components and self._lacks_component():
+            self._add_component()
+        for left in reversed(range(steps)):
+            self._step(DRAWS if left else draws)
 
     def _start(self) -> None:
         """Begin with gains that explain the strongest reading alone."""
@@ -173,14 +164,15 @@ class Fit:
         self._variances = np.full((1, log.shape[1]), np.mean(read**2) / power(log[0]).sum() / 2)
         self._variances[:, 0] = self._likely_direct
         self.floor, self._diffuse = self._likely_floor**2, self._likely_diffuse
-        self.noise: Floats = np.array([self._least_noise, 1e-4])
+        long = len(read) > 2 * log.shape[1]  # enough to tell the two kinds of noise apart
+        self.noise: Floats = np.array([self._least_noise, 4 * self._least_noise if long else 1e-4])
         strongest = int(read.argmax())
         mean = self._variances * log[strongest].conj()
         self._mean, self._centre = mean * read[strongest] / (mean @ log[strongest]), 0 * mean
         errors = np.sqrt(self._variances) * self._normal(DRAWS, *mean.shape)
         self._errors = errors - (errors @ log[strongest])[..., None] * self._mean / read[strongest]
         self._mean = self._mean + self._errors[0] / 3  # or one-bit patterns would keep the gains real
-        if self._type is np.complex64 and len(read) > 2 * log.shape[1]:
+        if self._type is np.complex64 and long:
             self._mean, self._errors = _rough_gains(log, read, self._mean[0])[None], self._errors / 4
 
     def _lacks_component(self) -> bool:
@@ -188,27 +180,18 @@ class Fit:
         surprised = sum(self._surprises) + 3 > _SURPRISE * (len(self._surprises) + 3)
         return surprised or self.misfits or bool(np.median(expected.diffuse / expected.level) > _MUCH_DIFFUSE)
 
-    def _grown(self) -> Fit:
+    def _add_component(self) -> None:
         """Add the component that the patterns which read too high have in common."""
         level, variances = self._predict(self._log).level, self._variances.mean(axis=0) / 2
         scaled = self._log * np.sqrt(variances, dtype=self._log.real.dtype)
         excess = (np.minimum(self._read**2 / level, 4) - 1) / level
         added = np.linalg.eigh((scaled.conj().T * excess.astype(scaled.real.dtype)) @ scaled)[1][:, -1]
         added *= np.sqrt(0.1 * variances / np.mean(power(scaled @ added) / level))
-        grown = self._mixed(np.eye(len(self._mean) + 1, len(self._mean)))
-        grown._mean[-1], grown._variances[-1], grown._surprises = added, variances, []
-        return grown
+        self._mean, self._centre = np.vstack([self._mean, added]), np.vstack([self._centre, 0 * added])
+        self._variances, self._surprises = np.vstack([self._variances, variances]), []
+        self._errors = np.pad(self._errors, ((0, 0), (0, 1), (0, 0)))
 
-    def _pruned(self) -> Fit:
-        return self._mixed(np.linalg.svd(self._mean, full_matrices=False)[0][:, :-1].conj().T)
-
-    def _mixed(self, mix: Complexes) -> Fit:
-        other = copy(self)
-        other._mean, other._centre, other._errors = mix @ self._mean, mix @ self._centre, mix @ self._errors
-        other._variances = power(mix) @ self._variances
-        return other
-
-    def _step(self, draws: int, with_cost: bool) -> None:
+    def _step(self, draws: int) -> None:
         """Take a Gauss-Newton step, draw from the posterior, and learn the noise and the prior again."""
         log, read, expected = self._log, self._read, self._predict(self._log)
         fitted, sizes = np.sqrt(expected.level), np.sqrt(self._variances)
@@ -252,9 +235,6 @@ class Fit:
         diffuse, floor = np.maximum(priors * np.abs(1 + now[-2:]), priors * (1e-4, 0.2))
         floor = min(floor, self._weakest * (1 + 3 * self._least_noise**0.5))
         self._diffuse, self.floor, squares = float(diffuse), float(floor) ** 2, missed**2 / variances
-        if with_cost:  # -2 log of the evidence
-            misfits = (_FREEDOM + 1) * np.log1p(squares / _FREEDOM) + np.log(variances)
-            self._cost = misfits.sum() + now @ now + np.linalg.slogdet(gram)[1]
 
         # No reading shows a phase common to all gains, or a mix of the components, so those are no errors.
         errors = spectrum(drawn[:, 1:] - shown[:, 1:])

@@ -50,12 +50,6 @@ def expected_loss_db(fit: Fit, bits: int) -> float:
     return float(10 * np.log10(best / got).mean())
 
 
-def null_doubt_db(fit: Fit, pattern: Complexes) -> float:
-    """Return by how much the errors of a fit of the interference should fill this pattern's null."""
-    expected = fit.predict(pattern[None])
-    return float(-10 * np.log10(1 - expected.doubt[0] / expected.level[0]))
-
-
 def next_patterns(fits: list[Fit], best: Complexes, count: int, bits: int) -> Complexes:
     """Return patterns that each follow a draw of the fit's errors, as far as that teaches most."""
     chosen, most = np.tile(best, (count, 1)), np.full(count, -np.inf)

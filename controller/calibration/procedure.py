@@ -19,7 +19,7 @@ from drivers.limits import MAX_CALIBRATION_PHASES
 _USUAL, _LEAST = 6, 3  # patterns an element; the fit needs the second
 _STRETCHES = 12  # of the run; each gives a pattern to read again, so that a change at any time shows
 _TRIES = 3  # readings of the beam before, and of the beam after: the fewest that outvote a spike
-_MOST_LOSS_DB = HIT_DB / 4  # half of what a hit may lose, as in heavy noise it loses twice what it expects
+_MOST_LOSS_DB = HIT_DB / 5  # since in heavy noise a beam loses several times what the fit expects
 _NOISY = 4  # so many times the patterns do as much as half the noise
 _MOST_SHORTFALL_DB = 2.0  # of the beam, under the fit's promise; shifters 30 degrees off would cost 1.2
 _SPIKE_DB = 10.0  # over the median, which one random pattern in 1,000 passes
@@ -74,13 +74,11 @@ def calibrate(
     readings_db = reader.log().readings_db
     heard_db = readings_db[np.isfinite(readings_db)]
     if len(heard_db) < _LEAST * geometry.elements:
-        return Outcome(
-            patterns,
-            readings_db,
-            fault or no_signal(f"only {len(heard_db)} of {patterns} patterns were heard"),
-        )
-    if np.std(heard_db) < _LEAST_SPREAD_DB:
-        return Outcome(patterns, readings_db, no_signal(f"all patterns read about {np.median(heard_db):.1f}"))
+        fault = fault or no_signal(f"only {len(heard_db)} of {patterns} patterns were heard")
+    elif np.std(heard_db) < _LEAST_SPREAD_DB:
+        fault = no_signal(f"all patterns read about {np.median(heard_db):.1f}")
+    if fault is not None:
+        return Outcome(patterns, readings_db, fault)
 
     fit, log = _fit(reader, rng)
     steering_rad = geometry.phases_rad(*to_cosines(*source_deg))
@@ -93,15 +91,8 @@ def calibrate(
         source_elevation_deg=source_deg[1],
         elements=_elements(fit.gains[0, 1:] * np.exp(1j * (sign or 1) * steering_rad[0])),
     )
-    outcome = Outcome(
-        patterns,
-        log.readings_db,
-        None,
-        fit.level_db(log.patterns),
-        calibration,
-        fit.residual_db,
-        expected_loss_db(fit, 8),
-    )
+    outcome = Outcome(patterns, log.readings_db, None, fit.level_db(log.patterns), calibration)
+    outcome.residual_db, outcome.expected_loss_db = fit.residual_db, expected_loss_db(fit, 8)
     beams_rad = np.vstack([calibration.sign * steering_rad, calibration.correct(steering_rad, reader.bits)])
     outcome.fault = _try_out(reader, outcome, beams_rad, fit.level_db(np.exp(1j * beams_rad))[1])
     return outcome
@@ -109,48 +100,39 @@ def calibrate(
 
 def _fit(reader: PatternReader, rng: np.random.Generator) -> tuple[Fit, Log]:
     """Fit a small array from several starts, as one may end in a false minimum. Read any spikes again."""
-    readings_db, fits = reader.log().readings_db, []
+    readings_db, count = reader.log().readings_db, reader.geometry.elements
     reader.repeat(np.flatnonzero(readings_db > np.nanmedian(readings_db) + _SPIKE_DB).tolist())
-    log, sigma_db, steps = reader.log(), reader.sigma_db, 12 if reader.geometry.elements <= 256 else 4
-    for _ in range(min(1 + 256 // reader.geometry.elements, 8)):
-        fits.append(Fit(reader.geometry, None, rng, diffuse=False).update(log, sigma_db / 4, DRAWS, steps))
-        if fits[-1].residual_db < min(1.5 * sigma_db, HIT_DB):
+    fits: list[tuple[Fit, Log]] = []
+    for _ in range(min(1 + 512 // count, 8)):
+        fits.append((fit := Fit(reader.geometry, None, rng, diffuse=False), log := reader.log()))
+        fit.update(log, reader.sigma_db / 4, DRAWS, 12 if count <= 256 else 4)
+        reader.repeat(fit.suspects)
+        if reader.prove() or fit.residual_db < min(1.5 * reader.sigma_db, HIT_DB):
             break
-    fit = min(fits, key=lambda fit: fit.residual_db)
-    reader.repeat(fit.suspects)
-    if reader.prove() is None and reader.guards[0].readings.spikes:
-        fit.most_components = 1
-        fit.update(log := reader.log(), sigma_db / 4, DRAWS, steps)
-    return fit, log
+    return min(fits, key=lambda each: each[0].residual_db)
 
 
 def _try_out(reader: PatternReader, outcome: Outcome, beams_rad: Floats, promised_db: float) -> Fault | None:
     """Read the beams before and after, and some patterns again. If the fit is in doubt, find out why."""
     assert outcome.fitted_db is not None
-    cells, stretches = (
-        reader.guards[0].readings.cells,
-        np.array_split(np.argsort(outcome.fitted_db).argsort(), _STRETCHES),
-    )
-    order = np.argsort(outcome.fitted_db)
-    strong, weak = ([int(order[pick(ranks)]) for ranks in stretches] for pick in (max, min))
+    stretches = np.array_split(np.arange(len(outcome.fitted_db)), _STRETCHES)
+    strong, weak = ([pick(part, key=outcome.fitted_db.item) for part in stretches] for pick in (max, min))
     tries = _TRIES if outcome.residual_db < HIT_DB else _NOISY * _TRIES
     levels_db = [reader.level_db(reader.read([beam_rad] * tries)) for beam_rad in beams_rad]
     outcome.before_db, outcome.after_db = np.nan_to_num(levels_db, neginf=math.nan).tolist()
-    then_db, doubt = {cells[probe]: outcome.readings_db[probe] for probe in strong}, None
+    then_db = {reader.guards[0].cells[probe]: outcome.readings_db[probe] for probe in strong}
+    doubt, most_db = None, _MOST_SHORTFALL_DB + min(outcome.residual_db, _MOST_SHORTFALL_DB)
     if not outcome.expected_loss_db <= _MOST_LOSS_DB:
         doubt = f"the phases are so uncertain that a beam would lose {outcome.expected_loss_db:.1f} dB"
-    elif not abs(levels_db[1] - promised_db) < _MOST_SHORTFALL_DB + min(
-        outcome.residual_db, _MOST_SHORTFALL_DB
-    ):
+    elif not abs(levels_db[1] - promised_db) < most_db:
         doubt = f"the calibrated beam reads {levels_db[1]:.1f} where the fit promises {promised_db:.1f}"
     fault = reader.drift(then_db, outcome.residual_db) or reader.prove()
     if doubt is None and max(outcome.residual_db, reader.sigma_db) < HIT_DB:
         return fault
 
     # Holding a pattern tells noise from drift, and shows a meter that averages over earlier patterns.
-    held_db = np.reshape(
-        reader.repeat(np.column_stack([strong, weak]).repeat(2 * _TRIES).tolist()), (_STRETCHES, 2, -1)
-    )
+    held = np.column_stack([strong, weak]).repeat(2 * _TRIES).tolist()
+    held_db = np.reshape(reader.repeat(held), (_STRETCHES, 2, -1))
     sigma_db = measured_sigma_db(held_db[:, 0, _TRIES:].tolist()) or 0.0
     if np.mean(held_db[:, 1, 0] - held_db[:, 1, -1] > HIT_DB + sigma_db) > 0.8:
         remedy = "raise `settle_s` in the rig file, or make the meter take a fresh reading each time"

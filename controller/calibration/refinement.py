@@ -14,7 +14,7 @@ import numpy as np
 
 from controller.alignment.api import align
 from controller.calibration.fit import DRAWS, Fit
-from controller.calibration.patterns import best_pattern, expected_loss_db, next_patterns, null_doubt_db
+from controller.calibration.patterns import best_pattern, expected_loss_db, next_patterns
 from controller.calibration.reader import FIRST_PATTERNS, Budget, PatternReader, no_signal
 from drivers.calibration import PhaseShifters, phase_arrays
 from drivers.codebook import Codebook
@@ -109,7 +109,7 @@ class End:
         # A large array's fit takes seconds, so it gets fewer rounds, and a long log fewer steps.
         usual, growth = max(count, FIRST_PATTERNS), 1 / 7 if count <= 256 else 1 / 3
         rounding_db = -20 * math.log10(np.sinc(1 / 2**reader.bits))
-        for fit in self._fits:
+        for fit in (fits := self._fits):
             fit.loosen()
         while read := len(signal.readings):
             logs = [reader.log(meter) for meter in range(len(reader.guards))]
@@ -121,21 +121,19 @@ class End:
             patterns_rad = self._random_rad(batch)
             if logs:
                 # Diffuse power cannot be nulled, so it is not offered as an account of the interference.
-                fits = self._fits + [
-                    Fit(reader.geometry, self._offsets_rad, self._rng, diffuse=meter == 0)
-                    for meter in range(len(self._fits), len(logs))
-                ]
-                self._fits = fits = [
+                for meter in range(len(fits), len(logs)):
+                    fits.append(Fit(reader.geometry, self._offsets_rad, self._rng, diffuse=meter == 0))
+                del fits[len(logs) :]
+                for fit, log in zip(fits, logs, strict=True):
                     fit.update(log, reader.sigma_db, DRAWS + batch, min(max(5500 // read, 3), 5))
-                    for fit, log in zip(fits, logs, strict=False)
-                ]
                 self._best_rad = np.angle(best := best_pattern(fits, reader.bits, self._rng))
                 # Coarse shifters lose so much in rounding that a little more hardly counts.
                 enough_db = _WORTH_DB * max(read / count, 2) * len(fits[0].gains) + rounding_db / 20
                 # One more interferer passes for the floor until there are readings enough to fit it.
                 hidden = any(fit.misfits or read < 2 * (len(fit.gains) + 1) * count for fit in fits[1:])
                 loss_db = expected_loss_db(fits[0], reader.bits)
-                loss_db += sum(null_doubt_db(fit, best) for fit in fits[1:])
+                for null in (fit.predict(best[None]) for fit in fits[1:]):  # the fit's errors would fill it
+                    loss_db -= 10 * math.log10(1 - null.doubt[0] / null.level[0])
                 if read >= most or (loss_db < enough_db and not hidden):
                     return True
                 batch //= 2 if loss_db < 2 * enough_db else 1

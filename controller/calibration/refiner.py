@@ -55,11 +55,8 @@ class Refiner:
         held, self.active = self.active and self._round % _CHECK_EVERY, False
         if held:
             level_db = self._level_db(self._phases_rad, 1)
-            level_db = (
-                level_db
-                if abs(level_db - self.rss_db) < self._fall_db / 2
-                else self._level_db(self._phases_rad, 3)
-            )
+            if not abs(level_db - self.rss_db) < self._fall_db / 2:
+                level_db = self._level_db(self._phases_rad, 3)
             self._serve(level_db, level_db > self._least_db)
         return self.active
 
@@ -67,10 +64,8 @@ class Refiner:
         self, beam: int | None, rx_beam: int | None = None, *, searched: bool = False
     ) -> Refinement | None:
         """Refine if that is due, and leave the array on the better of those phases and this beam."""
-        beams = {"tx": beam, "rx": rx_beam}
-        beams_rad = (
-            [] if beam is None else [end.array.beam_phases(beams[name]) for name, end in self._ends.items()]
-        )
+        beams, ends = {"tx": beam, "rx": rx_beam}, self._ends.items()
+        beams_rad = [end.array.beam_phases(beams[name]) for name, end in ends if beam is not None]
         level_db = -math.inf
         if self._phases_rad:
             self._beam_db = self._level_db(beams_rad, 3) if beams_rad else -math.inf
@@ -80,9 +75,8 @@ class Refiner:
             if not self.active:
                 self._phases_rad = self._phases_rad if not beams_rad else []
                 self._select(beams_rad)
-        if not (searched and beams_rad) and (
-            self._round < self._due or (self.active and level_db > self._least_db)
-        ):
+        content = self._round < self._due or (self.active and level_db > self._least_db)
+        if content and not (searched and beams_rad):
             return None
 
         self.active = False
@@ -95,9 +89,7 @@ class Refiner:
         self._due, self.fault = self._round + self._wait, result.reason
         self._fall_db = HIT_DB + 2 * self._reader.sigma_db
         if result.fault is None and (result.refined or beam is None):
-            self._phases_rad = [
-                each for each in (result.phases_rad, result.rx_phases_rad) if each is not None
-            ]
+            self._phases_rad = [rad for rad in (result.phases_rad, result.rx_phases_rad) if rad is not None]
             self._beam_db = result.rss_db - (math.inf if result.gain_db is None else result.gain_db)
             self._least_db = -math.inf
             self._serve(result.rss_db, True)

@@ -14,6 +14,7 @@ from controller.cli.outputs import OutputFile
 from controller.cli.views.output import echo, print_json, print_table, progress_bar, warn
 from drivers.errors import BeamctlError, InputError
 
+_ARRAYS = "phases_rad", "rx_phases_rad", "readings_db"
 _USUAL_AN_ELEMENT = 3, 8  # probes, without and with interference; they only scale the progress bar
 
 
@@ -56,36 +57,27 @@ def command(
         arrays, unit = phase_arrays(radio), unit_of(radio)
         for end, path in outs.items():
             if end not in arrays or path.suffix.lower() not in (".yaml", ".yml", ".csv"):
-                raise InputError(
-                    f"{path}: a codebook needs a name in .yaml or .csv, and a {end} end with phases"
-                )
-        usual = _USUAL_AN_ELEMENT["SINR" in unit] * sum(
-            geometry_of(each).elements for each in arrays.values()
-        )
+                raise InputError(f"{path}: needs a name in .yaml or .csv, and a {end} end that takes phases")
+        elements = sum(geometry_of(array).elements for array in arrays.values())
+        usual = _USUAL_AN_ELEMENT["SINR" in unit] * elements
         try:
             with progress_bar("Refining", min(usual, limits["max_probes"] or usual)) as advance:
                 result = refine(radio, **limits, progress=advance)
         except Interrupted as interruption:
             result = interruption.result
     phases_rad = {"tx": result.phases_rad, "rx": result.rx_phases_rad}
-    degrees = {
-        end: None if rad is None else np.degrees(rad).round(3).tolist() for end, rad in phases_rad.items()
-    }
+    degrees = {end: np.degrees(rad).round(3) for end, rad in phases_rad.items() if rad is not None}
     if as_json:
-        report = {
-            name: value for name, value in vars(result).items() if not name.endswith(("_rad", "readings_db"))
-        }
-        print_json({"phases_deg": degrees["tx"], "rx_phases_deg": degrees["rx"], **report, "unit": unit})
+        report = {"phases_deg": degrees.get("tx"), "rx_phases_deg": degrees.get("rx"), "unit": unit}
+        print_json(report | {name: value for name, value in vars(result).items() if name not in _ARRAYS})
     elif result.fault is None and math.isfinite(result.rss_db):
         beam = f"beam {result.beam}" + f", rx {result.rx_beam}" * (result.rx_beam is not None)
-        gain = (
-            f"{result.gain_db or 0:.1f} dB over {beam}" if result.refined else f"none, so it stays on {beam}"
-        )
+        gain = f"{result.gain_db or 0:.1f} dB over" if result.refined else "none, so it stays on"
         rows = [("SINR" if "SINR" in unit else "RSS", f"{result.rss_db:.1f} {unit.removesuffix(' SINR')}")]
-        rows += [("gain", gain)] * (result.gain_db is not None) + [("probes", f"{result.probes:,}")]
-        rows += [
-            (f"{end} phases, deg", " ".join(f"{x:g}" for x in row)) for end, row in degrees.items() if row
+        rows += [("gain", f"{gain} {beam}")] * (result.gain_db is not None) + [
+            ("probes", f"{result.probes:,}")
         ]
+        rows += [(f"{end} phases, deg", " ".join(f"{x:g}" for x in row)) for end, row in degrees.items()]
         print_table(rows)
     if result.warning:
         warn(result.warning)
