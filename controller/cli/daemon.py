@@ -14,17 +14,9 @@ import msgspec
 
 from controller.cli.options import Number, config_option, json_option
 from controller.cli.outputs import OutputFile
-from controller.cli.views.daemon_view import (
-    HEADING,
-    headline,
-    link_filter_option,
-    link_line,
-    link_option,
-    link_row,
-    problem_lines,
-)
+from controller.cli.views import daemon_view as view
+from controller.cli.views.daemon_view import link_filter_option, link_line, link_option
 from controller.cli.views.output import echo, print_json, print_table
-from controller.cli.views.status_feed import Changes, status_feed
 from controller.daemon.config import (
     AUDIT_INTERVAL_S,
     DEFAULT_LISTEN,
@@ -162,8 +154,8 @@ def status(config: Path | None, link: str | None, as_json: bool) -> None:
     if as_json:
         print_json(status)
     else:
-        echo("\n".join([headline(status), *problem_lines(status), ""]))
-        print_table([HEADING, *(link_row(entry, status["time"]) for entry in status["links"])])
+        echo("\n".join([view.headline(status), *view.problem_lines(status), ""]))
+        print_table([view.HEADING, *(view.link_row(entry, status["time"]) for entry in status["links"])])
     if any(entry["may_be_on"] for entry in status["links"]):
         raise BeamctlError(status["problems"]["may_be_on"])
 
@@ -203,8 +195,8 @@ def watch(
       beamctl watch --config beamctl.yaml --link roof --interval 0.1
       beamctl watch --duration 60 --json
     """
-    changes = Changes()
-    feed = status_feed(Client(config), link, interval_s, math.inf if duration_s is None else duration_s)
+    changes = view.Changes()
+    feed = view.status_feed(Client(config), link, interval_s, math.inf if duration_s is None else duration_s)
     try:
         with suppress(KeyboardInterrupt):
             if sys.stdout.isatty() and not as_json:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
@@ -77,7 +77,14 @@ class Settings(Struct, frozen=True):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
 
-FileStamps = tuple[tuple[int, int], ...]
+class Hardware(NamedTuple):
+    """What a link's settings tell of its instruments. A rig's file may name any."""
+
+    address: str | None
+    """None for a simulated or replayed radio, which has none."""
+    steerers: frozenset[str]
+    file_stamps: list[tuple[int, int]]
+    """The size and time of each file that the link names, so that a reload sees edits."""
 
 
 @dataclass(frozen=True)
@@ -85,8 +92,8 @@ class Config:
     settings: Settings
     path: Path | None
     """None for the daemon that runs without a file."""
-    steerers: Mapping[str, Collection[str]] = field(default_factory=dict)
-    """The arrays that each link steers, as far as its driver tells."""
+    hardware: Mapping[str, Hardware] = field(default_factory=dict)
+    """Of each link, once `load_config` has checked them."""
 
     @property
     def base_dir(self) -> Path | None:
@@ -94,30 +101,12 @@ class Config:
 
     @property
     def paths(self) -> RuntimePaths:
-        default, socket, state = (
-            default_paths(self.path),
-            self.settings.control_socket,
-            self.settings.state_dir,
-        )
-        if self.path is None:
-            return default
+        socket, state = self.settings.control_socket, self.settings.state_dir
+        default = default_paths(self.path)
         return RuntimePaths(
-            config_relative(self.path, socket) if socket else default.control_socket,
-            config_relative(self.path, state) if state else default.state_dir,
+            config_relative(self.path, socket) if self.path and socket else default.control_socket,
+            config_relative(self.path, state) if self.path and state else default.state_dir,
         )
-
-    def file_stamps(self, name: str) -> FileStamps:
-        """Return the size and time of each file that a link names, so that a reload sees edits."""
-        link, stamps = self.settings.links[name], []
-        spec = DeviceSpec(link.device, self.base_dir)
-        words = [spec.target, *spec.values.values()]
-        if link.site is not None and link.site != LEARN:
-            words.append(DeviceSpec(f"replay:{link.site.removeprefix('replay:')}").target)
-        for word in words:
-            with suppress(OSError, ValueError, RuntimeError):
-                if (path := spec.resolve(word)).is_file():
-                    stamps.append((path.stat().st_size, path.stat().st_mtime_ns))
-        return tuple(stamps)
 
 
 def config_relative(config_path: Path, text: str) -> Path:
@@ -132,14 +121,13 @@ def read_config(path: Path) -> Config:
 def load_config(path: Path | None) -> Config:
     """Read a file and check it as far as needs no radio. No file gives one simulated link."""
     if path is None:
-        return Config(Settings({"sim": LinkConfig("sim")}), None)
+        return Config(Settings({"sim": LinkConfig("sim")}), None, {"sim": Hardware(None, frozenset(), [])})
 
     from controller.policies.registry import check_policy
-    from drivers.registry import check_device
 
     config, error_at = _read(path)
     keys: tuple[str, ...] = ("metrics", "listen")
-    steerers: dict[str, Collection[str]] = {}
+    hardware: dict[str, Hardware] = {}
     holders: dict[str, str] = {}
     try:
         listen = config.settings.metrics.listen
@@ -147,11 +135,8 @@ def load_config(path: Path | None) -> Config:
             parse_listen(listen)
         for name, link in config.settings.links.items():
             keys = ("links", name, "device")
-            device = check_device(link.device, base_dir=config.base_dir)
-            if refusal := getattr(device, "refusal", None):
-                raise refusal
-            steerers[name] = getattr(device, "steerers", ())
-            for steerer in steerers[name]:
+            hardware[name] = _hardware(link, config.base_dir)
+            for steerer in hardware[name].steerers:
                 if holders.setdefault(steerer, name) != name:
                     raise InputError(
                         f"link {holders[steerer]} steers {steerer} too, and the two would probe over each "
@@ -163,7 +148,24 @@ def load_config(path: Path | None) -> Config:
             _check_site(link, config.base_dir)
     except BeamctlError as error:
         raise error_at(keys, f"{'.'.join(keys)}: {error}") from error
-    return replace(config, steerers=steerers)
+    return replace(config, hardware=hardware)
+
+
+def _hardware(link: LinkConfig, base_dir: Path | None) -> Hardware:
+    from drivers.registry import check_device
+
+    device, spec, stamps = check_device(link.device, base_dir=base_dir), DeviceSpec(link.device, base_dir), []
+    if refusal := getattr(device, "refusal", None):
+        raise refusal
+    words = [spec.target, *spec.values.values()]
+    if link.site is not None and link.site != LEARN:
+        words.append(DeviceSpec(f"replay:{link.site.removeprefix('replay:')}").target)
+    for word in words:
+        with suppress(OSError, ValueError, RuntimeError):
+            if (path := spec.resolve(word)).is_file():
+                stamps.append((path.stat().st_size, path.stat().st_mtime_ns))
+    address = None if spec.kind in ("sim", "replay") else spec.address
+    return Hardware(address, frozenset(getattr(device, "steerers", ())), stamps)
 
 
 def _check_site(link: LinkConfig, base_dir: Path | None) -> None:

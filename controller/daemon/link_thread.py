@@ -8,8 +8,9 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
+from controller.daemon.config import Hardware
 from controller.daemon.served_link import DownError, ServedLink, describe
 from controller.daemon.supervised_radio import InterruptError
 from drivers.errors import BeamctlError, DeviceError, InputError, StopError
@@ -40,21 +41,8 @@ def _await_turn() -> None:
         time.sleep(0)
 
 
-class Hardware(NamedTuple):
-    """What a link's device text tells of its instruments. A rig file may name any."""
-
-    address: str
-    names_a_file: bool
-    steerers: frozenset[str]
-
-    def may_be(self, other: Hardware) -> bool:
-        return self.names_a_file or other.names_a_file or self.address == other.address
-
-
 class LinkThread:
-    """`hardware` is None for a simulated or replayed radio, which waits for no old link and holds up none."""
-
-    def __init__(self, link: ServedLink, hardware: Hardware | None, old: Sequence[LinkThread] = ()) -> None:
+    def __init__(self, link: ServedLink, hardware: Hardware, old: Sequence[LinkThread] = ()) -> None:
         """Start the thread. It waits for `go`, then for the `old` links to finish with their instruments."""
         self.link, self.hardware = link, hardware
         self.stalled = False
@@ -68,7 +56,7 @@ class LinkThread:
         self._still_s = 0.0
         self._jobs: queue.SimpleQueue[tuple[Job, Future[Any]] | None] = queue.SimpleQueue()
         self._stopping = False
-        self._old = list(old) if hardware else []
+        self._old = [thread for thread in old if thread.hardware.address and hardware.address]
         self._thread = threading.Thread(target=self._run, name=f"link {link.name}", daemon=True)
         self._thread.start()
 
@@ -116,7 +104,9 @@ class LinkThread:
         stuck_s = BUSY_STUCK_S if overloaded or link.refines else STUCK_S
         self.stuck = self.join() or (self._still_s > stuck_s and not heartbeat.in_radio)
         # A simulated radio waits for nothing but the processor.
-        waits = heartbeat.in_radio and self._still_s > stall_s and not (overloaded and self.hardware is None)
+        waits = (
+            heartbeat.in_radio and self._still_s > stall_s and not (overloaded and not self.hardware.address)
+        )
         self.stalled = waits and self._still_s > stall_s + link.longest_move_s()
         for recorder in link.recorders.values() if self.stalled else ():
             recorder.record_hang(stall_s)
@@ -139,8 +129,8 @@ class LinkThread:
     def _wait_to_begin(self) -> None:
         """A late `RF OFF` of an old link must not follow this one's `RF ON`.
 
-        Device text does not tell which instruments a radio uses, so this waits for every old link. Only
-        one that hangs, and is plainly at another address, is passed over.
+        Device text does not tell which instruments a radio uses, so this waits for every old link that
+        has any. Only one that hangs, and is plainly at another address, is passed over.
         """
         self._jobs.get()
         (recorder,) = self.link.recorders.values()
@@ -156,11 +146,12 @@ class LinkThread:
         self._take_turn(time.monotonic())
 
     def _is_held_up_by(self, old: LinkThread) -> bool:
-        if self.hardware is None or old.hardware is None:
-            return False
         if old.join():
             return old.link.may_be_on  # until `Links` has handed that on
-        return self.hardware.may_be(old.hardware) or not old.stalled
+        ours, theirs = self.hardware, old.hardware
+        return (
+            bool(ours.file_stamps or theirs.file_stamps or ours.address == theirs.address) or not old.stalled
+        )
 
     def _rest(self) -> tuple[Job, Future[Any]] | None:
         """Wait for the next round's turn, or return a job that comes first."""

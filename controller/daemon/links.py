@@ -2,11 +2,11 @@
 
 import threading
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
-from controller.daemon.config import Config, FileStamps, LinkConfig, choose_link, link_of, some_names
+from controller.daemon.config import Config, LinkConfig, choose_link, link_of, some_names
 from controller.daemon.link_recorder import LinkRecorder
-from controller.daemon.link_thread import Hardware, LinkThread
+from controller.daemon.link_thread import LinkThread
 from controller.daemon.monitoring.metrics import Metrics
 from controller.daemon.served_link import ServedLink
 from controller.daemon.sites.link_site import LinkSite
@@ -38,7 +38,6 @@ class Links:
         self._config = config
         self._lock = threading.RLock()
         self._running: dict[str, LinkThread] = {}
-        self._stamps: Mapping[str, FileStamps] = {}
         self._retiring: list[LinkThread] = []
         self._late_for_s = 0.0
         self._stopped = False
@@ -61,7 +60,7 @@ class Links:
     def link_of(self, shown: str) -> str | None:
         return link_of(shown, self._running)
 
-    def apply(self, config: Config, stamps: Mapping[str, FileStamps]) -> str:
+    def apply(self, config: Config) -> str:
         """Run this configuration's links, leaving alone those that have not changed. Say what was done."""
         with self._lock:
             if self._stopped:
@@ -71,16 +70,14 @@ class Links:
             kept = {
                 name: thread
                 for name, thread in before.items()
-                if wanted.get(name) == thread.link.config
-                and stamps[name] == self._stamps.get(name)
+                if (wanted.get(name), config.hardware.get(name)) == (thread.link.config, thread.hardware)
                 and thread.link.held_off is None
             }
             for name in before.keys() - kept.keys():
                 self._retire(before[name])
-            self._config, self._stamps = config, stamps
-            old = [thread for thread in self._retiring if thread.hardware is not None]
+            self._config, old = config, self._retiring
             self._running = {
-                name: kept.get(name) or LinkThread(self._new_link(name, settings), self._hardware(name), old)
+                name: kept.get(name) or LinkThread(self._new_link(name, settings), config.hardware[name], old)
                 for name, settings in wanted.items()
             }
             # Only now: starting a thread waits for the interpreter's lock, behind all links that are at work.
@@ -144,7 +141,7 @@ class Links:
         for thread in _still_running(set(busy) - rigs, started + OTHERS_CLOSED_S):
             thread.force_close()
         for thread in _still_running(busy, started + GIVEN_UP_S):
-            if thread.hardware is not None:
+            if thread.hardware.address:
                 thread.link.log.warning("the radio did not answer in time, and may be off its serving beam")
         for closer in closing:
             closer.join()
@@ -154,12 +151,6 @@ class Links:
         link = ServedLink(name, settings, self._config.base_dir, self._show)
         self._show(link, [""])
         return link
-
-    def _hardware(self, name: str) -> Hardware | None:
-        spec = DeviceSpec(self._config.settings.links[name].device)
-        if spec.kind in ("sim", "replay"):
-            return None
-        return Hardware(spec.address, bool(self._stamps[name]), frozenset(self._config.steerers[name]))
 
     def _show(self, link: ServedLink, stations: Sequence[str]) -> None:
         """Give a link a recorder for each station, in place of those that it had."""
@@ -192,12 +183,8 @@ class Links:
 
     def _keep_stopping(self, old: LinkThread) -> None:
         """Hand a stop that failed to the link that has taken over, or else try on under the old name."""
-        name, steerers = old.link.name, old.hardware.steerers if old.hardware else frozenset()
-        heirs = [
-            thread
-            for other, thread in self._running.items()
-            if other == name or (thread.hardware and thread.hardware.steerers & steerers)
-        ]
+        name, steerers = old.link.name, old.hardware.steerers
+        heirs = [new for key, new in self._running.items() if key == name or new.hardware.steerers & steerers]
         for thread in heirs:
             thread.link.may_be_on = True
         if not heirs:

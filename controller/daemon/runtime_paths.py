@@ -2,6 +2,8 @@
 
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +12,8 @@ from drivers.errors import InputError
 SYSTEM_CONFIG = Path("/etc/beamctl/beamctl.yaml")
 FOLDER_MODE = 0o750
 """Of a folder that the daemon makes for its socket or its state: the same as the systemd unit gives them."""
+_MAX_ADDRESS_BYTES = 100
+"""unix(7) gives `sun_path` 108 bytes on Linux, and as few as 104 on the BSDs."""
 
 
 class RuntimePaths(NamedTuple):
@@ -34,6 +38,19 @@ def may_exist(path: Path) -> bool:
         return path.exists()
     except PermissionError:
         return True
+
+
+@contextmanager
+def socket_address(path: Path) -> Iterator[str]:
+    """Yield a name to bind or connect to. A Unix address is shorter than a path may be."""
+    if len(os.fsencode(path)) <= _MAX_ADDRESS_BYTES or not hasattr(os, "O_PATH"):
+        yield str(path)
+        return
+    folder = os.open(path.parent, os.O_PATH | os.O_DIRECTORY)
+    try:
+        yield f"/proc/self/fd/{folder}/{path.name}"
+    finally:
+        os.close(folder)
 
 
 def _private_folder() -> Path:

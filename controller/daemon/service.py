@@ -13,7 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from controller.daemon.config import DEFAULT_LISTEN, OFF, Config, FileStamps, load_config, some_names
+from controller.daemon.config import DEFAULT_LISTEN, OFF, Config, load_config, some_names
 from controller.daemon.control.commands import FollowRequest, ReloadRequest, StatusRequest, decode_request
 from controller.daemon.control.queries import Query
 from controller.daemon.control.server import Caller, ControlServer
@@ -46,7 +46,7 @@ log = logging.getLogger(__name__)
 def serve(config_path: Path | None) -> None:
     """Run the daemon until a signal ends it."""
     notifier = Notifier()
-    config, stamps = _load(config_path)
+    config = load_config(config_path)
     _raise_descriptor_limit()
     logging.getLogger().addHandler(StderrLog())  # logging closes it at the exit, after a rig's last error
     with ExitStack() as resources:
@@ -58,7 +58,7 @@ def serve(config_path: Path | None) -> None:
         except InputError:
             _switch_off(config)
             raise
-        unstopped = service.run(control, stamps)
+        unstopped = service.run(control)
     gc.freeze()  # spares the exit its collections, which take longer than the rest of it
     if unstopped:
         raise StopError(_may_be_on(unstopped))
@@ -89,25 +89,26 @@ class Service:
         self._was_unhealthy = self._was_overloaded = False
         self._listen(config.settings.metrics.listen)
 
-    def run(self, control: ControlServer, stamps: dict[str, FileStamps]) -> list[str]:
+    def run(self, control: ControlServer) -> list[str]:
         """Serve until a signal ends it. Return the links whose transmitters may still be on."""
         # The handlers stay to the end, so that no further signal cuts a rig's stop commands short.
         signals: queue.SimpleQueue[int] = queue.SimpleQueue()
         for number in ENDING_SIGNALS:
             signal.signal(number, lambda caught, _frame: signals.put(caught))
         signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
-        self._announce()
+        _set_log_level(self._config)
+        log.info("beamctl %s serves %s", self._version, self._config.path or "one simulated link")
+        log.info("control socket %s, state in %s", *self._paths)
+        self._announce_listener()
         try:
-            self._links.apply(self._config, stamps)
+            self._links.apply(self._config)
             self._page.links_started.set()
             control.start(self._answer)
             self._notifier.ready()
             while (caught := self._supervise_until(signals)) == signal.SIGHUP:
                 threading.Thread(target=self._reload_for_signal, name="reload", daemon=True).start()
-            # Most real-time signals have only a number.
-            log.info(
-                "stopping on %s", signal.Signals(caught).name if caught in set(signal.Signals) else caught
-            )
+            names = {int(number): number.name for number in signal.Signals}  # real-time ones have none
+            log.info("stopping on %s", names.get(caught, caught))
         finally:
             self._notifier.stopping()
             control.close()
@@ -117,12 +118,6 @@ class Service:
             for number in ENDING_SIGNALS:
                 signal.signal(number, signal.SIG_IGN)
         return unstopped
-
-    def _announce(self) -> None:
-        _set_log_level(self._config)
-        log.info("beamctl %s serves %s", self._version, self._config.path or "one simulated link")
-        log.info("control socket %s, state in %s", *self._paths)
-        self._announce_listener()
 
     def _announce_listener(self) -> None:
         if self._http is not None:
@@ -174,7 +169,7 @@ class Service:
         with self._reloading:
             self._notifier.reloading()
             try:
-                summary = self._apply(*_load(self._config.path))
+                summary = self._apply(load_config(self._config.path))
                 self._config_error = None
                 log.info("reloaded; links: %s", summary)
                 return summary
@@ -187,7 +182,7 @@ class Service:
                 self._metrics.config_loaded = self._config_error is None
                 self._notifier.ready()
 
-    def _apply(self, config: Config, stamps: dict[str, FileStamps]) -> str:
+    def _apply(self, config: Config) -> str:
         before, settings = self._config.settings.metrics.listen, config.settings
         if settings.metrics.listen != before:
             # The new address may overlap the old one, which therefore goes first.
@@ -209,7 +204,7 @@ class Service:
         _set_log_level(config)
         if news:
             self._announce_listener()
-        return self._links.apply(config, stamps)
+        return self._links.apply(config)
 
     def _answer(self, line: bytes, caller: Caller) -> object:
         request = decode_request(line)
@@ -254,15 +249,9 @@ def _switch_off(config: Config) -> None:
         try:
             if rig := unopened_rig(link.device, config.base_dir):
                 rig.switch_off()
-        except BeamctlError as error:  # as it should, if another daemon has the rig
-            log.log(
-                logging.ERROR if isinstance(error, StopError) else logging.DEBUG, "link %s: %s", name, error
-            )
-
-
-def _load(path: Path | None) -> tuple[Config, dict[str, FileStamps]]:
-    config = load_config(path)
-    return config, {name: config.file_stamps(name) for name in config.settings.links}
+        except BeamctlError as error:
+            if isinstance(error, StopError):  # any other is that another daemon has the rig
+                log.error("link %s: %s", name, error)
 
 
 def _set_log_level(config: Config) -> None:

@@ -8,8 +8,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from controller.cli.views.daemon_view import HEADING, headline, link_line, link_row, problem_lines
-from controller.cli.views.status_feed import Changes, Feed, Status
+from controller.cli.views import daemon_view as view
+from controller.cli.views.daemon_view import HEADING, Changes, Feed, Status
 from controller.daemon.formatting import printable
 from drivers.errors import BeamctlError
 
@@ -50,19 +50,23 @@ def _screen(
     status: Status, trends: dict[str, deque[float | None]], recent: Sequence[str], console: Console
 ) -> Group:
     # Text, never str: rich would read a name such as [bold] as markup.
-    top = [_line(headline(status), "bold"), *(_line(line, "red") for line in problem_lines(status)), Text()]
+    top = [
+        _line(view.headline(status), "bold"),
+        *(_line(line, "red") for line in view.problem_lines(status)),
+        Text(),
+    ]
     links, room = status["links"], max(2, console.height - len(top) - 1)
     bottom = []
     if len(links) > room:
         links = sorted(links, key=lambda link: link["state"] == "tracking")[: room - 1]
         bottom.append(_line(f"and {len(status['links']) - len(links)} more; --link shows one", "dim"))
     else:
-        notes = [Text(), *(_line(link_line(link), "red", wrap=True) for link in links if not link["up"])]
+        notes = [Text(), *(_line(view.link_line(link), "red", wrap=True) for link in links if not link["up"])]
         notes += [Text()] * (len(notes) > 1)
         spare = room - len(links) - sum(max(1, len(note.wrap(console, console.width))) for note in notes)
         bottom = [*notes, *(_line(line, "dim") for line in list(recent)[max(0, len(recent) - spare) :])]
 
-    rows = [dict(zip(HEADING, link_row(link, status["time"]), strict=True)) for link in links]
+    rows = [dict(zip(HEADING, view.link_row(link, status["time"]), strict=True)) for link in links]
     widths = {
         title: min(_WIDEST_COLUMN, max(len(title), *(Text(row[title]).cell_len for row in rows)))
         for title in _SHOWN

@@ -10,8 +10,13 @@ from typing import Any
 import msgspec
 
 from controller.daemon.config import config_relative, read_config
-from controller.daemon.control.protocol import socket_address
-from controller.daemon.runtime_paths import SYSTEM_CONFIG, RuntimePaths, default_paths, may_exist
+from controller.daemon.runtime_paths import (
+    SYSTEM_CONFIG,
+    RuntimePaths,
+    default_paths,
+    may_exist,
+    socket_address,
+)
 from drivers.errors import BeamctlError, DeviceError, InputError
 from drivers.files.text import read_text
 from drivers.limits import MAX_YAML_BYTES

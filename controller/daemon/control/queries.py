@@ -9,7 +9,6 @@ from msgspec import Meta
 
 from controller.daemon.config import Settings, choose_link, link_of, read_config
 from controller.daemon.control.client import Client, NotRunningError
-from controller.daemon.control.protocol import HISTORY_PAGE
 from controller.daemon.explanation import explain
 from controller.daemon.runtime_paths import may_exist
 from controller.daemon.sites.status import SiteAction, SiteList
@@ -19,6 +18,8 @@ from controller.daemon.state.saved import EventKind
 from controller.daemon.state.store import Store
 from drivers.errors import BeamctlError, InputError
 
+HISTORY_PAGE = 2_000
+"""The most events in one reply: under 1 MB, so that a long history never fills the daemon's memory."""
 _CLOSE_STORE_S = 10.0
 """The wait for the one write of `forget`: ample for a slow disk, and bounded for one that hangs."""
 

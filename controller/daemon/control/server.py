@@ -13,12 +13,13 @@ from pathlib import Path
 
 import msgspec
 
-from controller.daemon.control.protocol import KEEP_ALIVE_S, socket_address
-from controller.daemon.runtime_paths import FOLDER_MODE
+from controller.daemon.runtime_paths import FOLDER_MODE, socket_address
 from controller.daemon.start_check import socket_remedy
 from drivers.errors import BeamctlError, InputError
 from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES
 
+KEEP_ALIVE_S = 1.0
+"""Also how soon a command is cut short once its client has gone."""
 CLIENT_TIMEOUT_S = 10.0
 """How long a client may stall while it sends its request, or reads a reply."""
 CHECK_SOCKET_S = 1.0

@@ -174,11 +174,9 @@ class Store:
         problem = None
         try:
             self._write_or_start_afresh()
-        except InputError as error:
-            if starting:
+        except (InputError, NewerDatabaseError) as error:
+            if starting and isinstance(error, InputError):
                 raise
-            problem = str(error)
-        except NewerDatabaseError as error:
             problem = str(error)
         except Exception as error:  # whatever it is, this thread has to go on and say so
             cause = getattr(error, "strerror", None) or error

@@ -11,7 +11,7 @@ import urllib.request
 from pathlib import Path
 
 from controller.daemon.control.client import Client, NotRunningError
-from controller.daemon.control.protocol import socket_address
+from controller.daemon.runtime_paths import socket_address
 from tests.controller.daemon.puppet import ENTRY_POINTS
 
 ROOT = Path(__file__).parents[3]

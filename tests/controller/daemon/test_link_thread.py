@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from controller.daemon import link_thread
-from controller.daemon.config import Config, HistoryConfig, LinkConfig, Settings
+from controller.daemon.config import HistoryConfig, load_config
 from controller.daemon.links import OVERLOAD_S, Links
 from controller.daemon.monitoring.metrics import Metrics
 from controller.daemon.state.store import Store
@@ -16,10 +16,11 @@ from tests.controller.daemon.running import until
 
 @pytest.fixture
 def links(tmp_path):
-    config = Config(Settings({"roof": LinkConfig("sim,beams=8", interval_s=0.01)}), None, {"roof": ()})
+    (tmp_path / "lab.yaml").write_text("links: {roof: {device: 'sim,beams=8', interval_s: 0.01}}")
+    config = load_config(tmp_path / "lab.yaml")
     store = Store(tmp_path, HistoryConfig())
     links = Links(store, Metrics(), config)
-    links.apply(config, {"roof": ()})
+    links.apply(config)
     until(lambda: links.unready_reason() is None)
     yield links
     links.stop()

@@ -12,11 +12,11 @@ from rich.console import Console
 
 from controller.cli.main import COMMANDS, cli
 from controller.cli.views import live_view
-from controller.cli.views.status_feed import Changes
+from controller.cli.views.daemon_view import Changes
 from controller.daemon.control import client, queries
 from controller.daemon.control.client import Client
-from controller.daemon.control.protocol import socket_address
 from controller.daemon.control.server import ControlServer
+from controller.daemon.runtime_paths import socket_address
 from drivers import BeamctlError, DeviceError, InputError
 from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES
 from tests.controller.daemon.puppet import PEAK
