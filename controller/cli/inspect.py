@@ -61,9 +61,10 @@ def _is_codebook(source: Source) -> bool | None:
     """Whether a file's format or names speak of a codebook rather than a recording; None if of neither."""
     from drivers.codebook import beam_table, far_field, load, patterns, weights
     from drivers.files.load import read_samples
-    from drivers.files.names import DIRECTIONS, role_of
+    from drivers.files.names import DIRECTIONS, axis_in, role_of
     from drivers.files.samples import codes_of
     from drivers.files.source import CODEBOOK_FORMATS
+    from drivers.files.table_samples import reading_series
 
     source.as_codebook = True
     try:
@@ -80,6 +81,9 @@ def _is_codebook(source: Source) -> bool | None:
                 return (
                     False if any(re.fullmatch(r"-\d\d[.,]\d+", content.first(c)) for c in unknown) else None
                 )
+            has_angles = any(role_of(name) in DIRECTIONS or axis_in(name) for name in content.header)
+            if content.header and not (has_angles or content.above or reading_series(content.header)):
+                return False  # a long log is not read twice
         samples = read_samples(source, load.read_gains)
     except InputError:
         return None
