@@ -6,6 +6,7 @@ import socket
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NoReturn
 
 import zmq
@@ -17,7 +18,6 @@ from drivers.transport.zmq_socket import endpoint_of, new_socket, why_absent
 from drivers.wire.keys import read_key_pair, read_public_key
 from drivers.wire.server.faults import Faults, FaultyLink
 from drivers.wire.server.responder import IDLE_S, Answerer
-from drivers.wire.zmq_transport import receive_frame, send_frame
 
 _NO_NUMBER = b"ERR a request starts with a sequence number, as in: 1 INFO"
 
@@ -39,14 +39,9 @@ class ZmqPort:
         self._faults = faults or Faults()
         with ExitStack() as stack:
             curve = _start_curve(stack, key, allowed) if key else {}
-            # REP is the faster, but only ROUTER can answer a request twice or not at all.
-            self._socket = new_socket(
-                zmq.ROUTER if faults else zmq.REP,
-                MAX_WIRE_MESSAGE_BYTES,
-                rcvtimeo=round(IDLE_S * 1e3),
-                ipv6="[" in endpoint,
-                **curve,
-            )
+            options = {"rcvtimeo": round(IDLE_S * 1e3), "ipv6": "[" in endpoint, **curve}
+            # Unlike REP, ROUTER can answer a request twice or not at all.
+            self._socket = new_socket(zmq.ROUTER, MAX_WIRE_MESSAGE_BYTES, **options)
             stack.callback(self._socket.close)
             self.address = "zmq+" + self._bind(endpoint, open_to_all or key is not None)
             if endpoint.startswith("ipc://") and not endpoint.startswith("ipc://@"):
@@ -54,29 +49,16 @@ class ZmqPort:
             self.close = stack.pop_all().close
 
     def serve(self, responder: Answerer) -> NoReturn:
-        link = FaultyLink(responder.answer, self._faults)
+        link = FaultyLink(lambda line: responder.answer(line) or _NO_NUMBER, self._faults)
         while True:
             try:
-                if self._faults:
-                    self._route(link)
-                else:
-                    self._reply(responder)
+                client, *envelope, request = self._socket.recv_multipart()
             except zmq.Again:
                 responder.keep_time()
-            except zmq.ZMQError as error:
-                # REP refuses to reply before the last frame of a message, which is then taken as the line.
-                if error.errno != zmq.EFSM:
-                    raise
-
-    def _reply(self, responder: Answerer) -> NoReturn:
-        bound, answer = self._socket, responder.answer
-        while True:
-            send_frame(bound, answer(receive_frame(bound)) or _NO_NUMBER)
-
-    def _route(self, link: FaultyLink) -> None:
-        *envelope, request = self._socket.recv_multipart()
-        for line in link.respond(request):
-            self._socket.send_multipart([*envelope, line])
+                continue
+            route = [client, *envelope[: envelope.index(b"") + 1]] if b"" in envelope else [client]
+            for line in link.respond(request or b" "):
+                self._socket.send_multipart([*route, line])
 
     def _bind(self, endpoint: str, may_be_public: bool) -> str:
         """Bind, and return the endpoint that a client should use."""
@@ -126,14 +108,6 @@ def _require_free(endpoint: str) -> None:
             raise InputError(f"{path} exists and is not a socket; choose another path")
 
 
-class _AllowedKeys:
-    def __init__(self, keys: set[bytes]) -> None:
-        self._keys = keys
-
-    def callback(self, _domain: str, key: bytes) -> bool:
-        return key in self._keys
-
-
 def _start_curve(stack: ExitStack, key: Path, allowed: Sequence[Path]) -> dict[str, int | bytes]:
     """Start checking clients' keys, and return the options of a CURVE server's socket."""
     from zmq.auth.thread import ThreadAuthenticator
@@ -144,9 +118,9 @@ def _start_curve(stack: ExitStack, key: Path, allowed: Sequence[Path]) -> dict[s
             "--allow names no .key file, so no client could connect; see `beamctl keygen --help`"
         )
     options: dict[str, int | bytes] = {**read_key_pair(key), "curve_server": True}
-    keys = _AllowedKeys(set(map(read_public_key, files)))
+    keys = set(map(read_public_key, files))
     authenticator = ThreadAuthenticator(zmq.Context.instance())
     authenticator.start()
     stack.callback(authenticator.stop)
-    authenticator.configure_curve_callback("*", keys)
+    authenticator.configure_curve_callback("*", SimpleNamespace(callback=lambda _, client: client in keys))
     return options
