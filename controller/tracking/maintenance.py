@@ -72,15 +72,10 @@ class Maintenance:
         self.path.pay(len(self._space.probed) - others)
         if cause is None and self.state is not State.TRACKING and self._backoff.due():
             cause = self._backoff.cause
-        if cause is None:
-            return None
-        if not (self._blocked or self.state is State.NO_LINK):
-            return Request(cause, most_probes=FADE_SEARCH_PROBES << self._backoff.searches)
-        # Only a link that has just been blocked and is still where it fell trusts its old level. After a
-        # fade, from a backup or in a retry, that level is gone, and would draw the search out to a sweep.
-        lost = self.scanner.lost
-        fallen = cause is Cause.DROP and lost is not None and self.path.same_path(lost, self.path.cell)
-        return Request(cause, self.scanner.lost_db if fallen else None)
+        # No level is expected: the old one is gone, and would draw the search out to a sweep.
+        gone = self._blocked or self.state is State.NO_LINK
+        most_probes = math.inf if gone else FADE_SEARCH_PROBES << self._backoff.searches
+        return cause and Request(cause, None, most_probes)
 
     def resume(self) -> bool:
         """Check a beam that was restored or pinned; return whether it still gives the expected level."""

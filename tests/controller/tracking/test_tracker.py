@@ -85,7 +85,7 @@ def test_what_was_learned_goes_into_the_next_search():
     radio.lobes = {50: -40}
     assert causes(run(tracker, 1)) == [Cause.DROP]
     assert problems[-1].sigma_db == pytest.approx(1, abs=0.4)
-    assert problems[-1].expect_db == pytest.approx(-40, abs=1)
+    assert problems[-1].expect_db is None
 
 
 def test_each_change_of_path_is_a_move_and_following_one_is_not():
