@@ -176,7 +176,7 @@ def _with_receiver(beam: str, rx_beam: int | None) -> str:
 
 def _no_link(report: dict[str, Any]) -> str:
     silent = report["rss_db"] is None or math.isnan(report["rss_db"])
-    heard = "nothing was heard" if silent else "nothing rose clearly above the noise floor"
+    heard = "nothing was heard" if silent else "no beam stood out, or cleared a known noise floor (--floor),"
     remedy = "check that the far end transmits, or run `beamctl doctor`"
     if report["cut_short"]:
         remedy = f"the search was cut short, so raise {_limit(report)}"

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from controller.cli.options import json_option
-from controller.cli.views.output import print_json
+from controller.cli.views.output import echo, print_json
 from drivers.errors import InputError
 from drivers.shipped import shipped_dir
 
@@ -61,8 +61,8 @@ def command(folder: Path, force: bool, as_json: bool) -> None:
         print_json(outcomes)
         return
     for path in outcomes["kept"]:
-        click.echo(f"kept {path}: it differs from the shipped file; --force replaces it")
+        echo(f"kept {path}: it differs from the shipped file; --force replaces it")
     counts = ", ".join(f"{len(paths)} {outcome}" for outcome, paths in outcomes.items() if paths)
-    click.echo(f"Files in {folder / 'config'} and {folder / 'deploy'}: {counts}.")
-    click.echo(f"Next: edit {folder / 'config/beamctl.yaml'}, and give it to `beamctl serve --config`.")
-    click.echo(f"For lab instruments, start from the nearest rig file in {folder / 'config/rigs'}.")
+    echo(f"Files in {folder / 'config'} and {folder / 'deploy'}: {counts}.")
+    echo(f"Next: edit {folder / 'config/beamctl.yaml'}, and give it to `beamctl serve --config`.")
+    echo(f"For lab instruments, start from the nearest rig file in {folder / 'config/rigs'}.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,81 +15,39 @@ if TYPE_CHECKING:
 
 _MOST_SHADED = 1_000_000  # pairs; a plot has no more pixels
 _SHADED_RANGE_DB = 40
+_ENDS = ("transmit", "receive")
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """The probes of a pair search as (transmit, receive) positions. An omni beam's is one past the last."""
-
-    shape: tuple[int, int]
-    chosen: tuple[int, int]
-    probes: list[tuple[int, int]]
-    true_db: Any
-
-    @classmethod
-    def of(cls, radio: Any, result: Alignment) -> Pairs:
-        tx, rx = (
-            {beam: at for at, beam in enumerate(book.ids)} for book in (radio.codebook, radio.rx_codebook)
-        )
-        probed = zip(result.probed_beams, result.probed_rx_beams, strict=True)
-        return cls(
-            (len(tx), len(rx)),
-            (tx[result.beam], rx[result.rx_beam]),
-            [(tx.get(tx_beam, len(tx)), rx.get(rx_beam, len(rx))) for tx_beam, rx_beam in probed],
-            radio.true_rss_db()
-            if hasattr(radio, "true_rss_db") and len(tx) * len(rx) <= _MOST_SHADED
-            else None,
-        )
-
-
-@dataclass(frozen=True)
 class Probes:
     """The probes of serving beams, by position in the codebook. Of a pair, the transmitter's are shown."""
 
-    ids: tuple[int, ...]
-    chosen: int
-    probes: list[tuple[int, int, float]]
-    """The number, position and reading of each probe."""
-    true_db: list[float] | None
-    unit: str
-    title: str
-    pairs: Pairs | None = None
-
-    @classmethod
-    def of(cls, radio: Any, result: Alignment, station: str = "") -> Probes:
-        codebook = radio.codebook
-        serving = set(codebook.ids)
-        probes = [
-            (number, codebook.position(beam), rss_db)
-            for number, (beam, rss_db) in enumerate(
-                zip(result.probed_beams, result.readings_db, strict=True), 1
-            )
-            if beam in serving
+    def __init__(self, radio: Any, result: Alignment, station: str = "") -> None:
+        self.radio, self.result, self.ids, self.unit = radio, result, radio.codebook.ids, unit_of(radio)
+        positions = {beam: at for at, beam in enumerate(self.ids)}
+        self.chosen = positions[result.beam]
+        probed = enumerate(zip(result.probed_beams, result.readings_db, strict=True), 1)
+        self.probes = [
+            (number, positions[beam], rss_db) for number, (beam, rss_db) in probed if beam in positions
         ]
-        true_db = None
+        self.true_db: list[float] = []
         if result.rx_beam is None and (true_rss_db := getattr(radio, "true_rss_db", None)):
-            true_db = (true_rss_db()[:, radio.stations.index(station)] if station else true_rss_db()).tolist()
+            self.true_db = (
+                true_rss_db()[:, radio.stations.index(station)] if station else true_rss_db()
+            ).tolist()
         chosen = f"beam {result.beam}" if result.rx_beam is None else f"tx {result.beam}, rx {result.rx_beam}"
-        title = f"{f'station {station}' if station else result.policy}: {chosen} after {result.probes} probes"
-        return cls(
-            codebook.ids,
-            codebook.position(result.beam),
-            probes,
-            true_db,
-            unit_of(radio),
-            title,
-            None if result.rx_beam is None else Pairs.of(radio, result),
+        self.title = (
+            f"{f'station {station}' if station else result.policy}: {chosen} after {result.probes} probes"
         )
 
 
 def save_probes(radio: Any, results: dict[str, Alignment], path: Path) -> None:
-    save_figure(plot_probes([Probes.of(radio, result, station) for station, result in results.items()]), path)
+    save_figure(plot_probes([Probes(radio, result, station) for station, result in results.items()]), path)
 
 
 def plot_probes(views: list[Probes]) -> Figure:
     """Return RSS over the beams, a panel for each station, with the probes coloured by their order."""
-    if views[0].pairs is not None:
-        return _plot_pairs(views[0], views[0].pairs)
+    if views[0].result.rx_beam is not None:
+        return _plot_pairs(views[0])
     columns = math.ceil(math.sqrt(len(views) / 2))
     rows = math.ceil(len(views) / columns)
     figure = new_figure(3 + 5 * columns, 1.5 + 2.5 * rows)
@@ -120,24 +77,30 @@ def _draw(figure: Figure, axes: Any, view: Probes) -> None:
     axes.legend()
 
 
-def _plot_pairs(view: Probes, pairs: Pairs) -> Figure:
+def _plot_pairs(view: Probes) -> Figure:
     """Return the table of pairs, shaded by its true RSS where that is known, with the probes on it."""
     from matplotlib.ticker import MaxNLocator
 
     figure = new_figure()
     axes = figure.subplots()
-    if pairs.true_db is not None and math.isfinite(top_db := pairs.true_db.max()):
-        shading = axes.imshow(pairs.true_db.T, "Greys", vmin=top_db - _SHADED_RANGE_DB, aspect="auto")
-        figure.colorbar(shading, label=f"true mean RSS ({view.unit})")
-    tx, rx = zip(*pairs.probes, strict=True)
+    radio, result = view.radio, view.result
+    ends = [{beam: at for at, beam in enumerate(book.ids)} for book in (radio.codebook, radio.rx_codebook)]
+    if hasattr(radio, "true_rss_db") and math.prod(map(len, ends)) <= _MOST_SHADED:
+        true_db = radio.true_rss_db()
+        if math.isfinite(top_db := true_db.max()):
+            shading = axes.imshow(true_db.T, "Greys", vmin=top_db - _SHADED_RANGE_DB, aspect="auto")
+            figure.colorbar(shading, label=f"true mean RSS ({view.unit})")
+    beams = result.probed_beams, result.probed_rx_beams
+    tx, rx = ([end.get(beam, len(end)) for beam in own] for end, own in zip(ends, beams, strict=True))
     dots = axes.scatter(tx, rx, 40, range(1, len(tx) + 1), cmap="plasma", edgecolors="white", label="probe")
     figure.colorbar(dots, label="probe number", ticks=MaxNLocator(integer=True))
-    axes.scatter(*pairs.chosen, 200, "none", marker="s", edgecolors="tab:red", label="chosen pair")
-    for axis, end, size, probed in zip(
-        (axes.xaxis, axes.yaxis), ("transmit", "receive"), pairs.shape, (tx, rx), strict=True
-    ):
+    chosen = view.chosen, ends[1][result.rx_beam]
+    axes.scatter(*chosen, 200, "none", marker="s", edgecolors="tab:red", label="chosen pair")
+    for axis, name, end, probed in zip((axes.xaxis, axes.yaxis), _ENDS, ends, (tx, rx), strict=True):
         axis.set_major_locator(MaxNLocator(integer=True))
-        axis.set_label_text(f"{end} beam, by position" + f" ({size}: omni or wide)" * (size in probed))
-    axes.set(title=view.title, xlim=(-0.5, pairs.shape[0] + 0.5), ylim=(-0.5, pairs.shape[1] + 0.5))
+        axis.set_label_text(
+            f"{name} beam, by position" + f" ({len(end)}: omni or wide)" * (len(end) in probed)
+        )
+    axes.set(title=view.title, xlim=(-0.5, len(ends[0]) + 0.5), ylim=(-0.5, len(ends[1]) + 0.5))
     figure.legend(loc="outside lower center", ncols=2)
     return figure

@@ -16,21 +16,17 @@ _MOST_COLUMNS = 64
 
 
 def print_picture(radio: Radio, result: Alignment) -> None:
-    view = Probes.of(radio, result)
-    click.echo(_text_picture(view, shutil.get_terminal_size().columns, sys.stdout.encoding), nl=False)
-
-
-def _text_picture(view: Probes, terminal_columns: int, encoding: str) -> str:
-    """Return RSS over the beams in a few lines of text: the true level shaded, the probes marked."""
-    levels_db = [rss_db for *_, rss_db in view.probes] + (view.true_db or [])
+    """Print RSS over the beams in a few lines of text: the true level shaded, the probes marked."""
+    view = Probes(radio, result)
+    levels_db = [rss_db for *_, rss_db in view.probes] + view.true_db
     heard_db = [level_db for level_db in levels_db if math.isfinite(level_db)]
     if not heard_db:
-        return ""
-    shade, dot, arrow, axis = "░●▲│" if encoding.lower().startswith("utf") else ".o^|"
+        return
+    shade, dot, arrow, axis = "░●▲│" if sys.stdout.encoding.lower().startswith("utf") else ".o^|"
     top_db = max(heard_db)
     step_db = max(top_db - min(heard_db), 1.0) / (_ROWS - 1)
     beams = len(view.ids)
-    width = max(min(_MOST_COLUMNS, terminal_columns - _LABEL_WIDTH - 2), 8)
+    width = max(min(_MOST_COLUMNS, shutil.get_terminal_size().columns - _LABEL_WIDTH - 2), 8)
 
     def column(position: int) -> int:
         return (2 * position + 1) * width // (2 * beams)
@@ -39,7 +35,7 @@ def _text_picture(view: Probes, terminal_columns: int, encoding: str) -> str:
         return round((top_db - level_db) / step_db)
 
     cells = [[" "] * width for _ in range(_ROWS)]
-    for position, level_db in enumerate(view.true_db or []):
+    for position, level_db in enumerate(view.true_db):
         if math.isfinite(level_db):
             start = min(position * width // beams, column(position))
             for x in range(start, max((position + 1) * width // beams, column(position) + 1)):
@@ -61,4 +57,4 @@ def _text_picture(view: Probes, terminal_columns: int, encoding: str) -> str:
         f"{view.unit:>{_LABEL_WIDTH - 1}}  {' ' * column(view.chosen)}{click.style(arrow, fg='green')}"
     )
     lines.append(" " * (_LABEL_WIDTH + 1) + first + legend.center(width - len(first) - len(last)) + last)
-    return "\n".join(lines) + "\n\n"
+    click.echo("\n".join(lines) + "\n")

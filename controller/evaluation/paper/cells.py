@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -48,18 +47,6 @@ def sim(
     )
 
 
-class RewindingRadio(SimRadio):
-    """The simulator, which starts its present trial again without drawing the channel again."""
-
-    _trial: int | None = None
-
-    def start_trial(self, trial: int) -> None:
-        if trial != self._trial:
-            super().start_trial(trial)
-            self._trial, self._from_start_db = trial, self._fluctuation_db
-        self._fluctuation_db, self._from_start_db = itertools.tee(self._from_start_db)
-
-
 def grid_position(path: Path, beams: int) -> float:
     """Return where a path lies on the grid of a DFT codebook, in which beam i points at position i."""
     return (math.sin(math.radians(path.azimuth_deg)) + 1) * beams / 2 - 1
@@ -69,7 +56,7 @@ def nearest_beam(path: Path, beams: int) -> int:
     return round(grid_position(path, beams)) % beams
 
 
-class QuarterAboveRadio(RewindingRadio):
+class QuarterAboveRadio(SimRadio):
     """The simulator, with every path moved to a quarter of a spacing above the nearest beam."""
 
     offset = 0.25
@@ -95,7 +82,7 @@ class Cell:
     """What the policy is told."""
     expect_db: float | None = None
     max_probes: int = MAX_PROBES
-    radio: type[RewindingRadio] = RewindingRadio
+    radio: type[SimRadio] | None = None
     """A subclass may draw channels that device text cannot describe."""
     observe: Callable[[SimRadio, Alignment], Sequence[float]] | None = None
     """What else to keep of each trial."""
@@ -103,23 +90,14 @@ class Cell:
     slow: bool = False
     """Whether a trial takes milliseconds, so that it should run in smaller chunks."""
 
-    def try_out(self) -> None:
-        """Run one trial, to raise now whatever the policy has against this cell."""
-        run_cells([self], 0, 1)
 
-
-def run_cells(cells: Sequence[Cell], first: int, count: int) -> list[NDArray[np.float32]]:
-    """Run cells of one device and radio side by side, so that each channel is drawn once for them all.
-
-    Return, for each cell, a row for each trial: probes, loss, and what `observe` kept.
-    """
-    with open_radio(cells[0].device) as opened:
-        radio: Any = cells[0].radio(opened.settings) if isinstance(opened, SimRadio) else opened
-    tables: list[list[tuple[float, ...]]] = [[] for _ in cells]
+def run_cell(cell: Cell, first: int, count: int) -> NDArray[np.float32]:
+    """Return a row for each trial: probes, loss, and what `observe` kept. Stations give their first's."""
+    opened: Any
+    with open_radio(cell.device) as opened:
+        radio, rows = cell.radio(opened.settings) if cell.radio else opened, []
+    limits = {"expect_db": cell.expect_db, "max_probes": cell.max_probes}
     for trial in range(first, first + count):
-        for cell, rows in zip(cells, tables, strict=True):
-            limits = {"expect_db": cell.expect_db, "max_probes": cell.max_probes}
-            result, scored = run_trial(radio, cell.contender.policy, trial, cell.sigma_db, **limits)[0]
-            observed = cell.observe(radio, result) if cell.observe else ()
-            rows.append((result.probes, scored.loss_db, *observed))
-    return [np.array(rows, dtype=np.float32) for rows in tables]
+        result, scored = run_trial(radio, cell.contender.policy, trial, cell.sigma_db, **limits)[0]
+        rows.append((result.probes, scored.loss_db, *(cell.observe(radio, result) if cell.observe else ())))
+    return np.array(rows, dtype=np.float32)

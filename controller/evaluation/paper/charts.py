@@ -36,6 +36,8 @@ _STYLES: dict[Style, dict[str, Any]] = {
 }
 # Policies' names are the user's text, not TeX; and the same numbers should give the same file.
 _SETTINGS: dict[Any, Any] = {"text.parse_math": False, "svg.hashsalt": "beamctl", "font.size": 9.5}
+_SETTINGS["axes.titlesize"] = 10.5
+_SETTINGS |= {"axes.grid": True, "grid.alpha": 0.25, "axes.spines.top": False, "axes.spines.right": False}
 
 
 class ChartRenderer:
@@ -58,7 +60,7 @@ class ChartRenderer:
                     if axes is not row[0] and panel.y_label == panels[0].y_label:
                         axes.sharey(row[0])
                     legend |= {series.label: self._draw(axes, series) for series in panel.series}
-                    _label(axes, panel)
+                    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
                 for axes, panel in zip(row, panels, strict=True):
                     _number(axes, panel)
             figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, frameon=False)
@@ -78,13 +80,6 @@ class ChartRenderer:
         if len(y) > 15 and style["linestyle"]:
             style["marker"] = ""
         return axes.plot(series.x, y, **style)[0]
-
-
-def _label(axes: Axes, panel: Panel) -> None:
-    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
-    axes.set_title(panel.title, fontsize=10.5)
-    axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _number(axes: Axes, panel: Panel) -> None:

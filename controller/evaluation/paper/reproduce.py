@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from controller.evaluation.paper.cells import Cell, NamedPolicy, sim
+from controller.evaluation.paper.cells import Cell, NamedPolicy, run_cell, sim
 from controller.evaluation.paper.claims import PAPER_POLICY, Claim
 from controller.evaluation.paper.experiments import (
     DEFAULT_TRIALS,
@@ -120,7 +120,7 @@ def _contenders(policies: Policies) -> list[NamedPolicy]:
             raise InputError(
                 f"two policies are called '{contender.label}'; pass policies={{label: policy}} to name yours"
             )
-        Cell(sim(64, 2), contender).try_out()
+        run_cell(Cell(sim(64, 2), contender), 0, 1)  # raises now whatever is wrong with the policy
     return list(dict.fromkeys([*map(NamedPolicy.named, _ALWAYS), *own]))
 
 

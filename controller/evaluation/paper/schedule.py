@@ -13,14 +13,11 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.evaluation.paper.cells import Cell, NamedPolicy, run_cells
+from controller.evaluation.paper.cells import Cell, NamedPolicy, run_cell
 from controller.evaluation.trials import Outcomes, first_trial
 
-_Group = tuple[Cell, ...]
-
 # A task takes a fraction of a second: long beside sending it, and short enough for Ctrl-C to wait for.
-_QUICK_TRIALS_A_TASK = 100
-_SLOWNESS = 20
+_TRIALS_A_TASK, _SLOW_TRIALS_A_TASK = 50, 5
 
 
 def run_plans(
@@ -35,56 +32,34 @@ def run_plans(
     A trial depends only on its number, and chunks are joined in order, so no executor can change a result.
     """
     last_user = {cell: name for name, cells in plans.items() for cell in cells}
-    pending: dict[_Group, list[Future[list[NDArray[np.float32]]]]] = {}
+    pending: dict[Cell, list[Future[NDArray[np.float32]]]] = {cell: [] for cell in last_user}
     kept: dict[Cell, Outcomes] = {}
-    groups = _groups(plans)
     try:
-        for group in itertools.chain(*groups.values()):
-            futures = pending[group] = []
-            for chunk in _chunks(group, trials):
-                futures.append(executor.submit(run_cells, group, first_trial(seed) + chunk.start, len(chunk)))
+        for cell, futures in pending.items():
+            count, size = (
+                min(trials, cell.max_trials or trials),
+                _SLOW_TRIALS_A_TASK if cell.slow else _TRIALS_A_TASK,
+            )
+            for start in range(0, count, size):
+                futures.append(
+                    executor.submit(run_cell, cell, first_trial(seed) + start, min(size, count - start))
+                )
         total, done = sum(map(len, pending.values())), 0
         for name, cells in plans.items():
-            for group in groups[name]:
-                results = []
-                for future in pending[group]:
-                    results.append(future.result())
+            for cell in filter(pending.__contains__, cells):
+                chunks = []
+                for future in pending[cell]:
+                    chunks.append(future.result())
                     done += 1
                     progress(done / total)
-                del pending[group]
-                kept.update(
-                    zip(
-                        group,
-                        (Outcomes(np.concatenate(chunks)) for chunks in zip(*results, strict=True)),
-                        strict=True,
-                    )
-                )
+                kept[cell] = Outcomes(np.concatenate(chunks))
+                del pending[cell]
             yield name, {cell: kept[cell] for cell in cells}
             progress(done / total)
-            kept = {cell: samples for cell, samples in kept.items() if last_user[cell] != name}
+            kept = {cell: outcomes for cell, outcomes in kept.items() if last_user[cell] != name}
     finally:
         for future in itertools.chain(*pending.values()):
             future.cancel()
-
-
-def _groups(plans: Mapping[str, Sequence[Cell]]) -> dict[str, list[_Group]]:
-    """Return, for each plan, the cells that no earlier plan has, grouped so that they can share channels."""
-    seen: set[Cell] = set()
-    groups = {}
-    for name, cells in plans.items():
-        alike: dict[object, list[Cell]] = {}
-        for cell in cells:
-            if cell not in seen:
-                seen.add(cell)
-                alike.setdefault((cell.device, cell.radio, cell.max_trials), []).append(cell)
-        groups[name] = list(map(tuple, alike.values()))
-    return groups
-
-
-def _chunks(group: _Group, trials: int) -> list[range]:
-    count = min(trials, group[0].max_trials or trials)
-    size = max(1, _QUICK_TRIALS_A_TASK // sum(_SLOWNESS if cell.slow else 1 for cell in group))
-    return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from controller.evaluation.paper.cells import Cell, NamedPolicy, sim
+from controller.evaluation.paper.cells import Cell, NamedPolicy, run_cell, sim
 from controller.evaluation.paper.findings import (
     Chart,
     Finding,
@@ -74,7 +74,7 @@ def plan(study: Study) -> dict[Point, Cell]:
 def _runs(cell: Cell) -> bool:
     """Say whether the policy takes this setting and this codebook."""
     try:
-        cell.try_out()
+        run_cell(cell, 0, 1)
     except BeamctlError:
         return False
     return True

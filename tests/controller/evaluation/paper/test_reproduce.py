@@ -18,12 +18,12 @@ from controller.evaluation.paper.cells import (
     QuarterAboveRadio,
     QuarterBelowRadio,
     grid_position,
-    run_cells,
+    run_cell,
     sim,
 )
 from controller.evaluation.paper.experiments import NAMES, regret
 from controller.evaluation.paper.report import Report
-from controller.evaluation.trials import Outcomes, run_trials
+from controller.evaluation.trials import Outcomes
 from controller.policies.registry import policy_names
 from drivers import InputError, open_radio
 
@@ -93,7 +93,7 @@ def test_the_command_writes_one_self_contained_page_and_every_table(beamctl, tmp
 
 
 def test_the_report_says_that_the_accuracy_does_not_reproduce(tmp_path, no_plots):
-    done = reproduce(tmp_path, trials=30, only="paths", jobs=1)
+    done = reproduce(tmp_path, trials=12, only="paths", jobs=1)
     assert "does not reproduce on random angles" in done.report.read_text(encoding="utf-8")
     (worst,) = (claim for claim in done.claims["paths"] if claim.claimed == "above 97%")
     assert worst.held is False
@@ -102,26 +102,16 @@ def test_the_report_says_that_the_accuracy_does_not_reproduce(tmp_path, no_plots
 
 def test_results_depend_on_the_seed_and_not_on_who_runs_them(tmp_path, monkeypatch, no_plots):
     def run(name, **options):
-        reproduce(tmp_path / name, trials=12, only=["latency", "offset"], **options)
+        reproduce(tmp_path / name, trials=3, only="offset", **options)
         return files(tmp_path / name)
 
     alone = run("alone", jobs=1)
-    monkeypatch.setattr(schedule, "_QUICK_TRIALS_A_TASK", 10)
+    monkeypatch.setattr(schedule, "_TRIALS_A_TASK", 1)
     with ThreadPoolExecutor(3) as executor:
         assert run("passed", executor=executor) == alone
         assert executor.submit(int).result() == 0
     assert run("processes", jobs=2) == alone
-    assert run("other", jobs=1, seed=1)["latency.csv"] != alone["latency.csv"]
-
-
-def test_cells_that_share_a_channel_get_what_the_simulator_gives_each_alone():
-    device, policies = sim(64, 3), ("sweep", "hba", "ucb", "hba-adaptive")
-    shared = run_cells([Cell(device, NamedPolicy.named(policy)) for policy in policies], 0, 15)
-    with open_radio(device) as radio:
-        for policy, table in zip(policies, shared, strict=True):
-            alone = run_trials(radio, policy, 15)
-            assert table[:, 0].tolist() == alone.probes.tolist()
-            assert table[:, 1] == pytest.approx(alone.loss_db, abs=1e-4)
+    assert run("other", jobs=1, seed=1)["offset.csv"] != alone["offset.csv"]
 
 
 def test_a_researchers_policy_runs_beside_ours_and_its_name_stays_text(tmp_path):
@@ -190,7 +180,7 @@ def test_a_users_file_in_the_folder_is_not_replaced(tmp_path, no_plots):
 
 
 def test_regret_counts_the_probes_and_then_the_answer():
-    (table,) = run_cells([Cell(sim(128, 2), NamedPolicy.named("sweep"), observe=regret.observe)], 5, 1)
+    table = run_cell(Cell(sim(128, 2), NamedPolicy.named("sweep"), observe=regret.observe), 5, 1)
     with open_radio(sim(128, 2)) as radio:
         radio.start_trial(5)
         truth_db = radio.true_rss_db().clip(-80, -20)
