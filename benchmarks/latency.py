@@ -18,7 +18,6 @@ from drivers import Radio, open_radio
 BEAMCTL = str(Path(sys.executable).with_name("beamctl"))
 DEVICE = "sim,beams=256,paths=2"
 SIGMA_DB = 2.0
-REQUEST = b"12345 MEASURE 123\n"
 CHANNELS = 6
 # Round trip and dwell in milliseconds, batch, and the most that `auto` may take of a sweep's time.
 LINKS = ((16, 0.1, 32, 1.1), (16, 0.1, 256, 1.1), (2, 0.1, 8, 1.1), (0, 0, 32, 1.1), (0, 10, 32, 0.2))
@@ -45,15 +44,8 @@ def server(*command: object) -> Iterator[str]:
 
 @contextmanager
 def simulated(folder: str, seed: int, *options: object) -> Iterator[Radio]:
-    command = (
-        BEAMCTL,
-        "simulate",
-        "--device",
-        f"{DEVICE},seed={seed}",
-        "--listen",
-        f"zmq+ipc://{folder}/radio",
-    )
-    with server(*command, *options) as device, open_radio(device) as radio:
+    where = "--device", f"{DEVICE},seed={seed}", "--listen", f"zmq+ipc://{folder}/radio"
+    with server(BEAMCTL, "simulate", *where, *options) as device, open_radio(device) as radio:
         yield radio
 
 
@@ -65,7 +57,7 @@ def bare_zmq(stack: ExitStack, folder: str) -> Callable[[int], None]:
 
     def echo(times: int) -> None:
         for _ in range(times):
-            socket.send(REQUEST)
+            socket.send(b"12345 MEASURE 123")
             socket.recv()
 
     return echo
@@ -90,11 +82,12 @@ def probes(folder: str) -> Table:
     for channel in range(CHANNELS):
         with ExitStack() as stack:
             echo, radio = bare_zmq(stack, folder), stack.enter_context(simulated(folder, channel))
-            costs_s += [probe_costs_s(radio, echo, seed) for seed in range(25)][5:]
+            costs_s += [probe_costs_s(radio, echo, seed) for seed in range(40)][10:]
     table = Table(["Over ZeroMQ ipc", "Time", "In bare round trips"])
-    for column, name in enumerate(("`measure`", "a probe with its decision"), 1):
+    for column, (name, limit) in enumerate((("`measure`", 1.2), ("a probe with its decision", 1.8)), 1):
         ratio = median(costs[column] / costs[0] for costs in costs_s)
         table.add(name, f"{median(costs[column] for costs in costs_s) * 1e6:.0f} us", f"{ratio:.2f}")
+        table.require(ratio <= limit, f"at most {limit} bare round trips")
     return table
 
 

@@ -70,9 +70,8 @@ def tables() -> Iterator[Table]:
             address = "tcp://{}:{}".format(*stand_in.server_address)
             parts[end] = {"address": address, "beams": 16, "expect": "OK", "beam": end + " {id}"}
         half = write("far.yaml", steerer=parts["TX"] | {"start": "ON", "stop": "OFF"})
-        shared = stack.enter_context(
-            server(BEAMCTL, "share", "--device", f"rig:{half}", "--listen", f"zmq+ipc://{folder}/far")
-        )
+        where = "--device", f"rig:{half}", "--listen", f"zmq+ipc://{folder}/far"
+        shared = stack.enter_context(server(BEAMCTL, "share", *where))
         near, far = (zmq.Context.instance().socket(kind) for kind in (zmq.ROUTER, zmq.DEALER))
         near.bind(f"ipc://{folder}/near")
         far.connect(shared.removeprefix("zmq+"))
@@ -82,16 +81,11 @@ def tables() -> Iterator[Table]:
         steerer = {"driver": "remote", "address": f"zmq+ipc://{folder}/near"}
         meter = {"address": parts["RX"]["address"], "read": "RSS?", "unit": "dBm"}
         rig = write("near.yaml", steerer=steerer, rx_steerer=parts["RX"], meter=meter)
-        config = write(
-            "d.yaml", links={"roof": {"device": f"rig:{rig}", "sigma_db": 0.5}}, metrics={"listen": "off"}
-        )
-        daemon = stack.enter_context(
-            subprocess.Popen([BEAMCTL, "serve", "--config", config], stderr=subprocess.DEVNULL)
-        )
+        links = {"roof": {"device": f"rig:{rig}", "sigma_db": 0.5}}
+        config = "--config", write("d.yaml", links=links, metrics={"listen": "off"})
+        daemon = stack.enter_context(subprocess.Popen([BEAMCTL, "serve", *config], stderr=subprocess.DEVNULL))
         stack.callback(daemon.terminate)
-        subprocess.run(
-            [BEAMCTL, "wait", "--config", config, "--timeout", "60"], check=True, capture_output=True
-        )
+        subprocess.run([BEAMCTL, "wait", *config, "--timeout", "60"], check=True, capture_output=True)
 
         truth_db, until, on_pair = link.true_rss_db(), monotonic() + WATCH_S, []
         while monotonic() < until:

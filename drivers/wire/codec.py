@@ -5,7 +5,7 @@ from binascii import crc_hqx
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from msgspec.json import encode
+from msgspec.json import Decoder, encode
 
 from drivers.limits import MAX_BEAMS, MAX_STATIONS, MAX_WIRE_BATCH, MAX_WIRE_LINE_BYTES
 
@@ -14,6 +14,9 @@ LAYOUTS = ("ordered", "dft", "unordered")
 MAX_SEQUENCE = 65_535
 REASON_CHARACTERS = 600
 _READINGS_BYTES = MAX_WIRE_LINE_BYTES - len(b"65535 OK  *HHHH\r\n")
+
+parse_plain_number = Decoder(float).decode
+"""Read a reading in its usual form, faster than `float`; raise `msgspec.MsgspecError` for any other text."""
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,10 @@ class _WireArray:
 
 class WireRadio(_WireArray):
     def measure(self, beams: Sequence[int]) -> list[float]:
-        return list(map(self._validators[0].clean, beams, self._readings(beams)))
+        clean = self._validators[0].clean
+        if len(beams) == 1:
+            return [clean(beams[0], self._client.request(Session.probe, beams[0]))]
+        return list(map(clean, beams, self._readings(beams)))
 
     def select(self, beam: int) -> None:
         self._client.request(Session.select, b"%d" % beam)

@@ -7,6 +7,8 @@ from functools import partial
 from time import monotonic
 from typing import TypeVar
 
+from msgspec import MsgspecError
+
 from drivers.errors import DeviceError
 from drivers.limits import MAX_WIRE_LINE_BYTES
 from drivers.wire.codec import (
@@ -14,6 +16,7 @@ from drivers.wire.codec import (
     REASON_CHARACTERS,
     Info,
     parse_info,
+    parse_plain_number,
     parse_readings,
     printable,
     seal,
@@ -58,6 +61,7 @@ class Session:
         self._stray = b""
         self._overdue: set[bytes] = set()
         self._late = False
+        self._plain = False
         self.retried = 0
         self._transport = connection.open_channel()
         try:
@@ -73,27 +77,64 @@ class Session:
 
     def measure(self, beams: Sequence[int]) -> list[float]:
         """Return the readings of one batch."""
-        parse = partial(parse_readings, count=len(beams) * (self.info.stations or 1))
-        return self._request(b"MEASURE" + b" %d" * len(beams) % tuple(beams), len(beams), parse)
+        command = b"MEASURE" + b" %d" * len(beams) % tuple(beams)
+        return self._readings(command, len(beams), monotonic(), self._send(command, self._crc))
+
+    def probe(self, beam: int) -> float:
+        """Return one reading. Beside a fast transport, the general way would cost a tenth more."""
+        if not self._plain:
+            return self.measure([beam])[0]
+        self._sequence = sequence = (self._sequence + 1) & MAX_SEQUENCE
+        request = b"%d MEASURE %d" % (sequence, beam)
+        line = self._transport.exchange(request)
+        number, _, reading = line.partition(b" OK ")
+        if number == request.partition(b" ")[0] and len(line) < MAX_WIRE_LINE_BYTES:
+            try:
+                return parse_plain_number(reading)
+            except MsgspecError:
+                pass
+        return self._readings(b"MEASURE %d" % beam, 1, monotonic(), line)[0]
 
     def select(self, choice: bytes) -> None:
         """Select a beam; for a radio with stations, `choice` is the beam and the station."""
-        self._request(b"SELECT " + choice, 0, list)
+        command = b"SELECT " + choice
+        line = self._send(command, self._crc)
+        if self._crc or line != b"%d OK" % self._sequence:
+            self._complete(command, 0, monotonic(), line, list)
 
     def ask(self, command: bytes) -> list[bytes]:
         """Return the words after `OK`, from a server whose lines are never damaged: its `ERR` is final."""
-        return self._request(command, 0, list, final=True)
+        return self._complete(command, 0, monotonic(), self._send(command, False), list, final=True)
 
-    def _request(
-        self, command: bytes, count: int, parse: Callable[[list[bytes]], _Reply | None], final: bool = False
+    def _send(self, command: bytes, crc: bool) -> bytes:
+        """Send a command under a new number, and return any line that comes back at once."""
+        self._sequence = (self._sequence + 1) & MAX_SEQUENCE
+        line = b"%d %b" % (self._sequence, command)
+        return self._transport.exchange(seal(line) if crc else line)
+
+    def _readings(self, command: bytes, beams: int, sent: float, line: bytes) -> list[float]:
+        count = beams * (self.info.stations or 1)
+        return self._complete(command, beams, sent, line, partial(parse_readings, count=count))
+
+    def _complete(
+        self,
+        command: bytes,
+        count: int,
+        sent: float,
+        line: bytes,
+        parse: Callable[[list[bytes]], _Reply | None],
+        final: bool = False,
     ) -> _Reply:
-        """Send a command that measures `count` beams, again and again until `parse` accepts its reply."""
+        """Repeat a command that was sent, and measures `count` beams, until `parse` accepts its reply.
+
+        `line` is the first that came back, if any.
+        """
         timeouts = self._timeouts
         attempt, silent_s, beams = 0, 0.0, count or 1
         last_answer: list[bytes] = []
         while True:
-            wait_s, sent = timeouts.wait_s(attempt, beams), monotonic()
-            answer = self._exchange(command, self._crc, sent + wait_s, self._crc)
+            wait_s = timeouts.wait_s(attempt, beams)
+            answer = self._await(sent + wait_s, self._crc, line)
             if answer and answer[1] == b"OK" and (reply := parse(answer[2:])) is not None:
                 self._learn(attempt, count, monotonic() - sent)
                 return reply
@@ -113,6 +154,7 @@ class Session:
                 )
             last_answer = answer or last_answer
             self.retried += 1
+            sent, line = monotonic(), self._send(command, self._crc)
 
     def _learn(self, attempt: int, count: int, took_s: float) -> None:
         if attempt:
@@ -120,13 +162,11 @@ class Session:
             self._late = False
         if count:
             self._timeouts.learn(count, took_s)
+            self._plain = not (self._crc or self._timeouts.lossy)
 
-    def _exchange(self, command: bytes, sealed: bool, deadline: float, crc: bool) -> list[bytes] | None:
-        """Send under a new number. Return the reply's words: none if it is damaged, None if it is lost."""
-        self._sequence = (self._sequence + 1) & MAX_SEQUENCE
+    def _await(self, deadline: float, crc: bool, line: bytes) -> list[bytes] | None:
+        """Return the words of the last request's reply; no words if it is damaged; None if none comes."""
         number = b"%d" % self._sequence
-        line = number + b" " + command
-        line = self._transport.exchange(seal(line) if sealed else line)
         while True:
             words = line.split()
             if len(words) > 1 and words[1] in (b"OK", b"ERR"):
@@ -201,7 +241,7 @@ class Session:
 
     def _ask_info(self, sealed: bool, deadline: float) -> Info | str | None:
         """Return the radio's INFO, or what is wrong with it, or None if there is no reply."""
-        words = self._exchange(b"INFO", sealed, deadline, False)
+        words = self._await(deadline, False, self._send(b"INFO", sealed))
         if words is None:
             return None
         if not words:

@@ -7,6 +7,11 @@ from drivers.limits import MAX_WIRE_MESSAGE_BYTES
 from drivers.transport.zmq_socket import connect_socket, why_absent
 from drivers.wire.line_transport import WAIT_S
 
+_MORE = int(zmq.SNDMORE)
+# These skip pyzmq's Python wrapper, which costs as much as encoding the request.
+send_frame = zmq.backend.Socket.send
+receive_frame = zmq.backend.Socket.recv
+
 
 class ZmqTransport:
     """A DEALER that writes REQ's envelope.
@@ -26,14 +31,15 @@ class ZmqTransport:
         socket = self._socket
         try:
             if line is not None:
-                socket.send(b"", zmq.SNDMORE)
-                socket.send(line)
+                send_frame(socket, b"", _MORE)
+                send_frame(socket, line)
             # The first frame is the envelope's empty one.
-            return socket.recv() or socket.recv()
+            reply: bytes = receive_frame(socket) or receive_frame(socket)
         except zmq.Again:
             return b""  # With no peer to take it, a line is lost like any other.
         except zmq.ZMQError as error:
             raise DeviceError(f"lost {self._endpoint} ({error}); check that its server runs") from error
+        return reply
 
     def receive(self) -> bytes:
         return self.exchange(None)

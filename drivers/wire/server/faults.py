@@ -21,6 +21,9 @@ class Faults:
     """How long a delay or a reboot lasts."""
     seed: int = 0
 
+    def __bool__(self) -> bool:
+        return any((self.drop, self.corrupt, self.delay, self.reboot, self.echo))
+
 
 class FaultyLink:
     def __init__(self, answer: Callable[[bytes], bytes], faults: Faults) -> None:
@@ -41,7 +44,7 @@ class FaultyLink:
         line = self._carry(line)
         if line and faults.echo:
             yield line
-        reply = line and self._carry(self._answer(line))
+        reply = self._carry(self._answer(line))
         if self._random() < faults.delay:
             sleep(faults.stall_s)
         if reply:

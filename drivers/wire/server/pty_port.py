@@ -46,14 +46,17 @@ class PtyPort:
     def serve(self, responder: Responder) -> NoReturn:
         reader = StreamReader(self._stream, MAX_WIRE_LINE_BYTES)
         link = FaultyLink(responder.answer, self._faults)
+        faulty = bool(self._faults)
         while True:
             found = reader.read_until(LINE_END, monotonic() + IDLE_S)
             if found is None:
                 responder.keep_time()
                 self._unlock_if_abandoned()
-            else:
+            elif faulty:
                 for line in link.respond(found[0]):
                     self._send(line)
+            elif reply := responder.answer(found[0]):
+                self._send(reply)
 
     def close(self) -> None:
         with suppress(OSError):

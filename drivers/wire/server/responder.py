@@ -56,13 +56,24 @@ class Responder:
         dwell_s: float = 0.0,
         round_s: float = 0.0,
     ) -> None:
-        self._radio, self._info = radio, info
-        self._latency_s, self._dwell_s, self._round_s = latency_s, dwell_s, round_s
+        self._radio = radio
+        self._info = info
+        self._latency_s = latency_s
+        self._dwell_s = dwell_s
+        self._round_s = round_s
         self._radio_batch = max_batch(radio)
         self._moving = radio if round_s and isinstance(radio, MovingRadio) else None
         self._next_round = monotonic() + round_s
         self._beams = {
             beam.id for beam in radio.codebook.beams if beam.role != "excluded" and beam.id < info.beams
+        }
+        # One look-up parses and checks a request for one beam, where nothing is to be added to its reply.
+        plain = not (info.crc or latency_s or dwell_s or info.stations)
+        self._common = {
+            b"%b %d" % (command, beam): (command == b"MEASURE", [beam])
+            for command in (b"MEASURE", b"SELECT")
+            for beam in self._beams
+            if plain
         }
 
     def keep_time(self) -> None:
@@ -74,12 +85,32 @@ class Responder:
 
     def answer(self, line: bytes) -> bytes:
         """Return the reply to a line; nothing if it has no sequence number or is itself a reply."""
+        number, _, request = line.partition(b" ")
+        common = self._common.get(request)
+        if common is None or not codec.is_sequence(number):
+            return self._answer_any(line)
+        measuring, beams = common
+        try:
+            if not measuring:
+                self._radio.select(beams[0])
+                return number + b" OK"
+            if self._moving is not None:
+                self.keep_time()
+            (rss_db,) = self._radio.measure(beams)
+        except BeamctlError as error:
+            return b"%b %b" % (number, codec.format_refusal(error))
+        return number + b" OK " + codec.format_reading(rss_db)
+
+    def _answer_any(self, line: bytes) -> bytes:
         words = line.split()
-        number, command, *_ = *words, b"", b""
+        if len(words) < 2:
+            words += [b"", b""]
+        number = words[0]
         if not codec.is_sequence(number):
             return b""
         if self._latency_s:
             sleep(self._latency_s)
+        command = words[1]
         # A client that has yet to learn of the CRC sends INFO without one, and is answered in kind.
         sealed = self._info.crc and (command != b"INFO" or codec.is_sealed(line))
         try:
@@ -110,20 +141,24 @@ class Responder:
             return b"ERR no such beam"
         done = monotonic() + self._dwell_s * len(beams)
         self.keep_time()
+        stations = self._info.stations
         known = [beam for beam in beams if beam in self._beams]
-        batches = (known[at : at + self._radio_batch] for at in range(0, len(known), self._radio_batch))
-        heard = chain.from_iterable(map(self._read, batches))
-        # An id that the codebook skips is there, but hears nothing.
-        each = range(self._info.stations or 1)
-        readings = [next(heard) if beam in self._beams else math.nan for beam in beams for _ in each]
+        readings: list[float] = []
+        for start in range(0, len(known), self._radio_batch):
+            batch = known[start : start + self._radio_batch]
+            readings.extend(
+                chain(*self._radio.measure_stations(batch)) if stations else self._radio.measure(batch)
+            )
+        if len(known) < len(beams):
+            # An id that the codebook skips is there, but hears nothing.
+            heard = iter(readings)
+            readings = [
+                next(heard) if b in self._beams else math.nan for b in beams for _ in range(stations or 1)
+            ]
         body = b"OK " + codec.format_readings(readings)
         if self._dwell_s:
             sleep(max(0.0, done - monotonic()))
         return body
-
-    def _read(self, beams: list[int]) -> Any:
-        radio = self._radio
-        return chain(*radio.measure_stations(beams)) if self._info.stations else radio.measure(beams)
 
     def _select(self, words: list[bytes]) -> bytes:
         stations = self._info.stations

@@ -18,6 +18,7 @@ from drivers.transport.zmq_socket import endpoint_of, new_socket, why_absent
 from drivers.wire.keys import read_key_pair, read_public_key
 from drivers.wire.server.faults import Faults, FaultyLink
 from drivers.wire.server.responder import IDLE_S, Answerer
+from drivers.wire.zmq_transport import receive_frame, send_frame
 
 _NO_NUMBER = b"ERR a request starts with a sequence number, as in: 1 INFO"
 
@@ -39,9 +40,14 @@ class ZmqPort:
         self._faults = faults or Faults()
         with ExitStack() as stack:
             curve = _start_curve(stack, key, allowed) if key else {}
-            options = {"rcvtimeo": round(IDLE_S * 1e3), "ipv6": "[" in endpoint, **curve}
-            # Unlike REP, ROUTER can answer a request twice or not at all.
-            self._socket = new_socket(zmq.ROUTER, MAX_WIRE_MESSAGE_BYTES, **options)
+            # REP is the faster, but only ROUTER can answer a request twice or not at all.
+            self._socket = new_socket(
+                zmq.ROUTER if faults else zmq.REP,
+                MAX_WIRE_MESSAGE_BYTES,
+                rcvtimeo=round(IDLE_S * 1e3),
+                ipv6="[" in endpoint,
+                **curve,
+            )
             stack.callback(self._socket.close)
             self.address = "zmq+" + self._bind(endpoint, open_to_all or key is not None)
             if endpoint.startswith("ipc://") and not endpoint.startswith("ipc://@"):
@@ -49,16 +55,29 @@ class ZmqPort:
             self.close = stack.pop_all().close
 
     def serve(self, responder: Answerer) -> NoReturn:
-        link = FaultyLink(lambda line: responder.answer(line) or _NO_NUMBER, self._faults)
+        link = FaultyLink(responder.answer, self._faults)
         while True:
             try:
-                client, *envelope, request = self._socket.recv_multipart()
+                if self._faults:
+                    self._route(link)
+                else:
+                    self._reply(responder)
             except zmq.Again:
                 responder.keep_time()
-                continue
-            route = [client, *envelope[: envelope.index(b"") + 1]] if b"" in envelope else [client]
-            for line in link.respond(request or b" "):
-                self._socket.send_multipart([*route, line])
+            except zmq.ZMQError as error:
+                # REP refuses to reply before the last frame of a message, which is then taken as the line.
+                if error.errno != zmq.EFSM:
+                    raise
+
+    def _reply(self, responder: Answerer) -> NoReturn:
+        bound, answer = self._socket, responder.answer
+        while True:
+            send_frame(bound, answer(receive_frame(bound)) or _NO_NUMBER)
+
+    def _route(self, link: FaultyLink) -> None:
+        *envelope, request = self._socket.recv_multipart()
+        for line in link.respond(request):
+            self._socket.send_multipart([*envelope, line])
 
     def _bind(self, endpoint: str, may_be_public: bool) -> str:
         """Bind, and return the endpoint that a client should use."""
