@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from controller.evaluation.paper.cells import Cell, NamedPolicy, run_cell
 from controller.evaluation.trials import Outcomes, first_trial
 
-# A task takes a fraction of a second: long beside sending it, and short enough for Ctrl-C to wait for.
-_TRIALS_A_TASK, _SLOW_TRIALS_A_TASK = 50, 5
+# A task takes about a second: long beside sending it, and short enough for Ctrl-C to wait for.
+_TRIALS_A_TASK, _SLOW_TRIALS_A_TASK = 20, 2
+_MOST_TASKS_A_CELL = 1_000  # all are submitted at once, and each takes memory
 
 
 def run_plans(
@@ -36,10 +37,8 @@ def run_plans(
     kept: dict[Cell, Outcomes] = {}
     try:
         for cell, futures in pending.items():
-            count, size = (
-                min(trials, cell.max_trials or trials),
-                _SLOW_TRIALS_A_TASK if cell.slow else _TRIALS_A_TASK,
-            )
+            count = min(trials, cell.max_trials or trials)
+            size = max(_SLOW_TRIALS_A_TASK if cell.slow else _TRIALS_A_TASK, count // _MOST_TASKS_A_CELL)
             for start in range(0, count, size):
                 futures.append(
                     executor.submit(run_cell, cell, first_trial(seed) + start, min(size, count - start))

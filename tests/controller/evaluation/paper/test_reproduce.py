@@ -116,7 +116,7 @@ def test_results_depend_on_the_seed_and_not_on_who_runs_them(tmp_path, monkeypat
 
 def test_a_researchers_policy_runs_beside_ours_and_its_name_stays_text(tmp_path):
     label = "=<b>$mine_{$"
-    done = reproduce(tmp_path, trials=2, only="offset", policies={label: lambda problem: FirstBeam(problem)})
+    done = reproduce(tmp_path, trials=1, only="offset", policies={label: lambda problem: FirstBeam(problem)})
     mine = [row for row in rows(tmp_path / "offset.csv") if row["policy"] == f"'{label}"]
     assert {row["mean_probes"] for row in mine} == {"2000"}
     page = done.report.read_text(encoding="utf-8")
@@ -125,14 +125,14 @@ def test_a_researchers_policy_runs_beside_ours_and_its_name_stays_text(tmp_path)
 
 
 def test_without_matplotlib_the_tables_are_written_and_the_remedy_given(tmp_path, no_plots):
-    done = reproduce(tmp_path, trials=2, only="latency", policies=[FirstBeam], jobs=1)
+    done = reproduce(tmp_path, trials=1, only="zoom", policies=[FirstBeam], jobs=1)
     assert "pip install matplotlib" in done.without_plots
     assert "pip install matplotlib" in done.report.read_text(encoding="utf-8")
-    assert "FirstBeam" in {row["policy"] for row in rows(tmp_path / "latency.csv")}
+    assert "FirstBeam" in {row["policy"] for row in rows(tmp_path / "zoom_probes.csv")}
 
 
 def test_ctrl_c_keeps_the_finished_experiments_and_leaves_no_worker(beamctl_path, tmp_path):
-    command = [beamctl_path, "reproduce", "--out", tmp_path, "--trials", "200", "--only", "zoom,regret"]
+    command = [beamctl_path, "reproduce", "--out", tmp_path, "--trials", "40", "--only", "zoom,regret"]
     with subprocess.Popen(
         [*command, "--jobs", "2"],
         stderr=subprocess.PIPE,
