@@ -70,7 +70,7 @@ class StationSearch:
         self._policy: Policy | None = None
         self.belief: Belief | None = None
         if isinstance(policy, Guided):
-            self.belief = Belief(self.problem, self.cells, self._readings, policy.opening == "patterns")
+            self.belief = policy.belief(self.problem, self.cells, self._readings)
             self._steps = self._guide(policy, self.belief)
         else:
             self._policy = policy or self._end_by_end(self._text)
@@ -130,10 +130,8 @@ class StationSearch:
         guard, readings, cells = self.guard, self.guard.readings, self.cells
         if policy.opening == "end by end":
             yield from self._follow(self._end_by_end(f"gp:effort={_HASTY_EFFORT}"))
-        elif not readings.cells and belief.prior and self._batch < cells.sweep_probes:
-            yield belief.prior.opening(self._batch)
         elif not readings.cells:
-            for wished in policy.first_probes(cells, readings, self._batch):
+            for wished in policy.first_probes(cells, readings, belief.prior, self._batch):
                 yield wished
                 if self._batch > 1:  # the model fills a batch better
                     break

@@ -9,7 +9,10 @@ from typing import Literal
 from controller.measurement.cells import Cells
 from controller.measurement.readings import Readings
 from controller.policies.adaptive import halving
+from controller.policies.model.belief import Belief
+from controller.policies.model.prior import Prior
 from controller.policies.problem import Problem
+from controller.policies.site.prior import SitePrior
 from drivers.errors import InputError
 
 _OPENING_PROBES = 3
@@ -22,10 +25,24 @@ class Guided:
     opening: Literal["spread", "halving", "patterns", "sweep", "end by end"]
     effort: float = 1.0
 
-    def first_probes(self, cells: Cells, readings: Readings, batch: int) -> Iterator[list[int]]:
+    def belief(self, problem: Problem, cells: Cells, readings: Readings) -> Belief:
+        prior: Prior | None = None
+        if problem.site is not None:
+            prior = SitePrior(problem.site.maps, cells)
+        elif self.opening == "patterns":
+            from controller.policies.model.patterns import PatternPrior  # few searches need what it imports
+
+            prior = PatternPrior(problem.codebook)
+        return Belief(problem, cells, readings, prior)
+
+    def first_probes(
+        self, cells: Cells, readings: Readings, prior: Prior | None, batch: int
+    ) -> Iterator[list[int]]:
         """Yield the cells to probe before the model is asked. `readings` has each of them before the next."""
         if self.opening == "sweep" or batch >= cells.sweep_probes:
             yield cells.serving.tolist()
+        elif prior is not None:
+            yield prior.opening(batch)
         elif self.opening == "halving":
             yield from halving(cells.sweep_probes, readings, batch)
         elif self.opening == "spread":

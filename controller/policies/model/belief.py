@@ -39,19 +39,10 @@ _LEAST_ERROR, _REPEAT_WORTH, _OMNI_WORTH, _WORTH_BESIDE_A_PRIOR = 0.05, 0.2, 0.5
 class Belief:
     """`assess` brings `best` and `risk` up to date, and `choose` then names the next probes."""
 
-    def __init__(self, problem: Problem, cells: Cells, readings: Readings, by_patterns: bool) -> None:
-        self._cells, self._readings = cells, readings
+    def __init__(self, problem: Problem, cells: Cells, readings: Readings, prior: Prior | None) -> None:
+        self._cells, self._readings, self.prior = cells, readings, prior
         self.table = table_of(problem.codebook, problem.rx_codebook)
         self.features = Features(problem, cells, self.table, readings)
-        self.prior: Prior | None = None
-        if problem.site is not None:
-            from controller.policies.site.prior import SitePrior
-
-            self.prior = SitePrior(problem.site.maps, cells, self.table)
-        elif by_patterns:
-            from controller.policies.model.patterns import PatternPrior
-
-            self.prior = PatternPrior(problem.codebook)
         self.pooled = np.full((self.table.size, 3), 1 / self.table.size, np.float32)
         self.assessed = 0
         """How many readings that rests on."""

@@ -12,10 +12,11 @@ import numpy as np
 
 from controller.measurement.cells import Cells
 from controller.measurement.readings import Readings
+from controller.measurement.scan_order import spread_stride
 from controller.measurement.statistics import ASSUMED_SIGMA_DB, HIT_DB, NEPERS_PER_DB
 from controller.policies.model.features import Features
 from controller.policies.model.prior import draw, parted
-from controller.policies.model.table import Floats, Table
+from controller.policies.model.table import Floats, table_of
 from controller.policies.site.sweeps import Indices, distances_db2, farthest_first, filled
 
 _MOST_SWEEPS = 512  # that a search weighs; a decision's time grows with them
@@ -31,7 +32,7 @@ _MOST_READINGS = 48  # the strongest; a longer search has little use for the sit
 _OWN_RISK = 1.5  # times the share of the samples that miss, since the stored sweeps are only some of the maps
 _TYPICAL_SIDELOBE_DB = 6.0  # below the highest that a path can give
 _SAMPLES, _NEW_PATHS = 96, 24
-_SHUFFLED = np.random.default_rng(0).permutation(_SAMPLES)
+_SHUFFLED = np.arange(_SAMPLES) * spread_stride(_SAMPLES) % _SAMPLES
 _BLUR_DB = 0.8 * HIT_DB  # the width of a hit's edge, so that each sample speaks also for the maps close to it
 
 
@@ -107,8 +108,8 @@ class SitePrior:
 
     network = "site"
 
-    def __init__(self, maps: Maps, cells: Cells, table: Table) -> None:
-        self._maps, self._cells, self._table = maps, cells, table
+    def __init__(self, maps: Maps, cells: Cells) -> None:
+        self._maps, self._cells, self._table = maps, cells, table_of(cells.codebook, cells.rx_codebook)
         self.trusted = False
         """Whether the site predicted the readings better than their own mean does."""
 
