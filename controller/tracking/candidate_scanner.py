@@ -84,7 +84,8 @@ class CandidateScanner:
         lead_db = min(max(rss_db + fade_db - path.background_db, HIT_DB), SIDELOBE_DB)
         doubt = min((fade_db + tuning.FADING_SHARE * fading_db + tuning.FLAT_DB**2 / lead_db) / lead_db, 1)
         done = int(self._doubt_probes)
-        self._doubt_probes += axes * tuning.DOUBT_PROBES * doubt / path.price**0.5
+        price = max(path.price, 1) if path.resting else path.price  # at rest, these take the scan's turns
+        self._doubt_probes += axes * tuning.DOUBT_PROBES * doubt / price**0.5
         further = [self._off_the_lobe(turn) for turn in range(done, int(self._doubt_probes))]
         (self._waiting if path.resting and doubt * axes < CALM_DOUBT else cells).extend(further)
         return cells
