@@ -75,7 +75,7 @@ class Maintenance:
         # No level is expected: the old one is gone, and would draw the search out to a sweep.
         gone = self._blocked or self.state is State.NO_LINK
         most_probes = math.inf if gone else FADE_SEARCH_PROBES << self._backoff.searches
-        return cause and Request(cause, None, most_probes)
+        return None if cause is None else Request(cause, None, most_probes)
 
     def resume(self) -> bool:
         """Check a beam that was restored or pinned; return whether it still gives the expected level."""
