@@ -34,8 +34,8 @@ def command(as_json: bool) -> None:
         return
     echo("Serial ports")
     for port in ports:
-        names = " or ".join(map(str, filter(None, (port["path"], port["stable_path"]))))
-        echo(f"  {names}  {port['description']}{'' if port['accessible'] else ' (no permission)'}")
+        paths = " or ".join(map(str, filter(None, (port["path"], port["stable_path"]))))
+        echo(f"  {paths}  {port['description']}{'' if port['accessible'] else ' (no permission)'}")
     if not ports:
         echo("  none; `beamctl simulate` makes one with a simulated radio behind it")
     for title, entries in (
