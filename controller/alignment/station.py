@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from controller.alignment.end_by_end import EndByEnd
 from controller.measurement.cells import Cells
-from controller.measurement.guard import ABSURD_RISE_DB, SUSPECT_CHANGE, Fault, Guard
+from controller.measurement.guard import ABSURD_RISE_DB, SUSPECT, Fault, Guard
 from controller.measurement.scan_order import spread_stride
 from controller.policies.auto import create_policy
 from controller.policies.guided import Guided
@@ -112,8 +112,9 @@ class StationSearch:
     def confidence(self) -> float | None:
         if self.belief is not None:
             self.belief.assess()
+            changing = self.guard.readings.noise.changing
             # What the guard suspected and could not settle counts against the answer.
-            return (1 - self.belief.risk) * (1 - max(self.guard.readings.noise.changing - SUSPECT_CHANGE, 0))
+            return (1 - self.belief.risk) * (1 - changing * (changing > SUSPECT))
         confidence = getattr(self._policy, "confidence", None)
         return confidence and confidence()
 
@@ -139,15 +140,21 @@ class StationSearch:
         most_probes, effort = (cells.count + _BEYOND_A_SWEEP) * (1 + guard.lag), policy.effort
         while guard.readings is readings:
             room, checks = most_probes - len(readings), self._checks is not False
-            if wished := guard.absurd() or (checks and guard.lag_test()) or (room > 0 and guard.disputed()):
+            if (
+                wished := guard.absurd()
+                or (guard.lag_test() if checks else [])
+                or guard.disputed()[: max(room, 0)]
+            ):
                 self.is_checking = True
                 yield wished
                 continue
+            if checks and self._batch == 1 and (wished := guard.first_repeats()):
+                yield wished
             belief.assess()
             best = belief.best
             if best is not None and room > 0 and not belief.is_sure(effort) and not guard.is_changing:
                 yield self._choose(belief, best, unread, room)
-            elif wished := checks and guard.checks(best, self._batch):
+            elif wished := guard.checks(best, self._batch) if checks else []:
                 self.is_checking, effort = True, policy.effort * _EFFORT_AFTER_CHECKS
                 yield wished
             elif best is not None and self._is_as_expected(best) and self.is_link(best):

@@ -22,15 +22,14 @@ ABSURD_RISE_DB = 72.0
 _ABSURD_READINGS = 4  # a meter that errs once in 25 readings errs three more times once in 15,000
 _STUCK_READINGS = 8  # in whole decibels, at a sigma of 0.5 dB, even equal beams agree so often once in 20
 _REPEATS_FOR_SIGMA = 3  # where none was stated
-_SUSPECT, _PROVEN = 0.1, 0.95  # between these chances of a fault, the guard reads on
-SUSPECT_CHANGE = 0.2  # higher, since a slow change is hard to tell from noise
+SUSPECT, _PROVEN = 0.12, 0.93  # between these chances of a fault, the guard reads on
 _LAG_SUSPECT, _LAG_LIKELY = (
     -2.0,
     2.0,
 )  # log odds: at the first it reads on, at the second it tests
 _CLIPPING_CHANCE = 1e-4  # that noise gives the same highest reading so often
 
-__all__ = ["ABSURD_RISE_DB", "MOST_CHECKS", "MOST_LAG", "SUSPECT_CHANGE", "Fault", "Guard"]
+__all__ = ["ABSURD_RISE_DB", "MOST_CHECKS", "MOST_LAG", "SUSPECT", "Fault", "Guard"]
 
 
 class Fault(NamedTuple):
@@ -100,7 +99,7 @@ class Guard:
         self._examined, self._lag_odds = noise.repeats, -math.inf
         heard_db = [rss_db for rss_db in self.rss_db if rss_db == rss_db]
         range_db = max(heard_db) - min(heard_db)
-        as_stated = noise.stated_db is not None and max(noise.understated, noise.changing) < _SUSPECT
+        as_stated = noise.stated_db is not None and max(noise.understated, noise.changing) < SUSPECT
         if range_db < self._least_step_db or (
             not readings.spikes and (as_stated or noise.sigma_db < range_db / 20)
         ):
@@ -109,7 +108,8 @@ class Guard:
             agreement(self.cells, self.rss_db, lag, range_db, readings.step_db) for lag in range(MOST_LAG + 1)
         ]
         self._lags.sort(key=fits.__getitem__)
-        self._lag_odds = math.inf if self.is_changing else max(fits[1:]) - fits[0]
+        # A late meter looks like a changing channel, so less of a hint then calls for the test.
+        self._lag_odds = max(fits[1:]) - fits[0] + (_LAG_LIKELY - _LAG_SUSPECT) * self.is_changing
 
     def lag_test(self) -> list[int]:
         """Return probes that show a lag, if the repeats suggest one. They must be read in this order."""
@@ -129,6 +129,11 @@ class Guard:
         is_due = self._lags and self._lag_odds > _LAG_LIKELY
         self._steps = steps(self.cells, self.rss_db, self._lags.pop()) if is_due else []
         return self._steps
+
+    def first_repeats(self) -> list[int]:
+        """Return repeats that show an unknown sigma at once, before a change of the channel can pass for it."""
+        is_known = self.readings.noise.stated_db is not None or self.readings.noise.repeats
+        return [] if is_known or math.isnan(self.rss_db[-1]) else self.cells[-1:] * (_REPEATS_FOR_SIGMA - 1)
 
     def checks(self, best: int | None, batch: int = 1) -> list[int]:
         """Return the cells to read again before `best` can be believed: at most two on a sound meter."""
@@ -194,7 +199,7 @@ class Guard:
 
     def _is_suspect(self) -> bool:
         noise = self.readings.noise
-        unsettled = _SUSPECT < noise.understated < _PROVEN or SUSPECT_CHANGE < noise.changing < _PROVEN
+        unsettled = SUSPECT < noise.understated < _PROVEN or SUSPECT < noise.changing < _PROVEN
         return unsettled or self._lag_odds > _LAG_SUSPECT
 
     def _is_stepped(self, best_db: float) -> bool:

@@ -15,7 +15,7 @@ from controller.policies.model.table import Floats, table_of
 from controller.policies.problem import Problem
 
 # The chance of a miss at which a search of 20 probes stops. It grows a little with the probes, since a long
-# search means a hard channel, where certainty costs more. Each is set for about 99% hits on its kind of link.
+# search means a hard channel, where certainty costs more. Each is about where the hits stop rising.
 _ACCEPTED_RISK = {
     "line": 0.015,
     "dft": 0.024,
@@ -23,15 +23,13 @@ _ACCEPTED_RISK = {
     "pairs": 0.03,
     "omni": 0.025,
     "patterns": 0.015,
-    "site": 0.02,
+    "site": 0.035,
 }
 _RISK_GROWTH = 0.2
 _FEWEST_CELLS = 4
 _UNEVEN_LOBE_ODDS = 0.04  # where beams are of unknown shape, one beside the answer may be anything until read
 _MOST_LOG_ODDS = 20.0  # keeps their sum finite in single precision
-_OUTPUT_SCALES = np.array(
-    [[0.25], [0.1], [1], [0.5]], np.float32
-)  # they bring outputs to the size of features
+_OUTPUT_SCALES = np.array([[0.25], [0.1], [1], [0.5]], np.float32)  # to the size of a feature
 # What a probe is worth, against the chance that it reaches. The number of probes varies little with these.
 _LEAST_ERROR, _REPEAT_WORTH, _OMNI_WORTH, _WORTH_BESIDE_A_PRIOR = 0.05, 0.2, 0.5, 2.0
 
@@ -59,10 +57,8 @@ class Belief:
         if not features.update():
             self.best, self.risk = None, 1.0
             return
-        self.pooled[:, 1], self.pooled[:, 2] = (
-            features.read / np.count_nonzero(features.read),
-            features.of_cells[TOP],
-        )
+        self.pooled[:, 1] = features.read / np.count_nonzero(features.read)
+        self.pooled[:, 2] = features.of_cells[TOP]
         self.inputs = features.of_cells, features.of_map, self.pooled
         self._outputs = network(self.table.family)(*self.inputs, self.table.shape)
         if self.prior is not None:
@@ -70,11 +66,8 @@ class Belief:
             first = np.clip(self._outputs * _OUTPUT_SCALES, -4, 4)
             log_odds = math.log(float(np.exp(first[ODDS] / _OUTPUT_SCALES[ODDS]).sum())) / 3
             of_cells = np.concatenate([features.of_cells[:OWN], first, of_cells], dtype=np.float32)
-            self.inputs = (
-                of_cells,
-                np.append(features.of_map, np.array([log_odds, *of_map], np.float32)),
-                self.pooled,
-            )
+            of_both = np.concatenate([features.of_map, [log_odds, *of_map]], dtype=np.float32)
+            self.inputs = of_cells, of_both, self.pooled
             self._outputs = network(self.prior.network)(*self.inputs, self.table.shape)
         self._place = int((self._outputs[RANK] + 1e4 * features.read).argmax())
         self.chances: Floats = np.exp(np.minimum(self._outputs[ODDS], _MOST_LOG_ODDS))
@@ -141,10 +134,9 @@ class Belief:
                 else:
                     worth[self._cells.serving] *= 1 - 0.9 * reach
             # Read again in the same batch, a cell can still settle a tie.
-            place = self._cells.place(cells[-1])
-            again = (
-                0 if place is None else max(self._ties.item(place), _REPEAT_WORTH * self.chances.item(place))
-            )
-            worth[cells[-1]] = again / (1 + cells.count(cells[-1])) ** 2
+            worth[cells[-1]] = 0
+            if (place := self._cells.place(cells[-1])) is not None:
+                again = max(self._ties[place], _REPEAT_WORTH * self.chances[place])
+                worth[cells[-1]] = again / (1 + cells.count(cells[-1])) ** 2
             cells.append(int(worth.argmax()))
         return cells
