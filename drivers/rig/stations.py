@@ -131,11 +131,14 @@ class StationRig(Rig):
     def _probe(self, beam: int) -> list[float]:
         self._ends["steerer"].select(beam)
         self._settle()
-        for station in self._stations.values():
-            station.ask(beam)
-        readings = [station.reading() for station in self._stations.values()]
-        self._require_a_meter()
-        return readings
+        while True:
+            for station in self._stations.values():
+                station.ask(beam)
+            readings = [station.reading() for station in self._stations.values()]
+            if len(self.station_errors) < len(self.stations):
+                return readings
+            # A late answer may be for an earlier beam, so a meter that gives one is asked again.
+            self._require_a_meter()
 
     def _require_a_meter(self) -> None:
         """With none left to hold up, those that are late get all their time: the host may only be busy."""

@@ -109,6 +109,22 @@ def heard(radio):
     return door_db
 
 
+def test_when_every_meter_is_late_the_probe_is_not_taken_for_silence(serve, rig_file):
+    array, was_late = Array(), threading.Event()
+
+    def desk(_):
+        if array.beam == BEST and not was_late.is_set():
+            wait_until(lambda: radio.station_errors)
+            was_late.set()
+        return f"{rss_dbm(array.beam)}\n"
+
+    steerer = {"address": serve(TcpDevice, array).address, **STEERING}
+    meters = {"desk": {"address": serve(TcpDevice, desk).address, **READING}}
+    with open_radio(rig_file(steerer=steerer, meters=meters)) as radio:
+        assert radio.measure_stations([7, BEST]) == [[rss_dbm(7)], [-40]]
+        assert was_late.is_set() and radio.station_errors == {}
+
+
 def test_a_rig_opens_without_one_meter_but_fails_without_all(access_point, closed_port):
     rig, devices = access_point(door_keys={"address": f"tcp://127.0.0.1:{closed_port}"})
     with open_radio(rig) as radio:
