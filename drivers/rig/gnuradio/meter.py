@@ -47,6 +47,8 @@ class GnuRadioMeter(Meter):
         self._endpoint, self._keys, self._waits = endpoint, keys, waits
         self.unit, self.in_db = keys.unit, CONVERSIONS[keys.unit].db_per_decade is None
         self._pulls, self._is_complex = keys.socket == "pull", keys.samples == "complex"
+        if self._is_complex and self.unit == "amplitude":
+            self.unit = "linear"  # I and Q are amplitudes, but a reading is their mean power
         self._sink = f"a ZMQ {'PUSH' if self._pulls else 'PUB'} Sink (see `socket`)"
         self._drain: Socket | None = None
         self.is_open = False

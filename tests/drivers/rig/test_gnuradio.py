@@ -149,6 +149,7 @@ def sink_rig(serve, rig_file):
     [
         ([floats(9, 9), floats(9, 50), floats(150, 9)], {"discard": 3}, 20),
         ([floats(3, 4, 0, -5)], {"samples": "complex", "unit": "mW", "offset_db": -3}, 10.979),
+        ([floats(3, 4, 0, -5)], {"samples": "complex", "unit": "amplitude"}, 13.979),
         ([floats(-10, -30)], {"unit": "dBFS"}, -12.967),
         ([[b"noise", floats(9, 9)], [b"power", floats(1, 1)]], {"key": "power"}, 0),
         ([[b"any key", floats(10, 10)]], {}, 10),
