@@ -1,25 +1,21 @@
 """A rig's instruments together: taking hold of them, starting them, and seeing that they stop."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 from functools import partial
 from threading import TIMEOUT_MAX, Event, Thread
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
+from drivers.codebook import Beam, Codebook
 from drivers.errors import BeamctlError, InputError, StopError
 from drivers.lock import hold
 from drivers.rig import exits
 from drivers.rig.beams import BeamKeys, Beams
-
-if TYPE_CHECKING:
-    from drivers.codebook import Beam, Codebook
-    from drivers.rig.interfaces import Steerer
-    from drivers.rig.readings import Receiver
-    from drivers.rig.section import Section
-    from drivers.rig.worker import Worker
+from drivers.rig.interfaces import Steerer
+from drivers.rig.readings import Receiver
+from drivers.rig.section import Section
+from drivers.rig.worker import Worker
 
 
 class End:
@@ -132,7 +128,7 @@ class Rig:
     def close(self) -> None:
         """Send the stop commands, to all devices at once. Raise `StopError` if one may still be on."""
         cause = sys.exception()
-        with exits.signals_postponed():
+        with exits.closing(self.close):
             self._closed.set()
             for worker in self._workers:
                 worker.begin_stop()
@@ -140,7 +136,6 @@ class Rig:
                 worker.finish_stop()
             if not self.wait_closed(0.0):
                 Thread(target=self.wait_closed, args=[TIMEOUT_MAX], daemon=True).start()
-            exits.forget(self.close)
             lines = [
                 f"{name} MAY STILL BE ON, so check it by hand. Stopping it failed: {failure}"
                 for worker in self._workers

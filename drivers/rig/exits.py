@@ -38,18 +38,9 @@ def close_on_exit(close: Callable[[], None]) -> None:
         )
 
 
-def forget(close: Callable[[], None]) -> None:
-    """Undo `close_on_exit`."""
-    _closers.discard(close)
-    if _in_main_thread() and not _closers:
-        for number in ENDING_SIGNALS:
-            if signal.getsignal(number) == _unwind:
-                signal.signal(number, signal.SIG_DFL)
-
-
 @contextmanager
-def signals_postponed() -> Iterator[None]:
-    """Let an impatient second Ctrl-C, or any other ending signal, take effect only after the block."""
+def closing(close: Callable[[], None]) -> Iterator[None]:
+    """Undo `close_on_exit` after the block, which no ending signal interrupts, not even a second Ctrl-C."""
     received: list[int] = []
     handlers = {
         number: signal.signal(number, lambda caught, _frame: received.append(caught))
@@ -59,9 +50,12 @@ def signals_postponed() -> Iterator[None]:
     try:
         yield
     finally:
+        _closers.discard(close)
         for number, handler in handlers.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_DFL if handler is _unwind and not _closers else handler)
     for caught in dict.fromkeys(received):
+        if handlers[caught] is _unwind:  # its default is back, which would skip the callers' clean-up
+            _unwind(caught, None)
         signal.raise_signal(caught)
 
 
@@ -76,7 +70,7 @@ def _unwind(number: int, _frame: FrameType | None) -> NoReturn:
 @atexit.register
 def _close_all() -> None:
     if _closers:
-        with signals_postponed():
+        with closing(_close_all):
             for close in list(_closers):
                 try:
                     close()

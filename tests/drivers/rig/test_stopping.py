@@ -41,6 +41,16 @@ def launch():
         process.communicate()
 
 
+def test_the_last_rig_to_close_gives_the_signals_back(serve, array_rig):
+    before = signal.signal(signal.SIGUSR2, signal.SIG_DFL)
+    try:
+        with open_radio(array_rig(serve(TcpDevice, Array()))):
+            assert signal.getsignal(signal.SIGUSR2) != signal.SIG_DFL
+        assert signal.getsignal(signal.SIGUSR2) == signal.SIG_DFL
+    finally:
+        signal.signal(signal.SIGUSR2, before)
+
+
 def test_after_an_error_in_the_callers_code(serve, array_rig):
     device = serve(TcpDevice, Array())
     with pytest.raises(ZeroDivisionError), open_radio(array_rig(device)) as radio:
