@@ -1,24 +1,22 @@
 """From a steerer's keys to its beams: a table of the device's, or beams computed for its elements."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
+import numpy as np
 from msgspec import Meta, Struct
 
+from drivers.calibration import Calibration, load_calibration
 from drivers.codebook import Beam, Codebook
+from drivers.codebook.design import Design
+from drivers.codebook.radiation import Correction, Geometry, Weights, parse_size
 from drivers.errors import InputError
 from drivers.limits import MAX_BEAMS
 from drivers.rig.interfaces import PhasedBeam
+from drivers.rig.phased_array import PhasedArray
 from drivers.rig.section import Section
-
-if TYPE_CHECKING:
-    from drivers.calibration import Calibration
-    from drivers.codebook.radiation import Geometry, Weights
-    from drivers.rig.phased_array import PhasedArray
 
 _COMPUTED = ("dft", "wide", "none")
 _SPACING = 0.5  # wavelengths: the widest that has no grating lobes
@@ -37,10 +35,7 @@ class BeamKeys(Struct):
 
 
 class Beams:
-    """`codebook` fills in the commands; `published` is what the searches are told of it.
-
-    A steerer with just `beams: N` loads no numpy.
-    """
+    """`codebook` fills in the commands; `published` is what the searches are told of it."""
 
     def __init__(self, section: Section) -> None:
         self._section, self._keys = section, section.keys(BeamKeys)
@@ -76,8 +71,6 @@ class Beams:
             if option not in (None, "none", "optional"):
                 raise section.error("it is sent no phases, so leave out the option `calibration`")
             return None
-        from drivers.rig.phased_array import PhasedArray
-
         geometry = replace(weights.geometry, spacing=keys.spacing or weights.geometry.spacing)
         name = keys.calibration if option in (None, "optional") else option or ""
         calibration = self._calibration(name, geometry, required=option != "optional")
@@ -94,15 +87,15 @@ class Beams:
         return array
 
     def _weights(self) -> Weights | None:
-        if self.codebook.radiation is None:
-            return None
-        from drivers.codebook.radiation import Weights
-
         return self.codebook.radiation if isinstance(self.codebook.radiation, Weights) else None
 
     def _read(self, name: str | None, count: int | None) -> Codebook:
         section, elements = self._section, self._keys.elements
-        geometry = None if elements is None else self._geometry(elements)
+        geometry = None
+        if elements is not None:
+            with section.at("elements"):
+                size = parse_size(elements, lambda wanted: InputError(f"`elements` must be {wanted}"))
+            geometry = Geometry(*size, self._keys.spacing or _SPACING)
         kind = (name or "dft").lower()
         if geometry is not None and kind in _COMPUTED:
             return self._computed(geometry, kind, count)
@@ -127,19 +120,7 @@ class Beams:
             if self._weights() is None or not {*self.published.probe_ids} <= {*self.codebook.probe_ids}:
                 self.codebook = self.published
 
-    def _geometry(self, elements: str) -> Geometry:
-        from drivers.codebook.radiation import Geometry, parse_size
-
-        with self._section.at("elements"):
-            size = parse_size(elements, lambda wanted: InputError(f"`elements` must be {wanted}"))
-        return Geometry(*size, self._keys.spacing or _SPACING)
-
     def _computed(self, geometry: Geometry, kind: str, count: int | None) -> Codebook:
-        import numpy as np
-
-        from drivers.codebook.design import Design
-        from drivers.codebook.radiation import Weights
-
         if kind == "none":
             level = Weights((0,), np.ones((1, geometry.elements), complex), geometry)
             return Codebook([Beam(0)], "unordered", None, level)
@@ -155,10 +136,7 @@ class Beams:
         return design.codebook()
 
     def _from_file(self, path: Path, geometry: Geometry | None) -> Codebook:
-        import numpy as np
-
         from drivers.codebook.load import finish, read_draft
-        from drivers.codebook.radiation import Correction, Weights
 
         draft = read_draft(path)
         if geometry is not None and draft.weights is not None:
@@ -198,8 +176,6 @@ class Beams:
         return Codebook(mirrored, codebook.layout, codebook.shape)
 
     def _calibration(self, name: str, geometry: Geometry, required: bool) -> Calibration | None:
-        from drivers.calibration import load_calibration
-
         path = self._section.path("calibration", name)
         if name.lower() in ("none", "factory") or not (required or os.path.lexists(path)):
             return None

@@ -1,20 +1,16 @@
 """A rig as a radio: a probe is steer, settle, read."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Sequence
 from functools import partial
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from drivers.codebook.radiation import Floats
 from drivers.errors import DeviceError
 from drivers.limits import MAX_READING_DB
 from drivers.rig.bench import End, Rig
-
-if TYPE_CHECKING:
-    from drivers.codebook.radiation import Floats
-    from drivers.rig.phased_array import PhasedArray
+from drivers.rig.phased_array import PhasedArray
 
 
 class LinkRig(Rig):

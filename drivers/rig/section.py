@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 from msgspec import Meta, Struct, structs
 
@@ -92,15 +92,13 @@ class Section:
                 elif field.required:
                     raise self.error(f"`{name}` is missing; give {describe(field.type).split(' (')[0]}")
             self._derived[struct] = struct(**values)
-        kept: Keys = self._derived[struct]
-        return kept
+        return cast(Keys, self._derived[struct])
 
     def derived(self, compute: Callable[["Section"], Derived]) -> Derived:
         """Return `compute(self)`, which runs once."""
         if compute not in self._derived:
             self._derived[compute] = compute(self)
-        kept: Derived = self._derived[compute]
-        return kept
+        return cast(Derived, self._derived[compute])
 
     def gives(self, key: str) -> bool:
         return key in self._given

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from drivers.errors import DeviceError
 from drivers.rig.channels.request import quoted, text_lines
-from drivers.rig.channels.stream import Framing, StreamChannel
+from drivers.rig.channels.stream import StreamChannel
 from drivers.rig.waits import CancellableWaits
 from drivers.sandbox import hidden_path_remedy, read_only_remedy
 from drivers.transport.stream import DescriptorStream
@@ -38,7 +38,7 @@ def _allow_interrupt() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
-class _Child:
+class Child:
     """A running program as a byte stream."""
 
     def __init__(
@@ -127,26 +127,12 @@ class _Child:
                 self._process.wait(_TERMINATE_S)
 
 
-class ProgramChannel(StreamChannel):
-    def __init__(
-        self,
-        arguments: Sequence[str],
-        directory: Path,
-        environment: Mapping[str, str],
-        framing: Framing,
-        waits: CancellableWaits,
-    ) -> None:
-        def launch() -> _Child:
-            self._child = _Child(arguments, directory, environment, waits)
-            return self._child
-
-        super().__init__(launch, framing, waits)
-
+class ProgramChannel(StreamChannel[Child]):
     def _await_greeting(self) -> bool:
         greeted = super()._await_greeting()
-        if self._prompt and not greeted and not self._waits.stopping:
+        if self._stream and self._prompt and not greeted and not self._waits.stopping:
             raise DeviceError(
-                f"the program printed {quoted(text_lines(self._child.last_output))} but no prompt "
+                f"the program printed {quoted(text_lines(self._stream.last_output))} but no prompt "
                 f"{self._framing.prompt!r} in {self._framing.boot_s:g} s; check `prompt`, or raise `boot_s`"
             )
         return greeted
@@ -155,8 +141,8 @@ class ProgramChannel(StreamChannel):
         overdue = self._overdue
         if super()._catch_up(timeout_s):
             return True
-        if not (overdue and self._prompt and self._waits.stopping):
+        if not (self._stream and overdue and self._prompt and self._waits.stopping):
             return False
         # A shell that is stuck in a command reads no stop command until it is interrupted.
-        self._child.send_signal(signal.SIGINT)
+        self._stream.send_signal(signal.SIGINT)
         return self._read_reply(overdue[-1][0], timeout_s)[1]

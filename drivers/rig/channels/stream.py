@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from time import monotonic
+from typing import Generic, TypeVar
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
@@ -18,6 +19,8 @@ from drivers.rig.channels.request import Request, quoted, text_lines
 from drivers.rig.waits import CancellableWaits
 from drivers.transport.reader import StreamReader
 from drivers.transport.stream import ByteStream
+
+Stream = TypeVar("Stream", bound=ByteStream)
 
 _LINE_END = re.compile(rb"[\r\n]")
 _KEPT_LINES = 64  # bounds the memory that a device which never stops printing can take
@@ -44,13 +47,13 @@ class Framing:
     boot_error: str | None = None
 
 
-class StreamChannel:
-    def __init__(self, connect: Callable[[], ByteStream], framing: Framing, waits: CancellableWaits) -> None:
+class StreamChannel(Generic[Stream]):
+    def __init__(self, connect: Callable[[], Stream], framing: Framing, waits: CancellableWaits) -> None:
         self._connect = connect
         self._framing = framing
         self._waits = waits
         self._prompt = framing.prompt and re.compile(re.escape(framing.prompt.encode()))
-        self._stream: ByteStream | None = None
+        self._stream: Stream | None = None
         self._reader: StreamReader
         self._overdue: list[tuple[Request, float]] = []
         """The requests whose replies may yet come, each with when it was sent."""
@@ -205,7 +208,7 @@ class StreamChannel:
         return "check `terminator`, `timeout_s` and any `baud`; if opening resets the device, set `boot_s`"
 
     @contextmanager
-    def _using(self) -> Iterator[ByteStream]:
+    def _using(self) -> Iterator[Stream]:
         if self._stream is None:
             raise DeviceError("the connection was lost; open the rig again")
         try:

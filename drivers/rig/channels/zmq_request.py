@@ -1,6 +1,7 @@
 """Commands to a ZeroMQ REP socket: one message each way."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
@@ -61,8 +62,9 @@ class ZmqChannel:
             self._socket.send(f"{request.text}{self._terminator}".encode(), zmq.NOBLOCK)
             for slice_s in self._waits.slices(request.timeout_s):
                 has_left = self._events.poll(0)
-                if self._socket.poll(round(slice_s * 1e3)) and (reply := self._receive()) is not None:
-                    return text_lines(reply)
+                if self._socket.poll(round(slice_s * 1e3)):
+                    with suppress(zmq.Again):  # what arrived was the reply to an earlier request
+                        return text_lines(b"\n".join(self._socket.recv_multipart(zmq.NOBLOCK)))
                 if has_left:
                     self.close()
                     raise DeviceError(
@@ -71,10 +73,3 @@ class ZmqChannel:
         except zmq.ZMQError as error:
             raise DeviceError(f"lost {self._endpoint} ({error}); check that its server runs") from error
         raise request.unanswered(f"check the server at {self._endpoint}, or raise `timeout_s`")
-
-    def _receive(self) -> bytes | None:
-        try:
-            return b"\n".join(self._socket.recv_multipart(zmq.NOBLOCK))
-        except zmq.Again:
-            # What had arrived was the reply to an earlier request.
-            return None

@@ -11,9 +11,10 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from drivers.errors import InputError
-from drivers.rig.channels.program import ProgramChannel
+from drivers.rig.channels.program import Child, ProgramChannel
 from drivers.rig.channels.request import Channel
 from drivers.rig.channels.stream import Framing, StreamChannel
+from drivers.rig.channels.visa import VisaChannel
 from drivers.rig.section import Pause, Section
 from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits
 from drivers.transport.serial_port import open_serial
@@ -108,8 +109,6 @@ class Endpoint:
 
             return HttpChannel(self.address, waits)
         if self.kind == "visa":
-            from drivers.rig.channels.visa import VisaChannel
-
             return VisaChannel(self.address.removeprefix("visa:"), terminator, keys.baud, waits)
         boot_s = keys.boot_s
         if boot_s is None:
@@ -118,7 +117,8 @@ class Endpoint:
         byte_s = _BITS_PER_BYTE / baud if self.kind == "serial" else 0
         framing = Framing(terminator, keys.prompt, boot_s, byte_s, keys.boot_error)
         if self.kind == "program":
-            return ProgramChannel(self.arguments, self.directory, keys.environment, framing, waits)
+            launch = partial(Child, self.arguments, self.directory, keys.environment, waits)
+            return ProgramChannel(launch, framing, waits)
         if self.kind == "serial":
             return StreamChannel(partial(open_serial, self.address, baud), framing, waits)
         return StreamChannel(lambda: open_tcp(self.address, waits.cap(CONNECT_TIMEOUT_S)), framing, waits)

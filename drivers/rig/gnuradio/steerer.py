@@ -89,12 +89,8 @@ class GnuRadioSteerer:
             for beam in section.derived(Beams).trial_beams():
                 self._serialised(self._keys.message, beam)
         section.require_beam_field("message")
-        with section.at("start_message"):
-            self._on_start = [
-                self._serialised(start, None) for start in filter(None, [self._keys.start_message])
-            ]
-        with section.at("stop_message"):
-            self._on_stop = [self._serialised(stop, None) for stop in filter(None, [self._keys.stop_message])]
+        self._on_start = self._fixed(section, "start_message")
+        self._on_stop = self._fixed(section, "stop_message")
 
     def start(self) -> None:
         for message in self._on_start:
@@ -105,6 +101,10 @@ class GnuRadioSteerer:
 
     def steer(self, beam: Beam) -> None:
         self._port.send(self._serialised(self._keys.message, beam))
+
+    def _fixed(self, section: Section, key: str) -> list[bytes]:
+        with section.at(key):
+            return [self._serialised(message, None)] if (message := getattr(self._keys, key)) else []
 
     def _serialised(self, message: Message, beam: Beam | None) -> bytes:
         def value(text: str) -> pmt.Value:

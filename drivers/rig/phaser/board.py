@@ -100,10 +100,7 @@ class _Pins:
         setattr(self, _TRANSMIT_PIN, 0)
 
     def __getattr__(self, name: str) -> int:
-        return int(self._raw_of(name).value)
+        return int(vars(self)["_raw"][name].value)
 
     def __setattr__(self, name: str, level: int) -> None:
-        self._raw_of(name).value = str(0 if name == _TRANSMIT_PIN else level)
-
-    def _raw_of(self, name: str) -> Any:
-        return vars(self)["_raw"][name]
+        vars(self)["_raw"][name].value = str(0 if name == _TRANSMIT_PIN else level)

@@ -4,16 +4,15 @@ import logging
 import re
 from collections.abc import Sequence
 from importlib.util import find_spec
-from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Struct
 
 from drivers.errors import DeviceError, InputError
 from drivers.rig.beams import BeamKeys, Beams
 from drivers.rig.interfaces import Connection, Instrument
 from drivers.rig.phaser.board import ELEMENTS, PHASE_BITS, PITCH_M, Board
-from drivers.rig.phaser.meter import ToneMeter
-from drivers.rig.phaser.pluto import BUFFER_SAMPLES, Pluto
+from drivers.rig.phaser.meter import ToneKeys, ToneMeter
+from drivers.rig.phaser.pluto import Pluto
 from drivers.rig.phaser.remote import Remote
 from drivers.rig.readings import ReadingKeys
 from drivers.rig.section import Section, Timeout
@@ -28,14 +27,6 @@ _LIGHT_M_PER_S = 299_792_458
 class DeviceKeys(Struct):
     address: str = ""
     timeout_s: Timeout = 3.0  # the longest step, setting up both chips, is some hundred writes
-
-
-class ToneKeys(Struct):
-    # Half a gigahertz round what the maker's examples use, and the AD9361's range of gain.
-    frequency_hz: Annotated[float, Meta(ge=9.5e9, le=11e9)] | Literal["search"] = "search"
-    gain_db: Annotated[float, Meta(ge=-3, le=71)] = 0.0
-    discard: Annotated[int, Meta(ge=0)] = BUFFER_SAMPLES
-    average: Annotated[int, Meta(ge=1)] = 2 * BUFFER_SAMPLES
 
 
 KEYS = {"steerer": (DeviceKeys, BeamKeys), "meter": (DeviceKeys, ToneKeys, ReadingKeys)}
@@ -56,16 +47,13 @@ def build(sections: Sequence[Section], waits: CancellableWaits) -> tuple[Connect
     steerer, meter = sections
     steerer.refuse_keys(["elements", "phase_bits", "spacing"], "the Phaser, whose array is known")
     array, tone = steerer.keys(BeamKeys), meter.keys(ToneKeys)
-    frequency_hz = None if tone.frequency_hz == "search" else tone.frequency_hz
+    frequency_hz = _HB100_HZ if tone.frequency_hz == "search" else tone.frequency_hz
     array.elements, array.phase_bits = str(ELEMENTS), PHASE_BITS
-    array.spacing = PITCH_M * (frequency_hz or _HB100_HZ) / _LIGHT_M_PER_S
+    array.spacing = PITCH_M * frequency_hz / _LIGHT_M_PER_S
     steerer.derived(Beams).takes_phases = True
     board = Board(_remote(steerer, "the Phaser", waits))
     pluto = Pluto(_remote(meter, "the Pluto", waits), tone.gain_db)
-    return _Kit(board, pluto), [
-        board,
-        ToneMeter(board, pluto, waits, frequency_hz, tone.discard, tone.average),
-    ]
+    return _Kit(board, pluto), [board, ToneMeter(board, pluto, tone, waits)]
 
 
 def _remote(section: Section, name: str, waits: CancellableWaits) -> Remote:

@@ -6,8 +6,10 @@ oscillator - f - `CENTRE_HZ`.
 
 import logging
 import math
+from typing import Annotated, Literal
 
 import numpy as np
+from msgspec import Meta, Struct
 
 from drivers.codebook.radiation import Complexes, Floats
 from drivers.errors import BeamctlError
@@ -36,23 +38,24 @@ _ROUNDING_POWER = 1 / 6 / BUFFER_SAMPLES  # what rounding I and Q to whole numbe
 log = logging.getLogger(__name__)
 
 
+class ToneKeys(Struct):
+    # Half a gigahertz round what the maker's examples use, and the AD9361's range of gain.
+    frequency_hz: Annotated[float, Meta(ge=9.5e9, le=11e9)] | Literal["search"] = "search"
+    gain_db: Annotated[float, Meta(ge=-3, le=71)] = 0.0
+    discard: Annotated[int, Meta(ge=0)] = BUFFER_SAMPLES
+    average: Annotated[int, Meta(ge=1)] = 2 * BUFFER_SAMPLES
+
+
 class ToneMeter(Meter):
     """It reads dB against a tone that fills both receivers. `discard` and `average` count samples."""
 
     unit = "dBFS"
 
-    def __init__(
-        self,
-        board: Board,
-        pluto: Pluto,
-        waits: CancellableWaits,
-        frequency_hz: float | None,
-        discard: int,
-        average: int,
-    ) -> None:
+    def __init__(self, board: Board, pluto: Pluto, keys: ToneKeys, waits: CancellableWaits) -> None:
         self._board, self._pluto, self._waits = board, pluto, waits
-        self._frequency_hz = frequency_hz
-        self._discard, self._average = (math.ceil(samples / BUFFER_SAMPLES) for samples in (discard, average))
+        self._frequency_hz = None if keys.frequency_hz == "search" else keys.frequency_hz
+        self._discard = math.ceil(keys.discard / BUFFER_SAMPLES)
+        self._average = math.ceil(keys.average / BUFFER_SAMPLES)
         self._warned_of_clipping = False
 
     def start(self) -> None:

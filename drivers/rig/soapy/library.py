@@ -68,9 +68,7 @@ class Sdr:
                 f"cannot open {arguments}: {self._last_error()}; check that the radio is plugged in "
                 "and free, and that its SoapySDR module is installed"
             )
-
-    def channels(self) -> int:
-        return int(self._call("getNumChannels", _RX))
+        self.channels = int(self._call("getNumChannels", _RX))
 
     def set(self, setting: str, *values: object) -> None:
         """A driver that lacks a setter succeeds and does nothing, so `get` what matters."""

@@ -4,12 +4,13 @@ import logging
 import re
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import msgspec
 
 from drivers.errors import DeviceError
-from drivers.rig.channels.program import ProgramChannel
+from drivers.rig.channels.program import Child, ProgramChannel
 from drivers.rig.channels.request import Channel, Request, quoted
 from drivers.rig.channels.stream import Framing
 from drivers.rig.interfaces import Connection, Instrument, Meter
@@ -83,5 +84,6 @@ def build(sections: Sequence[Section], waits: CancellableWaits) -> tuple[Connect
     program = [sys.executable, "-P", "-m", "drivers.rig.soapy.server", msgspec.json.encode(keys).decode()]
     # The child must find this very copy of beamctl, installed or not.
     environment = {"PYTHONPATH": str(Path(__file__).parents[3]), "OPENBLAS_NUM_THREADS": "1"}
-    channel = ProgramChannel(program, Path(), environment, Framing("\n", PROMPT, _PYTHON_S), waits)
+    launch = partial(Child, program, Path(), environment, waits)
+    channel = ProgramChannel(launch, Framing("\n", PROMPT, _PYTHON_S), waits)
     return channel, [SoapyMeter(channel, keys)]

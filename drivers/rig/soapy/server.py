@@ -55,7 +55,7 @@ class PowerMeter:
 
     def start(self) -> None:
         sdr, wanted = self._sdr, self._settings
-        if wanted.channel >= (channels := sdr.channels()):
+        if wanted.channel >= (channels := sdr.channels):
             raise DeviceError(f"the radio has {channels} receive channel(s), counted from 0; check `channel`")
         if wanted.antenna is not None:
             sdr.set("Antenna", wanted.antenna.encode())
