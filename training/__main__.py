@@ -40,7 +40,6 @@ PLANS = {
     "omni": Plan((55, 22), 32, 5_000, 9_000, 10, ("gp", "gp", "auto"), "pairs"),
     "grid": Plan((45, 22), 32, 7_000, 6_000, 20, ("gp",), "pairs"),
     "patterns": Plan((30, 29), 32, 4_000, 6_000, 16, ("bayes",)),
-    "site": Plan((28, 31), 32, 5_000, 5_000, 17, ("gp",)),
 }
 _STORED_NUMBERS = 1_200_000_000
 _STEPS_A_TURN = 50
@@ -64,7 +63,7 @@ def train(name, plan, scale):
             while owed > 0:
                 drawn = sources[rng.choice(len(sources), p=np.divide(shares, sum(shares)))](rng)
                 searches += 1
-                for shape, example in examples_of(rng, drawn, rng.choice(plan.policies), drawn.site):
+                for shape, example in examples_of(rng, drawn, rng.choice(plan.policies)):
                     store.add(rng, shape, example)
                     owed -= 1
         shape, batch = store.batch(rng, plan.cells)

@@ -12,7 +12,6 @@ import numpy as np
 
 from controller.measurement.link import Link
 from controller.policies.model.table import Side
-from controller.policies.site.memory import Site
 from drivers import Codebook, open_radio
 from drivers.codebook import Beam
 from drivers.codebook.radiation import Patterns
@@ -28,7 +27,6 @@ class Map(NamedTuple):
     floor_db: float
     sigma_db: float = 0.5
     """The noise that such a map is most often read with."""
-    site: object = None
 
 
 @cache
@@ -83,38 +81,6 @@ def clustered(rows, columns, pairs=False, faint=0.0):
     return lambda rng: Map(
         codebooks_of(rows, columns, pairs), *random_map((rows, columns), rng, rng.random() < faint)
     )
-
-
-def sited(*shape, overlap=1, layout=None):
-    """Return a source of maps with a site. Some are of a fixed link; of many, the site is stale."""
-    layout = layout or ("dft" if overlap == 1 else "ordered")
-    sides = (ONE, *(Side((beams,), layout) for beams in shape))[-2:]
-    waiting = []
-
-    def draw(rng):
-        if not waiting:
-            place = Street(rng, shape, overlap, rng.uniform(25, 50) if overlap == 1 else rng.uniform(-3, 40))
-            count, noise_db = int(_log_uniform(rng, 15, 800)), rng.choice([0, 0.2, 0.5, 1])
-            if rng.random() < 0.25:
-                stored_db, today_db = np.split(np.repeat(place.maps_db(1), 28, axis=0), [20])
-            else:
-                stored_db, today_db = place.maps_db(count, rng.choice([0, 3, 12])), place.maps_db(8)
-            # A door has opened: there is a new path, about as strong as the old one or stronger.
-            for index in np.flatnonzero(rng.random(8) < 0.35):
-                new_db = place.lone_path_db() + today_db[index].max() + rng.uniform(-2, 13)
-                today_db[index] = 10 * np.log10(10 ** (today_db[index] / 10) + 10 ** (new_db / 10))
-            today_db += rng.normal(0, rng.choice([0, 0.5, 8], p=[0.55, 0.35, 0.1]))
-            rng.choice([place.turn, place.block, place.move_scatterers])()
-            maps_db = np.concatenate([today_db, place.maps_db(2)])
-            order = rng.permutation(shape[-1]) if layout == "unordered" else slice(None)
-            site = Site(stored_db[..., order] + rng.normal(0, noise_db, stored_db.shape))
-            codebooks = codebooks_of(*sides, len(shape) == 2)
-            waiting.extend(
-                Map(codebooks, map_db[..., order].ravel(), place.floor_db, site=site) for map_db in maps_db
-            )
-        return waiting.pop()
-
-    return draw
 
 
 @cache
@@ -278,13 +244,6 @@ def _sources():
             *paper("beams=8x8,codebook=wide", 0.4),
             *cdl("beams=64,codebook=wide", 0.6),
             (5, patterned),
-        ],
-        "site": [
-            *((share, sited(64, overlap=overlap)) for overlap, share in ((1, 1.5), (2, 1), (4, 3))),
-            (1, sited(64, overlap=4, layout="unordered")),
-            (0.5, sited(24, overlap=2)),
-            (0.6, sited(16, 12)),
-            (0.5, sited(32, 16)),
         ],
         "line": [
             *(

@@ -54,7 +54,7 @@ def expected_db(rng, truth_db):
     return right_db + (rng.normal(0, 0.3) if rng.random() < 0.55 else rng.uniform(-13, 10))
 
 
-def examples_of(rng, drawn, policy, site=None):
+def examples_of(rng, drawn, policy):
     """Search one map, now and then astray and often for longer than usual. Yield each decision's inputs."""
     cells = Cells(*drawn.codebooks)
     truth_db = drawn.rss_db[cells.serving].astype(np.float32)
@@ -63,7 +63,7 @@ def examples_of(rng, drawn, policy, site=None):
     problem = Problem(
         cells.codebook, meter.stated_db, expected_db(rng, truth_db), floor_db, int(rng.integers(2**31))
     )
-    problem.rx_codebook, problem.site = cells.rx_codebook, site
+    problem.rx_codebook = cells.rx_codebook
     if policy != "auto":
         policy += f":effort={math.exp(rng.uniform(-0.3, 1.5))}"
     search = StationSearch(policy, problem, cells)
@@ -77,7 +77,10 @@ def examples_of(rng, drawn, policy, site=None):
         belief, readings = search.belief, search.guard.readings
         if belief.best is not None and belief.assessed == len(readings) > shown:
             shown, features = len(readings), belief.features
-            yield belief.table.shape, Example(*belief.inputs, truth_db - features.top_db, features.scale_db)
+            inputs = (
+                belief.prior.inputs if belief.prior else (features.of_cells, features.of_map, features.pooled)
+            )
+            yield belief.table.shape, Example(*inputs, truth_db - features.top_db, features.scale_db)
         if search.worth is not None and rng.random() < astray:
             wished = rng.integers(cells.count, size=len(wished)).tolist()
         for cell in wished:

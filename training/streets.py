@@ -37,19 +37,6 @@ class Street:
         self.move_scatterers(least_loss_db=0.0)
         self._losses_db[0] = self._rng.uniform(5, 25)
 
-    def lone_path_db(self):
-        """Return the map of one more path, from any direction, against a beam that points at it."""
-        gains = [
-            abs(
-                np.exp(1j * np.pi * self._rng.uniform(-1, 1) * np.arange(len(weights)))
-                @ weights
-                / len(weights)
-            )
-            ** 2
-            for weights in self._arrays
-        ]
-        return 10 * np.log10(gains[0] if len(gains) == 1 else np.outer(*gains))
-
     def maps_db(self, count, passes=0):
         """Return the mean RSS at so many random places. Positions are complex numbers, the radio's 0.
 

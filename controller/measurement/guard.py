@@ -21,7 +21,8 @@ MOST_CHECKS = 16  # probes that a meter under suspicion may cost
 ABSURD_RISE_DB = 72.0
 _ABSURD_READINGS = 4  # a meter that errs once in 25 readings errs three more times once in 15,000
 _STUCK_READINGS = 8  # in whole decibels, at a sigma of 0.5 dB, even equal beams agree so often once in 20
-_REPEATS_FOR_SIGMA = 3  # where none was stated
+_REPEATS_FOR_SIGMA = 2  # where none was stated
+_FLANK_DB, _FLANK_WIDTH_DB = 9.0, 6.0  # so far down a lobe is steep, and shows a path that moves
 SUSPECT, _PROVEN = 0.12, 0.93  # between these chances of a fault, the guard reads on
 _LAG_SUSPECT, _LAG_LIKELY = (
     -2.0,
@@ -131,12 +132,12 @@ class Guard:
         return self._steps
 
     def first_repeats(self) -> list[int]:
-        """Return repeats that show an unknown sigma at once, before a change of the channel can pass for it."""
+        """Return repeats that show an unknown sigma before a change of the channel can pass for it."""
         is_known = self.readings.noise.stated_db is not None or self.readings.noise.repeats
-        return [] if is_known or math.isnan(self.rss_db[-1]) else self.cells[-1:] * (_REPEATS_FOR_SIGMA - 1)
+        return [] if is_known or math.isnan(self.rss_db[-1]) else self.cells[-1:] * _REPEATS_FOR_SIGMA
 
     def checks(self, best: int | None, batch: int = 1) -> list[int]:
-        """Return the cells to read again before `best` can be believed: at most two on a sound meter."""
+        """Return the cells to read again before `best` can be believed: two, or three with no sigma."""
         if stepped := self.lag_test():
             return stepped
         readings, noise = self.readings, self.readings.noise
@@ -145,18 +146,13 @@ class Guard:
         self._asked, self._asked_at = [], len(self.cells)
         if best is None or level is None or not level.count or self._checks >= MOST_CHECKS:
             return []
-        if self._is_suspect() or (
-            noise.stated_db is None and noise.repeats < _REPEATS_FOR_SIGMA - (level.count < 2)
-        ):
+        if self._is_suspect():
             # Noise shows in a repeat at once, and drift only in a later one.
             is_repeat = len(set(self.cells[-2:])) == 1
-            self._asked = (
-                self._witnesses(best, batch)
-                if batch > 1 or is_repeat or not noise.repeats
-                else self.cells[-1:]
-            )
-        elif self._checks < 3 and not self._is_stepped(level.db):
-            self._asked = self._witnesses(best, 1 + batch // 32)
+            self._asked = self._witnesses(best, batch) if batch > 1 or is_repeat else self.cells[-1:]
+        elif self._checks < 3:
+            wanted = 1 + (noise.stated_db is None) - self._witnessed(level.db)
+            self._asked = self._witnesses(best, wanted)
         if level.count < 2 and len(level.readings_db) + level.silences < _ABSURD_READINGS:
             self._asked.append(best)
         return list(self._asked)
@@ -202,18 +198,17 @@ class Guard:
         unsettled = SUSPECT < noise.understated < _PROVEN or SUSPECT < noise.changing < _PROVEN
         return unsettled or self._lag_odds > _LAG_SUSPECT
 
-    def _is_stepped(self, best_db: float) -> bool:
-        """Whether a clearly weaker cell has been read again, some probes later."""
-        weak_db = best_db - self.readings.tolerance_db
+    def _witnessed(self, best_db: float) -> int:
+        """Return how many clearly weaker cells have been read again, some probes later."""
+        weak_db = best_db - min(self.readings.tolerance_db, _FLANK_DB / 2)
         repeated = self.readings.repeated.values()
-        return any(level.db < weak_db and level.probes[-1] - level.probes[0] > MOST_LAG for level in repeated)
+        return sum(level.db < weak_db and level.probes[-1] - level.probes[0] > MOST_LAG for level in repeated)
 
     def _witnesses(self, best: int, count: int) -> list[int]:
         """Return the cells whose repeats show most: read long ago, on the flank of the strongest lobe."""
-        readings, tolerance_db = self.readings, self.readings.tolerance_db
-        flank_db = readings.levels[best].db - 3 * tolerance_db
+        readings, flank_db = self.readings, self.readings.levels[best].db - _FLANK_DB
         scores = {
-            cell: (len(readings) - level.probes[-1]) / (1 + abs(level.db - flank_db) / tolerance_db)
+            cell: (len(readings) - level.probes[-1]) / (1 + ((level.db - flank_db) / _FLANK_WIDTH_DB) ** 2)
             for cell, level in readings.levels.items()
             if level.count and cell != best
         }

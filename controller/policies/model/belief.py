@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from controller.measurement.cells import Cells
 from controller.measurement.readings import Readings
-from controller.policies.model.features import OWN, READ, TOP, Features
+from controller.policies.model.features import READ, Features
 from controller.policies.model.network import ERROR, ODDS, RANK, network
 from controller.policies.model.prior import Prior
 from controller.policies.model.table import Floats, table_of
@@ -16,22 +14,13 @@ from controller.policies.problem import Problem
 
 # The chance of a miss at which a search of 20 probes stops. It grows a little with the probes, since a long
 # search means a hard channel, where certainty costs more. Each is about where the hits stop rising.
-_ACCEPTED_RISK = {
-    "line": 0.015,
-    "dft": 0.024,
-    "grid": 0.03,
-    "pairs": 0.03,
-    "omni": 0.025,
-    "patterns": 0.015,
-    "site": 0.035,
-}
+_ACCEPTED_RISK = {"line": 0.015, "dft": 0.024, "grid": 0.03, "pairs": 0.03, "omni": 0.025}
 _RISK_GROWTH = 0.2
 _FEWEST_CELLS = 4
 _UNEVEN_LOBE_ODDS = 0.04  # where beams are of unknown shape, one beside the answer may be anything until read
 _MOST_LOG_ODDS = 20.0  # keeps their sum finite in single precision
-_OUTPUT_SCALES = np.array([[0.25], [0.1], [1], [0.5]], np.float32)  # to the size of a feature
 # What a probe is worth, against the chance that it reaches. The number of probes varies little with these.
-_LEAST_ERROR, _REPEAT_WORTH, _OMNI_WORTH, _WORTH_BESIDE_A_PRIOR = 0.05, 0.2, 0.5, 2.0
+_LEAST_ERROR, _REPEAT_WORTH, _OMNI_WORTH = 0.05, 0.2, 0.5
 
 
 class Belief:
@@ -41,7 +30,6 @@ class Belief:
         self._cells, self._readings, self.prior = cells, readings, prior
         self.table = table_of(problem.codebook, problem.rx_codebook)
         self.features = Features(problem, cells, self.table, readings)
-        self.pooled = np.full((self.table.size, 3), 1 / self.table.size, np.float32)
         self.assessed = 0
         """How many readings that rests on."""
         self.best: int | None = None
@@ -57,18 +45,11 @@ class Belief:
         if not features.update():
             self.best, self.risk = None, 1.0
             return
-        self.pooled[:, 1] = features.read / np.count_nonzero(features.read)
-        self.pooled[:, 2] = features.of_cells[TOP]
-        self.inputs = features.of_cells, features.of_map, self.pooled
-        self._outputs = network(self.table.family)(*self.inputs, self.table.shape)
+        self._outputs = network(self.table.family)(
+            features.of_cells, features.of_map, features.pooled, self.table.shape
+        )
         if self.prior is not None:
-            of_cells, of_map = self.prior.describe(readings, features)
-            first = np.clip(self._outputs * _OUTPUT_SCALES, -4, 4)
-            log_odds = math.log(float(np.exp(first[ODDS] / _OUTPUT_SCALES[ODDS]).sum())) / 3
-            of_cells = np.concatenate([features.of_cells[:OWN], first, of_cells], dtype=np.float32)
-            of_both = np.concatenate([features.of_map, [log_odds, *of_map]], dtype=np.float32)
-            self.inputs = of_cells, of_both, self.pooled
-            self._outputs = network(self.prior.network)(*self.inputs, self.table.shape)
+            self._outputs = self.prior.revise(readings, features, self._outputs)
         self._place = int((self._outputs[RANK] + 1e4 * features.read).argmax())
         self.chances: Floats = np.exp(np.minimum(self._outputs[ODDS], _MOST_LOG_ODDS))
         self.chances[self._place] = 0
@@ -80,8 +61,9 @@ class Belief:
         self.best, self.risk = self._cells.at(self._place), odds / (1 + odds)
 
     def is_sure(self, effort: float) -> bool:
-        readings, name = self._readings, self.prior.network if self.prior else self.table.family
-        accepted = _ACCEPTED_RISK[name] * (len(readings) / 20) ** _RISK_GROWTH
+        readings = self._readings
+        accepted = self.prior.accepted_risk if self.prior else _ACCEPTED_RISK[self.table.family]
+        accepted *= (len(readings) / 20) ** _RISK_GROWTH
         return self.risk < accepted / effort and len(readings.levels) >= min(_FEWEST_CELLS, self.table.size)
 
     def worth(self) -> Floats:
@@ -114,7 +96,6 @@ class Belief:
         self._parting = None
         if self.prior is not None:
             self._parting = self.prior.parting(self.chances + 1e-12, self.risk, self._place)
-            worth *= _WORTH_BESIDE_A_PRIOR
             worth += self._parting.sum(axis=0)
         return worth
 

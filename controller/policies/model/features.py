@@ -17,6 +17,7 @@ from controller.policies.problem import Problem
 
 OWN = 14  # features of a cell, before those from the kernels
 READ, BELOW, TOP = 1, 4, 8  # among them: whether it was heard, its reading, and whether that is the strongest
+FALL = 9  # and by how much the strongest cell's sidelobes fall there, in 20 dB
 SIGMA = 3  # among the features of the map: the log of sigma
 _DEEPEST_DB = 70.0
 _FITTED = 5  # so many of the strongest readings are held against a lone path in each cell
@@ -38,6 +39,8 @@ class Features:
         self.of_cells[0] = table.edge
         self.of_map: Floats = np.zeros(0, np.float32)
         self.read, self._log_count, self._silent = self.of_cells[READ:BELOW]
+        self.pooled = np.full((table.size, 3), 1 / table.size, np.float32)
+        """Weights of the cells in three summaries: of all, of those heard, and of the strongest."""
         self.top = 0
         """Where the strongest serving cell stands in a sweep."""
         self.top_db = self.scale_db = 0.0
@@ -127,6 +130,7 @@ class Features:
         out[TOP, self.top] = 0
         self.top, self.top_db = row * self._table.shape[1] + column, top_db + self._reference_db
         out[TOP, self.top] = 1
+        self.pooled[:, 1], self.pooled[:, 2] = self.read / np.count_nonzero(self.read), out[TOP]
         range_db = min(top_db - levels_db[ranked[-1]], _DEEPEST_DB)
         mean_db = max(sum(levels_db.values()) / len(levels_db) - top_db, -_DEEPEST_DB)
         self.scale_db = range_db + 3
@@ -143,7 +147,7 @@ class Features:
 
     def _describe_fit(self, strongest: list[int], top_db: float) -> None:
         """Each strong reading says how strong a lone path in a cell would be. Where they agree, one fits."""
-        falls, (mean, least, spread) = self.of_cells[TOP + 1 : TOP + 3], self.of_cells[TOP + 3 : OWN]
+        falls, (mean, least, spread) = self.of_cells[FALL : FALL + 2], self.of_cells[FALL + 2 : OWN]
         about = [self._table.about(self._entries[cell]) for cell in strongest]
         np.multiply(about[0][:2], 1 / 20, falls)
         implied = np.array([each[0] for each in about])

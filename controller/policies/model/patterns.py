@@ -13,7 +13,8 @@ import numpy as np
 
 from controller.measurement.readings import Readings
 from controller.measurement.statistics import NEPERS_PER_DB
-from controller.policies.model.features import Features
+from controller.policies.model.features import OWN, Features
+from controller.policies.model.network import ODDS, network
 from controller.policies.model.prior import draw, parted
 from controller.policies.model.table import Floats
 from drivers.codebook import Codebook
@@ -32,7 +33,9 @@ _PATTERN_ERROR_DB = 1.5
 _SILENCE_DB = 3.0  # how far below the weakest reading a silent beam is taken to be
 _STRONGEST_PATH_DB = 25.0  # above the answer so far; a stronger one would be told apart no better
 _CLUTTER = 0.003  # what paths that are not known put into a beam, against the strongest
+_OUTPUT_SCALES = np.array([[0.25], [0.1], [1], [0.5]], np.float32)  # to the size of a feature
 _DRAWS = 48
+_WORTH = 0.5  # against that of reading a likely cell itself
 _PARTNERS = np.random.default_rng(0).permutation(_DRAWS)
 _OPENING_PROBES = 3
 
@@ -94,7 +97,9 @@ def _gain_of(codebook: Codebook) -> tuple[Callable[[slice], Floats], int]:
 
 
 class PatternPrior:
-    network = "patterns"
+    """A second network weighs how each cell's directions fit the readings against the first one's outputs."""
+
+    accepted_risk = 0.015
 
     def __init__(self, codebook: Codebook) -> None:
         self._gains, self._beams = codebook.derived(Gains), len(codebook.probe_ids)
@@ -114,7 +119,16 @@ class PatternPrior:
         beams = [gains.first + beam for beam in beams]
         return beams if min(beams, default=serving) < serving else [*beams, serving // 2]
 
-    def describe(self, readings: Readings, features: Features) -> tuple[Floats, list[float]]:
+    def revise(self, readings: Readings, features: Features, outputs: Floats) -> Floats:
+        of_cells, of_map = self._describe(readings, features)
+        first = np.clip(outputs * _OUTPUT_SCALES, -4, 4)
+        log_odds = math.log(float(np.exp(first[ODDS] / _OUTPUT_SCALES[ODDS]).sum())) / 3
+        of_cells = np.concatenate([features.of_cells[:OWN], first, of_cells], dtype=np.float32)
+        of_both = np.concatenate([features.of_map, [log_odds, *of_map]], dtype=np.float32)
+        self.inputs = of_cells, of_both, features.pooled
+        return network("patterns")(*self.inputs, (1, len(features.read)))
+
+    def _describe(self, readings: Readings, features: Features) -> tuple[Floats, list[float]]:
         gains, heard_db = self._gains, readings.heard()
         silent_db = min(heard_db.values()) - _SILENCE_DB
         levels_db = {beam: heard_db.get(beam, silent_db) - features.top_db for beam in readings.levels}
@@ -181,7 +195,7 @@ class PatternPrior:
         # A repeat averages away the noise, but not the pattern's error.
         for beam, level in self._readings.levels.items():
             settled[:, beam] *= sigma_db**2 / error_db2 / (1 + level.count) ** 2 * (level.count > 0)
-        return settled * np.float32(risk / _DRAWS)
+        return settled * np.float32(risk / _DRAWS * _WORTH)
 
 
 def _correlations(values: Floats, by_direction: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """What a search may know beyond the order of its beams: their patterns, or a site's earlier sweeps.
 
-A prior describes how each cell fits that knowledge. A second network weighs this against what the first made
-of the readings alone, so patterns that are wrong and a site that is stale count for little.
+A prior revises what the network made of the readings alone, by as much as the readings fit it. So patterns
+that are wrong and a site that is stale count for little.
 """
 
 from __future__ import annotations
@@ -18,18 +18,18 @@ _PARTING_SIGMAS = 2.0  # one reading halves the overlap of two maps about this f
 
 
 class Prior(Protocol):
-    network: str
+    accepted_risk: float
 
     def opening(self, count: int) -> list[int]:
         """Return the first cells to probe, about so many, of which at least one can serve."""
 
-    def describe(self, readings: Readings, features: Features) -> tuple[Floats, list[float]]:
-        """Return features of each serving cell (features x cells), and of the whole map."""
+    def revise(self, readings: Readings, features: Features, outputs: Floats) -> Floats:
+        """Return the network's outputs as they are with this knowledge."""
 
     def parting(self, chances: Floats, risk: float, best: int) -> Floats:
         """Return, for doubts that add up to the risk, how much of each a probe of each cell would settle.
 
-        `chances` and the answer `best` are by place in a sweep. It follows `describe`.
+        `chances` and the answer `best` are by place in a sweep. It follows `revise`.
         """
 
 

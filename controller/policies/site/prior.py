@@ -14,7 +14,8 @@ from controller.measurement.cells import Cells
 from controller.measurement.readings import Readings
 from controller.measurement.scan_order import spread_stride
 from controller.measurement.statistics import ASSUMED_SIGMA_DB, HIT_DB, NEPERS_PER_DB
-from controller.policies.model.features import Features
+from controller.policies.model.features import FALL, Features
+from controller.policies.model.network import ODDS, RANK
 from controller.policies.model.prior import draw, parted
 from controller.policies.model.table import Floats, table_of
 from controller.policies.site.sweeps import Indices, distances_db2, farthest_first, filled
@@ -26,12 +27,18 @@ _NEIGHBOURS = 7
 # neighbours differ there all over the site, and the stored readings' noise. Fitted on simulated streets.
 _LOCAL, _SHARED, _NOISE = 0.25, 0.14, 0.15
 _TAIL = 6.0  # all variances have one unknown scale, so errors follow Student's t with so many degrees
-_LEVEL_DB, _ANY_LEVEL_DB, _ANY_LEVEL_ODDS = 0.3, 20.0, 0.1  # a receiver drifts, or the transmit power changes
+_LEVEL_DB, _ANY_LEVEL_DB = 0.3, 20.0  # a receiver drifts, or the transmit power changes
+_LEVEL_ODDS = np.array([[1], [0.1]], np.float32)  # of those two
+_DOUBT, _MOST_TRUST = 1.0, 0.99  # log odds against a site, since a smooth map beats a mean by itself
+_LOOSE = 2.0  # times the variance that is expected
+_NEW_PATH, _FAR = (
+    1.3,
+    0.6,
+)  # weight of the model's own chances, where the best cell's sidelobes are 12 dB down
 _OPENING_CELLS = 64
 _MOST_READINGS = 48  # the strongest; a longer search has little use for the site
 _OWN_RISK = 1.5  # times the share of the samples that miss, since the stored sweeps are only some of the maps
-_TYPICAL_SIDELOBE_DB = 6.0  # below the highest that a path can give
-_SAMPLES, _NEW_PATHS = 96, 24
+_SAMPLES = 96
 _SHUFFLED = np.arange(_SAMPLES) * spread_stride(_SAMPLES) % _SAMPLES
 _BLUR_DB = 0.8 * HIT_DB  # the width of a hit's edge, so that each sample speaks also for the maps close to it
 
@@ -41,11 +48,11 @@ class Maps:
 
     def __init__(self, sweeps_db: Floats) -> None:
         maps_db = filled(sweeps_db.reshape(len(sweeps_db), -1))
-        self.lowest_db, self.peak_db = float(maps_db.min()), float(maps_db.max(axis=1).mean())
-        hits = maps_db >= maps_db.max(axis=1, keepdims=True) - HIT_DB
-        peaks = np.bincount(maps_db.argmax(axis=1), minlength=maps_db.shape[1]).astype(np.float32)
-        self.novelty = float(np.count_nonzero(hits @ peaks < 2) + 1) / (len(maps_db) + 1)
-        """The share of the sweeps in which no other's best cell is a hit: Good and Turing's estimate."""
+        self.lowest_db = float(maps_db.min())
+        self.width = float(
+            np.mean(np.count_nonzero(maps_db > maps_db.max(axis=1, keepdims=True) - 3, axis=1))
+        )
+        """How many cells lie within 3 dB of a sweep's peak."""
         levels_db = maps_db.mean(axis=1)
         maps_db -= levels_db[:, None]
         chosen = farthest_first(maps_db, _MOST_SWEEPS)
@@ -76,7 +83,7 @@ class Maps:
         """Sweeps x cells, as is `own_db2`."""
         # Neighbouring beams share about half of their deviations, which then cannot move the peak.
         self.deviates: Floats = 0.7 * np.random.default_rng(0).standard_normal(
-            (_SAMPLES, len(peaks)), np.float32
+            (_SAMPLES, maps_db.shape[1]), np.float32
         )
         self.opening = _opening(self.maps_db, self.weights)
 
@@ -106,19 +113,58 @@ def _opening(maps_db: Floats, weights: Floats) -> list[int]:
 class SitePrior:
     """Weighs each stored sweep by its fit. A sample of the likely ones then stands for today's map."""
 
-    network = "site"
+    accepted_risk = 0.03
 
     def __init__(self, maps: Maps, cells: Cells) -> None:
         self._maps, self._cells, self._table = maps, cells, table_of(cells.codebook, cells.rx_codebook)
         self.trusted = False
-        """Whether the site predicted the readings better than their own mean does."""
+        """Whether the readings make it likelier than not that today's map is one of the site's."""
 
     def opening(self, count: int) -> list[int]:
         return [self._cells.at(place) for place in self._maps.opening[: max(count, 2)]]
 
-    def describe(self, readings: Readings, features: Features) -> tuple[Floats, list[float]]:
-        maps, self._top_db, self._readings = self._maps, features.top_db, readings
-        noise_db2 = readings.sigma_db**2 + readings.step_db**2 / 12
+    def revise(self, readings: Readings, features: Features, outputs: Floats) -> Floats:
+        """Mix the chances in the site's sample with those that the readings alone give."""
+        self._readings, revised = readings, outputs.copy()
+        self._trust = trust = _MOST_TRUST / (
+            1 + math.exp(-min(max(self._sample(readings) - _DOUBT, -30), 30))
+        )
+        self.trusted = trust > 0.5
+        if self.trusted:
+            revised[RANK] = -self._weights.dot(self._misses)
+        best = (revised[RANK] + 1e4 * features.read).argmax()
+        own = np.bincount(self._peaks, self._weights * self._misses[:, best], self._table.size)
+        alone = np.exp(np.minimum(outputs[ODDS], 20))
+        alone /= 1 + alone.sum()
+        # However well a site fits, a path may be new. The wider the beams, the sooner a probe would show it.
+        # And where it does not fit, that may well be the reason.
+        width = self._maps.width
+        unseen = (1 - len(readings.levels) / self._cells.count) ** ((width - 1) * self._table.unordered)
+        is_far = features.of_cells[FALL] > _FAR
+        doubt = np.maximum((1 - trust) * (1 + is_far), is_far * unseen * _NEW_PATH / width)
+        chances = _OWN_RISK * trust * own + alone * doubt
+        revised[ODDS] = np.log(chances / max(1 - chances.sum(), 0.01) + 1e-12)
+        return revised
+
+    def parting(self, chances: Floats, risk: float, best: int) -> Floats:
+        """Each sample gets a rival in which the answer misses (after EC2: Golovin, Krause and Ray, 2010).
+
+        The cell that tells most of them apart is often on a flank or a sidelobe.
+        """
+        weights, noise_db2 = self._weights, self._readings.sigma_db**2 + 0.02
+        own_risk = min(float(weights.dot(self._misses[:, best])) * _OWN_RISK, risk) * self._trust
+        rivals = draw((self._misses[:, best] + 1e-3) * weights, _SAMPLES)[_SHUFFLED]
+        doubts = self._misses[np.arange(_SAMPLES), self._peaks[rivals]] * weights
+        settled = np.zeros((_SAMPLES, self._cells.count), np.float32)
+        settled[:, self._cells.serving] = parted(self._samples_db[rivals] - self._samples_db, noise_db2)
+        settled *= (doubts * (own_risk / (doubts.sum() + 1e-9)))[:, None]
+        for cell, level in self._readings.levels.items():
+            settled[:, cell] *= (level.count > 0) / (1 + level.count)
+        return settled
+
+    def _sample(self, readings: Readings) -> float:
+        """Draw today's maps. Return the log of how much better the site predicts the readings than their mean."""
+        maps, noise_db2 = self._maps, readings.sigma_db**2 + readings.step_db**2 / 12
         read = [
             (level.db, noise_db2 / level.count, place) if level.count else (maps.lowest_db, 50.0, place)
             for cell, level in readings.levels.items()
@@ -132,97 +178,34 @@ class SitePrior:
         precision, error = precisions.sum(axis=1) + 1 / maps.level_db2, weighted.sum(axis=1)
         shifts_db = error / precision  # for each sweep, at its stored level and at any
         misfits = _TAIL + np.abs(np.einsum("ij,ij->i", weighted, errors_db) - error * shifts_db)
-        fits = (
-            np.log(precisions).sum(axis=1)
-            - np.log(precision * maps.level_db2)
-            - (_TAIL + count) * np.log(misfits)
-        )
-        fits = fits / 2 + np.log(maps.weights * np.array([[1], [_ANY_LEVEL_ODDS]], np.float32))
+        fits = np.log(precisions).sum(axis=1) - np.log(precision * maps.level_db2)
+        fits = (fits - (_TAIL + count) * np.log(misfits)) / 2 + np.log(maps.weights * _LEVEL_ODDS)
         likeliest = int(fits.argmax())
-        scale = misfits.item(likeliest) / (_TAIL + count)
         # Drawn by the roots of their chances, the samples reach the unlikely sweeps too.
         roots = np.exp(np.maximum(fits.ravel() - fits.item(likeliest), -60) / 2)
         drawn = draw(roots, _SAMPLES)
-        self._weights = weights = roots[drawn] / roots[drawn].sum()
-        sweeps = drawn % len(maps.weights)
-        samples_db = maps.maps_db[sweeps] + (shifts_db.take(drawn) - features.top_db)[:, None]
-        own_db2 = maps.own_db2[sweeps] * scale
-        surprises_db = read_db - features.top_db - weights.dot(samples_db[:, places])
+        self._weights, sweeps = roots[drawn] / roots[drawn].sum(), drawn % len(maps.weights)
+        samples_db = maps.maps_db[sweeps] + shifts_db.take(drawn)[:, None]
+        own_db2 = maps.own_db2[sweeps] * (misfits.item(likeliest) / (_TAIL + count))
         # A cell that was read moves towards its reading, and keeps as much less of its own variance.
         kept = read_db2 / (own_db2[:, places] + read_db2)
-        samples_db[:, places] += (1 - kept) * (read_db - features.top_db - samples_db[:, places])
+        samples_db[:, places] += (1 - kept) * (read_db - samples_db[:, places])
         own_db2[:, places] *= kept
         samples_db += np.sqrt(own_db2) * maps.deviates
         self._samples_db, self._peaks = samples_db, samples_db.argmax(axis=1)
-        self._expected_db = expected_db = np.clip(weights.dot(samples_db), -70, 70)
-        self._spread_db2 = spread_db2 = weights.dot(np.square(samples_db - expected_db))
-        self._misses = np.clip(
-            (samples_db.max(axis=1, keepdims=True) - samples_db - HIT_DB) / _BLUR_DB + 0.5, 0, 1
-        )
-        risks = weights.dot(self._misses)
+        losses_db = samples_db.max(axis=1, keepdims=True) - samples_db
+        self._misses = np.clip((losses_db - HIT_DB) / _BLUR_DB + 0.5, 0, 1)
 
-        # A path that the site does not know could be this strong before its sidelobes would have shown.
-        unnoticed = 2 * np.sqrt(read_db2 + spread_db2[places] + 0.02) + np.maximum(surprises_db, 0)
-        room_db = np.clip(read_db - features.top_db, -70, 0) + 10 * np.log10(1 - 10 ** (-unnoticed / 10))
-        about = np.array(
-            [self._table.about(divmod(place, self._table.shape[1])) for place in places.tolist()]
+        site = (
+            fits.item(likeliest)
+            + math.log(roots.dot(roots))
+            + (count * math.log(2) + _TAIL * math.log(_TAIL)) / 2
         )
-        closeness, own = about[:, 2] ** 2, np.zeros(len(expected_db), np.float32)
-        own[places] = np.tanh(surprises_db / 3)
-        of_cells = [
-            np.log(np.bincount(self._peaks, weights * self._misses[:, features.top], len(own)) + 1e-4) / 4
-            + 1,
-            np.log(1.001 - risks) / 3 + 1,
-            np.log(risks + 1e-3) / 3 + 1,
-            np.tanh(expected_db / 3),
-            expected_db / 15 + 1,
-            np.log(spread_db2 + 0.01) / 3,
-            np.tanh((about[:, 0] + room_db[:, None]).min(axis=0) / 15) * 2,
-            np.log(np.exp(-(about[:, 0] + room_db[:, None]) * (2 * NEPERS_PER_DB)).sum(axis=0) + 1e-3) / 4,
-            own[places].dot(closeness) / (closeness.sum(axis=0) + 1e-4),
-            own,
-        ]
-        evidence = fits.item(likeliest) + math.log(roots.dot(roots)) + count / 2 * math.log(2)
-        evidence += _TAIL / 2 * math.log(_TAIL) + math.lgamma((_TAIL + count) / 2) - math.lgamma(_TAIL / 2)
-        evidence += math.log(_ANY_LEVEL_DB) + (count - 1) / 2 * (
+        site += math.lgamma((_TAIL + count) / 2) - math.lgamma(_TAIL / 2)
+        mean = -math.log(_ANY_LEVEL_DB) - (count - 1) / 2 * (
             1 + math.log(float(read_db.var()) + noise_db2 + 0.1)
         )
-        self.trusted = evidence > 0
-        shift_db = shifts_db.item(likeliest)
-        of_map = [
-            *(math.asinh(evidence / 4), math.log(scale), math.asinh(shift_db), math.asinh(abs(shift_db))),
-            *(math.log(maps.novelty) / 2 + 1, math.asinh((features.top_db - maps.peak_db) / 3)),
-            *(
-                math.asinh(float((surprises_db / np.sqrt(read_db2 + 0.1)).max()) / 2),
-                math.log(float(risks.min()) + 1e-3) / 3,
-            ),
-        ]
-        return np.array(of_cells, np.float32), of_map
-
-    def parting(self, chances: Floats, risk: float, best: int) -> Floats:
-        """The doubts are which stored sweep it is, as far as that changes the answer, and a path that is new.
-
-        For the first, each sample gets a rival in which the answer misses (after EC2: Golovin, Krause and
-        Ray, 2010). The cell that parts most of them is often on a flank or a sidelobe.
-        """
-        weights, noise_db2 = self._weights, self._readings.sigma_db**2 + 0.02
-        own_risk = min(float(weights.dot(self._misses[:, best])) * _OWN_RISK, risk) * self.trusted
-        rivals = draw((self._misses[:, best] + 1e-3) * weights, _SAMPLES)[_SHUFFLED]
-        doubts = self._misses[np.arange(_SAMPLES), self._peaks[rivals]] * weights
-        known = parted(self._samples_db[rivals] - self._samples_db, noise_db2)
-        known *= (doubts * (own_risk / (doubts.sum() + 1e-9)))[:, None]
-        columns = self._table.shape[1]
-        falls_db = np.array(
-            [self._table.about(divmod(place, columns))[0] for place in draw(chances, _NEW_PATHS).tolist()]
+        # Against so weak a rival, a site that fits far worse than its own sweeps do would still win.
+        return float(site - mean) - count * max(
+            math.log(misfits.item(likeliest) / (_TAIL + count) / _LOOSE), 0
         )
-        rises_db = np.log1p(
-            np.exp(
-                (-falls_db - _TYPICAL_SIDELOBE_DB * (falls_db > 0) - self._expected_db) * (2 * NEPERS_PER_DB)
-            )
-        ) / (2 * NEPERS_PER_DB)
-        new = parted(rises_db, noise_db2 + self._spread_db2) * ((risk - own_risk) * self.trusted / _NEW_PATHS)
-        settled = np.zeros((_SAMPLES + _NEW_PATHS, self._cells.count), np.float32)
-        settled[:, self._cells.serving] = np.vstack([known, new])
-        for cell, level in self._readings.levels.items():
-            settled[:, cell] *= (level.count > 0) / (1 + level.count) ** 2
-        return settled
