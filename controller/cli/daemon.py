@@ -76,7 +76,7 @@ def check_config(file: Path | None, config: Path | None, start: bool, as_json: b
       beamctl check-config beamctl.yaml
       beamctl check-config --start beamctl.yaml
     """
-    from controller.daemon.start_check import check_start
+    from controller.daemon.service import check_start
 
     if file and config:
         raise click.UsageError("Give the file once, as FILE or as --config.")

@@ -38,10 +38,10 @@ class LinkRecorder:
     An event is committed before it shows anywhere else, so that no crash loses what someone has seen.
     """
 
-    def __init__(self, name: str, station: str, device: str, store: Store, series: LinkMetrics) -> None:
+    def __init__(self, name: str, station: str, device: str, store: Store) -> None:
         self.name = name
         self.log = LinkLog(name)
-        self.series = series
+        self.series = LinkMetrics()
         self.recent = Recent()
         self.site: LinkSite | None = None
         self.reason = "opening the radio"
@@ -70,13 +70,15 @@ class LinkRecorder:
         if getattr(radio, "uncalibrated", False) and len(radio.codebook) > 1:
             self.log.warning("its array has no calibration, so no angle is known; run `beamctl calibrate`")
         saved = self._store.saved(self.name)
-        if (
-            saved
-            and saved.snapshot
-            and saved.device == self._device
-            and not _restore(station, saved.snapshot)
-        ):
-            self.log.warning("its saved state does not fit the radio; starting afresh")
+        if saved and saved.snapshot and saved.device == self._device:
+            try:
+                # The pin has a place of its own in the database, which alone counts.
+                snapshot = msgspec.json.decode(saved.snapshot, type=dict[str, Any]) | {"pinned": False}
+                fits = station.restore(snapshot)
+            except msgspec.DecodeError:
+                fits = False
+            if not fits:
+                self.log.warning("its saved state does not fit the radio; starting afresh")
 
     def save(self, station: Station) -> None:
         self._next_save = time.monotonic() + SAVE_S
@@ -96,11 +98,8 @@ class LinkRecorder:
             events.append(HistoryEvent(now, self.name, "pin", State.PINNED, f"held on {pin.aim}", *pin[:2]))
             if series.beam is not None and pin[:2] != (series.beam, series.rx_beam):
                 events.append(move := HistoryEvent(now, self.name, "move", State.PINNED, BY_PIN, *pin[:2]))
-                move.from_beam, move.from_rx_beam, move.from_rss_db = (
-                    series.beam,
-                    series.rx_beam,
-                    series.rss_db,
-                )
+                move.from_beam, move.from_rx_beam = series.beam, series.rx_beam
+                move.from_rss_db = series.rss_db
         elif before is not None:
             events.append(HistoryEvent(now, self.name, "unpin", series.state, "freed", *before[:2]))
         with self._lock:
@@ -200,11 +199,3 @@ class LinkRecorder:
             reason = f": {report.reason}" if report.reason != report.state else ""
             message = f"{report.state}{f', {where}' if report.link_up else ''}{reason}"
             self.log.log(logging.INFO if well else logging.WARNING, "%s", message)
-
-
-def _restore(station: Station, snapshot: str) -> bool:
-    """The pin has a place of its own in the database, which alone counts."""
-    try:
-        return station.restore(msgspec.json.decode(snapshot, type=dict[str, Any]) | {"pinned": False})
-    except msgspec.DecodeError:
-        return False

@@ -80,7 +80,7 @@ class LinkThread:
     def stop(self) -> None:
         """Have the thread cut short what it does, select the serving beam and close the radio."""
         self._stopping = self._heartbeat.interrupted = True
-        self._jobs.put(None)
+        self.go()
 
     def force_close(self) -> threading.Thread:
         """Close the radio under a thread that waits for it, so that a rig gets to run its stop commands."""
@@ -104,9 +104,8 @@ class LinkThread:
         stuck_s = BUSY_STUCK_S if overloaded or link.refines else STUCK_S
         self.stuck = self.join() or (self._still_s > stuck_s and not heartbeat.in_radio)
         # A simulated radio waits for nothing but the processor.
-        waits = (
-            heartbeat.in_radio and self._still_s > stall_s and not (overloaded and not self.hardware.address)
-        )
+        only_late = overloaded and not self.hardware.address
+        waits = heartbeat.in_radio and self._still_s > stall_s and not only_late
         self.stalled = waits and self._still_s > stall_s + link.longest_move_s()
         for recorder in link.recorders.values() if self.stalled else ():
             recorder.record_hang(stall_s)

@@ -7,7 +7,6 @@ from collections.abc import Collection, Sequence
 from controller.daemon.config import Config, LinkConfig, choose_link, link_of, some_names
 from controller.daemon.link_recorder import LinkRecorder
 from controller.daemon.link_thread import LinkThread
-from controller.daemon.monitoring.metrics import Metrics
 from controller.daemon.served_link import ServedLink
 from controller.daemon.sites.link_site import LinkSite
 from controller.daemon.state.store import Store
@@ -31,10 +30,9 @@ _REMOVED = "it is no longer configured, and stays until its stop commands succee
 class Links:
     """Any thread may read it without waiting: a change replaces whole dictionaries."""
 
-    def __init__(self, store: Store, metrics: Metrics, config: Config) -> None:
+    def __init__(self, store: Store, config: Config) -> None:
         self.overload: str | None = None
         self._store = store
-        self._metrics = metrics
         self._config = config
         self._lock = threading.RLock()
         self._running: dict[str, LinkThread] = {}
@@ -160,34 +158,37 @@ class Links:
                 raise InputError(f"its station would show as {taken[0]}, which is another link; rename one")
             if any(recorder.retired for recorder in link.recorders.values()):
                 raise InterruptError
-            for recorder in link.recorders.values():
-                self._metrics.remove_link(recorder.name)
             recorders = {}
             for station, name in names.items():
-                series = self._metrics.add_link(name)
-                series.may_be_on = link.may_be_on
-                recorder = recorders[station] = LinkRecorder(
-                    name, station, link.config.device, self._store, series
-                )
+                recorder = recorders[station] = LinkRecorder(name, station, link.config.device, self._store)
+                recorder.series.may_be_on = link.may_be_on
                 if link.config.site is not None:
                     recorder.site = LinkSite(name, link.config.site, self._config.base_dir, self._store)
-                    series.site_status = recorder.site.status
+                    recorder.series.site_status = recorder.site.status
             link.recorders = recorders
 
     def _retire(self, thread: LinkThread) -> None:
         for recorder in thread.link.recorders.values():
             recorder.retired = True
-            self._metrics.remove_link(recorder.name)
         thread.stop()
         self._retiring.append(thread)
 
     def _keep_stopping(self, old: LinkThread) -> None:
-        """Hand a stop that failed to the link that has taken over, or else try on under the old name."""
-        name, steerers = old.link.name, old.hardware.steerers
-        heirs = [new for key, new in self._running.items() if key == name or new.hardware.steerers & steerers]
+        """Hand a stop that failed to the links that have taken over its radio, or else try on.
+
+        A link that has only its name is no heir: to stop another radio says nothing of this one.
+        """
+        address, steerers = old.hardware.address, old.hardware.steerers
+        running = self._running.values()
+        heirs = [
+            new for new in running if new.hardware.address == address or new.hardware.steerers & steerers
+        ]
         for thread in heirs:
             thread.link.may_be_on = True
         if not heirs:
+            name = old.link.name
+            while name in self._running:
+                name += " (old)"
             thread = LinkThread(link := self._new_link(name, old.link.config), old.hardware)
             link.may_be_on, link.held_off = True, BeamctlError(_REMOVED)
             link.fail(link.held_off)

@@ -5,7 +5,7 @@ from typing import Any
 
 from controller.calibration.refinement import Refinement
 from controller.calibration.refiner import Refiner
-from controller.tracking.report import Round
+from controller.tracking.report import Audit, Round
 from controller.tracking.states import Cause, State
 from controller.tracking.tracker import SharedTracker
 
@@ -26,19 +26,15 @@ class RefiningTracker(SharedTracker):
     def step(self) -> dict[str, Round]:
         if self._held and self.stations[""].state is not State.PINNED and self._refiner.holds():
             return self._told(self._held, None)
-        return self._follow(super().step())
-
-    def realign(self, *arguments: Any, **options: Any) -> dict[str, Round]:
-        return self._follow(super().realign(*arguments, **options))
-
-    def audit(self, *, complete: bool = False) -> dict[str, Round]:
-        return self._follow(super().audit(complete=complete))
+        return super().step()
 
     def reselect(self) -> None:
         super().reselect()
         self._refiner.drop()
 
-    def _follow(self, reports: dict[str, Round]) -> dict[str, Round]:
+    def _report(self, causes: dict[str, Cause], audits: dict[str, Audit | None]) -> dict[str, Round]:
+        """Each of the tracker's rounds ends here, whether a step, a search or an audit."""
+        reports = super()._report(causes, audits)
         report = reports[""]
         if report.state is State.PINNED:
             return reports
@@ -57,12 +53,8 @@ class RefiningTracker(SharedTracker):
             told.rss_db = refiner.rss_db
         # A surface, or an array that needs calibrating, may have a link on no beam of its codebook.
         if refiner.active and not report.link_up:
-            told.state, told.link_up, told.reason, told.fault = (
-                State.TRACKING,
-                True,
-                "on refined phases",
-                None,
-            )
+            told.state, told.link_up = State.TRACKING, True
+            told.reason, told.fault = "on refined phases", None
             found = report.alignment if report.cause in (Cause.START, Cause.FORCED) else None
             told.alignment = found and replace(found, link_up=True, rss_db=told.rss_db, fault=None)
         elif not refiner.active and refiner.fault:

@@ -242,7 +242,7 @@ class ServedLink:
         try:
             if rig.codebook is not None:
                 self._fit_pins(rig)  # first, since opening switches it on
-        except PinError:
+        except (PinError, InputError):
             self._switch_off()  # a daemon that was killed has left it on
             raise
         return self._opened.enter_context(closing(self.heartbeat.call(rig.open)))

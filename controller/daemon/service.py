@@ -13,20 +13,29 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from controller.daemon.config import DEFAULT_LISTEN, OFF, Config, load_config, some_names
+from controller.daemon.config import (
+    DEFAULT_LISTEN,
+    OFF,
+    Config,
+    load_config,
+    parse_listen,
+    read_config,
+    some_names,
+)
 from controller.daemon.control.commands import FollowRequest, ReloadRequest, StatusRequest, decode_request
 from controller.daemon.control.queries import Query
-from controller.daemon.control.server import Caller, ControlServer
+from controller.daemon.control.server import Caller, ControlServer, socket_remedy
 from controller.daemon.links import Links
-from controller.daemon.monitoring.listener import Listener
+from controller.daemon.monitoring import metrics
+from controller.daemon.monitoring.listener import Listener, bind
 from controller.daemon.monitoring.logs import StderrLog
-from controller.daemon.monitoring.metrics import Metrics
 from controller.daemon.monitoring.notify import Notifier
 from controller.daemon.page.api import Api
 from controller.daemon.page.app import WebApp
 from controller.daemon.state.store import Store
 from drivers.errors import BeamctlError, InputError, StopError
 from drivers.rig import unopened_rig
+from drivers.sandbox import nearest_existing
 from drivers.signals import ENDING_SIGNALS
 
 TICK_S = 0.25
@@ -46,22 +55,43 @@ log = logging.getLogger(__name__)
 def serve(config_path: Path | None) -> None:
     """Run the daemon until a signal ends it."""
     notifier = Notifier()
-    config = load_config(config_path)
     _raise_descriptor_limit()
     logging.getLogger().addHandler(StderrLog())  # logging closes it at the exit, after a rig's last error
     with ExitStack() as resources:
         try:
+            config = load_config(config_path)
             control = resources.enter_context(closing(ControlServer(config.paths.control_socket)))
             store = Store(config.paths.state_dir, config.settings.history)
             resources.callback(store.close, STOP_STORE_S)
             service = Service(config, store, notifier)
         except InputError:
-            _switch_off(config)
+            if config_path is not None:
+                _switch_off(read_config(config_path))
             raise
         unstopped = service.run(control)
     gc.freeze()  # spares the exit its collections, which take longer than the rest of it
     if unstopped:
         raise StopError(_may_be_on(unstopped))
+
+
+def check_start(config: Config, running_at: str | None) -> None:
+    """Raise `InputError` if a daemon would not start. `running_at` is the old one's HTTP address.
+
+    A valid file is not all that a start needs, and no restart should take down a daemon that works.
+    """
+    socket_path, state_dir = config.paths
+    folder = nearest_existing(socket_path.parent)
+    if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+        raise InputError(f"cannot make {socket_path}: {folder} is not writable; {socket_remedy()}")
+    if os.path.isfile(state_dir):  # noqa: PTH113
+        raise InputError(f"state_dir {state_dir} is a file; name a folder")
+    listen = config.settings.metrics.listen
+    if listen is None or listen == OFF:
+        return
+    if running_at is not None and parse_listen(listen)[1] == parse_listen(running_at)[1]:
+        # The port will be free by then, so only the host is in question.
+        listen = f"{listen.rpartition(':')[0]}:0"
+    bind(listen).close()
 
 
 class Service:
@@ -70,17 +100,11 @@ class Service:
         self._paths = config.paths
         self._store = store
         self._notifier = notifier
-        self._metrics = Metrics()
-        self._links = Links(store, self._metrics, config)
+        self._links = Links(store, config)
         self._http: Listener | None = None
         api = Api(self._status, lambda name: self._links.recorders(name)[0].recent, store.path)
-        self._page = WebApp(
-            self._metrics.render,
-            self._unhealthy_reason,
-            self._links.unready_reason,
-            api,
-            lambda: self._config.settings.page,
-        )
+        checks = self._unhealthy_reason, self._links.unready_reason
+        self._page = WebApp(self._metrics, *checks, api, lambda: self._config.settings.page)
         self._config_error: str | None = None
         self._reloading = threading.Lock()
         self._version = version("beamctl")
@@ -141,7 +165,6 @@ class Service:
             # Time in which the whole process stood still is no radio's fault.
             self._links.supervise(min(now - self._last_tick, 2 * TICK_S))
             self._last_tick = now
-            self._metrics.state_writable = self._store.problem is None
             unhealthy, overload = self._links.unhealthy_reason(), self._links.overload
             if unhealthy is None:
                 self._notifier.alive()
@@ -154,6 +177,10 @@ class Service:
             self._notifier.status(unhealthy or self._links.summary() + refused)
             with suppress(queue.Empty):
                 return signals.get(timeout=tick_s)
+
+    def _metrics(self) -> bytes:
+        series = {recorder.name: recorder.series for recorder in self._links.recorders()}
+        return metrics.render(series, self._config_error is None, self._store.problem is None)
 
     def _unhealthy_reason(self) -> str | None:
         if time.monotonic() - self._last_tick > SILENT_MAIN_THREAD_S:
@@ -179,7 +206,6 @@ class Service:
                 log.error("%s", refusal)
                 raise InputError(refusal) from error
             finally:
-                self._metrics.config_loaded = self._config_error is None
                 self._notifier.ready()
 
     def _apply(self, config: Config) -> str:
@@ -250,7 +276,7 @@ def _switch_off(config: Config) -> None:
             if rig := unopened_rig(link.device, config.base_dir):
                 rig.switch_off()
         except BeamctlError as error:
-            if isinstance(error, StopError):  # any other is that another daemon has the rig
+            if isinstance(error, StopError):  # otherwise another daemon has the rig, or its file is bad
                 log.error("link %s: %s", name, error)
 
 

@@ -14,9 +14,9 @@ from pathlib import Path
 import msgspec
 
 from controller.daemon.runtime_paths import FOLDER_MODE, socket_address
-from controller.daemon.start_check import socket_remedy
 from drivers.errors import BeamctlError, InputError
 from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES
+from drivers.sandbox import in_service
 
 KEEP_ALIVE_S = 1.0
 """Also how soon a command is cut short once its client has gone."""
@@ -53,9 +53,6 @@ class Caller:
             self.gone.set()
 
 
-Answer = Callable[[bytes, Caller], object]
-
-
 class ControlServer:
     """Holds the socket from construction until `close`, and answers once `start` has been called."""
 
@@ -68,7 +65,7 @@ class ControlServer:
         self._clients: dict[socket.socket, bool] = {}
         """The oldest first, and whether each has sent its request."""
 
-    def start(self, answer: Answer) -> None:
+    def start(self, answer: Callable[[bytes, Caller], object]) -> None:
         self._answer = answer
         threading.Thread(target=self._accept, name="control", daemon=True).start()
 
@@ -153,6 +150,11 @@ class ControlServer:
             return os.path.samestat(self._path.stat(), self._identity)
         except OSError:
             return False
+
+
+def socket_remedy() -> str:
+    """Return what to do about a control socket that cannot be made."""
+    return "set another control_socket" + ", in /run/beamctl, where the service may write" * in_service()
 
 
 def _listen(path: Path) -> tuple[socket.socket, os.stat_result]:

@@ -8,7 +8,8 @@ import math
 import platform
 import time
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from importlib.metadata import version
 from itertools import accumulate
 from typing import Any
@@ -21,6 +22,7 @@ from controller.tracking.states import Cause, State
 DOWN = "down"
 """The state of a link whose radio does not answer, which the tracker never sees."""
 
+_BUILD = {"version": version("beamctl"), "python": platform.python_version()}
 _STATES = (*State, DOWN)
 _SINR = "dB SINR"
 _LINK = "\0"
@@ -57,7 +59,8 @@ class _Histogram:
 class LinkMetrics:
     """The series of one link or station. One thread at a time records, while any number read."""
 
-    def __init__(self, clock: Callable[[], float]) -> None:
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        """All start from zero, so that `rate` and `increase` see a link's first event."""
         self._clock = clock
         self._down_since_s: float | None = None
         self.state: str = State.STARTING
@@ -89,7 +92,6 @@ class LinkMetrics:
         self.rounds += 1
         self.probes += report.probes
         self.moves += report.move is not None
-        self.fault = report.fault
         self._set_up(report.link_up)
         if alignment := report.alignment:
             self.alignments[report.cause or Cause.START] += 1
@@ -132,7 +134,7 @@ def _family(name: str, text: str, read: _Read, label: str = "", values: Iterable
 
 
 def _histogram(name: str, text: str, read: Callable[[LinkMetrics], _Histogram]) -> _Family:
-    edges = (*map(_number, read(LinkMetrics(time.monotonic)).bounds), "+Inf")
+    edges = (*map(_number, read(LinkMetrics()).bounds), "+Inf")
     lines = "".join(_line(f"{name}_bucket", "%d.0", "le", edge) for edge in edges)
     lines += _line(f"{name}_count", "%d.0") + _line(f"{name}_sum", "%s")
     return _HEADER.format(name, text, "histogram"), lines, lambda link: read(link).values()
@@ -178,37 +180,18 @@ _FAMILIES = (
 )
 
 
-class Metrics:
-    """All series of one daemon."""
-
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self.config_loaded = self.state_writable = True
-        self._clock = clock
-        self._links: dict[str, LinkMetrics] = {}
-        registry = self._registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
-        build = {"version": version("beamctl"), "python": platform.python_version()}
-        Info("beamctl_build", "Always 1; see the labels.", registry=registry).info(build)
-        for name, text, read in (
-            ("config_last_reload_successful", "0 while a refused reload stands.", lambda: self.config_loaded),
-            ("state_writable", "0 while history and state cannot be saved.", lambda: self.state_writable),
-        ):
-            Gauge(f"beamctl_{name}", text, registry=registry).set_function(read)
-
-    def add_link(self, name: str) -> LinkMetrics:
-        """Start all series of a link from zero, so that `rate` and `increase` see its first event."""
-        link = self._links[name] = LinkMetrics(self._clock)
-        return link
-
-    def remove_link(self, name: str) -> None:
-        self._links.pop(name, None)
-
-    def render(self) -> bytes:
-        """Return the page for /metrics."""
-        links = [(name.translate(_ESCAPES), link) for name, link in self._links.copy().items()]
-        parts = [generate_latest(self._registry)]
-        for header, lines, read in _FAMILIES:
-            found = ((name, read(link)) for name, link in links)
-            filled = [(lines % values).replace(_LINK, name) for name, values in found if values is not None]
-            parts.append((header + "".join(filled)).encode())
-        return b"".join(parts)
+def render(links: Mapping[str, LinkMetrics], config_loaded: bool, state_writable: bool) -> bytes:
+    """Return the page for /metrics."""
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    Info("beamctl_build", "Always 1; see the labels.", registry=registry).info(_BUILD)
+    gauge = partial(Gauge, namespace="beamctl", registry=registry)
+    gauge("config_last_reload_successful", "0 while a refused reload stands.").set(config_loaded)
+    gauge("state_writable", "0 while history and state cannot be saved.").set(state_writable)
+    labelled = [(name.translate(_ESCAPES), link) for name, link in links.items()]
+    parts = [generate_latest(registry)]
+    for header, lines, read in _FAMILIES:
+        found = ((name, read(link)) for name, link in labelled)
+        filled = [(lines % values).replace(_LINK, name) for name, values in found if values is not None]
+        parts.append((header + "".join(filled)).encode())
+    return b"".join(parts)

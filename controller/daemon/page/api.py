@@ -68,7 +68,7 @@ class Api:
         if path == "/api/search":
             return {"search": self._stored_search(name, event) if event else recent.search}
         try:
-            events = database.read_events(self.database_path, name, None, None, None, HISTORY_EVENTS)
+            events = database.read_events(self.database_path, name, limit=HISTORY_EVENTS)
         except BeamctlError as error:
             return {"events": [], "problem": printable(str(error))}
         return {"events": events, "problem": None}

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from itertools import repeat
 from typing import Any
 
-from controller.daemon.state.flight import search_summary
+from controller.daemon.state.flight import PROBE_FIELDS, search_summary
 from controller.tracking.report import Round
 from controller.tracking.snapshot import KnownPath
 from controller.tracking.states import State
@@ -62,11 +62,8 @@ class Recent:
             self._reason, self.reason_since = reason, now
         if found := report.alignment:
             marks |= SEARCH
-            self.search = search_summary(now, report) | {
-                "probed_beams": found.probed_beams[:MAX_READINGS],
-                "probed_rx_beams": found.probed_rx_beams[:MAX_READINGS],
-                "readings_db": found.readings_db[:MAX_READINGS],
-            }
+            probes = {name: getattr(found, name)[:MAX_READINGS] for name in PROBE_FIELDS}
+            self.search = search_summary(now, report) | probes
         if report.audit:
             marks |= AUDIT_HIT if report.audit.hit else AUDIT_MISS
         # Listing the backups costs more than all the rest, so quiet rounds do it once a sample.

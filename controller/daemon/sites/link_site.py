@@ -56,9 +56,8 @@ class LinkSite:
             try:
                 if getattr(radio, "stations", None):
                     raise InputError("a file cannot serve several stations; set `site: learn`")
-                self._judged = Site(
-                    read_sweeps(self._source, self._base_dir).for_beams(codebook, rx_codebook)
-                )
+                sweeps = read_sweeps(self._source, self._base_dir)
+                self._judged = Site(sweeps.for_beams(codebook, rx_codebook))
             except InputError as error:
                 self._judged, self._fresh = None, self._fresh._replace(misfit=str(error))
             else:

@@ -72,20 +72,16 @@ class _DamageError(sqlite3.DatabaseError):
 
 def is_damage(error: Exception) -> bool:
     """Tell a file that will never work from a disk that is full, or a lock that will pass."""
-    return (
-        isinstance(error, sqlite3.DatabaseError) and getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE
-    )
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE
 
 
 def remedy(error: Exception) -> str:
     """Return what to do about an error from the database or its disk."""
     if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY:
         return "another program holds it, so close that"
-    return (
-        "the daemon sets it aside and starts a new one"
-        if is_damage(error)
-        else "check its disk and its permissions"
-    )
+    if is_damage(error):
+        return "the daemon sets it aside and starts a new one"
+    return "check its disk and its permissions"
 
 
 def set_aside(path: Path) -> Path:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 AROUND_S = 5.0
 """The rounds of so long before and after an event are kept."""
+PROBE_FIELDS = ("probed_beams", "probed_rx_beams", "readings_db")
 _MOST_WAITING = 500
 """Of the rounds before an event that has yet to happen: all of `AROUND_S` at 100 rounds a second."""
 
@@ -43,20 +44,16 @@ class KeptRound(msgspec.Struct, array_like=True):
     sweep: bytes | None
     """An audit's reading of each beam, or of each pair row by row."""
 
-    def probes(self, last: int = 0) -> dict[str, list[Any]]:
-        """Return the round's probes, or only the last so many."""
-        return {
-            "probed_beams": self.probed_beams[-last:],
-            "probed_rx_beams": self.probed_rx_beams[-last:],
-            "readings_db": unpack(self.readings)[-last:],
-        }
-
     def searched(self) -> dict[str, Any] | None:
         return self.search and self.search | {"readings_db": unpack(self.search["readings_db"])}
 
     def audited(self) -> dict[str, Any] | None:
         audit = next((event for event in self.events if event.kind == "audit"), None)
-        return None if audit is None else audit.as_row() | {"cause": "audit"} | self.probes(audit.probes or 0)
+        if audit is None:
+            return None
+        probes = (self.probed_beams, self.probed_rx_beams, unpack(self.readings))
+        last = (values[-(audit.probes or 0) :] for values in probes)  # an audit ends its round
+        return audit.as_row() | {"cause": "audit"} | dict(zip(PROBE_FIELDS, last, strict=True))
 
 
 class FlightRecorder:
@@ -97,11 +94,8 @@ class FlightRecorder:
     def _encode(self, now: float, events: Sequence[HistoryEvent], report: Round) -> bytes:
         search = sweep = None
         if found := report.alignment:
-            search = search_summary(now, report) | {
-                "probed_beams": found.probed_beams,
-                "probed_rx_beams": found.probed_rx_beams,
-                "readings_db": _pack(found.readings_db),
-            }
+            search = search_summary(now, report) | {name: getattr(found, name) for name in PROBE_FIELDS}
+            search["readings_db"] = _pack(found.readings_db)
         if report.audit:
             rows: Any = report.audit.sweep_db
             sweep = _pack(rows) if report.rx_beam is None else b"".join(map(_pack, rows))

@@ -15,7 +15,6 @@ from controller.daemon.config import HistoryConfig
 from controller.daemon.control.client import Client
 from controller.daemon.control.server import WAITING_REPLIES, Caller
 from controller.daemon.explanation import explain
-from controller.daemon.monitoring.metrics import Metrics
 from controller.daemon.state.database import read_events
 from controller.daemon.state.flight import read_rounds, read_search
 from controller.daemon.state.saved import SavedRound
@@ -50,7 +49,7 @@ def link(tmp_path, monkeypatch):
     now = [START]
     monkeypatch.setattr(link_recorder, "time", SimpleNamespace(time=lambda: now[0], monotonic=lambda: now[0]))
     store = Store(tmp_path, HistoryConfig())
-    recorder = link_recorder.LinkRecorder("roof", "", "sim", store, Metrics().add_link("roof"))
+    recorder = link_recorder.LinkRecorder("roof", "", "sim", store)
 
     def play(*rounds):
         for report in rounds:

@@ -8,7 +8,6 @@ import pytest
 from controller.daemon import link_thread
 from controller.daemon.config import HistoryConfig, load_config
 from controller.daemon.links import OVERLOAD_S, Links
-from controller.daemon.monitoring.metrics import Metrics
 from controller.daemon.state.store import Store
 from controller.daemon.supervised_radio import Heartbeat, InterruptError, SupervisedRadio
 from tests.controller.daemon.running import until
@@ -19,7 +18,7 @@ def links(tmp_path):
     (tmp_path / "lab.yaml").write_text("links: {roof: {device: 'sim,beams=8', interval_s: 0.01}}")
     config = load_config(tmp_path / "lab.yaml")
     store = Store(tmp_path, HistoryConfig())
-    links = Links(store, Metrics(), config)
+    links = Links(store, config)
     links.apply(config)
     until(lambda: links.unready_reason() is None)
     yield links

@@ -74,6 +74,18 @@ def test_a_failed_stop_outlasts_a_reload_and_is_tried_again(daemon, bench, heir)
     assert (daemon.stop(), bench.switches()[-1]) == (0, "OFF")
 
 
+def test_a_failed_stop_is_not_handed_to_another_radio_of_the_same_name(daemon, bench):
+    daemon.start({"roof": "rig:rig.yaml"}).link_when("roof", up=True)
+    bench.array.replies["OFF"] = "ERR busy\n"
+    daemon.configure({"roof": "sim,beams=8"})
+    daemon.reload()
+    until(lambda: "roof (old)" in daemon.request("status")["problems"].get("may_be_on", ""))
+    assert not daemon.link_when("roof", up=True)["may_be_on"]
+    del bench.array.replies["OFF"]
+    until(lambda: [link["name"] for link in daemon.request("status")["links"]] == ["roof"])
+    assert (daemon.stop(), bench.switches()[-1]) == (0, "OFF")
+
+
 def test_a_start_that_fails_switches_off_what_a_killed_daemon_left_on(daemon, bench, beamctl):
     daemon.start({"roof": "rig:rig.yaml"}).link_when("roof", up=True)
     beamctl("serve", "--config", daemon.config, code=2)
@@ -83,6 +95,9 @@ def test_a_start_that_fails_switches_off_what_a_killed_daemon_left_on(daemon, be
         daemon.configure({"roof": "rig:rig.yaml"}, metrics={"listen": str(taken.getsockname()[1])})
         beamctl("serve", "--config", daemon.config, code=2)
     assert bench.switches() == ["ON", "OFF"]
+    daemon.configure({"roof": "rig:rig.yaml", "other": {"device": "sim", "policy": "mistyped"}})
+    beamctl("serve", "--config", daemon.config, code=2)
+    assert bench.switches() == ["ON", "OFF", "OFF"]
 
 
 def test_a_pin_keeps_its_direction_or_the_link_stays_off(daemon, bench):

@@ -1,12 +1,13 @@
 import math
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller.alignment.result import Alignment
-from controller.daemon.monitoring.metrics import Metrics
+from controller.daemon.monitoring.metrics import LinkMetrics, render
 from controller.tracking.report import Audit, Move, Round
 from controller.tracking.states import Cause, State
 from drivers.shipped import shipped_dir
@@ -29,7 +30,7 @@ def series(metrics, link="roof"):
         " ".join(
             [sample.name.removeprefix("beamctl_"), *(v for k, v in sample.labels.items() if k != "link")]
         ): sample.value
-        for family in text_string_to_metric_families(metrics.render().decode())
+        for family in text_string_to_metric_families(render(metrics, True, True).decode())
         for sample in family.samples
         if sample.labels.get("link") == link
     }
@@ -37,12 +38,12 @@ def series(metrics, link="roof"):
 
 @pytest.fixture
 def metrics():
-    return Metrics()
+    """The links by name, each made when it is first named."""
+    return defaultdict(LinkMetrics)
 
 
 def test_every_series_exists_from_the_start_and_goes_with_its_link(metrics):
-    link = metrics.add_link("roof")
-    metrics.add_link("mast")
+    link, metrics["mast"] = metrics["roof"], LinkMetrics()
     at_start = series(metrics)
     assert at_start["link_up"] == at_start["detection_checks_total miss"] == 0
     assert math.isnan(at_start["beam_index"])
@@ -51,21 +52,21 @@ def test_every_series_exists_from_the_start_and_goes_with_its_link(metrics):
     link.record_device_error()
     assert series(metrics).keys() == at_start.keys()
 
-    metrics.remove_link("roof")
+    del metrics["roof"]
     assert series(metrics) == {}
     assert series(metrics, "mast").keys() == at_start.keys()
-    assert series(Metrics(), "mast") == {}
+    assert series({}, "mast") == {}
 
 
 def test_only_a_link_that_steers_both_ends_has_a_receive_beam(metrics):
-    metrics.add_link("roof").record_round(FOLLOW, 0.001, 2.0)
-    metrics.add_link("pair").record_round(replace(FOLLOW, rx_beam=7), 0.001, 2.0)
+    metrics["roof"].record_round(FOLLOW, 0.001, 2.0)
+    metrics["pair"].record_round(replace(FOLLOW, rx_beam=7), 0.001, 2.0)
     assert not any(map(math.isnan, series(metrics).values()))
     assert series(metrics, "pair")["rx_beam_index"] == 7
 
 
 def test_rounds_searches_and_audits_add_up(metrics):
-    link = metrics.add_link("roof")
+    link = metrics["roof"]
     link.record_round(SEARCH, 0.042, 2.0)
     link.record_round(replace(FOLLOW, audit=Audit(True, 0.5, 12, 13, 70)), 0.008, 2.0)
     link.record_round(replace(FOLLOW, beam=13, audit=Audit(False, 3.0, 12, 13, 70)), 0.008, 1.5)
@@ -98,7 +99,7 @@ def test_rounds_searches_and_audits_add_up(metrics):
 
 
 def test_what_the_daemon_notes_of_a_link_is_exported(metrics):
-    link = metrics.add_link("ap/desk")
+    link = metrics["ap/desk"]
     link.may_be_on, link.retries, link.late_rounds, link.gain_db = True, 7, 2, 3.5
     link.record_round(replace(FOLLOW, move=Move(40, None, -70.0, "on a backup")), 0.001, 2.0)
     names = (
@@ -114,14 +115,14 @@ def test_what_the_daemon_notes_of_a_link_is_exported(metrics):
 
 
 def test_a_meter_fault_lasts_as_long_as_the_rounds_report_it(metrics):
-    link = metrics.add_link("roof")
+    link = metrics["roof"]
     for fault in ("the meter is stuck", None):
         link.record_round(replace(FOLLOW, fault=fault), 0.001, 2.0)
         assert series(metrics)["meter_fault"] == bool(fault)
 
 
 def test_sinr_is_never_exported_as_rss(metrics):
-    link = metrics.add_link("roof")
+    link = metrics["roof"]
     link.unit = "dB SINR"
     link.record_round(replace(FOLLOW, rss_db=21.5), 0.001, 2.0)
     assert series(metrics)["sinr_db"] == 21.5 and math.isnan(series(metrics)["rss_dbm"])
@@ -129,8 +130,8 @@ def test_sinr_is_never_exported_as_rss(metrics):
 
 def test_an_outage_lasts_from_the_first_failure_to_the_return():
     now_s = 0.0
-    metrics = Metrics(lambda: now_s)
-    link = metrics.add_link("roof")
+    metrics = {"roof": LinkMetrics(lambda: now_s)}
+    link = metrics["roof"]
     link.record_device_error()
     now_s = 5.0
     link.record_round(SEARCH, 0.042, None)
@@ -152,24 +153,28 @@ def test_an_outage_lasts_from_the_first_failure_to_the_return():
 
 @pytest.mark.parametrize("loss_db", [math.inf, math.nan])
 def test_a_loss_without_a_value_counts_as_the_worst_and_spares_the_sum(metrics, loss_db):
-    metrics.add_link("roof").record_round(
-        replace(FOLLOW, audit=Audit(False, loss_db, 12, 13, 70)), 0.01, None
-    )
+    metrics["roof"].record_round(replace(FOLLOW, audit=Audit(False, loss_db, 12, 13, 70)), 0.01, None)
     found = series(metrics)
     assert [found[f"detection_loss_db_{part}"] for part in ("bucket 20.0", "count", "sum")] == [0, 1, 0]
 
 
 def test_an_awkward_link_name_stays_one_label(metrics, need_program):
     name = 'Süd "mast"} 1\n%s\\'
-    metrics.add_link(name).record_round(SEARCH, 0.042, None)
+    metrics[name].record_round(SEARCH, 0.042, None)
     assert series(metrics, name)["alignments_total"] == 1
     assert (
-        run(need_program("promtool", "prometheus"), "check", "metrics", input=metrics.render().decode()) == ""
+        run(
+            need_program("promtool", "prometheus"),
+            "check",
+            "metrics",
+            input=render(metrics, True, True).decode(),
+        )
+        == ""
     )
 
 
 def test_the_docs_and_the_dashboard_have_every_metric_and_alerts_name_no_other(metrics):
-    exported = set(re.findall(r"# TYPE (beamctl_\w+)", metrics.render().decode()))
+    exported = set(re.findall(r"# TYPE (beamctl_\w+)", render(metrics, True, True).decode()))
 
     def named_in(path):
         return {
