@@ -182,7 +182,8 @@ def parse(spec: DeviceSpec, source: Source | None = None) -> Replay:
     source = source or source_of(spec)
     sigma_db, seed = spec.number("sigma", 0.0, 0, 30), spec.integer("seed", 1)
     floor_db, max_batch = spec.number("floor", None), spec.integer("batch", 1, 1, MAX_BEAMS)
-    recording = with_stated_beams(spec, source, load_recording(source))
+    with source.reading():
+        recording = with_stated_beams(spec, source, load_recording(source))
     recording.sweeps_db.flags.writeable = False
     fields: dict[str, Any] = vars(recording) | ({} if floor_db is None else {"floor_db": floor_db})
     row = spec.integer("row", None, 0, len(recording.sweeps_db) - 1)

@@ -11,10 +11,10 @@ import click
 
 from controller.cli.options import json_option
 from controller.cli.views.output import print_json, print_table
+from drivers.codebook import Codebook
 from drivers.errors import InputError
 
 if TYPE_CHECKING:
-    from drivers.codebook import Codebook
     from drivers.files.source import Source
     from drivers.spec import DeviceSpec
 
@@ -44,7 +44,8 @@ def command(file: str, holds: str | None, as_json: bool) -> None:
 
     file = file.strip().removeprefix("replay:")
     spec = replay_spec(file)
-    verdict = _is_codebook(source_of(spec)) if holds is None else holds == "codebook"
+    with (source := source_of(spec)).reading():
+        verdict = _is_codebook(source) if holds is None else holds == "codebook"
     report = _attempt(file, spec, bool(verdict))
     # Names such as `id,register` may be those of a beam table, or of a log whose readings are not named.
     if verdict is None and report["error"] and not (other := _attempt(file, spec, True))["error"]:
@@ -77,23 +78,19 @@ def _is_codebook(source: Source) -> bool | None:
                 return True
             if load.lists_beams(source, content):
                 # Levels in columns whose names are not understood would pass for a beam table's text.
-                unknown = (c for c, name in enumerate(content.header) if not role_of(name))
-                return (
-                    False if any(re.fullmatch(r"-\d\d[.,]\d+", content.first(c)) for c in unknown) else None
-                )
+                unknown = (content.first(c) for c, name in enumerate(content.header) if not role_of(name))
+                return False if any(re.fullmatch(r"-\d\d[.,]\d+", cell) for cell in unknown) else None
             has_angles = any(role_of(name) in DIRECTIONS or axis_in(name) for name in content.header)
             if content.header and not (has_angles or content.above or reading_series(content.header)):
                 return False  # a long log is not read twice
         samples = read_samples(source, load.read_gains)
     except InputError:
         return None
-    varying, axis = samples.varying(), patterns.beam_axis(samples)
+    varying, axis, hints = samples.varying(), patterns.beam_axis(samples), source.hints
     if samples.name == far_field.FAR_FIELD or {"theta", "phi"} <= varying.keys():
-        return not source.hints.columns
+        return not hints.columns
     # Received levels over beams and angles are sweeps on a turntable, unless each beam has a file.
-    is_received = (
-        re.search("(?i)rss|power|pwr", samples.name) or source.hints.dimensions or source.hints.missing
-    )
+    is_received = re.search("(?i)rss|power|pwr", samples.name) or hints.dimensions or hints.missing
     are_gains = not is_received or (source.format, axis) == ("folder", "beam")
     labels = [varying[name] for name in (axis, *DIRECTIONS) if name in varying]
     return bool(are_gains and axis and codes_of(labels).max() > codes_of(labels[:1]).max())
@@ -140,14 +137,13 @@ def _recording(source: Source, spec: DeviceSpec, file: str) -> Report:
 
 
 def _codebook(source: Source, file: str) -> Report:
-    from drivers.codebook import Codebook
     from drivers.codebook.load import finish, read_draft
     from drivers.codebook.radiation import Weights
 
     codebook = Codebook(*finish(source.path, read_draft(source)))
     known = codebook.radiation
-    report: Report = {"beams": [_describe(codebook)]}
-    report["device"] = None if "=" in file else f"sim,codebook={file}"  # with options, it must be imported
+    device = None if "=" in file else f"sim,codebook={file}"  # with options, it must be imported
+    report: Report = {"beams": [_describe(codebook)], "device": device}
     if isinstance(known, Weights):
         return report | {"radiation": "phases", "shape": known.values.shape}
     if known is not None:

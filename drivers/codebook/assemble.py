@@ -1,11 +1,8 @@
 """From what a file says to a codebook: fills in what it leaves out, and puts the beams in angle order."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +10,9 @@ from drivers.codebook.beam import Beam, Layout
 from drivers.codebook.radiation import Complexes, Correction, Floats, Geometry, Patterns, Weights
 from drivers.errors import InputError
 from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS
+
+CodebookParts = tuple[list[Beam], Layout, tuple[int, int] | None, Weights | Patterns | None]
+"""The arguments of `Codebook`, whose `load` imports this module."""
 
 _WIDE_BELOW_DB = 3.0
 _ALIKE = 0.6
@@ -38,40 +38,31 @@ class ParsedCodebook:
     """If not, the weights tell which beams only probe."""
 
 
-class CodebookParts(NamedTuple):
-    """The arguments of `Codebook`."""
-
-    beams: list[Beam]
-    layout: Layout
-    shape: tuple[int, int] | None
-    radiation: Weights | Patterns | None
-
-
 def assemble(draft: ParsedCodebook) -> CodebookParts:
-    beams = draft.beams
+    beams, layout = draft.beams, draft.layout
     if not 1 <= len(beams) <= MAX_BEAMS:
         raise InputError(f"lists {len(beams):,} beams; a codebook has 1 to {MAX_BEAMS:,}")
     radiation = draft.patterns if draft.weights is None else _weights(draft, draft.weights)
-    layout = draft.layout
-    serving = [beam for beam in beams if beam.role == "serve"]
-    if radiation is not None and serving and not (draft.roles_given and any(map(_has_angle, serving))):
-        patterns = radiation if isinstance(radiation, Patterns) else radiation.patterns(8)
-        if not draft.roles_given:
-            beams = _with_roles(beams, patterns)
-            serving = [beam for beam in beams if beam.role == "serve"]
-        if not any(map(_has_angle, serving)):
-            # Sorting by these angles would leave no safe order to fall back on if the patterns are wrong.
-            peaks = patterns.of([beam.id for beam in serving])
-            layout = layout or ("ordered" if _neighbours_are_alike(peaks) else "unordered")
-            if layout in ("ordered", "unordered"):
-                others = [beam for beam in beams if beam.role != "serve"]
-                return CodebookParts([*_pointed(serving, peaks), *others], layout, None, radiation)
-            serving = _pointed(serving, peaks)
-    serving, layout, shape = arrange(serving, layout)
-    others = [beam for beam in beams if beam.role != "serve"]
+    serving, others = _by_role(beams)
     if not serving:
         raise InputError("a codebook needs at least one beam that may carry traffic")
-    return CodebookParts([*serving, *others], layout, shape, radiation)
+    if radiation is not None and not (draft.roles_given and any(map(_has_angle, serving))):
+        patterns = radiation if isinstance(radiation, Patterns) else radiation.patterns(8)
+        if not draft.roles_given:
+            serving, others = _by_role(_with_roles(beams, patterns))
+        if not any(map(_has_angle, serving)):
+            peaks = patterns.of([beam.id for beam in serving])
+            serving = _pointed(serving, peaks)
+            layout = layout or ("ordered" if _neighbours_are_alike(peaks) else "unordered")
+            # Sorting by these angles would leave no safe order to fall back on if the patterns are wrong.
+            if layout in ("ordered", "unordered"):
+                return serving + others, layout, None, radiation
+    serving, layout, shape = arrange(serving, layout)
+    return serving + others, layout, shape, radiation
+
+
+def _by_role(beams: list[Beam]) -> tuple[list[Beam], list[Beam]]:
+    return [beam for beam in beams if beam.role == "serve"], [beam for beam in beams if beam.role != "serve"]
 
 
 def patterns_from_widths(beams: list[Beam], widths_deg: list[float]) -> Patterns:
@@ -103,9 +94,8 @@ def _weights(draft: ParsedCodebook, values: Complexes) -> Weights:
     spacing = draft.spacing or (_fit_spacing(draft.beams, values) if rows == 1 else 0.5)
     # A table whose phases fall towards positive angles follows the opposite sign convention.
     values = (values if spacing > 0 else values.conj()) / np.abs(values).max()
-    return Weights(
-        tuple(beam.id for beam in draft.beams), values, Geometry(columns, rows, abs(spacing)), correction
-    )
+    geometry = Geometry(columns, rows, abs(spacing))
+    return Weights(tuple(beam.id for beam in draft.beams), values, geometry, correction)
 
 
 def _fit_spacing(beams: list[Beam], values: Complexes) -> float:
@@ -129,13 +119,11 @@ def _with_roles(beams: list[Beam], patterns: Patterns) -> list[Beam]:
 
 def _pointed(beams: list[Beam], patterns: Patterns) -> list[Beam]:
     peaks = patterns.gain_db.argmax(axis=1)
+    azimuths = patterns.azimuth_deg[peaks].tolist()
+    elevations = patterns.elevation_deg[peaks].tolist()
     return [
-        replace(
-            beam,
-            azimuth_deg=round(float(patterns.azimuth_deg[peak]), 2),
-            elevation_deg=round(float(patterns.elevation_deg[peak]), 2) if patterns.planar else None,
-        )
-        for beam, peak in zip(beams, peaks, strict=True)
+        replace(beam, azimuth_deg=round(azimuth, 2), elevation_deg=round(up, 2) if patterns.planar else None)
+        for beam, azimuth, up in zip(beams, azimuths, elevations, strict=True)
     ]
 
 
@@ -159,10 +147,8 @@ def arrange(beams: list[Beam], layout: Layout | None) -> tuple[list[Beam], Layou
     if layout == "unordered" or (len(lacking) == len(beams) and layout != "grid"):
         return beams, layout or "unordered", None
     if lacking:
-        raise InputError(
-            f"beam {lacking[0]} has no azimuth, so it has no place in the angle order; "
-            "give it one, or mark it omni or excluded"
-        )
+        problem = f"beam {lacking[0]} has no azimuth, so it has no place in the angle order"
+        raise InputError(f"{problem}; give it one, or mark it omni or excluded")
     order = np.argsort(unwrapped_deg(np.array([beam.azimuth_deg or 0.0 for beam in beams])), kind="stable")
     by_azimuth = [beams[index] for index in order]
     by_angle = sorted(by_azimuth, key=_level)

@@ -28,10 +28,8 @@ def polar_to_angles(theta_deg: Floats, phi_deg: Floats, sideways: bool) -> tuple
         theta_deg = (theta_deg + 180) % 360 - 180
         return (phi_deg + 180 * (theta_deg < 0) + 180) % 360 - 180, 90 - np.abs(theta_deg)
     theta, phi = np.radians(theta_deg), np.radians(phi_deg)
-    across, up, forward = (
-        np.round(part, 12) + 0.0
-        for part in (np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta))
-    )
+    parts = np.broadcast_arrays(np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta))
+    across, up, forward = np.round(parts, 12) + 0.0
     return np.degrees(np.arctan2(across, forward)).round(6), np.degrees(np.arcsin(up)).round(6)
 
 
@@ -60,16 +58,13 @@ def steered_part(patterns: Patterns) -> Patterns:
     if _holds_peaks(patterns, front):
         patterns = _towards(patterns, front)
     if patterns.planar:
-        elevation, tilts = (
-            patterns.elevation_deg,
-            np.sort(patterns.elevation_deg[patterns.gain_db.argmax(axis=1)]),
-        )
+        elevation = patterns.elevation_deg
+        tilts = np.sort(elevation[patterns.gain_db.argmax(axis=1)])
         cuts = (elevation == 0, elevation == tilts[len(tilts) // 2], patterns.azimuth_deg == 0)
         beams = _distinct_peaks(patterns)
         for cut in cuts:
             if _holds_peaks(patterns, cut) and _distinct_peaks(_towards(patterns, cut)) >= 0.75 * beams:
-                patterns = _towards(patterns, cut)
-                break
+                return _towards(patterns, cut)
     return patterns
 
 
@@ -84,9 +79,8 @@ def _distinct_peaks(patterns: Patterns) -> int:
 
 
 def _towards(patterns: Patterns, kept: NDArray[np.bool_] | NDArray[np.intp]) -> Patterns:
-    return Patterns(
-        patterns.ids, patterns.gain_db[:, kept], patterns.azimuth_deg[kept], patterns.elevation_deg[kept]
-    )
+    azimuth, elevation = patterns.azimuth_deg[kept], patterns.elevation_deg[kept]
+    return Patterns(patterns.ids, patterns.gain_db[:, kept], azimuth, elevation)
 
 
 def thinned(path: FilePath, patterns: Patterns) -> Patterns:
@@ -100,8 +94,5 @@ def thinned(path: FilePath, patterns: Patterns) -> Patterns:
         by_nearness = np.abs(directions / cell_deg - cells).argsort(kind="stable")
         kept = np.sort(by_nearness[np.unique(cells[by_nearness], return_index=True)[1]])
     if len(kept) < len(directions):
-        notice(
-            path,
-            f"of {len(directions):,} directions, {len(kept):,} are kept, about {cell_deg:g} degrees apart",
-        )
+        notice(path, f"of {len(directions):,} directions, {len(kept):,} are kept, {cell_deg:g} degrees apart")
     return _towards(patterns, kept)

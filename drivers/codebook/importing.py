@@ -1,13 +1,9 @@
 """Makes one codebook of other people's files, or of measured gains, and of what the user adds to them."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
-from msgspec import structs
 
 from drivers.codebook.assemble import ParsedCodebook, assemble
 from drivers.codebook.beam import Beam, Layout
@@ -15,59 +11,53 @@ from drivers.codebook.far_field import thinned
 from drivers.codebook.load import finish, read_draft
 from drivers.codebook.model import Codebook
 from drivers.codebook.patterns import make_patterns
-from drivers.codebook.radiation import Floats, Geometry, to_cosines
+from drivers.codebook.radiation import Floats, Geometry, parse_size, to_cosines
 from drivers.errors import InputError
 from drivers.files.source import Hints, Source
 from drivers.files.text import FilePath, file_error, over_limit
 from drivers.limits import MAX_FILE_NUMBERS
 
 
-@dataclass(frozen=True)
-class Import:
-    """`only` and `probe_only` choose beams by id, range of ids or a pattern for any free column."""
+def import_codebook(
+    path: FilePath,
+    hints: Hints,
+    patterns: FilePath | None = None,
+    spacing: float | None = None,
+    layout: Layout | None = None,
+    only: str | None = None,
+    probe_only: str | None = None,
+) -> Codebook:
+    """`only` and `probe_only` list beams by id, range of ids or a pattern for any free column."""
+    size = parse_elements(hints.elements) if hints.elements else None
+    draft = read_draft(Source(path, hints, as_codebook=True))
+    draft.elements, draft.spacing = size or draft.elements, spacing or draft.spacing
+    draft.layout = layout or draft.layout
+    if draft.weights is None and (size or spacing):
+        _steer(draft, path, size and Geometry(*size, spacing or 0.5))
+    if patterns is not None:
+        _attach_patterns(draft, patterns, hints)
+    if probe_only is not None:
+        chosen, draft.roles_given = _choose(draft.beams, probe_only, "--probe-only"), True
+        draft.beams = [replace(b, role="probe") if b.id in chosen else b for b in draft.beams]
+    if only is not None:
+        _keep(draft, _choose(draft.beams, only, "--only"))
+    return Codebook(*finish(path, draft))
 
-    source: FilePath
-    patterns: FilePath | None = None
-    phase_unit: str | None = None
-    elements: tuple[int, int] | None = None
-    spacing: float | None = None
-    layout: Layout | None = None
-    only: Sequence[str] = ()
-    probe_only: Sequence[str] = ()
-    hints: Hints = field(default_factory=Hints)
 
-    def codebook(self) -> Codebook:
-        size = self.elements and "{}x{}".format(*self.elements)
-        hints = structs.replace(self.hints, unit=self.phase_unit or self.hints.unit, elements=size)
-        draft = read_draft(Source(self.source, hints, as_codebook=True))
-        if draft.weights is None and (self.elements or self.spacing):
-            self._steer(draft)
-        draft.elements, draft.spacing = self.elements or draft.elements, self.spacing or draft.spacing
-        draft.layout = self.layout or draft.layout
-        if self.patterns is not None:
-            _attach_patterns(draft, self.patterns, self.hints)
-        if self.probe_only:
-            chosen = _choose(draft.beams, self.probe_only, "--probe-only")
-            draft.beams = [replace(b, role="probe") if b.id in chosen else b for b in draft.beams]
-        if self.only:
-            _keep(draft, _choose(draft.beams, self.only, "--only"))
-        draft.roles_given = draft.roles_given or bool(self.probe_only)
-        return Codebook(*finish(self.source, draft))
+def parse_elements(text: str, option: str = "--elements") -> tuple[int, int]:
+    return parse_size(text, lambda wanted: InputError(f"{option} {text} must be {wanted}"))
 
-    def _steer(self, draft: ParsedCodebook) -> None:
-        """Give a table of angles the phases that steer a uniform array at them."""
-        probing = [beam for beam in draft.beams if beam.role in ("serve", "probe")]
-        if not self.elements or draft.patterns or any(beam.azimuth_deg is None for beam in probing):
-            problem = "has no phases, so --elements and --spacing do not apply"
-            raise file_error(self.source, None, f"{problem}; only a table of angles takes --elements")
-        geometry = Geometry(*self.elements, self.spacing or 0.5)
-        if len(draft.beams) * geometry.elements > MAX_FILE_NUMBERS:
-            raise over_limit(self.source, f"{MAX_FILE_NUMBERS:,} phases")
-        angles = np.reshape(
-            [(beam.azimuth_deg or 0, beam.elevation_deg or 0) for beam in draft.beams], (-1, 2)
-        )
-        draft.weights = np.exp(1j * geometry.phases_rad(*to_cosines(*angles.T)))
-        draft.spacing = geometry.spacing
+
+def _steer(draft: ParsedCodebook, path: FilePath, geometry: Geometry | None) -> None:
+    """Give a table of angles the phases that steer a uniform array at them."""
+    probing = [beam for beam in draft.beams if beam.role in ("serve", "probe")]
+    if not geometry or draft.patterns or any(beam.azimuth_deg is None for beam in probing):
+        problem = "has no phases, so --elements and --spacing do not apply"
+        raise file_error(path, None, f"{problem}; only a table of angles takes --elements")
+    if len(draft.beams) * geometry.elements > MAX_FILE_NUMBERS:
+        raise over_limit(path, f"{MAX_FILE_NUMBERS:,} phases")
+    angles = np.reshape([(beam.azimuth_deg or 0, beam.elevation_deg or 0) for beam in draft.beams], (-1, 2))
+    draft.weights, draft.spacing = np.exp(1j * geometry.phases_rad(*to_cosines(*angles.T))), geometry.spacing
 
 
 def with_patterns(
@@ -90,9 +80,8 @@ def with_patterns(
 
 
 def _attach_patterns(draft: ParsedCodebook, path: FilePath, hints: Hints) -> None:
-    patterns = read_draft(
-        Source(path, Hints(frequency=hints.frequency, repeats=hints.repeats), as_codebook=True)
-    ).patterns
+    hints = Hints(frequency=hints.frequency, repeats=hints.repeats)
+    patterns = read_draft(Source(path, hints, as_codebook=True)).patterns
     if patterns is None:
         raise file_error(path, None, "holds no gain patterns")
     known = set(patterns.ids)
@@ -103,18 +92,16 @@ def _attach_patterns(draft: ParsedCodebook, path: FilePath, hints: Hints) -> Non
     draft.weights, draft.ids_given, draft.roles_given = None, True, True
 
 
-def _choose(beams: list[Beam], choices: Sequence[str], option: str) -> set[int]:
+def _choose(beams: list[Beam], choices: str, option: str) -> set[int]:
     chosen: set[int] = set()
-    for choice in choices:
+    for choice in map(str.strip, choices.split(",")):
         low, _, high = choice.partition("-")
         if low.isdecimal() and (high or low).isdecimal() and len(choice) < 30:
             found = {beam.id for beam in beams if int(low) <= beam.id <= int(high or low)}
         else:
             found = {b.id for b in beams if any(fnmatchcase(cell, choice) for cell in b.columns.values())}
         if not found:
-            raise InputError(
-                f"{option} {choice} matches no beam; give an id, a range as 0-63, or a label as wide*"
-            )
+            raise InputError(f"{option} {choice} matches no beam; give ids as 7 or 0-63, or a label as wide*")
         chosen |= found
     return chosen
 

@@ -1,7 +1,5 @@
 """Reads the codebook in a file or folder."""
 
-import numpy as np
-
 from drivers.codebook import vendors, weights
 from drivers.codebook.assemble import CodebookParts, ParsedCodebook, assemble
 from drivers.codebook.beam_table import has_phases, read_beam_table
@@ -18,27 +16,23 @@ from drivers.files.table_samples import reading_series
 from drivers.files.text import FilePath, file_error
 
 
-def read_codebook(path: FilePath) -> CodebookParts:
-    return finish(path, read_draft(path))
-
-
-@np.errstate(all="ignore")
 def read_draft(file: FilePath | Source) -> ParsedCodebook:
     """Return what a file or folder says."""
     source = file if isinstance(file, Source) else Source(file, as_codebook=True)
-    if source.format in ("yaml", "json"):
-        return read_yaml(source.path)
-    if source.format in ("ns3-mmwave", "complex"):
-        return weights.read_text(source) if source.format == "complex" else vendors.ns3_mmwave(source)
-    content = source.content if source.format in ("arrays", "table", "workbook") else {}
-    if isinstance(content, Table) and (draft := weights.read_parts(source, content)):
-        return draft
-    if isinstance(content, Table) and lists_beams(source, content):
-        return read_beam_table(source, content)
-    found = {} if isinstance(content, Table) else weights.complex_arrays(content)
-    if found and source.hints.array in (None, *found):
-        return weights.read_array(source, found)
-    return draft_of_gains(source, load_samples(source, read_gains))
+    with source.reading():
+        if source.format in ("yaml", "json"):
+            return read_yaml(source.path)
+        if source.format in ("ns3-mmwave", "complex"):
+            return weights.read_text(source) if source.format == "complex" else vendors.ns3_mmwave(source)
+        content = source.content if source.format in ("arrays", "table", "workbook") else {}
+        if isinstance(content, Table) and (draft := weights.read_parts(source, content)):
+            return draft
+        if isinstance(content, Table) and lists_beams(source, content):
+            return read_beam_table(source, content)
+        found = {} if isinstance(content, Table) else weights.complex_arrays(content)
+        if found and source.hints.array in (None, *found):
+            return weights.read_array(source, found)
+        return draft_of_gains(source, load_samples(source, read_gains))
 
 
 def lists_beams(source: Source, table: Table) -> bool:

@@ -66,9 +66,9 @@ class Codebook:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Codebook:
         """Read a codebook: a beam table, a phase table or measured patterns."""
-        from drivers.codebook.load import read_codebook
+        from drivers.codebook.load import finish, read_draft
 
-        return cls(*read_codebook(path))
+        return cls(*finish(path, read_draft(path)))
 
     def __len__(self) -> int:
         return len(self.ids)

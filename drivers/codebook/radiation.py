@@ -37,11 +37,9 @@ class Geometry:
 
     def phases_rad(self, u: ArrayLike, v: ArrayLike) -> Floats:
         """Return the phases (directions x elements) that point the array at these direction cosines."""
-        row, column = np.divmod(np.arange(self.elements), self.columns)
-        phases: Floats = (
-            2 * np.pi * self.spacing * (np.outer(np.asarray(u), column) + np.outer(np.asarray(v), row))
-        )
-        return phases
+        across = np.reshape(u, (-1, 1, 1)) * np.arange(self.columns)
+        up = np.reshape(v, (-1, 1, 1)) * np.arange(self.rows)[:, None]
+        return np.reshape(2 * np.pi * self.spacing * (across + up), (-1, self.elements))
 
 
 def parse_size(text: str, refuse: Callable[[str], Exception]) -> tuple[int, int]:
@@ -102,10 +100,8 @@ class Patterns:
         """Return the gain (beams x directions): interpolated in a cut, else that of the nearest sample."""
         azimuth = (np.asarray(azimuth_deg, float) - self.azimuth_deg.min()) % 360 + self.azimuth_deg.min()
         if self.planar:
-            nearness = (
-                _unit_vectors(self.azimuth_deg, self.elevation_deg) @ _unit_vectors(azimuth, elevation_deg).T
-            )
-            return self.gain_db[:, nearness.argmax(axis=0)]
+            sampled = _unit_vectors(self.azimuth_deg, self.elevation_deg)
+            return self.gain_db[:, (sampled @ _unit_vectors(azimuth, elevation_deg).T).argmax(axis=0)]
         # Across the part of the circle that was not measured, the last sample leads on to the first.
         count = len(self.azimuth_deg)
         place = np.interp(azimuth, [*self.azimuth_deg, self.azimuth_deg[0] + 360], np.arange(count + 1))

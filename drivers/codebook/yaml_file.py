@@ -10,7 +10,6 @@ from drivers.files.cells import Floats, parse_numbers
 from drivers.files.config import YamlFile
 from drivers.files.text import FilePath, quoted
 
-YAML_SUFFIXES = (".yaml", ".yml", ".json")
 _VECTORS = ("phases_deg", "amplitudes", "pattern_db")
 
 # A row of numbers is a list or, far quicker to read, one text with spaces between them.

@@ -1,5 +1,6 @@
 """Binary files: NumPy, MATLAB and HDF5 arrays, and workbooks. What they unpack to is checked first."""
 
+import math
 import struct
 import zipfile
 import zlib
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from drivers.files.text import FilePath, file_error, open_for_library, over_limit
@@ -27,9 +29,13 @@ def read_arrays(path: Path) -> Arrays:
         start, content = stream.read(128), {}
         stream.seek(0)
         if start.startswith(b"\x93NUMPY"):
+            _check_size(path, 0, 0, _declared_numbers(stream))
+            stream.seek(0)
             content = {path.stem: np.load(stream)}
         elif start.startswith(b"PK"):
             archive = np.load(_checked_archive(path, stream))
+            members = (archive.zip.open(name) for name in archive.zip.namelist() if name.endswith(".npy"))
+            _check_size(path, 0, 0, sum(map(_declared_numbers, members)))
             for name in archive:
                 with suppress(ValueError):  # pickled objects are left out
                     content[name] = archive[name]
@@ -78,6 +84,12 @@ def _check_size(path: FilePath, arrays: int, unpacked_bytes: int, numbers: int =
         raise over_limit(path, f"{MAX_FILE_BYTES // 2**20} MiB when unpacked")
 
 
+def _declared_numbers(stream: IO[bytes]) -> int:
+    """Return the count of numbers in the header of a .npy file."""
+    read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    return abs(math.prod(read(stream)[0]))
+
+
 def _checked_archive(path: FilePath, stream: IO[bytes]) -> IO[bytes]:
     # zipfile builds its whole index on opening, so the entries are counted first.
     _check_size(path, sum(one.count(b"PK\x01\x02") for one in iter(lambda: stream.read(2**20), b"")), 0)
@@ -101,9 +113,9 @@ def _hdf5(path: FilePath, stream: IO[bytes]) -> dict[str, Any]:
     return found
 
 
-def _check_matlab(path: FilePath, data: memoryview, order: str, unpacked: int = 0) -> None:
-    """Walk a MATLAB file's tagged elements, since scipy trusts the types and sizes that they declare."""
-    place, whole = 0, len(data)
+def _check_matlab(path: FilePath, data: memoryview, order: str, unpacked: int = 0) -> int:
+    """Count the numbers in a MATLAB file's tagged elements. Scipy trusts the types and sizes they declare."""
+    place, whole, numbers = 0, len(data), 0
     while len(data):
         kind, length = struct.unpack_from(f"{order}II", data)
         kind, length = (kind & 0xFFFF, 0) if kind >> 16 else (kind, length)  # up to four bytes share the tag
@@ -114,9 +126,10 @@ def _check_matlab(path: FilePath, data: memoryview, order: str, unpacked: int = 
         if kind == _COMPRESSED:
             content = memoryview(zlib.decompressobj().decompress(content, MAX_FILE_BYTES + 1 - unpacked))
             _check_size(path, 0, unpacked := unpacked + len(content))
-        if kind not in _DATA:
-            _check_matlab(path, content, order, unpacked)
+        numbers += int(count) if kind in _DATA else _check_matlab(path, content, order, unpacked)
         place += 1  # a matrix's second element is its shape
+    _check_size(path, 0, 0, numbers)
+    return numbers
 
 
 def read_sheets(path: FilePath, wanted: str | None) -> dict[str, list[list[str]]]:

@@ -35,9 +35,8 @@ def in_decibels(source: Source, samples: Samples) -> Samples:
         values[values <= 0] = 1e-30 if source.as_codebook else np.nan  # a pattern's null is a gain too
         values = per_decade * np.log10(values)
     elif np.count_nonzero(heard >= MAX_READING_DB) > heard.size / 10 and heard.max() not in _HIGH_SENTINELS:
-        raise source.ask(
-            f"readings up to {heard.max():,.0f} cannot be in dB", "unit=linear, or unit=amplitude"
-        )
+        problem = f"readings up to {heard.max():,.0f} cannot be in dB"
+        raise source.ask(problem, "unit=linear, or unit=amplitude")
     # A `missing` that matches nothing may be a slip, such as 100 for -100.
     elif heard.size and not (source.as_codebook or isinstance(missing, str) or unheard.any()):
         _check_sentinels(source, heard, len(values))

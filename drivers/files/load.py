@@ -45,20 +45,16 @@ def read_file(source: Source) -> Samples:
     return at_frequency(source, in_decibels(source, samples), "mean") if is_trace else samples
 
 
-@np.errstate(all="ignore")
 def read_samples(source: Source, read: Reader) -> Samples:
     """Return what `read` finds in a file, or in each file of a folder."""
     return _folder(source, read) if source.format == "folder" else read(source)
 
 
-@np.errstate(all="ignore")
 def load_samples(source: Source, read: Reader) -> Samples:
     """Return the samples in dB, at one frequency."""
     samples = at_frequency(source, in_decibels(source, read_samples(source, read)))
-    columns = source.hints.columns.items()
-    renamed = {
-        name.lower(): axis.replace("beam", "steering") for axis, name in columns if name.lower() in POLAR
-    }
+    stated = {name.lower(): axis for axis, name in source.hints.columns.items()}
+    renamed = {name: stated[name].replace("beam", "steering") for name in POLAR if name in stated}
     return replace(samples, labels={renamed.get(axis, axis): one for axis, one in samples.labels.items()})
 
 
@@ -140,8 +136,7 @@ def _file_labels(folder: Source, paths: list[Path], first: Samples) -> Labels:
     if "sweep" in series.labels or inner & {"beam", "rx_beam", COLUMN, UNNAMED}:
         return stated | {"sweep": order}
     if others and len(series.places) > len(paths) / 2:
-        raise folder.error(
-            f"{quoted(paths[others[0].places[0]].name)} is named unlike the rest; move it away"
-        )
+        odd = paths[others[0].places[0]]
+        raise folder.error(f"{quoted(odd.name)} is named unlike the rest; move it away")
     numbers = named.get(UNNAMED, order)
     return stated | {UNNAMED if are_ids(numbers) else "steering": numbers}

@@ -2,11 +2,14 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
+import numpy as np
 from msgspec import Meta, Struct
 
 from drivers.errors import InputError
@@ -191,13 +194,20 @@ class Source:
         self.facts["sheet"] = tables[0]
         return Table(self.path, lambda: enumerate(sheets[tables[0]], 1), has_header=self.hints.header)
 
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Keep numpy quiet about a file's `nan` and `inf`, and name the file if the memory runs out."""
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except MemoryError:
+            raise self.error("too large for the memory that is free; split it") from None
+
     def record(self, layout: str, names: list[str], roles: list[str | None] | dict[int, str]) -> None:
         """Note how the file was read, and what each column or array became."""
         by_column = roles if isinstance(roles, dict) else dict(enumerate(roles))
-        self.facts |= {
-            "layout": layout,
-            "columns": [(name, by_column.get(n)) for n, name in enumerate(names)],
-        }
+        self.facts["layout"] = layout
+        self.facts["columns"] = [(name, by_column.get(n)) for n, name in enumerate(names)]
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return file_error(self.path, line, message)

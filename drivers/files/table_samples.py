@@ -128,18 +128,15 @@ class TableReader:
         if len(free) == 1 or (free and (are_beams or self._hints.dimensions)):
             return free, {}
         listed = ", ".join(quoted(self._names[column]) for column in free[:6]) or "none is named like rss"
-        remedy = "transpose=1 if each is a sweep, or transpose=0"
-        remedy = (
-            f"column=NAME, or {'beams_in=columns' if self._source.as_codebook else remedy} if each is a beam"
-        )
+        way = "transpose=1 if each is a sweep, or transpose=0"
+        way = "beams_in=columns" if self._source.as_codebook else way
+        remedy = f"column=NAME, or {way} if each is a beam"
         wanted = "spectrum or S-parameter" if "frequency" in roles else "readings"
         raise self._ask(f"nothing says which column holds the {wanted}: {listed}", remedy)
 
     def _series(self, levels: list[int]) -> tuple[list[int], Labels] | None:
         header = ["" if column in self._stated else name for column, name in enumerate(self._table.header)]
-        found = [
-            one for one in reading_series(header) if one.axes or not self._table.holds_text(one.places[0])
-        ]
+        found = [s for s in reading_series(header) if s.axes or not self._table.holds_text(s.places[0])]
         if not found:
             return None
         series, *others = found
@@ -153,9 +150,8 @@ class TableReader:
             raise self._ask("two sets of columns may be readings", "ignore={}, or ignore={}".format(*either))
         for column in range(series.places[0], series.places[-1]):
             if not self._names[column] and column not in self._stated and self._table.first(column):
-                raise self._ask(
-                    f"column {column + 1} has no name", f"one to the header, or ignore={column + 1}"
-                )
+                remedy = f"one to the header, or ignore={column + 1}"
+                raise self._ask(f"column {column + 1} has no name", remedy)
         for column in twins:
             self._roles[column] = NOTE
         return series.places, dict(series.labels)
@@ -295,9 +291,9 @@ class TableReader:
     def _may_number_beams(self, column: int) -> bool:
         name, cells = self._names[column], self._table.cells(column)
         is_free = name and self._roles[column] in (None, NOTE) and column not in self._stated
-        return bool(
-            is_free and len(set(cells)) > 1 and not (names.is_time_name(name) or TIME.search(cells[0]))
-        )
+        if not is_free or len(set(cells)) < 2:
+            return False
+        return not (names.is_time_name(name) or TIME.search(cells[0]))
 
     def _check_unexplained(self, body: Body, down: Labels, are_columns_unnamed: bool) -> None:
         """Stop at a column with no role that tells readings of one beam apart: it may be another axis."""

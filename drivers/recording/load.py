@@ -18,7 +18,6 @@ from drivers.recording.saved import read_description
 _TRACE_COLUMNS = ("rx_beam", "station")
 
 
-@np.errstate(all="ignore")
 def load_recording(source: Source) -> Recording:
     if source.format == "folder" and _saved(Source((paths := list_folder(source))[0])):
         return _saved_folder(source, [_saved(Source(path)) for path in paths])

@@ -7,9 +7,10 @@ import pytest
 
 from drivers import Codebook, InputError
 from drivers.codebook.design import Design
-from drivers.codebook.importing import Import
+from drivers.codebook.importing import import_codebook
 from drivers.codebook.radiation import Geometry
 from drivers.codebook.save import save_codebook
+from drivers.files.source import Hints
 from drivers.shipped import shipped_dir
 
 TABLE = "id,azimuth,omni,excluded,reg\n0,,yes,,00\n5,10.5,,,0x1\n3,-10,,,0158\n9,0,,1,no\n"
@@ -140,7 +141,7 @@ PHASES_DEG = np.outer([-50, 10, 70], np.arange(20))
 )
 def test_every_form_of_phases_gives_the_same_weights(tmp_path, header, rows, unit):
     np.savetxt(tmp_path / "a.csv", rows, "%.10g", ",", header=",".join(header), comments="")
-    weights = Import(tmp_path / "a.csv", phase_unit=unit).codebook().radiation
+    weights = import_codebook(tmp_path / "a.csv", Hints(unit=unit)).radiation
     assert weights.values == pytest.approx(np.exp(1j * np.radians(PHASES_DEG)))
 
 
@@ -258,3 +259,9 @@ def test_free_columns_that_look_like_formulas_survive_saving(load, tmp_path):
     save_codebook(load("id,command\n1,@A1\n2,=7\n3,'a'\n"), tmp_path / "saved.csv")
     saved = Codebook.load(tmp_path / "saved.csv")
     assert [beam.columns["command"] for beam in saved.beams] == ["@A1", "=7", "'a'"]
+
+
+def test_a_grid_with_no_serving_beam_is_refused(tmp_path):
+    (tmp_path / "a.yaml").write_text("layout: grid\nbeams: [{id: 0, omni: yes}]\n")
+    with pytest.raises(InputError, match="at least one beam"):
+        Codebook.load(tmp_path / "a.yaml")

@@ -10,7 +10,7 @@ from controller import align
 from controller.cli.codebook import command
 from controller.plots.codebook import plot_patterns
 from drivers import Codebook, InputError, open_radio
-from drivers.codebook.importing import Import
+from drivers.codebook.importing import import_codebook
 from drivers.codebook.save import save_codebook
 from drivers.files.source import Hints
 
@@ -117,7 +117,7 @@ def test_a_folder_of_far_fields(tmp_path, form):
 
 def test_one_far_field_is_one_beam_even_if_called_phases(tmp_path, caplog):
     (tmp_path / "a.txt").write_text(cst(3))
-    codebook = Import(tmp_path / "a.txt", phase_unit="deg").codebook()
+    codebook = import_codebook(tmp_path / "a.txt", Hints(unit="deg"))
     assert [beam.azimuth_deg for beam in codebook.beams] == [30] and "one beam's pattern" in caplog.text
     with (
         pytest.raises(InputError, match="is a CST far field, not a recording"),
@@ -338,7 +338,9 @@ def test_a_table_of_angles_is_plotted_and_can_steer_an_array(tmp_path):
     (tmp_path / "a.csv").write_text(FILES["theta and phi"])
     (axes,) = plot_patterns(Codebook.load(tmp_path / "a.csv"), [], "").axes
     assert axes.collections[0].get_offsets()[:, 0].tolist() == AIMS
-    assert Import(tmp_path / "a.csv", elements=(8, 1)).codebook().radiation.values == pytest.approx(WEIGHTS)
+    assert import_codebook(tmp_path / "a.csv", Hints(elements="8x1")).radiation.values == pytest.approx(
+        WEIGHTS
+    )
 
 
 def test_arrays_of_weights(tmp_path):
@@ -352,15 +354,15 @@ def test_arrays_of_weights(tmp_path):
     savemat(tmp_path / "two.mat", {"tx": WEIGHTS.conj(), "rx": WEIGHTS})
     with pytest.raises(InputError, match=r"'tx'.*'rx'.*--array"):
         Codebook.load(tmp_path / "two.mat")
-    check(Import(tmp_path / "two.mat", hints=Hints(array="rx")).codebook())
+    check(import_codebook(tmp_path / "two.mat", Hints(array="rx")))
 
 
 def test_which_way_a_dft_runs_is_asked(tmp_path):
     np.save(tmp_path / "a.npy", np.exp(2j * np.pi * np.outer(ELEMENTS, np.arange(16)) / 16))
     with pytest.raises(InputError, match="--beams-in rows for 8 beams"):
         Codebook.load(tmp_path / "a.npy")
-    assert len(Import(tmp_path / "a.npy", hints=Hints(beams_in="rows")).codebook().beams) == 8
-    assert len(Import(tmp_path / "a.npy", elements=(16, 1)).codebook().beams) == 8
+    assert len(import_codebook(tmp_path / "a.npy", Hints(beams_in="rows")).beams) == 8
+    assert len(import_codebook(tmp_path / "a.npy", Hints(elements="16x1")).beams) == 8
 
 
 def test_a_planar_array_is_not_read_as_a_line(tmp_path):
@@ -369,7 +371,7 @@ def test_a_planar_array_is_not_read_as_a_line(tmp_path):
     np.save(tmp_path / "a.npy", np.array([np.exp(1j * np.pi * (u * column + v * row)) for u, v in steps]))
     with pytest.raises(InputError, match="--elements 8x4"):
         Codebook.load(tmp_path / "a.npy")
-    codebook = Import(tmp_path / "a.npy", elements=(8, 4)).codebook()
+    codebook = import_codebook(tmp_path / "a.npy", Hints(elements="8x4"))
     assert (codebook.radiation.geometry.columns, codebook.radiation.geometry.rows, len(codebook)) == (8, 4, 6)
     assert codebook.beam(5).elevation_deg == pytest.approx(np.degrees(np.arcsin(0.3)), abs=2)
 
@@ -383,12 +385,12 @@ def test_a_column_of_elements_steers_and_plots_in_elevation(tmp_path):
 
 def test_a_side_and_a_frequency_can_be_chosen(tmp_path):
     (tmp_path / "a.csv").write_text("Mode,BeamID,theta,phi\nTX,1,10,0\nRX,1,30,90\nTX,2,0,0\nRX,2,0,0\n")
-    beam = Import(tmp_path / "a.csv", hints=Hints(side="rx")).codebook().beam(1)
+    beam = import_codebook(tmp_path / "a.csv", Hints(side="rx")).beam(1)
     assert (beam.azimuth_deg, beam.elevation_deg) == pytest.approx((0, 30))
     (tmp_path / "a.ffd").write_text(ffd(3, frequencies=(26, 28, 30)))
-    assert Import(tmp_path / "a.ffd", hints=Hints(frequency=26.0)).codebook().beam(0).azimuth_deg == -40
+    assert import_codebook(tmp_path / "a.ffd", Hints(frequency=26.0)).beam(0).azimuth_deg == -40
     with pytest.raises(InputError, match="from 26 to 30 GHz"):
-        Import(tmp_path / "a.ffd", hints=Hints(frequency=60.0)).codebook()
+        import_codebook(tmp_path / "a.ffd", Hints(frequency=60.0))
 
 
 @pytest.mark.parametrize(

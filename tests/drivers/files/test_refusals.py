@@ -65,7 +65,7 @@ CASES = {
     "a.s9999p": (b"# GHz S DB R 50\n1 2 3\n", "99 ports"),
     "binary.csv": (bytes(range(256)), "binary data"),
     "book.xlsx": (b"PK\x03\x04", "export it as CSV"),
-    "claim.npy": (npy_header((10**6, 10**6)), "damaged or cut short"),
+    "claim.npy": (npy_header((10**6, 10**6)), "20,000,000 numbers"),
     "short.npy": (npy_header((4, 4)), "damaged or cut short"),
     "header.npy": (b"\x93NUMPY\x02\x00\xff\xff\xff\xff", "damaged or cut short"),
     "text.npy": (b"1,2,3\n", "no array of numbers"),
@@ -91,6 +91,26 @@ def test_compressed_files_are_measured_before_they_are_loaded(tmp_path, monkeypa
     header = b"MATLAB 5.0".ljust(124) + b"\x00\x01IM"
     (tmp_path / "a.mat").write_bytes(header + struct.pack("<II", 15, len(packed)) + packed)
     assert "when unpacked" in refusal(tmp_path / "a.mat")
+
+
+def test_numbers_are_counted_before_they_are_loaded(tmp_path, monkeypatch):
+    half = np.zeros((8, 8), np.int8)
+    np.save(tmp_path / "a.npy", [half, half])
+    np.savez_compressed(tmp_path / "a.npz", a=half, b=half)
+    savemat(tmp_path / "a.mat", {"a": half, "run": {"b": half}}, do_compression=True)
+    monkeypatch.setattr("drivers.files.arrays.MAX_FILE_NUMBERS", 100)
+    for loader in ("numpy.lib.format.read_array", "pymatreader.read_mat"):
+        monkeypatch.setattr(loader, lambda *_, **__: pytest.fail("it was loaded"))
+    for name in ("a.npy", "a.npz", "a.mat"):
+        assert "limit of 100 numbers" in refusal(tmp_path / name)
+
+
+def test_a_lack_of_memory_names_the_file(tmp_path, monkeypatch):
+    (tmp_path / "a.csv").write_text("beam,rss\n0,-60\n")
+    monkeypatch.setattr("drivers.files.source.decode", lambda _: bytes(2**60))
+    assert "memory" in refusal(tmp_path / "a.csv").rpartition(": ")[2]
+    with pytest.raises(InputError, match="too large for the memory"):
+        Codebook.load(tmp_path / "a.csv")
 
 
 def test_sizes_that_a_small_file_claims(tmp_path):
