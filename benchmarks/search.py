@@ -13,7 +13,7 @@ from drivers import Codebook, open_radio
 from drivers.codebook import Beam
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
-TRIALS, PEER_TRIALS, SIGMA_DB, BORESIGHT_DBM = 300, 100, 0.5, -40.7
+TRIALS, PEER_TRIALS, SIGMA_DB, BORESIGHT_DBM = 200, 50, 0.5, -40.7
 SIMULATED = [
     ("beams=64", {}),
     ("beams=256", {}),
@@ -136,7 +136,7 @@ def simulated():
     table = Table(["`sim,`", "Told", "Probes and hits"])
     for options, told in SIMULATED:
         with open_radio(f"sim,{options}") as radio:
-            found = run_trials(radio, "auto", 300 if "rx_" in options else 1_000, seed=1, **told)
+            found = run_trials(radio, "auto", 100 if "rx_" in options else 400, seed=1, **told)
         said = ", ".join(f"`{name}={value}`" for name, value in told.items())
         table.add(f"`{options}`", said, figure(found.mean_probes.value, 100 * found.hit_rate.value))
     return table
@@ -219,7 +219,7 @@ def stations():
     sets, rng = [channels(name)["dft64"].astype(float) for name in list(SETS)[:4]], np.random.default_rng(1)
     for count, most in (1, 16), (4, 30), (8, 40), (64, 200):
         rows = []
-        for trial in range(1_200 // count):
+        for trial in range(600 // count):
             radio = AccessPoint(rng.choice(sets[trial % 4], count), rng)
             probes = align_stations(radio, sigma_db=SIGMA_DB)["0"].probes
             rows += [(probes, 100 * each.hit) for each in radio.radios]

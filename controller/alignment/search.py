@@ -87,6 +87,7 @@ class JointSearch:
         link_up, noise = search.is_link(judged), readings.noise
         beam, rx_beam = cells.beams(best)
         probes = [cells.beams(cell) for cell in guard.cells]
+        trusted = getattr(search.belief and search.belief.prior, "trusted", None)
         is_measured = noise.understated > 0.5 if noise.stated_db is not None else noise.repeats > 0
         return Alignment(
             beam=beam,
@@ -109,7 +110,7 @@ class JointSearch:
             fault=fault and fault.message,
             fault_corrected=bool(fault and fault.corrected),
             confidence=search.confidence() if link_up and (fault is None or fault.corrected) else None,
-            site_trusted=getattr(search.belief and search.belief.prior, "trusted", None),
+            site_trusted=None if trusted is None else trusted and link_up,
         )
 
     def _plan(self, batch: int) -> list[int]:

@@ -7,13 +7,14 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 from controller.alignment.end_by_end import EndByEnd
 from controller.measurement.cells import Cells
 from controller.measurement.guard import ABSURD_RISE_DB, SUSPECT, Fault, Guard
 from controller.measurement.scan_order import spread_stride
+from controller.measurement.statistics import SCALLOP_DB
 from controller.policies.auto import create_policy
 from controller.policies.guided import Guided
 from controller.policies.model.belief import Belief
@@ -27,12 +28,12 @@ Steps = Iterator[list[int]]
 """A part of a search. It yields the cells to probe, and goes on once the guard has their readings."""
 
 _BEYOND_A_SWEEP = 4  # probes for ties; the guard's two make it six
-_SCALLOP_DB = 4.0  # what a path midway between two DFT beams loses on either
 _EFFORT_AFTER_CHECKS = 0.7  # their readings move the risk by chance, which should not start the search again
-_HASTY_EFFORT = 0.15  # for the search of one end, which the model of the whole table then checks
+_HASTY_EFFORT = 0.7  # for the search of one end, which the model of the whole table then checks
 _READINGS_OF_A_FAINT_BEST = 4  # they halve what noise can lift it by
 _FEWEST_FOR_A_LINK = 12  # probes; with fewer, a real link may not stand out yet
 _LONG_SEARCH = 128  # probes; with no link in sight by then, most of the next are a plain scan
+_CELLS_A_DECISION = 8_192  # on a larger table a decision takes milliseconds, so it plans several probes
 _PROBES_A_DECISION, _MOST_PLANNED = 24, 16  # in a long search, one more probe changes the plan little
 
 
@@ -136,7 +137,8 @@ class StationSearch:
                 yield wished
                 if self._batch > 1:  # the model fills a batch better
                     break
-        unread = (cell for cell in _scan(cells) if cell not in readings.levels)
+        likely = belief.prior.opening(_LONG_SEARCH) if belief.prior and self.problem.site else []
+        unread = (cell for cell in chain(likely, _scan(cells)) if cell not in readings.levels)
         most_probes, effort = (cells.count + _BEYOND_A_SWEEP) * (1 + guard.lag), policy.effort
         while guard.readings is readings:
             room, checks = most_probes - len(readings), self._checks is not False
@@ -167,7 +169,15 @@ class StationSearch:
 
     def _choose(self, belief: Belief, best: int, unread: Iterator[int], room: int) -> list[int]:
         readings, worth = self.guard.readings, belief.worth()
-        count = min(max(self._batch, min(len(readings) // _PROBES_A_DECISION, _MOST_PLANNED)), room)
+        count = min(
+            max(
+                self._batch,
+                min(
+                    len(readings) // _PROBES_A_DECISION + self.cells.count // _CELLS_A_DECISION, _MOST_PLANNED
+                ),
+            ),
+            room,
+        )
         chosen = belief.choose(worth, count)
         is_long, repeats = len(readings) > _LONG_SEARCH, any(cell in readings.levels for cell in chosen)
         # Ties are not worth settling while they may all be among readings of noise.
@@ -190,7 +200,7 @@ class StationSearch:
             readings.levels[best],
             sum(len([n for n in book.shape if n > 1]) for book in self.cells.codebooks),
         )
-        return level.db > expect_db - _SCALLOP_DB * axes - 2 * readings.sigma_db / math.sqrt(level.count)
+        return level.db > expect_db - SCALLOP_DB * axes - 2 * readings.sigma_db / math.sqrt(level.count)
 
     def _repeat_faint(self, best: int | None) -> list[int]:
         """A weak link differs from noise in that its best cell is as strong when it is read again."""

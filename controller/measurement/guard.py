@@ -23,7 +23,7 @@ _ABSURD_READINGS = 4  # a meter that errs once in 25 readings errs three more ti
 _STUCK_READINGS = 8  # in whole decibels, at a sigma of 0.5 dB, even equal beams agree so often once in 20
 _REPEATS_FOR_SIGMA = 2  # where none was stated
 _FLANK_DB, _FLANK_WIDTH_DB = 9.0, 6.0  # so far down a lobe is steep, and shows a path that moves
-SUSPECT, _PROVEN = 0.12, 0.93  # between these chances of a fault, the guard reads on
+SUSPECT, _PROVEN = 0.08, 0.93  # between these chances of a fault, the guard reads on
 _LAG_SUSPECT, _LAG_LIKELY = (
     -2.0,
     2.0,

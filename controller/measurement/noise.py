@@ -14,7 +14,7 @@ _STATED = {1.0: 0.9, 1.5: 0.02, 2.2: 0.025, 3.3: 0.025, 5.0: 0.015, 8.0: 0.01, 1
 _UNKNOWN = {0.1: 2, 0.2: 3, 0.33: 4, 0.5: 6, 0.75: 4, 1.1: 4, 1.5: 4, 2: 6, 3: 2, 4.5: 1, 7: 1, 12: 0.5}
 # When a path moves, a cell's level changes by about one of these with each probe: least at a lobe's peak.
 _DRIFTS_DB = np.array([[0.0], [0.1], [0.3], [0.8]])
-_CHANGING = 0.05  # the chance of that, before any repeat
+_CHANGING = 0.055  # the chance of that, before any repeat
 SPIKE_DENSITY = 0.02 / 50  # one reading in 50 may be anywhere in 50 dB
 _UNDERSTATED = 2.0  # times the stated sigma
 _SURE = 0.995

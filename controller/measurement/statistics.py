@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 
 HIT_DB = 1.0  # by definition, the most that a hit may lose
+SCALLOP_DB = 4.0  # what a path midway between two DFT beams loses on either
 NEPERS_PER_DB = 0.11512925464970229  # ln(10) / 20, so amplitude = exp(dB * this)
 ASSUMED_SIGMA_DB = 2.0  # the HBA paper's; it stands in until repeats have shown the real one
 # The difference of two readings has a spread of sqrt(2) sigma, and passes four of those once in 16,000.

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from controller.measurement.cells import Cells
 from controller.measurement.readings import Readings
-from controller.policies.model.features import READ, Features
+from controller.measurement.statistics import HIT_DB
+from controller.policies.model.features import BELOW, READ, Features
 from controller.policies.model.network import ERROR, ODDS, RANK, network
 from controller.policies.model.prior import Prior
 from controller.policies.model.table import Floats, table_of
@@ -17,7 +20,8 @@ from controller.policies.problem import Problem
 _ACCEPTED_RISK = {"line": 0.015, "dft": 0.024, "grid": 0.03, "pairs": 0.03, "omni": 0.025}
 _RISK_GROWTH = 0.2
 _FEWEST_CELLS = 4
-_UNEVEN_LOBE_ODDS = 0.04  # where beams are of unknown shape, one beside the answer may be anything until read
+_UNVOUCHED_ODDS = 0.04  # enough to have a cell read
+_STEEPEST_DB, _DIP_DB, _NARROW_DB = 68.0, 20.0, 10.0
 _MOST_LOG_ODDS = 20.0  # keeps their sum finite in single precision
 # What a probe is worth, against the chance that it reaches. The number of probes varies little with these.
 _LEAST_ERROR, _REPEAT_WORTH, _OMNI_WORTH = 0.05, 0.2, 0.5
@@ -48,17 +52,49 @@ class Belief:
         self._outputs = network(self.table.family)(
             features.of_cells, features.of_map, features.pooled, self.table.shape
         )
+        if self.table.family == "line" and self._is_narrow():
+            # Beams that prove as narrow as a DFT's can hide a path as well as those do.
+            as_dft = network("dft")(
+                np.vstack([0 * features.of_cells[0], features.of_cells[1:]]),
+                features.of_map,
+                features.pooled,
+                self.table.shape,
+            )
+            np.maximum(self._outputs[ODDS], as_dft[ODDS], out=self._outputs[ODDS])
         if self.prior is not None:
             self._outputs = self.prior.revise(readings, features, self._outputs)
-        self._place = int((self._outputs[RANK] + 1e4 * features.read).argmax())
+        # The answer is among the strongest readings; whether one of those is a spike is the guard's to find.
+        is_near = features.of_cells[BELOW] * 15 > -HIT_DB - 3 * readings.sigma_db
+        self._place = int((self._outputs[RANK] + 1e4 * features.read * is_near).argmax())
         self.chances: Floats = np.exp(np.minimum(self._outputs[ODDS], _MOST_LOG_ODDS))
         self.chances[self._place] = 0
-        if self.prior is None and self._cells.rx_codebook is None and self.table.family != "dft":
-            for place in self.table.beside(self._place):
-                self.chances[place] += _UNEVEN_LOBE_ODDS * (place not in readings.levels)
+        if self.prior is None and self._cells.rx_codebook is None:
+            self.chances[self._unvouched()] += _UNVOUCHED_ODDS
         odds = float(np.add.reduce(self.chances))
         self.chances /= 1 + odds
         self.best, self.risk = self._cells.at(self._place), odds / (1 + odds)
+
+    def _is_narrow(self) -> bool:
+        beside = (self._readings.levels.get(place) for place in self.table.beside(self.features.top))
+        return any(level and not level.db > self.features.top_db - _NARROW_DB for level in beside)
+
+    def _unvouched(self) -> list[int]:
+        """Return the cells of which the network cannot speak, since it takes beams for a uniform array's."""
+        table, levels = self.table, self._readings.levels
+        # No sidelobes show a hidden path if beams are in no order, fall too steeply, or are mostly not heard.
+        is_deaf = 2 * np.count_nonzero(self.features.read) < len(levels)
+        if table.unordered or (table.is_line and (is_deaf or self.features.range_db > _STEEPEST_DB)):
+            return [place for place in range(table.size) if place not in levels]
+        if table.family == "dft":
+            return []
+        # A lobe of unknown shape may rise on any side, and on a line a deep dip beside it may be a spike.
+        dip_db = self.features.top_db - _DIP_DB if table.is_line else -math.inf
+        beside = {place: levels.get(place) for place in table.beside(self._place)}
+        return [
+            at
+            for at, level in beside.items()
+            if not level or (level.db < dip_db and len(level.readings_db) < 2)
+        ]
 
     def is_sure(self, effort: float) -> bool:
         readings = self._readings

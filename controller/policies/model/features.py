@@ -12,6 +12,7 @@ import numpy as np
 
 from controller.measurement.cells import Cells
 from controller.measurement.readings import Readings
+from controller.measurement.statistics import HIT_DB, SCALLOP_DB
 from controller.policies.model.table import Floats, Table, equal_shares
 from controller.policies.problem import Problem
 
@@ -43,7 +44,7 @@ class Features:
         """Weights of the cells in three summaries: of all, of those heard, and of the strongest."""
         self.top = 0
         """Where the strongest serving cell stands in a sweep."""
-        self.top_db = self.scale_db = 0.0
+        self.top_db = self.range_db = self.scale_db = 0.0
         self._entries: dict[int, tuple[int, int]] = {}
         self._own_db = np.zeros(table.size, np.float32)
         self._clear()
@@ -131,7 +132,8 @@ class Features:
         self.top, self.top_db = row * self._table.shape[1] + column, top_db + self._reference_db
         out[TOP, self.top] = 1
         self.pooled[:, 1], self.pooled[:, 2] = self.read / np.count_nonzero(self.read), out[TOP]
-        range_db = min(top_db - levels_db[ranked[-1]], _DEEPEST_DB)
+        self.range_db = top_db - levels_db[ranked[-1]]
+        range_db = min(self.range_db, _DEEPEST_DB)
         mean_db = max(sum(levels_db.values()) / len(levels_db) - top_db, -_DEEPEST_DB)
         self.scale_db = range_db + 3
 
@@ -189,7 +191,11 @@ class Features:
         problem, readings, levels_db = self._problem, self._readings, self._levels_db
         probed = len(readings.levels)
         over_floor_db = 0 if problem.floor_db is None else min(max(self.top_db - problem.floor_db, 0), 80)
-        short_db = 0 if problem.expect_db is None else problem.expect_db - self.top_db
+        short_db = math.nan if problem.expect_db is None else problem.expect_db - self.top_db
+        # A little short, the path may lie between beams, and a weaker one that is better centred can win.
+        error_db = readings.sigma_db * math.exp(-self._log_count.item(self.top) / 2)
+        is_told = short_db + error_db < HIT_DB or short_db > SCALLOP_DB + error_db
+        short_db = short_db if is_told else 0.0
         return [
             math.log(min(self._table.size, 4096)) / 2 - 2,
             math.log(min(probed, 400)) - 3,
@@ -210,7 +216,7 @@ class Features:
             problem.floor_db is not None,
             over_floor_db / 30,
             min(max(over_floor_db - range_db, 0), 30) / 10,
-            problem.expect_db is not None,
+            is_told,
             math.tanh(short_db / 3),
             math.tanh(short_db / 12),
         ]

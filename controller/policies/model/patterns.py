@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from controller.measurement.readings import Readings
-from controller.measurement.statistics import NEPERS_PER_DB
+from controller.measurement.statistics import NEPERS_PER_DB, SCALLOP_DB
 from controller.policies.model.features import OWN, Features
 from controller.policies.model.network import ODDS, network
 from controller.policies.model.prior import draw, parted
@@ -28,13 +28,16 @@ _AMPLITUDES = np.exp(_GAINS_DB * NEPERS_PER_DB)
 _MEASURED_DIRECTIONS = 200
 _BEAMS_AT_ONCE = 32
 _MOST_STORED = 2**23  # gains; beyond that, those of the serving beams are worked out when they are read
-_MOST_READINGS = 48  # the strongest; a longer search has little use for the patterns
+_MOST_READINGS = 48  # the strongest
 _PATTERN_ERROR_DB = 1.5
 _SILENCE_DB = 3.0  # how far below the weakest reading a silent beam is taken to be
 _STRONGEST_PATH_DB = 25.0  # above the answer so far; a stronger one would be told apart no better
 _CLUTTER = 0.003  # what paths that are not known put into a beam, against the strongest
 _OUTPUT_SCALES = np.array([[0.25], [0.1], [1], [0.5]], np.float32)  # to the size of a feature
 _DRAWS = 48
+_LATE_ODDS = 0.3  # of a miss; with more, the strongest path may just not have been found yet
+_SIDELOBE_ERROR = 0.15  # in dB for each dB below the highest gain
+_MOST_PROBES = 32
 _WORTH = 0.5  # against that of reading a likely cell itself
 _PARTNERS = np.random.default_rng(0).permutation(_DRAWS)
 _OPENING_PROBES = 3
@@ -104,6 +107,7 @@ class PatternPrior:
     def __init__(self, codebook: Codebook) -> None:
         self._gains, self._beams = codebook.derived(Gains), len(codebook.probe_ids)
         self._rows: dict[int, Floats] = {}
+        self._refuted = False
 
     def opening(self, count: int) -> list[int]:
         """Return the beams that best tell any two directions apart, and at least one serving beam."""
@@ -126,7 +130,18 @@ class PatternPrior:
         of_cells = np.concatenate([features.of_cells[:OWN], first, of_cells], dtype=np.float32)
         of_both = np.concatenate([features.of_map, [log_odds, *of_map]], dtype=np.float32)
         self.inputs = of_cells, of_both, features.pooled
-        return network("patterns")(*self.inputs, (1, len(features.read)))
+        revised = network("patterns")(*self.inputs, (1, len(features.read)))
+        # An answer that the patterns cannot explain shows that they are wrong, and so rule nothing out.
+        start, slack_db = self._gains.starts[features.top], _PATTERN_ERROR_DB + 2 * readings.sigma_db
+        directions = slice(start, start + int(self._gains.counts[features.top]))
+        allowed_db = (self._limits_db[:, directions].min(axis=0) + self._gains.best_db[directions]).max()
+        is_unexplained = allowed_db < -SCALLOP_DB - slack_db or self._heard_db > SCALLOP_DB + slack_db
+        is_late = self._refuted or bool(np.exp(np.minimum(revised[ODDS], 0)).sum() < _LATE_ODDS)
+        # So does a search that has taken far longer than right patterns need.
+        self._refuted = (is_unexplained and is_late) or len(
+            readings
+        ) > _MOST_PROBES + 4 * readings.sigma_db**2
+        return outputs if self._refuted else revised
 
     def _describe(self, readings: Readings, features: Features) -> tuple[Floats, list[float]]:
         gains, heard_db = self._gains, readings.heard()
@@ -138,6 +153,8 @@ class PatternPrior:
         read_db = np.clip(np.array([levels_db[beam] for beam in beams], np.float32), -70, 70)
         read, amplitudes = np.exp(read_db * NEPERS_PER_DB), _AMPLITUDES.take(steps)
         powers, implied_db = amplitudes * amplitudes, read_db[:, None] - _GAINS_DB.take(steps)
+        self._limits_db = implied_db + steps * np.float32(_STEP_DB * _SIDELOBE_ERROR)
+        self._heard_db = float(implied_db.min(axis=1).max())  # the least that the strongest path must be
         # The most that a path from each direction can be, before it would have shown in some reading.
         self._most_db = most_db = np.log((1 / read**2).dot(powers)) * (-0.5 / NEPERS_PER_DB)
         matched, energy = read.dot(amplitudes), powers.sum(axis=0)
@@ -195,7 +212,7 @@ class PatternPrior:
         # A repeat averages away the noise, but not the pattern's error.
         for beam, level in self._readings.levels.items():
             settled[:, beam] *= sigma_db**2 / error_db2 / (1 + level.count) ** 2 * (level.count > 0)
-        return settled * np.float32(risk / _DRAWS * _WORTH)
+        return settled * np.float32(risk / _DRAWS * _WORTH * (not self._refuted))
 
 
 def _correlations(values: Floats, by_direction: Floats) -> Floats:

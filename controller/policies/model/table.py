@@ -134,10 +134,12 @@ class Table:
         return about.reshape(3, -1)
 
     def beside(self, place: int) -> list[int]:
-        """Return the cells next to this one."""
+        """Return the cells next to this one. The edges meet, as those of an array that steers to endfire do."""
         (row, column), (rows, columns) = divmod(place, self.shape[1]), self.shape
-        steps = (-columns, row > 0), (columns, row < rows - 1), (-1, column > 0), (1, column < columns - 1)
-        return [place + step for step, exists in steps if exists]
+        steps = (-1, 0), (1, 0), (0, -1), (0, 1)
+        return [
+            *{(row + down) % rows * columns + (column + across) % columns for down, across in steps} - {place}
+        ]
 
     def within_reach(self, chances: Floats) -> Floats:
         """Return each cell's own chance, and a share of those near it."""

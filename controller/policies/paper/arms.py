@@ -23,7 +23,7 @@ class Arms:
     """Readings by beam, counted against the policy's `budget` setting."""
 
     def __init__(self, problem: Problem, default_budget: int) -> None:
-        self.scale = RewardScale(problem)
+        self._scale = RewardScale(problem)
         self._by_beam: dict[int, Arm] = {}
         self.probed: list[Arm] = []  # in the order in which they were first probed
         self.budget: int = problem.settings.integer("budget", default_budget, 1, 1_000_000)
@@ -38,7 +38,7 @@ class Arms:
         if arm is None:
             arm = self._by_beam[beam] = Arm(beam)
             self.probed.append(arm)
-        reward = self.scale.reward(rss_db)
+        reward = self._scale.reward(rss_db)
         self.probes += 1
         arm.probes += 1.0
         arm.mean_reward += (reward - arm.mean_reward) / arm.probes

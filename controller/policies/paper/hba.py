@@ -20,9 +20,7 @@ from drivers.errors import InputError
 MAX_PROBES = 1_000  # the paper's time horizon
 SIGMA_PROBES = 6  # they give sigma to a third, within the errors that the paper finds harmless
 INFINITY = 1e300
-_MOST_CLIPPED_DB = (
-    60.0  # in all; noise about a floor at the end of the range takes some 30 beams to get there
-)
+_CLIPPED_BEAMS, _CLIPPED_DB = 3, 3.0  # at short range the best two beams may pass the paper's top by a little
 
 
 class TreeNode:
@@ -101,21 +99,6 @@ class RewardScale:
         self.range_db: float = problem.settings.number("rss_max", -20.0) - self.low_db
         if self.range_db <= 0:
             raise InputError(f"{problem.settings.owner}: rss_max must be above rss_min")
-        self._clipped_db: dict[int, float] = {}  # by beam, since the last reading within the range
-        self.fault: str | None = None
-        """Set once so many beams lie outside the range that a tree has nothing to tell them apart by."""
-
-    def watch(self, beam: int, rss_db: float) -> None:
-        if (outside_db := max(self.low_db - rss_db, rss_db - self.low_db - self.range_db)) <= 0:
-            self._clipped_db.clear()
-        elif outside_db > 0:
-            self._clipped_db[beam] = outside_db
-        if len(self._clipped_db) > 2 and sum(self._clipped_db.values()) > _MOST_CLIPPED_DB:
-            self.fault = (
-                f"readings such as {rss_db:.0f} lie outside the policy's range of {self.low_db:g} to "
-                f"{self.low_db + self.range_db:g}, so its rewards clip; set its rss_min and rss_max, as in "
-                "hba:rss_min=-60:rss_max=0, or use the policy auto"
-            )
 
     def reward(self, rss_db: float) -> float:
         return min((rss_db - self.low_db) / self.range_db, 1.0) if rss_db > self.low_db else 0.0
@@ -146,6 +129,8 @@ class Hba:
         self._best = 0
         self._best_db = -math.inf
         self._done = False
+        self._heard: set[int] = set()
+        self._above: set[int] = set()
         self.fault: str | None = None
 
     def ask(self, batch: int) -> list[int]:
@@ -164,8 +149,7 @@ class Hba:
             if not self._sigma_known:
                 self._repeats_db.append(rss_db)
         self.tree.update(self._scale.reward(rss_db))
-        self._scale.watch(beam, rss_db)
-        self.fault = self._scale.fault
+        self._watch_range(beam, rss_db)
         node = self.tree.nodes[-1]
         if node.x_high - node.x_low < self._zeta / self._beams:  # the terminating condition
             self._best, self._done = beam, True
@@ -174,6 +158,21 @@ class Hba:
 
     def best(self) -> int:
         return self._best
+
+    def _watch_range(self, beam: int, rss_db: float) -> None:
+        """Give up where rewards clip, since the tree then has nothing to tell beams apart by."""
+        low_db, high_db = self._scale.low_db, self._scale.low_db + self._scale.range_db
+        if rss_db > high_db + _CLIPPED_DB:
+            self._above.add(beam)
+        if not math.isnan(rss_db):
+            self._heard.add(beam)
+        # Weak beams below the range do no harm, as long as the strongest is within it.
+        is_low = self._best_db < low_db and 2 * len(self._heard) > self._beams
+        if is_low or len(self._above) >= _CLIPPED_BEAMS:
+            self.fault = (
+                f"readings of {self._best_db:.0f} lie outside hba's range of {low_db:g} to {high_db:g}; set its "
+                "rss_min and rss_max, as in hba:rss_min=-60:rss_max=0, or use the policy auto"
+            )
 
     def _estimate_sigma(self, rss_db: float) -> None:
         """The paper takes sigma as known. Where it is not, repeats of the first beam heard give it."""

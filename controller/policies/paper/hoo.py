@@ -24,7 +24,6 @@ class Hoo:
         self._final_width: float = settings.number("zeta", 0.1, 0, 1) / self._beams
         self._arms = Arms(problem, MAX_PROBES)
         self._done = False
-        self.fault: str | None = None
         self.tree = Tree(
             rho1=settings.number("rho1", 3.0, 0),
             gamma=settings.number("gamma", 0.5, 0, 1),
@@ -38,11 +37,8 @@ class Hoo:
     def tell(self, beam: int, rss_db: float) -> None:
         arms = self._arms
         self.tree.update(arms.add(beam, rss_db))
-        arms.scale.watch(beam, rss_db)
-        node, self.fault = self.tree.nodes[-1], arms.scale.fault
-        self._done = (
-            bool(self.fault) or node.x_high - node.x_low < self._final_width or arms.probes >= arms.budget
-        )
+        node = self.tree.nodes[-1]
+        self._done = node.x_high - node.x_low < self._final_width or arms.probes >= arms.budget
 
     def best(self) -> int:
         return self._arms.strongest()

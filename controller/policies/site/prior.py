@@ -163,7 +163,7 @@ class SitePrior:
         return settled
 
     def _sample(self, readings: Readings) -> float:
-        """Draw today's maps. Return the log of how much better the site predicts the readings than their mean."""
+        """Draw today's maps. Return the log odds that they predict the readings better than a mean does."""
         maps, noise_db2 = self._maps, readings.sigma_db**2 + readings.step_db**2 / 12
         read = [
             (level.db, noise_db2 / level.count, place) if level.count else (maps.lowest_db, 50.0, place)

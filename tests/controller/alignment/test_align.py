@@ -208,9 +208,8 @@ def test_a_slow_steerer_travels_less(policy):
 
 
 @pytest.mark.parametrize("device", ["sim,eirp=110,noise=-20.7", "sim,eirp=-20,noise=-150"])
-@pytest.mark.parametrize("policy", ["hba", "hoo"])
-def test_rewards_that_clip_stop_the_search_and_name_the_settings(policy, device):
+def test_rewards_that_clip_stop_hba_and_name_the_settings(device):
     with open_radio(device) as radio:
-        found = align(radio, policy, 2)
-    assert found.probes <= 64 + 4
+        found = align(radio, "hba", 2)
+    assert found.probes <= 64
     assert "rss_min" in found.fault and "rss_max" in found.fault

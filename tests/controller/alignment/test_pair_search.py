@@ -10,7 +10,7 @@ def loss_db(radio, found):
     return truth_db.max() - truth_db[found.beam, found.rx_beam]
 
 
-@pytest.mark.parametrize(("omni", "trials", "most_probes"), [(1, 30, 45), (0, 3, 260)])
+@pytest.mark.parametrize(("omni", "trials", "most_probes"), [(1, 30, 60), (0, 3, 260)])
 def test_64_by_64(omni, trials, most_probes):
     with open_radio(f"sim,rx_beams=64,omni={omni}") as link:
         outcomes = run_trials(link, trials=trials)

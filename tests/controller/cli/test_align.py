@@ -107,7 +107,7 @@ def test_says_when_the_beam_does_not_stand_out(beamctl, tmp_path):
     (tmp_path / "flat.csv").write_text("-60.1,-60.2,-60.0,-60.3,-60.2,-60.1\n")
     assert "--floor" in beamctl("align", "--device", "replay:flat.csv", cwd=tmp_path, code=1).stderr
     output = beamctl("align", "--device", "replay:flat.csv", "--floor", -90, cwd=tmp_path).stdout
-    assert output.split()[:2] == ["beam", "2"]
+    assert "RSS         -60." in output
     assert "does not stand out" in output
 
 

@@ -71,7 +71,12 @@ def test_an_understated_sigma_is_corrected():
     assert sum(1 < each.sigma_db < 4 for each in found) >= 16
 
 
-@pytest.mark.parametrize("meter", METERS)
+def test_a_path_that_moves_is_named_in_most_searches():
+    _, faults, _, _ = measure(METERS["a moving path"], ARRAYS["64 overlapping beams"], 30)
+    assert faults >= 50
+
+
+@pytest.mark.parametrize("meter", [name for name in METERS if name != "a moving path"])
 def test_misses_are_claimed_or_named(meter):
     """The benchmark holds the same to 3 points; so few trials can show only a gross failure."""
     _, faults, missed, claimed = measure(METERS[meter], ARRAYS["64 overlapping beams"], 30)
