@@ -115,7 +115,7 @@ class StationSearch:
             self.belief.assess()
             changing = self.guard.readings.noise.changing
             # What the guard suspected and could not settle counts against the answer.
-            return (1 - self.belief.risk) * (1 - changing * (changing > SUSPECT))
+            return (1 - self.belief.risk) * (1 - changing * (changing > 2 * SUSPECT))
         confidence = getattr(self._policy, "confidence", None)
         return confidence and confidence()
 

@@ -22,8 +22,8 @@ ABSURD_RISE_DB = 72.0
 _ABSURD_READINGS = 4  # a meter that errs once in 25 readings errs three more times once in 15,000
 _STUCK_READINGS = 8  # in whole decibels, at a sigma of 0.5 dB, even equal beams agree so often once in 20
 _REPEATS_FOR_SIGMA = 2  # where none was stated
-_FLANK_DB, _FLANK_WIDTH_DB = 9.0, 6.0  # so far down a lobe is steep, and shows a path that moves
-SUSPECT, _PROVEN = 0.08, 0.93  # between these chances of a fault, the guard reads on
+_FLANK_DB, _FLANK_WIDTH_DB = 6.0, 3.0  # so far down a lobe is steep, and shows a path that moves
+SUSPECT, _PROVEN = 0.1, 0.95  # between these chances of a fault, the guard reads on
 _LAG_SUSPECT, _LAG_LIKELY = (
     -2.0,
     2.0,
@@ -149,7 +149,7 @@ class Guard:
         if self._is_suspect():
             # Noise shows in a repeat at once, and drift only in a later one.
             is_repeat = len(set(self.cells[-2:])) == 1
-            self._asked = self._witnesses(best, batch) if batch > 1 or is_repeat else self.cells[-1:]
+            self._asked = self._witnesses(best, max(batch, 2)) if batch > 1 or is_repeat else self.cells[-1:]
         elif self._checks < 3:
             wanted = 1 + (noise.stated_db is None) - self._witnessed(level.db)
             self._asked = self._witnesses(best, wanted)

@@ -14,7 +14,8 @@ _STATED = {1.0: 0.9, 1.5: 0.02, 2.2: 0.025, 3.3: 0.025, 5.0: 0.015, 8.0: 0.01, 1
 _UNKNOWN = {0.1: 2, 0.2: 3, 0.33: 4, 0.5: 6, 0.75: 4, 1.1: 4, 1.5: 4, 2: 6, 3: 2, 4.5: 1, 7: 1, 12: 0.5}
 # When a path moves, a cell's level changes by about one of these with each probe: least at a lobe's peak.
 _DRIFTS_DB = np.array([[0.0], [0.1], [0.3], [0.8]])
-_CHANGING = 0.055  # the chance of that, before any repeat
+# The chance of that before any repeat. With no stated sigma a change passes for noise, so it is more.
+_CHANGING, _CHANGING_IF_UNKNOWN = 0.03, 0.14
 SPIKE_DENSITY = 0.02 / 50  # one reading in 50 may be anywhere in 50 dB
 _UNDERSTATED = 2.0  # times the stated sigma
 _SURE = 0.995
@@ -72,7 +73,8 @@ def normal_density(
 def _prior(stated_db: float | None) -> tuple[NDArray[np.float64], ...]:
     unit_db = 1.0 if stated_db is None else min(max(stated_db, _LEAST_SIGMA_DB), _MOST_SIGMA_DB)
     sigmas = _UNKNOWN if stated_db is None else _STATED
-    chances = np.outer([1 - _CHANGING, _CHANGING], [*sigmas.values()]).ravel()
+    changing = _CHANGING_IF_UNKNOWN if stated_db is None else _CHANGING
+    chances = np.outer([1 - changing, changing], [*sigmas.values()]).ravel()
     factors = np.tile([*sigmas], 2)
     logs, understated = np.log(unit_db * factors), (factors > _UNDERSTATED) & (stated_db is not None)
     traits = np.array([logs, logs**2, understated, np.repeat([0, 1], len(sigmas))])

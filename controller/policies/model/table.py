@@ -134,7 +134,7 @@ class Table:
         return about.reshape(3, -1)
 
     def beside(self, place: int) -> list[int]:
-        """Return the cells next to this one. The edges meet, as those of an array that steers to endfire do."""
+        """Return the cells next to this one. The edges meet, as they do for an array's endfire beams."""
         (row, column), (rows, columns) = divmod(place, self.shape[1]), self.shape
         steps = (-1, 0), (1, 0), (0, -1), (0, 1)
         return [

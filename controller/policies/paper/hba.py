@@ -170,8 +170,8 @@ class Hba:
         is_low = self._best_db < low_db and 2 * len(self._heard) > self._beams
         if is_low or len(self._above) >= _CLIPPED_BEAMS:
             self.fault = (
-                f"readings of {self._best_db:.0f} lie outside hba's range of {low_db:g} to {high_db:g}; set its "
-                "rss_min and rss_max, as in hba:rss_min=-60:rss_max=0, or use the policy auto"
+                f"readings of {self._best_db:.0f} lie outside hba's range of {low_db:g} to {high_db:g}; "
+                "set its rss_min and rss_max, as in hba:rss_min=-60:rss_max=0, or use the policy auto"
             )
 
     def _estimate_sigma(self, rss_db: float) -> None:
