@@ -29,7 +29,7 @@ Steps = Iterator[list[int]]
 
 _BEYOND_A_SWEEP = 4  # probes for ties; the guard's two make it six
 _EFFORT_AFTER_CHECKS = 0.7  # their readings move the risk by chance, which should not start the search again
-_HASTY_EFFORT = 0.7  # for the search of one end, which the model of the whole table then checks
+_END_EFFORT = 0.7  # for the search of one end, which the model of the whole table then checks
 _READINGS_OF_A_FAINT_BEST = 4  # they halve what noise can lift it by
 _FEWEST_FOR_A_LINK = 12  # probes; with fewer, a real link may not stand out yet
 _LONG_SEARCH = 128  # probes; with no link in sight by then, most of the next are a plain scan
@@ -131,7 +131,7 @@ class StationSearch:
     def _guide(self, policy: Guided, belief: Belief) -> Steps:
         guard, readings, cells = self.guard, self.guard.readings, self.cells
         if policy.opening == "end by end":
-            yield from self._follow(self._end_by_end(f"gp:effort={_HASTY_EFFORT}"))
+            yield from self._follow(self._end_by_end(f"gp:effort={_END_EFFORT}"))
         elif not readings.cells:
             for wished in policy.first_probes(cells, readings, belief.prior, self._batch):
                 yield wished
@@ -142,11 +142,8 @@ class StationSearch:
         most_probes, effort = (cells.count + _BEYOND_A_SWEEP) * (1 + guard.lag), policy.effort
         while guard.readings is readings:
             room, checks = most_probes - len(readings), self._checks is not False
-            if (
-                wished := guard.absurd()
-                or (guard.lag_test() if checks else [])
-                or guard.disputed()[: max(room, 0)]
-            ):
+            wished = guard.absurd() or (guard.lag_test() if checks else [])
+            if wished := wished or guard.disputed()[: max(room, 0)]:
                 self.is_checking = True
                 yield wished
                 continue
@@ -169,15 +166,8 @@ class StationSearch:
 
     def _choose(self, belief: Belief, best: int, unread: Iterator[int], room: int) -> list[int]:
         readings, worth = self.guard.readings, belief.worth()
-        count = min(
-            max(
-                self._batch,
-                min(
-                    len(readings) // _PROBES_A_DECISION + self.cells.count // _CELLS_A_DECISION, _MOST_PLANNED
-                ),
-            ),
-            room,
-        )
+        planned = len(readings) // _PROBES_A_DECISION + self.cells.count // _CELLS_A_DECISION
+        count = min(max(self._batch, min(planned, _MOST_PLANNED)), room)
         chosen = belief.choose(worth, count)
         is_long, repeats = len(readings) > _LONG_SEARCH, any(cell in readings.levels for cell in chosen)
         # Ties are not worth settling while they may all be among readings of noise.
@@ -196,10 +186,8 @@ class StationSearch:
         expect_db, readings = self.problem.expect_db, self.guard.readings
         if expect_db is None:
             return True
-        level, axes = (
-            readings.levels[best],
-            sum(len([n for n in book.shape if n > 1]) for book in self.cells.codebooks),
-        )
+        level = readings.levels[best]
+        axes = sum(size > 1 for book in self.cells.codebooks for size in book.shape)
         return level.db > expect_db - SCALLOP_DB * axes - 2 * readings.sigma_db / math.sqrt(level.count)
 
     def _repeat_faint(self, best: int | None) -> list[int]:

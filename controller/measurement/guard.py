@@ -10,8 +10,6 @@ import heapq
 import math
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from controller.measurement.lag import MOST_LAG, agreement, lag_in, steps
 from controller.measurement.readings import Readings
 from controller.measurement.statistics import ASSUMED_SIGMA_DB, outlier_tolerance_db
@@ -24,11 +22,9 @@ _STUCK_READINGS = 8  # in whole decibels, at a sigma of 0.5 dB, even equal beams
 _REPEATS_FOR_SIGMA = 2  # where none was stated
 _FLANK_DB, _FLANK_WIDTH_DB = 6.0, 3.0  # so far down a lobe is steep, and shows a path that moves
 SUSPECT, _PROVEN = 0.1, 0.95  # between these chances of a fault, the guard reads on
-_LAG_SUSPECT, _LAG_LIKELY = (
-    -2.0,
-    2.0,
-)  # log odds: at the first it reads on, at the second it tests
-_CLIPPING_CHANCE = 1e-4  # that noise gives the same highest reading so often
+_LAG_SUSPECT, _LAG_LIKELY = -2.0, 2.0  # log odds at which it reads on, and at which it tests for a lag
+_CLIPPING_SUSPECT, _CLIPPING_PROVEN = 0.5, 1e-4  # chances that noise gives the highest reading so often
+_FINEST_STEP_DB = 0.04  # of a power with three digits, whose logarithm has many
 
 __all__ = ["ABSURD_RISE_DB", "MOST_CHECKS", "MOST_LAG", "SUSPECT", "Fault", "Guard"]
 
@@ -146,7 +142,10 @@ class Guard:
         self._asked, self._asked_at = [], len(self.cells)
         if best is None or level is None or not level.count or self._checks >= MOST_CHECKS:
             return []
-        if self._is_suspect():
+        top = readings.levels.get(self._highest[1], level)
+        if _CLIPPING_PROVEN <= self._chance_of_ties() < _CLIPPING_SUSPECT and len(set(top.readings_db)) == 1:
+            self._asked = [self._highest[1]]
+        elif self._is_suspect():
             # Noise shows in a repeat at once, and drift only in a later one.
             is_repeat = len(set(self.cells[-2:])) == 1
             self._asked = self._witnesses(best, max(batch, 2)) if batch > 1 or is_repeat else self.cells[-1:]
@@ -173,7 +172,7 @@ class Guard:
                 f"the meter reads exactly {self.rss_db[-1]:g} on every beam, so it is stuck, overloaded "
                 "or at its floor; restart it, and check that the far end transmits",
             )
-        if self._is_clipping():
+        if self._chance_of_ties() < _CLIPPING_PROVEN:
             return Fault(
                 "clipping",
                 f"the meter clips at {self._highest[0]:g}, so the strongest beams cannot be told apart; "
@@ -227,15 +226,10 @@ class Guard:
             each[-1] == value_db and abs(each[0] - value_db) > self._least_step_db for each in repeated_db
         )
 
-    def _is_clipping(self) -> bool:
-        """Whether the highest reading came more often than a meter that is noisy elsewhere would give it."""
-        readings, top_db = self.readings, self._highest[0]
-        ties = self.rss_db.count(top_db) - 1
+    def _chance_of_ties(self) -> float:
+        """Return the chance that a meter which is noisy elsewhere gives its highest reading so often."""
+        readings = self.readings
+        ties = self.rss_db.count(self._highest[0]) - 1
         if ties < 1 or not any(len(set(level.readings_db)) > 1 for level in readings.repeated.values()):
-            return False
-        resolution_db = min(
-            np.diff(np.unique([db for db in self.rss_db if db == db])).min(), readings.step_db
-        )
-        if round(top_db, 2) != top_db or any(round(db, 2) != db for db in self.rss_db[:8] if db == db):
-            return True  # no two readings with so many digits are equal by chance
-        return bool(min(resolution_db / readings.sigma_db, 1.0) ** ties < _CLIPPING_CHANCE)
+            return 1.0
+        return min(max(readings.step_db, _FINEST_STEP_DB) / readings.sigma_db, 1.0) ** ties

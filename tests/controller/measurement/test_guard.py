@@ -57,6 +57,16 @@ def test_a_meter_that_clips_is_named(digits):
     assert (found.confidence, found.fault_corrected) == (None, False)
 
 
+def test_a_power_of_few_digits_may_repeat_without_clipping():
+    def in_milliwatts(rss_db, _):
+        return 10 * math.log10(float(f"{10 ** (rss_db / 10):.1e}"))
+
+    radios = [
+        TableRadio(hill(32, 9, -49.5), sigma_db=0.3, seed=seed, disturb=in_milliwatts) for seed in range(40)
+    ]
+    assert sum(align(radio, sigma_db=0.3).fault is not None for radio in radios) <= 1
+
+
 @pytest.mark.parametrize("after", [0, 6])
 def test_a_stuck_meter_is_no_link(after):
     count = itertools.count()
