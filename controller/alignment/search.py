@@ -21,6 +21,8 @@ from drivers.errors import InputError
 if TYPE_CHECKING:
     from controller.policies.site.memory import Site
 
+_SHARED_EFFORT = 0.45  # a station that is done still hears the probes of the others, which lower its risk
+
 
 class JointSearch:
     """One sequence of probes for several stations, which all hear each of them. It names cells.
@@ -32,6 +34,8 @@ class JointSearch:
         self, searches: Sequence[StationSearch], max_probes: int | None, deadline_s: float | None
     ) -> None:
         self.searches = searches
+        for search in searches if len(searches) > 1 else ():
+            search.effort = _SHARED_EFFORT
         self._max_probes = (
             math.inf if max_probes is None else int(checked_number("max_probes", max_probes, 1))
         )

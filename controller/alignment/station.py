@@ -58,6 +58,8 @@ class StationSearch:
         """What each cell is worth to this search, if the latest wish was only the model's choice."""
         self.is_checking = False
         """Whether the latest wish was the guard's, whose order matters."""
+        self.effort = 1.0
+        """A factor on the policy's own."""
         self._batch = 1
         self._start()
 
@@ -139,7 +141,7 @@ class StationSearch:
                     break
         likely = belief.prior.opening(_LONG_SEARCH) if belief.prior and self.problem.site else []
         unread = (cell for cell in chain(likely, _scan(cells)) if cell not in readings.levels)
-        most_probes, effort = (cells.count + _BEYOND_A_SWEEP) * (1 + guard.lag), policy.effort
+        most_probes, effort = (cells.count + _BEYOND_A_SWEEP) * (1 + guard.lag), policy.effort * self.effort
         while guard.readings is readings:
             room, checks = most_probes - len(readings), self._checks is not False
             wished = guard.absurd() or (guard.lag_test() if checks else [])
@@ -154,7 +156,7 @@ class StationSearch:
             if best is not None and room > 0 and not belief.is_sure(effort) and not guard.is_changing:
                 yield self._choose(belief, best, unread, room)
             elif wished := guard.checks(best, self._batch) if checks else []:
-                self.is_checking, effort = True, policy.effort * _EFFORT_AFTER_CHECKS
+                self.is_checking, effort = True, policy.effort * self.effort * _EFFORT_AFTER_CHECKS
                 yield wished
             elif best is not None and self._is_as_expected(best) and self.is_link(best):
                 return

@@ -15,10 +15,11 @@ from controller.policies.model.prior import Prior
 from controller.policies.model.table import Floats, table_of
 from controller.policies.problem import Problem
 
-# The chance of a miss at which a search of 20 probes stops. It grows a little with the probes, since a long
-# search means a hard channel, where certainty costs more. Each is about where the hits stop rising.
-_ACCEPTED_RISK = {"line": 0.015, "dft": 0.024, "grid": 0.03, "pairs": 0.03, "omni": 0.025}
-_RISK_GROWTH = 0.2
+# The chance of a miss at which a search stops. Each is about where more probes stop buying hits.
+_ACCEPTED_RISK = {"line": 0.015, "dft": 0.023, "grid": 0.03, "pairs": 0.033, "omni": 0.02}
+# On long lines the network leans on the ranges that it was trained on, and at short range takes a reflection
+# for the line of sight. Its odds are raised by this power of the beams over 64, up to 256.
+_LONG_LINE_DOUBT = 0.75
 _FEWEST_CELLS = 4
 _UNVOUCHED_ODDS = 0.04  # enough to have a cell read
 _STEEPEST_DB, _DIP_DB, _NARROW_DB = 68.0, 20.0, 10.0
@@ -52,6 +53,10 @@ class Belief:
         self._outputs = network(self.table.family)(
             features.of_cells, features.of_map, features.pooled, self.table.shape
         )
+        if self.table.family == "dft" and self.prior is None and self.table.size > 64:
+            self._outputs[ODDS] += (
+                _LONG_LINE_DOUBT * math.log(min(self.table.size, 256) / 64) * (1 - features.read)
+            )
         if self.table.family == "line" and self._is_narrow():
             # Beams that prove as narrow as a DFT's can hide a path as well as those do.
             as_dft = network("dft")(
@@ -99,7 +104,6 @@ class Belief:
     def is_sure(self, effort: float) -> bool:
         readings = self._readings
         accepted = self.prior.accepted_risk if self.prior else _ACCEPTED_RISK[self.table.family]
-        accepted *= (len(readings) / 20) ** _RISK_GROWTH
         return self.risk < accepted / effort and len(readings.levels) >= min(_FEWEST_CELLS, self.table.size)
 
     def worth(self) -> Floats:
