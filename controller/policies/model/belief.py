@@ -17,9 +17,7 @@ from controller.policies.problem import Problem
 
 # The chance of a miss at which a search stops. Each is about where more probes stop buying hits.
 _ACCEPTED_RISK = {"line": 0.015, "dft": 0.023, "grid": 0.03, "pairs": 0.033, "omni": 0.02}
-# On long lines the network leans on the ranges that it was trained on, and at short range takes a reflection
-# for the line of sight. Its odds are raised by this power of the beams over 64, up to 256.
-_LONG_LINE_DOUBT = 0.75
+_MASKED_ODDS = 0.4  # that there is a stronger path, times the share of its offsets that a 0 dB bound hides
 _FEWEST_CELLS = 4
 _UNVOUCHED_ODDS = 0.04  # enough to have a cell read
 _STEEPEST_DB, _DIP_DB, _NARROW_DB = 68.0, 20.0, 10.0
@@ -53,10 +51,8 @@ class Belief:
         self._outputs = network(self.table.family)(
             features.of_cells, features.of_map, features.pooled, self.table.shape
         )
-        if self.table.family == "dft" and self.prior is None and self.table.size > 64:
-            self._outputs[ODDS] += (
-                _LONG_LINE_DOUBT * math.log(min(self.table.size, 256) / 64) * (1 - features.read)
-            )
+        if self.table.family == "dft":
+            np.maximum(self._outputs[ODDS], self._masked_log_odds(), out=self._outputs[ODDS])
         if self.table.family == "line" and self._is_narrow():
             # Beams that prove as narrow as a DFT's can hide a path as well as those do.
             as_dft = network("dft")(
@@ -78,6 +74,16 @@ class Belief:
         odds = float(np.add.reduce(self.chances))
         self.chances /= 1 + odds
         self.best, self.risk = self._cells.at(self._place), odds / (1 + odds)
+
+    def _masked_log_odds(self) -> Floats:
+        """A path nearly on a DFT beam has weak sidelobes, which the best beam's own can mask.
+
+        The network makes too little of that where no noise floor shows, so these are the least odds. The
+        longer a search has found no stronger path, the less likely it is that there is one.
+        """
+        features, size = self.features, self.table.size
+        odds = _MASKED_ODDS / size * min(math.sqrt(size) / len(self._readings.levels), 1.0)
+        return math.log(odds) - np.maximum(features.log_bound() / 2, 0) - 30 * features.read
 
     def _is_narrow(self) -> bool:
         beside = (self._readings.levels.get(place) for place in self.table.beside(self.features.top))

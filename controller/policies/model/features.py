@@ -86,6 +86,10 @@ class Features:
         self._describe()
         return True
 
+    def log_bound(self) -> Floats:
+        """Return the log of how much weaker than the top a path must be in each cell, to have gone unseen."""
+        return 5 * self.of_cells[OWN + 3 * self._table.smooth]
+
     def _take(self, cell: int) -> tuple[float, ...] | None:
         """Note a cell's level. Return what it adds to each kind of sum, or None for a probe-only beam."""
         if (entry := self._entries.get(cell) or self.entry(cell)) is None:
