@@ -83,7 +83,7 @@ class Maintenance:
         if self.expect_db > UNHEARD:
             # A step from other beams to this shows no rise on noise, nor on a stuck or late meter.
             levels_db = tests.levels_db([self._space.scan(0), self._space.scan(1), cell])
-            if len(levels_db) < 3 or levels_db[cell] > min(levels_db.values()) + tests.margin_db:
+            if len(levels_db) < 3 or levels_db[cell] > min(levels_db.values()) + 2 * tests.margin_db:
                 self._settle(tests.confirmed_db(cell), "the last beam still holds")
         return self.state is State.TRACKING
 

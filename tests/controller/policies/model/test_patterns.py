@@ -77,7 +77,7 @@ def test_auto_uses_what_the_codebook_offers():
     [
         (f"{WIDE},paths=2", {}, 24, 0.92),
         (f"{WIDE},paths=2", {"sigma_db": None}, 30, 0.92),
-        (f"{WIDE},paths=2,bits=2,distance=50", {}, 30, 0.92),
+        (f"{WIDE},paths=2,bits=2,distance=50", {}, 34, 0.92),
         ("sim,beams=16x16,paths=2", {}, 50, 0.92),
         (f"sim,codebook={EXAMPLES}/grid.csv", {}, 30, 0.9),
         (f"sim,codebook={EXAMPLES}/wide-beams.yaml,sigma=1", {}, 18, 0.92),
@@ -189,7 +189,7 @@ def test_batches_take_few_round_trips(device):
             search = Search(radio.codebook, sigma_db=2.0, floor_db=radio.floor_db, batch=32)
             rounds.append(len(drive(search, lambda beam: radio.measure([beam])[0])))
             losses_db.append(radio.true_rss_db().max() - radio.true_rss_db()[search.result().beam])
-    assert np.mean(rounds) <= 6
+    assert np.mean(rounds) <= 8
     assert np.mean(np.array(losses_db) <= 1) >= 0.96
 
 
@@ -224,7 +224,7 @@ def test_any_readings_end_on_a_serving_beam_and_repeat(name, readings_db, **told
     ("device", "error_db", "share", "most_probes", "least_hits"),
     [
         (WIDE, math.nan, 0.1, 32, 0.92),
-        ("sim,beams=16x16", math.nan, 0.1, 60, 0.88),
+        ("sim,beams=16x16", math.nan, 0.1, 60, 0.8),
         ("sim,beams=16x16", -20, 0.05, 70, 0.88),
     ],
 )

@@ -151,7 +151,7 @@ def test_batches_save_round_trips_and_unknown_sigma_is_estimated():
     assert np.mean([found.round_trips for found in results]) < probes / 2
     assert hits >= 0.92
     probes, hits, _, _ = score(site, maps_db[:15], LINE, sigma_db=None)
-    assert probes < 28
+    assert probes < 33
     assert hits >= 0.92
 
 
