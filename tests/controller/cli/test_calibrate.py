@@ -30,7 +30,7 @@ def calibrated(tmp_path_factory):
 
 def best_db(device, azimuth):
     with open_radio(f"{device},paths=1,azimuth={azimuth},seed=5") as radio:
-        result = align(radio, sigma_db=0.3)
+        result = align(radio, "sweep", sigma_db=0.3)
         return result.beam, radio.true_rss_db()[result.beam]
 
 

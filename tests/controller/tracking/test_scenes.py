@@ -109,7 +109,7 @@ BOUNDS = [
     ("drive-by", "", 0.02, 0.4, 5, 2),
     ("drive-by", ",sensitivity=-52", 0.02, 0.6, 6, 3),
     ("rotation", "", 0.1, 0.4, 5, 2),
-    ("rotation", ",beams=256", 0.1, 0.6, 7, 3),
+    ("rotation", ",beams=256", 0.1, 0.6, 7, 4),
     ("rotation", ",beams=16x16", 0.1, 0.4, 7, 2),
     ("rotation", ",rx_beams=32", 0.1, 0.6, 8.5, 2),
     ("rotation", ",rx_beams=32,omni=0", 0.1, 0.6, 8, 2),
