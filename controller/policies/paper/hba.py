@@ -19,7 +19,6 @@ from drivers.errors import InputError
 
 MAX_PROBES = 1_000  # the paper's time horizon
 SIGMA_PROBES = 6  # they give sigma to a third, within the errors that the paper finds harmless
-INFINITY = 1e300
 _CLIPPED_BEAMS, _CLIPPED_DB = 3, 3.0  # at short range the best two beams may pass the paper's top by a little
 
 
@@ -33,26 +32,43 @@ class TreeNode:
         self.x_low = x_low
         self.x_high = x_high
         self.variation = variation  # rho1 * gamma^h
-        self.visits = 0.0  # N
-        self.inverse_root_visits = 0.0  # kept so that a round takes one square root, not one a node
+        self.visits = 0  # N
         self.mean_reward = 0.0  # R
-        self.q_left = INFINITY  # the children's Q-values: infinite until they join the tree
-        self.q_right = INFINITY
+        self.q_left = self.q_right = math.inf  # the children's Q-values: infinite until they join the tree
+
+    def back_up(self, margin: float) -> None:
+        """Give the parent this node's Q-value: the lesser of its own E-value and its children's best."""
+        e_value = self.mean_reward + margin * (1.0 / math.sqrt(self.visits)) + self.variation
+        below = self.q_left if self.q_left > self.q_right else self.q_right  # `max` takes longer
+        if self.parent is not None and self.parent.left is self:
+            self.parent.q_left = e_value if e_value < below else below
+        elif self.parent is not None:
+            self.parent.q_right = e_value if e_value < below else below
 
 
 class Tree:
-    """The optimistic search tree over [0, 1]. `spread` scales the confidence margin, in reward units."""
+    """The optimistic search tree over [0, 1]. `spread` scales the confidence margin, in reward units.
+
+    The paper works out every Q-value in every round, since the margin grows. But none moves by more than the
+    margin does, so those of an earlier margin give the same choices, until two come that close.
+    """
 
     def __init__(self, rho1: float, gamma: float, spread: float, seed: int) -> None:
         self.gamma = gamma
         self.spread = spread
         self.nodes = [TreeNode(None, 0.0, 1.0, rho1)]
         self._randomness = Randomness(seed)
+        self._margin = self._used_margin = 0.0
+        self._rounding = 1e-12 * (1 + rho1)
 
     def grow(self) -> TreeNode:
         """New node selection: follow the higher Q-value down to a node outside the tree, and add it."""
-        node = self.nodes[0]
+        node, stale = self.nodes[0], abs(self._margin - self._used_margin)
         while True:
+            if stale and abs(node.q_left - node.q_right) < stale + self._rounding:
+                self._used_margin, stale = self._margin, 0.0
+                for other in reversed(self.nodes):  # a child is newer than its parent, so leaves come first
+                    other.back_up(self._margin)
             tie = node.q_left == node.q_right
             go_left = self._randomness.uniform() < 0.5 if tie else node.q_left > node.q_right
             child = node.left if go_left else node.right
@@ -69,26 +85,13 @@ class Tree:
 
     def update(self, reward: float) -> None:
         """Attributes update, for the reward measured at the newest node."""
-        on_path: TreeNode | None = self.nodes[-1]
-        while on_path is not None:
-            on_path.visits += 1.0
-            on_path.mean_reward = ((on_path.visits - 1.0) * on_path.mean_reward + reward) / on_path.visits
-            on_path.inverse_root_visits = 1.0 / math.sqrt(on_path.visits)
-            on_path = on_path.parent
-
-        t = len(self.nodes) - 1
-        margin = self.spread * math.sqrt(2.0 * math.log(float(t)))
-        # A child is always newer than its parent, so newest first is leaves first.
-        for node in reversed(self.nodes):
-            e_value = node.mean_reward + margin * node.inverse_root_visits + node.variation
-            q_value = min(e_value, max(node.q_left, node.q_right))
-            parent = node.parent
-            if parent is None:
-                break
-            if parent.left is node:
-                parent.q_left = q_value
-            else:
-                parent.q_right = q_value
+        node: TreeNode | None = self.nodes[-1]
+        while node is not None:
+            node.visits += 1
+            node.mean_reward = ((node.visits - 1) * node.mean_reward + reward) / node.visits
+            node.back_up(self._used_margin)
+            node = node.parent
+        self._margin = self.spread * math.sqrt(2.0 * math.log(len(self.nodes) - 1))
 
 
 class RewardScale:

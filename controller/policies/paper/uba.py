@@ -60,10 +60,10 @@ class Uba:
             return [] if rounds > 1 and self._stands_out(best) else [best]
         beam, highest = best, -1.0
         for candidate in [best, *neighbours]:
-            arm = arms.find(candidate)
+            arm = arms.probed.get(candidate)
             if arm is None:
                 return [candidate]
-            bound = kl_upper_bound(arm.mean_reward, math.log(float(rounds)) / arm.probes)
+            bound = kl_upper_bound(arm.mean_reward, math.log(rounds) / arm.probes)
             if bound > highest:
                 beam, highest = candidate, bound
         return [beam]
@@ -87,11 +87,8 @@ class Uba:
 
     def _stands_out(self, best: int) -> bool:
         """Compare the best beam's power with the average of the other beams probed."""
-        top = self._arms.find(best)
-        if not self._peak or top is None or not top.heard:
+        arms, top = self._arms.probed.values(), self._arms.probed[best]
+        if not self._peak or not top.heard:
             return False
-        others = 0.0
-        for arm in self._arms.probed:
-            if arm is not top:
-                others += math.pow(10.0, (arm.mean_db - top.mean_db) / 10.0)
-        return self._peak * others <= len(self._arms.probed) - 1
+        others = sum(10.0 ** ((arm.mean_db - top.mean_db) / 10.0) for arm in arms if arm is not top)
+        return self._peak * others <= len(arms) - 1

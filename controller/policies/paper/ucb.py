@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from controller.policies.paper.arms import Arms
 from controller.policies.problem import Problem
 
@@ -23,6 +25,7 @@ class Ucb:
         self._beams = len(problem.codebook)
         self._eta: float = problem.settings.number("eta", 0.2, 0)
         self._arms = Arms(problem, 2 * self._beams)
+        self._rewards, self._root_probes = np.zeros(self._beams), np.ones(self._beams)
 
     def ask(self, batch: int) -> list[int]:
         arms = self._arms
@@ -30,16 +33,13 @@ class Ucb:
             return []
         if arms.probes < self._beams:
             return list(range(arms.probes, min(self._beams, arms.budget)))
-        margin = self._eta * math.sqrt(2.0 * math.log(float(arms.probes)))
-        beam, highest = 0, -1.0
-        for arm in arms.probed:
-            bound = arm.mean_reward + margin / math.sqrt(arm.probes)
-            if bound > highest:
-                beam, highest = arm.beam, bound
-        return [beam]
+        margin = self._eta * math.sqrt(2.0 * math.log(arms.probes))
+        return [int((self._rewards + margin / self._root_probes).argmax())]
 
     def tell(self, beam: int, rss_db: float) -> None:
         self._arms.add(beam, rss_db)
+        arm = self._arms.probed[beam]
+        self._rewards[beam], self._root_probes[beam] = arm.mean_reward, math.sqrt(arm.probes)
 
     def best(self) -> int:
         return self._arms.strongest()
