@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any, Literal, TypeVar, cast, overload
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 from drivers.errors import InputError, suggest
 
 Choice = TypeVar("Choice", bound=str)
+Default = TypeVar("Default", bound=float | None)
 
 
 class Options:
@@ -39,20 +40,12 @@ class Options:
     def text(self, name: str) -> str | None:
         return self.values.get(name)
 
-    @overload
-    def number(self, name: str, default: float, low: float = ..., high: float = ...) -> float: ...
-    @overload
-    def number(self, name: str, default: None, low: float = ..., high: float = ...) -> float | None: ...
     def number(
-        self, name: str, default: float | None, low: float = -math.inf, high: float = math.inf
-    ) -> float | None:
+        self, name: str, default: Default, low: float = -math.inf, high: float = math.inf
+    ) -> float | Default:
         return float(self._bounded(name, float, low, high)) if name in self else default
 
-    @overload
-    def integer(self, name: str, default: int, low: float = ..., high: float = ...) -> int: ...
-    @overload
-    def integer(self, name: str, default: None, low: float = ..., high: float = ...) -> int | None: ...
-    def integer(self, name: str, default: int | None, low: float = 0, high: float = math.inf) -> int | None:
+    def integer(self, name: str, default: Default, low: float = 0, high: float = math.inf) -> int | Default:
         return int(self._bounded(name, int, low, high)) if name in self else default
 
     def choice(self, name: str, default: Choice, choices: Sequence[Choice]) -> Choice:

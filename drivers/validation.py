@@ -33,11 +33,8 @@ class ReadingValidator:
     def __init__(
         self, source: str, beams: int, min_db: float, max_db: float, stuck_after: int | None = None
     ) -> None:
-        self._source = source
-        self._beams = beams
-        self._min_db = max(min_db, -MAX_READING_DB)
-        self._max_db = min(max_db, MAX_READING_DB)
-        self._stuck_after = stuck_after
+        self._source, self.beams, self._stuck_after = source, beams, stuck_after
+        self._min_db, self._max_db = max(min_db, -MAX_READING_DB), min(max_db, MAX_READING_DB)
         self._last_db = math.nan
         self._last_beam: Hashable = None
         self._repeats = 0
@@ -104,7 +101,7 @@ class ReadingValidator:
                 f"the meter is stuck: it read exactly {self._last_db:g} for {beams} different beams; "
                 "restart it, or set min_db above that level if it means that nothing was heard"
             )
-        if beams >= max(2, self._beams - 1) and self._repeats >= _STUCK_READINGS and not self._warned_stuck:
+        if beams >= max(2, self.beams - 1) and self._repeats >= _STUCK_READINGS and not self._warned_stuck:
             self._warned_stuck = True
             remedy = "it may be stuck, so run `beamctl doctor`"
             _warn(f"{self._source} reads {self._last_db:g} on every beam; {remedy}")

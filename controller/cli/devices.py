@@ -11,7 +11,7 @@ from controller.cli.views.output import echo, print_json, print_table
 from drivers.errors import InputError
 from drivers.plugins import installed_plugins, load_plugin
 from drivers.registry import GROUP, Driver
-from drivers.rig.profiles import RIG_DRIVERS, list_profiles
+from drivers.rig.section import RIG_DRIVERS, list_profiles
 
 
 @click.command()
@@ -27,7 +27,7 @@ def command(as_json: bool) -> None:
       beamctl devices --json
     """
     ports, drivers = _ports(), list(_drivers())
-    rig_drivers = [{"name": name, "summary": summary} for name, (_, summary) in RIG_DRIVERS.items()]
+    rig_drivers = [{"name": name, "summary": summary} for name, summary in RIG_DRIVERS.items()]
     profiles = [{"name": name, "summary": summary} for name, summary in list_profiles().items()]
     if as_json:
         print_json({"ports": ports, "drivers": drivers, "rig_drivers": rig_drivers, "profiles": profiles})

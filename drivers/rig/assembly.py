@@ -1,23 +1,23 @@
 """From a rig file to a rig that is ready to open. All that can be checked is, and no device is touched."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from drivers.errors import suggest
+from drivers.errors import InputError, suggest
 from drivers.files.config import YamlFile
 from drivers.limits import MAX_STATIONS
 from drivers.lock import steerer_name
-from drivers.rig.bench import End, Rig
+from drivers.rig.bench import Rig
 from drivers.rig.radio import LinkRig, PairRig
-from drivers.rig.readings import Receiver
-from drivers.rig.section import Pause, Section, SectionKeys
+from drivers.rig.section import ROLES, Pause, Section, SectionKeys
 from drivers.rig.stations import StationRig
-from drivers.rig.waits import CancellableWaits
 from drivers.rig.worker import Worker
+from drivers.spec import DeviceSpec
 
+# The steerer's keys that the device text may replace, each with the words that it takes besides a file.
+_OPTIONS = {"codebook": ("dft", "wide", "none"), "calibration": ("none", "optional", "factory")}
 _STOP_TIMEOUT_S = 1.0
 _Keys = dict[str, Any]
 # A station's name goes into commands and the names of links.
@@ -36,40 +36,44 @@ class RigFile(Struct, kw_only=True):
     settle_s: Pause = 0.0
 
 
-def assemble(path: Path, overrides: Mapping[str, Mapping[str, str]], half: bool) -> Rig:
-    """`overrides` holds, by the name of a section, the keys that take the place of its own."""
-    file = YamlFile(path)
+def assemble(spec: DeviceSpec, half: bool) -> Rig:
+    if not spec.target:
+        raise InputError(f"{spec.owner}: name the rig's file, as in rig:bench.yaml")
+    spec.allow(*_OPTIONS, *(f"rx_{key}" for key in _OPTIONS))
+    overrides = {"steerer": _overrides(spec, ""), "rx_steerer": _overrides(spec, "rx_")}
+    file = YamlFile(spec.resolve(spec.target))
     content = file.convert(RigFile)
     kind = _kind(file, content, half)
     if content.rx_steerer is None and set(overrides["rx_steerer"].values()) - {"none", "optional"}:
         raise file.error((), "there is no `rx_steerer`; leave out the options that start with rx_")
-    stations = tuple(content.meters or ())
-    names = ("steerer", "rx_steerer", "turntable", "meter", "interference")
-    given: dict[tuple[str, ...], _Keys | None] = {(name,): getattr(content, name) for name in names}
+    given: dict[tuple[str, ...], _Keys | None] = {(name,): getattr(content, name) for name in ROLES}
     given |= {("meters", station): keys for station, keys in (content.meters or {}).items()}
     sections = [
-        Section(file, place, keys, overrides.get(place[0], {}), stations)
-        for place, keys in given.items()
-        if keys is not None
+        Section(file, at, keys, overrides.get(at[0], {})) for at, keys in given.items() if keys is not None
     ]
     groups: dict[str, list[Section]] = {}
     for section in sections:
         section.siblings = sections
         groups.setdefault(section.driver.identity(section), []).append(section)
-    workers = {name: worker for worker in map(_worker, groups.values()) for name in worker.instruments}
-    for section in sections:
-        section.refuse_unused_settings()
+    built = {part.name: part for worker in map(_worker, groups.values()) for part in worker.instruments}
     steerers = dict.fromkeys(
         steerer_name(identity)
         for identity, group in groups.items()
         if any(section.role == "steerer" and section.keys(SectionKeys).exclusive for section in group)
     )
-    ends = {s.name: End(s, workers[s.name]) for s in sections if s.role == "steerer"}
-    receivers = {s.station or s.name: Receiver(s, workers[s.name]) for s in sections if s.role == "meter"}
-    rig = kind(ends, receivers, tuple(steerers), content.settle_s)
-    if isinstance(rig, StationRig):
-        rig.rest_on = content.rest_on or stations[0]
-    return rig
+    return kind(
+        [built[section.name] for section in sections], tuple(steerers), content.settle_s, content.rest_on
+    )
+
+
+def _overrides(spec: DeviceSpec, prefix: str) -> dict[str, str]:
+    """Return the keys of one steerer that the device text replaces: a word each, or an absolute path."""
+    keys = {}
+    for key, words in _OPTIONS.items():
+        if text := spec.text(prefix + key):
+            is_word = text.lower() in words and not spec.resolve(text).is_file()
+            keys[key] = text.lower() if is_word else str(spec.resolve(text).absolute())
+    return keys
 
 
 def _kind(file: YamlFile, content: RigFile, half: bool) -> type[Rig]:
@@ -81,23 +85,24 @@ def _kind(file: YamlFile, content: RigFile, half: bool) -> type[Rig]:
     if content.rest_on is not None and content.rest_on not in (content.meters or ()):
         remedy = suggest(content.rest_on[:80], content.meters or ())
         raise file.error(("rest_on",), f"`rest_on` must name one of `meters`; {remedy}")
+    if half and any(getattr(content, name) for name in (*ROLES, "meters")):
+        return Rig
     if content.steerer is not None and content.meters is not None:
         return StationRig
     if content.steerer is not None and content.meter is not None:
         return LinkRig if content.rx_steerer is None else PairRig
-    if half and file.data.keys() - {"version", "settle_s"} in ({"steerer"}, {"meter"}):
-        return Rig
     missing = "steerer" if content.steerer is None else "meter"
     raise file.error((), f"`{missing}` is missing; only `beamctl share` takes a steerer or a meter alone")
 
 
 def _worker(sections: Sequence[Section]) -> Worker:
     """Build the instruments on one connection."""
-    first, waits = sections[0], CancellableWaits()
+    first = sections[0]
     for section in sections:
         if section.driver is not first.driver:
             raise section.error(f"it has the address of the {first.name}, but another `driver`", "address")
-    connection, instruments = first.driver.build(sections, waits)
+    connection, instruments = first.driver.build(sections)
+    for section in sections:
+        section.refuse_unused_settings()
     stop_timeout_s = max(section.keys(SectionKeys).stop_timeout_s or 0.0 for section in sections)
-    named = {section.name: instrument for section, instrument in zip(sections, instruments, strict=True)}
-    return Worker(connection, named, waits, stop_timeout_s or _STOP_TIMEOUT_S)
+    return Worker(connection, instruments, stop_timeout_s or _STOP_TIMEOUT_S)

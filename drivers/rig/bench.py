@@ -1,106 +1,59 @@
 """A rig's instruments together: taking hold of them, starting them, and seeing that they stop."""
 
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from functools import partial
 from threading import TIMEOUT_MAX, Event, Thread
+from time import monotonic
 from typing import Self
 
-from drivers.codebook import Beam, Codebook
-from drivers.errors import BeamctlError, InputError, StopError
+from drivers.errors import BeamctlError, StopError
 from drivers.lock import hold
 from drivers.rig import exits
-from drivers.rig.beams import BeamKeys, Beams
-from drivers.rig.interfaces import Steerer
-from drivers.rig.readings import Receiver
-from drivers.rig.section import Section
-from drivers.rig.worker import Worker
-
-
-class End:
-    """A steerer with its beams: one end of the link, or the turntable."""
-
-    def __init__(self, section: Section, worker: Worker) -> None:
-        self.name, self.worker = section.name, worker
-        self.steerer: Steerer = worker.instruments[section.name]
-        self.current: Beam | None = None
-        """The beam that it is known to be on."""
-        self.was_set = False
-        self._beams = section.derived(Beams) if BeamKeys in section.structs else None
-        self.array = self._beams.phased_array() if self._beams else None
-
-    @property
-    def codebook(self) -> Codebook:
-        """That of a steerer on another host is None until the rig is open."""
-        return self._beams.published if self._beams else getattr(self.steerer, "codebook", None)  # type: ignore[return-value]
-
-    def beam(self, beam_id: int) -> Beam:
-        if (beam := self.codebook.beam(beam_id)).role == "excluded":
-            raise InputError(f"beam {beam_id} is excluded by the codebook")
-        return self._beams.codebook.beam(beam_id) if self._beams else beam
-
-    def setting(self, beam_id: int) -> Beam:
-        """Return a beam with all that its commands may name."""
-        return self.array.setting(self.beam(beam_id)) if self.array else self.beam(beam_id)
-
-    def select(self, beam_id: int) -> None:
-        self.send(self.setting(beam_id))
-        self.current = self.beam(beam_id)
-
-    def send(self, setting: Beam) -> None:
-        self.current, self.was_set = None, True
-        self.worker.call(partial(self.steerer.steer, setting), self.name)
-
-    def resting_beam(self) -> int:
-        """Return the beam to listen on while nothing better is known: omni, or else the middle one."""
-        codebook = self.codebook
-        return codebook.ids[len(codebook) // 2] if codebook.omni_id is None else codebook.omni_id
+from drivers.rig.meter import Meter
+from drivers.rig.steerer import Steerer
+from drivers.rig.worker import Instrument, Worker
 
 
 class Rig:
     """It opens once. `close` may be called from any thread, and ends a measurement in progress.
 
-    Its subclasses are radios. On its own it is half a rig: a steerer, or a meter.
+    Its subclasses are radios. On its own it is what `beamctl share` serves. It locks the arrays `steerers`.
     """
 
     may_lag = True
 
     def __init__(
-        self, ends: dict[str, End], receivers: dict[str, Receiver], steerers: tuple[str, ...], settle_s: float
+        self, parts: Sequence[Instrument], steerers: tuple[str, ...], settle_s: float, rest_on: str | None
     ) -> None:
-        self.steerers, self.settle_s = steerers, settle_s
-        self._ends, self._receivers = ends, receivers
-        parts: list[Receiver | End] = [*receivers.values(), *ends.values()]
-        self._workers = list(dict.fromkeys(part.worker for part in parts))
+        self.steerers, self.settle_s, self._rest_on, self._parts = steerers, settle_s, rest_on, parts
+        self.ends = {part.name: part for part in parts if isinstance(part, Steerer)}
+        self.meters = {part.station or part.name: part for part in parts if isinstance(part, Meter)}
+        self._workers = list(dict.fromkeys(part.worker for part in [*self.meters.values(), *parts]))
         self._locks, self._closed = ExitStack(), Event()
-        refusals = (getattr(end.steerer, "refusal", None) for end in ends.values())
-        self.refusal: InputError | None = next(filter(None, refusals), None)
-        """Why `open` will fail, if the rig file has yet to say whether a transmitter may be left on."""
+        self.refusal = next(filter(None, (end.refusal for end in self.ends.values())), None)
         self._describe()
 
     @property
     def retries(self) -> int:
-        workers = self._workers
-        parts = [w.connection for w in workers] + [part for w in workers for part in w.instruments.values()]
-        return sum(getattr(part, "retries", 0) for part in parts)
+        return sum(worker.connection.retries for worker in self._workers)
 
     @property
     def absurd_readings(self) -> int:
-        return sum(receiver.validator.absurd for receiver in self._receivers.values())
+        return sum(meter.validator.absurd for meter in self.meters.values())
 
     @property
     def reading_fault(self) -> str | None:
-        return next(filter(None, (receiver.validator.fault for receiver in self._receivers.values())), None)
+        return next(filter(None, (meter.validator.fault for meter in self.meters.values())), None)
 
     def open(self) -> Self:
         """Connect to everything, then start the meters, the receiver and, last, the transmitter."""
         if self.refusal is not None:
             raise self.refusal
         try:
-            self._start_meters(self._connect(self._workers, self._ends))
-            for end in reversed(self._ends.values()):
-                end.worker.call(partial(end.worker.start, end.name), end.name)
+            self._start_meters(self._connect(self._workers, list(self.ends.values())))
+            for end in reversed(self.ends.values()):
+                end.call(end.start)
             self._describe()
         except BaseException:
             self.close()
@@ -109,21 +62,23 @@ class Rig:
 
     def switch_off(self) -> None:
         """In place of `open`: send the stop commands alone, and close."""
-        names = {name for w in self._workers for name, part in w.instruments.items() if part.stop_steps()}
+        parts = [part for part in self._parts if part.stop_steps]
         try:
-            self._connect([worker for worker in self._workers if names & worker.instruments.keys()], names)
+            self._connect(list({part.worker for part in parts}), parts)
         finally:
             self.close()
 
     def select(self, beam: int) -> None:
-        self._ends["steerer"].select(beam)
-        if not self._receivers:
-            self._settle()
+        self.ends["steerer"].select(beam)
 
-    def read(self) -> float:
-        """Return the meter's reading in dB, with every steerer left as it is."""
-        self._settle()
-        return self._receivers["meter"].read(None)
+    def settle(self) -> None:
+        if self.settle_s:
+            self._closed.wait(self.settle_s)
+
+    def read(self, probe: object = None, name: str = "meter") -> float:
+        """Return a meter's reading in dB, once the steerers have settled where they are."""
+        self.settle()
+        return self.meters[name].call(self.meters[name].rss_db, probe)
 
     def close(self) -> None:
         """Send the stop commands, to all devices at once. Raise `StopError` if one may still be on."""
@@ -133,13 +88,13 @@ class Rig:
             for worker in self._workers:
                 worker.begin_stop()
             for worker in self._workers:
-                worker.finish_stop()
+                worker.has_ended(worker.give_up_at - monotonic())
             if not self.wait_closed(0.0):
                 Thread(target=self.wait_closed, args=[TIMEOUT_MAX], daemon=True).start()
             lines = [
-                f"{name} MAY STILL BE ON, so check it by hand. Stopping it failed: {failure}"
-                for worker in self._workers
-                for name, failure in dict(worker.unstopped).items()
+                f"{part.name} MAY STILL BE ON, so check it by hand. Stopping it failed: {failure}"
+                for part in self._parts
+                if (failure := part.unstopped)
             ]
             if lines:
                 # This error takes the place of the one that the rig is being closed for.
@@ -148,19 +103,23 @@ class Rig:
 
     def wait_closed(self, timeout_s: float) -> bool:
         """Return whether the rig has let go of its instruments: `close` gives up on one that hangs."""
-        if done := all(worker.join(timeout_s) for worker in self._workers):
+        if done := all(worker.has_ended(timeout_s) for worker in self._workers):
             self._locks.close()
         return done
 
-    def _connect(self, workers: list[Worker], maybe_on: Collection[str]) -> dict[Worker, BeamctlError]:
-        """Return why each connection failed. All are tried, since the others have to be stopped."""
+    def _connect(self, workers: list[Worker], maybe_on: Sequence[Instrument]) -> dict[Worker, BeamctlError]:
+        """Return why each connection failed. All are tried: an earlier run may have left `maybe_on` on."""
         # Until every lock is ours no worker runs, so another user's transmitter is sent no stop command.
         self._locks = hold(self.steerers)
         exits.close_on_exit(self.close)
+        for part in maybe_on:
+            part.owe_stop()
+        for worker in workers:
+            worker.start()
         failures = {}
-        for worker, opening in [(worker, worker.open(maybe_on)) for worker in workers]:
+        for worker, opening in [(worker, worker.submit(worker.connect)) for worker in workers]:
             try:
-                worker.result(opening, worker.name)
+                worker.result(opening, worker.names)
             except BeamctlError as error:
                 failures[worker] = error
         return failures
@@ -168,28 +127,24 @@ class Rig:
     def _start_meters(self, failures: Mapping[Worker, BeamctlError]) -> None:
         for error in failures.values():
             raise error
-        for receiver in self._receivers.values():
-            receiver.worker.call(partial(receiver.start, self._beam_count()), receiver.name)
-
-    def _beam_count(self) -> int:
-        return len(self._ends["steerer"].codebook) if self._ends else 1
+        for meter in self.meters.values():
+            meter.owe_stop()
+            meter.call(meter.start)
 
     def _describe(self) -> None:
         """Set a radio's optional members. Those of a remote instrument are known once it is open."""
-        meter = next(iter(self._receivers.values()), None)
-        self.unit: str | None = meter.unit if meter else None
-        self.floor_db: float | None = meter.floor_db if meter else None
-        self.codebook: Codebook = None  # type: ignore[assignment]
+        first = next(iter(self.meters.values()), None)
+        self.unit = first.db_unit if first else None
+        self.floor_db = first.floor_db if first else None
+        self.codebook = getattr(self.ends.get("steerer"), "codebook", None)
+        for meter in self.meters.values():
+            meter.validator.beams = len(self.codebook or [0])
         self.uncalibrated = False
-        for name, end in self._ends.items():
+        for name, end in self.ends.items():
             if name == "turntable":
                 self.turntable = end
                 continue
             setattr(self, name.replace("steerer", "codebook"), end.codebook)
-            if travel_s := getattr(end.steerer, "travel_s", None):
+            if travel_s := getattr(end, "travel_s", None):
                 setattr(self, name.replace("steerer", "travel_s"), travel_s)
-            self.uncalibrated |= getattr(end.array or end.steerer, "uncalibrated", False)
-
-    def _settle(self) -> None:
-        if self.settle_s:
-            self._closed.wait(self.settle_s)
+            self.uncalibrated |= bool(end.shifters and end.shifters.uncalibrated)

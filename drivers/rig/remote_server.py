@@ -9,19 +9,26 @@ from time import monotonic
 from typing import Any
 
 from drivers.errors import BeamctlError, DeviceError, InputError, StopError
-from drivers.rig.remote_description import BUSY, LEASE_S, NO_LEASE, describe
+from drivers.rig.remote_description import (
+    BUSY,
+    LEASE_S,
+    NO_LEASE,
+    PIECE_BYTES,
+    describe,
+    pack_phases,
+    read_phases,
+)
 from drivers.wire import codec
 
 _BUSY_AFTER_S = 0.1
 _STOP_AGAIN_S = 5.0
-_CHUNK_BYTES = 4_000
+_USAGE = "this is `beamctl share`; name it in a rig file, with `driver: remote`"
 
 
 @dataclass
 class _Lease:
     token: bytes
     holder: str
-    rig: Any
     opening: Future[Any]
     ends_at: float
 
@@ -34,9 +41,8 @@ class SharedRig:
 
     def __init__(self, unopened: Callable[[], Any], report: Callable[[str], None]) -> None:
         self._unopened, self._report = unopened, report
-        rig = self._checked_rig()
-        self._description = describe(rig)
-        self._info = codec.Info(len(rig.codebook or [0]), "unordered", dwell_s=_BUSY_AFTER_S)
+        rig = self._read_rig()
+        self._info = codec.Info(1, "unordered", dwell_s=_BUSY_AFTER_S)
         self._worker = ThreadPoolExecutor(1, "shared rig")
         self._lease: _Lease | None = None
         self._job: tuple[list[bytes], Future[Any]] | None = None
@@ -53,7 +59,7 @@ class SharedRig:
             return b""
         try:
             return b"%b OK %b" % (number, self._serve(request))
-        except BeamctlError as error:
+        except (BeamctlError, ValueError) as error:  # the second is a word that is no number, or no phases
             return b"%b %b" % (number, codec.format_refusal(error))
 
     def keep_time(self) -> None:
@@ -75,30 +81,50 @@ class SharedRig:
         match request:
             case [b"INFO"]:
                 return codec.format_info(self._info)
-            case [b"DESCRIBE", offset] if offset.isdigit() and len(offset) < 10:
-                return self._description[int(offset) :][:_CHUNK_BYTES]
+            case [b"DESCRIBE", offset]:
+                return self._description[int(offset) :][:PIECE_BYTES]
+            case [b"DESCRIBE", offset, name, beam] if getattr(
+                end := self._rig.ends.get(name.decode()), "shifters", 0
+            ):
+                return pack_phases(end.beam_phases(int(beam)))[int(offset) :][:PIECE_BYTES]
             case [b"LEASE", token, checksum, *holder]:
                 return self._grant(token, checksum, codec.printable(b" ".join(holder)))
             case [b"RELEASE", _]:
                 return self._release() if holds or lease is None else b""
-            case [b"RENEW" | b"READ" | b"STEER", *_] if lease is None or not holds:
-                raise DeviceError(NO_LEASE.decode())
+            case [b"RENEW" | b"READ" | b"STEER" | b"PHASES" | b"STORE", *_] if not holds:
+                raise DeviceError(NO_LEASE)
             case [b"RENEW", _]:
                 return b""
-            case [b"READ", _, _] if lease and lease.rig.unit:
-                return self._work(request, lease.rig.read)
-            case [b"STEER", _, beam] if lease and lease.rig.codebook and beam.isdigit() and len(beam) < 20:
-                return self._work(request, partial(lease.rig.select, int(beam)))
-        raise InputError("this is `beamctl share`; name it in a rig file, with `driver: remote`")
+            case [verb, _, name, *words] if holds:
+                return self._work(request, self._job_for(verb, name.decode(), words))
+        raise InputError(_USAGE)
+
+    def _job_for(self, verb: bytes, name: str, words: list[bytes]) -> Callable[[], float | None]:
+        """Only numbers, and names that the rig file gave, pass from a request to an instrument."""
+        rig, end = self._rig, self._rig.ends.get(name)
+
+        def settled(select: Callable[[Any], None], choice: object) -> None:
+            select(choice)
+            rig.settle()
+
+        match verb, *words:
+            case b"READ", _ if meter := rig.meters.get(name):
+                return partial(meter.call, meter.rss_db, None) if rig.ends else partial(rig.read, None, name)
+            case b"STEER", beam if end:
+                return partial(settled, end.select, int(beam))
+            case b"PHASES", word if end and end.shifters:
+                return partial(settled, end.select_phases, read_phases(word))
+            case b"STORE", beam, station if end and station.decode() in rig.meters:
+                return partial(end.keep, station.decode(), int(beam))
+        raise InputError(_USAGE)
 
     def _grant(self, token: bytes, checksum: bytes, holder: str) -> bytes:
         if self._lease is None:
-            rig = self._checked_rig()
-            self._description = describe(rig)
+            rig = self._read_rig()
             if checksum != b"%d" % zlib.crc32(self._description):
                 raise DeviceError("its beams or its meter have changed; open the rig again")
             opening = self._worker.submit(rig.open)
-            self._lease = _Lease(token, holder, rig, opening, monotonic() + LEASE_S)
+            self._lease = _Lease(token, holder, opening, monotonic() + LEASE_S)
             self._report(f"{holder} takes the lease.")
         lease = self._lease
         if lease.token != token:
@@ -133,7 +159,7 @@ class SharedRig:
             self._report(f"{lease.holder} {reason}; stopping the rig.")
             # On this thread, since closing is what ends a command in progress on the other.
             if not lease.opening.cancel():
-                self._stop(lease.rig.close)
+                self._stop(self._rig.close)
 
     def _stop_again(self) -> None:
         if self._stopping.done():
@@ -149,14 +175,9 @@ class SharedRig:
         if bool(earlier) != bool(self._stop_error):
             self._report(str(self._stop_error or "The stop commands have now been carried out."))
 
-    def _checked_rig(self) -> Any:
+    def _read_rig(self) -> Any:
         rig = self._unopened()
         if rig.refusal is not None:
             raise rig.refusal
-        if rig.unit == "dB SINR" or any(
-            hasattr(rig, part) for part in ("rx_codebook", "stations", "turntable")
-        ):
-            raise InputError(
-                "a shared rig has only a `steerer` and a `meter`; share each other instrument apart"
-            )
+        self._rig, self._description = rig, describe(rig)
         return rig

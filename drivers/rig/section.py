@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
@@ -13,14 +13,29 @@ from msgspec import Meta, Struct, structs
 
 from drivers.errors import InputError, suggest
 from drivers.files.config import YamlFile
-from drivers.rig.profiles import RIG_DRIVERS, find_profile
 from drivers.rig.template import Template
+from drivers.shipped import shipped_dir
 from drivers.typed import describe
 
 Keys = TypeVar("Keys", bound=Struct)
-Derived = TypeVar("Derived")
 Timeout = Annotated[float, Meta(gt=0, le=3_600)]
 Pause = Annotated[float, Meta(ge=0, le=3_600)]
+
+ROLES = dict.fromkeys(("steerer", "rx_steerer", "turntable"), "steerer")
+ROLES |= dict.fromkeys(("meter", "interference"), "meter")
+RIG_DRIVERS = {
+    "commands": "any steerer or meter that takes text commands, phased arrays among them",
+    "gnuradio": "steerer or meter: a GNU Radio flowgraph's ZeroMQ blocks",
+    "phaser": "steerer and meter: Analog Devices' Phaser (CN0566); needs beamctl[phaser]",
+    "remote": "steerer or meter: one that `beamctl share` serves on another host",
+    "soapy": "meter: an RTL-SDR, HackRF, LimeSDR, USRP or other SDR; needs SoapySDR 0.8",
+}
+"""Each is a module of this package, with these three members:
+
+- `KEYS`: for each role that it can play, the structs of the section's keys;
+- `identity(section)`: where the instrument is. Sections that agree in it share a connection;
+- `build(sections)`: that connection, and an instrument for each section.
+"""
 
 # Giving one of these in the rig file also sets aside the profile's other one.
 _ALTERNATIVES = (("address", "program"), ("codebook", "beams"))
@@ -45,30 +60,25 @@ class _ProfileHead(Struct, kw_only=True):
 
 
 class Section:
-    """`place` leads to it in the file, as in `("meters", "desk")`. `stations` are those of the whole rig.
+    """`place` leads to it in the file, as in `("meters", "desk")`. `overrides` come from the device text."""
 
-    `overrides` are keys from the device text, whose paths are absolute.
-    """
+    siblings: Sequence["Section"]
+    """All sections of the rig, steerers first."""
+    separator = ","
 
     def __init__(
-        self,
-        file: YamlFile,
-        place: tuple[str, ...],
-        given: Mapping[str, Any],
-        overrides: Mapping[str, str],
-        stations: Sequence[str],
+        self, file: YamlFile, place: tuple[str, ...], given: Mapping[str, Any], overrides: Mapping[str, str]
     ) -> None:
         self.station = place[1] if place[1:] else None
         self.name = place[0] if self.station is None else f"meter {self.station}"
-        self.role = "steerer" if place[0] in ("steerer", "rx_steerer", "turntable") else "meter"
-        self.overrides, self.stations = overrides, stations
+        self.role, self.overrides = ROLES.get(place[0], "meter"), overrides
         self._file, self._profile_file, self._place = file, file, place
         self._own = {key: value for key, value in given.items() if value is not None}
         self._inherited: dict[str, Any] = {}
         self._own_settings = file.convert(dict[str, str], self._own.pop("settings", {}), (*place, "settings"))
         self._settings = ({} if self.station is None else {"station": self.station}) | self._own_settings
         self._used_fields: set[str] = set()
-        self._derived: dict[object, Any] = {}
+        self._structs: dict[type[Struct], Any] = {}
         if "profile" in self._own:
             self._inherit(file.convert(str, self._own.pop("profile"), (*place, "profile")))
         for pair in _ALTERNATIVES:
@@ -77,13 +87,11 @@ class Section:
             if self._own.keys() & pair:
                 self._inherited = {key: value for key, value in self._inherited.items() if key not in pair}
         self._given = self._inherited | self._own
-        self.siblings: Sequence[Section] = ()
-        """All sections of the rig, steerers first."""
         self._load_driver(self.keys(SectionKeys).driver.lower())
 
     def keys(self, struct: type[Keys]) -> Keys:
         """Return those of the section's keys that this struct has."""
-        if struct not in self._derived:
+        if struct not in self._structs:
             values = {}
             for field in _fields(struct):
                 name, (file, place) = field.name, self._source(field.name)
@@ -91,14 +99,8 @@ class Section:
                     values[name] = file.convert(field.type, self._given[name], (*place, name))
                 elif field.required:
                     raise self.error(f"`{name}` is missing; give {describe(field.type).split(' (')[0]}")
-            self._derived[struct] = struct(**values)
-        return cast(Keys, self._derived[struct])
-
-    def derived(self, compute: Callable[["Section"], Derived]) -> Derived:
-        """Return `compute(self)`, which runs once."""
-        if compute not in self._derived:
-            self._derived[compute] = compute(self)
-        return cast(Derived, self._derived[compute])
+            self._structs[struct] = struct(**values)
+        return cast(Keys, self._structs[struct])
 
     def gives(self, key: str) -> bool:
         return key in self._given
@@ -120,8 +122,8 @@ class Section:
         """Return the path that `key` holds; a relative one starts at the file that gave it."""
         return Path(self._source(key)[0].path).absolute().parent / os.path.expanduser(path)  # noqa: PTH111
 
-    def template(self, text: str, separator: str = ",") -> Template:
-        template = Template(text, self._settings, separator)
+    def template(self, text: str) -> Template:
+        template = Template(text, self._settings, self.separator)
         self._used_fields |= template.names
         return template
 
@@ -159,11 +161,12 @@ class Section:
     def _load_driver(self, name: str) -> None:
         if name not in RIG_DRIVERS:
             raise self.error(f"unknown driver {name!r:.40}; {suggest(name[:80], RIG_DRIVERS)}", "driver")
-        self.driver = import_module(f"drivers.rig.{RIG_DRIVERS[name][0]}")
+        self.driver = import_module(f"drivers.rig.{name}")
         if self.role not in self.driver.KEYS:
             raise self.error(f"`driver: {name}` is no {self.role}", "driver")
-        self.structs: tuple[type[Struct], ...] = (SectionKeys, *self.driver.KEYS[self.role])
-        known = [field.name for struct in self.structs for field in _fields(struct)]
+        known = [
+            key for struct in (SectionKeys, *self.driver.KEYS[self.role]) for key in struct.__struct_fields__
+        ]
         for key in self._given:
             if key not in known:
                 remedy = suggest(key[:80], [*known, "profile", "settings"])
@@ -171,8 +174,13 @@ class Section:
                 raise self.error(f"unknown key {key!r:.40} {place}; {remedy}", key)
 
     def _inherit(self, name: str) -> None:
+        is_file, shipped = name.lower().endswith((".yaml", ".yml")) or "/" in name, _shipped_profiles()
+        if not (path := self.path("profile", name) if is_file else shipped.get(name.lower())):
+            raise self.error(
+                f"no shipped profile is called {name!r:.80}; {suggest(name[:80], shipped)}", "profile"
+            )
         with self.at("profile"):
-            self._profile_file = file = YamlFile(find_profile(name, Path(self._file.path).parent))
+            self._profile_file = file = YamlFile(path)
         keys = {key: value for key, value in file.convert(dict[str, Any]).items() if value is not None}
         head = {key: keys.pop(key) for key in _ProfileHead.__struct_fields__ if key in keys}
         profile, self._inherited = file.convert(_ProfileHead, head), keys
@@ -191,6 +199,17 @@ class Section:
                 if declared is None:
                     raise self.error(f"the profile {name} needs `settings: {{{setting}: ...}}`", "settings")
                 self._settings[setting] = declared
+
+
+def list_profiles() -> dict[str, str]:
+    """Return the name of each shipped profile, with a line on what it is for."""
+    return {
+        name: "{role}: {summary}".format_map(YamlFile(at).data) for name, at in _shipped_profiles().items()
+    }
+
+
+def _shipped_profiles() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((shipped_dir("config") / "profiles").glob("*.yaml"))}
 
 
 def shared_keys(sections: Sequence[Section], struct: type[Keys]) -> Keys:

@@ -8,7 +8,7 @@ from time import monotonic
 
 from drivers.errors import BeamctlError, DeviceError, InputError
 from drivers.rig.bench import Rig
-from drivers.rig.readings import Receiver
+from drivers.rig.meter import Meter
 from drivers.rig.worker import Worker
 
 _PATIENCE_S = 1.0  # the least that a reading is waited for, and the pause before a failed meter's next try
@@ -20,8 +20,8 @@ _POLL_S = 0.1
 class _Station:
     """A meter that fails is left out of the probes, and tried again in its own thread until it answers."""
 
-    def __init__(self, receiver: Receiver, beams: int) -> None:
-        self.receiver, self._worker, self._beams = receiver, receiver.worker, beams
+    def __init__(self, meter: Meter) -> None:
+        self.meter, self._worker = meter, meter.worker
         self.error: str | None = None
         self._is_started = False
         self._took_s = self._asked_at = self._retry_at = 0.0
@@ -37,11 +37,11 @@ class _Station:
         if self.error is not None or self._job is None:
             return math.nan
         patience_s = max(_PATIENCE_S, _PATIENCE_FACTOR * self._took_s) if self._took_s else math.inf
-        while not (wait([self._job], _POLL_S).done or self._worker.waits.called_off):
+        while not (wait([self._job], _POLL_S).done or self._worker.called_off):
             if monotonic() > self._asked_at + patience_s:
-                self.error = f"{self.receiver.name}: no reading in {patience_s:.1f} s"
+                self.error = f"{self.meter.name}: no reading in {patience_s:.1f} s"
                 return math.nan
-        rss_db, floor_db = self.answer(), self.receiver.floor_db
+        rss_db, floor_db = self.answer(), self.meter.floor_db
         return rss_db if floor_db is None or rss_db > floor_db else math.nan
 
     def answer(self) -> float:
@@ -50,7 +50,7 @@ class _Station:
         if job is None:
             return math.nan
         try:
-            rss_db = self._worker.result(job, self.receiver.name)
+            rss_db = self._worker.result(job, self.meter.name)
         except BeamctlError as error:
             self.error = str(error)
             return math.nan
@@ -65,15 +65,16 @@ class _Station:
                 self._is_started = False
                 self._worker.connect()
             if not self._is_started:
-                self.receiver.start(self._beams)
+                self.meter.owe_stop()
+                self.meter.start()
                 self._is_started = True
             if beam is None:
                 return math.nan
-            rss_db = self.receiver.reading(beam)
+            rss_db = self.meter.rss_db(beam)
         except BeamctlError:
             is_shared = len(self._worker.instruments) > 1
             self._retry_at = monotonic() + max(_PATIENCE_S, _PAUSE_FACTOR * (monotonic() - began) * is_shared)
-            if not (is_shared or self._worker.waits.called_off):
+            if not (is_shared or self._worker.called_off):
                 self._worker.connection.close()  # it may have been reset, so the next try starts it afresh
             raise
         self._took_s = monotonic() - self._asked_at
@@ -83,7 +84,6 @@ class _Station:
 class StationRig(Rig):
     """The array holds one beam at a time. Between probes, that is the beam of the station `rest_on`."""
 
-    rest_on: str
     _resting_beam: int | None = None
 
     @property
@@ -96,32 +96,29 @@ class StationRig(Rig):
     def select_station(self, station: str, beam: int) -> None:
         if station not in self.stations:
             raise InputError(f"no station {station!r}; the rig has {', '.join(self.stations)}")
-        end = self._ends["steerer"]
-        if store := getattr(end.steerer, "store", None):
-            end.worker.call(partial(store, station, end.setting(beam)), end.name)
-        if station == self.rest_on:
+        end = self.ends["steerer"]
+        end.keep(station, beam)
+        if station == (self._rest_on or self.stations[0]):
             self._resting_beam = beam
         resting_beam = beam if self._resting_beam is None else self._resting_beam
-        if end.current is not end.beam(resting_beam):
+        if end.current != resting_beam:
             end.select(resting_beam)
 
     def _describe(self) -> None:
         super()._describe()
-        self.stations = tuple(self._receivers)
+        self.stations = tuple(self.meters)
         # Each station's readings are held to its own floor.
-        floors_db = [meter.floor_db for meter in self._receivers.values() if meter.floor_db is not None]
+        floors_db = [meter.floor_db for meter in self.meters.values() if meter.floor_db is not None]
         self.floor_db = min(floors_db) if len(floors_db) == len(self.stations) else None
 
     def _start_meters(self, failures: Mapping[Worker, BeamctlError]) -> None:
-        for end in self._ends.values():
+        for end in self.ends.values():
             if end.worker in failures:
                 raise failures[end.worker]
-        self._stations = {
-            name: _Station(meter, self._beam_count()) for name, meter in self._receivers.items()
-        }
+        self._stations = {name: _Station(meter) for name, meter in self.meters.items()}
         for station in self._stations.values():
-            if station.receiver.worker in failures:
-                station.error = str(failures[station.receiver.worker])
+            if station.meter.worker in failures:
+                station.error = str(failures[station.meter.worker])
             else:
                 station.ask(None)
         for station in self._stations.values():
@@ -129,8 +126,8 @@ class StationRig(Rig):
         self._require_a_meter()
 
     def _probe(self, beam: int) -> list[float]:
-        self._ends["steerer"].select(beam)
-        self._settle()
+        self.select(beam)
+        self.settle()
         while True:
             for station in self._stations.values():
                 station.ask(beam)

@@ -6,13 +6,14 @@ Only `{name}` and `{name:format}` are fields, so JSON and the counts of a regula
 import math
 import re
 from collections.abc import Callable, Mapping
+from typing import Any
 
-from drivers.codebook import Beam
 from drivers.errors import InputError, suggest
-from drivers.rig.interfaces import PhasedBeam
 
 Scalar = int | float | str
 Value = Scalar | list[float]
+Fields = Mapping[str, Any]
+"""What a command may name of a beam: each a `Value`, or None if the codebook lacks it."""
 
 _FIELD = re.compile(r"\{(\{[A-Za-z_][^{}]*\})\}|\{([A-Za-z_]\w*)(?::([^{}]*))?\}")
 _FORMAT = re.compile(r"[+ ]?#?\d{0,3}(?:[dxXob]|(?:\.\d{1,2})?[feEg])")
@@ -34,7 +35,7 @@ class Template:
             if field[3] is not None and not _FORMAT.fullmatch(field[3]):
                 raise InputError(f"{field[0]} has an unknown format; write one such as d, 02x or .1f")
 
-    def fill(self, beam: Beam | None, quote: Callable[[str], str] = str) -> str:
+    def fill(self, beam: Fields | None, quote: Callable[[str], str] = str) -> str:
         """Return the text for this beam; `quote` escapes each value for the place where it stands."""
 
         def filled(field: re.Match[str]) -> str:
@@ -47,7 +48,7 @@ class Template:
 
         return _FIELD.sub(lambda field: field[1] or filled(field), self.text)
 
-    def typed(self, beam: Beam | None) -> Value:
+    def typed(self, beam: Fields | None) -> Value:
         """Return the filled text as a whole number, or else a real one, if it is.
 
         A field that stands alone keeps its type: an angle stays real, and phases stay a list.
@@ -58,56 +59,27 @@ class Template:
             return value
         return _as_number(self.fill(beam))
 
-    def _value(self, name: str, beam: Beam | None) -> Value:
+    def _value(self, name: str, beam: Fields | None) -> Value:
         if name in self._settings:
             return self._settings[name]
         if beam is None:
             known = suggest(name, self._settings) if self._settings else "give it under `settings`"
             raise InputError(f"{{{name}}} is not a setting, and there is no beam to take it from; {known}")
-        if name == "packed_codes" and isinstance(beam, PhasedBeam) and beam.bits:
-            return _packed(beam)
-        fields = _beam_fields(beam)
-        if name not in fields:
+        if name not in beam:
             if name in _PHASE_FIELDS:
-                phased = isinstance(beam, PhasedBeam)
-                needed = "`phase_bits`" if phased else "`elements`, or a codebook with phases"
+                needed = "`phase_bits`" if "phases" in beam else "`elements`, or a codebook with phases"
                 raise InputError(f"{{{name}}} needs {needed}")
-            known = suggest(name, [*fields, *self._settings])
-            raise InputError(f"{{{name}}} is neither a setting nor a column of beam {beam.id}; {known}")
-        value = fields[name]
+            known = suggest(name, [*beam, *self._settings])
+            raise InputError(f"{{{name}}} is neither a setting nor a column of beam {beam['id']}; {known}")
+        value: Value | None = beam[name]
         if value is None or value == "":
-            raise InputError(f"beam {beam.id} has no {name}; give it in the codebook, or exclude the beam")
+            raise InputError(f"beam {beam['id']} has no {name}; give it in the codebook, or exclude the beam")
         if isinstance(value, str) and not _PLAIN_CELL.fullmatch(value):
             raise InputError(
-                f"the {name} of beam {beam.id}, {value!r:.60}, could add a command; "
+                f"the {name} of beam {beam['id']}, {value!r:.60}, could add a command; "
                 "a value may hold letters, digits, spaces, single dots and _ , + -"
             )
         return value
-
-
-def _beam_fields(beam: Beam) -> dict[str, Value | None]:
-    azimuth, elevation = beam.azimuth_deg, beam.elevation_deg
-    theta = phi = None
-    if azimuth is not None:
-        azimuth, elevation = float(azimuth), float(elevation or 0.0)
-        level = math.cos(math.radians(elevation))
-        theta = round(math.degrees(math.acos(level * math.cos(math.radians(azimuth)))), 6)
-        up, across = math.sin(math.radians(elevation)), level * math.sin(math.radians(azimuth))
-        phi = round(math.degrees(math.atan2(up, across)), 6) % 360 if theta else 0.0
-    columns = {re.sub(r"\W+", "_", name.lower()): cell for name, cell in beam.columns.items()}
-    fields: dict[str, Value | None] = {"theta": theta, "phi": phi}
-    if isinstance(beam, PhasedBeam):
-        fields |= {"phases": list(beam.phases_deg), "amplitudes": list(beam.amplitudes)}
-        if beam.bits:
-            fields["phase_codes"] = list(beam.phase_codes)
-    return {**fields, **columns, "id": beam.id, "azimuth": azimuth, "elevation": elevation}
-
-
-def _packed(beam: PhasedBeam) -> str:
-    """Return the codes as one run of bits in hex, element 0 on top, with zeros to fill the last digit."""
-    bits = "".join(f"{code:0{beam.bits}b}" for code in beam.phase_codes)
-    digits = math.ceil(len(bits) / 4)
-    return f"{int(bits.ljust(4 * digits, '0'), 2):0{digits}X}"
 
 
 def _as_number(text: str) -> Scalar:

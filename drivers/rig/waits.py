@@ -1,11 +1,11 @@
-"""Waits that another thread can call off."""
+"""Waits that closing the rig calls off. They are for a connection's own thread, which holds their state."""
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from threading import Thread
-from time import monotonic, sleep
-from typing import TypeVar
+from threading import Thread, current_thread
+from typing import Any, TypeVar, cast
 
 from drivers.errors import DeviceError
 
@@ -15,8 +15,8 @@ CONNECT_TIMEOUT_S = 3.0  # long enough for TCP to send a lost SYN again, which i
 _SLICE_S = 0.05  # how soon a wait notices that it is called off: a twentieth of the time for stopping
 
 
-class CancelledError(Exception):
-    """The rig is closing, so the wait was given up."""
+class CancelledError(BaseException):
+    """The rig is closing, so the wait was given up. It passes by what handles a library's errors."""
 
 
 class Unanswered(DeviceError):
@@ -27,54 +27,60 @@ class Unanswered(DeviceError):
         self.cause = cause
 
 
-class CancellableWaits:
-    """Paces every wait on one connection.
+class WaitingThread(Thread):
+    """Setting `called_off` ends the wait in progress. While stop commands run, `stop_by` caps each wait."""
 
-    Setting `called_off` ends the wait in progress. While stop commands run, `stop_by` caps each wait.
+    called_off = False
+    stop_by = math.inf
+
+
+_thread = cast(Callable[[], WaitingThread], current_thread)
+
+
+def stopping() -> bool:
+    return _thread().stop_by < math.inf
+
+
+def check() -> None:
+    """End a wait that keeps its own time, if it has been called off or has outlasted a stop command's."""
+    if time.monotonic() > _thread().stop_by or (_thread().called_off and not stopping()):
+        raise CancelledError
+
+
+def cap(timeout_s: float) -> float:
+    """Return how long a wait of `timeout_s` may last now; never 0, which sockets take for no wait."""
+    return max(min(timeout_s, _thread().stop_by - time.monotonic()), 0.01)
+
+
+def slices(timeout_s: float) -> Iterator[float]:
+    """Yield short lengths of time to block for, at least once, until `timeout_s` has passed."""
+    deadline, left_s = min(time.monotonic() + timeout_s, _thread().stop_by), math.inf
+    while left_s > 0:
+        if _thread().called_off and not stopping():
+            raise CancelledError
+        left_s = max(deadline - time.monotonic(), 0.0)
+        yield min(left_s, _SLICE_S)
+
+
+def sleep(seconds: float) -> None:
+    for slice_s in slices(seconds):
+        time.sleep(slice_s)
+
+
+def bounded(call: Callable[[], Result], timeout_s: float) -> Result:
+    """Make a library call that cannot be interrupted, in a thread that can be left behind.
+
+    Return or raise what the call does, or raise `TimeoutError`.
     """
+    outcome: Future[Result] = Future()
+    Thread(target=fulfil, args=(outcome, call), name="rig library call", daemon=True).start()
+    if any(wait([outcome], slice_s).done for slice_s in slices(timeout_s)):
+        return outcome.result()
+    raise TimeoutError("no reply in time")
 
-    def __init__(self) -> None:
-        self.called_off = False
-        self.stop_by = math.inf
 
-    @property
-    def stopping(self) -> bool:
-        return self.stop_by < math.inf
-
-    def cap(self, timeout_s: float) -> float:
-        """Return how long a wait of `timeout_s` may last now; never 0, which sockets take for no wait."""
-        return max(min(timeout_s, self.stop_by - monotonic()), 0.01)
-
-    def slices(self, timeout_s: float) -> Iterator[float]:
-        """Yield short lengths of time to block for, at least once, until `timeout_s` has passed."""
-        deadline = min(monotonic() + timeout_s, self.stop_by)
-        while True:
-            if self.called_off and not self.stopping:
-                raise CancelledError
-            left_s = deadline - monotonic()
-            yield min(max(left_s, 0.0), _SLICE_S)
-            if left_s <= 0:
-                return
-
-    def sleep(self, seconds: float) -> None:
-        for slice_s in self.slices(seconds):
-            if slice_s:
-                sleep(slice_s)
-
-    def bounded(self, call: Callable[[], Result], timeout_s: float) -> Result:
-        """Make a library call that cannot be interrupted, in a thread that can be left behind.
-
-        Return or raise what the call does, or raise `TimeoutError`.
-        """
-        outcome: Future[Result] = Future()
-
-        def run() -> None:
-            try:
-                outcome.set_result(call())
-            except Exception as error:
-                outcome.set_exception(error)
-
-        Thread(target=run, name="rig library call", daemon=True).start()
-        if any(wait([outcome], slice_s).done for slice_s in self.slices(timeout_s)):
-            return outcome.result()
-        raise TimeoutError("no reply in time")
+def fulfil(outcome: Future[Any], call: Callable[[], object]) -> None:
+    try:
+        outcome.set_result(call())
+    except (Exception, CancelledError) as error:
+        outcome.set_exception(error)

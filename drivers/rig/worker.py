@@ -4,46 +4,69 @@ Python raises Ctrl-C in the main thread only. So here no command is ever cut in 
 the stop commands, and a device that hangs does not keep another from being stopped.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
-from queue import SimpleQueue
-from threading import Thread
+from contextlib import suppress
+from functools import partial
+from queue import Empty, SimpleQueue
 from time import monotonic
-from typing import Any, TypeVar
+from typing import Any
 
-from drivers.errors import BeamctlError, DeviceError
-from drivers.rig.interfaces import Connection
-from drivers.rig.waits import CancellableWaits, CancelledError, Unanswered
-
-Result = TypeVar("Result")
+from drivers.errors import BeamctlError, DeviceError, InputError
+from drivers.rig.waits import CancelledError, Result, Unanswered, WaitingThread, fulfil
 
 # Beyond the time for stop commands: enough to notice the request, and to end a child process.
 _CLOSING_S = 0.4
 _NOTICE_S = 0.1  # how soon a caller notices that another thread has closed the rig
-_UNFINISHED = "it did not finish within `stop_timeout_s`"
+_IDLE_S = 1.0
 
 
-class Worker:
-    """`instruments` are those on the connection, by the name of their section."""
+class Connection:
+    """The way to one device, which several instruments may share. It touches nothing until it is opened."""
 
-    def __init__(
-        self, connection: Connection, instruments: dict[str, Any], waits: CancellableWaits, stop_s: float
-    ) -> None:
-        self.name = " and ".join(instruments)
-        self.connection, self.instruments, self.waits = connection, instruments, waits
-        self.unstopped: dict[str, str] = {}
-        """For each instrument that may be on, why it is not known to have been stopped."""
-        self._stop_s, self._stop_by = stop_s, 0.0
-        self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
-        self._thread = Thread(target=self._run, name=f"rig {self.name}", daemon=True)
+    is_open = False
+    """False before `open`, and once the connection is lost."""
+    open: Callable[[], None]
+    close: Callable[[], None]
+    retries = 0
+
+    def keep_alive(self) -> None:
+        """Called after each second in which there was nothing to do."""
+
+
+class Instrument:
+    """What talks to its device is a job for its `worker`."""
+
+    name: str
+    worker: "Worker"
+    stop_steps: Sequence[Callable[[], object]] = ()
+    """What leaves the device safe, in steps, so that one that fails does not skip the rest."""
+    unstopped: str | None = None
+    """If it may be on, why it is not known to have been stopped."""
+    refusal: InputError | None = None
+    """Why it must not be started, if the rig file has yet to say whether a transmitter may be left on."""
+
+    def start(self) -> None:
+        """Most instruments need no more than an open connection."""
+
+    def owe_stop(self) -> None:
+        if self.stop_steps:
+            self.unstopped = "it did not finish within `stop_timeout_s`"
+
+    def call(self, job: Callable[..., Result], *arguments: object) -> Result:
+        return self.worker.result(self.worker.submit(partial(job, *arguments)), self.name)
+
+
+class Worker(WaitingThread):
+    def __init__(self, connection: Connection, instruments: Sequence[Instrument], stop_s: float) -> None:
+        self.names = " and ".join(instrument.name for instrument in instruments)
+        super().__init__(name=f"rig {self.names}", daemon=True)
+        self.connection, self.instruments = connection, instruments
+        for instrument in instruments:
+            instrument.worker = self
+        self._stop_s, self._stop_deadline = stop_s, 0.0
+        self._jobs: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = SimpleQueue()
         self._unreachable = False
-
-    def open(self, maybe_on: Collection[str]) -> Future[None]:
-        """Begin to connect. An earlier run may have left the instruments `maybe_on` switched on."""
-        for name in self.instruments.keys() & maybe_on:
-            self._owe_stop(name)
-        self._thread.start()
-        return self.submit(self.connect)
 
     def connect(self) -> None:
         try:
@@ -53,19 +76,13 @@ class Worker:
             raise
         self._unreachable = False
 
-    def start(self, name: str) -> None:
-        """Like `connect`, this is a job for the worker's thread."""
-        self._owe_stop(name)
-        self.instruments[name].start()
-
     def submit(self, job: Callable[[], Result]) -> Future[Result]:
-        outcome: Future[Result] = Future()
-        self._jobs.put((job, outcome))
+        self._jobs.put((outcome := Future[Result](), job))
         return outcome
 
     def result(self, outcome: Future[Result], name: str) -> Result:
         """Wait for a job, and return or raise what it did. `name` says whose job it is."""
-        while not self.waits.called_off:
+        while not self.called_off:
             try:
                 error = outcome.exception(_NOTICE_S)
             except TimeoutError:
@@ -76,71 +93,58 @@ class Worker:
                 return outcome.result()
         raise DeviceError(f"{name}: the rig has been closed")
 
-    def call(self, job: Callable[[], Result], name: str) -> Result:
-        return self.result(self.submit(job), name)
-
     def begin_stop(self) -> None:
-        if not self.waits.called_off:
-            self._stop_by = monotonic() + self._stop_s
-            self.waits.called_off = True
-            self._give_up_at = self._stop_by + self._stop_s + _CLOSING_S
+        if not self.called_off:
+            self._stop_deadline = monotonic() + self._stop_s
+            self.give_up_at = self._stop_deadline + self._stop_s + _CLOSING_S
+            self.called_off = True
         self._jobs.put(None)
 
-    def finish_stop(self) -> None:
-        self.join(self._give_up_at - monotonic())
+    def has_ended(self, timeout_s: float) -> bool:
+        """Wait for the thread; return whether it will send nothing more."""
+        if self.is_alive():
+            self.join(max(timeout_s, 0.0))
+        return not self.is_alive()
 
-    def join(self, timeout_s: float) -> bool:
-        """Wait for the thread; return whether it has ended, and so will send nothing more."""
-        if self._thread.is_alive():
-            self._thread.join(max(timeout_s, 0.0))
-        return not self._thread.is_alive()
-
-    def _owe_stop(self, name: str) -> None:
-        if self.instruments[name].stop_steps():
-            self.unstopped[name] = _UNFINISHED
-
-    def _run(self) -> None:
+    def run(self) -> None:
         try:
-            while (item := self._jobs.get()) is not None and not self.waits.called_off:
-                job, outcome = item
+            while not self.called_off:
                 try:
-                    outcome.set_result(job())
-                except Exception as error:
-                    outcome.set_exception(error)
+                    if (item := self._jobs.get(timeout=_IDLE_S)) and not self.called_off:
+                        fulfil(*item)
+                except Empty:
+                    with suppress(BeamctlError, CancelledError):  # a failure shows at the next job
+                        self.connection.keep_alive()
         finally:
             if self._unreachable:
-                self.unstopped = dict.fromkeys(self.unstopped, "it could not be reached")
-            elif unanswered := self._stop(self.instruments):
-                self._stop_by = 0.0
-                self._stop(unanswered)
-            self.waits.stop_by = self._stop_by
+                for instrument in self.instruments:
+                    instrument.unstopped = instrument.unstopped and "it could not be reached"
+            elif unanswered := self._send_stops(self.instruments):
+                self._stop_deadline = 0.0
+                self._send_stops(unanswered)
+            self.stop_by = self._stop_deadline
             self.connection.close()
 
-    def _stop(self, names: Collection[str]) -> set[str]:
+    def _send_stops(self, instruments: Collection[Instrument]) -> set[Instrument]:
         """Send stop commands, also to what was not started. Return the instruments that did not answer."""
-        if self._stop_by < monotonic():
+        if self._stop_deadline < monotonic():
             # A call that could not be called off has used up the time. Late is better than never.
-            self._stop_by = monotonic() + self._stop_s
-        plan = {name: self.instruments[name].stop_steps() for name in names}
-        steps_left, unanswered = sum(map(len, plan.values())), set()
-        for name, steps in plan.items():
+            self._stop_deadline = monotonic() + self._stop_s
+        steps_left, unanswered = sum(len(instrument.stop_steps) for instrument in instruments), set()
+        for instrument in instruments:
             failures = []
-            for step in steps:
+            for step in instrument.stop_steps:
                 # Each step gets a share of the time that is left, so a silent device is sent them all.
-                now = monotonic()
-                self.waits.stop_by = now + (self._stop_by - now) / steps_left
+                self.stop_by = monotonic() + (self._stop_deadline - monotonic()) / steps_left
                 steps_left -= 1
                 try:
                     self._insist(step)
                 except Unanswered as error:
                     failures.append(f"{error.cause}; if the device is only slow, raise `stop_timeout_s`")
-                    unanswered.add(name)
+                    unanswered.add(instrument)
                 except BeamctlError as error:
                     failures.append(str(error))
-            if failures and name in self.unstopped:
-                self.unstopped[name] = failures[0]
-            else:
-                self.unstopped.pop(name, None)
+            instrument.unstopped = failures[0] if failures and instrument.unstopped else None
         return unanswered
 
     def _insist(self, step: Callable[[], object]) -> None:

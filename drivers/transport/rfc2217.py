@@ -5,7 +5,7 @@ from contextlib import suppress
 from serial import rfc2217
 
 from drivers.errors import DeviceError
-from drivers.transport.tcp import host_and_port, why_unreachable
+from drivers.transport.tcp import why_unreachable
 
 _WAIT_S = 0.02  # how soon a deadline is noticed
 
@@ -21,19 +21,15 @@ class Rfc2217Stream:
     """A port behind a terminal server. pyserial renegotiates if the timeout changes, so it stays fixed."""
 
     def __init__(self, url: str, baud: int) -> None:
-        host_and_port(url)
         self._url = url
         # Servers acknowledge modem lines only on ports that have them, and we need none.
         options = f"{'&' if '?' in url else '?'}ign_set_control"
         try:
             self._port = _Port(url + options, baud, timeout=_WAIT_S)
         except (ValueError, OSError) as error:
-            cause = error.__context__
-            reason = (
-                why_unreachable(cause)
-                if isinstance(cause, OSError)
-                else f"{error}; check that the port is free, and use socket:// if it is served raw"
-            )
+            reason = f"{error}; check that the port is free, and use socket:// if it is served raw"
+            if isinstance(error.__context__, OSError):
+                reason = why_unreachable(error.__context__)
             raise DeviceError(f"cannot reach {url}: {reason}") from error
 
     def read(self, timeout_s: float) -> bytes:

@@ -14,20 +14,22 @@ import serial
 from drivers.errors import DeviceError, InputError
 from drivers.sandbox import hidden_path_remedy, in_service, unit_remedy
 from drivers.transport.stream import ByteStream, DescriptorStream
-from drivers.transport.tcp import open_tcp
+from drivers.transport.tcp import connect
 
 # An unplugged port raises any of these; termios.error is not an OSError.
 _PORT_ERRORS = (OSError, termios.error)
-_CONNECT_TIMEOUT_S = 3.0
 _NUMBERED_PORT = re.compile(r"/dev/tty(USB|ACM)\d+")
 _UDEV_RULES = "/etc/udev/rules.d/70-beamctl.rules"
 
 
-def open_serial(address: str, baud: int) -> ByteStream:
-    """Open a port's path, `rfc2217://host:port` or `socket://host:port` at 8N1."""
+def open_serial(address: str, baud: int, timeout_s: float = 3.0) -> ByteStream:
+    """Open a port's path or `rfc2217://host:port` at 8N1, or a raw `socket://` or `tcp://` port."""
     scheme = address.partition("://")[0].lower()
-    if scheme == "socket":
-        return open_tcp(address, _CONNECT_TIMEOUT_S)
+    if scheme in ("socket", "tcp"):
+        line = connect(address, timeout_s)
+        return DescriptorStream(
+            line.fileno(), address, line.close, "check that its server runs and has no other client"
+        )
     if scheme == "rfc2217":
         from drivers.transport.rfc2217 import Rfc2217Stream
 

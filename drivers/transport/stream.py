@@ -1,6 +1,7 @@
-"""Byte streams whose every wait is bounded."""
+"""Byte streams whose every wait is bounded, and cutting one into whole replies."""
 
 import os
+import re
 import select
 from collections.abc import Callable
 from time import monotonic
@@ -30,10 +31,7 @@ class DescriptorStream:
 
     def __init__(self, descriptor: int, name: str, release: Callable[[], object], if_lost: str) -> None:
         os.set_blocking(descriptor, False)
-        self._descriptor = descriptor
-        self._name = name
-        self._release = release
-        self._if_lost = if_lost
+        self._descriptor, self._name, self._release, self._if_lost = descriptor, name, release, if_lost
         # Unlike select, poll takes descriptors above 1023, which a daemon with many links reaches.
         self._readable = select.poll()
         self._readable.register(descriptor, select.POLLIN)
@@ -81,3 +79,44 @@ class DescriptorStream:
 
     def _lost(self, reason: str | None) -> DeviceError:
         return DeviceError(f"lost {self._name} ({reason}); {self._if_lost}")
+
+
+class StreamReader:
+    """Never returns part of a reply: what a deadline interrupts stays in `pending` for the next call.
+
+    A reply longer than `limit_bytes` is thrown away, its end included, and counted in `overruns`.
+    """
+
+    def __init__(self, stream: ByteStream, limit_bytes: int) -> None:
+        self._stream = stream
+        self._limit_bytes = limit_bytes
+        self._overrun = False
+        self.pending = b""
+        self.overruns = 0
+
+    def read_until(self, end: re.Pattern[bytes], deadline: float) -> bytes | None:
+        """Return the bytes before the first match of `end`, or None at the deadline."""
+        expired = False
+        while True:
+            while found := end.search(self.pending):
+                reply, self.pending = self.pending[: found.start()], self.pending[found.end() :]
+                if len(reply) > self._limit_bytes:
+                    self.overruns += 1
+                elif not self._overrun:
+                    return reply
+                self._overrun = False
+            if len(self.pending) > 2 * self._limit_bytes:
+                # The tail is kept, since it may hold the start of `end`.
+                self.pending = self.pending[-(self._limit_bytes // 2) :]
+                self.overruns += not self._overrun
+                self._overrun = True
+            if expired:
+                return None
+            left_s = deadline - monotonic()
+            expired = left_s <= 0
+            self.pending += self._stream.read(left_s)
+
+    def forget(self) -> None:
+        """Throw away what has been read but not returned."""
+        self.pending = b""
+        self._overrun = False

@@ -4,7 +4,6 @@ import socket
 from urllib.parse import urlsplit
 
 from drivers.errors import DeviceError, InputError
-from drivers.transport.stream import DescriptorStream
 
 
 def host_and_port(url: str) -> tuple[str, int]:
@@ -18,16 +17,14 @@ def host_and_port(url: str) -> tuple[str, int]:
     raise InputError(f"'{url}' must be written {url.partition(':')[0]}://HOST:PORT, with a port up to 65535")
 
 
-def open_tcp(url: str, timeout_s: float) -> DescriptorStream:
+def connect(url: str, timeout_s: float) -> socket.socket:
     """Connect to `scheme://host:port`."""
     try:
         connection = socket.create_connection(host_and_port(url), timeout_s)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     except OSError as error:
         raise DeviceError(f"cannot reach {url}: {why_unreachable(error)}") from error
-    return DescriptorStream(
-        connection.fileno(), url, connection.close, "check that its server runs and has no other client"
-    )
+    return connection
 
 
 def why_unreachable(error: OSError) -> str:

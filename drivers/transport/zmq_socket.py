@@ -1,8 +1,10 @@
 """ZeroMQ sockets that neither hang an exit nor take unbounded messages."""
 
+import ipaddress
 import os
 import socket
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import zmq
@@ -22,23 +24,24 @@ def endpoint_of(address: str, resolve: Callable[[str], Path]) -> str:
         raise InputError(f"'{address}' must be written zmq+tcp://HOST:PORT or zmq+ipc:///PATH")
     if transport == "ipc" and not place.startswith("@"):
         place = str(resolve(place))
-    endpoint = f"{transport}://{place.rstrip('/')}"
-    check_endpoint(endpoint)
-    return endpoint
-
-
-def check_endpoint(endpoint: str) -> None:
-    """Raise `InputError` unless this is `tcp://host:port` or `ipc://path`."""
-    transport, _, rest = endpoint.partition("://")
+    place = place.rstrip("/")
     if transport == "tcp":
-        host_and_port(endpoint)
-    elif transport != "ipc" or not rest:
-        raise InputError(f"ZeroMQ endpoint '{endpoint}' must be written tcp://HOST:PORT or ipc://PATH")
-    elif len(os.fsencode(rest)) > zmq.IPC_PATH_MAX_LEN:
-        raise InputError(f"the socket path {rest} is over {zmq.IPC_PATH_MAX_LEN} bytes; choose a shorter one")
+        host_and_port(f"tcp://{place}")
+    elif len(os.fsencode(place)) > zmq.IPC_PATH_MAX_LEN:
+        raise InputError(
+            f"the socket path {place} is over {zmq.IPC_PATH_MAX_LEN} bytes; choose a shorter one"
+        )
+    return f"{transport}://{place}"
 
 
-def new_socket(kind: int, max_message_bytes: int, **options: int | bytes) -> Socket:
+def is_loopback(endpoint: str) -> bool:
+    host = "localhost" if endpoint.startswith("ipc://") else host_and_port(endpoint)[0]
+    with suppress(ValueError):
+        return ipaddress.ip_address(host).is_loopback
+    return host == "localhost"
+
+
+def new_socket(kind: int, endpoint: str, max_message_bytes: int, **options: int | bytes) -> Socket:
     """Return a socket with these options, named as pyzmq names them (`rcvtimeo=100`). The caller closes it.
 
     A peer that sends a message above the limit is disconnected.
@@ -49,15 +52,19 @@ def new_socket(kind: int, max_message_bytes: int, **options: int | bytes) -> Soc
         created = context.socket(kind)
     except zmq.ZMQError as error:
         raise DeviceError(f"cannot make a ZeroMQ socket: {error}; raise the limit on open files") from error
-    for name, value in {"linger": 0, "maxmsgsize": max_message_bytes, **options}.items():
+    for name, value in {
+        "linger": 0,
+        "maxmsgsize": max_message_bytes,
+        "ipv6": "[" in endpoint,
+        **options,
+    }.items():
         setattr(created, name, value)
     return created
 
 
 def connect_socket(kind: int, endpoint: str, max_message_bytes: int, **options: int | bytes) -> Socket:
     """Return a `new_socket` that connects, and reconnects, in the background."""
-    check_endpoint(endpoint)
-    connected = new_socket(kind, max_message_bytes, ipv6="[" in endpoint, **options)
+    connected = new_socket(kind, endpoint, max_message_bytes, **options)
     try:
         connected.connect(endpoint)
     except zmq.ZMQError as error:

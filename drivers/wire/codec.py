@@ -3,11 +3,13 @@
 import math
 from binascii import crc_hqx
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Annotated, Literal
 
+from msgspec import Meta, Struct, structs
 from msgspec.json import Decoder, encode
 
 from drivers.limits import MAX_BEAMS, MAX_STATIONS, MAX_WIRE_BATCH, MAX_WIRE_LINE_BYTES
+from drivers.typed import Mismatch, convert, describe
 
 VERSION = 1
 LAYOUTS = ("ordered", "dft", "unordered")
@@ -19,18 +21,17 @@ parse_plain_number = Decoder(float).decode
 """Read a reading in its usual form, faster than `float`; raise `msgspec.MsgspecError` for any other text."""
 
 
-@dataclass(frozen=True)
-class Info:
+class Info(Struct):
     """What a radio says of itself."""
 
-    beams: int
-    layout: str = "ordered"
-    batch: int = 1
+    beams: Annotated[int, Meta(ge=1, le=MAX_BEAMS)]
+    layout: Literal["ordered", "dft", "unordered"] = "ordered"
+    batch: Annotated[int, Meta(ge=1, le=2**32)] = 1
     unit: str = "dBm"
     crc: bool = False
-    floor_db: float | None = None
-    dwell_s: float | None = None
-    stations: int = 0
+    floor_db: Annotated[float, Meta(ge=-1e3, le=1e3)] | None = None
+    dwell_s: Annotated[float, Meta(ge=0, le=60)] | None = None
+    stations: Annotated[int, Meta(ge=0, le=MAX_STATIONS)] = 0
 
     @property
     def usable_batch(self) -> int:
@@ -64,15 +65,15 @@ def unseal(line: bytes) -> bytes | None:
 
 
 def format_info(info: Info) -> bytes:
-    text = (
-        f"beamctl={VERSION} beams={info.beams} layout={info.layout} batch={info.batch} "
-        f"unit={info.unit} crc={info.crc:d}"
+    keys = {
+        "beamctl": VERSION,
+        **structs.asdict(info),
+        "crc": int(info.crc),
+        "stations": info.stations or None,
+    }
+    return " ".join(f"{key}={value}" for key, value in keys.items() if value is not None).encode(
+        "ascii", "replace"
     )
-    optional = {"floor_db": info.floor_db, "dwell_s": info.dwell_s, "stations": info.stations or None}
-    for key, value in optional.items():
-        if value is not None:
-            text += f" {key}={value!r}"
-    return text.encode("ascii", "replace")
 
 
 def parse_info(words: Sequence[bytes]) -> Info:
@@ -83,38 +84,19 @@ def parse_info(words: Sequence[bytes]) -> Info:
             raise ValueError(f"has no {key}=")
     if keys["beamctl"] != str(VERSION):
         raise ValueError(f"gives beamctl={keys['beamctl']}, but this beamctl speaks version {VERSION}")
-    layout = keys.get("layout", "ordered")
-    if layout not in LAYOUTS:
-        raise ValueError(f"gives layout={layout}, which is none of {', '.join(LAYOUTS)}")
-    unit = keys.get("unit", "").replace("_", " ") or "dBm"
-    if unit.lower() in ("w", "mw", "uw", "linear"):
-        raise ValueError(f"gives unit={unit}, but readings must be on a dB scale")
-    return Info(
-        beams=_whole(keys, "beams", 1, 1, MAX_BEAMS),
-        layout=layout,
-        batch=_whole(keys, "batch", 1, 1, 2**32),
-        unit=unit,
-        crc=bool(_whole(keys, "crc", 0, 0, 1)),
-        floor_db=_hint(keys, "floor_db", -1e3, 1e3),
-        dwell_s=_hint(keys, "dwell_s", 0.0, 60.0),
-        stations=_whole(keys, "stations", 0, 0, MAX_STATIONS),
-    )
-
-
-def _whole(keys: dict[str, str], key: str, default: int, low: int, high: int) -> int:
-    text = keys.get(key, str(default))
-    if not (text.isdigit() and low <= int(text) <= high):
-        raise ValueError(f"gives {key}={text}, which is not a whole number from {low} to {high}")
-    return int(text)
-
-
-def _hint(keys: dict[str, str], key: str, low: float, high: float) -> float | None:
-    """Return an optional number. Firmware may use its key for something else, so a bad one is ignored."""
-    try:
-        value = float(keys.get(key, math.nan))
-    except ValueError:
-        return None
-    return value if low <= value <= high else None
+    keys["unit"] = keys.get("unit", "").replace("_", " ") or "dBm"
+    if keys["unit"].lower() in ("w", "mw", "uw", "linear"):
+        raise ValueError(f"gives unit={keys['unit']}, but readings must be on a dB scale")
+    values = {}
+    for field in structs.fields(Info):
+        try:
+            values[field.name] = convert(keys.get(field.name, field.default), field.type)
+        except Mismatch:
+            if field.default is not None:  # firmware may use the key of a mere hint for something else
+                raise ValueError(
+                    f"gives {field.name}={keys[field.name]}, which is not {describe(field.type)}"
+                ) from None
+    return Info(**values)
 
 
 def format_reading(rss_db: float) -> bytes:

@@ -12,10 +12,9 @@ from drivers.registry import Driver
 from drivers.spec import DeviceSpec
 from drivers.transport.tcp import host_and_port
 from drivers.validation import HIGHEST_DB, LOWEST_DB
-from drivers.wire.client import Client
+from drivers.wire.client import Client, ConnectionSettings
 from drivers.wire.line_transport import LineTransport, StreamTransport
 from drivers.wire.radio import WireRadio, WireStationsRadio
-from drivers.wire.session import ConnectionSettings
 
 _COMMON_OPTIONS = ("timeout", "retries", "boot", "min_db", "max_db")
 
@@ -57,16 +56,14 @@ def _parse_serial(spec: DeviceSpec) -> WireSettings:
         raise InputError(f"{spec.owner}: give the port's path, such as /dev/ttyUSB0; see `beamctl devices`")
     rate = "the terminal server's baud rate" if spec.kind == "socket" else f"baud={baud}"
     remedy = f"check its power, {rate}, and that it speaks beamctl's protocol (if not, describe it as a rig)"
+
+    def open_stream() -> LineTransport:
+        from drivers.transport.serial_port import open_serial
+
+        return StreamTransport(open_serial(address, baud), _timeout_s(spec), remedy)
+
     # Opening a port resets an Arduino, which is then deaf for about 2 s.
-    return _settings(
-        spec, address, partial(_open_stream, address, baud, _timeout_s(spec), remedy), boot_s=3.0
-    )
-
-
-def _open_stream(address: str, baud: int, timeout_s: float, remedy: str) -> LineTransport:
-    from drivers.transport.serial_port import open_serial
-
-    return StreamTransport(open_serial(address, baud), timeout_s, remedy)
+    return _settings(spec, address, open_stream, boot_s=3.0)
 
 
 def _parse_zmq(spec: DeviceSpec) -> WireSettings:

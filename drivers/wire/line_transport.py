@@ -5,8 +5,7 @@ from time import monotonic
 from typing import Protocol
 
 from drivers.limits import MAX_WIRE_LINE_BYTES
-from drivers.transport.reader import StreamReader
-from drivers.transport.stream import ByteStream
+from drivers.transport.stream import ByteStream, StreamReader
 
 LINE_END = re.compile(rb"\r?\n")
 WAIT_S = 0.01
@@ -42,8 +41,7 @@ class StreamTransport:
         return self.receive()
 
     def receive(self) -> bytes:
-        found = self._reader.read_until(LINE_END, monotonic() + WAIT_S)
-        return found[0] if found else b""
+        return self._reader.read_until(LINE_END, monotonic() + WAIT_S) or b""
 
     def why_silent(self) -> str:
         if self._reader.overruns:

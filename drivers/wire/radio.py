@@ -6,7 +6,6 @@ from drivers.codebook import Codebook
 from drivers.errors import InputError
 from drivers.validation import ReadingValidator
 from drivers.wire.client import Client
-from drivers.wire.session import Session
 
 
 class _WireArray:
@@ -15,14 +14,10 @@ class _WireArray:
     may_lag = True
 
     def __init__(self, client: Client, min_db: float, max_db: float, close: Callable[[], None]) -> None:
-        self._client, self._close = client, close
-        self.info = info = client.info
+        self._client, self.close, info = client, close, client.info
         self.codebook: Codebook = getattr(Codebook, info.layout)(info.beams)
-        self.max_batch = info.usable_batch
-        self.unit = info.unit
-        self.floor_db = info.floor_db
-        self.dwell_s = info.dwell_s
-        self.round_trip_s = client.round_trip_s
+        self.max_batch, self.unit, self.floor_db = info.usable_batch, info.unit, info.floor_db
+        self.dwell_s, self.round_trip_s = info.dwell_s, client.round_trip_s
         sources = [f"{client.address}, station {number}," for number in range(info.stations)]
         self._validators = [
             ReadingValidator(source, info.beams, min_db, max_db) for source in sources or [client.address]
@@ -40,13 +35,11 @@ class _WireArray:
     def reading_fault(self) -> str | None:
         return next((validator.fault for validator in self._validators if validator.fault), None)
 
-    def close(self) -> None:
-        self._close()
-
     def _readings(self, beams: Sequence[int]) -> list[float]:
         readings: list[float] = []
         for start in range(0, len(beams), self.max_batch):
-            readings += self._client.request(Session.measure, beams[start : start + self.max_batch])
+            batch = tuple(beams[start : start + self.max_batch])
+            readings += self._client.request(b"MEASURE" + b" %d" * len(batch) % batch, len(batch))
         return readings
 
 
@@ -54,11 +47,11 @@ class WireRadio(_WireArray):
     def measure(self, beams: Sequence[int]) -> list[float]:
         clean = self._validators[0].clean
         if len(beams) == 1:
-            return [clean(beams[0], self._client.request(Session.probe, beams[0]))]
+            return [clean(beams[0], self._client.request(b"MEASURE %d" % beams[0], 1)[0])]
         return list(map(clean, beams, self._readings(beams)))
 
     def select(self, beam: int) -> None:
-        self._client.request(Session.select, b"%d" % beam)
+        self._client.request(b"SELECT %d" % beam)
 
 
 class WireStationsRadio(_WireArray):
@@ -66,7 +59,7 @@ class WireStationsRadio(_WireArray):
 
     @property
     def stations(self) -> tuple[str, ...]:
-        return tuple(map(str, range(self.info.stations)))
+        return tuple(map(str, range(len(self._validators))))
 
     def measure_stations(self, beams: Sequence[int]) -> list[list[float]]:
         readings = iter(self._readings(beams))
@@ -75,4 +68,4 @@ class WireStationsRadio(_WireArray):
     def select_station(self, station: str, beam: int) -> None:
         if station not in self.stations:
             raise InputError(f"{self._client.address} has no station {station!r}")
-        self._client.request(Session.select, b"%d %d" % (beam, int(station)))
+        self._client.request(b"SELECT %d %d" % (beam, int(station)))

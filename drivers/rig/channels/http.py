@@ -13,23 +13,21 @@ from urllib.parse import quote, urlsplit
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
-from drivers.rig.channels.request import Request, quoted, text_lines
-from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits
-from drivers.transport.tcp import host_and_port, why_unreachable
+from drivers.rig import waits
+from drivers.rig.channels.request import Channel, Request, quoted, text_lines
+from drivers.transport.tcp import connect, host_and_port
 
 _URL_PUNCTUATION = "%/?&=:@!$'()*+,;[]"
 _WITH_BODY = re.compile(r"(POST|PUT) (\S+) ?(.*)")
 
 
-class HttpChannel:
+class HttpChannel(Channel):
     """Each command has a connection of its own, so a late reply has nowhere to arrive."""
 
-    def __init__(self, url: str, waits: CancellableWaits) -> None:
-        self._url, self._waits = url, waits
-        self.is_open = False
+    terminator, ends_replies = "", True
 
     def open(self) -> None:
-        self._connect().close()
+        connect(self.address, waits.cap(waits.CONNECT_TIMEOUT_S)).close()
         self.is_open = True
 
     def close(self) -> None:
@@ -38,30 +36,24 @@ class HttpChannel:
     def ask(self, request: Request) -> Sequence[str]:
         posted = _WITH_BODY.fullmatch(request.text or "")
         method, path, body = posted.groups() if posted else ("GET", request.text or "", "")
-        target = quote(f"{urlsplit(self._url).path.rstrip('/')}/{path.lstrip('/')}", safe=_URL_PUNCTUATION)
+        target = quote(f"{urlsplit(self.address).path.rstrip('/')}/{path.lstrip('/')}", safe=_URL_PUNCTUATION)
         kind = "json" if body.startswith(("{", "[")) else "x-www-form-urlencoded"
         headers = {"Content-Type": f"application/{kind}"} if body else {}
-        with closing(self._connect()) as client, client.sock.dup() as line:
+        client = HTTPConnection(*host_and_port(self.address))
+        client.sock = connect(self.address, waits.cap(waits.CONNECT_TIMEOUT_S))
+        with closing(client), client.sock.dup() as line:
             try:
                 client.request(method, target, body or None, headers)
                 client.sock.settimeout(None)
                 # One deadline for the whole reply, which also holds for a server that trickles.
-                return self._waits.bounded(lambda: _body(client, request), request.timeout_s)
+                return waits.bounded(lambda: _body(client, request), request.timeout_s)
             except TimeoutError:
-                raise request.unanswered(f"check {self._url}, or raise `timeout_s`") from None
+                raise request.unanswered(f"check {self.address}, or raise `timeout_s`") from None
             except (HTTPException, OSError, ValueError) as error:
-                raise DeviceError(f"{request} got no valid HTTP reply; check {self._url}") from error
+                raise DeviceError(f"{request} got no valid HTTP reply; check {self.address}") from error
             finally:
                 with suppress(OSError):
                     line.shutdown(socket.SHUT_RDWR)  # ends a read that was given up
-
-    def _connect(self) -> HTTPConnection:
-        client = HTTPConnection(*host_and_port(self._url), self._waits.cap(CONNECT_TIMEOUT_S))
-        try:
-            client.connect()
-        except OSError as error:
-            raise DeviceError(f"cannot reach {self._url}: {why_unreachable(error)}") from error
-        return client
 
 
 def _body(client: HTTPConnection, request: Request) -> list[str]:

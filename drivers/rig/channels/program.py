@@ -5,14 +5,14 @@ import os
 import signal
 import subprocess
 import termios
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from drivers.errors import DeviceError
-from drivers.rig.channels.request import quoted, text_lines
+from drivers.rig import waits
+from drivers.rig.channels.request import LineKeys, quoted, text_lines
 from drivers.rig.channels.stream import StreamChannel
-from drivers.rig.waits import CancellableWaits
 from drivers.sandbox import hidden_path_remedy, read_only_remedy
 from drivers.transport.stream import DescriptorStream
 
@@ -24,34 +24,20 @@ _PIECE_BYTES = 2_048  # a terminal drops what a line holds beyond 4,095 bytes
 _TERMINATE_S = 0.1  # for each of three ways to end the program, within the worker's time to close
 
 
-def _environment(given: Mapping[str, str]) -> dict[str, str]:
-    """Return ours with these variables set. A search path goes in front of ours, which may be needed too."""
-    environment = {**os.environ, "TERM": "dumb", "PYTHON_BASIC_REPL": "1"}
-    for name, value in given.items():
-        ours = environment.get(name) if name.endswith("PATH") else None
-        environment[name] = os.pathsep.join(filter(None, (value, ours)))
-    return environment
-
-
 def _allow_interrupt() -> None:
     """A script's background job ignores SIGINT. A program that inherited this could not be freed to stop."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
-class Child:
+class Child(DescriptorStream):
     """A running program as a byte stream."""
 
-    def __init__(
-        self,
-        arguments: Sequence[str],
-        directory: Path,
-        environment: Mapping[str, str],
-        waits: CancellableWaits,
-    ) -> None:
-        self._name = arguments[0]
-        self._directory = directory
-        self._waits = waits
-        self.last_output = b""
+    def __init__(self, arguments: Sequence[str], directory: Path, variables: dict[str, str]) -> None:
+        self._name, self._directory, self.last_output = arguments[0], directory, b""
+        environment = {**os.environ, "TERM": "dumb", "PYTHON_BASIC_REPL": "1", **variables}
+        for name in variables:
+            if name.endswith("PATH"):  # it goes in front of ours, which may be needed too
+                environment[name] = os.pathsep.join(filter(None, (variables[name], os.getenv(name))))
         try:
             ours, theirs = os.openpty()
         except OSError as error:
@@ -68,7 +54,7 @@ class Child:
                 stdout=theirs,
                 stderr=theirs,
                 cwd=directory,
-                env=_environment(environment),
+                env=environment,
                 start_new_session=True,
                 preexec_fn=_allow_interrupt if signal.getsignal(signal.SIGINT) == signal.SIG_IGN else None,
             )
@@ -81,12 +67,11 @@ class Child:
             raise DeviceError(f"cannot run {self._name}: {error.strerror}; {remedy}") from error
         finally:
             os.close(theirs)
-        self._descriptor = ours
-        self._pty = DescriptorStream(ours, self._name, lambda: os.close(ours), "")
+        super().__init__(ours, self._name, lambda: os.close(ours), "")
 
     def read(self, timeout_s: float) -> bytes:
         try:
-            data = self._pty.read(timeout_s)
+            data = super().read(timeout_s)
         except DeviceError as error:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(_TERMINATE_S)
@@ -104,7 +89,7 @@ class Child:
             data = _END_OF_INPUT.join(
                 data[at : at + _PIECE_BYTES] for at in range(0, len(data), _PIECE_BYTES)
             )
-        self._pty.write(data, timeout_s)
+        super().write(data, timeout_s)
 
     def send_signal(self, number: int) -> None:
         """Signal the program and whatever it has started."""
@@ -112,14 +97,14 @@ class Child:
             os.killpg(self._process.pid, number)
 
     def close(self) -> None:
-        if self._waits.stopping:
+        if waits.stopping():
             # It reads any commands that are still queued before it comes to the end of its input.
             with suppress(DeviceError):
-                self._pty.write(_END_OF_INPUT, 0.0)
-                for slice_s in self._waits.slices(float("inf")):
-                    if not self._pty.read(slice_s) and self._process.poll() is not None:
+                super().write(_END_OF_INPUT, 0.0)
+                for slice_s in waits.slices(float("inf")):
+                    if not super().read(slice_s) and self._process.poll() is not None:
                         break
-        self._pty.close()
+        super().close()
         for number in (None, signal.SIGTERM, signal.SIGKILL):
             if number is not None:
                 self.send_signal(number)
@@ -127,13 +112,22 @@ class Child:
                 self._process.wait(_TERMINATE_S)
 
 
-class ProgramChannel(StreamChannel[Child]):
+class ProgramChannel(StreamChannel):
+    greeting_s = 30.0  # a vendor's shell may load its libraries and test the board before it prompts
+    _stream: Child
+
+    def __init__(self, arguments: Sequence[str], directory: Path, keys: LineKeys) -> None:
+        super().__init__("a child process", keys)
+        self._arguments, self._directory = arguments, directory
+
+    def _connect(self) -> Child:
+        return Child(self._arguments, self._directory, self.keys.environment)
+
     def _await_greeting(self) -> bool:
-        greeted = super()._await_greeting()
-        if self._stream and self._prompt and not greeted and not self._waits.stopping:
+        if not (greeted := super()._await_greeting()) and self._prompt and not waits.stopping():
             raise DeviceError(
                 f"the program printed {quoted(text_lines(self._stream.last_output))} but no prompt "
-                f"{self._framing.prompt!r} in {self._framing.boot_s:g} s; check `prompt`, or raise `boot_s`"
+                f"{self.keys.prompt!r} in {self._boot_s:g} s; check `prompt`, or raise `boot_s`"
             )
         return greeted
 
@@ -141,7 +135,7 @@ class ProgramChannel(StreamChannel[Child]):
         overdue = self._overdue
         if super()._catch_up(timeout_s):
             return True
-        if not (self._stream and overdue and self._prompt and self._waits.stopping):
+        if not (overdue and self._prompt and waits.stopping()):
             return False
         # A shell that is stuck in a command reads no stop command until it is interrupted.
         self._stream.send_signal(signal.SIGINT)

@@ -1,14 +1,19 @@
-"""One command, and what makes its reply a good one."""
+"""One command, what makes its reply a good one, and what every channel has."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Annotated
+
+from msgspec import Meta, Struct
 
 from drivers.errors import DeviceError
-from drivers.rig.interfaces import Connection
+from drivers.rig.section import Pause
 from drivers.rig.waits import Unanswered
+from drivers.rig.worker import Connection
 
+KEPT_LINES = 64  # bounds the memory that a device which never stops printing can take
+Argument = Annotated[str, Meta(pattern=r"^[^\x00]*\Z")]
 _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0e-\x1f\x7f]")
 
 
@@ -62,16 +67,6 @@ class Request:
                 # The last line of a traceback is the one that names the cause.
                 raise DeviceError(f"{self} failed: {quoted([line, *lines[index + 1 :][-1:]])}")
 
-    def check_greeting(self, greeting: Sequence[str], lines: Sequence[str]) -> None:
-        """If the first command fails after an error at start-up, report that error: it is the cause.
-
-        On its own it is no failure, as a shell may complain and work all the same.
-        """
-        first = next((index for index, line in enumerate(greeting) if self.is_error(line)), None)
-        if first is not None and any(map(self.is_error, lines)):
-            said = quoted([*greeting[:first][-1:], greeting[-1]])
-            raise DeviceError(f"{self} failed, after an error at start-up: {said}; try the device by hand")
-
     def unanswered(self, remedy: str, heard: Sequence[str] = ()) -> Unanswered:
         reply = f"only {quoted(heard)}" if heard else "no reply"
         return Unanswered(f"{self} got {reply} in time", remedy)
@@ -83,9 +78,29 @@ class Request:
         return bool(self.silent and any(map(self.silent.search, lines or [""])))
 
 
-class Channel(Connection, Protocol):
-    def ask(self, request: Request) -> Sequence[str]:
-        """Send the command; return the lines of its own reply, whole and without any echo."""
+class LineKeys(Struct):
+    """Any of the sections that share a connection may give these."""
+
+    environment: dict[Annotated[str, Meta(pattern=r"^\w+\Z")], Argument] = {}
+    baud: Annotated[int, Meta(ge=50, le=50_000_000)] | None = None
+    terminator: str | None = None
+    prompt: str | None = None
+    boot_s: Pause | None = None
+    boot_error: str | None = None
+
+
+class Channel(Connection):
+    ask: Callable[[Request], Sequence[str]]
+    """Send the command; return the lines of its own reply, whole and without any echo."""
+    terminator = "\n"
+    ends_replies = False
+    """Whether every command gets a reply with a clear end, such as a message or a prompt."""
+
+    def __init__(self, address: str, keys: LineKeys) -> None:
+        self.address, self.keys = address, keys
+        self.ends_replies |= bool(keys.prompt)
+        if keys.terminator is not None:
+            self.terminator = keys.terminator
 
 
 def picked(pattern: re.Pattern[str], lines: Sequence[str]) -> Sequence[str] | None:

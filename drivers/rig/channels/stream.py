@@ -7,23 +7,20 @@ a device answers in order, so the first may be the late one.
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from time import monotonic
-from typing import Generic, TypeVar
 
 from drivers.errors import DeviceError
 from drivers.limits import MAX_RIG_REPLY_BYTES
-from drivers.rig.channels.request import Request, quoted, text_lines
-from drivers.rig.waits import CancellableWaits
-from drivers.transport.reader import StreamReader
-from drivers.transport.stream import ByteStream
-
-Stream = TypeVar("Stream", bound=ByteStream)
+from drivers.rig import waits
+from drivers.rig.channels.request import KEPT_LINES, Channel, LineKeys, Request, quoted, text_lines
+from drivers.transport.serial_port import open_serial
+from drivers.transport.stream import ByteStream, StreamReader
 
 _LINE_END = re.compile(rb"[\r\n]")
-_KEPT_LINES = 64  # bounds the memory that a device which never stops printing can take
+_BAUD = 115_200  # the usual rate of USB serial adapters
+_BITS_PER_BYTE = 10  # 8N1: a start bit, eight of data and a stop bit
 _WRITE_TIMEOUT_S = 0.5  # half the time for stopping: a write cannot be called off
 # For a device to take in commands that it does not acknowledge, before the connection is closed on it.
 _LINGER_S = 0.1
@@ -33,67 +30,49 @@ _OVERDUE_SHARE = 0.3
 _SLOWER = 1.25  # how much longer than a late reply the one after it may take
 
 
-@dataclass(frozen=True)
-class Framing:
-    """`boot_s` is how long the device may take to greet. `byte_s` is the time of one byte on the line.
+class StreamChannel(Channel):
+    greeting_s = 0.5
+    """A server may or may not greet with its prompt, which must not pass for the first command's reply."""
+    _stream: ByteStream
 
-    A greeting in which the pattern `boot_error` is found fails the first command, before it is sent.
-    """
-
-    terminator: str
-    prompt: str | None
-    boot_s: float
-    byte_s: float = 0.0
-    boot_error: str | None = None
-
-
-class StreamChannel(Generic[Stream]):
-    def __init__(self, connect: Callable[[], Stream], framing: Framing, waits: CancellableWaits) -> None:
-        self._connect = connect
-        self._framing = framing
-        self._waits = waits
-        self._prompt = framing.prompt and re.compile(re.escape(framing.prompt.encode()))
-        self._stream: Stream | None = None
-        self._reader: StreamReader
+    def __init__(self, address: str, keys: LineKeys) -> None:
+        super().__init__(address, keys)
+        self._prompt = keys.prompt and re.compile(re.escape(keys.prompt.encode()))
+        self._boot_s = self.greeting_s * bool(keys.prompt) if keys.boot_s is None else keys.boot_s
+        self._baud = keys.baud or _BAUD
         self._overdue: list[tuple[Request, float]] = []
         """The requests whose replies may yet come, each with when it was sent."""
-        self._unacknowledged: deque[Request] = deque(maxlen=_KEPT_LINES)
-        self._mid_line = False
+        self._unacknowledged: deque[Request] = deque(maxlen=KEPT_LINES)
         self._greeting: Sequence[str] = ()
-        self._has_answered = False
+        self._mid_line = self._has_answered = False
         self._sent_by = 0.0
 
-    @property
-    def is_open(self) -> bool:
-        return self._stream is not None
-
     def open(self) -> None:
-        self._stream = self._connect()
+        self._stream, self.is_open = self._connect(), True
         self._reader = StreamReader(self._stream, MAX_RIG_REPLY_BYTES)
         self._overdue, self._mid_line = [], False
         self._unacknowledged.clear()
         self._await_greeting()
 
     def close(self) -> None:
-        if self._stream is not None and self._unacknowledged:
+        if self.is_open and self._unacknowledged:
             # Closing throws away what a serial port has yet to send, and resets TCP if anything is unread.
-            until = self._sent_by + _LINGER_S
             with suppress(DeviceError), self._using() as stream:
-                for slice_s in self._waits.slices(until - monotonic()):
+                for slice_s in waits.slices(self._sent_by + _LINGER_S - monotonic()):
                     stream.read(slice_s)
         self._drop()
 
     def ask(self, request: Request) -> Sequence[str]:
-        if self._framing.boot_error and not self._waits.stopping:
-            for line in filter(re.compile(self._framing.boot_error).search, self._greeting):
+        if self.keys.boot_error and not waits.stopping():
+            for line in filter(re.compile(self.keys.boot_error).search, self._greeting):
                 raise DeviceError(f"it failed at start-up with {quoted([line])}")
-        if self._overdue and self._waits.stopping:
-            self._catch_up(self._waits.cap(self._overdue[0][0].timeout_s) * _OVERDUE_SHARE)
+        if self._overdue and waits.stopping():
+            self._catch_up(waits.cap(self._overdue[0][0].timeout_s) * _OVERDUE_SHARE)
         self._discard(request.timeout_s)
         if request.text is not None:
-            data = (request.text + self._framing.terminator).encode()
+            data = (request.text + self.terminator).encode()
             # The phases of a large array keep a slow serial line busy for seconds.
-            sending_s = len(data) * self._framing.byte_s
+            sending_s = len(data) * _BITS_PER_BYTE / self._baud * self.address.startswith(("/", "rfc2217:"))
             sent_by = max(self._sent_by, monotonic()) + sending_s
             with self._using() as stream:
                 stream.write(data, _WRITE_TIMEOUT_S + sending_s)
@@ -108,7 +87,7 @@ class StreamChannel(Generic[Stream]):
         except DeviceError:
             # A device may acknowledge a stop command and exit, with no prompt or line end after it.
             lines, whole = text_lines(self._reader.pending), True
-            if not (self._waits.stopping and request.expect and any(map(request.expect.fullmatch, lines))):
+            if not (waits.stopping() and request.expect and any(map(request.expect.fullmatch, lines))):
                 raise
         if not whole:
             request.check_errors(lines)
@@ -116,17 +95,24 @@ class StreamChannel(Generic[Stream]):
         self._overdue, self._has_answered = [], True
         self._unacknowledged.clear()
         greeting, self._greeting = self._greeting, ()
-        request.check_greeting(greeting, lines)
+        # An error at start-up is the cause if the first command fails. Else a shell only complained.
+        first = next((index for index, line in enumerate(greeting) if request.is_error(line)), None)
+        if first is not None and any(map(request.is_error, lines)):
+            said = quoted([*greeting[:first][-1:], greeting[-1]])
+            raise DeviceError(f"{request} failed, after an error at start-up: {said}; try the device by hand")
         return lines
+
+    def _connect(self) -> ByteStream:
+        return open_serial(self.address, self._baud, waits.cap(waits.CONNECT_TIMEOUT_S))
 
     def _await_greeting(self) -> bool:
         """Outwait a reset and its banner; return whether a prompt ended them."""
-        boot_s = self._framing.boot_s
-        if self._waits.stopping:
-            boot_s = min(boot_s, self._waits.cap(boot_s) * (1 - _OVERDUE_SHARE))
+        boot_s = self._boot_s
+        if waits.stopping():
+            boot_s = min(boot_s, waits.cap(boot_s) * (1 - _OVERDUE_SHARE))
         if not self._prompt:
-            self._waits.sleep(boot_s)
-            if self._framing.boot_error:
+            waits.sleep(boot_s)
+            if self.keys.boot_error:
                 with self._using() as stream:
                     self._greeting = text_lines(stream.read(0.0))
             return False
@@ -157,7 +143,7 @@ class StreamChannel(Generic[Stream]):
         """Throw away what has arrived, after a look for the errors of commands that awaited no reply."""
         with self._using() as stream:
             stale = self._reader.pending
-            for _ in self._waits.slices(self._waits.cap(timeout_s) / 2):
+            for _ in waits.slices(waits.cap(timeout_s) / 2):
                 if not (data := stream.read(0.0)):
                     break
                 stale = (stale + data)[-MAX_RIG_REPLY_BYTES:]
@@ -165,20 +151,20 @@ class StreamChannel(Generic[Stream]):
         # The rest of a line that has begun would pass for a line of its own: -61.5 for 1.5.
         *ended, begun = _LINE_END.split(stale)
         self._mid_line = bool(text_lines(begun)) or (self._mid_line and not ended)
-        if self._unacknowledged and not self._waits.stopping:
+        if self._unacknowledged and not waits.stopping():
             earlier = self._unacknowledged[-1]
             if not (self._prompt or earlier.awaits_reply):
                 earlier.check_errors([line for line in text_lines(stale) if not self._is_echo(line, earlier)])
 
     def _read_reply(self, request: Request, timeout_s: float) -> tuple[list[str], bool]:
         """Return the lines heard, and whether they are the whole reply."""
-        heard: deque[str] = deque(maxlen=_KEPT_LINES)
+        heard: deque[str] = deque(maxlen=KEPT_LINES)
         with self._using():
-            for slice_s in self._waits.slices(timeout_s):
+            for slice_s in waits.slices(timeout_s):
                 found = self._reader.read_until(self._prompt or _LINE_END, monotonic() + slice_s)
                 if found is None:
                     continue
-                lines = [line for line in text_lines(found[0]) if not self._is_echo(line, request)]
+                lines = [line for line in text_lines(found) if not self._is_echo(line, request)]
                 if self._prompt:
                     return lines, True
                 if self._mid_line:
@@ -194,9 +180,8 @@ class StreamChannel(Generic[Stream]):
         """Some devices acknowledge a command by repeating it, so an echo that is expected counts."""
         if request.expect and not request.value and request.expect.fullmatch(line):
             return False
-        terminator = self._framing.terminator
         sent = (earlier.text or "" for earlier in self._unacknowledged)
-        return any(line in (text.strip(), (text + terminator).strip()) for text in sent)
+        return any(line in (text.strip(), (text + self.terminator).strip()) for text in sent)
 
     def _remedy(self, heard: bool) -> str:
         if self._reader.overruns:
@@ -208,8 +193,8 @@ class StreamChannel(Generic[Stream]):
         return "check `terminator`, `timeout_s` and any `baud`; if opening resets the device, set `boot_s`"
 
     @contextmanager
-    def _using(self) -> Iterator[Stream]:
-        if self._stream is None:
+    def _using(self) -> Iterator[ByteStream]:
+        if not self.is_open:
             raise DeviceError("the connection was lost; open the rig again")
         try:
             yield self._stream
@@ -218,6 +203,6 @@ class StreamChannel(Generic[Stream]):
             raise
 
     def _drop(self) -> None:
-        stream, self._stream = self._stream, None
-        if stream is not None:
-            stream.close()
+        if self.is_open:
+            self.is_open = False
+            self._stream.close()

@@ -4,8 +4,8 @@ import struct
 from collections.abc import Mapping
 
 from drivers.errors import InputError
+from drivers.rig.template import Value
 
-Value = int | float | str | list[float]
 Message = Value | tuple[Value, Value] | Mapping[str, Value]
 
 _TRUE, _FALSE, _SYMBOL, _INT32, _DOUBLE, _COMPLEX, _NULL = range(7)

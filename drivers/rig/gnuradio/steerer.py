@@ -1,20 +1,21 @@
 """A steerer that sends PMT messages to a GNU Radio ZeroMQ PULL or SUB message source."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache, partial
+from typing import Literal
 
 import zmq
 from msgspec import Struct
 
-from drivers.codebook import Beam
 from drivers.errors import DeviceError
-from drivers.limits import MAX_RIG_REPLY_BYTES
-from drivers.rig.beams import Beams
+from drivers.rig import waits
+from drivers.rig.channels.zmq_peer import ZmqPeer, is_ready
 from drivers.rig.gnuradio import pmt
-from drivers.rig.section import Section
-from drivers.rig.waits import CONNECT_TIMEOUT_S, CancellableWaits
-from drivers.rig.zmq_waits import await_peer, is_ready
-from drivers.transport.zmq_socket import Socket, connect_socket, new_socket
+from drivers.rig.section import Section, shared_keys
+from drivers.rig.steerer import LocalSteerer
+from drivers.rig.template import Fields
+from drivers.transport.zmq_socket import is_loopback
 
 Message = str | tuple[str, str] | dict[str, str]
 
@@ -30,88 +31,76 @@ class MessageKeys(Struct):
     stop_message: Message | None = None
 
 
-class MessagePort:
+class PortKeys(Struct):
+    """`socket` is beamctl's end. Steerers that share an address share these."""
+
+    socket: Literal["push", "pub"] = "push"
+    bind: bool = False
+    allow_remote: bool = False
+
+
+class MessagePort(ZmqPeer):
     """A socket that refuses to send into the void, as ZeroMQ would while the flowgraph is away."""
 
-    def __init__(self, endpoint: str, publish: bool, bind: bool, waits: CancellableWaits) -> None:
-        self._endpoint, self._publish, self._bind, self._waits = endpoint, publish, bind, waits
-        self._socket: Socket
-        self._subscribed = False
-        self.is_open = False
+    def __init__(self, sections: Sequence[Section], endpoint: str) -> None:
+        keys = shared_keys(sections, PortKeys)
+        if keys.bind and not (keys.allow_remote or is_loopback(endpoint)):
+            remedy = "bind 127.0.0.1, or set `allow_remote: true`"
+            raise sections[0].error(
+                f"binding {endpoint} lets any host take the beam messages; {remedy}", "address"
+            )
+        self.address = endpoint.replace("//localhost:", "//127.0.0.1:") if keys.bind else endpoint
+        self._publish, self._bind, self._subscribed = keys.socket == "pub", keys.bind, False
 
     def open(self) -> None:
         # Unlike PUB, XPUB tells when a subscriber has joined; what is sent before that is lost.
-        kind, joined = (zmq.XPUB, zmq.POLLIN) if self._publish else (zmq.PUSH, zmq.POLLOUT)
-        if self._bind:
-            self._socket = new_socket(kind, MAX_RIG_REPLY_BYTES, ipv6="[" in self._endpoint)
-            try:
-                self._socket.bind(self._endpoint.replace("//localhost:", "//127.0.0.1:"))
-            except zmq.ZMQError as error:
-                self._socket.close()
-                raise DeviceError(
-                    f"cannot bind {self._endpoint}: {error.strerror}; only one end may bind (see `bind`)"
-                ) from error
-        else:
-            self._socket = connect_socket(kind, self._endpoint, MAX_RIG_REPLY_BYTES, immediate=1)
-        source = (
-            f"a running ZMQ {'SUB' if self._publish else 'PULL'} Message Source (see `socket` and `bind`)"
-        )
-        await_peer(self._socket, joined, self._endpoint, source, self._waits)
-        self.is_open = True
+        kind, source = (zmq.XPUB, "SUB") if self._publish else (zmq.PUSH, "PULL")
+        wanted = f"a running ZMQ {source} Message Source (see `socket` and `bind`)"
+        self.meet(kind, wanted, self._bind, immediate=1)
+        self.socket.linger = round(_LINGER_S * 1e3)
 
     def close(self) -> None:
         if self.is_open:
-            self.is_open = False
-            self._socket.close(linger=round(_LINGER_S * 1e3))
-            self._waits.sleep(_LINGER_S)
+            super().close()
+            waits.sleep(_LINGER_S)
 
     def send(self, message: bytes) -> None:
-        try:
-            if self._has_peer():
-                self._socket.send(message, zmq.NOBLOCK)
+        patience_s = waits.CONNECT_TIMEOUT_S
+        while self._publish and is_ready(self.socket, zmq.POLLIN, 0.0 if self._subscribed else patience_s):
+            self._subscribed = self.socket.recv().startswith(_SUBSCRIBE)
+        if self._subscribed if self._publish else is_ready(self.socket, zmq.POLLOUT, patience_s):
+            with suppress(zmq.Again):
+                self.socket.send(message, zmq.NOBLOCK)
                 return
-        except zmq.Again:
-            pass
-        raise DeviceError(f"the flowgraph has left {self._endpoint}; check that it still runs")
-
-    def _has_peer(self) -> bool:
-        if not self._publish:
-            return is_ready(self._socket, zmq.POLLOUT, CONNECT_TIMEOUT_S, self._waits)
-        while is_ready(self._socket, zmq.POLLIN, 0.0 if self._subscribed else CONNECT_TIMEOUT_S, self._waits):
-            self._subscribed = self._socket.recv().startswith(_SUBSCRIBE)
-        return self._subscribed
+        raise DeviceError(f"the flowgraph has left {self.address}; check that it still runs")
 
 
-class GnuRadioSteerer:
+class GnuRadioSteerer(LocalSteerer):
     def __init__(self, section: Section, port: MessagePort) -> None:
+        super().__init__(section)
         self._keys, self._port, self._template = section.keys(MessageKeys), port, cache(section.template)
         with section.at("message"):
-            for beam in section.derived(Beams).trial_beams():
+            for beam in self.trial_beams():
                 self._serialised(self._keys.message, beam)
         section.require_beam_field("message")
-        self._on_start = self._fixed(section, "start_message")
-        self._on_stop = self._fixed(section, "stop_message")
+        self._on_start, self.stop_steps = self._steps("start_message"), self._steps("stop_message")
+        self.find_shifters()
 
     def start(self) -> None:
-        for message in self._on_start:
-            self._port.send(message)
+        for step in self._on_start:
+            step()
 
-    def stop_steps(self) -> Sequence[Callable[[], object]]:
-        return [partial(self._port.send, message) for message in self._on_stop]
-
-    def steer(self, beam: Beam) -> None:
+    def steer(self, beam: Fields) -> None:
         self._port.send(self._serialised(self._keys.message, beam))
 
-    def _fixed(self, section: Section, key: str) -> list[bytes]:
-        with section.at(key):
-            return [self._serialised(message, None)] if (message := getattr(self._keys, key)) else []
+    def _steps(self, key: str) -> list[partial[None]]:
+        with self._section.at(key):
+            message = getattr(self._keys, key)
+            return [partial(self._port.send, self._serialised(message, None))] if message else []
 
-    def _serialised(self, message: Message, beam: Beam | None) -> bytes:
-        def value(text: str) -> pmt.Value:
-            return self._template(text).typed(beam)
-
+    def _serialised(self, message: Message, beam: Fields | None) -> bytes:
+        if isinstance(message, str):
+            return pmt.encode(self._template(message).typed(beam))
         if isinstance(message, dict):
-            return pmt.encode({key: value(text) for key, text in message.items()})
-        return pmt.encode(
-            value(message) if isinstance(message, str) else (value(message[0]), value(message[1]))
-        )
+            return pmt.encode({key: self._template(text).typed(beam) for key, text in message.items()})
+        return pmt.encode((self._template(message[0]).typed(beam), self._template(message[1]).typed(beam)))

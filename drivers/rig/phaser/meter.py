@@ -13,10 +13,10 @@ from msgspec import Meta, Struct
 
 from drivers.codebook.radiation import Complexes, Floats
 from drivers.errors import BeamctlError
-from drivers.rig.interfaces import Meter
-from drivers.rig.phaser.board import Board
-from drivers.rig.phaser.pluto import BUFFER_SAMPLES, CENTRE_HZ, FULL_SCALE, SAMPLE_RATE_HZ, Pluto
-from drivers.rig.waits import CancellableWaits
+from drivers.rig import waits
+from drivers.rig.meter import Meter
+from drivers.rig.phaser.devices import BUFFER_SAMPLES, CENTRE_HZ, FULL_SCALE, SAMPLE_RATE_HZ, Board, Pluto
+from drivers.rig.section import Section
 
 SEARCH_HZ = (10.0e9, 10.7e9)
 """Where the maker's own search looks for an HB100."""
@@ -51,8 +51,9 @@ class ToneMeter(Meter):
 
     unit = "dBFS"
 
-    def __init__(self, board: Board, pluto: Pluto, keys: ToneKeys, waits: CancellableWaits) -> None:
-        self._board, self._pluto, self._waits = board, pluto, waits
+    def __init__(self, section: Section, board: Board, pluto: Pluto) -> None:
+        super().__init__(section)
+        self._board, self._pluto, keys = board, pluto, section.keys(ToneKeys)
         self._frequency_hz = None if keys.frequency_hz == "search" else keys.frequency_hz
         self._discard = math.ceil(keys.discard / BUFFER_SAMPLES)
         self._average = math.ceil(keys.average / BUFFER_SAMPLES)
@@ -79,7 +80,7 @@ class ToneMeter(Meter):
     def _tune(self, centre_hz: float) -> None:
         """Put this frequency at the centre of the Pluto's spectrum."""
         self._board.tune(centre_hz + CENTRE_HZ)
-        self._waits.sleep(_LOCK_S)
+        waits.sleep(_LOCK_S)
 
     def _listen(self, centre_hz: float) -> Floats:
         self._tune(centre_hz)

@@ -3,6 +3,7 @@
 import math
 import sys
 from contextlib import ExitStack, closing, suppress
+from ctypes import c_bool
 from time import monotonic
 from typing import Annotated
 
@@ -11,13 +12,13 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from drivers.errors import BeamctlError, DeviceError
+from drivers.rig.section import Timeout
 from drivers.rig.soapy.library import TIMEOUT, Sdr
 
 PROMPT = "soapy> "
 ERROR, WARNING = "beamctl error", "beamctl warning"  # unlike anything that a radio's driver prints
 OFFSET_SHARE = 0.25
 """Of the sample rate: tuning so far below puts the signal midway between DC's spike and the band's edge."""
-_Timeout = Annotated[float, Meta(gt=0, le=3_600)]
 _Hertz = Annotated[float, Meta(gt=0, le=1e12)]
 _RATE_TOLERANCE = 0.05  # a driver's clock dividers round by less; more means that it ignored the request
 _TUNING_TOLERANCE = 0.05  # of the sample rate: keeps the signal clear of both DC and the band's edge
@@ -42,8 +43,8 @@ class SoapyKeys(Struct, frozen=True):
     discard: Annotated[int, Meta(ge=0)] = 2**18
     # Enough for a window, and no more than 128 MB. By default, the power of noise spreads by under 0.05 dB.
     average: Annotated[int, Meta(ge=16, le=2**24)] = 2**14
-    timeout_s: _Timeout = 5.0
-    boot_s: _Timeout = 30.0  # a USRP loads its firmware and FPGA image on opening
+    timeout_s: Timeout = 5.0
+    boot_s: Timeout = 30.0  # a USRP loads its firmware and FPGA image on opening
 
 
 class PowerMeter:
@@ -113,7 +114,7 @@ class PowerMeter:
                 _say(WARNING, f"the radio's gain is {set_db:g} dB, not the {gain_db:g} of `gain_db`")
 
     def _require_agc_off(self) -> None:
-        if self._sdr.get("GainMode"):
+        if self._sdr.get("GainMode", c_bool):
             raise DeviceError(
                 "the radio's automatic gain control (AGC) stays on, so every beam would read alike; "
                 "turn it off with an argument in `address`, or use another radio"
@@ -165,7 +166,3 @@ def main() -> None:
                     _say("read", meter.read())
             except BeamctlError as error:
                 _say(ERROR, error)
-
-
-if __name__ == "__main__":
-    main()

@@ -8,7 +8,7 @@ from time import monotonic, sleep
 BANNER = b"beamctl simulated radio: starting"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Faults:
     """`drop` and `corrupt` are chances for each line, each way; `delay` and `reboot` for each request."""
 
@@ -21,40 +21,34 @@ class Faults:
     """How long a delay or a reboot lasts."""
     seed: int = 0
 
+    def __post_init__(self) -> None:
+        self._random, self._deaf_until = random.Random(self.seed).random, 0.0
+
     def __bool__(self) -> bool:
         return any((self.drop, self.corrupt, self.delay, self.reboot, self.echo))
 
-
-class FaultyLink:
-    def __init__(self, answer: Callable[[bytes], bytes], faults: Faults) -> None:
-        self._answer = answer
-        self._faults = faults
-        self._random = random.Random(faults.seed).random
-        self._deaf_until = 0.0
-
-    def respond(self, line: bytes) -> Iterator[bytes]:
+    def respond(self, answer: Callable[[bytes], bytes], line: bytes) -> Iterator[bytes]:
         """Yield each line that comes back for a request, when it is due."""
-        faults = self._faults
         if monotonic() < self._deaf_until:
             return
-        if self._random() < faults.reboot:
-            self._deaf_until = monotonic() + faults.stall_s
+        if self._random() < self.reboot:
+            self._deaf_until = monotonic() + self.stall_s
             yield BANNER
             return
         line = self._carry(line)
-        if line and faults.echo:
+        if line and self.echo:
             yield line
-        reply = self._carry(self._answer(line))
-        if self._random() < faults.delay:
-            sleep(faults.stall_s)
+        reply = self._carry(answer(line))
+        if self._random() < self.delay:
+            sleep(self.stall_s)
         if reply:
             yield reply
 
     def _carry(self, line: bytes) -> bytes:
         """Return a line as it arrives: whole, with one bit flipped or one byte lost, or not at all."""
-        if not line or self._random() < self._faults.drop:
+        if not line or self._random() < self.drop:
             return b""
-        if self._random() >= self._faults.corrupt:
+        if self._random() >= self.corrupt:
             return line
         at, bit = int(self._random() * len(line)), int(self._random() * 10)
         return line[:at] + (bytes([line[at] ^ 1 << bit]) if bit < 8 else b"") + line[at + 1 :]

@@ -12,10 +12,9 @@ from typing import NoReturn
 
 from drivers.errors import DeviceError, InputError
 from drivers.limits import MAX_WIRE_LINE_BYTES
-from drivers.transport.reader import StreamReader
-from drivers.transport.stream import DescriptorStream
+from drivers.transport.stream import DescriptorStream, StreamReader
 from drivers.wire.line_transport import LINE_END
-from drivers.wire.server.faults import Faults, FaultyLink
+from drivers.wire.server.faults import Faults
 from drivers.wire.server.responder import IDLE_S, Responder
 
 _TIOCGEXCL = 0x80045440
@@ -37,34 +36,23 @@ class PtyPort:
         self._link = link
         self.address = str(link.absolute() if link else self._path)
         if link is not None:
-            try:
-                self._point(link)
-            except InputError:
-                self._release()
-                raise
+            self._point(link)
 
     def serve(self, responder: Responder) -> NoReturn:
         reader = StreamReader(self._stream, MAX_WIRE_LINE_BYTES)
-        link = FaultyLink(responder.answer, self._faults)
-        faulty = bool(self._faults)
         while True:
             found = reader.read_until(LINE_END, monotonic() + IDLE_S)
             if found is None:
                 responder.keep_time()
                 self._unlock_if_abandoned()
-            elif faulty:
-                for line in link.respond(found[0]):
+            else:
+                for line in self._faults.respond(responder.answer, found):
                     self._send(line)
-            elif reply := responder.answer(found[0]):
-                self._send(reply)
 
     def close(self) -> None:
         with suppress(OSError):
             if self._link is not None and self._link.readlink() == self._path:
                 self._link.unlink()
-        self._release()
-
-    def _release(self) -> None:
         self._stream.close()
         os.close(self._client_end)
 

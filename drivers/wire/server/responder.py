@@ -3,7 +3,7 @@
 import math
 from itertools import chain
 from time import monotonic, sleep
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from drivers.errors import BeamctlError
 from drivers.limits import MAX_WIRE_BATCH, MAX_WIRE_LINE_BYTES
@@ -32,7 +32,7 @@ def describe(radio: Radio, every_beam: bool, batch: int | None, crc: bool, dwell
     stations = len(getattr(radio, "stations", ()))
     return codec.Info(
         beams=beams,
-        layout=codebook.layout if in_order else "unordered",
+        layout=cast(Any, codebook.layout) if in_order else "unordered",
         batch=min(batch or max_batch(radio), MAX_WIRE_BATCH // (stations or 1)),
         unit="_".join(unit_of(radio).split()),
         crc=crc,
@@ -49,18 +49,10 @@ class Responder:
     """
 
     def __init__(
-        self,
-        radio: Any,
-        info: codec.Info,
-        latency_s: float = 0.0,
-        dwell_s: float = 0.0,
-        round_s: float = 0.0,
+        self, radio: Any, info: codec.Info, latency_s: float = 0, dwell_s: float = 0, round_s: float = 0
     ) -> None:
-        self._radio = radio
-        self._info = info
-        self._latency_s = latency_s
-        self._dwell_s = dwell_s
-        self._round_s = round_s
+        self._radio, self._info = radio, info
+        self._latency_s, self._dwell_s, self._round_s = latency_s, dwell_s, round_s
         self._radio_batch = max_batch(radio)
         self._moving = radio if round_s and isinstance(radio, MovingRadio) else None
         self._next_round = monotonic() + round_s
@@ -69,12 +61,7 @@ class Responder:
         }
         # One look-up parses and checks a request for one beam, where nothing is to be added to its reply.
         plain = not (info.crc or latency_s or dwell_s or info.stations)
-        self._common = {
-            b"%b %d" % (command, beam): (command == b"MEASURE", [beam])
-            for command in (b"MEASURE", b"SELECT")
-            for beam in self._beams
-            if plain
-        }
+        self._probes = {b"MEASURE %d" % beam: [beam] for beam in self._beams if plain}
 
     def keep_time(self) -> None:
         """Bring a moving radio up to the present."""
@@ -86,14 +73,9 @@ class Responder:
     def answer(self, line: bytes) -> bytes:
         """Return the reply to a line; nothing if it has no sequence number or is itself a reply."""
         number, _, request = line.partition(b" ")
-        common = self._common.get(request)
-        if common is None or not codec.is_sequence(number):
+        if (beams := self._probes.get(request)) is None or not codec.is_sequence(number):
             return self._answer_any(line)
-        measuring, beams = common
         try:
-            if not measuring:
-                self._radio.select(beams[0])
-                return number + b" OK"
             if self._moving is not None:
                 self.keep_time()
             (rss_db,) = self._radio.measure(beams)
@@ -102,30 +84,24 @@ class Responder:
         return number + b" OK " + codec.format_reading(rss_db)
 
     def _answer_any(self, line: bytes) -> bytes:
-        words = line.split()
-        if len(words) < 2:
-            words += [b"", b""]
-        number = words[0]
-        if not codec.is_sequence(number):
+        number, command, *words = line.split() + [b""] * (2 - len(line.split()))
+        if not codec.is_sequence(number) or command in (b"OK", b"ERR"):
             return b""
         if self._latency_s:
             sleep(self._latency_s)
-        command = words[1]
         # A client that has yet to learn of the CRC sends INFO without one, and is answered in kind.
         sealed = self._info.crc and (command != b"INFO" or codec.is_sealed(line))
         try:
-            if len(line) > MAX_WIRE_LINE_BYTES and len(line.rstrip()) > MAX_WIRE_LINE_BYTES:
+            if len(line.rstrip()) > MAX_WIRE_LINE_BYTES:
                 body = b"ERR line too long"
             elif sealed and codec.unseal(line) is None:
                 body = b"ERR bad crc"
             elif command == b"MEASURE":
-                body = self._measure(words[2:-1] if sealed else words[2:])
+                body = self._measure(words[:-1] if sealed else words)
             elif command == b"SELECT":
-                body = self._select(words[2:-1] if sealed else words[2:])
+                body = self._select(words[:-1] if sealed else words)
             elif command == b"INFO":
                 body = b"OK " + codec.format_info(self._info)
-            elif command in (b"OK", b"ERR"):
-                return b""
             else:
                 body = b"ERR unknown command"
         except BeamctlError as error:
@@ -141,20 +117,17 @@ class Responder:
             return b"ERR no such beam"
         done = monotonic() + self._dwell_s * len(beams)
         self.keep_time()
-        stations = self._info.stations
+        radio, stations = self._radio, self._info.stations
         known = [beam for beam in beams if beam in self._beams]
-        readings: list[float] = []
-        for start in range(0, len(known), self._radio_batch):
-            batch = known[start : start + self._radio_batch]
-            readings.extend(
-                chain(*self._radio.measure_stations(batch)) if stations else self._radio.measure(batch)
-            )
-        if len(known) < len(beams):
-            # An id that the codebook skips is there, but hears nothing.
-            heard = iter(readings)
-            readings = [
-                next(heard) if b in self._beams else math.nan for b in beams for _ in range(stations or 1)
-            ]
+        measure = (lambda batch: chain(*radio.measure_stations(batch))) if stations else radio.measure
+        batches = (
+            known[start : start + self._radio_batch] for start in range(0, len(known), self._radio_batch)
+        )
+        heard = chain.from_iterable(map(measure, batches))
+        # An id that the codebook skips is there, but hears nothing.
+        readings = [
+            next(heard) if b in self._beams else math.nan for b in beams for _ in range(stations or 1)
+        ]
         body = b"OK " + codec.format_readings(readings)
         if self._dwell_s:
             sleep(max(0.0, done - monotonic()))

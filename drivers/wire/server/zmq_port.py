@@ -1,7 +1,6 @@
 """Serves a radio on a ZeroMQ endpoint, in the clear or with CURVE."""
 
 import errno
-import ipaddress
 import socket
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
@@ -14,9 +13,9 @@ import zmq
 from drivers.errors import InputError
 from drivers.limits import MAX_WIRE_MESSAGE_BYTES
 from drivers.transport.tcp import host_and_port
-from drivers.transport.zmq_socket import endpoint_of, new_socket, why_absent
+from drivers.transport.zmq_socket import endpoint_of, is_loopback, new_socket, why_absent
 from drivers.wire.keys import read_key_pair, read_public_key
-from drivers.wire.server.faults import Faults, FaultyLink
+from drivers.wire.server.faults import Faults
 from drivers.wire.server.responder import IDLE_S, Answerer
 from drivers.wire.zmq_transport import receive_frame, send_frame
 
@@ -37,17 +36,12 @@ class ZmqPort:
         if bool(key) != bool(allowed):
             raise InputError("CURVE needs both --key and --allow; see `beamctl keygen --help`")
         endpoint = endpoint_of(address, lambda name: Path(name).expanduser().absolute())
-        self._faults = faults or Faults()
+        self._faults = faults or None
         with ExitStack() as stack:
             curve = _start_curve(stack, key, allowed) if key else {}
             # REP is the faster, but only ROUTER can answer a request twice or not at all.
-            self._socket = new_socket(
-                zmq.ROUTER if faults else zmq.REP,
-                MAX_WIRE_MESSAGE_BYTES,
-                rcvtimeo=round(IDLE_S * 1e3),
-                ipv6="[" in endpoint,
-                **curve,
-            )
+            kind, idle_ms = zmq.ROUTER if faults else zmq.REP, round(IDLE_S * 1e3)
+            self._socket = new_socket(kind, endpoint, MAX_WIRE_MESSAGE_BYTES, rcvtimeo=idle_ms, **curve)
             stack.callback(self._socket.close)
             self.address = "zmq+" + self._bind(endpoint, open_to_all or key is not None)
             if endpoint.startswith("ipc://") and not endpoint.startswith("ipc://@"):
@@ -55,29 +49,20 @@ class ZmqPort:
             self.close = stack.pop_all().close
 
     def serve(self, responder: Answerer) -> NoReturn:
-        link = FaultyLink(responder.answer, self._faults)
+        bound, answer, faults = self._socket, responder.answer, self._faults
         while True:
             try:
-                if self._faults:
-                    self._route(link)
-                else:
-                    self._reply(responder)
+                while faults is None:
+                    send_frame(bound, answer(receive_frame(bound)) or _NO_NUMBER)
+                *envelope, request = bound.recv_multipart()
+                for line in faults.respond(answer, request):
+                    bound.send_multipart([*envelope, line])
             except zmq.Again:
                 responder.keep_time()
             except zmq.ZMQError as error:
                 # REP refuses to reply before the last frame of a message, which is then taken as the line.
                 if error.errno != zmq.EFSM:
                     raise
-
-    def _reply(self, responder: Answerer) -> NoReturn:
-        bound, answer = self._socket, responder.answer
-        while True:
-            send_frame(bound, answer(receive_frame(bound)) or _NO_NUMBER)
-
-    def _route(self, link: FaultyLink) -> None:
-        *envelope, request = self._socket.recv_multipart()
-        for line in link.respond(request):
-            self._socket.send_multipart([*envelope, line])
 
     def _bind(self, endpoint: str, may_be_public: bool) -> str:
         """Bind, and return the endpoint that a client should use."""
@@ -88,12 +73,9 @@ class ZmqPort:
         try:
             self._socket.bind(endpoint)
         except zmq.ZMQError as error:
-            remedy = (
-                "stop what listens there, or " * (error.errno == errno.EADDRINUSE) + "choose another address"
-            )
-            raise InputError(
-                f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}; {remedy}"
-            ) from error
+            cause = f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}"
+            remedy = "stop what listens there, or " * (error.errno == errno.EADDRINUSE)
+            raise InputError(f"{cause}; {remedy}choose another address") from error
         bound = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         for everywhere in ("//0.0.0.0:", "//[::]:"):
             bound = bound.replace(everywhere, f"//{socket.gethostname()}:")
@@ -104,17 +86,15 @@ def _numeric(endpoint: str, may_be_public: bool) -> str:
     """Return a tcp endpoint with the numeric address that ZeroMQ binds to, if that may be listened on."""
     host, port = host_and_port(endpoint)
     try:
-        address = ipaddress.ip_address(
-            host if ":" in host else socket.gethostbyname(host.replace("*", "0.0.0.0"))
-        )
+        address = f"[{host}]" if ":" in host else socket.gethostbyname(host.replace("*", "0.0.0.0"))
     except (OSError, ValueError):
         raise InputError(f"cannot listen on {endpoint}: '{host}' is not an address of this host") from None
-    if not (address.is_loopback or may_be_public):
+    if not (may_be_public or is_loopback(f"tcp://{address}:{port}")):
         raise InputError(
             f"{endpoint} would let anyone on the network steer this radio; "
             "listen on 127.0.0.1, or give --key and --allow (`simulate` also takes --open)"
         )
-    return f"tcp://{address if address.version == 4 else f'[{address}]'}:{port or '*'}"
+    return f"tcp://{address}:{port or '*'}"
 
 
 def _require_free(endpoint: str) -> None:

@@ -154,7 +154,7 @@ def scpi_meter(request, serve, monkeypatch):
         return {"address": device.address if request.param == "tcp" else resource}
 
     if request.param == "visa library":
-        monkeypatch.setattr("drivers.rig.commands.connections._SPELLINGS", ())
+        monkeypatch.setattr("drivers.rig.channels._SPELLINGS", ())
     return start
 
 
@@ -323,7 +323,7 @@ def test_the_port_is_locked(serve, array_rig):
 
 @pytest.mark.parametrize("scheme", ["tcp", "http", "zmq+tcp", "rfc2217"])
 def test_an_absent_meter_leaves_no_transmitter_on(serve, array_rig, closed_port, scheme, monkeypatch):
-    monkeypatch.setattr("drivers.rig.zmq_waits.CONNECT_TIMEOUT_S", 0.1)
+    monkeypatch.setattr("drivers.rig.waits.CONNECT_TIMEOUT_S", 0.1)
     device = serve(TcpDevice, Array())
     rig = array_rig(device, meter={"address": f"{scheme}://127.0.0.1:{closed_port}"})
     with pytest.raises(DeviceError, match=r"meter: .*nothing listens there"), open_radio(rig):

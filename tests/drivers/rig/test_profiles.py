@@ -17,7 +17,7 @@ import yaml
 from controller import align
 from drivers import DeviceError, InputError, open_radio
 from drivers.registry import check_device
-from drivers.rig import list_profiles
+from drivers.rig.section import list_profiles
 from drivers.shipped import shipped_dir
 from tests.drivers.rig.devices import (
     BEST,
@@ -332,7 +332,7 @@ class Nrp:
 @pytest.fixture(params=["tcp://127.0.0.1:{}", "visa:TCPIP0::127.0.0.1::{}::SOCKET"], ids=["socket", "visa"])
 def nrp_rig(request, serve, rig_file, monkeypatch):
     # So the socket goes through pyvisa, as USB and GPIB do.
-    monkeypatch.setattr("drivers.rig.commands.connections._SPELLINGS", ())
+    monkeypatch.setattr("drivers.rig.channels._SPELLINGS", ())
 
     def write(array, sensor, **keys):
         device = serve(TcpDevice, sensor)

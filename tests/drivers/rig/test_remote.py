@@ -10,6 +10,7 @@ import threading
 import time
 from contextlib import closing, suppress
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ import zmq
 from controller import align
 from drivers import DeviceError, InputError, open_radio
 from drivers.errors import StopError
-from drivers.rig import remote, remote_server, unopened_rig
+from drivers.rig import remote_server, unopened_rig, worker
 from drivers.rig.remote_description import describe, read_description
 from drivers.shipped import shipped_dir
 from drivers.wire.keys import write_key_pair
@@ -112,7 +113,7 @@ def whole(tmp_path, share):
 @pytest.fixture
 def short_lease(monkeypatch):
     monkeypatch.setattr(remote_server, "LEASE_S", 1.0)
-    monkeypatch.setattr(remote, "_RENEW_S", 0.05)
+    monkeypatch.setattr(worker, "_IDLE_S", 0.05)
 
 
 def test_each_half_may_be_on_a_host_of_its_own(tmp_path, share):
@@ -138,7 +139,9 @@ def test_a_codebook_arrives_whole(options):
     with open_radio(
         f"sim,{options}", base_dir=shipped_dir("config").parent / "tests/drivers/files/saved/v1"
     ) as radio:
-        sent, received = radio.codebook, read_description(describe(radio)).codebook()
+        sent = radio.codebook
+    rig = SimpleNamespace(ends={"steerer": SimpleNamespace(codebook=sent, shifters=None)}, meters={})
+    received = read_description(describe(rig)).steerers["steerer"].codebook()
     entries = [
         [(b.id, b.azimuth_deg, b.elevation_deg, b.role) for b in book.beams] for book in (sent, received)
     ]
@@ -167,8 +170,15 @@ def test_a_client_can_send_no_command_of_its_own(whole):
     with open_radio(text) as radio, zmq.Context.instance().socket(zmq.REQ) as other:
         token = radio._workers[0].connection._token
         other.connect(device.far_address.removeprefix("zmq+"))
-        own = (b"STEER %b %b" % (token, beam) for beam in (b"1\nOFF", b"1;OFF", b"64", b"-1"))
-        for request in (b"OFF", b"SELECT 1", b"STEER guess 1", b"READ guess 1", b"DESCRIBE x", b"", *own):
+        steerings = (b"steerer 1\nOFF", b"steerer 1;OFF", b"steerer 64", b"steerer -1", b"OFF 1", b"\xff 1")
+        own = [b"STEER %b %b" % (token, words) for words in steerings]
+        own += [
+            b"PHASES %b steerer AAAA" % token,
+            b"STORE %b steerer 1 ;OFF" % token,
+            b"OFF %b steerer" % token,
+        ]
+        guesses = (b"STEER guess steerer 1", b"READ guess meter 1")
+        for request in (b"OFF", b"SELECT 1", b"DESCRIBE x", b"DESCRIBE 0 steerer 1", b"", *guesses, *own):
             other.send(b"7 " + request)
             assert other.recv().startswith(b"7 ERR ")
     assert device.heard == ["OFF", "ON", "OFF"]
@@ -219,6 +229,66 @@ def test_silence_and_a_far_fault_stay_apart(whole):
         array.replies["RSS"] = "9.9E37\n"
         with pytest.raises(DeviceError, match="overloaded"):
             radio.measure([1])
+
+
+def test_a_stations_far_meter_comes_back_after_a_split(tmp_path, share, serve, short_lease):
+    array = Array()
+    door, near = share(array, meter=METER), {"address": serve(TcpDevice, array).address}
+    meters = {"desk": near | METER, "door": far(door.far_address, timeout_s=0.05)}
+    with open_radio(write_rig(tmp_path / "a.yaml", steerer=near | STEERER, meters=meters)) as radio:
+        wait_until(lambda: radio.measure_stations([BEST]) == [[-40, -40]])
+        door.gate.shut = True
+        wait_until(
+            lambda: radio.measure_stations([BEST]) and "answer" in radio.station_errors.get("door", "")
+        )
+        door.gate.shut = False
+        wait_until(lambda: radio.measure_stations([BEST]) == [[-40, -40]])
+
+
+def test_phases_cross_as_they_are_and_return_after_a_split(tmp_path, share, short_lease):
+    keys = {
+        "beams": None,
+        "elements": 2048,
+        "codebook": "none",
+        "phase_bits": 16,
+        "beam": "SET {phase_codes}",
+    }
+    device = share(steerer=STEERER | keys, meter=METER)
+    section, codes = far(device.far_address, timeout_s=0.2), np.random.default_rng(1).integers(0, 2**16, 2048)
+    with open_radio(write_rig(tmp_path / "a.yaml", steerer=section, meter=section)) as radio:
+        assert (radio.elements, radio.phase_bits, radio.uncalibrated) == (2048, 16, True)
+        assert radio.beam_phases(0).tolist() == [0] * 2048
+        with pytest.raises(InputError, match="2048 phases"):
+            radio.select_phases([0, 1])
+        radio.select_phases(codes / 2**15 * np.pi)
+        device.gate.shut = True
+        wait_until(lambda: device.heard[-1] == "OFF")
+        device.gate.shut = False
+        radio.read()
+    assert device.heard.count("SET " + ",".join(map(str, codes))) == 2
+
+
+@pytest.mark.parametrize("example", ["interference", "stations", "turntable"])
+def test_each_section_stands_for_the_far_one_of_its_name(tmp_path, spawn, beamctl_path, example):
+    path = shipped_dir("config") / "rigs" / f"{example}.yaml"
+    listen = "--listen", "zmq+tcp://127.0.0.1:0"
+    server = spawn(beamctl_path, "share", "--device", f"rig:{path}", *listen, stdout=subprocess.PIPE)
+    section, content = far(server.stdout.readline().decode().strip()), yaml.safe_load(path.read_text())
+    sections = {name: section for name, keys in content.items() if isinstance(keys, dict)}
+    if "meters" in content:
+        sections["meters"] = dict.fromkeys(content["meters"], section)
+
+    def best_beams(text):
+        with open_radio(text) as radio:
+            if example == "turntable":
+                radio.turntable.select(40)
+            if example == "stations":
+                radio.select_station(radio.stations[1], 3)
+            sweep = getattr(radio, "measure_stations", None) or radio.measure
+            return radio.unit, np.argmax(sweep(radio.codebook.ids), axis=0).tolist()
+
+    through = best_beams(write_rig(tmp_path / "near.yaml", **sections))
+    assert through == best_beams(f"rig:{path}")
 
 
 def test_beyond_loopback_it_demands_keys(beamctl, tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 from drivers import InputError, open_radio
 from drivers.registry import check_device
-from drivers.rig import list_profiles
+from drivers.rig.section import list_profiles
 from drivers.shipped import shipped_dir
 from tests.drivers.rig.devices import Array, TcpDevice
 

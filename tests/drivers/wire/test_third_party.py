@@ -146,7 +146,7 @@ def test_a_refusal_is_an_error_in_the_radios_words(peer):
 def test_the_sequence_number_wraps(peer):
     radio_end = peer()
     with open_radio(radio_end.device + ",timeout=30") as radio:
-        radio._client._session._sequence = 65_534
+        radio._client._sequence = 65_534
         radio.measure([1, 2])
     assert radio_end.firmware.requests[-2:] == [b"65535 MEASURE 1", b"0 MEASURE 2"]
 

@@ -3,7 +3,7 @@
 import pytest
 
 from drivers import DeviceError
-from drivers.wire import session
+from drivers.wire import client
 from drivers.wire.line_transport import WAIT_S
 
 
@@ -34,8 +34,8 @@ class Sleeper:
 @pytest.fixture
 def connect(monkeypatch):
     def to(radio, boot_s, timeout_s):
-        monkeypatch.setattr(session, "monotonic", lambda: radio.now_s)
-        return session.Session(session.ConnectionSettings("radio", lambda: radio, timeout_s, 2, boot_s), bool)
+        monkeypatch.setattr(client, "monotonic", lambda: radio.now_s)
+        return client.Client(client.ConnectionSettings("radio", lambda: radio, timeout_s, 2, boot_s), bool)
 
     return to
 

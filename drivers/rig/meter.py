@@ -1,17 +1,15 @@
-"""From the number that a meter gives to an RSS in dB."""
+"""What every meter does: from the number that it gives to an RSS in dB."""
 
 import math
 from collections import deque
-from collections.abc import Hashable
-from functools import partial
+from collections.abc import Callable, Hashable
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
 from drivers.errors import BeamctlError, DeviceError
-from drivers.rig.interfaces import Meter
 from drivers.rig.section import Section
-from drivers.rig.worker import Worker
+from drivers.rig.worker import Instrument
 from drivers.units import CONVERSIONS
 from drivers.validation import HIGHEST_DB, ReadingValidator
 
@@ -32,47 +30,37 @@ class ReadingKeys(Struct):
     stuck_after: Annotated[int, Meta(ge=2)] | None = None
 
 
-class Receiver:
-    """A meter with its scale and its checks. `start` and `reading` are jobs for its worker."""
+class Meter(Instrument):
+    """A driver supplies `read`, which returns a reading in `unit` that was begun after the call."""
 
-    def __init__(self, section: Section, worker: Worker) -> None:
-        self.name, self.worker = section.name, worker
-        self._meter: Meter = worker.instruments[section.name]
-        self._keys = keys = section.keys(ReadingKeys)
-        if keys.min_db >= keys.max_db:
+    read: Callable[[], float]
+    unit = "dBm"
+    """A key of `CONVERSIONS`."""
+
+    def __init__(self, section: Section) -> None:
+        self.name, self.station = section.name, section.station
+        self.scale = scale = section.keys(ReadingKeys)
+        if scale.min_db >= scale.max_db:
             raise section.error("`min_db` must be below `max_db`", "min_db")
-        self._validator = partial(ReadingValidator, f"the {self.name}")
-        self.validator = self._validator(1, keys.min_db, keys.max_db)
+        self.floor_db = scale.floor_db
+        self.validator = ReadingValidator(
+            f"the {self.name}", 1, scale.min_db, scale.max_db, scale.stuck_after
+        )
         self._levels_db: deque[float] = deque(maxlen=_REMEMBERED)
-        self._latest_db = math.nan
 
     @property
-    def unit(self) -> str:
-        return CONVERSIONS[getattr(self._meter, "unit", "dBm")].db_unit
+    def db_unit(self) -> str:
+        return CONVERSIONS[self.unit].db_unit
 
-    @property
-    def floor_db(self) -> float | None:
-        own_db: float | None = getattr(self._meter, "floor_db", None)
-        if self._keys.floor_db is None and own_db is not None:
-            return own_db + self._keys.offset_db
-        return self._keys.floor_db
-
-    def start(self, beams: int) -> None:
-        self.validator = self._validator(beams, self._keys.min_db, self._keys.max_db, self._keys.stuck_after)
-        self.worker.start(self.name)
-
-    def read(self, probe: Hashable) -> float:
-        return self.worker.call(partial(self.reading, probe), self.name)
-
-    def reading(self, probe: Hashable) -> float:
+    def rss_db(self, probe: Hashable) -> float:
         """Return the RSS, or nan where nothing was heard. `probe` tells one beam from another."""
         rss_db = self.validator.confirmed(self._level_db)
         self._check_span(self._latest_db)
         return self.validator.clean(probe, rss_db)
 
     def _level_db(self) -> float:
-        value = self._meter.read()
-        db_per_decade, offset_db, _ = CONVERSIONS[self._meter.unit]
+        value = self.read()
+        db_per_decade, offset_db, _ = CONVERSIONS[self.unit]
         if _SCPI_NAN[0] < abs(value) < _SCPI_NAN[1] or value <= -_SCPI_INFINITY:
             value = math.nan
         elif value >= _SCPI_INFINITY:
@@ -81,12 +69,12 @@ class Receiver:
         elif db_per_decade is not None:
             # A zeroed sensor that sees only noise reads negative watts half of the time.
             value = db_per_decade * math.log10(value) if value > 0 else math.nan
-        self._latest_db = value + offset_db + self._keys.offset_db
+        self._latest_db = value + offset_db + self.scale.offset_db
         return self._latest_db
 
     def _check_span(self, level_db: float) -> None:
         """A data rate or a count passes for decibels one reading at a time, but not in its spread."""
-        if not max(self._keys.min_db, 0.0) <= level_db <= self._keys.max_db:
+        if not max(self.scale.min_db, 0.0) <= level_db <= self.scale.max_db:
             return
         self._levels_db.append(level_db)
         # The lowest and the highest are left out, since either may be a glitch.
