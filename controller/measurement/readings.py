@@ -144,9 +144,9 @@ class Readings:
         self.noise.add(rss_db - earlier_db, max(level.count, 1), age, self.step_db)
         level.readings_db.append(rss_db)
         self.repeated[cell] = level
-        tolerance_db, self.spikes = self.tolerance_db, 0
+        tolerance_db, had_spikes, self.spikes = self.tolerance_db, self.spikes, 0
         level.update(tolerance_db)
-        for other_cell, other in self.repeated.items():
+        for other_cell, other in self.repeated.items() if had_spikes else [(cell, level)]:
             if other.count < len(other.readings_db) and other is not level:  # sigma may have grown since
                 other.update(tolerance_db)
                 self.changed.append(other_cell)

@@ -6,6 +6,7 @@ Sigma is the spread of repeated readings of one beam.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 HIT_DB = 1.0  # by definition, the most that a hit may lose
@@ -28,8 +29,11 @@ def agreeing(readings_db: Sequence[float], tolerance_db: float) -> list[float]:
     """Return the readings within a tolerance of their lower median. So of two that disagree, the lower."""
     if len(readings_db) < 2:
         return list(readings_db)
-    median_db = sorted(readings_db)[(len(readings_db) - 1) // 2]
-    return [rss_db for rss_db in readings_db if abs(rss_db - median_db) <= tolerance_db]
+    ranked_db = sorted(readings_db)
+    median_db = ranked_db[(len(ranked_db) - 1) // 2]
+    return ranked_db[
+        bisect_left(ranked_db, median_db - tolerance_db) : bisect_right(ranked_db, median_db + tolerance_db)
+    ]
 
 
 def measured_sigma_db(beams_db: Sequence[Sequence[float]], keep_outliers: bool = False) -> float | None:
