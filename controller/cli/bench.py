@@ -1,33 +1,24 @@
 """`beamctl bench`: compare policies on the same channels."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import click
 
 from controller.alignment.result import LOW_CONFIDENCE
 from controller.cli import options
-from controller.cli.opening import opened_with_site, warn_site_unused
+from controller.cli.opening import opened_to_search
 from controller.cli.views.output import echo, print_json, print_table, progress_bar, warn
-from drivers.radio import ModelRadio
+from controller.cli.views.searches import warn_site_unused
 
-if TYPE_CHECKING:
-    from controller.evaluation.bench import Entry
-
-MODEL_TRIALS = 1_000  # a hit rate near 98% is then known to a point
-REAL_TRIALS = 20  # a real link must stay still for all of them
+_MODEL_TRIALS = 1_000  # a hit rate near 98% is then known to a point
+_REAL_TRIALS = 20  # a real link must stay still for all of them
+_TRIALS = f"Alignments for each policy: {_MODEL_TRIALS} unless set, or {_REAL_TRIALS} on a real radio."
 
 
 @click.command()
 @options.device_option()
-@options.policies_option("The policies to compare", "auto,hba,sweep")
-@click.option(
-    "--trials",
-    type=click.IntRange(1, 1_000_000),
-    metavar="N",
-    help=f"Alignments for each policy: {MODEL_TRIALS} unless set, or {REAL_TRIALS} on a real radio.",
-)
+@options.policies_option(default=["auto,hba,sweep"], help="The policies, with any settings after colons.")
+@click.option("--trials", type=click.IntRange(1, 1_000_000), metavar="N", help=_TRIALS)
 @options.sigma_option
 @click.option("--estimate-sigma", is_flag=True, help="Do not tell the policies the device's own sigma.")
 @options.expect_option
@@ -50,33 +41,31 @@ def command(device: str, policies: list[str], estimate_sigma: bool, as_json: boo
     """
     from controller.evaluation.bench import compare, shared_sweeps, with_noise
     from controller.evaluation.reference import REFERENCE_SWEEPS, ReferencedRadio
-    from controller.evaluation.trials import first_trial
 
     if estimate_sigma and run["sigma_db"] is not None:
         raise click.UsageError("--sigma and --estimate-sigma exclude each other.")
-    with opened_with_site(with_noise(device), run["site"]) as (own, site):
+    with opened_to_search(with_noise(device), run["site"], *policies) as (own, site):
         referenced = None if hasattr(own, "true_rss_db") else ReferencedRadio(own)
-        radio = cast(ModelRadio, referenced or own)
-        if site is not None and (shared := shared_sweeps(radio, site)):
+        radio: Any = referenced or own
+        if site and (shared := shared_sweeps(radio, site)):
             same = f"site and device are the same sweeps ({shared:,} of the device's)"
             warn(f"{same}, so the scores flatter the site; record the two at different times")
-        trials = run["trials"] = run["trials"] or (REAL_TRIALS if referenced else MODEL_TRIALS)
+        trials = run["trials"] = run["trials"] or (_REAL_TRIALS if referenced else _MODEL_TRIALS)
         if run["sigma_db"] is None and not estimate_sigma:
             run["sigma_db"] = radio.sigma_db
         told = {"sigma_db": run["sigma_db"], "expect_db": run["expect_db"]} | ({"site": site} if site else {})
         with progress_bar("Trials", trials) as advance:
-            first = first_trial(run["seed"])
-            entries = compare(radio, policies, range(first, first + trials), advance, **told)
+            entries = compare(radio, policies, trials, run["seed"], advance, **told)
         if referenced and referenced.has_moved():
             warn("the best beam changed during the run, so do not trust the scores")
-    if site is not None and all(entry.site_trusted_rate is None for entry in entries):
+    if site and all(entry.site_trusted_rate is None for entry in entries):
         warn_site_unused(", ".join(entry.ran for entry in entries))
     beams, rx_beams = len(radio.codebook), len(getattr(radio, "rx_codebook", ())) or None
     stations = getattr(radio, "stations", None)
     if as_json:
         size = {"device": device, "beams": beams, "rx_beams": rx_beams, "stations": stations}
-        truth = "reference" if referenced else "model"
-        print_json(size | run | {"truth": truth, "results": [*map(_result, entries)]})
+        results = [entry.summary() for entry in entries]
+        print_json(size | run | {"truth": "reference" if referenced else "model", "results": results})
         return
     sigma = "estimated" if run["sigma_db"] is None else f"given as {run['sigma_db']:.2g} dB"
     probed = f"{beams} beams" if rx_beams is None else f"{beams} x {rx_beams} pairs"
@@ -93,23 +82,8 @@ def command(device: str, policies: list[str], estimate_sigma: bool, as_json: boo
         echo(f"A real radio has no known best beam: the mean of {REFERENCE_SWEEPS} sweeps stood in.")
 
 
-def _result(entry: Entry) -> dict[str, object]:
-    estimates = entry.outcomes.estimates()
-    return {
-        **{name: value for name, value in vars(entry).items() if name != "outcomes"},
-        **{name: estimate.value for name, estimate in estimates.items()},
-        "p90_probes": entry.outcomes.p90_probes,
-        "intervals": {name: [estimate.low, estimate.high] for name, estimate in estimates.items()},
-    }
-
-
-def _row(entry: Entry) -> tuple[str, ...]:
-    outcomes = entry.outcomes
-    return (
-        f"auto ({entry.ran})" if entry.policy == "auto" else entry.policy,
-        outcomes.mean_probes.text(),
-        outcomes.hit_rate.scaled(100).text(1, "%"),
-        outcomes.exact_rate.scaled(100).text(1, "%"),
-        outcomes.mean_loss_db.text(2),
-        "-" if entry.mean_confidence is None else f"{entry.mean_confidence:.1%}",
-    )
+def _row(entry: Any) -> tuple[str, ...]:
+    probes, hits, exact, loss_db = entry.outcomes.estimates().values()
+    policy = f"auto ({entry.ran})" if entry.policy == "auto" else entry.policy
+    confidence = "-" if entry.mean_confidence is None else f"{entry.mean_confidence:.1%}"
+    return policy, probes.text(), hits.percent(), exact.percent(), loss_db.text(2), confidence

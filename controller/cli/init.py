@@ -11,16 +11,6 @@ from drivers.errors import InputError
 from drivers.shipped import shipped_dir
 
 
-def _shipped_files() -> dict[Path, Path]:
-    """Map each file's place under the user's folder to the shipped original."""
-    return {
-        path.relative_to(root.parent): path
-        for root in (shipped_dir("config"), shipped_dir("deploy"))
-        for path in sorted(root.rglob("*"))
-        if path.is_file() and path.parent.name != "__pycache__"
-    }
-
-
 def _write_out(original: Path, target: Path, force: bool) -> str:
     """Return what became of `target`: written, unchanged or kept."""
     from drivers.files.writing import write_file
@@ -38,7 +28,7 @@ def _write_out(original: Path, target: Path, force: bool) -> str:
     return "written"
 
 
-@click.command("init")
+@click.command()
 @click.argument("folder", metavar="[DIR]", default=".", type=click.Path(file_okay=False, path_type=Path))
 @click.option("--force", is_flag=True, help="Also replace files that differ from the shipped ones.")
 @json_option
@@ -55,8 +45,11 @@ def command(folder: Path, force: bool, as_json: bool) -> None:
       beamctl init lab --force
     """
     outcomes: dict[str, list[Path]] = {"written": [], "unchanged": [], "kept": []}
-    for name, original in _shipped_files().items():
-        outcomes[_write_out(original, folder / name, force)].append(folder / name)
+    for root in (shipped_dir("config"), shipped_dir("deploy")):
+        for original in sorted(root.rglob("*")):
+            if original.is_file() and original.parent.name != "__pycache__":
+                target = folder / original.relative_to(root.parent)
+                outcomes[_write_out(original, target, force)].append(target)
     if as_json:
         print_json(outcomes)
         return

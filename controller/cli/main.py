@@ -4,7 +4,6 @@ import os
 import signal
 import sys
 from importlib import import_module
-from types import FrameType
 from typing import NoReturn
 
 import click
@@ -24,6 +23,8 @@ COMMANDS = {
 _NAMES = [name for names in COMMANDS.values() for name in names]
 # These are their namesakes in a shared module. Any other is the `command` of the module with its name.
 _MODULES = dict.fromkeys(_SERVICE, "daemon") | {"history": "history", "explain": "history"}
+_SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100, "show_default": True}
+_debug_option = click.option("--debug", is_flag=True, expose_value=False, help="Show an error's traceback.")
 
 
 def _load(name: str) -> click.Command:
@@ -47,14 +48,7 @@ class _LazyGroup(click.Group):
                 formatter.write_dl([(name.ljust(12), _load(name).get_short_help_str(64)) for name in names])
 
 
-_debug_option = click.option(
-    "--debug", is_flag=True, expose_value=False, help="Show the traceback of an error."
-)
-
-
-@click.group(
-    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
-)
+@click.group(cls=_LazyGroup, context_settings=_SETTINGS)
 @click.version_option(package_name="beamctl", message="beamctl %(version)s")
 @_debug_option
 def cli() -> None:
@@ -68,53 +62,37 @@ def cli() -> None:
     """
 
 
-def _exit_on_signal(number: int, _frame: FrameType | None) -> NoReturn:
-    """Unwind as Ctrl-C does, so that radios are closed and rigs run their stop commands."""
-    sys.exit(128 + number)
-
-
-def _fail(message: object, exit_code: int) -> int:
-    if "--debug" in sys.argv[1:] and sys.exception():
-        import traceback
-
-        traceback.print_exc()
+def _fail(message: object, exit_code: int) -> NoReturn:
+    if "--debug" in sys.argv[1:] and (error := sys.exception()):
+        sys.excepthook(type(error), error, error.__traceback__)
     echo(f"beamctl: {message}", err=True)
-    return exit_code
+    sys.exit(exit_code)
 
 
-def _exit_code(run: Run) -> str | int | None:
-    try:
-        code: int | None = cli.main(prog_name="beamctl", standalone_mode=False, obj=run)
-        return code
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        return error.exit_code
-    except click.UsageError as error:
-        path = error.ctx.command_path if error.ctx else "beamctl"
-        return _fail(f"{error.format_message()}\nSee `{path} --help`.", InputError.exit_code)
-    except click.ClickException as error:
-        return _fail(error.format_message(), InputError.exit_code)
-    except click.Abort:
-        return _fail("interrupted", 128 + signal.SIGINT)
-    except SystemExit as error:
-        return error.code
-    except StopError as error:
-        run.stop_error = error
-        return error.exit_code
-    except BeamctlError as error:
-        return _fail(error, error.exit_code)
-
-
-def main() -> NoReturn:
+def main() -> None:
     # Our matrices are small: a BLAS thread pool would only slow the start and compete with our threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for number in ENDING_SIGNALS:
         if signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, _exit_on_signal)
+            # Unwind as Ctrl-C does, so that radios are closed and rigs run their stop commands.
+            signal.signal(number, lambda caught, _frame: sys.exit(128 + caught))
     run = Run()
-    code = _exit_code(run)
-    if run.stop_error is not None:  # it outranks whatever else went wrong
-        if "--json" in sys.argv[1:] and not run.printed_json:
-            print_json({"may_be_on": True})
-        code = _fail(run.stop_error, run.stop_error.exit_code)
-    sys.exit(code)
+    try:
+        sys.exit(cli.main(prog_name="beamctl", standalone_mode=False, obj=run))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.ClickException as error:
+        path = context.command_path if (context := getattr(error, "ctx", None)) else "beamctl"
+        _fail(f"{error.format_message()}\nSee `{path} --help`.", InputError.exit_code)
+    except click.Abort:
+        _fail("interrupted", 128 + signal.SIGINT)
+    except StopError as error:
+        run.stop_error = error
+    except BeamctlError as error:
+        _fail(error, error.exit_code)
+    finally:
+        if run.stop_error is not None:  # it outranks whatever else went wrong
+            if "--json" in sys.argv[1:] and not run.printed_json:
+                print_json({"may_be_on": True})
+            _fail(run.stop_error, run.stop_error.exit_code)

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
 
+import controller
 from controller.cli.views.output import current_run, warn
 from drivers.errors import InputError, StopError
-
-if TYPE_CHECKING:
-    from controller import Site
-    from drivers.radio import Radio
+from drivers.radio import Radio
 
 
 @contextmanager
@@ -24,9 +21,8 @@ def opened(device: str) -> Iterator[Radio]:
 
     run, stack = current_run(), ExitStack()
     run.opened_radio = True
-    radio = stack.enter_context(open_radio(device))
     try:
-        yield radio
+        yield stack.enter_context(open_radio(device))
     finally:
         try:
             stack.close()
@@ -35,32 +31,28 @@ def opened(device: str) -> Iterator[Radio]:
 
 
 @contextmanager
-def opened_with_site(device: str, site_file: str | None) -> Iterator[tuple[Radio, Site | None]]:
-    """Open a radio to search with. `--site` is read first, so that a typing error does not touch it."""
-    sweeps = site = None
+def opened_to_search(
+    device: str, site_file: str | None, *policies: str
+) -> Iterator[tuple[Radio, controller.Site | None]]:
+    """Yield a radio and any `Site`. A typing error in the rest is found before the radio is touched."""
+    from controller.policies.registry import check_policy
+
+    for policy in policies:
+        check_policy(policy)
     if site_file is not None:
-        from controller import Site
         from drivers.replay import read_sweeps
 
         if not site_file.strip():
-            raise InputError(
-                "--site needs a file of sweeps, as `beamctl sweep --repeat 50 --out FILE` writes"
-            )
+            raise InputError("--site needs a file of sweeps, as `beamctl sweep --out FILE` writes")
         sweeps = read_sweeps(site_file)
     with opened(device) as radio:
         if getattr(radio, "uncalibrated", False):
             warn("the array is not calibrated, so its beams have no known angle; run `beamctl calibrate`")
-        if sweeps is not None:
-            try:
-                if hasattr(radio, "stations"):
-                    raise InputError(
-                        "it describes one receiver's place, and this radio has stations; drop it"
-                    )
-                site = Site(sweeps.for_beams(radio.codebook, getattr(radio, "rx_codebook", None)))
-            except InputError as error:
-                raise InputError(f"--site: {error}") from None
+        if site_file and hasattr(radio, "stations"):
+            raise InputError("--site describes one receiver's place, and this radio has stations; drop it")
+        try:
+            books = radio.codebook, getattr(radio, "rx_codebook", None)
+            site = controller.Site(sweeps.for_beams(*books)) if site_file else None
+        except InputError as error:
+            raise InputError(f"--site: {error}") from None
         yield radio, site
-
-
-def warn_site_unused(policy: str) -> None:
-    warn(f"{policy} made no use of --site; see docs/aligning.md")

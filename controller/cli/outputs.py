@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from controller.plots.figure import HOW_TO_GET_PLOTS
 from drivers.errors import InputError
 
 # How a file of each kind that beamctl wrote is known.
@@ -24,6 +25,8 @@ _MARKS = {
     "phases": rb"\A\W*id\W+(ant1_deg|ant1_rad|code1)\b",
     "plot": rb"Matplotlib",
 }
+_MARKS["patterns"] = _MARKS["codebook"]
+_SUFFIXES = {"plot": (".png", ".svg", ".pdf"), "patterns": (".yaml", ".yml")}
 _NOT_TEXT = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".xlsx")
 _END_BYTES = 2**16  # a PDF names its maker near its end, before a table that grows with the drawing
 
@@ -47,15 +50,12 @@ class OutputFile(click.Path):
 
 def check_output(path: Path, kind: str, *, updates: bool = False) -> None:
     """Refuse a file that could not be written, or that the running command must not replace."""
-    if kind == "plot":
-        from controller.plots.figure import HOW_TO_GET_PLOTS
-
-        if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise InputError(f"{path}: not a plot format; end the name in .png, .svg or .pdf")
-        if find_spec("matplotlib") is None:
-            raise InputError(HOW_TO_GET_PLOTS)
-    elif kind in ("sweeps", "trace") and path.suffix.lower() in _NOT_TEXT:
+    if kind in _SUFFIXES and path.suffix.lower() not in _SUFFIXES[kind]:
+        raise InputError(f"{path}: not a {kind} format; end the name in {' or '.join(_SUFFIXES[kind])}")
+    if kind in ("sweeps", "trace") and path.suffix.lower() in _NOT_TEXT:
         raise InputError(f"{path}: it is saved as CSV; name it {path.with_suffix('.csv')}")
+    if kind == "plot" and find_spec("matplotlib") is None:
+        raise InputError(HOW_TO_GET_PLOTS)
     if path.exists() and not path.is_file():
         return  # a pipe or /dev/stdout, which is written through
     target, context = path.resolve(), click.get_current_context()

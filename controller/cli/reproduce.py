@@ -1,55 +1,39 @@
 """`beamctl reproduce`: the paper's evaluation, as a report."""
 
-import sys
 import textwrap
 import time
-from contextlib import ExitStack
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import click
 
-from controller.cli.options import json_option, policies_option, seed_option
+from controller.cli.options import json_option, names_option, policies_option, seed_option
 from controller.cli.views.output import echo, print_json, progress_bar
-from controller.evaluation.paper.experiments import DEFAULT_TRIALS, MAX_TRIALS, NAMES
+from controller.evaluation.paper import DEFAULT_TRIALS, MAX_TRIALS, NAMES
 from controller.measurement.units import format_seconds
 
 _BAR_STEPS = 1_000
+_FOLDER, _TRIALS = click.Path(file_okay=False, writable=True, path_type=Path), click.IntRange(1, MAX_TRIALS)
 
 
 @click.command()
-@click.option(
-    "--out",
-    required=True,
-    type=click.Path(file_okay=False, writable=True, path_type=Path),
-    metavar="DIR",
-    help="The folder for report.html and the CSV files.",
-)
-@click.option(
-    "--trials",
-    type=click.IntRange(1, MAX_TRIALS),
-    default=DEFAULT_TRIALS,
-    show_default=True,
-    metavar="N",
-    help="Channels for each point. The paper has 50000.",
-)
-@click.option(
+@click.option("--out", required=True, type=_FOLDER, metavar="DIR", help="For report.html and the CSV files.")
+@click.option("--trials", type=_TRIALS, default=DEFAULT_TRIALS, metavar="N", help="Channels for each point.")
+@names_option(
     "--only",
-    multiple=True,
-    metavar="NAME",
     shell_complete=lambda _ctx, _param, start: [name for name in NAMES if name.startswith(start)],
     help=f"Run just these experiments: {', '.join(NAMES)}.",
 )
-@policies_option("Policies to run beside hba and hba-adaptive")
+@policies_option(help="Policies to run beside hba and hba-adaptive, with any settings after colons.")
 @click.option("--jobs", type=click.IntRange(1, 512), metavar="N", help="Processes; one a core unless set.")
 @seed_option
 @json_option
-def command(out: Path, only: tuple[str, ...], as_json: bool, **study: Any) -> None:
+def command(out: Path, as_json: bool, **study: Any) -> None:
     """Rerun the paper's evaluation and check each of its claims.
 
     Writes one self-contained HTML report, and the numbers as CSV. Ctrl-C keeps the experiments that have
-    finished. A claim that fails is a finding, not an error: the exit code is still 0.
+    finished. A claim that fails is a finding, not an error: the exit code is still 0. The paper has 50000
+    trials a point.
 
     \b
     Examples:
@@ -61,30 +45,22 @@ def command(out: Path, only: tuple[str, ...], as_json: bool, **study: Any) -> No
     from controller.evaluation.paper.reproduce import reproduce
 
     started, kept, steps = time.perf_counter(), list[str](), 0
-    with ExitStack() as stack:
-        # The bar has a thread, so it starts only with the first report, when the workers have been forked.
-        bar = cache(lambda: stack.enter_context(progress_bar("Trials", _BAR_STEPS)))
 
-        def progress(fraction: float, finished: list[str]) -> None:
-            nonlocal steps
-            bar()(int(fraction * _BAR_STEPS) - steps)
-            steps = int(fraction * _BAR_STEPS)
-            for name in finished[len(kept) :]:
-                kept.append(name)
-                print(f"finished {name}", file=sys.stderr)  # click.echo would write past the bar and tear it
+    def progress(fraction: float, finished: list[str]) -> None:
+        nonlocal steps
+        advance(int(fraction * _BAR_STEPS) - steps)
+        steps = int(fraction * _BAR_STEPS)
+        for name in finished[len(kept) :]:
+            kept.append(name)
+            echo(f"finished {name}", err=True)
 
-        try:
-            names = [name.strip() for value in only for name in value.split(",")]
-            done = reproduce(out, only=names, progress=progress, **study)
-        except KeyboardInterrupt:
-            stack.close()
-            if kept:
-                echo(f"\nkept in {out}: {', '.join(kept)}", err=True)
-            raise
-    seconds, claims = (
-        time.perf_counter() - started,
-        [one for claims in done.claims.values() for one in claims],
-    )
+    try:
+        with progress_bar("Trials", _BAR_STEPS) as advance:
+            done = reproduce(out, progress=progress, **study)
+    except KeyboardInterrupt:
+        echo(f"kept in {out}: {', '.join(kept) or 'nothing'}", err=True)
+        raise
+    seconds, claims = time.perf_counter() - started, [one for own in done.claims.values() for one in own]
     if done.without_plots:
         echo(f"beamctl: the report has tables only; {done.without_plots}", err=True)
     if as_json:

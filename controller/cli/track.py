@@ -10,54 +10,34 @@ from typing import Any
 import click
 
 from controller.cli import options
-from controller.cli.opening import opened_with_site, warn_site_unused
+from controller.cli.opening import opened_to_search
 from controller.cli.outputs import OutputFile
-from controller.cli.views.output import echo, level_text, print_json, print_table, search_rows, warn
-from drivers.errors import BeamctlError, DeviceError
+from controller.cli.views.output import echo, print_json, print_table
+from controller.cli.views.searches import Report, check_links, search_rows, warn_site_unused
+from drivers.errors import DeviceError
 from drivers.radio import MovingRadio, Radio, unit_of
 
-STILL_ROUNDS = 200
-"""How long a simulator without a scene runs, since nothing else would end it."""
-SHOWN_CHANGES = 30
-"""In simulated time, where thousands could come at once."""
+_STILL_ROUNDS = 200  # for a simulator without a scene, which nothing else would end
+_SHOWN_CHANGES = 30  # in simulated time, where thousands could come at once
+_INTERVAL = options.Number(min=1e-6, max=86_400)
 
 
 @click.command()
 @options.device_option()
+@click.option("--rounds", type=options.COUNT, metavar="N", help="Stop after so many rounds.")
 @click.option(
-    "--rounds",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help=f"Stop after so many. Otherwise: when the scene or recording ends, after {STILL_ROUNDS} on a "
-    "simulator without a scene, and at Ctrl-C on a real radio.",
+    "--interval", type=_INTERVAL, default=0.1, metavar="SECONDS", help="From one round to the next."
 )
-@click.option(
-    "--interval",
-    "interval_s",
-    type=options.Number(min=1e-6, max=86_400),
-    default=0.1,
-    show_default=True,
-    metavar="SECONDS",
-    help="Time from one round to the next.",
-)
-@click.option(
-    "--audit-every",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="Check the serving beam against a full sweep every so many rounds.",
-)
+@click.option("--audit-every", type=options.COUNT, metavar="N", help="Check by a full sweep every N rounds.")
 @options.search_options
 @options.json_option
-@click.option(
-    "--plot", type=OutputFile("plot"), help="Draw beams, RSS and probes over time (.png, .svg or .pdf)."
-)
-def command(
-    device: str, rounds: int | None, interval_s: float, as_json: bool, plot: Path | None, **search: Any
-) -> None:
+@click.option("--plot", type=OutputFile("plot"), help="Draw beams and RSS over time (.png, .svg or .pdf).")
+def command(device: str, rounds: int, interval: float, as_json: bool, plot: Path, **search: Any) -> None:
     """Align a link and keep it aligned, in the foreground.
 
     The simulator and recordings run in simulated time, a recording at one sweep a round, and are scored
-    against their true best beam. A real radio runs in real time. Ctrl-C ends the run with its summary.
+    against their true best beam. They end with the scene or recording, or else after 200 rounds. A real
+    radio runs in real time. Ctrl-C ends the run with its summary.
 
     \b
     Examples:
@@ -71,19 +51,17 @@ def command(
     from controller.tracking.tracker import SharedTracker
 
     failure: BaseException | None = None
-    with opened_with_site(device, search.pop("site")) as (radio, site):
+    with opened_to_search(device, search.pop("site"), search["policy"]) as (radio, site):
         tracker = SharedTracker(radio, site=site, **search)
         records = {name: TrackRecord(radio, name) for name in tracker.stations}
         simulated, changes = isinstance(radio, MovingRadio) or hasattr(radio, "true_rss_db"), 0
-        if rounds is None and simulated and not isinstance(radio, MovingRadio):
-            rounds = STILL_ROUNDS
-        ticks = _simulated_ticks(radio, interval_s) if simulated else _real_ticks(interval_s)
+        ticks = _simulated_ticks(radio, interval, rounds) if simulated else _real_ticks(interval)
         try:
             for time_s in itertools.islice(ticks, rounds):
                 for name, report in tracker.step().items():
                     if change := records[name].add(time_s, report):
                         changes += 1
-                        if not (simulated and (as_json or changes > SHOWN_CHANGES)):
+                        if not (simulated and (as_json or changes > _SHOWN_CHANGES)):
                             echo(_describe(change, name), err=as_json)
         except (KeyboardInterrupt, SystemExit, DeviceError) as error:
             if not isinstance(error, DeviceError):
@@ -92,42 +70,35 @@ def command(
                 raise
             failure = None if isinstance(error, KeyboardInterrupt) else error  # after the report
 
-    unit, summaries = unit_of(radio), {name: record.summary() for name, record in records.items()}
+    unit, summaries = unit_of(radio), {}
     for name, station in tracker.stations.items():
-        found = station.last_alignment
-        summaries[name] |= {"sigma_db": station.sigma_db, "site_trusted": found and found.site_trusted}
-        if site is not None and found is not None and found.site_trusted is None:
+        found, summary = station.last_alignment, records[name].summary() | {"sigma_db": station.sigma_db}
+        summaries[name] = summary | {
+            key: getattr(found, key, None) for key in ("site_trusted", "fault_corrected")
+        }
+        if site and found and found.site_trusted is None:
             warn_site_unused(found.policy)
     if as_json:
-        shared = {key: next(iter(summaries.values()))[key] for key in ("rounds", "probes", "mean_probes")}
+        shared = {key: summary[key] for key in ("rounds", "probes", "mean_probes")}
         print_json({"device": device, "unit": unit, **summaries.get("", shared | {"stations": summaries})})
     else:
-        if simulated and changes > SHOWN_CHANGES:
+        if simulated and changes > _SHOWN_CHANGES:
             echo("... more changes followed; --json lists them")
         for name, summary in summaries.items():
-            echo()
-            print_table([("station", name)] * bool(name) + _rows(summary, unit))
-    if plot is not None:
-        tracks = {name: (record.samples, record.searches_s) for name, record in records.items()}
-        save_figure(plot_track(tracks, device, unit), plot)
+            print_table([("", "")] + [("station", name)] * bool(name) + _rows(summary, unit))
+    if plot:
+        save_figure(plot_track(records, device, unit), plot)
     if failure is not None:
         raise failure
-    for name, summary in summaries.items():
-        whose = f"station {name}: " if name else ""
-        if not summary["link_up_rate"]:
-            remedy = summary["fault"] or "check that the transmitter is on, and the noise floor"
-            raise BeamctlError(f"{whose}no link in any round; {remedy}")
-        if summary["fault"] and not getattr(tracker.stations[name].last_alignment, "fault_corrected", False):
-            raise BeamctlError(whose + summary["fault"])
-        if summary["fault"]:
-            warn(whose + summary["fault"])
+    remedy = "none in any round; check that the transmitter is on, and the noise floor"
+    check_links(summaries, lambda summary: None if summary["link_up_rate"] else remedy)
 
 
-def _simulated_ticks(radio: Radio, interval_s: float) -> Iterator[float]:
-    advance = getattr(radio, "advance", lambda _seconds: True)
-    for count in itertools.count():
+def _simulated_ticks(radio: Radio, interval_s: float, rounds: int | None) -> Iterator[float]:
+    advance = getattr(radio, "advance", None)
+    for count in itertools.count() if advance else range(rounds or _STILL_ROUNDS):
         yield round(count * interval_s, 9)
-        if not advance(interval_s):
+        if advance and not advance(interval_s):
             return
 
 
@@ -140,26 +111,27 @@ def _real_ticks(interval_s: float) -> Iterator[float]:
         time.sleep(max(0.0, due - time.monotonic()))
 
 
-def _beams(of: dict[str, Any]) -> str:
+def _beams(of: Report) -> str:
     return f"beam {of['beam']}" if of["rx_beam"] is None else f"beams {of['beam']} and {of['rx_beam']}"
 
 
-def _describe(change: dict[str, Any], station: str) -> str:
+def _describe(change: Report, station: str) -> str:
     reason = (f"{station}: " if station else "") + change["reason"]
     search = "" if change["cause"] is None else f" (search: {change['cause']})"
     return f"{change['time_s']:8.2f} s  {change['state']:8}  {_beams(change):8}  {reason}{search}"
 
 
-def _rows(summary: dict[str, Any], unit: str) -> list[tuple[str, str]]:
-    states, causes = (
-        ", ".join(f"{count:,} {name}" for name, count in summary[key].items())
-        for key in ("rounds_in_state", "searches")
-    )
+def _counted(counts: dict[str, int]) -> str:
+    return f"{sum(counts.values()):,}: " + ", ".join(f"{count:,} {name}" for name, count in counts.items())
+
+
+def _rows(summary: Report, unit: str) -> list[tuple[str, str]]:
+    level = "not heard" if math.isnan(summary["rss_db"]) else f"{summary['rss_db']:.1f} {unit}"
     rows = [
-        ("at the end", f"{summary['state']}, {_beams(summary)}, {level_text(summary['rss_db'], unit)}"),
-        ("rounds", f"{summary['rounds']:,}: {states}"),
+        ("at the end", f"{summary['state']}, {_beams(summary)}, {level}"),
+        ("rounds", _counted(summary["rounds_in_state"])),
         ("probes", f"{summary['mean_probes']:.1f} a round, all told"),
-        ("full searches", f"{sum(summary['searches'].values()):,}: {causes}"),
+        ("full searches", _counted(summary["searches"])),
         ("beam changes", f"{summary['beam_changes']:,}"),
         *search_rows(summary, unit),
     ]

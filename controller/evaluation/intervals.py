@@ -33,6 +33,9 @@ class Estimate(NamedTuple):
         value, low, high = (f"{number:.{decimals}f}" for number in self)
         return f"{value}{unit}" if low == high or math.isnan(self.low) else f"{value}{unit} ({low} to {high})"
 
+    def percent(self) -> str:
+        return self.scaled(100).text(1, "%")
+
 
 def mean_of(samples: NDArray[Any]) -> Estimate:
     """Return the mean with Student's interval. One sample has no interval: its ends are nan."""

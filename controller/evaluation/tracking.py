@@ -12,6 +12,7 @@ from drivers.radio import Radio
 
 MOST_CHANGES = 10_000
 MOST_SAMPLES = 5_000
+_COUNTED = ("probes", "round_trips", "beam_changes", "audits", "audit_hits")
 
 
 class Sample(NamedTuple):
@@ -46,17 +47,14 @@ class TrackRecord:
                 self.samples, self._sample_every = self.samples[::2], 2 * self._sample_every
         self.rounds += 1
         self._states[report.state] += 1
-        self._sums["probes"] += report.probes
-        self._sums["round_trips"] += report.round_trips
-        self._sums["up"] += report.link_up
+        self._sums.update(probes=report.probes, round_trips=report.round_trips, up=int(report.link_up))
         self._sums["beam_changes"] += (last.beam, last.rx_beam) != (report.beam, report.rx_beam)
         if report.cause is not None:
             self._searches[report.cause] += 1
         if report.audit is not None:
             self._sums.update(audits=1, audit_hits=int(report.audit.hit))
         if judged is not None:
-            self._sums["scored"] += 1
-            self._sums["hits"] += judged.loss_db <= HIT_DB
+            self._sums.update(scored=1, hits=int(judged.loss_db <= HIT_DB))
             self._loss_db += judged.loss_db
         missed = report.audit is not None and not report.audit.hit
         if self.rounds > 1 and last.reason == report.reason and report.cause is None and not missed:
@@ -77,18 +75,12 @@ class TrackRecord:
             "link_up_rate": sums["up"] / self.rounds,
             "rounds_in_state": dict(self._states),
             "mean_probes": sums["probes"] / self.rounds,
-            **{
-                name: sums[name] for name in ("probes", "round_trips", "beam_changes", "audits", "audit_hits")
-            },
+            **{name: sums[name] for name in _COUNTED},
             "searches": dict(self._searches),
             "mean_loss_db": self._loss_db / scored,
             "hit_rate": sums["hits"] / scored,
             "changes": self.changes,
         }
-
-    @property
-    def searches_s(self) -> list[float]:
-        return [change["time_s"] for change in self.changes if change["cause"] is not None]
 
 
 def _of(report: Round, names: str) -> dict[str, Any]:

@@ -1,12 +1,10 @@
 """What commands print: JSON, lines, tables and progress. Users' text stays text in all of them."""
 
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import click
 
@@ -38,32 +36,18 @@ def print_json(document: object) -> None:
     if run.opened_radio and isinstance(document, dict):
         document = document | {"may_be_on": run.stop_error is not None}
     run.printed_json = True
-    click.echo(msgspec.json.format(msgspec.json.encode(document, enc_hook=_plain), indent=2).decode())
-
-
-def _plain(value: object) -> object:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+    text = msgspec.json.encode(document, enc_hook=lambda value: getattr(value, "tolist", value.__str__)())
+    click.echo(msgspec.json.format(text, indent=2).decode())
 
 
 def echo(text: str = "", *, err: bool = False) -> None:
     """Print lines, with escapes for whatever else a terminal would act on."""
-    click.echo("\n".join(map(printable, text.split("\n"))), err=err)
+    over_a_bar = "\r\033[K" * (err and sys.stderr.isatty())
+    click.echo(over_a_bar + "\n".join(map(printable, text.split("\n"))), err=err)
 
 
 def warn(text: str) -> None:
     echo(f"beamctl: warning: {text}", err=True)
-
-
-def level_text(rss_db: float | None, unit: str) -> str:
-    return "not heard" if rss_db is None or math.isnan(rss_db) else f"{rss_db:.1f} {unit}"
-
-
-def search_rows(report: dict[str, Any], unit: str) -> list[tuple[str, str]]:
-    """Return the rows that say what a search went by."""
-    rows = [("chosen by", "SINR, so it may not be the strongest beam")] * unit.endswith("SINR")
-    if (trusted := report.get("site_trusted")) is not None:
-        rows.append(("site", "trusted" if trusted else "not trusted: the readings did not fit it"))
-    return rows
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
@@ -78,16 +62,8 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
 def progress_bar(description: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yield a function that counts steps done. The time left shows on stderr, in a log as a line at times."""
     if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.markup import escape
-        from rich.progress import Progress
-
-        # Output for a file or a pipe must not be drawn above the bar instead.
-        with Progress(
-            console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
-        ) as bar:
-            task = bar.add_task(escape(description), total=total)
-            yield lambda steps: bar.advance(task, steps)
+        with click.progressbar(length=total, label=description, file=sys.stderr) as bar:
+            yield bar.update
         return
     started, done, due_s = time.monotonic(), 0, _FIRST_LINE_S
 

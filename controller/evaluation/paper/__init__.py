@@ -2,3 +2,7 @@
 
 It may import `evaluation` and what that may import.
 """
+
+NAMES = ("zoom", "regret", "beams", "paths", "distance", "prior", "latency", "offset", "frontier")
+"""Those of the experiments. They stand here so that `--help` need not load the experiments."""
+DEFAULT_TRIALS, MAX_TRIALS = 1_000, 200_000

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,16 +35,15 @@ class NamedPolicy:
 
 
 def sim(
-    beams: int,
-    paths: float,
-    distance_m: float = 20,
-    sigma_db: float = SIGMA_DB,
-    fluctuation: str = "gaussian",
+    beams: int, paths: float, distance_m: float = 20, sigma_db: float = SIGMA_DB, law: str = "gaussian"
 ) -> str:
     """Return the device text of a set-up. There is one spelling, so that experiments share equal cells."""
-    return (
-        f"sim,beams={beams},paths={paths},distance={distance_m},sigma={sigma_db:g},fluctuation={fluctuation}"
-    )
+    return f"sim,beams={beams},paths={paths},distance={distance_m},sigma={sigma_db:g},fluctuation={law}"
+
+
+def simulator(device: str) -> Any:
+    with open_radio(device) as radio:
+        return radio  # it holds nothing that closing would release
 
 
 def grid_position(path: Path, beams: int) -> float:
@@ -54,24 +53,6 @@ def grid_position(path: Path, beams: int) -> float:
 
 def nearest_beam(path: Path, beams: int) -> int:
     return round(grid_position(path, beams)) % beams
-
-
-class QuarterAboveRadio(SimRadio):
-    """The simulator, with every path moved to a quarter of a spacing above the nearest beam."""
-
-    offset = 0.25
-
-    def draw_paths(self, rng: np.random.Generator) -> list[Path]:
-        return [self._moved(path) for path in super().draw_paths(rng)]
-
-    def _moved(self, path: Path) -> Path:
-        beams = len(self.codebook)
-        turns = (nearest_beam(path, beams) + self.offset + 1) / beams % 1  # the grid is a circle
-        return replace(path, azimuth_deg=math.degrees(math.asin(2 * turns - 1)))
-
-
-class QuarterBelowRadio(QuarterAboveRadio):
-    offset = -0.25
 
 
 @dataclass(frozen=True)
@@ -87,15 +68,12 @@ class Cell:
     observe: Callable[[SimRadio, Alignment], Sequence[float]] | None = None
     """What else to keep of each trial."""
     max_trials: int | None = None
-    slow: bool = False
-    """Whether a trial takes milliseconds, so that it should run in smaller chunks."""
 
 
 def run_cell(cell: Cell, first: int, count: int) -> NDArray[np.float32]:
     """Return a row for each trial: probes, loss, and what `observe` kept. Stations give their first's."""
-    opened: Any
-    with open_radio(cell.device) as opened:
-        radio, rows = cell.radio(opened.settings) if cell.radio else opened, []
+    radio, rows = simulator(cell.device), []
+    radio = cell.radio(radio.settings) if cell.radio else radio
     limits = {"expect_db": cell.expect_db, "max_probes": cell.max_probes}
     for trial in range(first, first + count):
         result, scored = run_trial(radio, cell.contender.policy, trial, cell.sigma_db, **limits)[0]

@@ -1,32 +1,26 @@
-"""Draws a chart as SVG."""
-
-from __future__ import annotations
+"""Charts as plain data, and drawn as SVG."""
 
 import io
 import itertools
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from controller.evaluation.paper.findings import Chart, Panel, Series, Style
+from controller.evaluation.intervals import Estimate
+from controller.evaluation.trials import Outcomes
 from controller.plots.figure import new_figure
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
+ACCURACY_CAPTION = (
+    "Accuracy is the share of exact answers, on the very best beam, as in the paper; "
+    "a hit is within 1 dB of it. Bars are 95% confidence intervals."
+)
 WIDTH_IN = 11.0
-_FIXED_COLOURS = {
-    "paper": "#000000",
-    "channel": "#444444",
-    "hba": "#D55E00",
-    "hba-adaptive": "#0072B2",
-    "sweep": "#777777",
-    "hoo": "#009E73",
-    "ucb": "#E69F00",
-    "uba": "#CC79A7",
-}
+_FIXED_COLOURS = {"paper": "#000000", "channel": "#444444", "sweep": "#777777", "uba": "#CC79A7"}
+_FIXED_COLOURS |= {"hba": "#D55E00", "hba-adaptive": "#0072B2", "hoo": "#009E73", "ucb": "#E69F00"}
 _FREE_COLOURS = ("#6A3D9A", "#17BECF", "#8C564B", "#999933", "#E7298A", "#332288", "#66A61E")
-_STYLES: dict[Style, dict[str, Any]] = {
+_STYLES: dict[str, dict[str, Any]] = {
     "line": {"linestyle": "-", "marker": "o", "markersize": 4},
     "dashed": {"linestyle": "--", "marker": "s", "markersize": 4, "markerfacecolor": "white"},
     "dotted": {"linestyle": ":"},
@@ -38,6 +32,45 @@ _STYLES: dict[Style, dict[str, Any]] = {
 _SETTINGS: dict[Any, Any] = {"text.parse_math": False, "svg.hashsalt": "beamctl", "font.size": 9.5}
 _SETTINGS["axes.titlesize"] = 10.5
 _SETTINGS |= {"axes.grid": True, "grid.alpha": 0.25, "axes.spines.top": False, "axes.spines.right": False}
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    x: Sequence[float]
+    y: Sequence[float] | Sequence[Estimate]
+    style: str = "line"
+    """A key of `_STYLES`."""
+    family: str | None = None
+    """Series of one family share a colour; by default the label is the family."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    log_x: bool = False
+    log_y: bool = False
+    x_ticks: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Chart:
+    caption: str
+    panels: Sequence[Sequence[Panel]]
+    """Row by row. The panels of a row share their y axis if they share its label."""
+    row_height_in: float = 3.3
+
+
+def accuracy_series(label: str, x: Sequence[float], line: Sequence[Outcomes]) -> list[Series]:
+    hits = Series(f"{label}: hits", x, [100 * point.hit_rate.value for point in line], "dashed", label)
+    return [Series(label, x, [point.exact_rate.scaled(100) for point in line]), hits]
+
+
+def paper_series(marks: Mapping[float, float]) -> list[Series]:
+    return [Series("the paper's claim", list(marks), list(marks.values()), "stars", "paper")] if marks else []
 
 
 class ChartRenderer:
@@ -68,7 +101,7 @@ class ChartRenderer:
             figure.savefig(drawn, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
         return drawn.getvalue()
 
-    def _draw(self, axes: Axes, series: Series) -> Any:
+    def _draw(self, axes: Any, series: Series) -> Any:
         family = series.family or series.label
         if family not in self._colours:
             self._colours[family] = next(self._free)
@@ -82,7 +115,7 @@ class ChartRenderer:
         return axes.plot(series.x, y, **style)[0]
 
 
-def _number(axes: Axes, panel: Panel) -> None:
+def _number(axes: Any, panel: Panel) -> None:
     """Set the scales, with plain numbers on logarithmic ones."""
     from matplotlib.ticker import LogLocator, NullFormatter
 

@@ -115,7 +115,6 @@ def _numbers(table: Table) -> str:
 
 def _cell_text(column: str, value: str | float | Estimate | None) -> str:
     if isinstance(value, Estimate):
-        if column.endswith("_rate"):
-            return value.scaled(100).text(1, "%")
-        return value.text(1 if column.endswith("probes") else 2)
+        decimals = 1 if column.endswith("probes") else 2
+        return value.percent() if column.endswith("_rate") else value.text(decimals)
     return "" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)

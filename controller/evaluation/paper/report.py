@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from controller.evaluation.intervals import Estimate
+from controller.evaluation.paper import NAMES
 from controller.evaluation.paper.charts import ChartRenderer
 from controller.evaluation.paper.claims import Claim
-from controller.evaluation.paper.experiments import NAMES
 from controller.evaluation.paper.findings import Finding, Row, Table, policies_beside
 from controller.evaluation.paper.page import render_page
 from drivers.errors import InputError
@@ -21,9 +21,7 @@ _OUR_START = re.compile(rb"HBA reproduced|\b(policy|holds_if|mean_dbm|x_low),")
 
 class Report:
     def __init__(self, folder: Path, experiments: Sequence[str], run: str) -> None:
-        self._folder = folder
-        self._experiments = experiments
-        self._run = run
+        self._folder, self._experiments, self._run = folder, experiments, run
         self._pictures: dict[str, list[bytes]] = {}
         self.findings: dict[str, Finding] = {}
         self.without_plots: str | None = None
@@ -54,12 +52,8 @@ class Report:
         page = render_page(self.findings, self._pictures, self._run, notes)
         write_file(self._folder / PAGE_NAME, page, keep=False)
         others = policies_beside(self.findings)
-        rows = [
-            _claim_row(experiment, claim, others)
-            for experiment, finished in self.findings.items()
-            for claim in finished.claims
-        ]
-        if rows:
+        claims = [(experiment, claim) for experiment, done in self.findings.items() for claim in done.claims]
+        if rows := [_claim_row(experiment, claim, others) for experiment, claim in claims]:
             self._write(Table("claims", rows))
 
     def _write(self, table: Table) -> None:

@@ -10,18 +10,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from controller.evaluation.paper import DEFAULT_TRIALS, MAX_TRIALS, NAMES
 from controller.evaluation.paper.cells import Cell, NamedPolicy, run_cell, sim
 from controller.evaluation.paper.claims import PAPER_POLICY, Claim
-from controller.evaluation.paper.experiments import (
-    DEFAULT_TRIALS,
-    MAX_TRIALS,
-    NAMES,
-    frontier,
-    latency,
-    offset,
-    regret,
-    zoom,
-)
+from controller.evaluation.paper.experiments import frontier, latency, offset, regret, zoom
 from controller.evaluation.paper.experiments.curves import Beams, Distance, Paths, Prior
 from controller.evaluation.paper.findings import Study
 from controller.evaluation.paper.report import PAGE_NAME, Report
@@ -100,19 +92,15 @@ def _experiments(only: list[str]) -> dict[str, Any]:
     for name in only:
         if name not in NAMES:
             raise InputError(f"unknown experiment '{name}'; {suggest(name, NAMES)}")
-    every = (zoom, regret, Beams(), Paths(), Distance(), Prior(), latency, offset, frontier)
-    return {
-        name: experiment for name, experiment in zip(NAMES, every, strict=True) if name in only or not only
-    }
+    every = zoom, regret, Beams(), Paths(), Distance(), Prior(), latency, offset, frontier
+    return {name: one for name, one in zip(NAMES, every, strict=True) if name in only or not only}
 
 
 def _contenders(policies: Policies) -> list[NamedPolicy]:
     if isinstance(policies, str) or callable(policies):
         policies = [policies]
-    if isinstance(policies, Mapping):
-        own = [NamedPolicy(label, policy) for label, policy in policies.items()]
-    else:
-        own = [NamedPolicy(_label(policy), policy) for policy in policies]
+    labelled = policies.items() if isinstance(policies, Mapping) else [(_label(one), one) for one in policies]
+    own = [NamedPolicy(*pair) for pair in labelled]
     # A label identifies a policy's cells, so two policies must never share one.
     known: dict[str, str | PolicyFactory] = {name: name for name in policy_names()}
     for contender in own:

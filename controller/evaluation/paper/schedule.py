@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 from controller.evaluation.paper.cells import Cell, NamedPolicy, run_cell
 from controller.evaluation.trials import Outcomes, first_trial
 
-# A task takes about a second: long beside sending it, and short enough for Ctrl-C to wait for.
-_TRIALS_A_TASK, _SLOW_TRIALS_A_TASK = 20, 2
+_TRIALS_A_TASK = 10  # long beside sending a task, and short enough for Ctrl-C to wait for
 _MOST_TASKS_A_CELL = 1_000  # all are submitted at once, and each takes memory
 
 
@@ -35,14 +34,13 @@ def run_plans(
     last_user = {cell: name for name, cells in plans.items() for cell in cells}
     pending: dict[Cell, list[Future[NDArray[np.float32]]]] = {cell: [] for cell in last_user}
     kept: dict[Cell, Outcomes] = {}
+    first = first_trial(seed)
     try:
         for cell, futures in pending.items():
             count = min(trials, cell.max_trials or trials)
-            size = max(_SLOW_TRIALS_A_TASK if cell.slow else _TRIALS_A_TASK, count // _MOST_TASKS_A_CELL)
+            size = max(_TRIALS_A_TASK, count // _MOST_TASKS_A_CELL)
             for start in range(0, count, size):
-                futures.append(
-                    executor.submit(run_cell, cell, first_trial(seed) + start, min(size, count - start))
-                )
+                futures.append(executor.submit(run_cell, cell, first + start, min(size, count - start)))
         total, done = sum(map(len, pending.values())), 0
         for name, cells in plans.items():
             for cell in filter(pending.__contains__, cells):
@@ -64,24 +62,16 @@ def run_plans(
 @contextmanager
 def local_executor(jobs: int | None, contenders: Sequence[NamedPolicy]) -> Iterator[Executor]:
     """Yield a pool of `jobs` processes, by default one a core; or a thread, if a policy cannot be sent."""
-    jobs = jobs or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
-    executor: Executor
-    if jobs > 1 and _can_be_sent(contenders):
-        executor = ProcessPoolExecutor(jobs, initializer=_follow_parent)
-    else:
-        executor = ThreadPoolExecutor(1)
+    jobs = jobs or len(os.sched_getaffinity(0))
+    try:
+        pickle.dumps(contenders)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        jobs = 1
+    executor = ProcessPoolExecutor(jobs, initializer=_follow_parent) if jobs > 1 else ThreadPoolExecutor(1)
     try:
         yield executor
     finally:
         executor.shutdown(cancel_futures=True)
-
-
-def _can_be_sent(contenders: Sequence[NamedPolicy]) -> bool:
-    try:
-        pickle.dumps(contenders)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return True
 
 
 def _follow_parent() -> None:

@@ -51,7 +51,7 @@ def test_a_pair_is_scored_at_both_ends():
 
 
 def test_hits_and_exact_answers_are_counted_apart():
-    outcomes = Outcomes.of([(10, 0.0), (20, 1.0), (30, 0.5), (40, 2.5)])
+    outcomes = Outcomes([(10, 0.0), (20, 1.0), (30, 0.5), (40, 2.5)])
     assert [estimate.value for estimate in outcomes.estimates().values()] == [25, 0.75, 0.25, 1.0]
 
 

@@ -1,23 +1,21 @@
 """Probes and accuracy against one setting: the beam count, the paths, the distance, or a wrong prior."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from itertools import product
 
 from controller.evaluation.intervals import mean_of, ratio_of
 from controller.evaluation.paper.cells import SIGMA_DB, Cell, NamedPolicy, sim
-from controller.evaluation.paper.claims import Band, Claim
-from controller.evaluation.paper.findings import (
+from controller.evaluation.paper.charts import (
     ACCURACY_CAPTION,
     Chart,
-    Finding,
     Panel,
     Series,
-    Study,
-    Table,
     accuracy_series,
-    outcome_row,
     paper_series,
 )
+from controller.evaluation.paper.claims import Band, Claim
+from controller.evaluation.paper.findings import Finding, Study, Table, outcome_row
 from controller.evaluation.trials import Outcomes
 
 Point = tuple[str, int, float]
@@ -26,7 +24,7 @@ Marks = Mapping[float, float]
 """The paper's figures at 256 beams, by the setting's value."""
 
 
-class Curves:
+class Curves(ABC):
     """An experiment that tries each of `VALUES` with each of `BEAMS`."""
 
     BEAMS: tuple[int, ...] = (128, 256)
@@ -35,28 +33,26 @@ class Curves:
 
     def plan(self, study: Study) -> dict[Point, Cell]:
         points = product(study.with_baselines(*self.BASELINES), self.BEAMS, self.VALUES)
-        return {
-            (policy.label, beams, value): self.cell(policy, beams, value) for policy, beams, value in points
-        }
+        return {(one.label, beams, value): self.cell(one, beams, value) for one, beams, value in points}
 
     def conclude(self, study: Study, data: Mapping[Point, Outcomes]) -> Finding:
         self.data, self.labels = data, study.labels
         return self.finding()
 
     def cell(self, policy: NamedPolicy, beams: int, value: float) -> Cell:
-        raise NotImplementedError
+        """Return a point's cell. Unless overridden, the value is the number of paths."""
+        return Cell(sim(beams, value), policy)
 
-    def finding(self) -> Finding:
-        raise NotImplementedError
+    @abstractmethod
+    def finding(self) -> Finding: ...
 
     def at(self, beams: int, value: float) -> dict[str, Outcomes]:
         return {label: self.data[label, beams, value] for label in self.labels}
 
     def table(self, name: str, column: str) -> Table:
         keys = ("policy", "beams", column)
-        return Table(
-            name, [outcome_row(one, **dict(zip(keys, at, strict=True))) for at, one in self.data.items()]
-        )
+        rows = [outcome_row(one, **dict(zip(keys, at, strict=True))) for at, one in self.data.items()]
+        return Table(name, rows)
 
     def chart(self, x_label: str, paper_probes: Marks, paper_exact: Marks, log_x: bool = False) -> Chart:
         top, bottom, values = [], [], self.VALUES
@@ -64,10 +60,9 @@ class Curves:
             probes, accuracy = [], []
             for label in self.labels:
                 line = [self.data[label, beams, value] for value in values]
-                p90 = Series(
-                    f"{label}: 90th percentile", values, [p.p90_probes for p in line], "dotted", label
-                )
-                probes += [Series(label, values, [point.mean_probes for point in line]), p90]
+                p90 = [point.p90_probes for point in line]
+                probes.append(Series(label, values, [point.mean_probes for point in line]))
+                probes.append(Series(f"{label}: 90th percentile", values, p90, "dotted", label))
                 accuracy += accuracy_series(label, values, line)
             if beams == 256:
                 probes, accuracy = probes + paper_series(paper_probes), accuracy + paper_series(paper_exact)
@@ -81,46 +76,33 @@ class Curves:
 
     def saving(self, where: str, times: float, beams: int, *values: float) -> Claim:
         """The claim that a sweep takes so many times the probes, at the worst of these values."""
-        worst = {
-            label: max(self.data[label, beams, value].mean_probes for value in values)
-            for label in self.labels
-        }
-        measured = {label: probes.dividing(beams) for label, probes in worst.items()}
-        return Claim(
-            f"Saving against 802.11ad at {where}", f"{times} times", Band.gain(times), measured, " times"
-        )
+        worst = {one: max(self.data[one, beams, at].mean_probes for at in values) for one in self.labels}
+        saved = {label: probes.dividing(beams) for label, probes in worst.items()}
+        quantity = f"Saving against 802.11ad at {where}"
+        return Claim(quantity, f"{times} times", Band.gain(times), saved, " times")
 
     def rise(self, span: str, claimed: str, band: Band, beams: int) -> Claim:
         """The claim that the probes rise by so much from the first value to the last."""
         first, last = self.at(beams, self.VALUES[0]), self.at(beams, self.VALUES[-1])
-        measured = {
-            label: ratio_of(last[label].probes, first[label].probes).scaled(100, -100) for label in first
-        }
+        measured = {one: ratio_of(last[one].probes, first[one].probes).scaled(100, -100) for one in first}
         return Claim(f"Rise in probes {span}, at {beams} beams", claimed, band, measured, "%")
 
     def accuracy(self, where: str, claimed: str, least: float, *cases: tuple[int, float]) -> Claim:
-        worst = {
-            label: min(self.data[label, *case].exact_rate for case in cases).scaled(100)
-            for label in self.labels
-        }
+        worst = {one: min(self.data[one, *at].exact_rate for at in cases).scaled(100) for one in self.labels}
         return Claim(f"Accuracy {where}", claimed, Band(low=least), worst, "%")
 
 
 class Beams(Curves):
     BEAMS, VALUES, BASELINES = (8, 16, 32, 64, 128, 256, 512), (1,), ("uba", "sweep")
 
-    def cell(self, policy: NamedPolicy, beams: int, value: float) -> Cell:
-        return Cell(sim(beams, value), policy, slow=policy.label == "uba")
-
     def finding(self) -> Finding:
         counts = self.BEAMS
         lines = {label: [self.data[label, beams, 1] for beams in counts] for label, _, _ in self.data}
         probes = [Series(label, counts, [p.mean_probes for p in line]) for label, line in lines.items()]
         exact = [accuracy_series(label, counts, line)[0] for label, line in lines.items()]
+        probes += paper_series({32: 16, 512: 40})
         panels = [
-            Panel(
-                "Cost", "Beams", "Mean probes", probes + paper_series({32: 16, 512: 40}), True, True, counts
-            ),
+            Panel("Cost", "Beams", "Mean probes", probes, True, True, counts),
             Panel("Accuracy", "Beams", "Accuracy, %", exact, log_x=True, x_ticks=counts),
         ]
         claims = [self.saving("32 beams", 2, 32, 1), self.probes("512 beams", "around", 40, 512, 1)]
@@ -141,9 +123,6 @@ class Beams(Curves):
 
 class Paths(Curves):
     BEAMS, VALUES = (64, 128, 256), (1, 2, 3, 4, 5)
-
-    def cell(self, policy: NamedPolicy, beams: int, value: float) -> Cell:
-        return Cell(sim(beams, value), policy)
 
     def finding(self) -> Finding:
         where, marks = "in the worst case, of 64 to 256 beams and 1 to 5 paths", {1.0: 99.6, 5.0: 97.4}

@@ -1,19 +1,12 @@
 """Beyond the paper: what each installed policy pays in probes for its hits."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from controller.evaluation.paper.cells import Cell, NamedPolicy, run_cell, sim
-from controller.evaluation.paper.findings import (
-    Chart,
-    Finding,
-    Panel,
-    Series,
-    Study,
-    Table,
-    outcome_row,
-    paper_series,
-)
+from controller.evaluation.paper.charts import Chart, Panel, Series, paper_series
+from controller.evaluation.paper.findings import Finding, Study, Table, outcome_row
 from controller.evaluation.trials import Outcomes
 from controller.policies.registry import AUTO, policy_names
 from drivers.errors import BeamctlError
@@ -56,28 +49,15 @@ def _points(name: str) -> list[Point]:
 def plan(study: Study) -> dict[Point, Cell]:
     cells = {}
     for point in (point for name in policy_names() if name != AUTO for point in _points(name)):
-        other = point.policy not in (*KNOBS, ADAPTIVE)
-        cell = Cell(
-            DEVICES[point.codebook],
-            NamedPolicy.named(f"{point.policy}:{point.setting}".rstrip(":")),
-            expect_db=point.expect_db,
-            max_trials=MAX_OTHER_TRIALS if other else None,
-            slow=other or point.policy in ("ucb", "uba"),
-        )
-        if _runs(cell):
+        policy = NamedPolicy.named(f"{point.policy}:{point.setting}".rstrip(":"))
+        most = None if point.policy in (*KNOBS, ADAPTIVE) else MAX_OTHER_TRIALS
+        cell = Cell(DEVICES[point.codebook], policy, expect_db=point.expect_db, max_trials=most)
+        with suppress(BeamctlError):  # the policy does not take this setting, or this codebook
+            run_cell(cell, 0, 1)
             cells[point] = cell
     for contender in study.contenders:
         cells[Point("narrow", contender.label)] = Cell(DEVICES["narrow"], contender)
     return cells
-
-
-def _runs(cell: Cell) -> bool:
-    """Say whether the policy takes this setting and this codebook."""
-    try:
-        run_cell(cell, 0, 1)
-    except BeamctlError:
-        return False
-    return True
 
 
 def conclude(study: Study, data: Mapping[Point, Outcomes]) -> Finding:
@@ -105,27 +85,13 @@ def conclude(study: Study, data: Mapping[Point, Outcomes]) -> Finding:
         method += f" For time, {', '.join(capped)} ran {MAX_OTHER_TRIALS:,} trials a point, not {most:,}."
     if absent := sorted(set(policy_names()) - {AUTO} - {point.policy for point in data}):
         method += f" Installed, but unable to run on these arrays: {', '.join(absent)}."
-    return Finding(
-        "Beyond the paper: probes against hits",
-        method,
-        [
-            Table(
-                "frontier",
-                [outcome_row(samples, **point._asdict()) for point, samples in data.items()],
-                shown=True,
-            )
-        ],
-        [Chart("A hit is within 1 dB of the best beam. Bars are 95% confidence intervals.", [panels], 4.6)],
-    )
+    rows = [outcome_row(samples, **point._asdict()) for point, samples in data.items()]
+    chart = Chart("A hit is within 1 dB of the best beam. Bars are 95% confidence intervals.", [panels], 4.6)
+    return Finding("Beyond the paper: probes against hits", method, [Table("frontier", rows, True)], [chart])
 
 
 def _series(point: Point, line: list[Outcomes]) -> Series:
     line = sorted(line, key=lambda samples: samples.mean_probes.value)
+    probes, hits = [at.mean_probes.value for at in line], [at.hit_rate.scaled(100) for at in line]
     extra = ", wide beams" if point.codebook == "wide" else "" if point.expect_db is None else ", level known"
-    return Series(
-        point.policy + extra,
-        [samples.mean_probes.value for samples in line],
-        [samples.hit_rate.scaled(100) for samples in line],
-        "dashed" if extra else "line",
-        point.policy,
-    )
+    return Series(point.policy + extra, probes, hits, "dashed" if extra else "line", point.policy)

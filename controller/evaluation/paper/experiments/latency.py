@@ -9,17 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from controller.evaluation.intervals import Estimate, mean_of
 from controller.evaluation.paper.cells import Cell, NamedPolicy, sim
+from controller.evaluation.paper.charts import Chart, Panel, Series, paper_series
 from controller.evaluation.paper.claims import PAPER_POLICY, Band, Claim
-from controller.evaluation.paper.findings import (
-    Chart,
-    Finding,
-    Panel,
-    Series,
-    Study,
-    Style,
-    Table,
-    paper_series,
-)
+from controller.evaluation.paper.findings import Finding, Study, Table
 from controller.evaluation.trials import Outcomes
 
 BEACON_INTERVAL_MS = 100.0
@@ -36,10 +28,7 @@ PAPER_MS = {
     (PAPER_POLICY, 4): (1.19, 1.47, 1.63, 1.89, 2.35),
 }
 _FROM_MEAN = "from the mean probe count"
-_CURVES: dict[str, tuple[str, Style]] = {
-    "from_mean_ms": ("from the mean", "line"),
-    "from_trials_ms": ("from each trial", "dashed"),
-}
+_CURVES = {"from_mean_ms": ("from the mean", "line"), "from_trials_ms": ("from each trial", "dashed")}
 Data = Mapping[tuple[str, int], Outcomes]
 
 
@@ -59,9 +48,7 @@ def latency_ms(
 
 
 def plan(study: Study) -> dict[tuple[str, int], Cell]:
-    joint = {
-        (JOINT, n): Cell(f"{sim(n, 2)},stations=4", NamedPolicy.named(ADAPTIVE), slow=True) for n in BEAMS
-    }
+    joint = {(JOINT, n): Cell(f"{sim(n, 2)},stations=4", NamedPolicy.named(ADAPTIVE)) for n in BEAMS}
     return {(one.label, n): Cell(sim(n, 2), one) for one in study.contenders for n in BEAMS} | joint
 
 
@@ -111,21 +98,17 @@ def conclude(study: Study, data: Data) -> Finding:
     )
 
 
-def _claims(
-    labels: Mapping[int, list[str]], rows: Mapping[tuple[int, str, int], dict[str, Any]]
-) -> list[Claim]:
+def _claims(labels: Mapping[int, list[str]], rows: Mapping[Any, dict[str, Any]]) -> list[Claim]:
     def at_256(users: int, column: str = "from_mean_ms") -> dict[str, Estimate]:
         return {label: rows[users, label, 256][column] for label in labels[users]}
 
     standard = [row for row in rows.values() if row["policy"] == STANDARD]
-    matches = Estimate.exactly(
-        sum(round(row["from_mean_ms"].value, 2) == row["paper_ms"] for row in standard)
-    )
-    alone, crowded = (_standard(256, users) for users in USERS)
+    matches = sum(round(row["from_mean_ms"].value, 2) == row["paper_ms"] for row in standard)
+    matched, alone, crowded = Estimate.exactly(matches), _standard(256, 1), _standard(256, 4)
     claims = [
         Claim("802.11ad at 256 beams, one user", "106.07 ms", Band(106.065, 106.075), alone, " ms"),
         Claim("802.11ad at 256 beams, four users", "over 700 ms", Band(low=700), crowded, " ms"),
-        Claim("802.11ad cells of the table that the model gives", "10", Band(low=10), matches),
+        Claim("802.11ad cells of the table that the model gives", "10", Band(low=10), matched),
     ]
     for users, title in USERS.items():
         quantity, claimed = f"Latency at 256 beams, {title}, {_FROM_MEAN}", PAPER_MS[PAPER_POLICY, users][-1]

@@ -1,5 +1,6 @@
 """Beyond the paper: accuracy against how far the line of sight is from the nearest beam."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -7,38 +8,37 @@ import numpy as np
 
 from controller.alignment.result import Alignment
 from controller.evaluation.intervals import Estimate, rate_of
-from controller.evaluation.paper.cells import (
-    Cell,
-    QuarterAboveRadio,
-    QuarterBelowRadio,
-    grid_position,
-    nearest_beam,
-    sim,
-)
+from controller.evaluation.paper.cells import Cell, grid_position, nearest_beam, sim
+from controller.evaluation.paper.charts import ACCURACY_CAPTION, Chart, Panel, Series, accuracy_series
 from controller.evaluation.paper.claims import PAPER_POLICY
-from controller.evaluation.paper.findings import (
-    ACCURACY_CAPTION,
-    Chart,
-    Finding,
-    Panel,
-    Row,
-    Series,
-    Study,
-    Table,
-    accuracy_series,
-    outcome_row,
-)
+from controller.evaluation.paper.findings import Finding, Row, Study, Table, outcome_row
 from controller.evaluation.trials import Outcomes
+from simulated_radio.channel import Path
 from simulated_radio.radio import SimRadio
 
 BEAMS = 128
 BINS = 11
-RANDOM, ABOVE, BELOW = (
-    "random angles",
-    "every path a quarter above a beam",
-    "every path a quarter below a beam",
-)
+RANDOM = "random angles"
+ABOVE, BELOW = "every path a quarter above a beam", "every path a quarter below a beam"
 Data = Mapping[tuple[str, str], Outcomes]
+
+
+class QuarterAboveRadio(SimRadio):
+    """The simulator, with every path moved to a quarter of a spacing above the nearest beam."""
+
+    offset = 0.25
+
+    def draw_paths(self, rng: np.random.Generator) -> list[Path]:
+        return [self._moved(path) for path in super().draw_paths(rng)]
+
+    def _moved(self, path: Path) -> Path:
+        beams = len(self.codebook)
+        turns = (nearest_beam(path, beams) + self.offset + 1) / beams % 1  # the grid is a circle
+        return replace(path, azimuth_deg=math.degrees(math.asin(2 * turns - 1)))
+
+
+class QuarterBelowRadio(QuarterAboveRadio):
+    offset = -0.25
 
 
 def observe(radio: SimRadio, result: Alignment) -> list[float]:
@@ -60,37 +60,29 @@ def plan(study: Study) -> dict[tuple[str, str], Cell]:
 def _by_offset(samples: Outcomes) -> dict[float, Outcomes]:
     """Return the trials of each bin that has any, by the bin's centre."""
     bins = np.minimum(((samples.observed[:, 0] + 0.5) * BINS).astype(int), BINS - 1)
-    return {
-        (index + 0.5) / BINS - 0.5: Outcomes(samples.rows[bins == index])
-        for index in np.unique(bins).tolist()
-    }
+    return {(at + 0.5) / BINS - 0.5: Outcomes(samples.rows[bins == at]) for at in np.unique(bins).tolist()}
 
 
-def _next_beam_rate(samples: Outcomes) -> Estimate:
-    return rate_of(~samples.exact & (samples.observed[:, 1] <= 1))
-
-
-def _reflection_rate(samples: Outcomes) -> Estimate:
-    return rate_of(~samples.exact & (samples.observed[:, 1] > 1) & (samples.observed[:, 2] <= 1))
+def _misses(samples: Outcomes) -> dict[str, Estimate]:
+    """Return how often the answer is the beam next to the best, and how often it is the reflection."""
+    direct, reflected = (~samples.exact & (steps <= 1) for steps in samples.observed[:, 1:].T)
+    return {"next_beam_rate": rate_of(direct), "reflection_rate": rate_of(reflected & ~direct)}
 
 
 def _row(samples: Outcomes, label: str, channels: str, offset: float | None) -> Row:
-    return outcome_row(samples, policy=label, channels=channels, offset_beams=offset) | {
-        "next_beam_rate": _next_beam_rate(samples),
-        "reflection_rate": _reflection_rate(samples),
-    }
+    return outcome_row(samples, policy=label, channels=channels, offset_beams=offset) | _misses(samples)
 
 
 def conclude(study: Study, data: Data) -> Finding:
     rows = [_row(samples, label, channels, None) for (label, channels), samples in data.items()]
-    accuracy, reflection, next_beam = [], [], []
+    accuracy, reflection, next_beam = [], list[Series](), list[Series]()
     for label in study.labels:
         binned = _by_offset(data[label, RANDOM])
         offsets, line = list(binned), list(binned.values())
         rows += [_row(samples, label, RANDOM, offset) for offset, samples in binned.items()]
         accuracy += accuracy_series(label, offsets, line)
-        reflection.append(Series(label, offsets, [_reflection_rate(samples).scaled(100) for samples in line]))
-        next_beam.append(Series(label, offsets, [_next_beam_rate(samples).scaled(100) for samples in line]))
+        for name, series in (("reflection_rate", reflection), ("next_beam_rate", next_beam)):
+            series.append(Series(label, offsets, [_misses(samples)[name].scaled(100) for samples in line]))
     accuracy.append(Series("the paper's 97%", (-0.5, 0.5), (97, 97), "dotted", "paper"))
     x_label = "Offset, in beam spacings"
     panels = [
@@ -112,14 +104,11 @@ def conclude(study: Study, data: Data) -> Finding:
 
 
 def _headline(data: Data) -> str:
-    def percent(rate: Estimate) -> str:
-        return rate.scaled(100).text(1, "%")
-
-    random, above, below = (data[PAPER_POLICY, channels] for channels in (RANDOM, ABOVE, BELOW))
+    random, above, below = (data[PAPER_POLICY, kind].exact_rate.percent() for kind in (RANDOM, ABOVE, BELOW))
+    next_beam, reflection = (rate.percent() for rate in _misses(data[PAPER_POLICY, RANDOM]).values())
     return (
         f"Accuracy depends on where the paths lie between the beams. At {BEAMS} beams and two paths at "
-        f"random angles, hba finds the best beam in {percent(random.exact_rate)} of trials, ends on the "
-        f"reflection in {percent(_reflection_rate(random))} and on the next beam in "
-        f"{percent(_next_beam_rate(random))}. With every path a quarter spacing above a beam it finds the "
-        f"best in {percent(above.exact_rate)}; a quarter below, in {percent(below.exact_rate)}."
+        f"random angles, hba finds the best beam in {random} of trials, ends on the reflection in "
+        f"{reflection} and on the next beam in {next_beam}. With every path a quarter spacing above a beam "
+        f"it finds the best in {above}; a quarter below, in {below}."
     )

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from controller.alignment.result import Alignment
 from controller.evaluation.intervals import Estimate, mean_of, ratio_of
 from controller.evaluation.paper.cells import SIGMA_DB, Cell, NamedPolicy, sim
+from controller.evaluation.paper.charts import Chart, Panel, Series
 from controller.evaluation.paper.claims import Band, Claim
-from controller.evaluation.paper.findings import Chart, Finding, Panel, Row, Series, Study, Style, Table
+from controller.evaluation.paper.findings import Finding, Row, Study, Table
 from controller.evaluation.trials import Outcomes
 from simulated_radio.channel import FLUCTUATIONS
 from simulated_radio.radio import SimRadio
@@ -24,7 +25,7 @@ HORIZON = 1_000
 SLOTS = (1, 5, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 125, 160, 200, 250, *range(300, HORIZON + 1, 100))
 EARLY, LATE = (125, 250), (500, HORIZON)
 """The spans whose regret is compared to measure its growth. One is the other stretched four times."""
-SIGMAS_DB: dict[float, Style] = {1.0: "dotted", SIGMA_DB: "line", 4.0: "dashed"}
+SIGMAS_DB = {1.0: "dotted", SIGMA_DB: "line", 4.0: "dashed"}
 REWARD_RANGE_DBM = (-80.0, -20.0)
 
 ENDLESS_HBA = "hba:zeta=0"
@@ -50,16 +51,12 @@ def observe(radio: SimRadio, result: Alignment) -> list[float]:
 
 
 def plan(study: Study) -> dict[Case, Cell]:
-    def cell(case: Case, contender: NamedPolicy, slow: bool = False) -> Cell:
-        device = sim(BEAMS, 2, sigma_db=case.sigma_db, fluctuation=case.fluctuation)
-        return Cell(device, contender, case.sigma_db, max_probes=HORIZON, observe=observe, slow=slow)
-
+    baselines = map(NamedPolicy.named, (ENDLESS_HBA, *BASELINES.values(), "sweep"))
+    varied = product(study.contenders, FLUCTUATIONS, SIGMAS_DB)
     cells = {}
-    for contender in study.contenders:
-        for case in (Case(contender.label, kind, sigma) for kind in FLUCTUATIONS for sigma in SIGMAS_DB):
-            cells[case] = cell(case, contender)
-    for text in (ENDLESS_HBA, *BASELINES.values(), "sweep"):
-        cells[Case(text)] = cell(Case(text), NamedPolicy.named(text), slow=text != "sweep")
+    for policy, law, sigma_db in (*varied, *product(baselines, ["gaussian"], [SIGMA_DB])):
+        device, case = sim(BEAMS, 2, sigma_db=sigma_db, law=law), Case(policy.label, law, sigma_db)
+        cells[case] = Cell(device, policy, sigma_db, max_probes=HORIZON, observe=observe)
     return cells
 
 
@@ -146,20 +143,15 @@ def _fluctuation_chart(study: Study, curves: Mapping[Case, list[Estimate]]) -> C
 
 
 def _claims(study: Study, data: Mapping[Case, Outcomes]) -> list[Claim]:
-    def ratios(above: Callable[[str], Case], below: Callable[[str], Case]) -> dict[str, Estimate]:
-        return {
-            label: ratio_of(_regret(data[above(label)]), _regret(data[below(label)]))
-            for label in study.labels
-        }
+    def ratios(above: Callable[[str], Case], below: Callable[[str], Case] = Case) -> dict[str, Estimate]:
+        return {one: ratio_of(_regret(data[above(one)]), _regret(data[below(one)])) for one in study.labels}
 
     early, late = (_theorem(end) - _theorem(start) for start, end in (EARLY, LATE))
     allowed = Band(high=round(_exponent(late / early), 2))
     power = f"Power of T by which regret grows after slot {EARLY[0]}"
     against = f"The same power against Theorem 2's rate, within these {HORIZON:,} slots only"
-    endless, ending = (
-        growth(data[Case(ENDLESS_HBA)]),
-        {label: growth(data[Case(label)]) for label in study.labels},
-    )
+    endless = growth(data[Case(ENDLESS_HBA)])
+    ending = {label: growth(data[Case(label)]) for label in study.labels}
     settled = {label: mean_of(data[Case(label)].observed[:, -1]) for label in study.labels}
     rival = min(map(Case, (*BASELINES.values(), "sweep")), key=lambda case: _regret(data[case]).mean())
     over_rival = f"Final regret over the best baseline's ({rival.policy.partition(':')[0]})"
@@ -174,11 +166,8 @@ def _claims(study: Study, data: Mapping[Case, Outcomes]) -> list[Claim]:
     ]
     for kind in ("uniform", "Rayleigh"):
         quantity = f"Final regret with {kind} fluctuation over that with Gaussian"
-        claims.append(
-            Claim(
-                quantity, "very close", Band.about(1), ratios(partial(Case, fluctuation=kind.lower()), Case)
-            )
-        )
+        measured = ratios(partial(Case, fluctuation=kind.lower()))
+        claims.append(Claim(quantity, "very close", Band.about(1), measured))
     rise = ratios(partial(Case, sigma_db=4.0), partial(Case, sigma_db=1.0))
     quantity = "Final regret at a sigma of 4 dB over that at 1 dB"
     return [*claims, Claim(quantity, "it rises with the variance", Band(low=1), rise)]

@@ -3,18 +3,16 @@
 import math
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import cast
 
-from controller.alignment.api import align
 from controller.alignment.result import Alignment
 from controller.evaluation.intervals import Estimate, mean_of
-from controller.evaluation.paper.cells import MAX_PROBES, SIGMA_DB, Cell, NamedPolicy, nearest_beam, sim
+from controller.evaluation.paper.cells import MAX_PROBES, Cell, NamedPolicy, nearest_beam, sim, simulator
+from controller.evaluation.paper.charts import Chart, Panel, Series
 from controller.evaluation.paper.claims import PAPER_POLICY, Band, Claim
-from controller.evaluation.paper.findings import Chart, Finding, Panel, Row, Series, Study, Table
-from controller.evaluation.trials import Outcomes, first_trial
+from controller.evaluation.paper.findings import Finding, Row, Study, Table
+from controller.evaluation.trials import Outcomes, first_trial, run_trial
 from controller.policies.paper.hba import Hba, TreeNode
 from controller.policies.problem import Problem
-from drivers.registry import open_radio
 from simulated_radio.channel import EIRP_DBM
 from simulated_radio.radio import SimRadio
 
@@ -40,25 +38,25 @@ def conclude(study: Study, data: Mapping[str, Outcomes]) -> Finding:
         searches.append(Hba(problem))
         return searches[-1]
 
-    with open_radio(sim(BEAMS, 2)) as opened:
-        radio = cast(SimRadio, opened)
-        trial = _clear_example(radio, first_trial(study.seed))
-        mean_dbm, swept_dbm = radio.true_rss_db().tolist(), radio.measure(range(BEAMS))
-        results = {}
-        for contender in study.contenders:
-            radio.start_trial(trial)
-            policy = watched_hba if contender.label == PAPER_POLICY else contender.policy
-            results[contender.label] = align(radio, policy, SIGMA_DB, seed=trial, max_probes=MAX_PROBES)
+    radio = simulator(sim(BEAMS, 2))
+    trial = _clear_example(radio, first_trial(study.seed))
+    mean_dbm, swept_dbm = radio.true_rss_db().tolist(), radio.measure(range(BEAMS))
+    results = {}
+    for contender in study.contenders:
+        policy = watched_hba if contender.label == PAPER_POLICY else contender.policy
+        ((results[contender.label], _),) = run_trial(radio, policy, trial, max_probes=MAX_PROBES)
 
     beams, nodes = range(BEAMS), searches[-1].tree.nodes
     channel = Series("mean RSS", beams, mean_dbm, "thin", "channel")
-    rss = Panel(
-        "The channel", "Beam", "RSS, dBm", [channel, Series("one sweep", beams, swept_dbm, "dots", "sweep")]
-    )
+    swept = Series("one sweep", beams, swept_dbm, "dots", "sweep")
+    overview = [Panel("The channel", "Beam", "RSS, dBm", [channel, swept]), _tree_panel(nodes)]
     probes: list[Row] = []
     batches = [_batches(label, result, channel, probes) for label, result in results.items()]
     levels: list[Row] = [{"beam": b, "mean_dbm": mean_dbm[b], "swept_dbm": swept_dbm[b]} for b in beams]
-    tree = [_node_row(probe, node) for probe, node in enumerate(nodes)]
+    tree: list[Row] = [
+        {"probe": probe, "depth": _depth(node), "x_low": node.x_low, "x_high": node.x_high}
+        for probe, node in enumerate(nodes)
+    ]
     best = mean_dbm.index(max(mean_dbm))
     return Finding(
         "The channel, and HBA's zooming",
@@ -66,9 +64,7 @@ def conclude(study: Study, data: Mapping[str, Outcomes]) -> Finding:
         "It is not picked for how the search ends.",
         [Table("zoom_channel", levels), Table("zoom_tree", tree), Table("zoom_probes", probes)],
         [
-            Chart(
-                "Each probe adds a node to HBA's tree, and measures its centre.", [[rss, _tree_panel(nodes)]]
-            ),
+            Chart("Each probe adds a node to HBA's tree, and measures its centre.", [overview]),
             Chart(f"Each search in three equal batches. The best beam is {best}.", batches, 2.5),
         ],
         _claims(data["peaks"]),
@@ -87,10 +83,6 @@ def _clear_example(radio: SimRadio, trial: int) -> int:
 
 def _depth(node: TreeNode) -> int:
     return round(-math.log2(node.x_high - node.x_low))
-
-
-def _node_row(probe: int, node: TreeNode) -> Row:
-    return {"probe": probe, "depth": _depth(node), "x_low": node.x_low, "x_high": node.x_high}
 
 
 def _tree_panel(nodes: list[TreeNode]) -> Panel:
@@ -124,15 +116,11 @@ def _batches(label: str, result: Alignment, channel: Series, rows: list[Row]) ->
 
 def _claims(peaks: Outcomes) -> list[Claim]:
     apart_db = mean_of(peaks.observed[:, 0])
-    claims = [
-        Claim(
-            "The line of sight's peak over the reflection's", "around 10 dB", Band.about(10), apart_db, " dB"
-        )
-    ]
+    quantity = "The line of sight's peak over the reflection's"
+    claims = [Claim(quantity, "around 10 dB", Band.about(10), apart_db, " dB")]
     for elements, claimed in ((64, 32), (512, 23)):
         quantity = f"Transmit power of {elements} elements at the fixed EIRP (arithmetic)"
         power_dbm = Estimate.exactly(EIRP_DBM - 10 * math.log10(elements))
-        claims.append(
-            Claim(quantity, f"around {claimed} dBm", Band(claimed - 0.5, claimed + 0.5), power_dbm, " dBm")
-        )
+        rounded = Band(claimed - 0.5, claimed + 0.5)
+        claims.append(Claim(quantity, f"around {claimed} dBm", rounded, power_dbm, " dBm"))
     return claims

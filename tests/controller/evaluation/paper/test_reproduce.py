@@ -11,17 +11,10 @@ import numpy as np
 import pytest
 
 from controller import reproduce
-from controller.evaluation.paper import schedule
-from controller.evaluation.paper.cells import (
-    Cell,
-    NamedPolicy,
-    QuarterAboveRadio,
-    QuarterBelowRadio,
-    grid_position,
-    run_cell,
-    sim,
-)
-from controller.evaluation.paper.experiments import NAMES, regret
+from controller.evaluation.paper import NAMES, schedule
+from controller.evaluation.paper.cells import Cell, NamedPolicy, grid_position, run_cell, sim
+from controller.evaluation.paper.experiments import regret
+from controller.evaluation.paper.experiments.offset import QuarterAboveRadio, QuarterBelowRadio
 from controller.evaluation.paper.report import Report
 from controller.evaluation.trials import Outcomes
 from controller.policies.registry import policy_names
@@ -191,7 +184,7 @@ def test_regret_counts_the_probes_and_then_the_answer():
 @pytest.mark.parametrize("power", [0.5, 1.0])
 def test_the_growth_of_regret_ignores_the_cost_of_the_first_search(power):
     curves = [[0, 0, *(100 + scale * np.array(regret.SLOTS) ** power)] for scale in (0.1, 0.2)]
-    assert regret.growth(Outcomes.of(curves)).value == pytest.approx(power)
+    assert regret.growth(Outcomes(curves)).value == pytest.approx(power)
 
 
 @pytest.mark.parametrize(("kind", "fraction"), [(QuarterAboveRadio, 0.25), (QuarterBelowRadio, 0.75)])
