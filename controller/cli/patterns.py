@@ -6,22 +6,21 @@ from time import perf_counter
 
 import click
 
+from controller.cli import options
 from controller.cli.opening import opened
-from controller.cli.options import device_option, json_option, resume_option
 from controller.cli.outputs import OutputFile, check_output
 from controller.cli.views.output import echo, print_json, print_table, progress_bar, warn
 from controller.measurement.units import format_seconds
-from drivers.errors import InputError
 from drivers.radio import unit_of
 
 _MUCH_DRIFT_DB = 1.0
 
 
 @click.command()
-@device_option()
-@click.option("-o", "--out", type=OutputFile("codebook"), required=True, help="The codebook to save: .yaml.")
-@resume_option
-@json_option
+@options.device_option()
+@click.option("-o", "--out", type=OutputFile("patterns"), required=True, help="The codebook to save: .yaml.")
+@options.resume_option
+@options.json_option
 def command(device: str, out: Path, resume: bool, as_json: bool) -> None:
     """Measure every beam at every angle of a turntable.
 
@@ -34,27 +33,22 @@ def command(device: str, out: Path, resume: bool, as_json: bool) -> None:
       beamctl patterns --device rig:chamber.yaml --out book.yaml --resume
       beamctl codebook plot book.yaml --out book.png
     """
-    from controller.campaigns.log import open_log, setup_digest
-    from controller.campaigns.patterns import KEYS, PatternCampaign
+    from controller.campaigns.patterns import PatternCampaign
     from drivers.codebook.save import save_codebook
 
-    if out.suffix.lower() not in (".yaml", ".yml"):
-        raise InputError(f"{out}: patterns are saved as YAML; name it {out.with_suffix('.yaml')}")
     raw, started = out.with_suffix(".readings.csv"), perf_counter()
     check_output(raw, "pattern readings")
     with opened(device) as radio:
         campaign = PatternCampaign(radio)
-        with open_log(raw, campaign.head(setup_digest(device, radio, raw)), len(KEYS), 1, resume) as log:
+        log, probes = campaign.log, campaign.probes
+        with campaign.log_to(raw, device, resume):
             try:
-                with progress_bar("Measuring", campaign.probes - len(log.readings_db)) as advance:
-                    campaign.run(log, advance)
+                with progress_bar("Measuring", probes - len(log.readings_db)) as advance:
+                    campaign.run(advance)
             finally:
-                if 0 < (done := len(log.readings_db)) < campaign.probes:
-                    echo(
-                        f"{done:,} of {campaign.probes:,} readings are in {raw}; go on with --resume",
-                        err=True,
-                    )
-    codebook, drift_db, seconds = campaign.codebook(log), campaign.drift_db(log), perf_counter() - started
+                if 0 < (done := len(log.readings_db)) < probes and not log.fault:
+                    echo(f"{done:,} of {probes:,} readings are in {raw}; go on with --resume", err=True)
+    codebook, drift_db, seconds = campaign.codebook(), campaign.drift_db(), perf_counter() - started
     save_codebook(codebook, out)
     unheard = sorted(set(campaign.ids) - set(codebook.probe_ids))
     report = {
@@ -66,7 +60,7 @@ def command(device: str, out: Path, resume: bool, as_json: bool) -> None:
         "table_moves": campaign.moves,
         "seconds": seconds,
         "unit": unit_of(radio),
-        "reference_beam": campaign.reference_beam(log),
+        "reference_beam": campaign.reference_beam(),
         "drift_db": drift_db,
         "unheard_beams": unheard,
     }
@@ -74,14 +68,13 @@ def command(device: str, out: Path, resume: bool, as_json: bool) -> None:
         print_json(report)
     else:
         drift = "unknown" if math.isnan(drift_db) else f"{drift_db:+.1f} dB"
-        print_table(
-            [
-                ("measured", f"{report['beams']:,} beams at {report['angles']:,} angles"),
-                ("time", f"{format_seconds(seconds)}, with {campaign.moves:,} moves of the table"),
-                ("drift", f"{drift}, on beam {report['reference_beam']} from start to end"),
-                ("saved", f"{out}, and the readings in {raw}"),
-            ]
-        )
+        rows = {
+            "measured": f"{report['beams']:,} beams at {report['angles']:,} angles",
+            "time": f"{format_seconds(seconds)}, with {campaign.moves:,} moves of the table",
+            "drift": f"{drift}, on beam {report['reference_beam']} from start to end",
+            "saved": f"{out}, and the readings in {raw}",
+        }
+        print_table([*rows.items()])
     if not abs(drift_db) <= _MUCH_DRIFT_DB:
         warn("the reference drifted or was not heard, so the patterns may be tilted; let the rig warm up")
     if unheard:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.campaigns.sweeps import repeat_sweeps
+from controller.campaigns.sweeps import sweep_once
 from controller.measurement.link import Link
 from controller.measurement.statistics import HIT_DB, agreeing, measured_sigma_db, outlier_tolerance_db
 from drivers.errors import BeamctlError, InputError
@@ -54,7 +54,8 @@ class ReferencedRadio:
 
     def _sweep(self) -> tuple[NDArray[np.float64], float]:
         """Return each beam's mean, and the spread about it. A beam missed more often than not is unheard."""
-        sweeps_db = repeat_sweeps(self._radio, REFERENCE_SWEEPS)[:, : len(self._radio.codebook)]
+        serving = len(self._radio.codebook)
+        sweeps_db = np.array([sweep_once(self._radio)[:serving] for _ in range(REFERENCE_SWEEPS)])
         heard = [own_db[~np.isnan(own_db)].tolist() for own_db in sweeps_db.reshape(REFERENCE_SWEEPS, -1).T]
         tolerance_db = outlier_tolerance_db(sigma_db := measured_sigma_db(heard) or 0.0)
         mean_db = [

@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from controller.cli.main import cli
-from drivers import Codebook, DeviceError, InputError, registry
+from drivers import BeamctlError, Codebook, DeviceError, InputError, registry
 from drivers.codebook import Beam
 
 ANGLES = range(-40, 41, 10)
@@ -39,7 +39,9 @@ class Chamber:
             raise DeviceError("unplugged")
         angle, (beam,) = self.turntable.visited[-1], beams
         self.read.append((angle, beam))
-        drift_db = self._drift_db * (len(self.read) > 20)
+        drift_db = (
+            self._drift_db * (len(self.read) > 20) + beam / 1024
+        )  # beams that tie get the meter checked
         return [math.nan if beam == 4 else -40 - abs((angle + 180) % 360 - 180 - PEAKS[beam]) / 4 + drift_db]
 
     def close(self):
@@ -91,6 +93,14 @@ def test_readings_of_version_1_are_resumed_and_those_of_other_angles_refused(her
     assert (here / SAVED.name).read_bytes() == SAVED.read_bytes()
     patterns(rest := Chamber(), "--resume")
     assert len(rest.read) == 5 * 9 + 6 - 23
+
+
+def test_a_meter_that_sticks_stops_the_campaign_and_makes_no_codebook(here, patterns):
+    chamber = Chamber()
+    chamber.measure = lambda beams: Chamber.measure(chamber, beams) if len(chamber.read) < 25 else [-41]
+    with pytest.raises(BeamctlError, match="stuck"):
+        patterns(chamber)
+    assert [file.name for file in here.iterdir()] == [SAVED.name]
 
 
 def test_a_radio_with_no_turntable_is_refused(here, beamctl):

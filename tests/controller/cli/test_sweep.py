@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from controller.campaigns.sweeps import describe, repeat_sweeps
+from controller.campaigns.repeated import SweepCampaign
+from controller.campaigns.sweeps import LinkSweeps, description_of, sweep_once
 from controller.cli.sweep import command
 from drivers import BeamctlError, Codebook, DeviceError, InputError, open_radio, registry
 from drivers.codebook import Beam
@@ -52,7 +53,7 @@ def sweep(here, monkeypatch):
 
 def test_a_survey_measures_every_beam_in_batches():
     radio = BenchRadio()
-    assert_allclose(repeat_sweeps(radio, 2), [[0.07, 0.06, 0.05, 0.04, 0.9]] * 2)
+    assert_allclose([sweep_once(radio), sweep_once(radio)], [[0.07, 0.06, 0.05, 0.04, 0.9]] * 2)
     assert radio.batches == [[7, 6, 5], [4, 90]] * 2
 
 
@@ -63,8 +64,9 @@ def test_a_saved_file_replays_as_the_same_radio(here, sweep, resave):
     (here / "a.csv").write_text(resave((here / "a.csv").read_text()))
     with open_radio("replay:a.csv") as radio:
         assert radio.codebook.beams == source.codebook.beams
-        assert (radio.codebook.shape, describe(radio)) == ((2, 2), describe(source))
-        assert_allclose(repeat_sweeps(radio), repeat_sweeps(source))
+        assert radio.codebook.shape == (2, 2)
+        assert description_of(radio).comments() == description_of(source).comments()
+        assert_allclose(sweep_once(radio), sweep_once(source))
 
 
 def test_sorted_columns_keep_their_beams(here):
@@ -124,25 +126,82 @@ def test_a_full_disk_leaves_whole_readings_to_go_on_from(here, beamctl, replayed
     assert_allclose(replayed("a.csv"), replayed("a.csv")[[0] * 30])
 
 
-def test_a_late_meter_stops_the_sweep_and_a_sound_one_costs_one_probe(sweep):
-    class Lobe(BenchRadio):
-        may_lag, max_batch = True, 1
+class Lobe(BenchRadio):
+    """A lobe around beam `peak`, and a meter that is `lag` readings late and gives `shown(count, rss_db)`."""
 
-        def __init__(self, lag):
-            self.codebook, self.lag, self.asked = Codebook.ordered(32), lag, [0] * lag
-            self.noise = np.random.default_rng(1)
+    may_lag, max_batch = True, 1
 
-        def measure(self, beams):
-            self.asked += beams
-            return [-40 - 2 * abs(self.asked[-1 - self.lag] - 9) + self.noise.normal(0, 0.3)]
+    def __init__(self, lag=0, shown=lambda _count, rss_db: rss_db, peak=9, seed=1):
+        self.codebook, self.lag, self.asked = Codebook.ordered(32), lag, [0] * lag
+        self.noise, self.shown, self.peak = np.random.default_rng(seed), shown, peak
 
-    sweep(sound := Lobe(0), "--repeat", 2)
+    def measure(self, beams):
+        self.asked += beams
+        rss_db = -40 - 2 * abs(self.asked[-1 - self.lag] - self.peak) + self.noise.normal(0, 0.3)
+        return [self.shown(len(self.asked), rss_db)]
+
+
+@pytest.mark.parametrize("peak", [9, 30])
+def test_a_late_meter_stops_the_sweep_and_a_sound_one_costs_one_probe(sweep, peak):
+    sweep(sound := Lobe(peak=peak), "--repeat", 2)
     assert len(sound.asked) == 2 * 32 + 1
     for lag in (1, 2):
         with pytest.raises(BeamctlError, match=f"the meter is {lag} readings? late"):
-            sweep(Lobe(lag), "--repeat", 2)
+            sweep(Lobe(lag, peak=peak), "--repeat", 2)
     with pytest.raises(InputError, match="without --resume"):
-        sweep(Lobe(0), "--repeat", 2, "--resume")
+        sweep(Lobe(), "--repeat", 2, "--resume")
+
+
+@pytest.mark.parametrize(
+    ("shown", "fault", "sweeps"),
+    [
+        (lambda _count, _rss_db: -50, "stuck", 1),
+        (lambda count, rss_db: rss_db if count < 6 else -48, "stuck", 1),
+        (lambda count, rss_db: rss_db if count < 6 else -99, "stuck", 1),
+        (lambda count, rss_db: rss_db if count < 6 else -52, "stuck", 1),
+        (lambda count, rss_db: rss_db if count < 70 else -48, "stuck", 3),
+        (lambda _count, rss_db: min(rss_db, -47), "clips", 1),
+        (lambda _count, rss_db: min(rss_db, -41), "clips", 2),
+        (lambda count, rss_db: min(rss_db + 20 * (count > 65), -30), "clips", 3),
+    ],
+)
+def test_a_stuck_or_clipping_meter_names_no_beam_and_loses_no_reading(
+    sweep, replayed, capsys, shown, fault, sweeps
+):
+    with pytest.raises(BeamctlError, match=fault):
+        sweep(Lobe(shown=shown), "--repeat", 4, "--json")
+    report = json.loads(capsys.readouterr().out)
+    assert (report["beam"], report["sweeps"]) == (None, sweeps) and fault in report["fault"]
+    assert_allclose(replayed("a.csv"), report["sweeps_db"], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "shown",
+    [
+        lambda _count, rss_db: round(rss_db),
+        lambda _count, rss_db: max(rss_db, -60),
+        lambda count, rss_db: -60 if 40 < count < 110 else max(rss_db, -60),
+        lambda count, rss_db: round(rss_db / 2 - count / 20, 1),
+    ],
+    ids=["whole decibels", "a floor", "a blockage", "a drift"],
+)
+def test_a_sound_meter_is_not_refused(sweep, shown):
+    for seed in range(10):
+        sweep(radio := Lobe(shown=shown, peak=9.5, seed=seed), "--repeat", 4)
+        assert len(radio.asked) < 5 * 32
+
+
+def test_beams_that_read_the_same_as_the_strongest_are_counted(sweep, capsys):
+    sweep(Lobe(shown=lambda _count, rss_db: min(6 * round(rss_db / 6), -48)))
+    assert "more read the same" in capsys.readouterr().out
+
+
+def test_a_daemons_link_with_a_clipping_meter_is_refused():
+    radio = Lobe(shown=lambda _count, rss_db: min(rss_db, -47))
+    said = description_of(radio).comments() | {"ids": radio.codebook.ids}
+    source = LinkSweeps(lambda *_, link: said | {"sweep_db": sweep_once(radio).tolist()}, "roof")
+    with pytest.raises(BeamctlError, match="clips"):
+        SweepCampaign(source, 1).run(int)
 
 
 def test_stations_share_a_sweep_and_a_failed_meter_is_not_measured(here, sweep):
