@@ -14,7 +14,7 @@ from controller.cli.opening import opened_to_search
 from controller.cli.outputs import OutputFile
 from controller.cli.views.output import print_json, print_table, warn
 from controller.cli.views.searches import Report, check_links, search_rows, warn_site_unused
-from controller.measurement.units import format_seconds
+from controller.formatting import format_seconds
 from drivers.radio import unit_of
 
 

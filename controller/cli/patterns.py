@@ -10,7 +10,7 @@ from controller.cli import options
 from controller.cli.opening import opened
 from controller.cli.outputs import OutputFile, check_output
 from controller.cli.views.output import echo, print_json, print_table, progress_bar, warn
-from controller.measurement.units import format_seconds
+from controller.formatting import format_seconds
 from drivers.radio import unit_of
 
 _MUCH_DRIFT_DB = 1.0

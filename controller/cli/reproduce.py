@@ -10,7 +10,7 @@ import click
 from controller.cli.options import json_option, names_option, policies_option, seed_option
 from controller.cli.views.output import echo, print_json, progress_bar
 from controller.evaluation.paper import DEFAULT_TRIALS, MAX_TRIALS, NAMES
-from controller.measurement.units import format_seconds
+from controller.formatting import format_seconds
 
 _BAR_STEPS = 1_000
 _FOLDER, _TRIALS = click.Path(file_okay=False, writable=True, path_type=Path), click.IntRange(1, MAX_TRIALS)

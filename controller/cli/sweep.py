@@ -12,7 +12,7 @@ from controller.cli import options
 from controller.cli.opening import opened
 from controller.cli.outputs import OutputFile
 from controller.cli.views.output import echo, print_json, progress_bar
-from controller.measurement.units import format_seconds
+from controller.formatting import format_seconds
 from drivers.errors import BeamctlError
 
 

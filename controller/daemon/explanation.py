@@ -10,7 +10,7 @@ from typing import Any
 from controller.daemon.formatting import format_beam, format_level, format_time
 from controller.daemon.state.database import read_events
 from controller.daemon.state.flight import KeptRound, read_rounds, read_search, unpack
-from controller.measurement.units import format_seconds
+from controller.formatting import format_seconds
 from drivers.errors import BeamctlError
 
 _CAUSES = {

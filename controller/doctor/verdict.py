@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from controller.doctor.diagnostics import Diagnostics
+from controller.formatting import format_seconds
 from controller.measurement.link import Link
-from controller.measurement.units import format_seconds
 from drivers.codebook import Codebook
 
 Status = Literal["ok", "warn", "fail", "skip"]
