@@ -22,13 +22,18 @@ MAX_CONTROL_REQUEST_BYTES = 65_536
 MAX_CONTROL_CLIENTS = 64
 MAX_HTTP_CLIENTS = 32
 
+# A file at any of these is read in 512 MiB. Saved sweeps may reach the first three, so those never fall.
 MAX_FILE_BYTES = 256 * 2**20
 MAX_FILE_LINES = 5_000_000
+MAX_FILE_NUMBERS = 20_000_000
+MAX_UNPACKED_BYTES = 128 * 2**20
+MAX_WHOLE_TEXT_BYTES = 32 * 2**20
 MAX_LINE_CHARACTERS = 2_000_000
 MAX_FOLDER_FILES = 100_000
-MAX_FILE_NUMBERS = 20_000_000
 MAX_FILE_ARRAYS = 1_000
-MAX_JSON_VALUES = 10_000_000
+MAX_SAMPLES = 5_000_000
+"""Numbers that take several arrays each: those of folders and patterns, and readings that are merged."""
+MAX_LABELS = 250_000
 MAX_TABLE_COLUMNS = 100_000
 MAX_TABLE_CELLS = 2_000_000
 

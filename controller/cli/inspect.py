@@ -60,7 +60,7 @@ def command(file: str, holds: str | None, as_json: bool) -> None:
 
 def _is_codebook(source: Source) -> bool | None:
     """Whether a file's format or names speak of a codebook rather than a recording; None if of neither."""
-    from drivers.codebook import beam_table, far_field, load, patterns, weights
+    from drivers.codebook import beam_table, load, patterns, weights
     from drivers.files.load import read_samples
     from drivers.files.names import DIRECTIONS, axis_in, role_of
     from drivers.files.samples import codes_of
@@ -87,7 +87,7 @@ def _is_codebook(source: Source) -> bool | None:
     except InputError:
         return None
     varying, axis, hints = samples.varying(), patterns.beam_axis(samples), source.hints
-    if samples.name == far_field.FAR_FIELD or {"theta", "phi"} <= varying.keys():
+    if samples.name == patterns.FAR_FIELD or {"theta", "phi"} <= varying.keys():
         return not hints.columns
     # Received levels over beams and angles are sweeps on a turntable, unless each beam has a file.
     is_received = re.search("(?i)rss|power|pwr", samples.name) or hints.dimensions or hints.missing

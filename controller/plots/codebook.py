@@ -20,7 +20,6 @@ _SERVING_CURVES = 5
 _PROBE_ONLY_CURVES = 4
 _MOST_CHOSEN = 12
 _MOST_LABELS = 64
-_MOST_GAINS = 4_500_000
 _PIXELS = (400, 800)  # of the map of all beams
 _GAIN_LABEL = "gain below the peak (dB)"
 
@@ -68,9 +67,7 @@ def _patterns(known: Patterns | Weights) -> Patterns:
     if not isinstance(known, Patterns):
         geometry = known.geometry
         planar = min(geometry.rows, geometry.columns) > 1
-        wanted = max(8, 96 // geometry.columns) if planar else max(8, 1024 // geometry.elements)
-        room = _MOST_GAINS / known.values.size
-        known = known.patterns(max(2, min(wanted, int(room**0.5 if planar else room))))
+        known = known.patterns(max(8, 96 // geometry.columns if planar else 1024 // geometry.elements))
     gain_db = np.maximum(known.gain_db - known.gain_db.max(), -_RANGE_DB, dtype=np.float32)
     return Patterns(known.ids, gain_db, known.azimuth_deg, known.elevation_deg)
 

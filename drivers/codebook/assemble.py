@@ -1,15 +1,15 @@
 """From what a file says to a codebook: fills in what it leaves out, and puts the beams in angle order."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 import numpy as np
 
 from drivers.codebook.beam import Beam, Layout
 from drivers.codebook.radiation import Complexes, Correction, Floats, Geometry, Patterns, Weights
 from drivers.errors import InputError
-from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS
+from drivers.limits import MAX_BEAMS, MAX_SAMPLES
 
 CodebookParts = tuple[list[Beam], Layout, tuple[int, int] | None, Weights | Patterns | None]
 """The arguments of `Codebook`, whose `load` imports this module."""
@@ -42,38 +42,36 @@ def assemble(draft: ParsedCodebook) -> CodebookParts:
     beams, layout = draft.beams, draft.layout
     if not 1 <= len(beams) <= MAX_BEAMS:
         raise InputError(f"lists {len(beams):,} beams; a codebook has 1 to {MAX_BEAMS:,}")
-    radiation = draft.patterns if draft.weights is None else _weights(draft, draft.weights)
-    serving, others = _by_role(beams)
-    if not serving:
+    if all(beam.role != "serve" for beam in beams):
         raise InputError("a codebook needs at least one beam that may carry traffic")
-    if radiation is not None and not (draft.roles_given and any(map(_has_angle, serving))):
-        patterns = radiation if isinstance(radiation, Patterns) else radiation.patterns(8)
-        if not draft.roles_given:
-            serving, others = _by_role(_with_roles(beams, patterns))
-        if not any(map(_has_angle, serving)):
-            peaks = patterns.of([beam.id for beam in serving])
-            serving = _pointed(serving, peaks)
-            layout = layout or ("ordered" if _neighbours_are_alike(peaks) else "unordered")
-            # Sorting by these angles would leave no safe order to fall back on if the patterns are wrong.
-            if layout in ("ordered", "unordered"):
-                return serving + others, layout, None, radiation
+    radiation = draft.patterns if draft.weights is None else _weights(draft, draft.weights)
+    if isinstance(radiation, Weights) and not draft.roles_given:
+        # Wide and pseudo-random beams give up much of the array's gain, and so only probe.
+        peak_db = radiation.patterns(8).gain_db.max(axis=1)
+        wide = peak_db < peak_db.max() - _WIDE_BELOW_DB
+        beams = [
+            replace(beam, role="probe") if weak else beam for beam, weak in zip(beams, wide, strict=True)
+        ]
+    serving, others = ([beam for beam in beams if (beam.role == "serve") == way] for way in (True, False))
+    if radiation is not None and not any(map(_has_angle, serving)):
+        own = radiation.of([beam.id for beam in serving])
+        serving = _pointed(serving, patterns := own if isinstance(own, Patterns) else own.patterns(8))
+        layout = layout or ("ordered" if _neighbours_are_alike(patterns) else "unordered")
+        # Sorting by these angles would leave no safe order to fall back on if the patterns are wrong.
+        if layout in ("ordered", "unordered"):
+            return serving + others, layout, None, radiation
     serving, layout, shape = arrange(serving, layout)
     return serving + others, layout, shape, radiation
 
 
-def _by_role(beams: list[Beam]) -> tuple[list[Beam], list[Beam]]:
-    return [beam for beam in beams if beam.role == "serve"], [beam for beam in beams if beam.role != "serve"]
-
-
-def patterns_from_widths(beams: list[Beam], widths_deg: list[float]) -> Patterns:
+def patterns_from_widths(ids: list[int], centres: Floats, widths: Floats) -> Patterns:
     """Return the patterns that beams' azimuths and 3 dB widths suggest: a main lobe over level sidelobes."""
-    centres, widths = np.array([beam.azimuth_deg for beam in beams], float), np.array(widths_deg)
     low, high = (centres - widths / 2).min(), (centres + widths / 2).max()
-    directions = min(1 + math.ceil(4 * (high - low) / widths.min()), 4096, MAX_FILE_NUMBERS // len(beams))
+    directions = min(1 + math.ceil(4 * (high - low) / widths.min()), 4096, MAX_SAMPLES // len(ids))
     azimuth = np.linspace(low, min(high, low + 359.9), directions)
     lobe_db = np.maximum(-12 * ((azimuth - centres[:, None]) / widths[:, None]) ** 2, _SIDELOBE_DB)
     gain_db = lobe_db - 10 * np.log10(widths[:, None])
-    return Patterns(tuple(beam.id for beam in beams), gain_db, azimuth, np.zeros_like(azimuth))
+    return Patterns(tuple(ids), gain_db, azimuth, np.zeros_like(azimuth))
 
 
 def _has_angle(beam: Beam) -> bool:
@@ -110,20 +108,12 @@ def _fit_spacing(beams: list[Beam], values: Complexes) -> float:
     return spacing if abs(spacing) >= 0.25 else 0.5
 
 
-def _with_roles(beams: list[Beam], patterns: Patterns) -> list[Beam]:
-    """Make probe-only the beams that give up much of the array's gain: the wide and pseudo-random ones."""
-    peak_db = patterns.gain_db.max(axis=1)
-    wide = peak_db < peak_db.max() - _WIDE_BELOW_DB
-    return [replace(beam, role="probe") if weak else beam for beam, weak in zip(beams, wide, strict=True)]
-
-
 def _pointed(beams: list[Beam], patterns: Patterns) -> list[Beam]:
     peaks = patterns.gain_db.argmax(axis=1)
-    azimuths = patterns.azimuth_deg[peaks].tolist()
-    elevations = patterns.elevation_deg[peaks].tolist()
+    aims = np.round([patterns.azimuth_deg[peaks], patterns.elevation_deg[peaks]], 2).T.tolist()
     return [
-        replace(beam, azimuth_deg=round(azimuth, 2), elevation_deg=round(up, 2) if patterns.planar else None)
-        for beam, azimuth, up in zip(beams, azimuths, elevations, strict=True)
+        replace(beam, azimuth_deg=azimuth, elevation_deg=elevation if patterns.planar else None)
+        for beam, (azimuth, elevation) in zip(beams, aims, strict=True)
     ]
 
 
@@ -151,8 +141,8 @@ def arrange(beams: list[Beam], layout: Layout | None) -> tuple[list[Beam], Layou
         raise InputError(f"{problem}; give it one, or mark it omni or excluded")
     order = np.argsort(unwrapped_deg(np.array([beam.azimuth_deg or 0.0 for beam in beams])), kind="stable")
     by_azimuth = [beams[index] for index in order]
-    by_angle = sorted(by_azimuth, key=_level)
-    rows = [len(list(row)) for _, row in groupby(by_angle, key=_level)]
+    by_angle = sorted(by_azimuth, key=lambda beam: round(beam.elevation_deg or 0.0, 2))
+    rows = [*Counter(round(beam.elevation_deg or 0.0, 2) for beam in beams).values()]
     if len(rows) == 1 or len({beam.azimuth_deg for beam in beams}) == 1:
         return by_angle, "dft" if layout == "dft" else "ordered", None
     if layout in ("ordered", "dft"):
@@ -171,7 +161,3 @@ def unwrapped_deg(azimuths_deg: Floats) -> Floats:
     if len(gaps) < 2 or gaps[-1] < 0 or gaps[:-1].max() < max(_OPEN_DEG, _OPEN_STEPS * np.sort(gaps)[-2]):
         return azimuths_deg
     return np.where(azimuths_deg > angles[gaps.argmax()], azimuths_deg - 360, azimuths_deg)
-
-
-def _level(beam: Beam) -> float:
-    return round(beam.elevation_deg or 0.0, 2)

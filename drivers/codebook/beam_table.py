@@ -6,16 +6,15 @@ from collections import Counter
 import numpy as np
 
 from drivers.codebook.assemble import ParsedCodebook
-from drivers.codebook.entries import ROLE_COLUMNS, Entries, Settings, meaning_of
-from drivers.codebook.radiation import Floats
-from drivers.errors import InputError
+from drivers.codebook.entries import ROLE_COLUMNS, Settings, draft_of_entries, meaning_of, names_by_meaning
+from drivers.codebook.radiation import Complexes, Floats
 from drivers.files.cells import parse_numbers
 from drivers.files.names import is_time_name, split_unit
 from drivers.files.samples import are_ids
 from drivers.files.source import Source
 from drivers.files.table import Cells, Row, Table
 from drivers.files.text import notice, quoted
-from drivers.typed import convert
+from drivers.typed import Mismatch, convert
 
 SETTINGS_MARK = "beamctl codebook"
 _PHASE = re.compile(r"(?:ant|antenna|element|phase)(\d{1,5})")
@@ -52,32 +51,27 @@ def read_beam_table(source: Source, table: Table) -> ParsedCodebook:
         if has_gap or len(amplitudes) not in (0, len(phases)):
             raise source.error(f"beam {beam.id} lacks a phase or an amplitude; fill it in", line)
     angles, gains = np.hsplit(np.nan_to_num(values, posinf=0, neginf=0), [len(phases)])
-    if amplitudes and split_unit(header[amplitudes[0]])[1] == "db":
-        gains = 10 ** ((gains - gains.max()) / 20)
-    draft.weights = np.exp(1j * phases_rad(source, angles, header[phases[0]])) * (gains if amplitudes else 1)
+    draft.weights = from_polar(source, angles, gains, [header[one[0]] for one in (phases, amplitudes) if one])
     draft.roles_given = draft.roles_given or draft.layout is not None
     return draft
 
 
 def draft_of_rows(source: Source, header: Cells, rows: list[Row], roles: dict[int, str]) -> ParsedCodebook:
     """Return the beams that a table's rows list. `roles` are those of the columns that hold weights."""
-    named = {c: name for c, name in enumerate(header) if c not in roles and not _ROW_NUMBERS.fullmatch(name)}
-    line = None
+    kept = {c: name for c, name in enumerate(header) if c not in roles and not _ROW_NUMBERS.fullmatch(name)}
+    if twins := [name for name, count in Counter(kept.values()).items() if count > 1]:
+        raise source.error(f"two columns are named {quoted(twins[0])}; rename one")
+    entries = [{name: _GUARD.sub("", cells[c].strip()) for c, name in kept.items()} for _, cells in rows]
     try:
-        if twins := [name for name, count in Counter(named.values()).items() if count > 1]:
-            raise InputError(f"two columns are named {quoted(twins[0])}; rename one")
-        entries = Entries(named.values())
-        for line, cells in rows:  # noqa: B007, since an error names it
-            entries.add({name: _GUARD.sub("", cells[column].strip()) for column, name in named.items()})
-        line = None
-        draft = entries.draft()
-    except InputError as error:
-        raise source.error(str(error), line) from None
-    source.record("a row a beam", header, {c: entries.role_of(name) for c, name in named.items()} | roles)
-    if entries.has("theta") and draft.beams and all(beam.azimuth_deg is None for beam in draft.beams):
+        draft = draft_of_entries(entries, named := names_by_meaning(kept.values()))
+    except Mismatch as error:
+        raise source.error(str(error), rows[int(error.keys[1])][0] if error.keys else None) from None
+    meanings = {name: meaning for meaning, name in named.items()}
+    source.record("a row a beam", header, {c: meanings.get(kept[c], "kept as text") for c in kept} | roles)
+    if "theta" in named and draft.beams and all(beam.azimuth_deg is None for beam in draft.beams):
         notice(source.path, "theta is kept as text only, since not every beam has one that is an angle")
     if roles:
-        draft.ids_given, draft.roles_given = entries.has("id"), entries.has(*ROLE_COLUMNS.values())
+        draft.ids_given, draft.roles_given = "id" in named, bool(named.keys() & ROLE_COLUMNS.values())
     return draft
 
 
@@ -134,13 +128,14 @@ def _numbered(header: Cells, pattern: re.Pattern[str]) -> list[int]:
     return columns if columns and series[-1][0] - series[0][0] == len(series) - 1 else sorted(columns)
 
 
-def phases_rad(source: Source, angles: Floats, name: str) -> Floats:
-    """Return phases in the unit that their column's name states, or else the user, or else degrees."""
-    unit = stated if (stated := split_unit(name)[1]) in ("deg", "rad") else source.hints.unit
+def from_polar(source: Source, angles: Floats, gains: Floats, names: Cells) -> Complexes:
+    """Return weights. The names of a phase and of any amplitude state their units, or else the user does."""
+    unit = stated if (stated := split_unit(names[0])[1]) in ("deg", "rad") else source.hints.unit
     steps = np.abs(np.diff(angles, axis=1))
     # As degrees, radians and codes would point every beam nearly the same way.
     if unit is None and steps.any() and are_ids(angles) and angles.max() < _MOST_CODES:
         raise source.ask("its phases look like a phase shifter's codes; convert them to degrees", "unit=deg")
     if unit is None and angles.any() and steps.max(initial=0) < 6.3:
         raise source.ask("these phases may be radians", "unit=rad, or unit=deg")
-    return angles if unit == "rad" else np.radians(angles)
+    gains = 10 ** ((gains - gains.max()) / 20) if names[1:] and split_unit(names[1])[1] == "db" else gains
+    return np.exp(1j * (angles if unit == "rad" else np.radians(angles))) * (gains if names[1:] else 1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import product
 from typing import Protocol
 
@@ -22,7 +21,6 @@ from drivers.codebook.radiation import (
 from drivers.errors import InputError
 from drivers.limits import MAX_FILE_NUMBERS
 
-_BEAMS_AT_ONCE = 16
 _MOST_DOUBLES = 4_000_000  # more weights than this are kept in single precision
 _SPLIT = 4  # each level of wide beams has this many times the beams of the one before
 
@@ -41,25 +39,18 @@ class Design:
     """A codebook in the making. `u` and `v` (elevations x azimuths) are where its serving beams point."""
 
     def __init__(self, geometry: Geometry, u: Floats, v: Floats, line: Layout, bits: int) -> None:
-        self._geometry = geometry
-        self._bits = bits
-        self._u, self._v = u, v
+        self._geometry, self._bits, self._u, self._v = geometry, bits, u, v
         self._layout: Layout = "grid" if min(u.shape) > 1 else line
         self._beams: list[Beam] = []
-        self._groups: list[tuple[Floats, Floats, Floats | float]] = []
-        """Where some beams point, and the phases that they add to those which steer there."""
+        self._aims: list[tuple[float, float, Floats | float]] = []
+        """Each beam's direction cosines, and the phases that it adds to those which steer there."""
         self._add("serve", u.ravel(), v.ravel())
 
     @classmethod
     def dft(cls, geometry: Geometry, bits: int = 0) -> Design:
         """Start with an orthogonal beam for each element. A planar array's corner beams face no direction."""
-        u, v = (
-            (2 * np.arange(1, count + 1) - count) / count / (2 * geometry.spacing)
-            if count > 1
-            else np.zeros(1)
-            for count in (geometry.columns, geometry.rows)
-        )
-        u, v = np.meshgrid(u, v)
+        steps = ((2 * np.arange(1, n + 1) - n) / n * (n > 1) for n in (geometry.columns, geometry.rows))
+        u, v = np.meshgrid(*(one / (2 * geometry.spacing) for one in steps))
         return cls(geometry, u, v, "dft", bits)
 
     @classmethod
@@ -94,41 +85,29 @@ class Design:
         """Add probe-only beams with pseudo-random phases, the same ones on every run."""
         self._beams += [Beam(len(self._beams) + index, role="probe") for index in range(count)]
         phases_rad = np.random.default_rng(0).uniform(0, 2 * np.pi, (count, self._geometry.elements))
-        self._groups += [(np.zeros(1), np.zeros(1), row) for row in phases_rad]
+        self._aims += [(0.0, 0.0, row) for row in phases_rad]
 
     def weights(self, calibration: Calibration | None = None) -> Weights:
         shape = (len(self._beams), self._geometry.elements)
-        single = shape[0] * shape[1] > _MOST_DOUBLES
-        values = np.empty(shape, np.complex64 if single else complex)
-        for row, phases_rad in zip(values, self._phases_rad(), strict=True):
-            if calibration is None:
-                settable = round_phases(phases_rad, self._bits) if self._bits else phases_rad
-            else:
-                settable = calibration.correct(phases_rad, self._bits)
+        values = np.empty(shape, np.complex64 if shape[0] * shape[1] > _MOST_DOUBLES else complex)
+        correct = calibration.correct if calibration else round_phases
+        for row, (u, v, added_rad) in zip(values, self._aims, strict=True):
+            settable = correct(self._geometry.phases_rad(u, v)[0] + added_rad, self._bits)
             angles = (settable - 2 * np.pi * np.rint(settable / (2 * np.pi))).astype(row.real.dtype)
             row.real, row.imag = np.cos(angles), np.sin(angles)
-        ids = tuple(range(len(values)))
-        if calibration is None:
-            return Weights(ids, values, self._geometry)
-        correction = Correction(calibration.sign, calibration.offsets_rad)
-        return Weights(ids, correction.radiated(values), self._geometry, correction)
+        correction = Correction(calibration.sign, calibration.offsets_rad) if calibration else None
+        radiated = correction.radiated(values) if correction else values
+        return Weights(tuple(range(len(values))), radiated, self._geometry, correction)
 
     def codebook(self, calibration: Calibration | None = None) -> Codebook:
         shape = (self._u.shape[0], self._u.shape[1]) if self._layout == "grid" else None
         return Codebook(self._beams, self._layout, shape, self.weights(calibration))
 
-    def _phases_rad(self) -> Iterator[Floats]:
-        for u, v, added_rad in self._groups:
-            for start in range(0, len(u), _BEAMS_AT_ONCE):
-                block = slice(start, start + _BEAMS_AT_ONCE)
-                yield from self._geometry.phases_rad(u[block], v[block]) + added_rad
-
     def _add(self, role: Role, u: Floats, v: Floats, spread_rad: Floats | float = 0.0) -> None:
-        for azimuth, elevation in np.column_stack(to_angles(u, v)).tolist():
-            self._beams.append(
-                Beam(len(self._beams), azimuth, elevation if self._geometry.rows > 1 else None, role)
-            )
-        self._groups.append((u, v, spread_rad))
+        is_planar = self._geometry.rows > 1
+        for *cosines, azimuth, elevation in np.column_stack([u, v, *to_angles(u, v)]).tolist():
+            self._beams.append(Beam(len(self._beams), azimuth, elevation if is_planar else None, role))
+            self._aims.append((cosines[0], cosines[1], spread_rad))
 
     def _levels(self, elements: int, cosines: Floats) -> list[tuple[Floats, float]]:
         """Return the centres and the width of each level's sectors along one axis."""

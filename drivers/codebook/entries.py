@@ -1,23 +1,23 @@
-"""What the columns of a beam table mean. CSV and YAML files share them."""
+"""A codebook that lists its beams: what the columns of a table or the keys of YAML mean, and YAML itself."""
 
-import math
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping, Sequence
 from difflib import get_close_matches
-from typing import Annotated, Literal
+from itertools import chain
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta, Struct
 
 from drivers.codebook.assemble import ParsedCodebook, patterns_from_widths
 from drivers.codebook.beam import Beam, Layout, Role
-from drivers.codebook.far_field import faces_sideways, polar_to_angles
+from drivers.codebook.patterns import faces_sideways, make_patterns, polar_to_angles
 from drivers.codebook.radiation import Correction, parse_size
-from drivers.errors import InputError
-from drivers.files.cells import parse_number, parse_numbers
+from drivers.files.cells import Floats, parse_number, parse_numbers
+from drivers.files.config import YamlFile
 from drivers.files.names import split_unit
-from drivers.files.text import quoted
-from drivers.typed import FLAGS
+from drivers.files.samples import codes_of, occurrences
+from drivers.files.text import FilePath, quoted
+from drivers.typed import FLAGS, Mismatch
 
 FORMAT_VERSION = 1
 
@@ -34,7 +34,11 @@ _MEANINGS = {  # each with its spellings, the surest first
     "probe_only": "probeonly",
 }
 _ALSO_KEPT = ("beamwidth", "theta", "phi")  # a saved codebook or a rig's command may need them as written
-_MARKS = FLAGS | {"": False, "-": False, "n": False, "y": True, "x": True}
+_MARKS = FLAGS | {"n": False, "y": True, "x": True}
+_VECTORS = ("phases_deg", "amplitudes", "pattern_db")
+
+# A row of numbers is a list or, far quicker to read, one text with spaces between them.
+_Value = str | list[str] | None
 
 
 class Settings(Struct):
@@ -49,114 +53,20 @@ class Settings(Struct):
 
     def __post_init__(self) -> None:
         if self.version != str(FORMAT_VERSION):
-            raise InputError(f"has the version {quoted(self.version)}, not {FORMAT_VERSION}; upgrade beamctl")
+            raise ValueError(f"has the version {quoted(self.version)}, not {FORMAT_VERSION}; upgrade beamctl")
 
     def apply(self, draft: ParsedCodebook) -> None:
         draft.layout, draft.spacing = self.layout, self.spacing
         if self.elements is not None:
-            draft.elements = parse_size(self.elements, lambda wanted: InputError(f"elements: {wanted}"))
+            draft.elements = parse_size(self.elements, lambda wanted: Mismatch((), f"elements: {wanted}"))
         if self.offsets_deg is not None:
-            offsets_deg = parse_numbers(self.offsets_deg.split("/"))
-            if offsets_deg is None or not np.isfinite(offsets_deg).all():
-                raise InputError("offsets_deg must be as in 0/157.9/-33.2; make the codebook again")
-            draft.correction = Correction(self.sign, np.radians(offsets_deg))
+            draft.correction = Correction(self.sign, np.radians(_vector(self.offsets_deg.split("/"))))
 
 
-class Entries:
-    """Collects a table's beams, row by row. A row's error is an `InputError` that its reader places."""
-
-    def __init__(self, names: Iterable[str]) -> None:
-        self.beams: list[Beam] = []
-        self._ids: set[int] = set()
-        self._widths_deg: dict[int, float] = {}
-        names = list(names)
-        self._column = {meaning: _find(names, spellings.split()) for meaning, spellings in _MEANINGS.items()}
-        self._taken = {name for meaning, name in self._column.items() if meaning not in _ALSO_KEPT}
-        # A misspelt name would pass as a free column, and its meaning would be lost without a word.
-        absent = [meaning for meaning in ("azimuth", "elevation", "excluded") if not self.has(meaning)]
-        for name in names:
-            if near := get_close_matches(split_unit(name)[0][:40], absent, n=1, cutoff=0.8):
-                raise InputError(f"{quoted(name)} looks like '{near[0]}'; spell it so, or rename it")
-
-    def has(self, *meanings: str) -> bool:
-        return any(self._column[meaning] is not None for meaning in meanings)
-
-    def role_of(self, name: str) -> str:
-        return next((meaning for meaning, column in self._column.items() if column == name), "kept as text")
-
-    def add(self, cells: Mapping[str, str]) -> None:
-        beam_id = self._id(cells)
-        if beam_id in self._ids:
-            raise InputError(f"beam {beam_id} is listed twice; keep one row a beam, not one a channel")
-        self._ids.add(beam_id)
-        marked = [role for role, meaning in ROLE_COLUMNS.items() if self._flag(cells, meaning)]
-        free = {name: cell for name, cell in cells.items() if name not in self._taken}
-        azimuth, elevation = self._angle(cells, "azimuth", 360), self._angle(cells, "elevation", 180)
-        self.beams.append(Beam(beam_id, azimuth, elevation, marked[0] if marked else "serve", free))
-        if (width_deg := self._angle(cells, "beamwidth", 360)) is not None and azimuth is not None:
-            if width_deg < 0.01:
-                raise InputError("a beamwidth must be at least 0.01 degrees")
-            self._widths_deg[beam_id] = width_deg
-
-    def draft(self) -> ParsedCodebook:
-        """Return the beams so far, with the patterns that their widths suggest if some only probe."""
-        if self.has("theta") and not self.has("azimuth", "elevation"):
-            self._point_by_theta()
-        draft = ParsedCodebook(self.beams)
-        probing = [beam for beam in self.beams if beam.role in ("serve", "probe")]
-        if any(beam.role == "probe" for beam in probing) and self._widths_deg:
-            for beam in probing:
-                if beam.id not in self._widths_deg:
-                    raise InputError(f"beam {beam.id} needs an azimuth and a beamwidth, as the others have")
-            if len({beam.elevation_deg for beam in probing}) == 1:
-                draft.patterns = patterns_from_widths(probing, [self._widths_deg[b.id] for b in probing])
-        return draft
-
-    def _point_by_theta(self) -> None:
-        """Give the beams their angles, if each serving one has a theta."""
-        cells = ([self._cell(beam.columns, name) for name in ("theta", "phi")] for beam in self.beams)
-        numbers = [[parse_number(theta), parse_number(phi or "0")] for (_, theta), (_, phi) in cells]
-        scales = [_degrees_a_unit(self._column[name] or "") for name in ("theta", "phi")]
-        theta, phi = (np.array(numbers, float).reshape(-1, 2) * scales).T
-        known = (np.abs(theta) <= 180) & (np.abs(phi) <= 360)
-        serves = np.array([beam.role == "serve" for beam in self.beams], bool)
-        if serves.any() and known[serves].all():
-            angles = np.transpose(polar_to_angles(theta, phi, faces_sideways(theta[serves]))).tolist()
-            self.beams = [
-                replace(beam, azimuth_deg=azimuth, elevation_deg=elevation) if has_angle else beam
-                for beam, (azimuth, elevation), has_angle in zip(self.beams, angles, known, strict=True)
-            ]
-
-    def _cell(self, cells: Mapping[str, str], meaning: str) -> tuple[str, str]:
-        name = self._column[meaning]
-        return (meaning, "") if name is None else (name, cells.get(name, "").strip())
-
-    def _id(self, cells: Mapping[str, str]) -> int:
-        if not self.has("id"):
-            return len(self.beams)
-        name, cell = self._cell(cells, "id")
-        value = parse_number(cell)
-        if value is None or not value.is_integer() or not 0 <= value < 2**32:
-            raise InputError(f"{name} {quoted(cell)} must be a whole number from 0: the device's id")
-        return int(value)
-
-    def _flag(self, cells: Mapping[str, str], meaning: str) -> bool:
-        name, cell = self._cell(cells, meaning)
-        value = parse_number(cell)
-        if value is not None and (value in (0, 1) or math.isnan(value)):
-            return value == 1
-        if cell.lower() not in _MARKS:
-            raise InputError(f"{name} {quoted(cell)} must be yes or no, 1 or 0, or empty")
-        return _MARKS[cell.lower()]
-
-    def _angle(self, cells: Mapping[str, str], meaning: str, limit_deg: float) -> float | None:
-        name, cell = self._cell(cells, meaning)
-        value = parse_number(cell)
-        if value is not None and math.isnan(value):
-            return None
-        if value is None or abs(value := _degrees_a_unit(name) * value) > limit_deg:
-            raise InputError(f"{name} {quoted(cell)} must be an angle within {limit_deg} degrees, or empty")
-        return value
+class _File(Settings, kw_only=True):
+    beams: list[dict[str, _Value]]
+    pattern_azimuth_deg: _Value = None
+    pattern_elevation_deg: _Value = None
 
 
 def meaning_of(name: str) -> str | None:
@@ -166,15 +76,106 @@ def meaning_of(name: str) -> str | None:
     return None if unit == "db" else next(meanings, None)
 
 
-def _find(names: list[str], spellings: Iterable[str]) -> str | None:
-    for spelling in spellings:
-        found = [name for name in names if split_unit(name)[0] == spelling]
-        if len(found) > 1:
-            raise InputError(f"{quoted(found[0])} and {quoted(found[1])} mean the same; keep one spelling")
-        if found:
-            return found[0]
-    return None
+def names_by_meaning(names: Collection[str]) -> dict[str, str]:
+    stems = {name: split_unit(name)[0] for name in names}
+    named: dict[str, str] = {}
+    for meaning, spellings in _MEANINGS.items():
+        found = ([name for name in names if stems[name] == spelling] for spelling in spellings.split())
+        if len(same := next(filter(None, found), [])) > 1:
+            raise Mismatch((), f"{quoted(same[0])} and {quoted(same[1])} mean the same; keep one spelling")
+        named |= {meaning: same[0]} if same else {}
+    # A misspelt name would pass as a free column, and its meaning would be lost without a word.
+    for name, stem in stems.items():
+        if near := get_close_matches(stem[:40], {"azimuth", "elevation", "excluded"} - named.keys(), 1, 0.8):
+            raise Mismatch((), f"{quoted(name)} looks like '{near[0]}'; spell it so, or rename it")
+    return named
 
 
-def _degrees_a_unit(name: str) -> float:
-    return math.degrees(1) if split_unit(name)[1] == "rad" else 1.0
+def draft_of_entries(entries: Sequence[Mapping[str, str]], named: Mapping[str, str]) -> ParsedCodebook:
+    """Return the beams that these rows list. A `Mismatch` has the keys ("beams", row) of one at fault."""
+
+    def column(meaning: str, is_wrong: Callable[[Floats], Any] | None = None, wanted: str = "") -> Floats:
+        name, marks = named.get(meaning, meaning), _MARKS if meaning in ROLE_COLUMNS.values() else {}
+        cells = [entry.get(name, "").strip() for entry in entries]
+        parsed = (marks.get(cell.lower(), parse_number(cell)) for cell in cells)
+        values = np.array([np.inf if value is None else value for value in parsed], float)
+        values = np.degrees(values) if split_unit(name)[1] == "rad" else values
+        for row in np.flatnonzero(is_wrong(values)).tolist() if is_wrong else ():
+            raise Mismatch(("beams", row), f"{name} {quoted(cells[row])} must be {wanted}")
+        return values
+
+    def angles(meaning: str, most: int) -> Floats:
+        return column(meaning, lambda deg: np.abs(deg) > most, f"an angle within {most} degrees, or empty")
+
+    ids: Floats = np.arange(float(len(entries)))
+    if "id" in named:
+        ids = column(
+            "id", lambda n: n.clip(0, 2**32 - 1).round() != n, "a whole number from 0: the device's id"
+        )
+    for row in np.flatnonzero(occurrences(codes_of([ids]))).tolist():
+        raise Mismatch(
+            ("beams", row), f"beam {ids[row]:.0f} is listed twice; keep one row a beam, not a channel"
+        )
+    roles = np.full(len(entries), "serve", object)
+    for role, meaning in reversed(ROLE_COLUMNS.items()):
+        roles[column(meaning, lambda n: abs(n * (n - 1)) > 0, "yes or no, 1 or 0, or empty") == 1] = role
+    aims = np.array([angles("azimuth", 360), angles("elevation", 180)])
+    theta, phi = column("theta"), np.nan_to_num(column("phi"))
+    known, serves = (np.abs(theta) <= 180) & (np.abs(phi) <= 360), roles == "serve"
+    if named.keys().isdisjoint(("azimuth", "elevation")) and serves.any() and known[serves].all():
+        aims[:, known] = polar_to_angles(theta[known], phi[known], faces_sideways(theta[serves]))
+    taken = {name for meaning, name in named.items() if meaning not in _ALSO_KEPT}
+    free = ({name: cell for name, cell in entry.items() if name not in taken} for entry in entries)
+    azimuths, elevations = np.where(np.isnan(aims), np.array(None), aims).tolist()
+    draft = ParsedCodebook([*map(Beam, map(int, ids), azimuths, elevations, roles, free)])
+    widths = column("beamwidth", lambda deg: (deg < 0.01) | (deg > 360), "from 0.01 to 360 degrees, or empty")
+    probes, has_width = serves | (roles == "probe"), ~np.isnan(widths + aims[0])
+    if "probe" in roles and has_width.any():  # then the widths stand in for patterns
+        for row in np.flatnonzero(probes & ~has_width).tolist():
+            raise Mismatch(("beams", row), "each beam needs an azimuth and a beamwidth, as the others have")
+        if len(np.unique(aims[1, probes])) == 1:
+            draft.patterns = patterns_from_widths([*map(int, ids[probes])], aims[0, probes], widths[probes])
+    return draft
+
+
+def read_yaml(path: FilePath) -> ParsedCodebook:
+    content = (file := YamlFile(path)).convert(_File)
+    singles = [{key: one[key] or "" for key in one if key not in _VECTORS} for one in content.beams]
+    entries = file.convert(list[dict[str, str]], singles, ("beams",))
+    try:
+        content.apply(draft := draft_of_entries(entries, names_by_meaning(dict.fromkeys(chain(*entries)))))
+        phases, amplitudes, gain_db = (_matrix(content, draft, key) for key in _VECTORS)
+        azimuth, elevation = _vector(content.pattern_azimuth_deg), _vector(content.pattern_elevation_deg)
+    except Mismatch as error:
+        raise file.error(error.keys, str(error)) from None
+    if (phases.size and gain_db.size) or (amplitudes.size and amplitudes.shape != phases.shape):
+        raise file.error((), "give the beams pattern_db, or phases_deg and perhaps as many amplitudes")
+    if phases.size:
+        draft.weights = np.exp(1j * np.radians(phases)) * (amplitudes if amplitudes.size else 1)
+    if rows := [row for row, entry in enumerate(content.beams) if gain_db.size and entry.get("pattern_db")]:
+        elevation = elevation if elevation.size else np.zeros_like(azimuth)
+        if not gain_db.shape[1] == len(azimuth) == len(elevation):
+            raise file.error(
+                (), f"pattern_azimuth_deg, and any elevations, must list {gain_db.shape[1]} angles"
+            )
+        draft.patterns = make_patterns(
+            path, [draft.beams[n].id for n in rows], gain_db[rows], azimuth, elevation
+        )
+    return draft
+
+
+def _vector(value: _Value) -> Floats:
+    numbers = parse_numbers(value.split() if isinstance(value, str) else value or [])
+    if numbers is None or not np.isfinite(numbers).all():
+        raise Mismatch((), f"{quoted(str(value))} must be a row of numbers")
+    return numbers
+
+
+def _matrix(content: _File, draft: ParsedCodebook, key: str) -> Floats:
+    """Return the beams' rows of `key`. Omni and excluded beams need none."""
+    rows = [_vector(entry.get(key)) for entry in content.beams]
+    length = max(map(len, rows), default=0)
+    for beam, row in zip(draft.beams, rows, strict=True):
+        if len(row) != length and (len(row) or beam.role in ("serve", "probe")):
+            raise Mismatch((), f"beam {beam.id} has {len(row)} values in {key}, but another has {length}")
+    return np.array([row if len(row) else np.zeros(length) for row in rows])

@@ -7,15 +7,14 @@ import numpy as np
 
 from drivers.codebook.assemble import ParsedCodebook, assemble
 from drivers.codebook.beam import Beam, Layout
-from drivers.codebook.far_field import thinned
 from drivers.codebook.load import finish, read_draft
 from drivers.codebook.model import Codebook
-from drivers.codebook.patterns import make_patterns
+from drivers.codebook.patterns import make_patterns, thinned
 from drivers.codebook.radiation import Floats, Geometry, parse_size, to_cosines
 from drivers.errors import InputError
 from drivers.files.source import Hints, Source
-from drivers.files.text import FilePath, file_error, over_limit
-from drivers.limits import MAX_FILE_NUMBERS
+from drivers.files.text import FilePath, check_limit, file_error
+from drivers.limits import MAX_TABLE_CELLS
 
 
 def import_codebook(
@@ -54,8 +53,7 @@ def _steer(draft: ParsedCodebook, path: FilePath, geometry: Geometry | None) -> 
     if not geometry or draft.patterns or any(beam.azimuth_deg is None for beam in probing):
         problem = "has no phases, so --elements and --spacing do not apply"
         raise file_error(path, None, f"{problem}; only a table of angles takes --elements")
-    if len(draft.beams) * geometry.elements > MAX_FILE_NUMBERS:
-        raise over_limit(path, f"{MAX_FILE_NUMBERS:,} phases")
+    check_limit(path, len(draft.beams) * geometry.elements, MAX_TABLE_CELLS, "phases")
     angles = np.reshape([(beam.azimuth_deg or 0, beam.elevation_deg or 0) for beam in draft.beams], (-1, 2))
     draft.weights, draft.spacing = np.exp(1j * geometry.phases_rad(*to_cosines(*angles.T))), geometry.spacing
 

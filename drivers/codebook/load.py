@@ -3,9 +3,8 @@
 from drivers.codebook import vendors, weights
 from drivers.codebook.assemble import CodebookParts, ParsedCodebook, assemble
 from drivers.codebook.beam_table import has_phases, read_beam_table
-from drivers.codebook.entries import meaning_of
+from drivers.codebook.entries import meaning_of, read_yaml
 from drivers.codebook.patterns import draft_of_gains
-from drivers.codebook.yaml_file import read_yaml
 from drivers.errors import InputError
 from drivers.files.load import load_samples, read_file
 from drivers.files.names import DIRECTIONS, LEVEL, role_of, split_unit
@@ -53,8 +52,8 @@ def lists_beams(source: Source, table: Table) -> bool:
     if LEVEL not in map(role_of, header) or hints.beams_in or has_sides:
         return True
     # A beam table may give each beam's gain too, but then it lists each id once.
-    listed = table.read([], ids[:1]).texts[ids[0]] if ids else []
-    return bool(ids) and len(set(listed)) == len(listed)
+    distinct, rows = table.read([], ids[:1]).texts[ids[0]] if ids else ([], [None])
+    return len(distinct) == len(rows)
 
 
 def read_gains(source: Source) -> Samples:

@@ -19,7 +19,7 @@ Complexes = NDArray[Any]
 
 NULL_DB = -100.0
 """Stands for a perfect null, whose gain in dB is not finite."""
-_BEAMS_AT_ONCE = 64
+_BEAMS_AT_ONCE, _MOST_GAINS = 64, 4_500_000
 
 
 @dataclass(frozen=True)
@@ -64,19 +64,15 @@ def to_angles(u: Floats, v: Floats) -> tuple[Floats, Floats]:
 
 
 def round_phases(phases_rad: Floats, bits: int) -> Floats:
-    """Round each phase to what a phase shifter of `bits` can set."""
+    """Round each phase to what a phase shifter of `bits` can set. One of 0 bits is ideal."""
     step = 2 * np.pi / 2**bits
     # The nudge sends a phase that lies halfway between two steps the same way on every platform.
-    rounded: Floats = step * np.round(phases_rad / step + 1e-6)
+    rounded: Floats = step * np.round(phases_rad / step + 1e-6) if bits else phases_rad
     return rounded
 
 
 def quantise(weights: Complexes, bits: int) -> Complexes:
-    """Round the phases of weights; 0 bits is an ideal phase shifter."""
-    if not bits:
-        return weights
-    rounded: Complexes = np.abs(weights) * np.exp(1j * round_phases(np.angle(weights), bits))
-    return rounded
+    return np.abs(weights) * np.exp(1j * round_phases(np.angle(weights), bits)) if bits else weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,8 +143,10 @@ class Weights:
         return replace(self, ids=tuple(ids), values=self.values[_rows(self.ids, ids)])
 
     def patterns(self, oversampling: int) -> Patterns:
-        """Return the array factors at so many directions a beam width."""
-        directions = Directions(self.geometry, oversampling)
+        """Return the array factors at so many directions a beam width, or at as many as fit in memory."""
+        room, is_planar = _MOST_GAINS / self.values.size, min(self.geometry.rows, self.geometry.columns) > 1
+        most = (room**0.5 if is_planar else room) / max(1, 2 * self.geometry.spacing)
+        directions = Directions(self.geometry, max(2, min(oversampling, int(most))))
         gain_db = np.empty((len(self.ids), len(directions.u)))
         for start in range(0, len(self.ids), _BEAMS_AT_ONCE):
             block = slice(start, start + _BEAMS_AT_ONCE)
@@ -157,29 +155,21 @@ class Weights:
 
 
 class Directions:
-    """So many directions a beam width, evenly spaced in their cosines `u` and `v`.
+    """So many directions a beam width, evenly spaced in their cosines `u` and `v`."""
 
-    `shift` moves every direction by these shares of a step, along the rows and along the columns.
-    """
-
-    def __init__(self, geometry: Geometry, oversampling: int, shift: tuple[float, float] = (0, 0)) -> None:
+    def __init__(self, geometry: Geometry, oversampling: int) -> None:
         sizes = [1 if count == 1 else count * oversampling for count in (geometry.rows, geometry.columns)]
-        (rows, v), (columns, u) = (_visible_bins(size, geometry.spacing) for size in sizes)
-        row, column = np.nonzero(np.hypot(u, v[:, None]) <= 1)
-        shift_u, shift_v = (
-            share / (size * geometry.spacing) if size > 1 else 0.0
-            for share, size in zip(shift, sizes[::-1], strict=True)
-        )
-        self.u, self.v = u[column] + shift_u, v[row] + shift_v
-        self._geometry = geometry
-        self._sizes = sizes
-        self._bins = rows[row] * sizes[1] + columns[column]
-        self._slope = np.exp(-1j * geometry.phases_rad(shift_u, shift_v)) / geometry.elements
+        # These FFT bins face real directions. Grating lobes repeat a bin.
+        reaches = (int(size * geometry.spacing) if size > 1 else 0 for size in sizes)
+        rows, columns = np.meshgrid(*(np.arange(-reach, reach + 1) for reach in reaches), indexing="ij")
+        u, v = columns / (sizes[1] * geometry.spacing), rows / (sizes[0] * geometry.spacing)
+        is_visible = np.hypot(u, v) <= 1
+        self.u, self.v, self._geometry, self._sizes = u[is_visible], v[is_visible], geometry, sizes
+        self._bins = (rows % sizes[0] * sizes[1] + columns % sizes[1])[is_visible]
 
     def gain_db(self, values: Complexes, deepest_db: float) -> Floats:
         """Return the array factors (beams x directions) of these weights, in their own precision."""
-        spectra = values * self._slope.astype(values.dtype)
-        spectra = spectra.reshape(-1, self._geometry.rows, self._geometry.columns)
+        spectra = values.reshape(-1, self._geometry.rows, self._geometry.columns) / self._geometry.elements
         for axis, size in enumerate(self._sizes, 1):
             if size > 1:
                 # With a scale of its own, numpy keeps to single precision, which is several times faster.
@@ -187,13 +177,6 @@ class Directions:
         amplitudes = np.abs(spectra).reshape(len(values), -1).take(self._bins, axis=1)
         gain_db: Floats = 20 * np.log10(np.maximum(amplitudes, 10 ** (deepest_db / 20)))
         return gain_db
-
-
-def _visible_bins(size: int, spacing: float) -> tuple[NDArray[np.int64], Floats]:
-    """Return the FFT bins that face real directions, and their cosines. Grating lobes repeat a bin."""
-    reach = int(size * spacing) if size > 1 else 0
-    steps = np.arange(-reach, reach + 1)
-    return steps % size, steps / (size * spacing)
 
 
 def _rows(known: Sequence[int], wanted: Sequence[int]) -> list[int]:

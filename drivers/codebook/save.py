@@ -1,6 +1,6 @@
 """Writes a codebook: as a file that `Codebook.load` reads back, or as a phase table for hardware."""
 
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,11 @@ from drivers.codebook.model import Codebook
 from drivers.codebook.radiation import Floats, Patterns, Weights, quantise
 from drivers.errors import InputError
 from drivers.files.text import FilePath, file_error
-from drivers.files.writing import csv_text, write_csv, write_file
+from drivers.files.writing import csv_text, write_file
 from drivers.limits import MAX_TABLE_CELLS, MAX_YAML_BYTES
 
-_Rows = list[list[object]]
+_Entries = list[dict[str, object]]
+_YAML_KEYS = {"ant{}_deg": "phases_deg", "amp{}": "amplitudes"}
 
 
 def save_codebook(codebook: Codebook, path: FilePath) -> None:
@@ -38,9 +39,8 @@ def export_phases(codebook: Codebook, path: FilePath, unit: str, bits: int) -> N
     turns = np.angle(quantise(weights.sent(), bits)) / (2 * np.pi)
     whole, digits = {"deg": (360, 4), "rad": (2 * np.pi, 6), "code": (2**bits, 0)}[unit]
     name = {"deg": "ant{}_deg", "rad": "ant{}_rad", "code": "code{}"}[unit]
-    phases = np.round(np.round(turns * whole, digits) % whole, digits)
-    table: _Rows = [[cell] for cell in ("id", *weights.ids)]
-    write_csv(path, _with_elements(table, weights, name, phases))
+    vectors = {name: np.round(np.round(turns * whole, digits) % whole, digits), **_amplitudes(weights)}
+    write_file(path, _table([{"id": beam_id} for beam_id in weights.ids], vectors))
 
 
 def _settings(codebook: Codebook) -> dict[str, object]:
@@ -55,7 +55,7 @@ def _settings(codebook: Codebook) -> dict[str, object]:
     return settings
 
 
-def _entries(codebook: Codebook) -> list[dict[str, object]]:
+def _entries(codebook: Codebook) -> _Entries:
     """Return each beam's columns, leaving out those that are empty."""
     azimuths = [codebook.beam(beam_id).azimuth_deg or 0.0 for beam_id in codebook.ids]
     # Peaks of measured patterns can be out of step with the beams' order, and reading would sort by them.
@@ -74,12 +74,8 @@ def _entries(codebook: Codebook) -> list[dict[str, object]]:
 
 def _as_yaml(codebook: Codebook, path: FilePath) -> str:
     document, entries, radiation = _settings(codebook), _entries(codebook), codebook.radiation
-    vectors: dict[str, Floats] = {}
-    if isinstance(radiation, Weights):
-        vectors["phases_deg"] = _phases_deg(radiation)
-        if (amplitudes := _amplitudes(radiation)) is not None:
-            vectors["amplitudes"] = amplitudes
-    elif radiation is not None:
+    vectors = {_YAML_KEYS[name]: values for name, values in _elements(radiation).items()}
+    if isinstance(radiation, Patterns):
         vectors["pattern_db"] = radiation.gain_db.round(2)
         document["pattern_azimuth_deg"] = " ".join(_texts(radiation.azimuth_deg.round(3)))
         if radiation.planar:
@@ -103,37 +99,33 @@ def _as_csv(codebook: Codebook, path: FilePath) -> str:
     if isinstance(codebook.radiation, Patterns):
         raise file_error(path, None, "a CSV codebook cannot hold patterns; save it as .yaml")
     entries = _entries(codebook)
-    names = list(dict.fromkeys(name for entry in entries for name in entry))
-    rows = [[int(cell) if cell is True else cell for cell in map(entry.get, names)] for entry in entries]
-    table: _Rows = [[*names], *rows]
-    if codebook.radiation is not None:
-        weights = codebook.radiation.of([beam.id for beam in codebook.beams])
-        columns = len(names) + weights.geometry.elements * (1 if _amplitudes(weights) is None else 2)
-        if (len(rows) + 3) * columns > MAX_TABLE_CELLS:
-            problem = f"would be over the limit of {MAX_TABLE_CELLS:,} cells"
-            raise file_error(path, None, f"{problem}; use fewer beams")
-        table = _with_elements(table, weights, "ant{}_deg", _phases_deg(weights))
+    vectors = _elements(codebook.radiation and codebook.radiation.of([beam.id for beam in codebook.beams]))
+    columns = len(set().union(*entries)) + sum(values.shape[1] for values in vectors.values())
+    if (len(entries) + 3) * columns > MAX_TABLE_CELLS:
+        raise file_error(path, None, f"would be over the limit of {MAX_TABLE_CELLS:,} cells; use fewer beams")
     settings = " ".join(f"{name}={value}" for name, value in _settings(codebook).items())
-    return f"# {SETTINGS_MARK} {settings}\n{csv_text(table)}"
+    return f"# {SETTINGS_MARK} {settings}\n{_table(entries, vectors)}"
 
 
-def _with_elements(table: _Rows, weights: Weights, phase_name: str, phases: Floats) -> _Rows:
-    """Return a header and its rows with the phases added, and then the amplitudes if these differ."""
-    numbers = range(1, weights.geometry.elements + 1)
-    header = [phase_name.format(number) for number in numbers]
-    if (amplitudes := _amplitudes(weights)) is not None:
-        header, phases = header + [f"amp{number}" for number in numbers], np.hstack([phases, amplitudes])
-    return [[*row, *more] for row, more in zip(table, [header, *map(_texts, phases)], strict=True)]
+def _table(entries: _Entries, vectors: dict[str, Floats]) -> str:
+    """Return CSV of the entries, and then of each element's values under a numbered name."""
+    names = list(dict.fromkeys(name for entry in entries for name in entry))
+    numbered = [name.format(n + 1) for name, values in vectors.items() for n in range(values.shape[1])]
+    cells = ([int(cell) if cell is True else cell for cell in map(entry.get, names)] for entry in entries)
+    rows = (chain(own, *map(_texts, more)) for own, *more in zip(cells, *vectors.values(), strict=True))
+    return csv_text(chain([names + numbered], rows))
 
 
-def _phases_deg(weights: Weights) -> Floats:
-    phases_deg: Floats = (np.angle(weights.sent(), deg=True).round(4) % 360).round(4)
-    return phases_deg
+def _elements(weights: Weights | Patterns | None) -> dict[str, Floats]:
+    """Return any phases, and the amplitudes if these differ, by the name of their columns."""
+    if not isinstance(weights, Weights):
+        return {}
+    return {"ant{}_deg": (np.angle(weights.sent(), deg=True).round(4) % 360).round(4), **_amplitudes(weights)}
 
 
-def _amplitudes(weights: Weights) -> Floats | None:
-    amplitudes: Floats = np.abs(weights.values).round(4)
-    return None if (amplitudes == 1).all() else amplitudes
+def _amplitudes(weights: Weights) -> dict[str, Floats]:
+    amplitudes = np.abs(weights.values).round(4)
+    return {} if (amplitudes == 1).all() else {"amp{}": amplitudes}
 
 
 def _texts(values: Floats) -> list[str]:

@@ -10,14 +10,14 @@ from msgspec import structs
 
 from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.beam import Beam
-from drivers.codebook.far_field import FAR_FIELD
+from drivers.codebook.patterns import FAR_FIELD
 from drivers.codebook.weights import draft_of_weights
 from drivers.files.cells import Floats, parse_number, parse_numbers
 from drivers.files.load import read_file
 from drivers.files.names import LEVEL, POLAR, in_standard_units, plain_name, role_of
 from drivers.files.samples import Samples
 from drivers.files.source import Source
-from drivers.files.text import lines_of, notice, over_limit, quoted
+from drivers.files.text import check_limit, notice, quoted
 from drivers.limits import MAX_FILE_NUMBERS
 
 Line = tuple[int, str]
@@ -29,7 +29,7 @@ _MSI_ELEVATIONS_DEG = np.r_[-90:-20:5, -20:20:1, 20:91:5].astype(float)[:, None]
 
 def _lines(source: Source) -> Iterator[Line]:
     """Yield the number and stripped text of each line that is neither blank, a rule nor a comment."""
-    for number, line in enumerate(lines_of(source.path, source.text), 1):
+    for number, line in enumerate(source.lines(), 1):
         if (text := line.strip(' \t,;"')) and not text.startswith(("#", "%", "!", "//", "--")):
             yield number, text
 
@@ -48,9 +48,9 @@ def _numbers(source: Source, lines: Iterable[Line], count: int) -> Floats:
             yield from values  # type: ignore[misc]
 
     values = np.fromiter(islice(each(), MAX_FILE_NUMBERS + 1), float)
-    if len(values) > MAX_FILE_NUMBERS:
-        raise over_limit(source.path, f"{MAX_FILE_NUMBERS:,} numbers")
-    return np.where(np.isfinite(values), values, 0).reshape(-1, count)
+    check_limit(source.path, len(values), MAX_FILE_NUMBERS, "numbers")
+    values[~np.isfinite(values)] = 0
+    return values.reshape(-1, count)
 
 
 def _far_field(power: Floats, **labels: Floats) -> Samples:
@@ -62,7 +62,8 @@ def ffd(source: Source) -> Samples:
     ranges = _numbers(source, islice(_lines(source), 2), 3)
     fields = (one for one in islice(_lines(source), 2, None) if not one[1].startswith(("F", "f")))
     power = (_numbers(source, fields, 4) ** 2).sum(axis=1)
-    hertz = parse_numbers(re.findall(r"(?m)^[Ff]requency[ \t,;]+([-+.\deE]+)", source.text))
+    worded = (line for line in source.lines() if line.startswith(("F", "f")))
+    hertz = parse_numbers(re.findall(r"(?m)^[Ff]requency[ \t,;]+([-+.\deE]+)", "\n".join(worded)))
     shape = (max(1, len(hertz)) if hertz is not None else 0, *ranges[:, 2].tolist())
     if len(shape) < 3 or min(shape) < 1 or (ranges[:, 2] % 1).any() or np.prod(shape) != len(power):
         raise source.error(f"has {len(power):,} lines of fields, not as many as it promises; export it again")
@@ -81,11 +82,13 @@ def cst(source: Source) -> Samples:
     if len(names) < 3 or None in axes or not len(values):
         raise source.error("it needs two angles and then the total, as Abs(...), above its rows")
     is_field = units[2].startswith(("v", "a", "mv")) or plain_name(names[2]) in ("abse", "absh")
-    power = 10 ** (values / 10) if units[2].startswith("db") else values ** (1 + is_field)
+    parts = values[:, [2, *(n for n, name in enumerate(names[3:], 3) if "abs" in name)]]
+    power = 10 ** (parts / 10) if units[2].startswith("db") else parts ** (1 + is_field)
+    angles = {
+        str(one): in_standard_units(values[:, n].copy(), one, units[n][:3]) for n, one in enumerate(axes)
+    }
     # Some plot modes leave the total empty, and give the polarisations only.
-    parts = [n for n, name in enumerate(names) if "abs" in name and (n == 2 or not power[:, 2].any())]
-    angles = {str(axis): in_standard_units(values[:, n], axis, units[n][:3]) for n, axis in enumerate(axes)}
-    return _far_field(power[:, parts].sum(axis=1), **angles)
+    return _far_field(power[:, 0] if power[:, 0].any() else power.sum(axis=1), **angles)
 
 
 def msi(source: Source) -> Samples:
@@ -132,7 +135,7 @@ def ns3_wigig(source: Source) -> Samples:
         own = values[start:place].reshape(-1, 364) if place <= len(values) else values[:0]
         # A sector has an id, a type (TX, RX or both), a usage and its gains.
         wanted = {"tx": (0, 2), "rx": (1, 2), None: (0, 1, 2)}[source.hints.side]
-        sectors += [[array, rotation_deg, *sector] for sector in own if sector[1] in wanted]
+        sectors += [np.r_[array, rotation_deg, sector] for sector in own if sector[1] in wanted]
     if place != len(values) or not sectors:
         raise source.error("does not hold the sectors that it promises; save it again")
     table = np.array(sectors)
@@ -145,25 +148,23 @@ def ns3_wigig(source: Source) -> Samples:
 
 def ns3_mmwave(source: Source) -> ParsedCodebook:
     """The codebook of ns-3's mmWave module: the array's attributes, two counts, then a beam a line."""
-    lines = [(line, re.sub(r'[(),;"]', " ", text)) for line, text in _lines(source)]
-    attributes = (text.split() for _, text in lines if text[0].isalpha())
+    lines = ((line, re.sub(r'[(),;"]', " ", text)) for line, text in _lines(source) if not text[0].isalpha())
+    attributes = (re.split(r'[\s,;"]+', text) for text in source.head if text[0].isalpha())
     settings = {plain_name(name): parse_number(".".join(value)) for name, *value in attributes}
     columns, rows = settings.get("numcolumns") or 0.0, settings.get("numrows") or 0.0
     across, up = (settings.get(f"antenna{way}spacing") or 0.5 for way in ("horizontal", "vertical"))
-    lines = [one for one in lines if not one[1][0].isalpha()]
-    counts = _numbers(source, lines[:2], 1)[:, 0].tolist()
-    is_whole = min(columns, rows) >= 1 and columns % 1 == rows % 1 == 0
-    if not is_whole or len(lines) < 3 or counts != [len(lines) - 2, columns * rows]:
+    counts = _numbers(source, islice(lines, 2), 1)[:, 0].tolist()
+    is_whole = min(columns, rows) >= 1 and columns % 1 == rows % 1 == 0 and counts[1:] == [columns * rows]
+    if not is_whole or not 0 < len(parts := _numbers(source, lines, 2 * int(counts[1]))) == counts[0]:
         raise source.error("its counts of beams and elements do not fit its lines; save it again")
     if not 0.05 <= min(across, up) <= max(across, up) <= 4:
         raise source.error("the spacings must be from 0.05 to 4 wavelengths; correct them")
     if min(columns, rows) > 1 and across != up:
         notice(source.path, f"the spacing {across:g} is used both ways, so the elevations shown are off")
-    weights = _numbers(source, lines[2:], 2 * int(counts[1])).view(complex)
-    draft = ParsedCodebook([*map(Beam, range(len(weights)))], elements=(int(columns), int(rows)))
+    draft = ParsedCodebook([*map(Beam, range(len(parts)))], elements=(int(columns), int(rows)))
     draft.spacing, draft.ids_given = across if columns > 1 else up, False
     # ns-3 multiplies the weights into a channel whose phase rises towards positive angles.
-    return draft_of_weights(source, weights.conj(), "rows", draft)
+    return draft_of_weights(source, parts.view(complex).conj(), "rows", draft)
 
 
 PATTERN_READERS = {"ffd": ffd, "cst": cst, "msi": msi, "hfss": hfss, "ns3-wigig": ns3_wigig}

@@ -6,16 +6,16 @@ import numpy as np
 
 from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.beam import Beam
-from drivers.codebook.beam_table import draft_of_rows, phases_rad
+from drivers.codebook.beam_table import draft_of_rows, from_polar
 from drivers.codebook.radiation import Complexes
 from drivers.files.array_samples import chosen_array
 from drivers.files.arrays import Arrays
 from drivers.files.names import find_series, pair_parts, role_of, s_parameter, split_unit
 from drivers.files.samples import are_ids, codes_of
 from drivers.files.source import Source
-from drivers.files.table import Table, text_table
-from drivers.files.text import quoted
-from drivers.limits import MAX_ARRAY_ELEMENTS
+from drivers.files.table import Row, Table, text_table
+from drivers.files.text import check_limit, quoted
+from drivers.limits import MAX_ARRAY_ELEMENTS, MAX_TABLE_CELLS
 
 _ELEMENT = re.compile(r"(el(em|ement)|ant(enna)?|ch(annel)?)(id|idx|index|no)?")
 _EVEN = 1e-4  # the unevenness of phase steps that three decimals leave
@@ -35,7 +35,8 @@ def complex_arrays(arrays: Arrays) -> Arrays:
     names, values = list(arrays), list(arrays.values())
     pairs = [(real, other) for real, other in pair_parts(names) if values[real].shape == values[other].shape]
     found |= {names[real]: values[real] + 1j * values[imaginary] for real, imaginary in pairs}
-    return {name: array.squeeze() for name, array in found.items() if array.size > 1}
+    # A network analyser's readings are complex too, but are named as readings.
+    return {name: one.squeeze() for name, one in found.items() if one.size > 1 and not s_parameter(name)}
 
 
 def read_array(source: Source, found: Arrays) -> ParsedCodebook:
@@ -43,21 +44,25 @@ def read_array(source: Source, found: Arrays) -> ParsedCodebook:
     if found[name].ndim > 2:
         raise source.error(f"{quoted(name)} is {found[name].shape}; reshape it to beams x elements")
     source.record("a matrix of weights", [name], {0: "weights"})
-    return draft_of_weights(source, np.atleast_2d(found[name]).astype(complex), None)
+    return draft_of_weights(source, np.atleast_2d(found[name]), None)
 
 
 def read_text(source: Source) -> ParsedCodebook:
     """Read a table whose cells are complex numbers."""
-    text, hints = source.text, source.hints
-    text = text.replace(",", ".") if "." not in text and re.search("[;\t]", text) else text
-    for spelling, plain in _SPELLINGS.items():
-        text = re.sub(spelling, plain, text)
-    table = source.content = text_table(source.path, text, None, hints.header)
+    hints, head = source.hints, "".join(source.head)
+    spellings = ({",": "."} if "." not in head and re.search("[;\t]", head) else {}) | _SPELLINGS
+
+    def plain(line: str) -> str:
+        for spelling, replacement in spellings.items():
+            line = re.sub(spelling, replacement, line)
+        return line
+
+    table = source.content = text_table(source.path, lambda: map(plain, source.lines()), None, hints.header)
     is_named = table.header and hints.skip is None
     columns = find_series(table.header)[0].places if is_named else [*range(hints.skip or 0, table.width)]
     rows = table.rows()
     try:
-        values = np.array([[complex(cells[column]) for column in columns] for _, cells in rows])
+        values = np.array([np.array([complex(cells[column]) for column in columns]) for _, cells in rows])
         # The reference element's weight may be real, but an id or an angle is mostly far larger than any.
         is_large = (np.abs(values) > 1.5 * np.abs(values[values.imag != 0]).max()) & (not table.header)
     except ValueError:
@@ -66,7 +71,7 @@ def read_text(source: Source) -> ParsedCodebook:
         raise source.ask("its first row is real", "header=1 if it names the columns, or header=0")
     if hints.skip is None and (skip := len(np.trim_zeros(is_large[:, :4].any(axis=0), "b"))):
         raise source.ask("its first columns may be ids or angles", f"skip={skip} if so, or skip=0")
-    return _draft_of_table(source, table, values, columns)
+    return _draft_of_table(source, table, rows, values, columns)
 
 
 def part_columns(table: Table) -> list[tuple[int, int]]:
@@ -84,8 +89,8 @@ def read_parts(source: Source, table: Table) -> ParsedCodebook | None:
     """Read a table with two columns for each element, or with a row for each beam and element."""
     parts, stems = part_columns(table), [split_unit(name)[0] for name in table.header]
     if len(parts) > 1:
-        columns = [column for pair in parts for column in pair]
-        return _draft_of_table(source, table, table.read(columns).numbers.view(complex), columns)
+        rows, columns = table.rows(), [column for pair in parts for column in pair]
+        return _draft_of_table(source, table, rows, table.read(columns).numbers.view(complex), columns)
     keys = [c for c, name in enumerate(table.header) if role_of(name) == "beam"][:1]
     keys += [c for c, stem in enumerate(stems) if _ELEMENT.fullmatch(stem)][:1]
     if len(keys) < 2 or not (parts or "phase" in stems):
@@ -93,27 +98,28 @@ def read_parts(source: Source, table: Table) -> ParsedCodebook | None:
     polar = [stems.index(stem) for stem in ("phase", "amplitude", "amp", "magnitude", "mag") if stem in stems]
     pair = parts[0] if parts else polar[:2]
     ids, elements, *numbers = table.read([*keys, *pair]).numbers.T
+    check_limit(source.path, len(ids), MAX_TABLE_CELLS, "weights")
     beams, count = np.unique(ids), len(np.unique(elements))
     if not are_ids(ids) or not len(beams) * count == len(ids) == codes_of([ids, elements]).max() + 1:
         raise source.error("needs one row for each beam and element, with ids from 0; complete it")
     order, names = np.lexsort((elements, ids)).reshape(-1, count), [table.header[column] for column in pair]
-    first, second = numbers[0][order], numbers[1][order] if len(pair) > 1 else np.ones(1)
-    if not parts:
-        second = 10 ** (second / 20) if split_unit(names[-1])[1] == "db" else second
-    values = first + 1j * second if parts else second * np.exp(1j * phases_rad(source, first, names[0]))
+    first, second = numbers[0][order], numbers[-1][order]
+    values = first + 1j * second if parts else from_polar(source, first, second, names)
     roles = {keys[0]: "id", keys[1]: "element"} | dict.fromkeys(pair, "weights")
     source.record("a row an element", table.header, roles)
-    rows = ParsedCodebook([Beam(int(beam)) for beam in beams], roles_given=False)
-    return draft_of_weights(source, values, "rows", rows)
+    draft = ParsedCodebook([Beam(int(beam)) for beam in beams], roles_given=False)
+    return draft_of_weights(source, values, "rows", draft)
 
 
-def _draft_of_table(source: Source, table: Table, values: Complexes, columns: list[int]) -> ParsedCodebook:
+def _draft_of_table(
+    source: Source, table: Table, rows: list[Row], values: Complexes, columns: list[int]
+) -> ParsedCodebook:
     names, roles = table.header or [""] * table.width, dict.fromkeys(columns, "weights")
     has_element_rows = _ELEMENT.fullmatch(split_unit(names[0])[0])
     if has_element_rows or re.search("(?i)beam|sector|codeword", names[columns[0]]):
         source.record("a column a beam", names, roles)
         return draft_of_weights(source, values, "columns")
-    draft = draft_of_rows(source, names, table.rows(), roles)
+    draft = draft_of_rows(source, names, rows, roles)
     if not draft.ids_given and draft.beams[0].azimuth_deg is not None and source.hints.beams_in is None:
         problem = "complex numbers over angle may be the elements' response, which is no codebook"
         raise source.ask(problem, "beams_in=rows if each row is a beam")
@@ -125,7 +131,8 @@ def draft_of_weights(
     source: Source, values: Complexes, beams_in: str | None, rows: ParsedCodebook | None = None
 ) -> ParsedCodebook:
     """Return a codebook of these weights. `beams_in` is what the file's names say; `rows` holds its rows."""
-    if not np.isfinite(values).all():
+    check_limit(source.path, values.size, MAX_TABLE_CELLS, "weights")
+    if not np.isfinite(values := values.astype(complex, copy=False)).all():
         raise source.error("a weight is missing or infinite; fill it in")
     if (source.hints.beams_in or beams_in or _unstated_way(source, values)) == "columns":
         values, rows = values.T, None

@@ -1,5 +1,6 @@
 """Named arrays as `Samples`: one holds the readings, and those beside it label its dimensions."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from drivers.files.cells import Floats
 from drivers.files.names import LEVEL, NOTE, UNIT, UNNAMED, axis_in, level_rank, level_unit, role_of
 from drivers.files.samples import COLUMN, Labels, Samples, check_bare, counted, labelled
 from drivers.files.source import Source
-from drivers.files.table import Table
+from drivers.files.table import Row, Table
 from drivers.files.table_samples import TableReader
 from drivers.files.text import quoted
 
@@ -39,6 +40,7 @@ def _field(name: str) -> str:
 def array_samples(source: Source, arrays: Arrays) -> Samples:
     hints = source.hints
     roles = {name: role_of(_field(name)) for name, array in arrays.items() if array.size > 1}
+    roles |= {name: "frequency" for name in roles if _field(name) == "f"}  # a column `f` may be just a letter
     roles = roles if len(arrays) > 1 else dict.fromkeys(arrays)  # a .npy file's name says nothing of it
     are_columns = len(roles) > 1 and len({arrays[name].size for name in roles}) == 1 and not hints.array
     if are_columns and (hints.columns or all(map(axis_in, roles))):
@@ -47,9 +49,10 @@ def array_samples(source: Source, arrays: Arrays) -> Samples:
     ranks = {name: level_rank(_field(name)) for name, role in roles.items() if role == LEVEL}
     likely = [name for name in ranks if ranks[name] == min(ranks.values())]
     name = chosen_array(source, arrays, likely or [name for name in roles if roles[name] is None])
-    values, unit = arrays[name].real.astype(float, copy=False), level_unit(_field(name))
-    if np.iscomplexobj(arrays[name]) and arrays[name].imag.any():
-        values, unit = np.abs(arrays[name]).astype(float), "amplitude"
+    is_complex = np.iscomplexobj(arrays[name]) and arrays[name].imag.any()
+    values = (np.abs(arrays[name]) if is_complex else arrays[name].real).astype(float, copy=False)
+    # The file's own array makes room, since the largest fits in memory only twice.
+    unit, arrays[name] = "amplitude" if is_complex else level_unit(_field(name)), values
     roles[name] = LEVEL
     beside = {other: role for other, role in roles.items() if role and role not in (LEVEL, NOTE, UNIT)}
     if values.ndim == 2 and not beside and (hints.columns or hints.ignore or hints.skip or hints.header):
@@ -57,13 +60,15 @@ def array_samples(source: Source, arrays: Arrays) -> Samples:
     if len(hints.dimensions) != values.ndim and (beside or hints.dimensions or values.ndim != 3):
         values = np.atleast_1d(values.squeeze())  # MATLAB has no arrays of one dimension
     labels = _labels(source, values, arrays, beside)
-    source.record("an array", list(arrays), [LEVEL if one == name else beside.get(one) for one in arrays])
+    source.record("an array", list(arrays), dict(enumerate(map((beside | {name: LEVEL}).get, arrays))))
     return Samples(values, labels, name, unit)
 
 
 def _as_table(source: Source, values: Floats, header: list[str] | None) -> Samples:
-    rows = [(number, [*map(str, row)]) for number, row in enumerate(values.tolist(), 1)]
-    table = Table(source.path, lambda: iter(rows), has_header=bool(source.hints.header), header=header)
+    def rows() -> Iterator[Row]:
+        return ((number, [*map(str, row.tolist())]) for number, row in enumerate(values, 1))
+
+    table = Table(source.path, rows, has_header=bool(source.hints.header), header=header)
     return TableReader(source, table).read()
 
 

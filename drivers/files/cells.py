@@ -44,3 +44,7 @@ def parse_numbers(cells: Sequence[str]) -> Floats | None:
     except ValueError:
         values = [*map(parse_number, cells)]
         return None if None in values else np.array(values, float)
+
+
+def steps_evenly(values: Floats) -> bool:
+    return len(steps := np.diff(values)) > 1 and bool(np.ptp(steps) < 0.02 * abs(steps[0]))

@@ -1,7 +1,7 @@
 """YAML into msgspec structs. PyYAML leaves every scalar as text, which `drivers.typed` then reads."""
 
 import re
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import yaml
 
@@ -17,17 +17,17 @@ _TAG = re.compile(r"!|tag:yaml.org,2002:(str|int|float|bool|null|map|seq)")
 # Text pasted from a web page has no-break spaces where YAML needs plain ones.
 _PASTED_SPACES = re.compile(r"(?:^|(?<=[:-]))[ \xa0]+", re.MULTILINE)
 _QUOTE = "put single quotes round text that holds any of : # { } [ ] * & % ! \\"
-_TOO_DEEP = f"nested deeper than the limit of {MAX_YAML_DEPTH} levels"
 
 
 class YamlFile:
     """A parsed file. Keep it to point at a line in checks that come after `convert`."""
 
-    def __init__(self, path: FilePath) -> None:
-        self.path = path
-        text = _PASTED_SPACES.sub(lambda found: " " * len(found[0]), read_text(path, MAX_YAML_BYTES))
+    def __init__(self, path: FilePath, text: str | None = None) -> None:
+        self.path, self._values = path, 0
+        self.text = read_text(path, MAX_YAML_BYTES) if text is None else text
+        text = _PASTED_SPACES.sub(lambda found: " " * len(found[0]), self.text)
         try:
-            self._check_limits(text)
+            self._check_events(text)
             documents = [node for node in yaml.compose_all(text, yaml.CBaseLoader) if node.value != ""]
         except yaml.MarkedYAMLError as error:
             # An unclosed quote or bracket is noticed far from where it was opened.
@@ -41,18 +41,17 @@ class YamlFile:
             line = text.encode()[: error.position].count(b"\n")
             raise file_error(path, line + 1, "holds a control character; remove it") from error
         if len(documents) > 1:
-            raise self._error_at(documents[1], "a second document starts here; remove the --- line above")
+            raise self._refuse(documents[1], "a second document starts here; remove the --- line above")
         self._root = documents[0] if documents else None
-        self.data: Any = self._plain(documents[0], 0) if documents else None
+        self.data: Any = self._root and self._plain(self._root, 0)
         """Text, None, lists and dicts."""
 
     def convert(self, target: type[T], part: object = ..., keys: Keys = ()) -> T:
         """Return `data`, or a `part` of it from under `keys`, as structs, dicts, lists, paths and scalars."""
         try:
-            value: T = convert(self.data if part is ... else part, target, keys)
+            return cast(T, convert(self.data if part is ... else part, target, keys))
         except Mismatch as error:
             raise self.error(error.keys, str(error)) from None
-        return value
 
     def error(self, keys: Keys, message: str) -> InputError:
         """Return an error that names this file and the line of a key, or of its nearest parent."""
@@ -68,38 +67,30 @@ class YamlFile:
             line, node = found[0][0].start_mark.line + 1, found[0][1]
         return file_error(self.path, line, message)
 
-    def _error_at(self, place: Any, message: str) -> InputError:
+    def _refuse(self, place: Any, message: str) -> InputError:
         return file_error(self.path, place.start_mark.line + 1, message)
 
-    def _check_limits(self, text: str) -> None:
+    def _check_limits(self, place: Any, depth: int, values: int) -> None:
+        if depth > MAX_YAML_DEPTH:
+            raise self._refuse(place, f"nested deeper than the limit of {MAX_YAML_DEPTH} levels")
+        if values > MAX_YAML_VALUES:
+            raise self._refuse(place, f"over the limit of {MAX_YAML_VALUES:,} values, with aliases expanded")
+
+    def _check_events(self, text: str) -> None:
         """Look at the parser's events, before PyYAML builds anything from them."""
-        aliases = values = 0
-        sizes: dict[str | None, int] = {}
-        open_since: list[tuple[str | None, int]] = []
+        depth = aliases = values = 0
         for event in yaml.parse(text, yaml.CBaseLoader):
-            if isinstance(event, yaml.CollectionStartEvent):
-                open_since.append((event.anchor, values))
-            elif isinstance(event, yaml.CollectionEndEvent):
-                anchor, before = open_since.pop()
-                sizes[anchor] = values - before
-            elif isinstance(event, yaml.AliasEvent):
-                aliases, values = aliases + 1, values + sizes.get(event.anchor, 1) - 1
-            values += isinstance(event, yaml.NodeEvent)
-            if len(open_since) > MAX_YAML_DEPTH:
-                raise self._error_at(event, _TOO_DEEP)
-            if values > MAX_YAML_VALUES:
-                raise self._error_at(
-                    event, f"over the limit of {MAX_YAML_VALUES:,} values, with aliases expanded"
-                )
-            if aliases > MAX_YAML_ALIASES:
-                raise self._error_at(event, f"over the limit of {MAX_YAML_ALIASES:,} aliases")
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            self._check_limits(event, depth, values := values + isinstance(event, yaml.NodeEvent))
+            if (aliases := aliases + isinstance(event, yaml.AliasEvent)) > MAX_YAML_ALIASES:
+                raise self._refuse(event, f"over the limit of {MAX_YAML_ALIASES:,} aliases")
             if (tag := getattr(event, "tag", None)) and not _TAG.fullmatch(tag):
-                raise self._error_at(event, f"the tag {quoted(tag)} is not allowed; {_QUOTE}")
+                raise self._refuse(event, f"the tag {quoted(tag)} is not allowed; {_QUOTE}")
 
     def _plain(self, node: yaml.Node, depth: int) -> Any:
         """Return a node's content, with aliases and merges expanded."""
-        if depth > MAX_YAML_DEPTH:
-            raise self._error_at(node, _TOO_DEEP)
+        self._values += 1
+        self._check_limits(node, depth, self._values)
         if isinstance(node, yaml.ScalarNode):
             return None if node.value in _NULLS and not node.style else node.value
         if isinstance(node, yaml.SequenceNode):
@@ -107,17 +98,17 @@ class YamlFile:
         entries: dict[str, Any] = {}
         for key, value in node.value:
             if not isinstance(key.value, str):
-                raise self._error_at(key, f"a key must be a name; {_QUOTE}")
+                raise self._refuse(key, f"a key must be a name; {_QUOTE}")
             if key.value in entries:
-                first = next(other.start_mark.line + 1 for other, _ in node.value if other.value == key.value)
-                raise self._error_at(
+                first = next(one.start_mark.line + 1 for one, _ in node.value if one.value == key.value)
+                raise self._refuse(
                     key, f"duplicate key {quoted(key.value)}, first on line {first}; remove one"
                 )
             entries[key.value] = self._plain(value, depth + 1)
         merged = entries.pop("<<", [])
         sources = merged if isinstance(merged, list) else [merged]
         if not all(isinstance(source, dict) for source in sources):
-            raise self._error_at(node, "<< merges only mappings")
+            raise self._refuse(node, "<< merges only mappings")
         return {key: value for source in (*reversed(sources), entries) for key, value in source.items()}
 
 

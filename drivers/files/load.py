@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from drivers.files.array_samples import array_samples
-from drivers.files.levels import at_frequency, in_decibels
+from drivers.files.cells import Floats
 from drivers.files.names import LEVEL, POLAR, UNNAMED, find_series, s_parameter
-from drivers.files.samples import COLUMN, Labels, Samples, are_ids, codes_of
+from drivers.files.samples import COLUMN, Labels, Samples, are_ids, at_frequency, codes_of, in_decibels
 from drivers.files.source import Source
 from drivers.files.table import Table
 from drivers.files.table_samples import TableReader
-from drivers.files.text import open_for_library, open_input, over_limit, quoted
-from drivers.limits import MAX_FILE_NUMBERS, MAX_FOLDER_FILES
+from drivers.files.text import check_limit, open_for_library, open_input, quoted
+from drivers.limits import MAX_FOLDER_FILES, MAX_SAMPLES, MAX_TABLE_CELLS, MAX_WHOLE_TEXT_BYTES
 
 Reader = Callable[[Source], Samples]
 
@@ -37,11 +37,12 @@ def read_file(source: Source) -> Samples:
     else:
         samples = array_samples(source, source.content)
     # What is left of -71.5 in a file that was cut short would be the strongest reading by far.
-    has_stump = source.format == "table" and re.fullmatch(r"\W-\d", source.text[-3:])
-    if has_stump and np.count_nonzero(samples.values > -30) == 1 < samples.values.size:
-        raise source.error(f"ends in {source.text[-2:]}, as if cut short; delete its last line")
+    stump = source.format == "table" and re.search(r"(?<!\w)-\d$", source.open_line()[1][-3:])
+    if stump and np.count_nonzero(samples.values > -30) == 1 < samples.values.size:
+        raise source.error(f"ends in {stump[0]}, as if cut short; delete its last line")
     # A network analyser's trace can only be one beam's level.
-    is_trace = s_parameter(samples.name) and samples.varying().keys() == {"frequency"}
+    is_ratio = s_parameter(samples.name) or re.match("(?i)logmag|formatted data", samples.name)
+    is_trace = is_ratio and samples.varying().keys() == {"frequency"}
     return at_frequency(source, in_decibels(source, samples), "mean") if is_trace else samples
 
 
@@ -59,14 +60,15 @@ def load_samples(source: Source, read: Reader) -> Samples:
 
 
 def _touchstone(source: Source) -> Samples:
-    wanted, text = s_parameter(source.hints.column or "S21") or "S99", io.StringIO(source.text)
-    text.name = source.path.name
-    if re.search(r"(?i)\.s\d{3,}p\n|number of ports\]\s*\d{3}", f"{text.name}\n{source.text}"):
-        raise over_limit(source.path, "99 ports")  # the parser allocates their square on trust
-    with open_for_library(source.path, "rf"):
+    wanted, text = s_parameter(source.hints.column or "S21") or "S99", source.text()
+    claims = re.findall(r"(?i)(?:\.s(?=\d+p\n)|number of ports\]\s*)(\d{1,9})", f"{source.path.name}\n{text}")
+    check_limit(source.path, max([0, *map(int, claims)]), 99, "ports")  # the parser allocates their square
+    check_limit(source.path, sum(1 for _ in re.finditer(r"\S+", text)), MAX_TABLE_CELLS, "values")
+    (stream := io.StringIO(text)).name = source.path.name
+    with open_for_library(source.path, "rf", MAX_WHOLE_TEXT_BYTES):
         from skrf.io import Touchstone  # `skrf.Network` would first try to unpickle the file
 
-        frequencies_hz, matrices = Touchstone(text).get_sparameter_arrays()
+        frequencies_hz, matrices = Touchstone(stream).get_sparameter_arrays()
         ports = matrices[0].shape[0]
     if int(max(wanted[1:])) > ports:
         raise source.ask(f"it has {ports} x {ports} S-parameters, and not that one", "column=S11 or the like")
@@ -80,8 +82,7 @@ def list_folder(folder: Source) -> list[Path]:
     from natsort import natsorted, ns
 
     names = [name for name in next(os.walk(folder.path), ("", [], []))[2] if not _CLUTTER.fullmatch(name)]
-    if len(names) > MAX_FOLDER_FILES:
-        raise over_limit(folder.path, f"{MAX_FOLDER_FILES:,} files")
+    check_limit(folder.path, len(names), MAX_FOLDER_FILES, "files")
     if not names:
         raise folder.error("the folder has no readable files; it needs one for each sweep or beam")
     paths = [folder.path / name for name in natsorted(names, alg=ns.IGNORECASE)]
@@ -91,36 +92,46 @@ def list_folder(folder: Source) -> list[Path]:
 
 def _folder(folder: Source, read: Reader) -> Samples:
     paths = list_folder(folder)
-    source = Source(paths[0], folder.hints, as_codebook=folder.as_codebook)
-    first = read(source)
+    first = read(source := Source(paths[0], folder.hints, as_codebook=folder.as_codebook))
     folder.facts |= source.facts | {"kind": f"a folder of {len(paths):,} files: {source.facts['kind']}"}
-    is_bare = np.array_equal(_bare_like(first, paths[0]).values, first.values)
-    parts, count = [first], 0
+    is_bare = np.array_equal(_bare_numbers(paths[0], first), first.values.ravel())
+    parts, count, is_alike = [first], 0, True
     for path in paths[1:]:
-        if not is_bare or not (part := _bare_like(first, path)).values.size:
+        if is_bare and len(values := _bare_numbers(path, first)) == first.values.size:
+            part = Samples(np.reshape(values, first.values.shape), first.labels)
+        else:
             part = read(source := Source(path, folder.hints, as_codebook=folder.as_codebook))
             beams = [np.unique(one.labels.get(COLUMN, [])).size for one in (part, first)]
             if (part.labels.keys(), part.unit, beams[0]) != (first.labels.keys(), first.unit, beams[1]):
                 raise source.error(f"has other columns or beams than {quoted(paths[0].name)}; move it away")
-        parts.append(part)
-        if (count := count + part.values.size) > MAX_FILE_NUMBERS:
-            raise over_limit(folder.path, f"{MAX_FILE_NUMBERS:,} numbers")
-    own = first.flat().labels
-    flat = [own if part.labels is first.labels else part.flat().labels for part in parts]
-    labels = {axis: np.concatenate([one[axis] for one in flat]) for axis in own}
+            is_same = all(np.array_equal(one, first.labels[axis]) for axis, one in part.labels.items())
+            is_alike &= is_same and part.values.shape == first.values.shape
+        # Files that are alike share their labels. Otherwise each reading needs its own.
+        parts.append(replace(part, labels=first.labels) if is_alike else part)
+        count += part.values.size
+        check_limit(folder.path, count * (1 if is_alike else 1 + len(first.labels)), MAX_SAMPLES, "numbers")
+    if is_alike:
+        values, labels = np.stack([part.values for part in parts]), dict(first.labels)
+        files = np.arange(len(parts)).reshape(-1, *[1] * first.values.ndim)
+    else:
+        parts = [part.flat() for part in parts]
+        values = np.concatenate([part.values for part in parts])
+        labels = {axis: np.concatenate([part.labels[axis] for part in parts]) for axis in first.labels}
+        files = np.arange(len(parts)).repeat([part.values.size for part in parts])
     for axis, label in _file_labels(folder, paths, first).items():
-        label = label.repeat([part.values.size for part in parts])
-        labels[axis] = codes_of([label, labels[axis]]) if axis == "sweep" and axis in labels else label
-    return replace(first, values=np.concatenate([part.values.ravel() for part in parts]), labels=labels)
+        labels[axis] = (
+            codes_of([label[files], labels[axis]]) if axis in labels and axis == "sweep" else label[files]
+        )
+    return replace(first, values=values, labels=labels)
 
 
-def _bare_like(first: Samples, path: Path) -> Samples:
-    """Return a small file that holds just as many bare numbers, quickly: folders hold thousands of such."""
+def _bare_numbers(path: Path, like: Samples) -> Floats:
+    """Return what a small file of bare numbers holds, quickly: folders hold thousands of such."""
     with open_input(path) as stream, suppress(ValueError):
         text = stream.read(2**17)
-        words = text.split(b"," if len(first.values) == 1 and b"," in text else None) * (len(text) < 2**17)
-        return Samples(np.reshape([*map(float, words)], first.values.shape), first.labels)
-    return Samples(np.empty(0), {})
+        words = text.split(b"," if len(like.values) == 1 and b"," in text else None) * (len(text) < 2**17)
+        return np.array([*map(float, words)])
+    return np.empty(0)
 
 
 def _file_labels(folder: Source, paths: list[Path], first: Samples) -> Labels:

@@ -29,7 +29,7 @@ _AXES = {
     "azimuth": rf"{_MOUNT}(?:azimuth|azim?|az|pan|(?:h|horizontal)?angle|ao[ad]){_AS_SET}|deg(?:rees)?",
     "theta": rf"(?:{_MOUNT}|steer(?:ing)?)(?:theta|θ){_AS_SET}",
     "phi": rf"(?:{_MOUNT}|steer(?:ing)?)(?:phi|φ){_AS_SET}",
-    "frequency": r"(?:carrier|cent(?:er|re)|rf)?freq(?:uency|uencies|s)?|fc|stimulus",
+    "frequency": r"(?:carrier|cent(?:er|re)|rf)?freq(?:uency|uencies|s|\d)?|fc|stimulus",
     "station": rf"station(?:name|{_ID})",
     "sweep": r"(?:sweep|scan|run|trial|rep|repeat|repetition|pass|round|measurement|snapshot|ue|user|client"
     rf"|location){_ID}",
@@ -43,15 +43,17 @@ _END = re.compile(
 # Calibrated power comes first: an RSSI is often read behind the gain control, and an SNR saturates.
 _LEVELS = (
     re.compile(r"power|pwr|rss(?!i)|rsrp|^prx?$|^p$|s21"),
-    re.compile(r"rssi|level|signal|strength|gain|directivity|^mag(nitude)?$|^amp(litude)?$|^eirp$"),
+    re.compile(r"rssi|level|signal|strength|gain|directivity|^(log)?mag(nitude)?$|^amp(litude)?$|^eirp$"),
     re.compile(r"snr|sinr|^s12$|gain(phi|theta)"),
 )
 _TIME = re.compile(r"time|date|elapsed|epoch|^(t|ts|s|ms|sec|seconds?|utc)$")
+_LOSS = re.compile(r"loss|atten|^(fs)?pl$")
 # Quantities that go along with readings, and never tell them apart.
 _NOTE = re.compile(
-    r"^(n|no|nr|i|idx|index|row.*|level0|sample|probe|seq.*|frame|count(er)?|step|mcs|lat|lon|lng|alt)$"
-    r"|temp|humid|batt|noise|loss|phase|best|serving|latitude|longitude|altitude|comment|note|remark"
-    r"|^tx(power|pwr|gain)|^(power|pwr)tx|gain(idx|index)|(std|dev|min|max|low|high)$|(cross|x)pol"
+    r"^(n|no|nr|i|idx|index|row.*|level0|sample|probe|seq.*|frame|count(er)?|step|pnt|mcs|lat|lon|lng|alt)$"
+    r"|temp|humid|batt|noise|interf|phase|best|serving|latitude|longitude|altitude|comment|note|remark|evm"
+    r"|^(tx|transmit(ted)?|source|ref(erence)?)(power|pwr|gain|level)|^(power|pwr)tx|agc|gain(idx|index)"
+    rf"|(std|dev|min|max|low|high)$|(cross|x)pol|{_LOSS.pattern}"
 )
 _S_PARAMETER = re.compile(r"(?<![a-z])s[ (]?([1-4]),?([1-4])(?!\d)")
 _UNITS = r"db[miwd]?|dbfs|db[uμ]v|[munμ]?w|watts?|lin|linear|deg(?:rees?)?|rad(?:ians?)?|m?s|[kmg]?hz"
@@ -129,6 +131,10 @@ def is_time_name(name: str) -> bool:
     return _TIME.search(split_unit(name)[0]) is not None
 
 
+def is_loss(name: str) -> bool:
+    return _LOSS.search(split_unit(name)[0]) is not None
+
+
 def s_parameter(name: str) -> str | None:
     """Return the S-parameter that a name such as `re:Trc1_S21` or `dB(S(2,1))` holds."""
     found = _S_PARAMETER.search(name[:_LONGEST].lower())
@@ -138,9 +144,10 @@ def s_parameter(name: str) -> str | None:
 def level_unit(name: str) -> str | None:
     """Return the unit that a name of readings states, in lower case."""
     stem, unit = split_unit(name)
-    if re.search(r"snr|sinr|logmag", stem) or re.search(r"(?i)\bdb\d*[(:]", name):
+    if re.search(r"snr|sinr|logmag|loss", stem) or re.search(r"(?i)\bdb\d*[(:]", name):
         return unit if unit in ("linear", "dbm") else "db"
-    return "amplitude" if s_parameter(name) and unit in ("linear", "mag", "u") else unit
+    is_linear = unit in ("linear", "mag", "u") or name.startswith("mag:")
+    return "amplitude" if s_parameter(name) and is_linear else unit
 
 
 def pair_parts(names: Sequence[str]) -> list[tuple[int, int]]:

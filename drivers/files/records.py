@@ -5,42 +5,45 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from sys import getsizeof
 from typing import Any
 
 from drivers.errors import InputError
 from drivers.files.arrays import Arrays, arrays_in
 from drivers.files.names import LEVEL, role_of
 from drivers.files.table import Row, Table
-from drivers.files.text import FilePath, file_error, lines_of, over_limit
-from drivers.limits import MAX_FILE_NUMBERS, MAX_JSON_VALUES
+from drivers.files.text import FilePath, check_limit, file_error
+from drivers.limits import MAX_TABLE_CELLS, MAX_UNPACKED_BYTES
 
 Record = dict[str, Any]
 
 # `rssi=-71.5 dBm`, `Beam ID: 3`, `beam 3` or `rss=[-71, -58]`, but no part of a time or an address.
 _FIELD = re.compile(
-    r"(?<![\w:])((?:[A-Za-z]\w{0,30} )?[A-Za-z]\w{0,30})(?: ?[=:] {0,9}|(?i:(?<=beam)|(?<=sector)) )"
+    r"(?<![\w:])((?:[A-Za-z]\w{0,30} )?[A-Za-z]\w{0,30})(?:'? ?[=:] {0,9}|(?i:(?<=beam)|(?<=sector)) )"
     r"(0x\w+|[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?|nan|-inf|\[[^][]*\])(?: ?(dB\w*|[mun]?W|[kMG]?Hz))?"
     r"(?!:?\w|[,.][-\d])"
 )
 _LISTED = re.compile(r"[^][,\s]+")
 
 
-def table_of(path: FilePath, records: Iterable[tuple[int, Record]]) -> Table:
+def _table_of(path: FilePath, records: Iterable[tuple[int, Record]]) -> Table:
     """Return records, each with its line, as a table."""
     columns: Record = {}
-    rows: list[Row] = []
+    rows, size = [], 0  # a row is kept as one text, which takes a fraction of the memory of its cells
     for line, record in records:
         for one in _unzipped(record) if list in map(type, record.values()) else [record]:
             if not one.keys() <= columns.keys():
                 columns |= dict.fromkeys(one, "")
-            rows.append((line, [*map(str, (columns | one).values())]))
-        if len(rows) * len(columns) > MAX_FILE_NUMBERS:
-            raise over_limit(path, f"{MAX_FILE_NUMBERS:,} numbers")
+            rows.append("\0".join(map(str, (line, *(columns | one).values()))))
+            check_limit(path, size := size + getsizeof(rows[-1]), MAX_UNPACKED_BYTES, "of records")
     if not columns:
         raise file_error(path, None, "holds no readings, or none that the pattern matches")
-    for _, cells in rows:
-        cells += [""] * (len(columns) - len(cells))
-    return Table(path, lambda: iter(rows), header=list(columns))
+
+    def each() -> Iterator[Row]:
+        for line, *cells in (row.split("\0") for row in rows):
+            yield int(line), cells + [""] * (len(columns) - len(cells))
+
+    return Table(path, each, header=list(columns))
 
 
 def _unzipped(record: Record) -> list[Record]:
@@ -55,22 +58,20 @@ def _unzipped(record: Record) -> list[Record]:
     return each or [single]
 
 
-def log_table(path: FilePath, text: str, pattern: str | None, levels: set[str]) -> Table:
-    """Return a row for each match, or line of `key=value`, that has a reading. Other fields carry over."""
+def log_table(path: FilePath, lines: Iterable[tuple[int, Record]], levels: set[str]) -> Table:
+    """Return a row for each line's or match's fields that have a reading. Other fields carry over."""
 
-    def records() -> Iterator[tuple[int, Record]]:
-        held: Record = {}
-        lines = enumerate(map(_fields, lines_of(path, text)), 1)
-        for number, fields in _matches(pattern, text) if pattern else lines:
+    def records(held: Record) -> Iterator[tuple[int, Record]]:
+        for number, fields in lines:
             if levels.isdisjoint(fields):
                 held |= fields
             else:
                 yield number, held | fields
 
-    return table_of(path, records())
+    return _table_of(path, records({}))
 
 
-def _matches(pattern: str, text: str) -> Iterator[tuple[int, Record]]:
+def matches(pattern: str, text: str) -> Iterator[tuple[int, Record]]:
     line, start = 1, 0
     for found in re.finditer(pattern, text, re.MULTILINE):
         line, start = line + text.count("\n", start, found.start()), found.start()
@@ -80,11 +81,11 @@ def _matches(pattern: str, text: str) -> Iterator[tuple[int, Record]]:
 def logged_levels(head: list[str]) -> set[str]:
     """Return the keys of readings, if these lines are a log of keys and values."""
     lines = [line for line in head if line[0] not in "#%!"]
-    counts = Counter(key for line in lines for key in _fields(line) if role_of(key) == LEVEL)
+    counts = Counter(key for line in lines for key in fields_in(line) if role_of(key) == LEVEL)
     return {key for key, count in counts.items() if count > 1 and 5 * count >= len(lines)}
 
 
-def _fields(line: str) -> Record:
+def fields_in(line: str) -> Record:
     found = [] if "best" in line.lower() else _FIELD.findall(line)  # the best beam's line repeats a reading
     return {_key(key, unit): _LISTED.findall(one) if one[0] == "[" else one for key, one, unit in found}
 
@@ -99,12 +100,14 @@ def _key(words: str, unit: str) -> str:
 
 def read_json(path: FilePath, text: str) -> Table | Arrays:
     """Return the records of JSON or JSON Lines as a table or, if it has none, its lists as arrays."""
-    if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:
-        raise over_limit(path, f"{MAX_JSON_VALUES:,} values")
+    check_limit(path, sum(map(text.count, ",[{")), MAX_TABLE_CELLS, "values")
     try:
         # No line break lies inside a string, so one between two brackets parts JSON Lines.
         documents = json.loads("[" + re.sub(r"([]}])(?=[ \t]*\n\s*[\[{])", r"\1,", text) + "]")
         document = documents[0] if len(documents) == 1 else documents
+        keyed = document.values() if isinstance(document, dict) and len(document) > 1 else [{}]
+        if all(map(_has_reading, keyed)) and len({*map(tuple, keyed)}) == 1:
+            document = [{"key": key} | record for key, record in document.items()]
         if not _holds_records(document):
             fields = document if isinstance(document, dict) else {"data": document}
             unit = f" ({fields['unit']})" if "unit" in fields else ""
@@ -112,11 +115,15 @@ def read_json(path: FilePath, text: str) -> Table | Arrays:
             arrays = arrays_in(path, named)
             if any(array.size > 1 for array in arrays.values()):
                 return arrays
-        return table_of(path, enumerate(_records(document), 1))
+        return _table_of(path, enumerate(_records(document), 1))
     except InputError:
         raise
     except (ValueError, RecursionError, OverflowError) as error:
         raise file_error(path, None, f"is not valid JSON ({error}); correct it") from None
+
+
+def _has_reading(node: Any) -> bool:
+    return isinstance(node, dict) and LEVEL in map(role_of, node)
 
 
 def _holds_records(node: Any) -> bool:
@@ -146,5 +153,5 @@ def _records(node: Any) -> Iterator[Record]:
         else:
             fields = _flat(record)
             nested = [fields.pop(key) for key in list(fields) if _holds_records(fields[key])]
-            nested = [one for one in nested if LEVEL in map(role_of, next(_records(one), {}))] or nested
+            nested = [one for one in nested if _has_reading(next(_records(one), {}))] or nested
             yield from (fields | inner for inner in _records(nested)) if nested else [fields]

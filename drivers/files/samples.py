@@ -1,4 +1,4 @@
-"""The one form that every file of levels takes: each number, with its label on each axis."""
+"""The one form that every file of levels takes: each number, with its label on each axis, in dB."""
 
 from __future__ import annotations
 
@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.files.cells import Floats
-from drivers.files.names import ANGLES, DIRECTIONS, in_standard_units, split_unit
+from drivers.files.cells import Floats, steps_evenly
+from drivers.files.names import ANGLES, DIRECTIONS, in_standard_units, is_loss, split_unit
 from drivers.files.source import Source
+from drivers.files.text import check_limit
+from drivers.limits import MAX_READING_DB, MAX_SAMPLES
+from drivers.units import CONVERSIONS
 
 Labels = dict[str, NDArray[Any]]
 Codes = NDArray[np.intp]
@@ -19,6 +22,11 @@ Codes = NDArray[np.intp]
 COLUMN = "column"
 """The axis along a table's columns, where nothing says what they are."""
 _FAR_APART_DB = 20
+_ENOUGH_READINGS = 1_000_000  # to tell their unit
+# What loggers write for no reading: round numbers, and the ends of 8-bit and 16-bit ranges.
+_LOW_SENTINELS = (-99, -99.9, -99.99, -100, -127, -128, -200, -255, -999, -999.9, -1000, -9999, -32768)
+_HIGH_SENTINELS = (0, 99, 127, 255, 999, 9999, 32767, 65535, 99999)
+_SCPI_NO_READING = 9e37  # SCPI instruments answer 9.9e37 for infinity and 9.91e37 for not a number
 
 
 @dataclass(frozen=True)
@@ -53,9 +61,9 @@ def codes_of(labels: Iterable[NDArray[Any]]) -> Codes:
     """Number the combinations of labels that occur, from 0 and in their sorted order."""
     codes: Codes = np.zeros((), np.intp)
     for label in labels:
-        values, own = np.unique(label, return_inverse=True)
-        joint = codes * len(values) + own.reshape(label.shape)
-        codes = np.unique(joint, return_inverse=True)[1].reshape(joint.shape) if codes.ndim else joint
+        values = np.unique(label)
+        joint = codes * len(values) + np.searchsorted(values, label)
+        codes = np.searchsorted(np.unique(joint), joint) if codes.ndim else joint
     return codes
 
 
@@ -68,8 +76,8 @@ def occurrences(codes: Codes) -> Codes:
 
 def mean_by(codes: Codes, values: Floats, count: int) -> Floats:
     """Return the mean of the values that have each code; `nan` where there are none."""
-    known = ~np.isnan(values)
-    return np.bincount(codes[known], values[known], count) / np.bincount(codes[known], minlength=count)
+    is_known = ~np.isnan(values)
+    return np.bincount(codes, np.where(is_known, values, 0), count) / np.bincount(codes, is_known, count)
 
 
 def are_ids(numbers: NDArray[Any]) -> bool:
@@ -112,8 +120,87 @@ def _stands_out(values: Floats, column: int) -> bool:
     own, others = (one[np.abs(one) < 1e30] for one in (values[:, column], np.delete(values, column, axis=1)))
     if not own.size or not others.size:
         return column == 0 and len(values) > 1 and others.size > 0
-    steps = np.diff(own)
-    is_even = len(steps) > 1 and np.ptp(steps) < 0.02 * abs(steps[0])
-    is_counting = own.max() >= 0 and (is_even or ((steps >= 0).all() and np.count_nonzero(steps) > 4))
+    is_rising = (np.diff(own) >= 0).all() and np.count_nonzero(np.diff(own)) > 4
+    are_angles = values.shape[1] == 2 and len(own) > 3 and steps_evenly(own) and not steps_evenly(others)
+    is_counting = are_angles or (own.max() >= 0 and (is_rising or steps_evenly(own)))
     is_apart = own.min() >= 0 and (np.median(others) < -_FAR_APART_DB or own.min() > 1e3 * abs(others).max())
     return bool(is_counting or is_apart or own.max() > 0 > others.max() + 2 * _FAR_APART_DB)
+
+
+def in_decibels(source: Source, samples: Samples) -> Samples:
+    """Return the samples in dB, with `nan` for each missing one."""
+    if samples.in_db:
+        return samples
+    # The numbers are changed in place: the largest file fits in memory only twice.
+    values, missing = samples.values, source.hints.missing
+    # The margin lets -99.9 match itself after a trip through float32.
+    unheard = abs(values - missing) <= 1e-7 * abs(missing) if isinstance(missing, float) else np.False_
+    values[unheard | (np.abs(values) >= _SCPI_NO_READING)] = np.nan
+    heard = values[~np.isnan(values)]
+    if (step := heard.size // _ENOUGH_READINGS) > 1:
+        heard = np.append(heard[1::step], [heard.min(), heard.max()])
+    stated = (source.hints.unit or samples.unit or "").lower()
+    unit = next((one for one in CONVERSIONS if one.lower() == stated), None) or _unstated_unit(source, heard)
+    per_decade, offset_db, result_unit = CONVERSIONS[unit]
+    if per_decade is not None:
+        if np.count_nonzero(heard <= -1) > heard.size / 2:
+            raise source.ask(f"most readings are negative, so not {unit}", "unit=dB")
+        values[values <= 0] = 1e-30 if source.as_codebook else np.nan  # a pattern's null is a gain too
+        np.multiply(per_decade, np.log10(values, out=values), out=values)
+    elif np.count_nonzero(heard >= MAX_READING_DB) > heard.size / 10 and heard.max() not in _HIGH_SENTINELS:
+        problem = f"readings up to {heard.max():,.0f} cannot be in dB"
+        raise source.ask(problem, "unit=linear, or unit=amplitude")
+    # A `missing` that matches nothing may be a slip, such as 100 for -100.
+    elif heard.size and not (source.as_codebook or isinstance(missing, str) or unheard.any()):
+        _check_sentinels(source, heard, len(values))
+    values[np.abs(values) >= MAX_READING_DB] = np.nan
+    values += offset_db
+    if is_loss(samples.name):  # tools write it with either sign
+        np.copysign(values, -1, out=values)
+    return replace(samples, unit=result_unit, in_db=True)
+
+
+def _unstated_unit(source: Source, heard: Floats) -> str:
+    # No power is clearly negative, though a sentinel among powers may be, and a meter's watts dip below zero.
+    negative = heard[heard <= -1]
+    if not heard.size or (negative.size and (heard.max() <= 0 or np.ptp(negative) or negative[0] % 1)):
+        return "dB"
+    if source.as_codebook and 1 < heard.max() < 60 and np.median(heard) > heard.max() / 4:
+        return "dB"  # as gains are by default. Linear ones mostly lie far below their peak.
+    problem = f"readings from {heard.min():.3g} to {heard.max():.3g} may be linear or in dB"
+    raise source.ask(problem, "unit=linear for power, unit=amplitude, or unit=dB")
+
+
+def _check_sentinels(source: Source, heard: Floats, rows: int) -> None:
+    """Stop at a customary stand-in for no reading, where it lies apart from the other values."""
+    for extreme, customary in ((heard.min(), _LOW_SENTINELS), (heard.max(), _HIGH_SENTINELS)):
+        if abs(extreme) >= MAX_READING_DB or np.isclose(extreme, customary, rtol=1e-7, atol=0).any():
+            others = heard[heard != extreme]
+            count, gap_db = heard.size - others.size, np.abs(others - extreme).min(initial=np.inf)
+            is_round = count > 2 and np.count_nonzero(others % 1) > 0.95 * others.size
+            # Sweeps that were scaled to their peak have one zero each.
+            if gap_db >= 3 or is_round if extreme else (35 if count in (1, rows) else 15) < gap_db < np.inf:
+                remedy = f"missing={extreme:.7g} if that means nothing was heard, or missing=none"
+                raise source.ask(f"{count:,} of {heard.size:,} readings are exactly {extreme:.7g}", remedy)
+
+
+def at_frequency(source: Source, samples: Samples, default: str | None = None) -> Samples:
+    """Return samples in dB at the stated frequency, or their mean power over the band."""
+    wanted, offered = source.hints.frequency or default, np.unique(samples.labels.get("frequency", []))
+    if len(offered) < (1 if isinstance(wanted, float) else 2):
+        return samples
+    check_limit(source.path, samples.values.size, MAX_SAMPLES, "readings over frequency")
+    flat, kept = samples.flat(), np.zeros(0, np.intp)
+    frequencies = flat.labels.pop("frequency")
+    if wanted == "mean":
+        codes = np.broadcast_to(codes_of(flat.labels.values()), flat.values.shape)
+        kept = np.unique(codes, return_index=True)[1]
+        values = 10 * np.log10(mean_by(codes, 10 ** (flat.values / 10), len(kept)))
+    elif isinstance(wanted, float):
+        errors = np.abs(frequencies / in_standard_units(np.array(wanted), "frequency", None) - 1)
+        kept = np.flatnonzero(errors <= min(errors.min(), 1e-3))
+        values = flat.values[kept]
+    if not kept.size:
+        band = f"a spectrum of {len(offered):,} frequencies from {offered[0]:g} to {offered[-1]:g} GHz"
+        raise source.ask(f"it holds {band}", f"frequency={offered[len(offered) // 2]:.9g}, or frequency=mean")
+    return replace(flat, values=values, labels={axis: label[kept] for axis, label in flat.labels.items()})

@@ -2,52 +2,44 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta, Struct
 
 from drivers.errors import InputError
-from drivers.files.arrays import SUFFIXES, Arrays, read_arrays, read_sheets
+from drivers.files.arrays import Arrays, read_arrays, read_sheets
 from drivers.files.cells import parse_number, plain_signs
 from drivers.files.names import LEVEL, role_of
-from drivers.files.records import log_table, logged_levels, read_json
+from drivers.files.records import fields_in, log_table, logged_levels, matches, read_json
 from drivers.files.table import Table, text_table
-from drivers.files.text import FilePath, decode, file_error, lines_of, open_input, quoted
+from drivers.files.text import FilePath, check_limit, encoding_of, file_error, open_input, quoted, text_blocks
+from drivers.limits import MAX_LINE_CHARACTERS, MAX_WHOLE_TEXT_BYTES
 from drivers.options import Options
 from drivers.typed import Mismatch, convert
 from drivers.units import CONVERSIONS
 
-
-class Format(NamedTuple):
-    name: str
-    suffix: str = ""
-    mark: str = ""
-    """What its first lines match."""
-
-
 _FIGURE = r"[-+]?[\d.][\d.,]*(?:e[-+]?\d+)?"
+# Each format's name, what its files' names end in, and what its first lines match.
 CODEBOOK_FORMATS = {
-    "yaml": Format("a YAML codebook", r"\.ya?ml"),
-    "hfss": Format(
-        "an HFSS report", "", r"^(?=.*(theta|phi) ?\[).*(gain|dir|re)(total|phi|theta|[lr]hcp|l3)"
-    ),
-    "ffd": Format("an HFSS far field", r"\.ffd", rf"\A((?:{_FIGURE}[ \t,;]+){{2}}\d+\n){{2}}frequenc"),
-    "cst": Format("a CST far field", "", r"^(theta|phi|elev|azim)[. ]*\[[^]]*\][^]]*\]\W*abs ?\("),
-    "msi": Format("an MSI Planet pattern", r"\.msi|\.pln", r"^horizontal[ \t,;]+\d+$"),
-    "ns3-mmwave": Format("an ns-3 mmWave codebook", "", r"\Ans3::"),
-    "ns3-wigig": Format("an ns-3 802.11ad codebook", "", r"\A([1-8]\n){4}-?[\d.]+\n(\d+(\.\d*)?\n){40}"),
-    "complex": Format("complex weights", "", r"\d ?[-+] ?-?[\d.,]+(e[-+]?\d+)?(im?|j)\b|\d,-?[\d.e-]+\).\("),
+    "yaml": ("a YAML codebook", r"\.ya?ml", ""),
+    "hfss": ("an HFSS report", "", r"^(?=.*(theta|phi) ?\[).*(gain|dir|re)(total|phi|theta|[lr]hcp|l3)"),
+    "ffd": ("an HFSS far field", r"\.ffd", rf"\A((?:{_FIGURE}[ \t,;]+){{2}}\d+\n){{2}}frequenc"),
+    "cst": ("a CST far field", "", r"^(theta|phi|elev|azim)[. ]*\[[^]]*\][^]]*\]\W*abs ?\("),
+    "msi": ("an MSI Planet pattern", r"\.msi|\.pln", r"^horizontal[ \t,;]+\d+$"),
+    "ns3-mmwave": ("an ns-3 mmWave codebook", "", r"\Ans3::"),
+    "ns3-wigig": ("an ns-3 802.11ad codebook", "", r"\A([1-8]\n){4}-?[\d.]+\n(\d+(\.\d*)?\n){40}"),
+    "complex": ("complex weights", "", r"\d ?[-+] ?-?[\d.,]+(e[-+]?\d+)?(im?|j)\b|\d,-?[\d.e-]+\).\("),
 }
 _FORMATS = CODEBOOK_FORMATS | {
-    "arrays": Format("arrays", "|".join(map(re.escape, SUFFIXES))),
-    "touchstone": Format("Touchstone", r"\.s\d+p|\.ts"),
-    "json": Format("JSON", r"\.(json|jsonl|ndjson)"),
+    "arrays": ("arrays", r"\.(np[yz]|mat|h5|hdf5)", ""),
+    "touchstone": ("Touchstone", r"\.s\d+p|\.ts", ""),
+    "json": ("JSON", r"\.(json|jsonl|ndjson)", ""),
 }
 _AS_TABLE = "export theta, phi and the gain in dB as CSV"
 _NOT_READ = {
@@ -136,7 +128,7 @@ class Source:
     @cached_property
     def format(self) -> str:
         key = self.hints.format or self._format_by_name() or self._format_by_lines()
-        self.facts["kind"] = _FORMATS[key].name if key in _FORMATS else key
+        self.facts["kind"] = _FORMATS[key][0] if key in _FORMATS else key
         return key
 
     def _format_by_name(self) -> str | None:
@@ -146,43 +138,67 @@ class Source:
         with open_input(self.path) as stream:
             if suffix in (".xlsx", ".xlsm") and stream.read(2) == b"PK":  # scripts also give that name to CSV
                 return "workbook"
-        return next((key for key, one in _FORMATS.items() if re.fullmatch(one.suffix, suffix)), None)
+        return next((key for key, (_, ends, _) in _FORMATS.items() if re.fullmatch(ends, suffix)), None)
 
     def _format_by_lines(self) -> str:
-        if self.hints.pattern or re.match(r'\s*(\{\s*"|\[\s*[\[{])', self.text):
+        if self.hints.pattern or re.match(r'\s*(\{\s*"|\[\s*[\[{])', next(self._blocks(), "")):
             return "log" if self.hints.pattern else "json"
         for mark, description in _NOT_READ.items():
             if re.search(mark, "\n".join(self.head), re.MULTILINE):
                 raise self.error(f"this format is not read: it is {description}")
         head = "\n".join(line for line in self.head if line[0] not in "#%!")
-        marked = (key for key, one in _FORMATS.items() if one.mark and re.search(one.mark, head, re.M | re.I))
+        marked = (key for key, (*_, mark) in _FORMATS.items() if mark and re.search(mark, head, re.M | re.I))
         return next(marked, "log" if logged_levels(self.head) else "table")
 
+    def _blocks(self) -> Iterator[str]:
+        self.facts["encoding"] = self._encoding.removeprefix("sloppy-")
+        is_terminal = None
+        for block in text_blocks(self.path, self._encoding):
+            is_terminal = is_terminal or _TERMINAL.search(block, 0, 4000)
+            yield plain_signs(_TERMINAL.sub("", block) if is_terminal else block)
+
     @cached_property
+    def _encoding(self) -> str:
+        return encoding_of(self.path)
+
     def text(self) -> str:
-        text, self.facts["encoding"] = decode(self.path)
-        return plain_signs(_TERMINAL.sub("", text) if _TERMINAL.search(text, 0, 10_000) else text)
+        """Return all of the text, for a parser that cannot take it line by line."""
+        check_limit(self.path, self.path.stat().st_size, MAX_WHOLE_TEXT_BYTES, "for its format")
+        return "".join(self._blocks())
+
+    def lines(self) -> Iterator[str]:
+        for block in self._blocks():
+            lines = block.removesuffix("\n").split("\n")
+            check_limit(self.path, len(lines[-1]), MAX_LINE_CHARACTERS, "characters a line")
+            yield from lines
+
+    def open_line(self) -> tuple[int, str]:
+        """Return the number and the text of the line after the last line break."""
+        number, block = 1, ""
+        for block in self._blocks():
+            number += block.count("\n")
+        return number, block.rpartition("\n")[2]
 
     @cached_property
     def head(self) -> list[str]:
         """The starts of the first lines that are not blank, without a spreadsheet's padding."""
-        lines = (line[:1000].strip(' \t,;"') for line in lines_of(self.path, self.text))
+        lines = (line[:1000].strip(' \t,;"') for line in self.lines())
         return list(islice(filter(None, lines), 60))
 
     @cached_property
     def content(self) -> Table | Arrays:
         if self.format in ("arrays", "json"):
-            return read_arrays(self.path) if self.format == "arrays" else read_json(self.path, self.text)
+            return read_arrays(self.path) if self.format == "arrays" else read_json(self.path, self.text())
         if self.format == "workbook":
             return self._sheet()
         if pattern := self.hints.pattern:
             groups = re.compile(pattern).groupindex
             levels = {name for name in groups if role_of(name) == LEVEL or name == self.hints.column}
-            return log_table(self.path, self.text, pattern, levels)
+            return log_table(self.path, matches(pattern, self.text()), levels)
         if self.format == "log":
-            return log_table(self.path, self.text, None, logged_levels(self.head))
+            return log_table(self.path, enumerate(map(fields_in, self.lines()), 1), logged_levels(self.head))
         delimiter = _DELIMITERS.get(self.hints.delimiter or "")
-        return text_table(self.path, self.text, delimiter, self.hints.header)
+        return text_table(self.path, self.lines, delimiter, self.hints.header)
 
     def _sheet(self) -> Table:
         sheets = read_sheets(self.path, self.hints.sheet)
@@ -203,11 +219,9 @@ class Source:
         except MemoryError:
             raise self.error("too large for the memory that is free; split it") from None
 
-    def record(self, layout: str, names: list[str], roles: list[str | None] | dict[int, str]) -> None:
+    def record(self, layout: str, names: list[str], roles: Mapping[int, str | None]) -> None:
         """Note how the file was read, and what each column or array became."""
-        by_column = roles if isinstance(roles, dict) else dict(enumerate(roles))
-        self.facts["layout"] = layout
-        self.facts["columns"] = [(name, by_column.get(n)) for n, name in enumerate(names)]
+        self.facts |= {"layout": layout, "columns": [(name, roles.get(n)) for n, name in enumerate(names)]}
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return file_error(self.path, line, message)

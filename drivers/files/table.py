@@ -3,21 +3,24 @@
 import csv
 import math
 import re
+from array import array
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice, zip_longest
+from itertools import islice, product, zip_longest
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from drivers.files.cells import TIME, Floats, parse_number, parse_numbers
+from drivers.files.cells import TIME, Floats, parse_number, parse_numbers, steps_evenly
 from drivers.files.names import NOTE, axis_in, find_series, role_of
-from drivers.files.text import FilePath, file_error, lines_of, over_limit, quoted
-from drivers.limits import MAX_FILE_NUMBERS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
+from drivers.files.text import FilePath, check_limit, file_error, quoted
+from drivers.limits import MAX_FILE_NUMBERS, MAX_LABELS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 
 Cells = list[str]
 Row = tuple[int, Cells]
 """A line's number and its cells. A blank line or a comment has none."""
+Lines = Callable[[], Iterator[str]]
 
 _COMMENT = re.compile(r'^\s{0,99}"?(?:#(?!N/?[AV]\b|[A-Z/0]{3,5}[!?])|%|//|!)+(.*)|\s#\s\D[^"]{0,500}$')
 _DECIMAL_COMMAS = re.compile(r"-\d+(,\d+)?|(?:[-+]?\d+(?:,\d+)?(?:e[-+]?\d+)? +)+[-+]?\d+(?:,\d+)?", re.I)
@@ -30,13 +33,15 @@ _UNIT = re.compile(r"[(\[]?(db[miw]?|dbfs|[mun]?w|[kmg]?hz|deg|°|rad|m?s|-?)[)\
 _RULE = re.compile(r"(?=.*[-=_*]{4})[-=_*+ ]*")
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|avg|median|min|max|std(dev)?)\b", re.IGNORECASE)
 _SAMPLE_ROWS, _SAMPLE_CELLS, _TYPICAL_ROWS, _CELLS_AT_ONCE = 200, 2_000, 12, 50_000
+_NUMBERS_A_LABEL = 6  # sorting readings by a label takes that much more memory
 _WORD, _FIGURES, _NUMBER, _EMPTY = "wfne"  # the kinds of cell; a time or a code such as 1A is figures
 
 
 class Body(NamedTuple):
     numbers: Floats
-    texts: dict[int, Cells]
-    lines: list[int]
+    texts: dict[int, tuple[Cells, NDArray[np.intc]]]
+    """A column's different cells in the order that they appear, and each row's place among them."""
+    lines: Sequence[int]
     dividers: dict[int, str]
     """The label, if any, of each blank line, comment or label between the rows, by the row that follows."""
 
@@ -61,7 +66,8 @@ class Table:
         filled = max((_extent(row) for row in self.sample if len(row) == len(self._typical)), default=0)
         self.above, found = _split_headings(self._headings, filled, len(self._typical))
         names = header or ([] if has_header is False else found or _commented_header(comments, filled))
-        self.width = max(filled, _extent(names))
+        # LabVIEW names a last column of comments, and writes no cells for it.
+        self.width = max(filled, _extent(names) - (names[filled:] == ["Comment"]))
         self.header = names and (names + [""] * self.width)[: self.width]
 
     def holds_text(self, column: int) -> bool:
@@ -80,7 +86,7 @@ class Table:
         shown = ([repr(cell[:24])[1:-1] for cell in row[:7]] + ["..."] * (len(row) > 7) for row in rows)
         return "".join(f"\n  | {' | '.join(cells)} |" for cells in shown)
 
-    def _data(self, dividers: dict[int, str], short_from: float, most_cells: int) -> Iterator[Row]:
+    def _data(self, dividers: dict[int, str], short_from: float) -> Iterator[Row]:
         usual, probe, count = len(self._typical), max(0, self._typical.find(_NUMBER)), 0
         for line, cells in self._rows():
             if line < self._first_line:
@@ -88,6 +94,7 @@ class Table:
             is_plain = len(cells) == usual and cells[probe][-1:].isdigit() and not cells[0][:1].isalpha()
             if (not is_plain or cells == self.header) and (text := self._divider(cells)) is not None:
                 dividers[count] = text or dividers.get(count, "")
+                check_limit(self.path, len(dividers), MAX_LABELS, "lines between the rows")
                 continue
             if len(cells) != self.width:
                 is_short = len(cells) < self.width and line < short_from
@@ -95,8 +102,7 @@ class Table:
                     problem = f"has {len(cells):,} cells, but the table has {self.width:,} columns"
                     raise file_error(self.path, line, f"{problem}; correct it, or delete it")
                 cells = (cells + [""] * self.width)[: self.width]
-            if (count := count + 1) * self.width > most_cells:
-                raise over_limit(self.path, f"{most_cells:,} cells")
+            count += 1
             yield line, cells
 
     def _divider(self, cells: Cells) -> str | None:
@@ -114,20 +120,29 @@ class Table:
 
     def rows(self) -> list[Row]:
         """Return each row of data as it was written. Short rows are filled with empty cells."""
-        return list(self._data({}, 0, MAX_TABLE_CELLS))
+        rows = list(islice(self._data({}, 0), MAX_TABLE_CELLS // max(1, self.width) + 1))
+        check_limit(self.path, len(rows) * self.width, MAX_TABLE_CELLS, "cells")
+        return rows
 
     def read(self, numeric: Sequence[int], textual: Sequence[int] = (), short_from: float = math.inf) -> Body:
         """Return some columns as numbers and some as text. Rows may be short from the line `short_from`."""
-        body, blocks = Body(np.empty(0), {column: [] for column in textual}, [], {}), []
-        rows = self._data(body.dividers, short_from, MAX_FILE_NUMBERS)
+        dividers: dict[int, str] = {}
+        places: dict[int, dict[str, int]] = {column: {} for column in textual}
+        # These arrays grow in place, so that nothing is held twice.
+        numbers, lines, codes = array("d"), array("i"), {column: array("i") for column in textual}
+        rows = self._data(dividers, short_from)
         while block := list(islice(rows, _CELLS_AT_ONCE // max(1, self.width) + 1)):
-            body.lines.extend([line for line, _ in block])
-            blocks.append(self.numbers(block, numeric))
-            for column, texts in body.texts.items():
-                texts += [cells[column] for _, cells in block]
-        if not blocks:
+            lines.extend([line for line, _ in block])
+            count = len(lines) * (len(numeric) + _NUMBERS_A_LABEL * len(textual))
+            check_limit(self.path, count, MAX_FILE_NUMBERS, "numbers")
+            numbers.frombytes(self.numbers(block, numeric).tobytes())
+            for column, known in places.items():
+                codes[column].extend([known.setdefault(row[column].strip(), len(known)) for _, row in block])
+            check_limit(self.path, sum(map(len, places.values())), MAX_LABELS, "different labels")
+        if not lines:
             raise file_error(self.path, None, "holds no rows of numbers")
-        return body._replace(numbers=np.concatenate(blocks))
+        texts = {column: (list(places[column]), np.asarray(codes[column])) for column in textual}
+        return Body(np.asarray(numbers).reshape(len(lines), -1), texts, lines, dividers)
 
     def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> Floats:
         """Return these cells as a matrix, with `nan` for the empty ones."""
@@ -139,14 +154,17 @@ class Table:
         raise file_error(self.path, rows[row][0], f"{problem}; correct it, or write nan if it is missing")
 
 
-def text_table(path: FilePath, text: str, delimiter: str | None, has_header: bool | None) -> Table:
-    head = [line.strip() for line in islice(filter(str.strip, lines_of(path, text)), _SAMPLE_ROWS)]
+def text_table(path: FilePath, lines: Lines, delimiter: str | None, has_header: bool | None) -> Table:
+    first = islice(filter(None, map(str.strip, lines())), _SAMPLE_ROWS)
+    head = [
+        line for count, line in enumerate(first) if count < 30 or len(line) < 10_000
+    ]  # to bound the memory
     delimiter = delimiter or _delimiter([line for line in (_COMMENT.sub("", one) for one in head) if line])
     top = next((index for index, line in enumerate(head) if re.match(r"[-+.\d]", line)), len(head))
 
     def rows() -> Iterator[Row]:
-        lines = (_plain_line(line, delimiter) for line in lines_of(path, text))
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        plain = (_plain_line(line, delimiter) for line in lines())
+        reader = csv.reader(plain, delimiter=delimiter, skipinitialspace=True)
         try:
             yield from ((reader.line_num, cells) for cells in reader)
         except csv.Error as error:
@@ -183,8 +201,7 @@ def _top(path: FilePath, rows: Iterator[Row]) -> tuple[list[int], list[Cells]]:
     """Return the lines and cells of the first rows that are not blank."""
     top: dict[int, Cells] = {}
     for line, cells in islice((row for row in rows if any(map(str.strip, row[1]))), _SAMPLE_ROWS):
-        if len(cells) > MAX_TABLE_COLUMNS:
-            raise over_limit(path, f"{MAX_TABLE_COLUMNS:,} columns")
+        check_limit(path, len(cells), MAX_TABLE_COLUMNS, "columns")
         top[line] = [cell.strip() for cell in cells]
         if len(top) > _TYPICAL_ROWS and len(top) * len(cells) > _SAMPLE_CELLS:
             break
@@ -246,11 +263,9 @@ def _numbers_columns(cells: Cells, below: Cells) -> bool:
     has_corner = cells[0].lower() in ("", "nan")
     if not below[0] or (values := parse_numbers(cells[has_corner : _extent(cells)])) is None:
         return False
-    steps = np.diff(values)
-    is_even = len(steps) > 1 and bool(np.ptp(steps) < 0.02 * abs(steps[0]))
     if has_corner or cells[0].endswith("°"):
-        return is_even or cells[1:] in (["0"], ["0", "1"])
-    return is_even and values[0] in (0, 1) and steps[0] == 1 and below != cells
+        return steps_evenly(values) or cells[1:] in (["0"], ["0", "1"])
+    return steps_evenly(values) and values[0] in (0, 1) and values[1] - values[0] == 1 and below != cells
 
 
 def _split_headings(headings: list[Cells], width: int, cells: int) -> tuple[list[Cells], Cells]:
@@ -271,9 +286,10 @@ def _split_headings(headings: list[Cells], width: int, cells: int) -> tuple[list
 
 
 def _commented_header(comments: Sequence[str], width: int) -> Cells:
-    """Return the names in a last comment, where `numpy.savetxt` and gnuplot keep them."""
-    for parting in (r" *[,;\t|] *", r" +(?![ (\[])") if comments else ():
-        names = re.split(parting, comments[-1].strip())
+    """Return the names in a last comment, as `numpy.savetxt` writes them, or in a FieldFox's DATA line."""
+    marked = [comment.strip()[5:] for comment in comments if re.match(" ?DATA Freq", comment)]
+    for comment, parting in product(marked or comments[-1:], (r" *[,;\t|] *", r" +(?![ (\[])")):
+        names = re.split(parting, comment.strip())
         if len(names) == width and any(role_of(name) not in (None, NOTE) or axis_in(name) for name in names):
             return names
     return []

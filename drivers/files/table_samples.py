@@ -10,9 +10,9 @@ from drivers.errors import suggest
 from drivers.files import names, samples
 from drivers.files.cells import TIME, Floats, parse_number, parse_numbers
 from drivers.files.names import LEVEL, NOTE, UNIT, UNNAMED, Series, find_series, role_of
-from drivers.files.samples import COLUMN, Codes, Labels, Samples, are_ids, codes_of, counted, labelled, varies
+from drivers.files.samples import COLUMN, Labels, Samples, are_ids, codes_of, counted, labelled, varies
 from drivers.files.source import Source
-from drivers.files.table import Body, Cells, Table
+from drivers.files.table import Body, Table
 from drivers.files.text import quoted
 
 _NAMELESS = re.compile(r"|nan|unnamed: ?\d+|[-\d.]+", re.IGNORECASE)
@@ -26,7 +26,8 @@ def reading_series(header: Sequence[str]) -> list[Series]:
     found = []
     for series in find_series(["" if name.lower() == "nan" else name for name in header]):
         own, words = [header[place] for place in series.places], series.words.replace("deg", "").strip()
-        is_other = (len(words) > 1 and role_of(words) == NOTE) or all(map(names.s_parameter, own))
+        is_traces = all(map(names.s_parameter, own)) or re.match("logmag|freq +.ghz", words)
+        is_other = is_traces or (len(words) > 1 and role_of(words) == NOTE)
         if len(own) > 1 and not is_other and (len(set(own)) > 1 or role_of(own[0]) == LEVEL):
             found.append(series)
     return sorted(found, key=lambda series: (-len(series.places), names.level_rank(series.words)))
@@ -90,7 +91,9 @@ class TableReader:
             labels |= self._counted_rows(len(values), sides[:1], down, across)
         self._check_unexplained(body, down, COLUMN in labels)
         each = " and ".join(across).replace(COLUMN, "beam")
-        self._source.record(f"a column for each {each}" if each else "a row a probe", self._names, roles)
+        self._source.record(
+            f"a column for each {each}" if each else "a row a probe", self._names, dict(enumerate(roles))
+        )
         units = [names.level_unit(name), *re.findall("dBm?$", table.first(columns[0]))]
         units += [table.first(column) for column, role in enumerate(roles) if role == UNIT]
         return Samples(values, labels, name, next(filter(None, units), None))
@@ -119,6 +122,14 @@ class TableReader:
             return found
         ranks = {column: names.level_rank(self._names[column]) for column in levels}
         free = [c for c in levels if ranks[c] == min(ranks.values())] or free
+        # What never changes may be a setting, such as the generator's power, beside the real readings.
+        if (
+            len(free) == 1
+            and len({*table.cells(free[0])}) == 1 < len(table.sample)
+            and not self._hints.column
+        ):
+            in_db = (c for c, name in enumerate(self._names) if (names.level_unit(name) or "")[:2] == "db")
+            free += [c for c in {*levels, *in_db} if roles[c] != NOTE and len({*table.cells(c)}) > 1]
         for pair in names.pair_parts(table.header):
             if pair[0] in levels and set(free) <= set(pair):
                 return list(pair), {}
@@ -205,14 +216,14 @@ class TableReader:
                 down[axis] = label
             elif axis == "sweep":
                 down[axis] = codes_of([down[axis], label])
-            elif varies(label):
+            elif varies(label) and (label != down[axis]).any():
                 one, other = map(self._called, (self._roles.index(self._roles[column]), column))
                 raise self._ask(f"two columns may give the {axis}", f"ignore={one}, or ignore={other}")
         return down
 
     def _label(self, axis: str, column: int, body: Body) -> Labels:
         """Return a column as labels. Text such as `TX3` gives its number, and other text counts from 0."""
-        texts, codes = _distinct(body.texts[column])
+        texts, codes = body.texts[column]
         if axis == "station":
             return {axis: np.array(texts)[codes, None]}
         if (numbers := parse_numbers(texts)) is None:
@@ -298,7 +309,7 @@ class TableReader:
     def _check_unexplained(self, body: Body, down: Labels, are_columns_unnamed: bool) -> None:
         """Stop at a column with no role that tells readings of one beam apart: it may be another axis."""
         for column in (column for column in body.texts if self._roles[column] is None):
-            (texts, codes), name = _distinct(body.texts[column]), self._called(column)
+            (texts, codes), name = body.texts[column], self._called(column)
             numbers = parse_numbers(texts) if len(texts) == len(codes) else None
             is_clock = numbers is not None and (np.diff(numbers) > 0).all() and not _may_be_angles(numbers)
             may_label_rows = are_columns_unnamed and not _NAMELESS.fullmatch(self._names[column])
@@ -315,10 +326,3 @@ class TableReader:
 def _may_be_angles(numbers: Floats) -> bool:
     """Times and row numbers start at 0 or above, and seldom step in fives."""
     return len(numbers) > 1 and bool(numbers.min() < 0 or not (numbers % 5).any())
-
-
-def _distinct(cells: Cells) -> tuple[Cells, Codes]:
-    """Return the different cells in the order that they appear, and each row's place among them."""
-    stripped = [*map(str.strip, cells)]
-    places = {text: place for place, text in enumerate(dict.fromkeys(stripped))}
-    return list(places), np.fromiter(map(places.__getitem__, stripped), np.intp, len(cells))

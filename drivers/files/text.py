@@ -1,11 +1,11 @@
 """Opens input files within the limits, turns their bytes into text, and words messages about them."""
 
+import io
 import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
 
 from drivers.errors import InputError, suggest
 from drivers.limits import MAX_FILE_BYTES, MAX_FILE_LINES, MAX_LINE_CHARACTERS
@@ -13,13 +13,14 @@ from drivers.sandbox import hidden_path_remedy
 
 FilePath = str | os.PathLike[str]
 
-_CHUNK = 2**16
+_BLOCK, _SAMPLE_BYTES = 2**16, 2**20
 # What a clone or a download leaves in place of a file, whatever its name.
 _STAND_INS = {
     b"version https://git-lfs": "a Git LFS pointer, not the file itself; fetch that with `git lfs pull`",
     b"/annex/objects/": "a git-annex pointer, not the file itself; fetch that with `git annex get`",
     b"<!doctype html": "a web page, not the file that it shows; download the raw file",
 }
+_OTHER_WAYS = {"mat": ", in MATLAB with save -v7", "xlsx": ", or export it as CSV"}
 
 
 def file_error(path: FilePath, line: int | None, message: str) -> InputError:
@@ -27,8 +28,10 @@ def file_error(path: FilePath, line: int | None, message: str) -> InputError:
     return InputError(f"{repr(str(path))[1:-1]}{'' if line is None else f', line {line}'}: {message}")
 
 
-def over_limit(path: FilePath, limit: str) -> InputError:
-    return file_error(path, None, f"too large: over the limit of {limit}; split it")
+def check_limit(path: FilePath, count: float, most: int, what: str = "") -> None:
+    if count > most:
+        limit = f"{most:,} {what}" if most % 2**20 else f"{most // 2**20} MiB {what}"
+        raise file_error(path, None, f"too large: over the limit of {limit.strip()}; split it")
 
 
 def notice(path: FilePath, message: str) -> None:
@@ -43,7 +46,7 @@ def quoted(text: str) -> str:
 
 
 @contextmanager
-def open_input(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> Iterator[BinaryIO]:
+def open_input(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> Iterator[io.BufferedReader]:
     """Open a regular file. Pipes and devices are refused unopened: they may block, or never end."""
     file = Path(path)
     try:
@@ -53,8 +56,7 @@ def open_input(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> Iterator[Bina
             raise file_error(path, None, f"no such file; {remedy}")
         if not file.is_file():
             raise file_error(path, None, "is a folder, pipe or device, not a regular file; name a file")
-        if file.stat().st_size > max_bytes:
-            raise over_limit(path, f"{max_bytes // 2**20} MiB")
+        check_limit(path, file.stat().st_size, max_bytes)
         with file.open("rb") as stream:
             start = stream.read(128).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \r\n").lower()
             for mark in filter(start.startswith, _STAND_INS):
@@ -67,53 +69,65 @@ def open_input(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> Iterator[Bina
 
 
 @contextmanager
-def open_for_library(path: FilePath, extra: str, remedy: str = "save it again") -> Iterator[BinaryIO]:
+def open_for_library(path: FilePath, extra: str, max_bytes: int) -> Iterator[io.BufferedReader]:
     """Open a file for another package's parser, whose absence or failure becomes an `InputError`."""
-    with open_input(path) as stream, warnings.catch_warnings(action="ignore"):
+    with open_input(path, max_bytes) as stream, warnings.catch_warnings(action="ignore"):
         try:
             yield stream
-        except InputError:
+        except (InputError, MemoryError):
             raise
         except ImportError as error:
             needs = f"reading it needs {(error.name or 'a package').partition('.')[0]}"
             raise file_error(path, None, f"{needs}: pip install 'beamctl[{extra}]'") from None
         except Exception as error:  # on damaged bytes these parsers raise nearly every built-in type
-            problem = f"is damaged or cut short ({quoted(str(error))})"
-            raise file_error(path, None, f"{problem}; {remedy}") from error
+            problem = f"is damaged or cut short ({quoted(str(error))}); save it again"
+            raise file_error(path, None, problem + _OTHER_WAYS.get(extra, "")) from error
 
 
-def decode(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> tuple[str, str]:
-    """Return a file's text, with every line ending as LF, and its encoding."""
-    with open_input(path, max_bytes) as stream:
-        data = stream.read()
-    if max(data.count(b"\n"), data.count(b"\r")) > MAX_FILE_LINES:
-        raise over_limit(path, f"{MAX_FILE_LINES:,} lines")
-    if data.isascii():  # every encoding agrees on it, and `status` need not wait for an import
-        text, encoding = data.decode(), "utf-8"
-    else:
-        with open_for_library(path, ""):
-            from ftfy import guess_bytes
+def encoding_of(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """Count a text file's lines, and return the encoding of its first bytes that are not ASCII."""
+    lines, sample = 0, b""
+    with open_for_library(path, "", max_bytes) as stream:
+        while data := stream.read(_SAMPLE_BYTES):
+            check_limit(
+                path, lines := lines + (data.count(b"\n") or data.count(b"\r")), MAX_FILE_LINES, "lines"
+            )
+            sample = sample or (b"" if data.isascii() else data)
+        if not sample:  # every encoding agrees on it, and `status` need not wait for an import
+            return "utf-8"
+        from ftfy import guess_bytes
 
-            text, encoding = guess_bytes(data)
-    if "\0" in text:
-        raise file_error(path, None, "holds binary data, or text in a rare encoding; save it as UTF-8 text")
-    # Byte-order marks also turn up inside files that were joined, DOS ends a file with Ctrl-Z,
-    # and Python's csv module, used carelessly on Windows, ends lines in CR CR LF.
-    for old, new in (("\ufeff", ""), ("\x1a", ""), ("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n")):
-        text = text.replace(old, new)
-    return text, encoding.removeprefix("sloppy-")
+        # A sample of a longer file may end in the middle of a character.
+        return guess_bytes(sample.rstrip(bytes(range(128, 256))) if sample[_SAMPLE_BYTES - 1 :] else sample)[
+            1
+        ]
+
+
+def text_blocks(path: FilePath, encoding: str) -> Iterator[str]:
+    """Yield a file's text in runs of whole lines, each ending in LF, so that no more of it is held."""
+    with open_input(path) as stream:
+        ending = "\r" if b"\r" in (start := stream.peek()) and b"\n" not in start else "\n"
+        with io.TextIOWrapper(stream, encoding, "replace", ending) as text:
+            while block := text.read(_BLOCK) + text.readline(MAX_LINE_CHARACTERS + 1):
+                if "\0" in block:
+                    raise file_error(
+                        path, None, "holds binary data, or a rare encoding; save it as UTF-8 text"
+                    )
+                # Byte-order marks also turn up inside files that were joined, DOS ends a file with Ctrl-Z,
+                # and Python's csv module, used carelessly on Windows, ends lines in CR CR LF.
+                for old, new in (
+                    ("\ufeff", ""),
+                    ("\x1a", ""),
+                    ("\r\r\n", "\n"),
+                    ("\r\n", "\n"),
+                    ("\r", "\n"),
+                ):
+                    block = block.replace(old, new)
+                yield block
 
 
 def read_text(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> str:
-    return decode(path, max_bytes)[0]
-
-
-def lines_of(path: FilePath, text: str) -> Iterator[str]:
-    """Yield a text's lines, without holding them all."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _CHUNK) + 1 or len(text)
-        if end - start > MAX_LINE_CHARACTERS + _CHUNK:
-            raise over_limit(path, f"{MAX_LINE_CHARACTERS:,} characters a line")
-        yield from text[start:end].removesuffix("\n").split("\n")
-        start = end
+    text = ""
+    for block in text_blocks(path, encoding_of(path, max_bytes)):
+        text += block  # this grows in place, where `join` would hold the text twice
+    return text

@@ -11,12 +11,14 @@ import stat
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from drivers.files.text import FilePath, file_error
 
-_FORMULA_START = re.compile(r"\s*[-+=@]|[\t\r\n]")
-_SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_FORMULA = re.compile(
+    r"(?![-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\Z)(\s*[-+=@]|[\t\r\n])"
+)  # and no signed number
 _SYNC_S = 1.0  # what a power cut may cost
 
 
@@ -35,39 +37,34 @@ def write_file(path: FilePath, content: str | bytes, mode: int | None = None, *,
     UTF-8. Without `mode` the new file has the old one's permissions.
     """
     data = content.encode(errors="replace") if isinstance(content, str) else content
-    target = Path(path)
     with _writing(path):
-        if target.exists() and not target.is_file():
+        if Path(path).exists() and not Path(path).is_file():
             # /dev/stdout and pipes are written through; replacing them would destroy them.
-            target.write_bytes(data)
-        else:
-            _replace(target.resolve(), data, mode, keep)
+            Path(path).write_bytes(data)
+            return
+        if (target := Path(path).resolve()).exists():
+            mode = stat.S_IMODE(target.stat().st_mode) if mode is None else mode
+        draft = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.tmp")
+        try:
+            with open(draft, "xb", opener=partial(os.open, mode=0o666 if mode is None else 0o600)) as stream:
+                if mode is not None:
+                    os.fchmod(stream.fileno(), mode)
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream)
+            if keep and target.exists():
+                _set_aside(target, data)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
-def _replace(target: Path, data: bytes, mode: int | None, keep: bool) -> None:
-    if mode is None and target.exists():
-        mode = stat.S_IMODE(target.stat().st_mode)
-    draft = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.tmp")
-    try:
-        descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666 if mode is None else 0o600)
-        with os.fdopen(descriptor, "wb") as stream:
-            if mode is not None:
-                os.fchmod(descriptor, mode)
-            stream.write(data)
-            stream.flush()
-            os.fsync(descriptor)
-        if keep and target.exists() and _content(target) not in (b"", data):
-            names = (target.with_stem(f"{target.stem}.old{number}") for number in itertools.count(1))
-            kept = target.rename(next(name for name in names if not os.path.lexists(name)))
-            logging.getLogger(__name__).warning("the earlier %r is kept as %r", target.name, kept.name)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _content(path: Path) -> bytes:
-    with path.open("r+b") as file:  # not "rb": a command is stopped when it opens its output as an input
-        return file.read()
+def _set_aside(old: Path, data: bytes) -> None:
+    with old.open("r+b") as file:  # not "rb": a command is stopped when it opens its output as an input
+        if file.read(len(data) + 1) not in (b"", data):
+            names = (old.with_stem(f"{old.stem}.old{number}") for number in itertools.count(1))
+            kept = old.rename(next(name for name in names if not os.path.lexists(name)))
+            logging.getLogger(__name__).warning("the earlier %r is kept as %r", old.name, kept.name)
 
 
 class GrowingFile:
@@ -134,20 +131,11 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     """Return rows as CSV. None is an empty cell; text that could be a formula gets an apostrophe."""
     lines = []
     for row in rows:
-        cells, line = [*map(_inert, row)], io.StringIO()
+        cells = [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
+        line = io.StringIO()
         # Outside quotes, a # would be read back as the start of a comment.
         has_hash = any(isinstance(cell, str) and "#" in cell for cell in cells)
         # With its default CR LF ending the writer quotes a cell that holds either character.
         csv.writer(line, quoting=csv.QUOTE_ALL if has_hash else csv.QUOTE_MINIMAL).writerow(cells)
         lines.append(line.getvalue().removesuffix("\r\n") + "\n")
     return "".join(lines)
-
-
-def write_csv(path: FilePath, rows: Iterable[Iterable[object]]) -> None:
-    write_file(path, csv_text(rows))
-
-
-def _inert(cell: object) -> object:
-    if isinstance(cell, str) and _FORMULA_START.match(cell) and not _SIGNED_NUMBER.fullmatch(cell):
-        return f"'{cell}"
-    return cell

@@ -13,7 +13,7 @@ from drivers.codebook.beam import Layout
 from drivers.errors import InputError
 from drivers.files.cells import Floats
 from drivers.files.source import Source
-from drivers.files.text import notice, over_limit
+from drivers.files.text import check_limit, notice
 from drivers.limits import MAX_FILE_NUMBERS
 from drivers.recording.load import load_recording
 from drivers.recording.pivot import Recording
@@ -48,8 +48,7 @@ def with_stated_beams(spec: DeviceSpec, source: Source, recording: Recording) ->
             books.append(Codebook.load(path))
             ids = _ids_in(source, recording, ids, books[-1], path)
         wanted = measurable_ids(books[-1])
-        if values.size // len(ids) * len(wanted) > MAX_FILE_NUMBERS:
-            raise over_limit(source.path, f"{MAX_FILE_NUMBERS:,} numbers")
+        check_limit(source.path, values.size // len(ids) * len(wanted), MAX_FILE_NUMBERS, "numbers")
         values = _taken(values, axis, ids, wanted)
     has_layout = recording.has_layout or "layout" in spec or "codebook" in spec
     return replace(recording, codebooks=tuple(books), sweeps_db=values, has_layout=has_layout)

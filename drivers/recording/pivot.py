@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.assemble import arrange
 from drivers.files.cells import Floats
-from drivers.files.names import UNNAMED
+from drivers.files.names import ANGLES, UNNAMED
 from drivers.files.samples import COLUMN, Codes, Labels, Samples, are_ids, codes_of, mean_by, occurrences
 from drivers.files.source import Source
-from drivers.files.text import notice, over_limit
-from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS, MAX_STATIONS
+from drivers.files.text import check_limit, notice
+from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS, MAX_SAMPLES, MAX_STATIONS
 
 _SAME_ANGLE_DEG = 1.0  # a beam's angle that is read back from a motor wavers by less
 _LEAST_FILLED = 0.55  # of a grid or a sweep; a log that loses more probes has some other shape
@@ -39,6 +39,9 @@ class Recording:
 
 
 def pivot(source: Source, samples: Samples) -> Recording:
+    angles = {axis: label for axis, label in samples.labels.items() if axis in ANGLES}
+    if any(np.ptp(label) > _SAME_ANGLE_DEG for label in angles.values()):  # else the scan is just that fine
+        samples.labels.update({axis: _settled(label) for axis, label in angles.items()})
     labels = samples.varying()
     sweep_labels = _sweep_labels(source, samples, labels)
     receiver = {axis.removeprefix("rx_"): labels.pop(axis) for axis in list(labels) if axis.startswith("rx_")}
@@ -51,15 +54,33 @@ def pivot(source: Source, samples: Samples) -> Recording:
             raise source.error(f"a recording has at most {MAX_STATIONS} stations, and then no receive beams")
         shape, places = [*shape, len(names)], (*places, np.argsort(names)[codes_of([stations])])
     size, cells = math.prod(shape), np.ravel_multi_index(np.broadcast_arrays(*places), shape)
-    index = np.broadcast_to(codes_of(sweep_labels) * size + cells, samples.values.shape).ravel()
-    if index.max() < MAX_FILE_NUMBERS and np.bincount(index).max() > 1:
-        index = _with_repeats(source, index, size, _restarts(ends, samples.values.shape))
-    if (count := (int(index.max()) // size + 1) * size) > MAX_FILE_NUMBERS:
-        raise over_limit(source.path, f"{MAX_FILE_NUMBERS:,} numbers, in sweeps of {size:,}")
-    sweeps_db = mean_by(index, samples.values.ravel(), count).reshape(-1, *shape)
+    sweeps = codes_of(sweep_labels)
+    check_limit(source.path, (sweeps.max() + 1) * size, MAX_FILE_NUMBERS, f"numbers, in sweeps of {size:,}")
+    is_read = np.zeros((sweeps.max() + 1, size), bool)
+    sweeps, cells, values = np.broadcast_arrays(sweeps, cells, samples.values)
+    is_read[sweeps, cells] = True
+    if np.count_nonzero(is_read) == values.size:
+        sweeps_db = np.full(is_read.shape, np.nan)
+        sweeps_db[sweeps, cells] = values
+    else:
+        check_limit(source.path, max(values.size, is_read.size), MAX_SAMPLES, "readings with repeats")
+        index = _with_repeats(source, (sweeps * size + cells).ravel(), size, _restarts(ends, values.shape))
+        check_limit(source.path, index.max(), MAX_SAMPLES, f"numbers, in sweeps of {size:,}")
+        sweeps_db = mean_by(index, values.ravel(), (index.max() // size + 1) * size)
     has_ids = all("beam" in end and end["beam"].dtype == float for end in ends)
     stated = tuple(name if isinstance(name, str) else f"{name:g}" for name in names)
-    return Recording(books, sweeps_db, samples.unit or "dB", None, stated, has_ids=has_ids)
+    return Recording(
+        books, sweeps_db.reshape(-1, *shape), samples.unit or "dB", None, stated, has_ids=has_ids
+    )
+
+
+def _settled(label: Floats) -> Floats:
+    """Return angles that were read back from a motor as the few that it stopped at."""
+    angles = np.unique(label)
+    stops = np.cumsum(np.diff(angles, prepend=angles[0]) > _SAME_ANGLE_DEG / 4, dtype=np.intp)
+    means = mean_by(stops, angles, stops[-1] + 1)[stops]
+    is_wavering = 1.5 * (stops[-1] + 1) <= len(angles) and np.abs(angles - means).max() < _SAME_ANGLE_DEG / 4
+    return means.round(2)[np.searchsorted(angles, label)] if is_wavering else label
 
 
 def _sweep_labels(source: Source, samples: Samples, labels: Labels) -> list[NDArray[Any]]:
@@ -78,10 +99,8 @@ def _sweep_labels(source: Source, samples: Samples, labels: Labels) -> list[NDAr
             labels["beam"] = labels.pop(axis)
         elif axis == UNNAMED:
             sweeps.insert(0, labels.pop(axis))
-        elif samples.values.ndim == 1:
-            raise source.ask(
-                "each beam has many readings, perhaps a spectrum", "axes=sweep if they are repeats"
-            )
+        elif source.format == "folder":
+            raise source.ask("each beam has many readings, perhaps a spectrum", "axes=sweep for repeats")
         else:
             remedy = "transpose=1 if they are sweeps, transpose=0 if beams, axes=tx+rx, or axes=el+az"
             raise source.ask("nothing says what its numbered columns are", remedy)
@@ -113,10 +132,8 @@ def _beams(source: Source, end: Labels, sweep_labels: list[NDArray[Any]]) -> tup
     if not known:
         grid = (len(sides[0]), len(sides[1])) if len(keys) == 2 else None
         return Codebook(map(Beam, ids), "grid" if grid else "ordered", grid), places
-    azimuths, elevations = (
-        known.get(axis, np.full(count, None)).tolist() for axis in ("azimuth", "elevation")
-    )
-    codebook = Codebook(*arrange([*map(Beam, ids, azimuths, elevations)], None))
+    aims = (known.get(axis, np.full(count, None)).tolist() for axis in ("azimuth", "elevation"))
+    codebook = Codebook(*arrange([*map(Beam, ids, *aims)], None))
     return codebook, np.array([*map(codebook.position, ids)])[places]
 
 
@@ -131,18 +148,23 @@ def _restarts(ends: list[Labels], shape: tuple[int, ...]) -> NDArray[np.bool_]:
 
 def _with_repeats(source: Source, index: Codes, size: int, restarts: NDArray[np.bool_]) -> Codes:
     """Return each reading's place among sweeps x beams, where the file reads some beam more than once."""
-    stated, (sweeps, cells), counts = source.hints.repeats, np.divmod(index, size), np.bincount(index)
+    stated, counts = source.hints.repeats, np.bincount(index)
     counts = counts[counts > 0]
     if stated == "sweeps" or (stated is None and counts.min() == counts.max()):
-        return codes_of([sweeps, occurrences(index)]) * size + cells
+        return codes_of([index // size, occurrences(index)]) * size + index % size
     if stated == "mean":
         return index
-    passes = codes_of([sweeps, np.cumsum(restarts)])
-    filled = len(np.unique(passes * size + cells))
+    merged = codes_of([index // size, np.cumsum(restarts)]) * size + index % size
+    filled, passes = len(np.unique(merged)), merged.max() // size + 1
     is_one_scan = filled < 1.25 * len(counts)  # the passes hardly overlap, as on either side of north
-    if not is_one_scan and filled < _LEAST_FILLED * (passes.max() + 1) * len(np.unique(cells)):
+    # A scan that goes to and fro has no step back, but comes to each beam again much later.
+    order = np.argsort(merged := index if is_one_scan else merged, kind="stable")
+    returns = np.count_nonzero(np.diff(order)[np.diff(merged[order]) == 0] > len(index) / passes / 3 + 5)
+    if returns > filled / 4 or (
+        not is_one_scan and filled < _LEAST_FILLED * passes * len(np.unique(index % size))
+    ):
         remedy = "repeats=sweeps to put each beam's n-th reading in sweep n, or repeats=mean"
         raise source.ask("the beams are read again in no steady order", remedy)
     if is_one_scan or filled < len(index):
         notice(source.path, "a scan that lingers on a beam gives it the mean of those readings")
-    return index if is_one_scan else passes * size + cells
+    return merged

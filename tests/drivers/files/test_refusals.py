@@ -70,7 +70,7 @@ CASES = {
     "header.npy": (b"\x93NUMPY\x02\x00\xff\xff\xff\xff", "damaged or cut short"),
     "text.npy": (b"1,2,3\n", "no array of numbers"),
     "deep.json": (b"[" * 100_000, "recursion"),
-    "many.json": (b"[" + b"0," * limits.MAX_JSON_VALUES, "10,000,000 values"),
+    "many.json": (b"[" + b"0," * limits.MAX_TABLE_CELLS, "2,000,000 values"),
     "hdf.mat": (b"MATLAB 7.3 MAT-file".ljust(600), "save -v7"),
 }
 
@@ -83,7 +83,7 @@ def test_refusals_name_their_cause(tmp_path, name):
 
 
 def test_compressed_files_are_measured_before_they_are_loaded(tmp_path, monkeypatch):
-    monkeypatch.setattr("drivers.files.arrays.MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr("drivers.files.arrays.MAX_UNPACKED_BYTES", 2**20)
     np.savez_compressed(tmp_path / "a.npz", rss=np.zeros(2**18))
     assert "when unpacked" in refusal(tmp_path / "a.npz")
     assert "when unpacked" in refusal((tmp_path / "a.npz").rename(tmp_path / "a.xlsx"))
@@ -107,7 +107,7 @@ def test_numbers_are_counted_before_they_are_loaded(tmp_path, monkeypatch):
 
 def test_a_lack_of_memory_names_the_file(tmp_path, monkeypatch):
     (tmp_path / "a.csv").write_text("beam,rss\n0,-60\n")
-    monkeypatch.setattr("drivers.files.source.decode", lambda _: bytes(2**60))
+    monkeypatch.setattr("drivers.files.source.encoding_of", lambda _: bytes(2**60))
     assert "memory" in refusal(tmp_path / "a.csv").rpartition(": ")[2]
     with pytest.raises(InputError, match="too large for the memory"):
         Codebook.load(tmp_path / "a.csv")
@@ -120,7 +120,7 @@ def test_sizes_that_a_small_file_claims(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD5000"] = -60
     book.save(tmp_path / "a.xlsx")
-    assert "20,000,000 cells" in refusal(tmp_path / "a.xlsx")
+    assert "2,000,000 cells" in refusal(tmp_path / "a.xlsx")
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_sizes_that_a_small_file_claims(tmp_path):
         ("codebook.vendors", "MAX_FILE_NUMBERS", "ns-3 mmWave.txt"),
         ("files.table", "MAX_TABLE_CELLS", "pandas.txt"),
         ("files.table", "MAX_FILE_NUMBERS", "hfss.csv"),
-        ("files.table", "MAX_FILE_NUMBERS", "parts.txt"),
+        ("files.table", "MAX_TABLE_CELLS", "parts.txt"),
         ("files.arrays", "MAX_FILE_NUMBERS", "w.mat"),
     ],
 )
