@@ -31,9 +31,11 @@ class MeterCheck:
 
     def after_sweep(self, log: ReadingLog) -> None:
         """Check the sweep that the log ends with. A fault is noted in the log, and raised."""
+        if not self._source.has_meter:
+            return
         size = self._source.beams.size
         sweep_db = np.array(log.readings_db[self._station - size :: self._stations])
-        if not self._source.has_meter or np.isnan(sweep_db).all():
+        if np.isnan(sweep_db).all():
             return
         unseen_db = sweep_db if len(self._previous_db) else log.readings_db[self._station :: self._stations]
         self._lowest_db = min(self._lowest_db, np.nanmin(unseen_db))

@@ -48,33 +48,43 @@ def plot_probes(views: list[Probes]) -> Figure:
     """Return RSS over the beams, a panel for each station, with the probes coloured by their order."""
     if views[0].result.rx_beam is not None:
         return _plot_pairs(views[0])
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
     columns = math.ceil(math.sqrt(len(views) / 2))
-    rows = math.ceil(len(views) / columns)
-    figure = new_figure(3 + 5 * columns, 1.5 + 2.5 * rows)
+    rows, order = math.ceil(len(views) / columns), Normalize(1, views[0].result.probes)
+    width_in, height_in = 3 + 4.5 * columns, 2.2 + 1.8 * rows
+    figure = new_figure(width_in, height_in)
+    # Margins are set here, since a layout engine takes a third of a second for each panel.
+    figure.set_layout_engine(None)
+    left, bottom = 0.9 / width_in, 0.9 / height_in
+    figure.subplots_adjust(left, bottom, right=1, top=1 - 0.4 / height_in, hspace=0.45)
     for number, view in enumerate(views, 1):
-        _draw(figure, figure.add_subplot(rows, columns, number), view)
+        axes = figure.add_subplot(rows, columns, number)
+        _draw(axes, view, order)
+        axes.set(xlabel="beam" * (number > len(views) - columns), ylabel=f"RSS ({view.unit})")
+    legend = {one.get_label(): one for axes in figure.axes for one in (*axes.lines, *axes.collections)}
+    figure.legend(handles=legend.values(), loc="lower center", ncols=4, frameon=False)
+    place: Any = {"fraction": 1 / width_in, "pad": 0.2 / width_in, "aspect": 5 * height_in}
+    bar = figure.colorbar(ScalarMappable(order), ax=figure.axes, label="probe number", **place)
+    bar.ax.locator_params("y", integer=True)
     return figure
 
 
-def _draw(figure: Figure, axes: Any, view: Probes) -> None:
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
-
+def _draw(axes: Any, view: Probes, order: Any) -> None:
     if view.true_db:
         axes.plot(view.true_db, ".-", color="0.6", linewidth=1, markersize=2, label="true mean RSS")
     if heard := [probe for probe in view.probes if not math.isnan(probe[2])]:
         numbers, positions, readings_db = zip(*heard, strict=True)
-        dots = axes.scatter(positions, readings_db, c=numbers, s=22, zorder=3, label="probe")
-        figure.colorbar(dots, label="probe number", ticks=MaxNLocator(integer=True))
+        axes.scatter(positions, readings_db, 22, numbers, norm=order, zorder=3, label="probe")
     if silent := [position for _, position, rss_db in view.probes if math.isnan(rss_db)]:
         at_bottom = axes.get_xaxis_transform()
         axes.plot(silent, [0.02] * len(silent), "x", color="0.3", transform=at_bottom, label="nothing heard")
     axes.axvline(view.chosen, color="tab:red", linestyle="--", linewidth=1, label="chosen beam")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ids = view.ids
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: str(ids[int(x)]) if 0 <= x < len(ids) else ""))
-    axes.set(xlabel="beam", ylabel=f"RSS ({view.unit})", title=view.title, xlim=(-0.5, len(ids) - 0.5))
-    axes.title.set_parse_math(False)
-    axes.legend()
+    axes.locator_params(nbins=5, integer=True)
+    axes.xaxis.set_major_formatter(lambda x, _: str(view.ids[int(x)]) if 0 <= x < len(view.ids) else "")
+    axes.set_xlim(-0.5, len(view.ids) - 0.5)
+    axes.set_title(view.title, parse_math=False, y=1)
 
 
 def _plot_pairs(view: Probes) -> Figure:
