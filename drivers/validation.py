@@ -107,6 +107,20 @@ class ReadingValidator:
             _warn(f"{self._source} reads {self._last_db:g} on every beam; {remedy}")
 
 
+class Validated:
+    """The members by which a radio tells what its validators have thrown away."""
+
+    validators: list[ReadingValidator]
+
+    @property
+    def absurd_readings(self) -> int:
+        return sum(validator.absurd for validator in self.validators)
+
+    @property
+    def reading_fault(self) -> str | None:
+        return next((validator.fault for validator in self.validators if validator.fault), None)
+
+
 def _warn(message: str) -> None:
     import logging
 

@@ -1,7 +1,6 @@
 """`beamctl devices`: what can follow --device on this host."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -11,7 +10,6 @@ from controller.cli.views.output import echo, print_json, print_table
 from drivers.errors import InputError
 from drivers.plugins import installed_plugins, load_plugin
 from drivers.registry import GROUP, Driver
-from drivers.rig.section import RIG_DRIVERS, list_profiles
 
 
 @click.command()
@@ -26,11 +24,13 @@ def command(as_json: bool) -> None:
       beamctl devices
       beamctl devices --json
     """
-    ports, drivers = _ports(), list(_drivers())
-    rig_drivers = [{"name": name, "summary": summary} for name, summary in RIG_DRIVERS.items()]
-    profiles = [{"name": name, "summary": summary} for name, summary in list_profiles().items()]
+    from drivers.rig.section import RIG_DRIVERS, list_profiles
+
+    ports, drivers = _ports(), {name: _summary(name) for name in sorted(installed_plugins(GROUP))}
+    lists = {"drivers": drivers, "rig_drivers": RIG_DRIVERS, "profiles": list_profiles()}
     if as_json:
-        print_json({"ports": ports, "drivers": drivers, "rig_drivers": rig_drivers, "profiles": profiles})
+        listed = {key: [{"name": name, "summary": lists[key][name]} for name in lists[key]] for key in lists}
+        print_json({"ports": ports, **listed})
         return
     echo("Serial ports")
     for port in ports:
@@ -38,15 +38,10 @@ def command(as_json: bool) -> None:
         echo(f"  {paths}  {port['description']}{'' if port['accessible'] else ' (no permission)'}")
     if not ports:
         echo("  none; `beamctl simulate` makes one with a simulated radio behind it")
-    for title, entries in (
-        ("Drivers, for --device", drivers),
-        ("Drivers, for rig files", rig_drivers),
-        ("Profiles, for rig files", profiles),
-    ):
+    titles = "Drivers, for --device", "Drivers, for rig files", "Profiles, for rig files"
+    for title, summaries in zip(titles, lists.values(), strict=True):
         echo(f"\n{title}")
-        names: dict[str, list[str]] = {}
-        for entry in entries:
-            names.setdefault(entry["summary"], []).append(entry["name"])
+        names = {text: [name for name in summaries if summaries[name] == text] for text in summaries.values()}
         print_table([["", " ".join(same), summary] for summary, same in names.items()])
     echo("\n`beamctl init` writes an example of each kind of rig to config/rigs/.")
 
@@ -68,12 +63,10 @@ def _ports() -> list[dict[str, object]]:
     ]
 
 
-def _drivers() -> Iterator[dict[str, str]]:
-    """Yield a line on each driver. One that does not load is listed with the reason."""
-    for name in sorted(installed_plugins(GROUP)):
-        try:
-            driver = load_plugin(GROUP, name, "device kind")
-            summary = driver.summary if isinstance(driver, Driver) else driver.__doc__ or ""
-        except InputError as error:
-            summary = str(error)
-        yield {"name": name, "summary": summary.strip().partition("\n")[0]}
+def _summary(name: str) -> str:
+    """Return a line on a driver, or why it does not load."""
+    try:
+        driver = load_plugin(GROUP, name, "device kind")
+    except InputError as error:
+        return str(error)
+    return (driver.summary if isinstance(driver, Driver) else driver.__doc__ or "").strip().partition("\n")[0]

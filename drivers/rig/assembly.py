@@ -61,9 +61,9 @@ def assemble(spec: DeviceSpec, half: bool) -> Rig:
         for identity, group in groups.items()
         if any(section.role == "steerer" and section.keys(SectionKeys).exclusive for section in group)
     )
-    return kind(
-        [built[section.name] for section in sections], tuple(steerers), content.settle_s, content.rest_on
-    )
+    rig = kind([built[section.name] for section in sections], tuple(steerers), content.settle_s)
+    rig.rest_on = content.rest_on
+    return rig
 
 
 def _overrides(spec: DeviceSpec, prefix: str) -> dict[str, str]:

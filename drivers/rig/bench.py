@@ -13,22 +13,23 @@ from drivers.rig import exits
 from drivers.rig.meter import Meter
 from drivers.rig.steerer import Steerer
 from drivers.rig.worker import Instrument, Worker
+from drivers.validation import Validated
 
 
-class Rig:
+class Rig(Validated):
     """It opens once. `close` may be called from any thread, and ends a measurement in progress.
 
     Its subclasses are radios. On its own it is what `beamctl share` serves. It locks the arrays `steerers`.
     """
 
     may_lag = True
+    rest_on: str | None = None
 
-    def __init__(
-        self, parts: Sequence[Instrument], steerers: tuple[str, ...], settle_s: float, rest_on: str | None
-    ) -> None:
-        self.steerers, self.settle_s, self._rest_on, self._parts = steerers, settle_s, rest_on, parts
+    def __init__(self, parts: Sequence[Instrument], steerers: tuple[str, ...], settle_s: float) -> None:
+        self.steerers, self.settle_s, self._parts = steerers, settle_s, parts
         self.ends = {part.name: part for part in parts if isinstance(part, Steerer)}
         self.meters = {part.station or part.name: part for part in parts if isinstance(part, Meter)}
+        self.validators = [meter.validator for meter in self.meters.values()]
         self._workers = list(dict.fromkeys(part.worker for part in [*self.meters.values(), *parts]))
         self._locks, self._closed = ExitStack(), Event()
         self.refusal = next(filter(None, (end.refusal for end in self.ends.values())), None)
@@ -37,14 +38,6 @@ class Rig:
     @property
     def retries(self) -> int:
         return sum(worker.connection.retries for worker in self._workers)
-
-    @property
-    def absurd_readings(self) -> int:
-        return sum(meter.validator.absurd for meter in self.meters.values())
-
-    @property
-    def reading_fault(self) -> str | None:
-        return next(filter(None, (meter.validator.fault for meter in self.meters.values())), None)
 
     def open(self) -> Self:
         """Connect to everything, then start the meters, the receiver and, last, the transmitter."""
@@ -137,8 +130,8 @@ class Rig:
         self.unit = first.db_unit if first else None
         self.floor_db = first.floor_db if first else None
         self.codebook = getattr(self.ends.get("steerer"), "codebook", None)
-        for meter in self.meters.values():
-            meter.validator.beams = len(self.codebook or [0])
+        for validator in self.validators:
+            validator.beams = len(self.codebook or [0])
         self.uncalibrated = False
         for name, end in self.ends.items():
             if name == "turntable":

@@ -41,7 +41,7 @@ class Meter(Instrument):
         self.name, self.station = section.name, section.station
         self.scale = scale = section.keys(ReadingKeys)
         if scale.min_db >= scale.max_db:
-            raise section.error("`min_db` must be below `max_db`", "min_db")
+            raise section.error("`min_db` must be below `max_db`")
         self.floor_db = scale.floor_db
         self.validator = ReadingValidator(
             f"the {self.name}", 1, scale.min_db, scale.max_db, scale.stuck_after

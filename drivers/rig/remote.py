@@ -64,6 +64,12 @@ def build(sections: Sequence[Section]) -> tuple["Lease", list[Any]]:
     return lease, lease.instruments
 
 
+def _check_wait() -> None:
+    """End the client's wait if the rig is closing, or if it has outlasted the time for stopping."""
+    if monotonic() > waits.thread().stop_by or (waits.thread().called_off and not waits.stopping()):
+        raise waits.CancelledError
+
+
 class Lease(Connection):
     """The connection to a shared rig, which runs for as long as this holds its lease."""
 
@@ -75,7 +81,7 @@ class Lease(Connection):
         self._token, self._is_taken = secrets.token_hex(8).encode(), False
 
     def open(self) -> None:
-        self._client, self.is_open = Client(self._settings, waits.check), True
+        self._client, self.is_open = Client(self._settings, _check_wait), True
         self.round_trip_s, self._chosen = self._client.round_trip_s, set[tuple[str, str]]()
         try:
             word = self.describe()
@@ -148,7 +154,7 @@ class Lease(Connection):
         retries = self._client.retries
         try:
             while (words := self._client.request(request, final=True)) == [protocol.BUSY]:
-                waits.check()
+                _check_wait()
             return words
         finally:
             self.retries += self._client.retries - retries

@@ -77,7 +77,8 @@ def pack_phases(phases_rad: Floats) -> bytes:
 
 def read_phases(word: bytes) -> Floats:
     """Undo `pack_phases`, or raise `ValueError`."""
-    return (np.frombuffer(base64.b64decode(word, validate=True), "<u2") * (np.pi / 2**15)).astype(float)
+    phases_rad: Floats = np.frombuffer(base64.b64decode(word, validate=True), "<u2") * (np.pi / 2**15)
+    return phases_rad
 
 
 def _described(steerer: Any) -> FarSteerer:

@@ -70,14 +70,14 @@ class Section:
         self, file: YamlFile, place: tuple[str, ...], given: Mapping[str, Any], overrides: Mapping[str, str]
     ) -> None:
         self.station = place[1] if place[1:] else None
-        self.name = place[0] if self.station is None else f"meter {self.station}"
+        self.name = f"meter {self.station}" if self.station else place[0]
         self.role, self.overrides = ROLES.get(place[0], "meter"), overrides
         self._file, self._profile_file, self._place = file, file, place
         self._own = {key: value for key, value in given.items() if value is not None}
         self._inherited: dict[str, Any] = {}
         self._own_settings = file.convert(dict[str, str], self._own.pop("settings", {}), (*place, "settings"))
         self._settings = ({} if self.station is None else {"station": self.station}) | self._own_settings
-        self._used_fields: set[str] = set()
+        self.used_fields: set[str] = set()
         self._structs: dict[type[Struct], Any] = {}
         if "profile" in self._own:
             self._inherit(file.convert(str, self._own.pop("profile"), (*place, "profile")))
@@ -106,7 +106,8 @@ class Section:
         return key in self._given
 
     def error(self, message: str, *keys: str | int) -> InputError:
-        """Return an error at the line of a key, in whichever file gave it."""
+        """Return an error at the line of a key, in whichever file gave it: by default, the first named."""
+        keys = keys or tuple(re.findall(r"`(\w+)", message)[:1])
         file, place = self._source(keys[0] if keys else "")
         return file.error((*place, *keys), f"{self.name}: {message}")
 
@@ -124,7 +125,7 @@ class Section:
 
     def template(self, text: str) -> Template:
         template = Template(text, self._settings, self.separator)
-        self._used_fields |= template.names
+        self.used_fields |= template.names
         return template
 
     def pattern(self, key: str, text: str | None) -> re.Pattern[str] | None:
@@ -133,24 +134,18 @@ class Section:
 
     def uses(self, *fields: str) -> bool:
         """Whether a template made so far takes one of these fields from the beam."""
-        return any(field in self._used_fields and field not in self._settings for field in fields)
-
-    def require_beam_field(self, key: str) -> None:
-        """Call this once the templates of `key` are made. No others may take a field from the beam."""
-        if not self.uses(*self._used_fields - {"station"}):
-            remedy = "put {id}, {azimuth}, {phases} or a column in it"
-            raise self.error(f"`{key}` is the same for every beam; {remedy}", key)
+        return any(field in self.used_fields and field not in self._settings for field in fields)
 
     def refuse_keys(self, keys: Collection[str], what: str) -> None:
         """Refuse those of `keys` that the rig file gives, since they would be ignored."""
         for key in self._own:
             if key in keys:
-                raise self.error(f"`{key}` does not apply to {what}; remove it", key)
+                raise self.error(f"`{key}` does not apply to {what}; remove it")
 
     def refuse_unused_settings(self) -> None:
         for name in self._own_settings:
-            if name not in self._used_fields:
-                meant = self._used_fields & self._settings.keys()
+            if name not in self.used_fields:
+                meant = self.used_fields & self._settings.keys()
                 remedy = suggest(name, meant) if meant else f"write {{{name}}} in one, or remove it"
                 raise self.error(f"no command uses the setting '{name}'; {remedy}", "settings", name)
 
@@ -163,10 +158,9 @@ class Section:
             raise self.error(f"unknown driver {name!r:.40}; {suggest(name[:80], RIG_DRIVERS)}", "driver")
         self.driver = import_module(f"drivers.rig.{name}")
         if self.role not in self.driver.KEYS:
-            raise self.error(f"`driver: {name}` is no {self.role}", "driver")
-        known = [
-            key for struct in (SectionKeys, *self.driver.KEYS[self.role]) for key in struct.__struct_fields__
-        ]
+            raise self.error(f"`driver: {name}` is no {self.role}")
+        kinds = SectionKeys, *self.driver.KEYS[self.role]
+        known = [key for struct in kinds for key in struct.__struct_fields__]
         for key in self._given:
             if key not in known:
                 remedy = suggest(key[:80], [*known, "profile", "settings"])
@@ -176,9 +170,7 @@ class Section:
     def _inherit(self, name: str) -> None:
         is_file, shipped = name.lower().endswith((".yaml", ".yml")) or "/" in name, _shipped_profiles()
         if not (path := self.path("profile", name) if is_file else shipped.get(name.lower())):
-            raise self.error(
-                f"no shipped profile is called {name!r:.80}; {suggest(name[:80], shipped)}", "profile"
-            )
+            raise self.error(f"no shipped `profile` is called {name!r:.80}; {suggest(name[:80], shipped)}")
         with self.at("profile"):
             self._profile_file = file = YamlFile(path)
         keys = {key: value for key, value in file.convert(dict[str, Any]).items() if value is not None}
@@ -197,15 +189,14 @@ class Section:
                 self._settings[setting] = choices[(chosen or ("rx" if receives else declared[0])).lower()]
             elif chosen is None:
                 if declared is None:
-                    raise self.error(f"the profile {name} needs `settings: {{{setting}: ...}}`", "settings")
+                    raise self.error(f"the profile {name} needs `settings: {{{setting}: ...}}`")
                 self._settings[setting] = declared
 
 
 def list_profiles() -> dict[str, str]:
     """Return the name of each shipped profile, with a line on what it is for."""
-    return {
-        name: "{role}: {summary}".format_map(YamlFile(at).data) for name, at in _shipped_profiles().items()
-    }
+    files = {name: YamlFile(path) for name, path in _shipped_profiles().items()}
+    return {name: "{role}: {summary}".format_map(file.data) for name, file in files.items()}
 
 
 def _shipped_profiles() -> dict[str, Path]:
@@ -218,7 +209,7 @@ def shared_keys(sections: Sequence[Section], struct: type[Keys]) -> Keys:
     for section in sections:
         for key, value in structs.asdict(section.keys(struct)).items():
             if section.gives(key) and shared.setdefault(key, value) != value:
-                raise section.error(f"`{key}` differs from that of the section with the same address", key)
+                raise section.error(f"`{key}` differs from that of the section with the same address")
     return struct(**shared)
 
 

@@ -98,7 +98,7 @@ class StationRig(Rig):
             raise InputError(f"no station {station!r}; the rig has {', '.join(self.stations)}")
         end = self.ends["steerer"]
         end.keep(station, beam)
-        if station == (self._rest_on or self.stations[0]):
+        if station == (self.rest_on or self.stations[0]):
             self._resting_beam = beam
         resting_beam = beam if self._resting_beam is None else self._resting_beam
         if end.current != resting_beam:

@@ -23,7 +23,6 @@ from drivers.rig.template import Fields
 from drivers.rig.worker import Instrument
 
 _COMPUTED = ("dft", "wide", "none")
-_SPACING = 0.5  # wavelengths: the widest that has no grating lobes
 _SPAN_DEG = 120.0  # as `beamctl codebook make sector`
 
 
@@ -78,15 +77,14 @@ class Steerer(Instrument):
 
 
 class LocalSteerer(Steerer):
-    """A driver supplies `steer`, tries its commands on `trial_beams`, and ends by calling `find_shifters`."""
+    """A driver supplies `steer`, tries its commands on `trial_beams`, and then calls `learn_fields`."""
 
     def __init__(self, section: Section) -> None:
         self.name, self._section, self._beam_keys = section.name, section, section.keys(BeamKeys)
         keys, option = self._beam_keys, section.overrides.get("codebook")
         # `table` fills in the commands. `codebook` differs where the beams point elsewhere than it says.
-        self.table = self.codebook = (
-            self._read(option, None) if option else self._read(keys.codebook, keys.beams)
-        )
+        name, count = (option, None) if option else (keys.codebook, keys.beams)
+        self.table = self.codebook = self._read(name, count)
         if self.table.radiation is not None and self._weights() is None:
             self._steer_by_own_phases(keys.codebook if option else None)
         if keys.elements is not None and self._weights() is None:
@@ -100,11 +98,14 @@ class LocalSteerer(Steerer):
         phases = shifters.fields(np.array([0, 1 / 16]), np.ones(2)) if self._weights() else {}
         return [phases | _fields(beam) for beam in self.table.beams if beam.role != "excluded"]
 
-    def find_shifters(self, always: bool = False) -> None:
-        """Make this a phased array if its commands name phases, or if its driver `always` sends them."""
+    def learn_fields(self, key: str) -> None:
+        """See what the templates of `key` take from a beam, as no others may. Phases make this an array."""
         section, keys, weights = self._section, self._beam_keys, self._weights()
+        if not section.uses(*section.used_fields - {"station"}):
+            remedy = "put {id}, {azimuth}, {phases} or a column in it"
+            raise section.error(f"`{key}` is the same for every beam; {remedy}")
         option = section.overrides.get("calibration")
-        if weights is None or not (always or section.uses("phases", "phase_codes", "packed_codes")):
+        if weights is None or not section.uses("phases", "phase_codes", "packed_codes"):
             what = "a steerer that is sent neither {phases} nor {phase_codes}"
             section.refuse_keys(("phase_bits", "phase_sign", "calibration"), what)
             if option not in (None, "none", "optional"):
@@ -144,14 +145,14 @@ class LocalSteerer(Steerer):
         if elements is not None:
             with section.at("elements"):
                 size = parse_size(elements, lambda wanted: InputError(f"`elements` must be {wanted}"))
-            geometry = Geometry(*size, self._beam_keys.spacing or _SPACING)
+            geometry = Geometry(*size, self._beam_keys.spacing or Geometry.spacing)
         kind = (name or "dft").lower()
         if geometry is not None and kind in _COMPUTED:
             return self._computed(geometry, kind, count)
         if name is not None:
             path = section.path("codebook", name)
             if kind in _COMPUTED and not path.exists():
-                raise section.error(f"`codebook: {name}` needs `elements`, as in 16 or 8x4", "codebook")
+                raise section.error(f"`codebook: {name}` needs `elements`, as in 16 or 8x4")
             with section.at("codebook"):
                 return self._from_file(path, geometry)
         if not count:
@@ -176,7 +177,7 @@ class LocalSteerer(Steerer):
         if count:
             if geometry.rows > 1:
                 remedy = "for a planar array, run `beamctl codebook make sector`"
-                raise self._section.error(f"`beams` suits a line; {remedy}", "beams")
+                raise self._section.error(f"`beams` suits a line; {remedy}")
             with self._section.at("beams"):
                 return Design.sectors(geometry, (count, 1), (_SPAN_DEG, _SPAN_DEG)).codebook()
         design = Design.dft(geometry)
@@ -192,9 +193,8 @@ class LocalSteerer(Steerer):
             size = geometry.columns, geometry.rows
             if (draft.elements or size) != size or draft.weights.shape[1] != geometry.elements:
                 columns, rows = draft.elements or (draft.weights.shape[1], 1)
-                raise InputError(
-                    f"{path} is for {columns}x{rows} elements, not {size[0]}x{size[1]}; check `elements`"
-                )
+                cause = f"{path} is for {columns}x{rows} elements, not {size[0]}x{size[1]}"
+                raise InputError(f"{cause}; check `elements`")
             draft.elements = size
         if draft.spacing is None and all(beam.azimuth_deg is None for beam in draft.beams):
             draft.spacing = self._beam_keys.spacing
@@ -204,9 +204,8 @@ class LocalSteerer(Steerer):
             # Reading negates phases that fall towards positive angles, but they must be sent as written.
             was_negated = (draft.weights.imag * read.values.imag).sum() < 0
             if was_negated and self._beam_keys.phase_sign is None:
-                codebook.radiation = replace(
-                    read, correction=Correction(-1, np.zeros(read.geometry.elements))
-                )
+                negation = Correction(-1, np.zeros(read.geometry.elements))
+                codebook.radiation = replace(read, correction=negation)
         return codebook
 
     def _mirrored(self) -> Codebook:
@@ -214,9 +213,8 @@ class LocalSteerer(Steerer):
         codebook, width = self.table, self.table.shape[1]
         if codebook.radiation is not None or all(beam.azimuth_deg is None for beam in codebook.beams):
             raise self._section.error(
-                "only a codebook with azimuths, and no weights or patterns, has a sign; "
-                "to turn round an array that takes phases, set `phase_sign: -1`",
-                "azimuth_sign",
+                "`azimuth_sign` suits only a codebook with azimuths, and no weights or patterns; "
+                "to turn round an array that takes phases, set `phase_sign: -1`"
             )
         rows = (codebook.ids[start : start + width] for start in range(0, len(codebook), width))
         serving = [codebook.beam(beam_id) for row in rows for beam_id in reversed(row)]

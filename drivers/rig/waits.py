@@ -34,29 +34,23 @@ class WaitingThread(Thread):
     stop_by = math.inf
 
 
-_thread = cast(Callable[[], WaitingThread], current_thread)
+thread = cast(Callable[[], WaitingThread], current_thread)
 
 
 def stopping() -> bool:
-    return _thread().stop_by < math.inf
-
-
-def check() -> None:
-    """End a wait that keeps its own time, if it has been called off or has outlasted a stop command's."""
-    if time.monotonic() > _thread().stop_by or (_thread().called_off and not stopping()):
-        raise CancelledError
+    return thread().stop_by < math.inf
 
 
 def cap(timeout_s: float) -> float:
     """Return how long a wait of `timeout_s` may last now; never 0, which sockets take for no wait."""
-    return max(min(timeout_s, _thread().stop_by - time.monotonic()), 0.01)
+    return max(min(timeout_s, thread().stop_by - time.monotonic()), 0.01)
 
 
 def slices(timeout_s: float) -> Iterator[float]:
     """Yield short lengths of time to block for, at least once, until `timeout_s` has passed."""
-    deadline, left_s = min(time.monotonic() + timeout_s, _thread().stop_by), math.inf
+    deadline, left_s = min(time.monotonic() + timeout_s, thread().stop_by), math.inf
     while left_s > 0:
-        if _thread().called_off and not stopping():
+        if thread().called_off and not stopping():
             raise CancelledError
         left_s = max(deadline - time.monotonic(), 0.0)
         yield min(left_s, _SLICE_S)

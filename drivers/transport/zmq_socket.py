@@ -11,6 +11,7 @@ import zmq
 
 from drivers.errors import DeviceError, InputError
 from drivers.limits import MAX_LINKS
+from drivers.sandbox import hidden_path_remedy
 from drivers.transport.tcp import host_and_port, why_unreachable
 
 Socket = zmq.Socket[bytes]
@@ -84,5 +85,5 @@ def why_absent(endpoint: str) -> str | None:
                 plain.settimeout(0.5)
                 plain.connect("\0" + path[1:] if path.startswith("@") else path)
     except OSError as error:
-        return why_unreachable(error)
+        return (endpoint.startswith("ipc:///") and hidden_path_remedy(path)) or why_unreachable(error)
     return None

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 from drivers.codebook import Codebook
 from drivers.errors import InputError
-from drivers.validation import ReadingValidator
+from drivers.validation import ReadingValidator, Validated
 from drivers.wire.client import Client
 
 
-class _WireArray:
+class _WireArray(Validated):
     """What both kinds of radio have. After an error they stay usable: the next call connects again."""
 
     may_lag = True
@@ -19,21 +19,13 @@ class _WireArray:
         self.max_batch, self.unit, self.floor_db = info.usable_batch, info.unit, info.floor_db
         self.dwell_s, self.round_trip_s = info.dwell_s, client.round_trip_s
         sources = [f"{client.address}, station {number}," for number in range(info.stations)]
-        self._validators = [
+        self.validators = [
             ReadingValidator(source, info.beams, min_db, max_db) for source in sources or [client.address]
         ]
 
     @property
     def retries(self) -> int:
         return self._client.retries
-
-    @property
-    def absurd_readings(self) -> int:
-        return sum(validator.absurd for validator in self._validators)
-
-    @property
-    def reading_fault(self) -> str | None:
-        return next((validator.fault for validator in self._validators if validator.fault), None)
 
     def _readings(self, beams: Sequence[int]) -> list[float]:
         readings: list[float] = []
@@ -45,7 +37,7 @@ class _WireArray:
 
 class WireRadio(_WireArray):
     def measure(self, beams: Sequence[int]) -> list[float]:
-        clean = self._validators[0].clean
+        clean = self.validators[0].clean
         if len(beams) == 1:
             return [clean(beams[0], self._client.request(b"MEASURE %d" % beams[0], 1)[0])]
         return list(map(clean, beams, self._readings(beams)))
@@ -59,11 +51,11 @@ class WireStationsRadio(_WireArray):
 
     @property
     def stations(self) -> tuple[str, ...]:
-        return tuple(map(str, range(len(self._validators))))
+        return tuple(map(str, range(len(self.validators))))
 
     def measure_stations(self, beams: Sequence[int]) -> list[list[float]]:
         readings = iter(self._readings(beams))
-        return [[validator.clean(beam, next(readings)) for validator in self._validators] for beam in beams]
+        return [[validator.clean(beam, next(readings)) for validator in self.validators] for beam in beams]
 
     def select_station(self, station: str, beam: int) -> None:
         if station not in self.stations:

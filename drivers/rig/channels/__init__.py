@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from pkgutil import resolve_name
 
-from msgspec import Struct, structs
+from msgspec import Struct
 
 from drivers.errors import InputError
 from drivers.rig.channels.program import ProgramChannel
@@ -62,17 +62,14 @@ def locate(section: Section) -> tuple[str, Callable[[LineKeys], Channel]]:
         identity = f"`{shlex.join(arguments)}` in {os.path.realpath(directory)}"
     else:
         raise section.error(f"`address` is missing; give {_FORMS}, or give `program`")
-    section.refuse_keys({"directory", *structs.asdict(line)} - set(applying), address)
+    section.refuse_keys({"directory", *line.__struct_fields__} - set(applying), address)
     section.pattern("boot_error", line.boot_error)
     if text := line.terminator:
         if not text.isascii():
-            raise section.error(
-                f"the terminator {text!a:.80} is not plain ASCII; write LF, CR or CRLF", "terminator"
-            )
+            raise section.error(f"`terminator` {text!a:.80} is not plain ASCII; write LF, CR or CRLF")
         # As manuals write it: CR, <CR><LF>, CR+LF, or with backslashes.
-        line.terminator = _LINE_ENDS.get(
-            re.sub(r"\W", "", text.lower()), text.replace("\\r", "\r").replace("\\n", "\n")
-        )
+        named = _LINE_ENDS.get(re.sub(r"\W", "", text.lower()))
+        line.terminator = named or text.replace("\\r", "\r").replace("\\n", "\n")
     return identity, make
 
 

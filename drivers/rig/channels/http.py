@@ -7,7 +7,7 @@ import re
 import socket
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from http import HTTPStatus
+from functools import partial
 from http.client import HTTPConnection, HTTPException
 from urllib.parse import quote, urlsplit
 
@@ -25,6 +25,7 @@ class HttpChannel(Channel):
     """Each command has a connection of its own, so a late reply has nowhere to arrive."""
 
     terminator, ends_replies = "", True
+    escape = staticmethod(partial(quote, safe=""))
 
     def open(self) -> None:
         connect(self.address, waits.cap(waits.CONNECT_TIMEOUT_S)).close()
@@ -59,7 +60,7 @@ class HttpChannel(Channel):
 def _body(client: HTTPConnection, request: Request) -> list[str]:
     with client.getresponse() as response:
         body = response.read(MAX_RIG_REPLY_BYTES + 1)
-    if not HTTPStatus.OK <= response.status < HTTPStatus.MULTIPLE_CHOICES:
+    if response.status // 100 != 2:
         raise DeviceError(f"{request} failed with HTTP status {response.status}: {quoted(text_lines(body))}")
     if len(body) > MAX_RIG_REPLY_BYTES or response.length:
         raise DeviceError(f"the reply to {request} is cut short, or over {MAX_RIG_REPLY_BYTES} bytes")

@@ -7,6 +7,7 @@ import subprocess
 import termios
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from drivers.errors import DeviceError
@@ -17,16 +18,10 @@ from drivers.sandbox import hidden_path_remedy, read_only_remedy
 from drivers.transport.stream import DescriptorStream
 
 _END_OF_INPUT = b"\x04"
-# Rows and columns: wide enough that no line editor folds a command.
-_WINDOW = (24, 4_096)
+_WINDOW = (24, 4_096)  # rows and columns: wide enough that no line editor folds a command
 _QUOTED_BYTES = 1_000  # holds the last two lines, which an error message shows
 _PIECE_BYTES = 2_048  # a terminal drops what a line holds beyond 4,095 bytes
 _TERMINATE_S = 0.1  # for each of three ways to end the program, within the worker's time to close
-
-
-def _allow_interrupt() -> None:
-    """A script's background job ignores SIGINT. A program that inherited this could not be freed to stop."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 class Child(DescriptorStream):
@@ -38,6 +33,8 @@ class Child(DescriptorStream):
         for name in variables:
             if name.endswith("PATH"):  # it goes in front of ours, which may be needed too
                 environment[name] = os.pathsep.join(filter(None, (variables[name], os.getenv(name))))
+        # A script's background job ignores SIGINT. A program that inherited this could not be freed to stop.
+        allow_interrupt = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
         try:
             ours, theirs = os.openpty()
         except OSError as error:
@@ -56,7 +53,7 @@ class Child(DescriptorStream):
                 cwd=directory,
                 env=environment,
                 start_new_session=True,
-                preexec_fn=_allow_interrupt if signal.getsignal(signal.SIGINT) == signal.SIG_IGN else None,
+                preexec_fn=allow_interrupt if signal.getsignal(signal.SIGINT) == signal.SIG_IGN else None,
             )
         except OSError as error:
             os.close(ours)
@@ -86,9 +83,8 @@ class Child(DescriptorStream):
     def write(self, data: bytes, timeout_s: float) -> None:
         if len(data) > _PIECE_BYTES and termios.tcgetattr(self._descriptor)[3] & termios.ICANON:
             # In mid-line, the end-of-input character hands over what has been typed, and is itself dropped.
-            data = _END_OF_INPUT.join(
-                data[at : at + _PIECE_BYTES] for at in range(0, len(data), _PIECE_BYTES)
-            )
+            starts = range(0, len(data), _PIECE_BYTES)
+            data = _END_OF_INPUT.join(data[at : at + _PIECE_BYTES] for at in starts)
         super().write(data, timeout_s)
 
     def send_signal(self, number: int) -> None:
@@ -105,9 +101,8 @@ class Child(DescriptorStream):
                     if not super().read(slice_s) and self._process.poll() is not None:
                         break
         super().close()
-        for number in (None, signal.SIGTERM, signal.SIGKILL):
-            if number is not None:
-                self.send_signal(number)
+        for number in (0, signal.SIGTERM, signal.SIGKILL):  # 0 is no signal: the pty's end may be enough
+            self.send_signal(number)
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(_TERMINATE_S)
 

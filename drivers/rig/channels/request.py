@@ -93,6 +93,8 @@ class Channel(Connection):
     ask: Callable[[Request], Sequence[str]]
     """Send the command; return the lines of its own reply, whole and without any echo."""
     terminator = "\n"
+    escape: Callable[[str], str] = str
+    """Makes a field's value safe to stand in a command."""
     ends_replies = False
     """Whether every command gets a reply with a clear end, such as a message or a prompt."""
 

@@ -44,13 +44,11 @@ class VisaChannel(Channel):
             if waiting := getattr(resource, "bytes_in_buffer", 0):  # a serial port keeps what was not read
                 resource.read_bytes(waiting)
             resource.write_raw(f"{request.text}{self.terminator}".encode())
-            lines: list[str] = []
+            echo, lines = request.value and request.text, list[str]()
             # To read without a query is itself an error in SCPI.
             while not request.is_answered(lines) and self._resource is resource:
                 heard = text_lines(resource.read_bytes(MAX_RIG_REPLY_BYTES, break_on_termchar=True))
-                lines = lines[-KEPT_LINES:] + [
-                    line for line in heard if request.value is None or line != request.text
-                ]
+                lines = lines[-KEPT_LINES:] + [line for line in heard if line != echo]
             return lines
 
         return self._bounded(exchange, request.timeout_s, request)
@@ -63,8 +61,5 @@ class VisaChannel(Channel):
             raise
         except Exception as error:  # Backends raise all kinds, plain Exception among them.
             self.close()
-            cause, remedy = (
-                " ".join(str(error).split()),
-                "check the instrument, the resource name and `timeout_s`",
-            )
-            raise DeviceError(f"{what} failed on {self.address}: {cause}; {remedy}") from error
+            cause = f"{what} failed on {self.address}: {' '.join(str(error).split())}"
+            raise DeviceError(f"{cause}; check the instrument, the resource name and `timeout_s`") from error

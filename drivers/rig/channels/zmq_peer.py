@@ -12,7 +12,6 @@ from drivers.limits import MAX_RIG_REPLY_BYTES
 from drivers.rig import waits
 from drivers.rig.channels.request import Channel, Request, text_lines
 from drivers.rig.worker import Connection
-from drivers.sandbox import hidden_path_remedy
 from drivers.transport.zmq_socket import Socket, new_socket, why_absent
 
 _monitors = count()
@@ -24,37 +23,31 @@ def is_ready(socket: Socket, event: int, timeout_s: float) -> bool:
 
 class ZmqPeer(Connection):
     address: str
+    _has_socket = False
 
     def meet(self, kind: int, wanted: str, bind: bool = False, leaving: int = 0, **options: int) -> None:
         """Open `socket`, and wait for a `wanted` peer. From then on, `events` gets any event `leaving`."""
+        self.close()
         self.socket = new_socket(kind, self.address, MAX_RIG_REPLY_BYTES, **options)
         # The default name is made of a descriptor, which a new socket may get before the old name is free.
         name, greeting = f"inproc://rig-monitor-{next(_monitors)}", zmq.EVENT_HANDSHAKE_SUCCEEDED
-        self.events, self.is_open = self.socket.get_monitor_socket(greeting | leaving, name), True
+        self.events, self._has_socket = self.socket.get_monitor_socket(greeting | leaving, name), True
         try:
-            try:
-                (self.socket.bind if bind else self.socket.connect)(self.address)
-            except zmq.ZMQError as error:
-                remedy = "only one end may bind (see `bind`)" if bind else "check the address"
-                raise DeviceError(
-                    f"cannot {'bind' if bind else 'use'} {self.address}: {error.strerror}; {remedy}"
-                ) from error
-            greeted = is_ready(self.events, zmq.POLLIN, waits.CONNECT_TIMEOUT_S)
-            if not greeted or parse_monitor_message(self.events.recv_multipart())["event"] != greeting:
-                hidden = self.address.startswith("ipc:///") and hidden_path_remedy(
-                    self.address[len("ipc://") :]
-                )
-                reason = hidden or why_absent(self.address) or f"check that {wanted} is at the other end"
-                raise DeviceError(f"no answer on {self.address}: {reason}")
-        except BaseException:
-            ZmqPeer.close(self)
-            raise
+            (self.socket.bind if bind else self.socket.connect)(self.address)
+        except zmq.ZMQError as error:
+            verb, remedy = ("bind", "only one end may (see `bind`)") if bind else ("use", "check the address")
+            raise DeviceError(f"cannot {verb} {self.address}: {error.strerror}; {remedy}") from error
+        greeted = is_ready(self.events, zmq.POLLIN, waits.CONNECT_TIMEOUT_S)
+        if not greeted or parse_monitor_message(self.events.recv_multipart())["event"] != greeting:
+            reason = why_absent(self.address) or f"check that {wanted} is at the other end"
+            raise DeviceError(f"no answer on {self.address}: {reason}")
+        self.is_open = True
         if not leaving:
             self.socket.disable_monitor()
 
     def close(self) -> None:
-        if self.is_open:
-            self.is_open = False
+        if self._has_socket:
+            self.is_open = self._has_socket = False
             self.socket.disable_monitor()
             self.events.close(linger=0)
             self.socket.close()
@@ -74,7 +67,6 @@ class ZmqChannel(ZmqPeer, Channel):
 
     def ask(self, request: Request) -> Sequence[str]:
         if not self.is_open or self.events.poll(0):
-            self.close()
             self.open()
         try:
             self.socket.send(f"{request.text}{self.terminator}".encode(), zmq.NOBLOCK)
@@ -85,9 +77,8 @@ class ZmqChannel(ZmqPeer, Channel):
                         return text_lines(b"\n".join(self.socket.recv_multipart(zmq.NOBLOCK)))
                 if has_left:
                     self.close()
-                    raise DeviceError(
-                        f"lost {self.address} before the reply to {request}; check that its server runs"
-                    )
+                    cause = f"lost {self.address} before the reply to {request}"
+                    raise DeviceError(f"{cause}; check that its server runs")
         except zmq.ZMQError as error:
             raise DeviceError(f"lost {self.address} ({error}); check that its server runs") from error
         raise request.unanswered(f"check the server at {self.address}, or raise `timeout_s`")

@@ -1,30 +1,21 @@
 """A command: tried on every beam when the file is read, then sent once or until its answer is right."""
 
-import math
 import re
-from collections.abc import Callable, Sequence
-from functools import partial
-from time import monotonic
-from typing import Annotated, cast
-from urllib.parse import quote
+from collections.abc import Sequence
+from typing import Annotated
 
 from msgspec import Meta, Struct
 
 from drivers.errors import DeviceError, InputError
 from drivers.rig import waits
 from drivers.rig.channels.request import Channel, Request
-from drivers.rig.section import Section, Timeout, compile_pattern
+from drivers.rig.section import Section, Timeout
 from drivers.rig.template import Fields
 
-FULL_TURN_DEG = 360.0
-_DEADLINE_S = 120.0  # a rotator of 6 degrees a second crosses its 450 degrees in 75 s
 _REGISTER = re.compile(r"^\+?(\d{1,10})$")
 _QUERY = re.compile(r"(^|;)\s*[^\s;]+\?(\s|;|$)")  # in SCPI, a header that ends in ? is answered
 _NUMBER = r"([-+\N{MINUS SIGN}]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf)))"
 _STATUS_INTERVAL_S = 0.002  # short beside a power sensor's quickest reading, of some 20 ms
-_MOTOR_INTERVAL_S = 0.05  # a rotator turns some 6 degrees a second, so 0.3 degrees between two answers
-_REST_S = 1.0  # a motor may start 0.3 s late, and a GS-232 reports whole degrees
-_FAILED_POLLS = 2  # in a row: a controller that is busy turning may miss a question
 
 
 class Step(Struct):
@@ -91,25 +82,21 @@ class Command:
         self.timeout_s, self._error = step.timeout_s or keys.timeout_s, section.pattern("error", keys.error)
         self.value: re.Pattern[str] | None = None
         self.bit = step.until_bit_clear
-        expect = (
-            keys.expect if step.expect is None and step.until is None and self.bit is None else step.expect
-        )
+        inherits = step.expect is None and step.until is None and self.bit is None
+        expect = keys.expect if inherits else step.expect
         if step.until is None and (step.value, step.tolerance, step.deadline_s) != (None, None, None):
             raise InputError("`value`, `tolerance` and `deadline_s` belong to a command with `until`")
         if self.bit is not None:
             self.value = _REGISTER
-        elif not expect and step.expect is None and not channel.ends_replies and _QUERY.search(step.send):
+        elif inherits and not (expect or channel.ends_replies) and _QUERY.search(step.send):
             # Its answer, if it were not waited for, would pass for that of the next command.
             self.value = re.compile(r"\b1$" if step.send.upper().endswith("*OPC?") else ".")
         self.send, self.expect = section.template(step.send), section.template(expect) if expect else None
-        self._quote: Callable[[str], str] = (
-            partial(quote, safe="") if channel.address.startswith("http:") else str
-        )
         for beam in beams:
             self._try(beam)
 
     def request(self, beam: Fields | None) -> Request:
-        text = self.send.fill(beam, self._quote) if self.is_sent else None
+        text = self.send.fill(beam, self.channel.escape) if self.is_sent else None
         expect = re.compile(self.expect.fill(beam, re.escape)) if self.expect else None
         return Request(text, self.timeout_s, expect, self.value, self._error, self.silent)
 
@@ -143,65 +130,3 @@ class Command:
                 f"{text!r:.80} holds a line end or the terminator, so it would be two commands; "
                 "list commands one by one, and set `terminator` to end them"
             )
-
-
-class Arrival(Command):
-    """Waits for a number to reach `target`, or else to come to rest near it.
-
-    Equal answers do not show rest, since a position comes in steps, and one that jitters never gives them.
-    So a motor rests once its answers have kept within their own range for `_REST_S`.
-    """
-
-    def __init__(
-        self, step: Step, section: Section, channel: Channel, beams: Sequence[Fields | None]
-    ) -> None:
-        def amount(key: str, given: float | str) -> float:
-            number = section.template(given).typed(None) if isinstance(given, str) else given
-            if not isinstance(number, int | float) or number < 0:
-                raise InputError(f"`{key}` must be a number from 0, not {number!r:.60}")
-            return number
-
-        if step.until_bit_clear is not None:
-            raise InputError("give `until` or `until_bit_clear`, not both")
-        if step.tolerance is None:
-            raise InputError("`until` needs a `tolerance`: how near the answer has to be")
-        super().__init__(step, section, channel, beams)
-        self.value = compile_pattern("value", step.value) if step.value else bare_number("deg")
-        self.target, self.tolerance = section.template(step.until or ""), amount("tolerance", step.tolerance)
-        self._deadline_s = amount("deadline_s", step.deadline_s or _DEADLINE_S)
-        self.wraps = self.target.names == {"azimuth"}
-        """Whether whole turns make no difference: a table that is sent to 360 may answer 0."""
-        self.goals: dict[int | None, float] = {}
-        for beam in beams:
-            if not isinstance(goal := self.target.typed(beam), int | float):
-                raise InputError(f"`until` must be a number, or a field that gives one, not {goal!r:.60}")
-            self.goals[beam["id"] if beam else None] = goal
-
-    def run(self, beam: Fields | None = None) -> Sequence[str]:
-        goal, answer, error, failures = cast(float, self.target.typed(beam)), math.nan, math.nan, 0
-        low, high, moved_at = math.inf, -math.inf, monotonic()
-        for _ in waits.slices(self._deadline_s):
-            try:
-                answer, failures = parse_value(self.ask(beam)[0]), 0
-            except DeviceError as failure:
-                if isinstance(failure, waits.Unanswered) or (failures := failures + 1) > _FAILED_POLLS:
-                    raise
-                continue
-            if answer == goal:
-                return ()
-            error = answer - goal
-            if self.wraps and math.isfinite(error):
-                error = math.remainder(error, FULL_TURN_DEG)
-            if not abs(error) <= self.tolerance:
-                low, high = math.inf, -math.inf
-            elif not low <= error <= high:
-                low, high, moved_at = min(low, error), max(high, error), monotonic()
-            elif monotonic() - moved_at >= _REST_S:
-                return ()
-            waits.sleep(_MOTOR_INTERVAL_S)
-        if not abs(error) <= self.tolerance:
-            raise DeviceError(
-                f"{self.request(beam)} still answered {answer:g} after {self._deadline_s:g} s, not {goal:g} "
-                f"within {self.tolerance:g}; check that it moves freely, or raise `deadline_s` or `tolerance`"
-            )
-        return ()

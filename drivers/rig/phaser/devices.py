@@ -17,15 +17,12 @@ from drivers.rig.section import Section, Timeout
 
 # libiio searches the network for a bare `ip:`, and takes any device for a bare `usb:`.
 _URI = re.compile(r"ip:(\w[\w.-]{0,252}|\[[\w:.%]{2,80}\])(:\d{1,5})?|usb:\d+\.\d+(\.\d+)?|local:", re.ASCII)
-# From the maker's examples.
-ELEMENTS, PHASE_BITS, PITCH_M = 8, 7, 0.014
 _CONSTRUCTOR_S = 2.0  # pyadi-iio's sleeps for 1.5 s
 _TRANSMIT_PIN = "gpio_vctrl_2"  # feeds the oscillator to the transmit mixer
 _REGULATOR_TRIM = ((0x401, 0x02), (0x400, 0x55))  # the kernel writes it once, and a reset clears it
 _HEADROOM_V = 1.0  # between the oscillator's tuning voltage and its supply, as in the maker's factory test
 # From the maker's examples. Some use 2.2 GHz, which takes the oscillator of some boards out of range.
 CENTRE_HZ, SAMPLE_RATE_HZ, BUFFER_SAMPLES = 2_000_000_000, 30_000_000, 1024
-FULL_SCALE = 2048  # of 12 bits
 _MUTED_DB = -88
 _INITIALISE_S = 2.0  # an allowance: the chip calibrates itself, and that has not been timed
 
@@ -36,17 +33,15 @@ class DeviceKeys(Struct):
 
 
 class _Device:
+    _name: str
     _device: Any = None
 
     def __init__(self, section: Section) -> None:
-        keys, self._name = (
-            section.keys(DeviceKeys),
-            "the Phaser" if section.role == "steerer" else "the Pluto",
-        )
+        keys = section.keys(DeviceKeys)
         self._uri, self._timeout_s = keys.address, keys.timeout_s
         if not _URI.fullmatch(keys.address):
             forms = "ip:HOST, ip:HOST:PORT or usb:BUS.DEVICE.INTERFACE; it is never searched for"
-            raise section.error(f"`address` must say where {self._name} is, as {forms}", "address")
+            raise section.error(f"`address` must say where {self._name} is, as {forms}")
 
     def reach(self, device: str) -> None:
         """Connect once without pyadi-iio, which hides why a connection failed, and see what is there."""
@@ -77,7 +72,7 @@ class _Device:
 class Board(_Device):
     """Two ADAR1000 phase shifters, whose element 0 is marked 1, and the mixer's oscillator."""
 
-    _closed = False
+    _name, _closed = "the Phaser", False
 
     def open(self) -> None:
         self._call(self._construct, _CONSTRUCTOR_S)
@@ -159,6 +154,8 @@ class _Pins:
 
 class Pluto(_Device):
     """Each of its two receivers samples the sum of four elements."""
+
+    _name = "the Pluto"
 
     def open(self, gain_db: float) -> None:
         self._call(partial(self._set_up, gain_db), _INITIALISE_S)

@@ -17,8 +17,7 @@ from drivers.rig.channels.program import ProgramChannel
 from drivers.rig.channels.request import LineKeys, Request, quoted
 from drivers.rig.meter import Meter, ReadingKeys
 from drivers.rig.section import Section
-from drivers.rig.soapy.library import load_library
-from drivers.rig.soapy.server import ERROR, OFFSET_SHARE, PROMPT, WARNING, SoapyKeys
+from drivers.rig.soapy.server import ERROR, OFFSET_SHARE, PROMPT, WARNING, SoapyKeys, load_library
 from drivers.rig.waits import Unanswered
 
 KEYS = {"meter": (SoapyKeys, ReadingKeys)}
@@ -36,27 +35,16 @@ class SoapyMeter(Meter):
         self._keys = keys = section.keys(SoapyKeys)
         # Without a driver's name, SoapySDR tries every module, and some of them search the network.
         if not re.search(r"(^|,)\s*driver\s*=\s*\w", keys.address):
-            raise section.error(
-                "`address` must name the radio's driver, as in driver=rtlsdr,serial=1", "address"
-            )
-        low_hz, high_hz = (
-            _LOBE_BINS * keys.sample_rate_hz / keys.average,
-            2 * OFFSET_SHARE * keys.sample_rate_hz,
-        )
+            raise section.error("`address` must name the radio's driver, as in driver=rtlsdr,serial=1")
+        low_hz = _LOBE_BINS * keys.sample_rate_hz / keys.average
+        high_hz = 2 * OFFSET_SHARE * keys.sample_rate_hz
         if keys.bandwidth_hz is not None and not low_hz <= keys.bandwidth_hz <= high_hz:
             remedy = "for less, raise `average`, and for more, `sample_rate_hz`"
-            raise section.error(
-                f"`bandwidth_hz` must be from {low_hz:g} to {high_hz:g}; {remedy}", "bandwidth_hz"
-            )
+            raise section.error(f"`bandwidth_hz` must be from {low_hz:g} to {high_hz:g}; {remedy}")
         with section.at("driver"):
             load_library()
-        program = [
-            sys.executable,
-            "-P",
-            "-c",
-            f"import {__name__}.server as s; s.main()",
-            msgspec.json.encode(keys).decode(),
-        ]
+        main = f"from {__name__}.server import main; main()"
+        program = [sys.executable, "-P", "-c", main, msgspec.json.encode(keys).decode()]
         # The child must find this very copy of beamctl, installed or not.
         environment = {"PYTHONPATH": str(Path(__file__).parents[3]), "OPENBLAS_NUM_THREADS": "1"}
         self.channel = ProgramChannel(program, Path(), LineKeys(environment, prompt=PROMPT))
@@ -71,15 +59,12 @@ class SoapyMeter(Meter):
     def _ask(self, command: str, timeout_s: float, key: str) -> str:
         try:
             lines = self.channel.ask(Request(command, timeout_s))
-        except Unanswered as error:
-            raise DeviceError(
-                f"the radio's driver hangs; plug the radio in again, or raise `{key}`"
-            ) from error
         except DeviceError as error:
             cause = str(error).partition(" ended")[2].partition("; try")[0]
-            raise DeviceError(
-                f"the radio's driver ended{cause}; check that the radio is plugged in"
-            ) from error
+            fault = f"ended{cause}; check that the radio is plugged in"
+            if isinstance(error, Unanswered):
+                fault = f"hangs; plug the radio in again, or raise `{key}`"
+            raise DeviceError(f"the radio's driver {fault}") from error
         for kind, _, text in (line.partition(": ") for line in lines):
             if kind == command:
                 return text

@@ -1,24 +1,29 @@
-"""The child process that holds the radio. It answers `start` and `read`, and ends with its input."""
+"""The child process that holds the radio. It answers `start` and `read`, and ends with its input.
 
+It uses SoapySDR 0.8's C interface, since its Python module cannot be installed into a venv.
+"""
+
+import ctypes
 import math
 import sys
 from contextlib import ExitStack, closing, suppress
-from ctypes import c_bool
+from ctypes import POINTER, byref, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
 from time import monotonic
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from drivers.errors import BeamctlError, DeviceError
+from drivers.errors import BeamctlError, DeviceError, InputError
 from drivers.rig.section import Timeout
-from drivers.rig.soapy.library import TIMEOUT, Sdr
 
 PROMPT = "soapy> "
 ERROR, WARNING = "beamctl error", "beamctl warning"  # unlike anything that a radio's driver prints
 OFFSET_SHARE = 0.25
 """Of the sample rate: tuning so far below puts the signal midway between DC's spike and the band's edge."""
+_FILE = "libSoapySDR.so.0.8"
+_RX, _TIMEOUT, _CORRUPTION, _OVERFLOW = 1, -1, -3, -4  # from SoapySDR/Constants.h and Errors.h
 _Hertz = Annotated[float, Meta(gt=0, le=1e12)]
 _RATE_TOLERANCE = 0.05  # a driver's clock dividers round by less; more means that it ignored the request
 _TUNING_TOLERANCE = 0.05  # of the sample rate: keeps the signal clear of both DC and the band's edge
@@ -47,21 +52,38 @@ class SoapyKeys(Struct, frozen=True):
     boot_s: Timeout = 30.0  # a USRP loads its firmware and FPGA image on opening
 
 
-class PowerMeter:
-    def __init__(self, sdr: Sdr, settings: SoapyKeys) -> None:
-        self._sdr = sdr
+def load_library() -> ctypes.CDLL:
+    """Load the library itself. No radio's driver is loaded, and no radio is looked for."""
+    try:
+        return ctypes.CDLL(_FILE)
+    except OSError as error:
+        raise InputError(
+            "`driver: soapy` needs SoapySDR 0.8; run `sudo apt install libsoapysdr0.8`, "
+            "with your radio's module, such as soapysdr-module-rtlsdr"
+        ) from error
+
+
+class Sdr:
+    """One receive channel of a radio. Nothing here can transmit."""
+
+    def __init__(self, settings: SoapyKeys) -> None:
+        self._library, self._channel, self._stream = load_library(), c_size_t(settings.channel), c_void_p()
+        self._device = c_void_p(self._function("makeStrArgs", c_void_p)(settings.address.encode()))
+        if not self._device:
+            remedy = "check that the radio is plugged in and free, and that its SoapySDR module is installed"
+            raise DeviceError(f"cannot open {settings.address}: {self._last_error()}; {remedy}")
         self._settings = settings
         self._samples = np.empty(max(settings.average, _BLOCK_SAMPLES), np.complex64)
         self._band: slice | np.ndarray = slice(None)
 
     def start(self) -> None:
-        sdr, wanted = self._sdr, self._settings
-        if wanted.channel >= (channels := sdr.channels):
+        wanted = self._settings
+        if wanted.channel >= (channels := self._call("getNumChannels", _RX, result=c_size_t)):
             raise DeviceError(f"the radio has {channels} receive channel(s), counted from 0; check `channel`")
         if wanted.antenna is not None:
-            sdr.set("Antenna", wanted.antenna.encode())
-        sdr.set("SampleRate", wanted.sample_rate_hz)
-        rate_hz = sdr.get("SampleRate")
+            self._set("Antenna", wanted.antenna.encode())
+        self._set("SampleRate", wanted.sample_rate_hz)
+        rate_hz = self._get("SampleRate")
         if not abs(rate_hz / wanted.sample_rate_hz - 1) <= _RATE_TOLERANCE:
             raise DeviceError(
                 f"the radio takes {rate_hz:g} samples a second, not {wanted.sample_rate_hz:g}; "
@@ -69,10 +91,12 @@ class PowerMeter:
             )
         tuning_hz = wanted.frequency_hz - OFFSET_SHARE * rate_hz
         # Some modules report back any request, and some crash on one, so the range comes first.
-        bands_hz = sdr.bands_hz()
+        count = c_size_t()
+        ranges = self._call("getFrequencyRange", _RX, self._channel, byref(count), result=POINTER(c_double))
+        bands_hz = [ranges[3 * at : 3 * at + 2] for at in range(count.value)]  # each is lowest, highest, step
         if in_range := not bands_hz or any(low <= tuning_hz <= high for low, high in bands_hz):
-            sdr.set("Frequency", tuning_hz, None)
-        tuned_hz = sdr.get("Frequency")
+            self._set("Frequency", tuning_hz, None)
+        tuned_hz = self._get("Frequency")
         if not (in_range and abs(tuned_hz - tuning_hz) <= _TUNING_TOLERANCE * rate_hz):
             raise DeviceError(
                 f"the radio cannot tune to {tuning_hz:.10g} Hz; `frequency_hz` must be within its range, "
@@ -82,7 +106,10 @@ class PowerMeter:
         if wanted.bandwidth_hz is not None:
             away_hz = np.fft.fftfreq(wanted.average, 1 / rate_hz) - (wanted.frequency_hz - tuned_hz)
             self._band = np.abs(away_hz) <= wanted.bandwidth_hz / 2
-        sdr.start()
+        layout = _RX, b"CF32", byref(self._channel), c_size_t(1), None
+        self._stream = c_void_p(self._call("setupStream", *layout, result=c_void_p))
+        if not self._stream or self._call("activateStream", self._stream, 0, c_longlong(), c_size_t()):
+            raise DeviceError(f"the radio does not stream: {self._last_error()}; check that it is free")
         self._require_agc_off()
 
     def read(self) -> float:
@@ -104,17 +131,17 @@ class PowerMeter:
 
     def _fix_gain(self) -> None:
         try:
-            self._sdr.set("GainMode", False)
+            self._set("GainMode", False)
         except DeviceError:
             # A radio that has no automatic gain control may refuse to hear of it.
             self._require_agc_off()
         if (gain_db := self._settings.gain_db) is not None:
-            self._sdr.set("Gain", gain_db)
-            if abs((set_db := self._sdr.get("Gain")) - gain_db) > _GAIN_TOLERANCE_DB:
+            self._set("Gain", gain_db)
+            if abs((set_db := self._get("Gain")) - gain_db) > _GAIN_TOLERANCE_DB:
                 _say(WARNING, f"the radio's gain is {set_db:g} dB, not the {gain_db:g} of `gain_db`")
 
     def _require_agc_off(self) -> None:
-        if self._sdr.get("GainMode", c_bool):
+        if self._get("GainMode", c_bool):
             raise DeviceError(
                 "the radio's automatic gain control (AGC) stays on, so every beam would read alike; "
                 "turn it off with an argument in `address`, or use another radio"
@@ -125,7 +152,7 @@ class PowerMeter:
         for _ in range(_QUEUE_SAMPLES // _WINDOW_SAMPLES):
             drained, began = 0, monotonic()
             while drained < _WINDOW_SAMPLES:
-                if (count := self._read(0, _BLOCK_SAMPLES, deadline, wait=False)) in (TIMEOUT, 0):
+                if (count := self._read(0, _BLOCK_SAMPLES, deadline, wait=False)) in (_TIMEOUT, 0):
                     return
                 drained += max(count, 0)
             if monotonic() - began > _LIVE_SHARE * drained / self._settings.sample_rate_hz:
@@ -137,13 +164,44 @@ class PowerMeter:
             filled += max(self._read(filled, wanted - filled, deadline, wait=True), 0)
 
     def _read(self, start: int, count: int, deadline: float, wait: bool) -> int:
+        """Return how many samples came, or a passing error."""
         left_s = deadline - monotonic()
         if left_s <= 0:
             raise DeviceError(
                 f"the radio sent too few samples for a reading in {self._settings.timeout_s:g} s; check that "
                 "it is plugged in, or suit `sample_rate_hz`, `discard` and `timeout_s` to each other"
             )
-        return self._sdr.read(self._samples[start:].ctypes.data, count, left_s * wait)
+        buffer = byref(c_void_p(self._samples[start:].ctypes.data)), c_size_t(count)
+        flags, time_ns, timeout_us = byref(c_int()), byref(c_longlong()), c_long(round(left_s * wait * 1e6))
+        result: int = self._call("readStream", self._stream, *buffer, flags, time_ns, timeout_us)
+        if result < 0 and result not in (_TIMEOUT, _CORRUPTION, _OVERFLOW):
+            cause = self._last_error() or f"error {result}"
+            raise DeviceError(f"the stream of samples failed: {cause}; check that the radio is plugged in")
+        return result
+
+    def close(self) -> None:
+        if self._stream:
+            self._call("deactivateStream", self._stream, 0, c_longlong())
+            self._call("closeStream", self._stream)
+        self._call("unmake")
+
+    def _call(self, name: str, *arguments: object, result: Any = c_int) -> Any:
+        return self._function(name, result)(self._device, *arguments)
+
+    def _function(self, name: str, result: Any) -> Any:
+        return ctypes.CFUNCTYPE(result)((f"SoapySDRDevice_{name}", self._library))
+
+    def _last_error(self) -> str:
+        return " ".join(self._function("lastError", c_char_p)().decode(errors="replace").split())
+
+    def _set(self, setting: str, *values: object) -> None:
+        """A driver that lacks a setter succeeds and does nothing, so `_get` what matters."""
+        arguments = (c_double(value) if isinstance(value, float) else value for value in values)
+        if self._call(f"set{setting}", _RX, self._channel, *arguments):
+            raise DeviceError(f"the radio refused set{setting}: {self._last_error()}; check the meter's keys")
+
+    def _get(self, setting: str, result: Any = c_double) -> float:
+        return float(self._call(f"get{setting}", _RX, self._channel, result=result))
 
 
 def _say(kind: str, text: object) -> None:
@@ -158,8 +216,7 @@ def main() -> None:
             command = input(PROMPT)
             try:
                 if command == "start":
-                    sdr = stack.enter_context(closing(Sdr(settings.address, settings.channel)))
-                    meter = PowerMeter(sdr, settings)
+                    meter = stack.enter_context(closing(Sdr(settings)))
                     meter.start()
                     _say("start", "done")
                 else:

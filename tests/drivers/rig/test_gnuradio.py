@@ -14,7 +14,7 @@ import zmq
 
 from controller import align
 from drivers import DeviceError, open_radio
-from drivers.rig.gnuradio.pmt import encode, skip
+from drivers.rig.pmt import encode, skip
 from drivers.shipped import shipped_dir
 from tests.drivers.rig.devices import PATIENCE_S, Array, TcpDevice, ZmqDevice, wait_until
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.rig.gnuradio.pmt import PmtError, encode, samples_start, skip
+from drivers.rig.pmt import PmtError, encode, samples_start, skip
 
 scalars = st.integers(-(2**63), 2**63 - 1) | st.floats() | st.text(max_size=20)
 messages = scalars | st.tuples(scalars, scalars) | st.dictionaries(st.text(max_size=5), scalars, max_size=4)

@@ -7,7 +7,7 @@ import pytest
 
 from drivers import DeviceError, InputError, open_radio
 from drivers.registry import check_device
-from drivers.rig.soapy import library
+from drivers.rig.soapy import server
 from drivers.shipped import shipped_dir
 from tests.drivers.rig.devices import BEST, Array, TcpDevice, rss_dbm
 
@@ -133,7 +133,7 @@ def test_the_example_is_valid(plugin_root):
     ],
 )
 def test_refusals(rig_file, monkeypatch, keys, message):
-    monkeypatch.setattr(library, "_FILE", "libSoapySDR.so.absent")
+    monkeypatch.setattr(server, "_FILE", "libSoapySDR.so.absent")
     meter = {"driver": "soapy", "address": "driver=fake", "frequency_hz": 1e9} | keys
     with pytest.raises(InputError, match=message):
         check_device(rig_file(steerer={"address": "./array", "beams": 2, "beam": "{id}"}, meter=meter))

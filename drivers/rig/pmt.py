@@ -41,9 +41,8 @@ def encode(message: Message) -> bytes:
         if isinstance(message, str):
             text = message.encode()
             return struct.pack(">BH", _SYMBOL, len(text)) + text
-        if -(2**31) <= message < 2**31:
-            return struct.pack(">Bi", _INT32, message)
-        return struct.pack(">Bq", _INT64, message)
+        is_small = -(2**31) <= message < 2**31
+        return struct.pack(">Bi", _INT32, message) if is_small else struct.pack(">Bq", _INT64, message)
     except struct.error as error:
         raise PmtError(f"{message!s:.40} is too large for a PMT") from error
 
@@ -54,9 +53,7 @@ def skip(data: bytes, start: int = 0) -> int:
     try:
         # Counting the values still to come, instead of recursing, makes any depth of nesting harmless.
         while unread:
-            kind = data[position]
-            position += 1
-            unread -= 1
+            kind, position, unread = data[position], position + 1, unread - 1
             if kind in _FIXED_BYTES:
                 position += _FIXED_BYTES[kind]
             elif kind == _SYMBOL:
@@ -71,10 +68,9 @@ def skip(data: bytes, start: int = 0) -> int:
                 position += 6 + padding + count * _ELEMENT_BYTES[element]
             else:
                 raise PmtError(f"unknown PMT type {kind:#04x}")
+        data[position - 1]  # its last byte must be there
     except (IndexError, struct.error) as error:
         raise PmtError("a PMT is cut short or damaged") from error
-    if position > len(data):
-        raise PmtError("a PMT is cut short")
     return position
 
 
