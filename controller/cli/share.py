@@ -8,17 +8,16 @@ from pathlib import Path
 import click
 
 from controller.cli.options import json_option
-from controller.cli.simulate import key_options
+from controller.cli.simulate import allow_option, key_option
 from controller.cli.views.output import echo
 from drivers.errors import InputError
 
 
 @click.command()
-@click.option("--device", required=True, metavar="rig:FILE", help="A rig with a steerer, a meter, or both.")
-@click.option(
-    "--listen", required=True, metavar="WHERE", help="zmq+tcp://HOST:PORT (0 picks a port) or zmq+ipc://PATH."
-)
-@key_options
+@click.option("--device", required=True, metavar="rig:FILE", help="A rig, or a part of one.")
+@click.option("--listen", required=True, metavar="WHERE", help="zmq+tcp://HOST:PORT or zmq+ipc://PATH.")
+@key_option
+@allow_option
 @json_option
 def command(device: str, listen: str, key: Path | None, allow: tuple[Path, ...], as_json: bool) -> None:
     """Serve a rig's instruments to another host.

@@ -1,12 +1,10 @@
 """`beamctl simulate`: a radio that speaks the wire protocol, with no hardware."""
 
-from __future__ import annotations
-
 import json
-from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -15,77 +13,35 @@ from controller.cli.views.output import echo
 from drivers.errors import InputError
 from drivers.limits import MAX_WIRE_BATCH
 
-if TYPE_CHECKING:
-    from drivers.wire.server.faults import Faults
-    from drivers.wire.server.pty_port import PtyPort
-    from drivers.wire.server.zmq_port import ZmqPort
-
-_Decorator = Callable[[Callable[..., None]], Callable[..., None]]
-
-
-def _seconds(flag: str, default: float | None, text: str) -> _Decorator:
-    return click.option(
-        f"--{flag}",
-        f"{flag}_s",
-        type=Number(0, 60),
-        default=default,
-        show_default=bool(default),
-        metavar="S",
-        help=text,
-    )
-
-
-def _chance(flag: str, text: str) -> _Decorator:
-    return click.option(f"--{flag}", type=Number(0, 1), default=0.0, metavar="P", help=f"Chance that {text}.")
-
-
-def key_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add a CURVE server's options."""
-    path = click.Path(path_type=Path)
-    key = click.option("--key", type=path, help="The server's .key_secret file; turns CURVE on.")
-    allowed = "A client's .key file, or a folder of them. Repeatable."
-    return key(click.option("--allow", multiple=True, type=path, help=allowed)(command))
+_seconds = partial(click.option, type=Number(0, 60), default=0.0, metavar="S")
+_chance = partial(click.option, type=Number(0, 1), default=0.0, metavar="P")
+_file = partial(click.option, type=click.Path(path_type=Path))
+key_option = _file("--key", help="The server's .key_secret file; turns CURVE on.")
+allow_option = _file("--allow", multiple=True, help="A client's .key file, or a folder of them. Repeatable.")
+_PLACES = "pty, pty:LINK (under a stable name), zmq+ipc://PATH or zmq+tcp://HOST:PORT (0 picks a port)"
 
 
 @click.command()
-@click.option("--device", default="sim", show_default=True, metavar="TEXT", help="The radio to serve.")
-@click.option(
-    "--listen",
-    default="pty",
-    show_default=True,
-    metavar="WHERE",
-    help="pty, pty:LINK (under a stable name), zmq+ipc://PATH or zmq+tcp://HOST:PORT (0 picks a port).",
-)
-@click.option(
-    "--batch", type=click.IntRange(1, MAX_WIRE_BATCH), help="Beams in one MEASURE.  [default: the radio's]"
-)
+@click.option("--device", default="sim", metavar="TEXT", help="The radio to serve.")
+@click.option("--listen", default="pty", metavar="WHERE", help=f"{_PLACES}.")
+@click.option("--batch", type=click.IntRange(1, MAX_WIRE_BATCH), help="Beams a MEASURE, if not the radio's.")
 @click.option("--crc", is_flag=True, help="Protect lines with a CRC.")
-@_seconds("dwell", 0.0, "Time to measure one beam.")
-@_seconds("latency", 0.0, "Time added to each round trip.")
-@_seconds("round", None, "Time between steps of a scene (0.1), or rows of a recording (0: it stays).")
-@_chance("drop", "a line is lost, each way")
-@_chance("corrupt", "a line is damaged, each way")
-@_chance("delay", "a reply is late")
-@_chance("reboot", "a request causes a banner and deafness")
-@_seconds("stall", 1.5, "Length of a delay or a reboot.")
+@_seconds("--dwell", "dwell_s", help="Time to measure one beam.")
+@_seconds("--latency", "latency_s", help="Time added to each round trip.")
+@_seconds("--round", "round_s", default=None, help="Time for a scene's step (0.1) or a recording's row (0).")
+@_chance("--drop", help="Chance that a line is lost, each way.")
+@_chance("--corrupt", help="Chance that a line is damaged, each way.")
+@_chance("--delay", help="Chance that a reply is late.")
+@_chance("--reboot", help="Chance that a request causes a banner and deafness.")
+@_seconds("--stall", "stall_s", default=1.5, help="Length of a delay or a reboot.")
 @click.option("--echo", is_flag=True, help="Send each request back before its reply.")
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Seed of the faults.")
-@key_options
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of the faults.")
+@key_option
+@allow_option
 @click.option("--open", "open_to_all", is_flag=True, help="Listen beyond loopback without keys.")
 @json_option
 def command(
-    device: str,
-    listen: str,
-    batch: int | None,
-    crc: bool,
-    dwell_s: float,
-    latency_s: float,
-    round_s: float | None,
-    key: Path | None,
-    allow: tuple[Path, ...],
-    open_to_all: bool,
-    as_json: bool,
-    **faults: Any,
+    device: str, listen: str, key: Path | None, allow: list[Path], as_json: bool, **rest: Any
 ) -> None:
     """Serve a simulated radio on a pty or ZeroMQ.
 
@@ -100,50 +56,38 @@ def command(
     from controller.cli.opening import opened
     from drivers import DeviceSpec
     from drivers.wire.server.faults import Faults
-    from drivers.wire.server.responder import Responder, describe
+    from drivers.wire.server.pty_port import PtyPort
+    from drivers.wire.server.responder import Responder
+    from drivers.wire.server.zmq_port import ZmqPort
 
-    with (
-        closing(_open_port(listen, Faults(**faults), key, allow, open_to_all)) as port,
-        opened(device) as radio,
-    ):
-        text = port.address
-        if key is not None:
-            text += f",server_key={key.absolute().with_suffix('.key')},key={_client_secret(allow)}"
-        # The protocol carries no angles or roles, so the client needs the same codebook file.
-        spec = DeviceSpec(device)
-        codebook = spec.path("codebook")
-        shared = codebook is not None and codebook.is_file()
-        if codebook is not None and shared:
-            text += f",codebook={codebook.absolute()}"
-        info = describe(radio, shared, batch, crc, dwell_s)
-        if round_s is None:
-            round_s = 0.0 if spec.kind == "replay" else 0.1
-        responder = Responder(radio, info, latency_s, dwell_s, round_s)
-        echo(json.dumps({"device": text}) if as_json else text)
-        echo(f"Serving {info.beams} beams until Ctrl-C. Try: beamctl align --device {text}", err=True)
-        port.serve(responder)
-
-
-def _open_port(
-    listen: str, faults: Faults, key: Path | None, allow: tuple[Path, ...], open_to_all: bool
-) -> PtyPort | ZmqPort:
     kind, _, link = listen.partition(":")
     if "," in listen:
         raise InputError(f"--listen {listen} must hold no comma, which would start an option in --device")
-    if kind == "pty":
-        from drivers.wire.server.pty_port import PtyPort
-
-        if key or allow:
-            raise InputError("--key is for ZeroMQ; add --listen zmq+tcp://HOST:PORT")
-        return PtyPort(Path(link).expanduser() if link else None, faults)
-    if not kind.startswith("zmq+"):
-        raise InputError(f"--listen {listen} must be pty, pty:LINK, zmq+ipc://PATH or zmq+tcp://HOST:PORT")
-    from drivers.wire.server.zmq_port import ZmqPort
-
-    return ZmqPort(listen, key, allow, faults, open_to_all)
-
-
-def _client_secret(allow: tuple[Path, ...]) -> Path:
-    """Return an allowed client's secret key file if one is at hand, or else a placeholder."""
-    secrets = (path.with_suffix(".key_secret") for path in allow if path.is_file())
-    return next((path.absolute() for path in secrets if path.is_file()), Path("CLIENT.key_secret"))
+    if kind != "pty" and not kind.startswith("zmq+"):
+        raise InputError(f"--listen {listen} must be {_PLACES}")
+    if kind == "pty" and (key or allow):
+        raise InputError("--key is for ZeroMQ; add --listen zmq+tcp://HOST:PORT")
+    faults, is_open = (
+        Faults(**{name: rest.pop(name) for name in Faults.__match_args__}),
+        rest.pop("open_to_all"),
+    )
+    spec = DeviceSpec(device)
+    if rest["round_s"] is None:
+        rest["round_s"] = 0.0 if spec.kind == "replay" else 0.1
+    port = PtyPort(link, faults) if kind == "pty" else ZmqPort(listen, key, allow, faults, is_open)
+    with closing(port), opened(device) as radio:
+        text = port.address
+        if key is not None:
+            at_hand = (path.with_suffix(".key_secret").absolute() for path in allow if path.is_file())
+            secret = next(filter(Path.is_file, at_hand), "CLIENT.key_secret")
+            text += f",server_key={key.absolute().with_suffix('.key')},key={secret}"
+        # The protocol carries no angles or roles, so the client needs the same codebook file.
+        codebook = next((path for path in [spec.path("codebook")] if path and path.is_file()), None)
+        if codebook is not None:
+            text += f",codebook={codebook.absolute()}"
+        responder = Responder(radio, codebook is not None, **rest)
+        echo(json.dumps({"device": text}) if as_json else text)
+        echo(
+            f"Serving {responder.info.beams} beams until Ctrl-C. Try: beamctl align --device {text}", err=True
+        )
+        port.serve(responder)

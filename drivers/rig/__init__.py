@@ -5,6 +5,7 @@
 `radio` and `stations` probe with them.
 """
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,10 +22,17 @@ def unopened_rig(device: str, base_dir: Path | None = None, half: bool = False) 
     return _parse(spec, half) if spec.kind == "rig" else None
 
 
-def _parse(spec: DeviceSpec, half: bool = False) -> "Rig":
+def switch_off(plan: str) -> None:
+    """Send the stop commands of a rig's `stop_plan`, whatever has since become of its files."""
+    spec, saved = DeviceSpec("rig:"), json.loads(plan)
+    spec.target = next(iter(saved))
+    _parse(spec, True, saved).switch_off()
+
+
+def _parse(spec: DeviceSpec, half: bool = False, saved: dict[str, str] | None = None) -> "Rig":
     from drivers.rig.assembly import assemble
 
-    return assemble(spec, half)
+    return assemble(spec, half, saved or {})
 
 
 _SUMMARY = "a steerer and a meter, described in a file: rig:bench.yaml"

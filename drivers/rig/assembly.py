@@ -1,6 +1,8 @@
 """From a rig file to a rig that is ready to open. All that can be checked is, and no device is touched."""
 
+import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
@@ -36,12 +38,12 @@ class RigFile(Struct, kw_only=True):
     settle_s: Pause = 0.0
 
 
-def assemble(spec: DeviceSpec, half: bool) -> Rig:
+def assemble(spec: DeviceSpec, half: bool, saved: dict[str, str]) -> Rig:
     if not spec.target:
         raise InputError(f"{spec.owner}: name the rig's file, as in rig:bench.yaml")
     spec.allow(*_OPTIONS, *(f"rx_{key}" for key in _OPTIONS))
     overrides = {"steerer": _overrides(spec, ""), "rx_steerer": _overrides(spec, "rx_")}
-    file = YamlFile(spec.resolve(spec.target))
+    file = YamlFile(spec.resolve(spec.target), saved.get(spec.target))
     content = file.convert(RigFile)
     kind = _kind(file, content, half)
     if content.rx_steerer is None and set(overrides["rx_steerer"].values()) - {"none", "optional"}:
@@ -49,7 +51,9 @@ def assemble(spec: DeviceSpec, half: bool) -> Rig:
     given: dict[tuple[str, ...], _Keys | None] = {(name,): getattr(content, name) for name in ROLES}
     given |= {("meters", station): keys for station, keys in (content.meters or {}).items()}
     sections = [
-        Section(file, at, keys, overrides.get(at[0], {})) for at, keys in given.items() if keys is not None
+        Section(file, at, keys, overrides.get(at[0], {}), saved)
+        for at, keys in given.items()
+        if keys is not None
     ]
     groups: dict[str, list[Section]] = {}
     for section in sections:
@@ -62,6 +66,8 @@ def assemble(spec: DeviceSpec, half: bool) -> Rig:
         if any(section.role == "steerer" and section.keys(SectionKeys).exclusive for section in group)
     )
     rig = kind([built[section.name] for section in sections], tuple(steerers), content.settle_s)
+    files = (file, *(section.profile_file for section in sections))
+    rig.stop_plan = json.dumps({str(Path(each.path).absolute()): each.text for each in files})
     rig.rest_on = content.rest_on
     return rig
 

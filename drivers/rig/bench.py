@@ -23,7 +23,9 @@ class Rig(Validated):
     """
 
     may_lag = True
-    rest_on: str | None = None
+    rest_on: str | None
+    stop_plan: str
+    """The text of its file and profiles, for `drivers.rig.switch_off`."""
 
     def __init__(self, parts: Sequence[Instrument], steerers: tuple[str, ...], settle_s: float) -> None:
         self.steerers, self.settle_s, self._parts = steerers, settle_s, parts

@@ -60,19 +60,27 @@ class _ProfileHead(Struct, kw_only=True):
 
 
 class Section:
-    """`place` leads to it in the file, as in `("meters", "desk")`. `overrides` come from the device text."""
+    """`place` leads to it in the file, as in `("meters", "desk")`. `overrides` come from the device text.
+
+    A rig that is built from the `saved` texts of its files is only to be stopped, so it needs no beams.
+    """
 
     siblings: Sequence["Section"]
     """All sections of the rig, steerers first."""
     separator = ","
 
     def __init__(
-        self, file: YamlFile, place: tuple[str, ...], given: Mapping[str, Any], overrides: Mapping[str, str]
+        self,
+        file: YamlFile,
+        place: tuple[str, ...],
+        given: Mapping[str, Any],
+        overrides: Mapping[str, str],
+        saved: Mapping[str, str],
     ) -> None:
         self.station = place[1] if place[1:] else None
         self.name = f"meter {self.station}" if self.station else place[0]
-        self.role, self.overrides = ROLES.get(place[0], "meter"), overrides
-        self._file, self._profile_file, self._place = file, file, place
+        self.role, self.overrides, self.saved = ROLES.get(place[0], "meter"), overrides, saved
+        self._file, self.profile_file, self._place = file, file, place
         self._own = {key: value for key, value in given.items() if value is not None}
         self._inherited: dict[str, Any] = {}
         self._own_settings = file.convert(dict[str, str], self._own.pop("settings", {}), (*place, "settings"))
@@ -144,14 +152,14 @@ class Section:
 
     def refuse_unused_settings(self) -> None:
         for name in self._own_settings:
-            if name not in self.used_fields:
+            if name not in self.used_fields and not self.saved:
                 meant = self.used_fields & self._settings.keys()
                 remedy = suggest(name, meant) if meant else f"write {{{name}}} in one, or remove it"
                 raise self.error(f"no command uses the setting '{name}'; {remedy}", "settings", name)
 
     def _source(self, key: str | int) -> tuple[YamlFile, tuple[str, ...]]:
         inherited = key in self._inherited and key not in self._own
-        return (self._profile_file, ()) if inherited else (self._file, self._place)
+        return (self.profile_file, ()) if inherited else (self._file, self._place)
 
     def _load_driver(self, name: str) -> None:
         if name not in RIG_DRIVERS:
@@ -172,7 +180,7 @@ class Section:
         if not (path := self.path("profile", name) if is_file else shipped.get(name.lower())):
             raise self.error(f"no shipped `profile` is called {name!r:.80}; {suggest(name[:80], shipped)}")
         with self.at("profile"):
-            self._profile_file = file = YamlFile(path)
+            self.profile_file = file = YamlFile(path, self.saved.get(str(path)))
         keys = {key: value for key, value in file.convert(dict[str, Any]).items() if value is not None}
         head = {key: keys.pop(key) for key in _ProfileHead.__struct_fields__ if key in keys}
         profile, self._inherited = file.convert(_ProfileHead, head), keys

@@ -83,6 +83,9 @@ class LocalSteerer(Steerer):
         self.name, self._section, self._beam_keys = section.name, section, section.keys(BeamKeys)
         keys, option = self._beam_keys, section.overrides.get("codebook")
         # `table` fills in the commands. `codebook` differs where the beams point elsewhere than it says.
+        if section.saved:
+            self.table = self.codebook = Codebook.ordered(1)
+            return
         name, count = (option, None) if option else (keys.codebook, keys.beams)
         self.table = self.codebook = self._read(name, count)
         if self.table.radiation is not None and self._weights() is None:
@@ -96,11 +99,14 @@ class LocalSteerer(Steerer):
         """Two phases do for all beams, since none can spoil a command."""
         shifters = Shifters(Geometry(2, 1), self._beam_keys.phase_bits or 0)
         phases = shifters.fields(np.array([0, 1 / 16]), np.ones(2)) if self._weights() else {}
-        return [phases | _fields(beam) for beam in self.table.beams if beam.role != "excluded"]
+        beams = [] if self._section.saved else self.table.beams
+        return [phases | _fields(beam) for beam in beams if beam.role != "excluded"]
 
     def learn_fields(self, key: str) -> None:
         """See what the templates of `key` take from a beam, as no others may. Phases make this an array."""
         section, keys, weights = self._section, self._beam_keys, self._weights()
+        if section.saved:
+            return
         if not section.uses(*section.used_fields - {"station"}):
             remedy = "put {id}, {azimuth}, {phases} or a column in it"
             raise section.error(f"`{key}` is the same for every beam; {remedy}")

@@ -21,9 +21,9 @@ _TIOCGEXCL = 0x80045440
 
 
 class PtyPort:
-    """`link` is a symbolic link to keep pointing at the pty, as udev keeps a name for a replugged device."""
+    """`link_name` is a symbolic link to keep pointing at the pty, as udev does for a replugged device."""
 
-    def __init__(self, link: Path | None, faults: Faults) -> None:
+    def __init__(self, link_name: str, faults: Faults) -> None:
         self._faults = faults
         try:
             # The client's end stays open here too, or the pty would hang up between clients.
@@ -33,7 +33,7 @@ class PtyPort:
         tty.setraw(self._client_end)
         self._path = Path(os.ttyname(self._client_end))
         self._stream = DescriptorStream(master, str(self._path), partial(os.close, master), "start it again")
-        self._link = link
+        self._link = link = Path(link_name).expanduser() if link_name else None
         self.address = str(link.absolute() if link else self._path)
         if link is not None:
             self._point(link)

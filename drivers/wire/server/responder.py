@@ -3,11 +3,11 @@
 import math
 from itertools import chain
 from time import monotonic, sleep
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 from drivers.errors import BeamctlError
 from drivers.limits import MAX_WIRE_BATCH, MAX_WIRE_LINE_BYTES
-from drivers.radio import MovingRadio, Radio, max_batch, unit_of
+from drivers.radio import MovingRadio, max_batch, unit_of
 from drivers.wire import codec
 
 IDLE_S = 0.25
@@ -22,43 +22,42 @@ class Answerer(Protocol):
     def keep_time(self) -> None: ...
 
 
-def describe(radio: Radio, every_beam: bool, batch: int | None, crc: bool, dwell_s: float) -> codec.Info:
-    """Return the INFO for a radio: with its probe-only and omni beams too, if `every_beam`."""
-    codebook = radio.codebook
-    beams = 1 + max([beam.id for beam in codebook.beams] if every_beam else codebook.ids)
-    in_order = codebook.layout in codec.LAYOUTS and codebook.ids == tuple(range(beams))
-    floor_db = getattr(radio, "floor_db", None)
-    own_dwell_s = getattr(radio, "dwell_s", None)
-    stations = len(getattr(radio, "stations", ()))
-    return codec.Info(
-        beams=beams,
-        layout=cast(Any, codebook.layout) if in_order else "unordered",
-        batch=min(batch or max_batch(radio), MAX_WIRE_BATCH // (stations or 1)),
-        unit="_".join(unit_of(radio).split()),
-        crc=crc,
-        floor_db=None if floor_db is None else float(floor_db),
-        dwell_s=dwell_s + float(own_dwell_s or 0.0) if dwell_s or own_dwell_s else None,
-        stations=stations,
-    )
-
-
 class Responder:
     """`latency_s` is added to every exchange and `dwell_s` to every beam measured.
 
     A moving radio is advanced by one round every `round_s` of real time, or never if that is 0.
+    With `every_beam`, the radio's probe-only and omni beams are served too.
     """
 
     def __init__(
-        self, radio: Any, info: codec.Info, latency_s: float = 0, dwell_s: float = 0, round_s: float = 0
+        self,
+        radio: Any,
+        every_beam: bool,
+        batch: int | None,
+        crc: bool,
+        latency_s: float,
+        dwell_s: float,
+        round_s: float,
     ) -> None:
-        self._radio, self._info = radio, info
+        codebook, stations = radio.codebook, len(getattr(radio, "stations", ()))
+        beams = 1 + max([beam.id for beam in codebook.beams] if every_beam else codebook.ids)
+        in_order = codebook.layout in codec.LAYOUTS and codebook.ids == tuple(range(beams))
+        self.info = info = codec.Info(
+            beams=beams,
+            layout=codebook.layout if in_order else "unordered",
+            batch=min(batch or max_batch(radio), MAX_WIRE_BATCH // (stations or 1)),
+            unit="_".join(unit_of(radio).split()),
+            crc=crc,
+            floor_db=getattr(radio, "floor_db", None),
+            dwell_s=dwell_s + (getattr(radio, "dwell_s", None) or 0.0) or None,
+            stations=stations,
+        )
+        self._radio = radio
         self._latency_s, self._dwell_s, self._round_s = latency_s, dwell_s, round_s
         self._radio_batch = max_batch(radio)
         self._moving = radio if round_s and isinstance(radio, MovingRadio) else None
         self._next_round = monotonic() + round_s
-        self._beams = {
-            beam.id for beam in radio.codebook.beams if beam.role != "excluded" and beam.id < info.beams
-        }
+        self._beams = {beam.id for beam in codebook.beams if beam.role != "excluded" and beam.id < beams}
         # One look-up parses and checks a request for one beam, where nothing is to be added to its reply.
         plain = not (info.crc or latency_s or dwell_s or info.stations)
         self._probes = {b"MEASURE %d" % beam: [beam] for beam in self._beams if plain}
@@ -90,7 +89,7 @@ class Responder:
         if self._latency_s:
             sleep(self._latency_s)
         # A client that has yet to learn of the CRC sends INFO without one, and is answered in kind.
-        sealed = self._info.crc and (command != b"INFO" or codec.is_sealed(line))
+        sealed = self.info.crc and (command != b"INFO" or codec.is_sealed(line))
         try:
             if len(line.rstrip()) > MAX_WIRE_LINE_BYTES:
                 body = b"ERR line too long"
@@ -101,7 +100,7 @@ class Responder:
             elif command == b"SELECT":
                 body = self._select(words[:-1] if sealed else words)
             elif command == b"INFO":
-                body = b"OK " + codec.format_info(self._info)
+                body = b"OK " + codec.format_info(self.info)
             else:
                 body = b"ERR unknown command"
         except BeamctlError as error:
@@ -110,14 +109,14 @@ class Responder:
         return codec.seal(reply) if sealed else reply
 
     def _measure(self, words: list[bytes]) -> bytes:
-        if not 1 <= len(words) <= self._info.batch:
-            return b"ERR MEASURE takes 1 to %d beams" % self._info.batch
+        if not 1 <= len(words) <= self.info.batch:
+            return b"ERR MEASURE takes 1 to %d beams" % self.info.batch
         beams = list(map(int, words)) if b"".join(words).isdigit() else []
-        if not beams or max(beams) >= self._info.beams:
+        if not beams or max(beams) >= self.info.beams:
             return b"ERR no such beam"
         done = monotonic() + self._dwell_s * len(beams)
         self.keep_time()
-        radio, stations = self._radio, self._info.stations
+        radio, stations = self._radio, self.info.stations
         known = [beam for beam in beams if beam in self._beams]
         measure = (lambda batch: chain(*radio.measure_stations(batch))) if stations else radio.measure
         batches = (
@@ -134,7 +133,7 @@ class Responder:
         return body
 
     def _select(self, words: list[bytes]) -> bytes:
-        stations = self._info.stations
+        stations = self.info.stations
         if len(words) != 1 + bool(stations):
             return b"ERR SELECT takes one beam" + b" and a station" * bool(stations)
         if not (words[0].isdigit() and int(words[0]) in self._beams):

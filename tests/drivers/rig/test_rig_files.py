@@ -6,6 +6,8 @@ import pytest
 
 from drivers import InputError, open_radio
 from drivers.registry import check_device
+from drivers.rig import switch_off
+from drivers.rig.bench import Rig
 from drivers.rig.section import list_profiles
 from drivers.shipped import shipped_dir
 from tests.drivers.rig.devices import Array, TcpDevice
@@ -38,10 +40,13 @@ def refusal(tmp_path):
 
 
 @pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
-def test_the_examples_are_valid(example):
+def test_the_examples_are_valid(example, monkeypatch):
     if "driver: soapy" in example.read_text():
         pytest.skip("test_soapy.py checks it, where the library is installed")
-    check_device(f"rig:{example}")
+    rig, rebuilt = check_device(f"rig:{example}"), []
+    monkeypatch.setattr(Rig, "switch_off", lambda self: rebuilt.append(self.steerers))
+    switch_off(rig.stop_plan)
+    assert rebuilt == [rig.steerers]
 
 
 def test_the_demo_aligns(beamctl):

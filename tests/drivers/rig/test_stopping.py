@@ -14,7 +14,7 @@ import pytest
 
 from drivers import DeviceError, open_radio
 from drivers.errors import StopError
-from drivers.rig import unopened_rig
+from drivers.rig import switch_off, unopened_rig
 from tests.drivers.rig.devices import (
     PATIENCE_S,
     Array,
@@ -101,6 +101,22 @@ def test_switching_off_starts_nothing_and_needs_no_meter(serve, array_rig, close
     device = serve(TcpDevice, Array())
     unopened_rig(array_rig(device, meter={"address": f"tcp://127.0.0.1:{closed_port}"})).switch_off()
     assert device.heard == ["OFF"]
+
+
+def test_a_stop_plan_needs_none_of_the_rigs_files(serve, rig_file, flat_meter, tmp_path):
+    device = serve(SerialDevice, Array())
+    (tmp_path / "port").symlink_to(device.address)
+    (tmp_path / "beams.csv").write_text("id,azimuth,word\n5,10,a\n6,20,b\n")
+    (tmp_path / "lab.yaml").write_text(
+        "role: steerer\nexpect: OK\nstart: ON\nstop: OFF {side}\nbeam: B {word} {azimuth}"
+    )
+    keys = {"profile": "lab.yaml", "address": "./port", "codebook": "beams.csv", "settings": {"side": "tx"}}
+    rig = rig_file(steerer=keys | {"limits": {"azimuth": [5, 25]}}, meter=flat_meter)
+    plan = unopened_rig(rig).stop_plan
+    for name in ("rig.yaml", "lab.yaml", "beams.csv"):
+        (tmp_path / name).unlink()
+    switch_off(plan)
+    assert device.heard == ["OFF tx"]
 
 
 def test_a_steerer_has_one_user_who_is_not_disturbed_until_it_dies(serve, array_rig, launch):

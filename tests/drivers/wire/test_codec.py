@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from drivers import open_radio
 from drivers.limits import MAX_WIRE_BATCH
 from drivers.wire import codec
-from drivers.wire.server.responder import Responder, describe
+from drivers.wire.server.responder import Responder
 from tests.drivers.wire.peers import sealed
 
 LINES = st.binary(min_size=1, max_size=80).filter(lambda line: b"\n" not in line)
@@ -92,7 +92,7 @@ WORDS = st.sampled_from([b"INFO", b"MEASURE", b"SELECT", b"0", b"007", b"-1", b"
 def test_the_server_answers_any_request_with_one_numbered_line(number, words, crc):
     assume(b" ".join(words).split()[:1] not in ([b"OK"], [b"ERR"]))  # a reply is not answered
     with open_radio("sim,batch=2") as radio:
-        responder = Responder(radio, describe(radio, False, None, crc, 0.0))
+        responder = Responder(radio, False, None, crc, 0, 0, 0)
         request = b" ".join([b"%d" % number, *words])
         reply = responder.answer(codec.seal(request) if crc else request)
     assert reply.split()[:2] in ([b"%d" % number, b"OK"], [b"%d" % number, b"ERR"])
