@@ -48,8 +48,8 @@ class ReadingLog:
         """Take in a table's readings. Return how many characters at its end a power cut has torn."""
         readings_db, (*rows, last) = array("d"), text.split("\n")
         for row in rows:
-            if len(cells := row.split(",")[self._keys :]) != self._width:
-                raise ValueError("a row of another length")
+            if len(cells := row.split(",")[self._keys :]) != self._width or not row.strip(","):
+                raise ValueError("an empty row, or one of another length")
             readings_db.extend(float(cell or "nan") for cell in cells)
         *begun, torn = last.split(",")[self._keys :] or [last]
         if len(begun) >= self._width:

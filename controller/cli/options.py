@@ -50,6 +50,7 @@ names_option = partial(click.option, multiple=True, metavar="A,B", callback=_spl
 """An option that lists names, with commas or by being repeated."""
 policies_option = partial(names_option, "--policy", "policies", shell_complete=_complete_policy)
 _DEVICE = "sim, replay:FILE, a serial port, zmq+tcp://HOST:PORT or rig:FILE, then ,name=value options."
+_SEED = "Seed of the random choices; in trials, of their channels and noise too."
 _decibels = partial(click.option, type=Number(), metavar="DB")
 device_option = partial(click.option, "--device", required=True, metavar="TEXT", help=f"The radio: {_DEVICE}")
 sigma_option = _decibels(
@@ -58,7 +59,7 @@ sigma_option = _decibels(
 expect_option = _decibels("--expect", "expect_db", help="RSS that a perfectly pointed beam should give.")
 floor_option = _decibels("--floor", "floor_db", help="Noise floor: nothing above it means no link.")
 seed_option = click.option(
-    "--seed", type=click.IntRange(min=0), default=0, help="Seed of all that is random."
+    "--seed", type=click.IntRange(min=0), default=0, help=_SEED
 )
 site_option = click.option("--site", metavar="FILE", help="Earlier sweeps of this place, to save probes.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")

@@ -48,11 +48,8 @@ def command(
     campaign = None
     try:
         with ExitStack() as stack:
-            source = (
-                RadioSweeps(stack.enter_context(opened(device)))
-                if device
-                else LinkSweeps(Client(config).request, link)
-            )
+            radio = None if device is None else stack.enter_context(opened(device))
+            source = LinkSweeps(Client(config).request, link) if radio is None else RadioSweeps(radio)
             campaign = SweepCampaign(source, repeat)
             if out is not None:
                 head = source.beams.head(source.setup(device, out))

@@ -116,6 +116,13 @@ def test_a_file_of_another_radio_or_codebook_is_not_resumed(here, sweep):
         assert not radio.batches and [file.read_text() for file in here.iterdir()] == [saved]
 
 
+def test_an_empty_row_is_not_resumed_as_a_sweep(here, sweep):
+    sweep(BenchRadio())
+    (here / "a.csv").write_text((here / "a.csv").read_text() + ",,,,\n")
+    with pytest.raises(InputError, match="no row of readings"):
+        sweep(BenchRadio(), "--repeat", 2, "--resume")
+
+
 def test_a_full_disk_leaves_whole_readings_to_go_on_from(here, beamctl, replayed):
     arguments = ["sweep", "--device", "sim,beams=16,sigma=0", "--repeat", 30, "--out", "a.csv"]
     done = beamctl(
@@ -241,6 +248,7 @@ def test_silence_is_printed_and_reported_as_no_link(beamctl):
     ("arguments", "message"),
     [
         ([], "either --device"),
+        (["--device", ""], "device"),
         (["--device", "sim", "--out", "a.npy"], "name it a.csv"),
         (["--device", "sim", "--repeat", 10**9], "ask for fewer"),
     ],
