@@ -15,7 +15,7 @@ from controller.measurement.guard import MOST_LAG, Fault, Guard
 from drivers.errors import BeamctlError
 
 _TELLING_DB = 6.0  # between two beams, for one probe to tell them apart
-_EQUAL_READINGS = 8  # at a sweep's end, they suggest a stuck meter
+_EQUAL_READINGS = 8  # in a row, they suggest a stuck meter
 _SIGMA_DB = 0.5  # told to the guard, which then heeds steps of a few dB; repeats show it any more noise
 _LEAST_SPREAD = 1.3  # in sigmas: a sweep that varies less is noise
 
@@ -40,7 +40,9 @@ class MeterCheck:
         unseen_db = sweep_db if len(self._previous_db) else log.readings_db[self._station :: self._stations]
         self._lowest_db = min(self._lowest_db, np.nanmin(unseen_db))
         self._highest_db = max(self._highest_db, np.nanmax(unseen_db))
-        if fault := self._fault(sweep_db, is_first=len(log.readings_db) == size):
+        latest_db = log.readings_db[-_EQUAL_READINGS * self._stations :][self._station :: self._stations]
+        ends_flat = len(latest_db) > 2 and all(rss_db == latest_db[0] for rss_db in latest_db)
+        if fault := self._fault(sweep_db, ends_flat, is_first=len(log.readings_db) == size):
             names = self._source.beams.stations
             log.fault = f"station {names[self._station]}: {fault.message}" if names else fault.message
             log.write(f"# The meter was {fault.kind}, so the last sweep is wrong.\n")
@@ -54,15 +56,14 @@ class MeterCheck:
             times += self._highest_db in self._previous_db
         return bool(times > 1 and self._highest_db > self._unclipped_db)
 
-    def _fault(self, sweep_db: NDArray[np.float64], is_first: bool) -> Fault | None:
+    def _fault(self, sweep_db: NDArray[np.float64], ends_flat: bool, is_first: bool) -> Fault | None:
         # A stuck or late meter answers the next probe with the last one's level, so the most unlike shows it.
         levels_db = np.nan_to_num(sweep_db, nan=self._lowest_db - _TELLING_DB)
         apart_db = abs(levels_db - levels_db[-1])
         unlike, last = int(apart_db.argmax()), len(sweep_db) - 1
         may_lag = is_first and self._source.may_lag and apart_db[unlike] >= _TELLING_DB
         # Once the meter has worked, equal readings at its lowest are only a link that is down.
-        is_down = not is_first and sweep_db[-1] < self._lowest_db + _TELLING_DB
-        may_stick = not is_down and (sweep_db[-_EQUAL_READINGS:] == sweep_db[-1]).all()
+        may_stick = ends_flat and (is_first or sweep_db[-1] > self._lowest_db + _TELLING_DB)
         if not ((may_clip := self._may_clip(sweep_db)) or may_stick or may_lag):
             return None
         again_db = self._read([last] * MOST_LAG * (self._station > 0) + [unlike])[-1]  # undo another's check

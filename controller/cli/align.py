@@ -52,7 +52,7 @@ def command(device: str | None, link: str | None, config: Path | None, as_json: 
 
 
 def _align_device(
-    device: str, as_json: bool, site: str | None, trace: Path, plot: Path, **search: Any
+    device: str, as_json: bool, site: str | None, trace: Path | None, plot: Path | None, **search: Any
 ) -> None:
     from controller.alignment.api import align, align_stations
     from controller.campaigns.trace import traced

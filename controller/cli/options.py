@@ -58,9 +58,7 @@ sigma_option = _decibels(
 )
 expect_option = _decibels("--expect", "expect_db", help="RSS that a perfectly pointed beam should give.")
 floor_option = _decibels("--floor", "floor_db", help="Noise floor: nothing above it means no link.")
-seed_option = click.option(
-    "--seed", type=click.IntRange(min=0), default=0, help=_SEED
-)
+seed_option = click.option("--seed", type=click.IntRange(min=0), default=0, help=_SEED)
 site_option = click.option("--site", metavar="FILE", help="Earlier sweeps of this place, to save probes.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 config_option = click.option(

@@ -1,7 +1,7 @@
 """`beamctl sweep`: measure every beam, and save the readings for `replay:`."""
 
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,9 +22,7 @@ from drivers.errors import BeamctlError
 @click.option("--repeat", type=options.COUNT, default=1, metavar="N", help="Sweeps to make.")
 @options.resume_option
 @options.json_option
-def command(
-    device: str, link: str, config: Path, out: Path | None, repeat: int, resume: bool, as_json: bool
-) -> None:
+def command(device: Any, out: Path | None, repeat: int, resume: bool, as_json: bool, **daemon: Any) -> None:
     """Measure every beam, and save the readings for replay.
 
     It only measures: no beam is selected, and a daemon's link stays on its beam. Where both ends steer,
@@ -42,14 +40,17 @@ def command(
     from controller.campaigns.sweeps import LinkSweeps, RadioSweeps
     from controller.daemon.control.client import Client
 
-    options.check_device_or_link(device, link, config)
+    options.check_device_or_link(device, **daemon)
     if resume and out is None:
         raise click.UsageError("--resume goes on with the file that --out names.")
     campaign = None
     try:
         with ExitStack() as stack:
-            radio = None if device is None else stack.enter_context(opened(device))
-            source = LinkSweeps(Client(config).request, link) if radio is None else RadioSweeps(radio)
+            source: RadioSweeps | LinkSweeps
+            if device is None:
+                source = LinkSweeps(Client(daemon["config"]).request, daemon["link"])
+            else:
+                source = RadioSweeps(stack.enter_context(opened(device)))
             campaign = SweepCampaign(source, repeat)
             if out is not None:
                 head = source.beams.head(source.setup(device, out))
@@ -58,9 +59,8 @@ def command(
                 campaign.log.write = partial(click.echo, nl=False)
                 campaign.log.write(source.beams.head())
             on_screen = out is None and not as_json and sys.stdout.isatty()  # the readings are the progress
-            campaign.run(
-                int if on_screen else stack.enter_context(progress_bar("Sweeping", campaign.lacking))
-            )
+            with nullcontext(int) if on_screen else progress_bar("Sweeping", campaign.lacking) as advance:
+                campaign.run(advance)
     finally:
         if campaign is not None and campaign.log.readings_db:
             report = {"file": out} | campaign.report()

@@ -4,7 +4,6 @@ import itertools
 import math
 import time
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import click
@@ -32,7 +31,7 @@ _INTERVAL = options.Number(min=1e-6, max=86_400)
 @options.search_options
 @options.json_option
 @click.option("--plot", type=OutputFile("plot"), help="Draw beams and RSS over time (.png, .svg or .pdf).")
-def command(device: str, rounds: int, interval: float, as_json: bool, plot: Path, **search: Any) -> None:
+def command(device: str, rounds: int | None, interval: float, as_json: bool, **search: Any) -> None:
     """Align a link and keep it aligned, in the foreground.
 
     The simulator and recordings run in simulated time, a recording at one sweep a round, and are scored
@@ -51,6 +50,7 @@ def command(device: str, rounds: int, interval: float, as_json: bool, plot: Path
     from controller.tracking.tracker import SharedTracker
 
     failure: BaseException | None = None
+    plot = search.pop("plot")
     with opened_to_search(device, search.pop("site"), search["policy"]) as (radio, site):
         tracker = SharedTracker(radio, site=site, **search)
         records = {name: TrackRecord(radio, name) for name in tracker.stations}

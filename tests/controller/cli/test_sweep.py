@@ -198,6 +198,13 @@ def test_a_sound_meter_is_not_refused(sweep, shown):
         assert len(radio.asked) < 5 * 32
 
 
+def test_a_few_beams_that_happen_to_read_alike_are_no_stuck_meter(sweep):
+    radio = Lobe(shown=lambda count, rss_db: -50 if 6 < count < 13 else rss_db - 9 * (count < 4))
+    radio.codebook, radio.may_lag, radio.peak = Codebook.ordered(3), False, 1
+    sweep(radio, "--repeat", 5)
+    assert len(radio.asked) == 15
+
+
 def test_beams_that_read_the_same_as_the_strongest_are_counted(sweep, capsys):
     sweep(Lobe(shown=lambda _count, rss_db: min(6 * round(rss_db / 6), -48)))
     assert "more read the same" in capsys.readouterr().out
