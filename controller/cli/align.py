@@ -14,7 +14,7 @@ from controller.cli.opening import opened_to_search
 from controller.cli.outputs import OutputFile
 from controller.cli.views.output import print_json, print_table, warn
 from controller.cli.views.searches import Report, check_links, search_rows, warn_site_unused
-from controller.formatting import format_seconds
+from controller.formatting import format_confidence, format_seconds
 from drivers.radio import unit_of
 
 
@@ -42,13 +42,14 @@ def command(device: str | None, link: str | None, config: Path | None, as_json: 
     options.check_device_or_link(device, link, config)
     if device is not None:
         return _align_device(device, as_json, **search)
-    from controller.daemon.control.client import request
+    from controller.daemon.control.client import Client
 
     context = click.get_current_context()
     given = {name for name in search if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
     if flags := [param.opts[0] for param in context.command.params if param.name in given - {"policy"}]:
         raise click.UsageError(f"{flags[0]} goes with --device; a link takes its settings from its config.")
-    return _print(request(config, "align", link=link, policy=search["policy"] if given else None), as_json)
+    policy = search["policy"] if given else None
+    return _print(Client(config).request("align", link=link, policy=policy), as_json)
 
 
 def _align_device(
@@ -88,7 +89,8 @@ def _print(whole: Report, as_json: bool) -> None:
             rows += [("station", name)] * bool(name) + _rows(report, whole["unit"]) + [("", "")] * bool(name)
         if report["confidence"] is not None and report["confidence"] < LOW_CONFIDENCE:
             remedy = f"raise {_limit(report)}" if report["cut_short"] else "average more in the meter"
-            doubt = f"low confidence ({_percent(report)}), so a better beam may exist; {remedy}"
+            chance = format_confidence(report["confidence"])
+            doubt = f"low confidence ({chance}), so a better beam may exist; {remedy}"
             warn(f"station {name}: {doubt}" if name else doubt)
     if as_json:
         print_json(whole)
@@ -115,7 +117,8 @@ def _rows(report: Report, unit: str) -> list[tuple[str, str]]:
     rows = [("beam", _with_receiver(beam, report["rx_beam"])), ("RSS", f"{report['rss_db']:.1f} {unit}")]
     rows += search_rows(report, unit)
     if report["confidence"] is not None:
-        rows.append(("confidence", f"{_percent(report)} that no beam is over 1 dB better"))
+        chance = format_confidence(report["confidence"])
+        rows.append(("confidence", f"{chance} that no beam is over 1 dB better"))
     if "loss_db" in report:
         best, level = _with_receiver(report["best_beam"], report["best_rx_beam"]), report["best_rss_db"]
         rows.append(("true best", f"{best} with {level:.1f} {unit}, loss {report['loss_db']:.1f} dB"))
@@ -128,10 +131,6 @@ def _rows(report: Report, unit: str) -> list[tuple[str, str]]:
 
 def _limit(report: Report) -> str:
     return f"--{report['cut_short'].replace('_', '-')}"
-
-
-def _percent(report: Report) -> str:
-    return f"{min(math.floor(100 * report['confidence']), 99)}%"  # rounded down, since no search is certain
 
 
 def _with_receiver(beam: object, rx_beam: int | None) -> str:
