@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,28 @@ from drivers.errors import InputError
 
 Probe = Any
 """What a radio is asked to measure: a beam's id, or (transmit id, receive id) where both ends steer."""
+
+
+class Axis(NamedTuple):
+    """A direction in which neighbouring beams point at neighbouring angles."""
+
+    size: int
+    cyclic: bool
+    pitch: int  # how much a cell's number grows with one step along this axis
+    period: int  # after how many cells this end's beams come again
+
+    def shifted(self, cell: int, steps: int, *, wrap: bool = False) -> int:
+        """Return the cell so many steps away, or as far as the codebook goes."""
+        size, cyclic, pitch, period = self
+        start = cell % period // pitch % size
+        end = (start + steps) % size if wrap or cyclic else min(max(start + steps, 0), size - 1)
+        return cell + (end - start) * pitch
+
+    def steps(self, start: int, end: int) -> int:
+        """Return the signed number of steps from one cell to another, the short way round."""
+        size, cyclic, pitch, period = self
+        steps = end % period // pitch % size - start % period // pitch % size
+        return (steps + size // 2) % size - size // 2 if cyclic else steps
 
 
 class Cells:
@@ -38,6 +60,25 @@ class Cells:
     def serving(self) -> NDArray[np.intp]:
         """The cells that may carry traffic, in the order of a sweep."""
         return self.at(np.arange(self.sweep_probes))  # type: ignore[no-any-return]
+
+    @cached_property
+    def axes(self) -> list[Axis]:
+        """An ordered codebook has one, a grid two and an unordered one none. A pair has both ends' axes."""
+        axes, ends = [], zip(self.codebooks, (self.count // len(self.ids[0]), 1), self.ids, strict=False)
+        for book, pitch, ids in ends:
+            (rows, columns), period = book.shape, pitch * len(ids)
+            if book.layout != "unordered":
+                axes.append(Axis(columns, book.layout == "dft", pitch, period))
+                axes.append(Axis(rows, False, pitch * columns, period))
+        return [axis for axis in axes if axis.size > 1]
+
+    def row(self, cell: int) -> range:
+        """Return the serving pairs that share this one's transmit beam."""
+        return range(first := cell - cell % self.width, first + len(self.codebooks[-1]))
+
+    def omni(self, cell: int) -> int:
+        """Return the pair with this one's transmit beam and the receiver's omni beam."""
+        return cell - cell % self.width + self.width - 1
 
     def at(self, place: Any) -> Any:
         """Return the cell that stands at this place in a sweep, or an array of them."""

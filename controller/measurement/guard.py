@@ -119,13 +119,17 @@ class Guard:
             if lag is not None or not self._lags:
                 self._lags, self._lag_odds = [], -math.inf
             if lag:
-                self.lag, self._checks, self.readings = lag, 0, Readings(self.readings.noise.stated_db)
-                for cell, rss_db in zip(self.cells, self.rss_db[lag:], strict=False):
-                    self.readings.add(cell, rss_db)
+                self.set_lag(lag)
         self.examine()
         is_due = self._lags and self._lag_odds > _LAG_LIKELY
         self._steps = steps(self.cells, self.rss_db, self._lags.pop()) if is_due else []
         return self._steps
+
+    def set_lag(self, lag: int) -> None:
+        """Log all readings again, each with the probe that it belongs to."""
+        self.lag, self._checks, self.readings = lag, 0, Readings(self.readings.noise.stated_db)
+        for cell, rss_db in zip(self.cells, self.rss_db[lag:], strict=False):
+            self.readings.add(cell, rss_db)
 
     def first_repeats(self) -> list[int]:
         """Return repeats that show an unknown sigma before a change of the channel can pass for it."""

@@ -83,7 +83,7 @@ def _spread(cells: Cells, count: int) -> list[int]:
     spread = [cells.at(place) for place in dict.fromkeys(places)]
     # An omni beam hears a whole row or column. The last cell stays, as a first answer.
     if cells.rx_codebook is not None and cells.rx_codebook.omni_id is not None:
-        spread[:-1] = [cell - cell % cells.width + cells.width - 1 for cell in spread[:-1]]
+        spread[:-1] = map(cells.omni, spread[:-1])
     elif cells.rx_codebook is not None and cells.codebook.omni_id is not None:
         spread[:-1] = [cells.count - cells.width + cell % cells.width for cell in spread[:-1]]
     return spread
