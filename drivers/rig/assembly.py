@@ -48,13 +48,9 @@ def assemble(spec: DeviceSpec, half: bool, saved: dict[str, str]) -> Rig:
     kind = _kind(file, content, half)
     if content.rx_steerer is None and set(overrides["rx_steerer"].values()) - {"none", "optional"}:
         raise file.error((), "there is no `rx_steerer`; leave out the options that start with rx_")
-    given: dict[tuple[str, ...], _Keys | None] = {(name,): getattr(content, name) for name in ROLES}
-    given |= {("meters", station): keys for station, keys in (content.meters or {}).items()}
-    sections = [
-        Section(file, at, keys, overrides.get(at[0], {}), saved)
-        for at, keys in given.items()
-        if keys is not None
-    ]
+    places: list[tuple[str, ...]] = [(name,) for name in ROLES if getattr(content, name) is not None]
+    places += [("meters", station) for station in content.meters or ()]
+    sections = [Section(file, place, overrides.get(place[0], {}), saved) for place in places]
     groups: dict[str, list[Section]] = {}
     for section in sections:
         section.siblings = sections
@@ -84,19 +80,16 @@ def _overrides(spec: DeviceSpec, prefix: str) -> dict[str, str]:
 
 def _kind(file: YamlFile, content: RigFile, half: bool) -> type[Rig]:
     """Return the class of rig that these sections make."""
-    if content.meters is not None:
-        for key in ("meter", "interference", "rx_steerer"):
-            if getattr(content, key) is not None:
-                raise file.error((key,), f"a rig with `meters` has no `{key}`; remove one of the two")
+    for key in ("meter", "interference", "rx_steerer"):
+        if content.meters and getattr(content, key) is not None:
+            raise file.error((key,), f"a rig with `meters` has no `{key}`; remove one of the two")
     if content.rest_on is not None and content.rest_on not in (content.meters or ()):
         remedy = suggest(content.rest_on[:80], content.meters or ())
         raise file.error(("rest_on",), f"`rest_on` must name one of `meters`; {remedy}")
     if half and any(getattr(content, name) for name in (*ROLES, "meters")):
         return Rig
-    if content.steerer is not None and content.meters is not None:
-        return StationRig
-    if content.steerer is not None and content.meter is not None:
-        return LinkRig if content.rx_steerer is None else PairRig
+    if content.steerer is not None and (content.meters or content.meter is not None):
+        return StationRig if content.meters else LinkRig if content.rx_steerer is None else PairRig
     missing = "steerer" if content.steerer is None else "meter"
     raise file.error((), f"`{missing}` is missing; only `beamctl share` takes a steerer or a meter alone")
 

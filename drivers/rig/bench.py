@@ -134,11 +134,10 @@ class Rig(Validated):
         self.codebook = getattr(self.ends.get("steerer"), "codebook", None)
         for validator in self.validators:
             validator.beams = len(self.codebook or [0])
-        self.uncalibrated = False
-        for name, end in self.ends.items():
-            if name == "turntable":
-                self.turntable = end
-                continue
+        self.uncalibrated, arrays = False, dict(self.ends)
+        if "turntable" in arrays:
+            self.turntable = arrays.pop("turntable")
+        for name, end in arrays.items():
             setattr(self, name.replace("steerer", "codebook"), end.codebook)
             if travel_s := getattr(end, "travel_s", None):
                 setattr(self, name.replace("steerer", "travel_s"), travel_s)

@@ -28,9 +28,7 @@ def close_on_exit(close: Callable[[], None]) -> None:
         for number in ENDING_SIGNALS:
             if signal.getsignal(number) == signal.SIG_DFL:
                 signal.signal(number, _unwind)
-    elif unhandled := [
-        number.name for number in _USUAL_SIGNALS if signal.getsignal(number) == signal.SIG_DFL
-    ]:
+    elif unhandled := [usual.name for usual in _USUAL_SIGNALS if signal.getsignal(usual) == signal.SIG_DFL]:
         log.warning(
             "the rig was opened outside the main thread, where Python cannot catch signals, so %s would skip "
             "its stop commands; open it in the main thread, or handle them there and close the rig",

@@ -15,7 +15,7 @@ from drivers.rig import pmt, waits
 from drivers.rig.channels.zmq_peer import ZmqPeer, is_ready
 from drivers.rig.meter import Meter, ReadingKeys, Unit
 from drivers.rig.section import Section, Timeout, shared_keys
-from drivers.rig.steerer import BeamKeys, LocalSteerer
+from drivers.rig.steerer import BeamKeys, Steerer
 from drivers.rig.template import Fields
 from drivers.transport.zmq_socket import Socket, connect_socket, endpoint_of, is_loopback, why_absent
 from drivers.units import CONVERSIONS
@@ -65,7 +65,7 @@ def identity(section: Section) -> str:
     return _endpoint(section) if section.role == "steerer" else f"{section.name} at {_endpoint(section)}"
 
 
-def build(sections: Sequence[Section]) -> tuple[ZmqPeer, Sequence[Meter | LocalSteerer]]:
+def build(sections: Sequence[Section]) -> tuple[ZmqPeer, Sequence[Meter | Steerer]]:
     if sections[0].role == "meter":
         return (meter := GnuRadioMeter(sections[0], _endpoint(sections[0]))), [meter]
     port = MessagePort(sections, _endpoint(sections[0]))
@@ -111,19 +111,15 @@ class MessagePort(ZmqPeer):
         raise DeviceError(f"the flowgraph has left {self.address}; check that it still runs")
 
 
-class GnuRadioSteerer(LocalSteerer):
+class GnuRadioSteerer(Steerer):
     def __init__(self, section: Section, port: MessagePort) -> None:
         super().__init__(section)
         self._keys, self._port, self._template = section.keys(MessageKeys), port, cache(section.template)
         with section.at("message"):
             for beam in self.trial_beams():
                 self._serialised(self._keys.message, beam)
-        self._on_start, self.stop_steps = self._steps("start_message"), self._steps("stop_message")
+        self.start_steps, self.stop_steps = self._steps("start_message"), self._steps("stop_message")
         self.learn_fields("message")
-
-    def start(self) -> None:
-        for step in self._on_start:
-            step()
 
     def steer(self, beam: Fields) -> None:
         self._port.send(self._serialised(self._keys.message, beam))

@@ -32,11 +32,8 @@ class Shifters(Struct):
 
     def fields(self, turns: Floats, amplitudes: Floats) -> dict[str, Any]:
         """Return what a command may name of each element, element 0 first."""
-        phases_deg = np.round(turns % 1 * 360, _DECIMALS) % 360
-        fields = {
-            "phases": phases_deg.tolist(),
-            "amplitudes": amplitudes.astype(float).round(_DECIMALS).tolist(),
-        }
+        phases_deg, gains = np.round(turns % 1 * 360, _DECIMALS) % 360, amplitudes.astype(float)
+        fields = {"phases": phases_deg.tolist(), "amplitudes": gains.round(_DECIMALS).tolist()}
         if not self.bits:
             return fields
         codes = np.rint(turns * 2**self.bits).astype(int) % 2**self.bits

@@ -161,6 +161,8 @@ class Lease(Connection):
 
 
 class RemoteSteerer(Steerer):
+    """Its beams and shifters are described by the other host, which also fills in its commands."""
+
     def __init__(self, section: Section, lease: Lease) -> None:
         self.name, self._lease, self.stop_steps = section.name, lease, [lease.release]
 
@@ -174,6 +176,9 @@ class RemoteSteerer(Steerer):
 
     def start(self) -> None:
         self._lease.take()
+
+    def fields(self, beam_id: int) -> Fields:
+        return {"id": self.beam(beam_id).id}
 
     def steer(self, beam: Fields) -> None:
         verb, word = (b"STEER", b"%d" % beam["id"]) if "id" in beam else (b"PHASES", beam["packed"])

@@ -4,8 +4,9 @@ import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, reduce
 from importlib import import_module
+from operator import getitem
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, cast
 
@@ -18,6 +19,7 @@ from drivers.shipped import shipped_dir
 from drivers.typed import describe
 
 Keys = TypeVar("Keys", bound=Struct)
+_Texts = Mapping[str, str]
 Timeout = Annotated[float, Meta(gt=0, le=3_600)]
 Pause = Annotated[float, Meta(ge=0, le=3_600)]
 
@@ -69,18 +71,12 @@ class Section:
     """All sections of the rig, steerers first."""
     separator = ","
 
-    def __init__(
-        self,
-        file: YamlFile,
-        place: tuple[str, ...],
-        given: Mapping[str, Any],
-        overrides: Mapping[str, str],
-        saved: Mapping[str, str],
-    ) -> None:
+    def __init__(self, file: YamlFile, place: tuple[str, ...], overrides: _Texts, saved: _Texts) -> None:
         self.station = place[1] if place[1:] else None
         self.name = f"meter {self.station}" if self.station else place[0]
         self.role, self.overrides, self.saved = ROLES.get(place[0], "meter"), overrides, saved
         self._file, self.profile_file, self._place = file, file, place
+        given = reduce(getitem, place, file.data) or {}
         self._own = {key: value for key, value in given.items() if value is not None}
         self._inherited: dict[str, Any] = {}
         self._own_settings = file.convert(dict[str, str], self._own.pop("settings", {}), (*place, "settings"))
@@ -94,7 +90,7 @@ class Section:
                 raise self.error("give `{}` or `{}`, not both".format(*pair), pair[1])
             if self._own.keys() & pair:
                 self._inherited = {key: value for key, value in self._inherited.items() if key not in pair}
-        self._given = self._inherited | self._own
+        self.given = self._inherited | self._own
         self._load_driver(self.keys(SectionKeys).driver.lower())
 
     def keys(self, struct: type[Keys]) -> Keys:
@@ -103,15 +99,12 @@ class Section:
             values = {}
             for field in _fields(struct):
                 name, (file, place) = field.name, self._source(field.name)
-                if name in self._given:
-                    values[name] = file.convert(field.type, self._given[name], (*place, name))
+                if name in self.given:
+                    values[name] = file.convert(field.type, self.given[name], (*place, name))
                 elif field.required:
                     raise self.error(f"`{name}` is missing; give {describe(field.type).split(' (')[0]}")
             self._structs[struct] = struct(**values)
         return cast(Keys, self._structs[struct])
-
-    def gives(self, key: str) -> bool:
-        return key in self._given
 
     def error(self, message: str, *keys: str | int) -> InputError:
         """Return an error at the line of a key, in whichever file gave it: by default, the first named."""
@@ -169,7 +162,7 @@ class Section:
             raise self.error(f"`driver: {name}` is no {self.role}")
         kinds = SectionKeys, *self.driver.KEYS[self.role]
         known = [key for struct in kinds for key in struct.__struct_fields__]
-        for key in self._given:
+        for key in self.given:
             if key not in known:
                 remedy = suggest(key[:80], [*known, "profile", "settings"])
                 place = f"for a {self.role} of `driver: {name}`"
@@ -216,7 +209,7 @@ def shared_keys(sections: Sequence[Section], struct: type[Keys]) -> Keys:
     shared: dict[str, object] = {}
     for section in sections:
         for key, value in structs.asdict(section.keys(struct)).items():
-            if section.gives(key) and shared.setdefault(key, value) != value:
+            if key in section.given and shared.setdefault(key, value) != value:
                 raise section.error(f"`{key}` differs from that of the section with the same address")
     return struct(**shared)
 

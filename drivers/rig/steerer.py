@@ -38,24 +38,39 @@ class BeamKeys(Struct):
 
 
 class Steerer(Instrument):
-    """One end of the link, or the turntable. A slow one also has `travel_s(from_id, to_id)`."""
+    """One end of the link, or the turntable. A slow one also has `travel_s(from_id, to_id)`.
+
+    A driver supplies `steer`, tries its commands on `trial_beams`, and then calls `learn_fields`.
+    """
 
     codebook: Codebook = None  # type: ignore[assignment]
     """What the searches are told. That of a steerer on another host is None until the rig is open."""
     shifters: Shifters | None = None
-    """If it has them, it has `beam_phases(beam_id)` and `select_phases(phases_rad)`."""
     steer: Callable[[Fields], None]
     current: int | None = None
     """The beam that it is known to be on."""
     was_set = False
 
+    def __init__(self, section: Section) -> None:
+        self.name, self._section, self._beam_keys = section.name, section, section.keys(BeamKeys)
+        keys, option = self._beam_keys, section.overrides.get("codebook")
+        # `table` fills in the commands. `codebook` differs where the beams point elsewhere than it says.
+        if section.saved:
+            self.table = self.codebook = Codebook.ordered(1)
+            return
+        name, count = (option, None) if option else (keys.codebook, keys.beams)
+        self.table = self.codebook = self._read(name, count)
+        if self.table.radiation is not None and self._weights() is None:
+            self._steer_by_own_phases(keys.codebook if option else None)
+        if keys.elements is not None and self._weights() is None:
+            raise section.error("it has no phases; remove `elements`, or name another file", "codebook")
+        if keys.azimuth_sign == -1:
+            self.table = self.codebook = self._mirrored()
+
     def beam(self, beam_id: int) -> Beam:
         if (beam := self.codebook.beam(beam_id)).role == "excluded":
             raise InputError(f"beam {beam_id} is excluded by the codebook")
         return beam
-
-    def fields(self, beam_id: int) -> Fields:
-        return {"id": self.beam(beam_id).id}
 
     def select(self, beam_id: int) -> None:
         self.send(self.fields(beam_id))
@@ -74,26 +89,6 @@ class Steerer(Instrument):
         """Return the beam to listen on while nothing better is known: omni, or else the middle one."""
         codebook = self.codebook
         return codebook.ids[len(codebook) // 2] if codebook.omni_id is None else codebook.omni_id
-
-
-class LocalSteerer(Steerer):
-    """A driver supplies `steer`, tries its commands on `trial_beams`, and then calls `learn_fields`."""
-
-    def __init__(self, section: Section) -> None:
-        self.name, self._section, self._beam_keys = section.name, section, section.keys(BeamKeys)
-        keys, option = self._beam_keys, section.overrides.get("codebook")
-        # `table` fills in the commands. `codebook` differs where the beams point elsewhere than it says.
-        if section.saved:
-            self.table = self.codebook = Codebook.ordered(1)
-            return
-        name, count = (option, None) if option else (keys.codebook, keys.beams)
-        self.table = self.codebook = self._read(name, count)
-        if self.table.radiation is not None and self._weights() is None:
-            self._steer_by_own_phases(keys.codebook if option else None)
-        if keys.elements is not None and self._weights() is None:
-            raise section.error("it has no phases; remove `elements`, or name another file", "codebook")
-        if keys.azimuth_sign == -1:
-            self.table = self.codebook = self._mirrored()
 
     def trial_beams(self) -> list[Fields]:
         """Two phases do for all beams, since none can spoil a command."""

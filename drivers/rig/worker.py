@@ -39,6 +39,7 @@ class Instrument:
 
     name: str
     worker: "Worker"
+    start_steps: Sequence[Callable[[], object]] = ()
     stop_steps: Sequence[Callable[[], object]] = ()
     """What leaves the device safe, in steps, so that one that fails does not skip the rest."""
     unstopped: str | None = None
@@ -47,7 +48,8 @@ class Instrument:
     """Why it must not be started, if the rig file has yet to say whether a transmitter may be left on."""
 
     def start(self) -> None:
-        """Most instruments need no more than an open connection."""
+        for step in self.start_steps:
+            step()
 
     def owe_stop(self) -> None:
         if self.stop_steps:

@@ -128,10 +128,8 @@ class ProgramChannel(StreamChannel):
 
     def _catch_up(self, timeout_s: float) -> bool:
         overdue = self._overdue
-        if super()._catch_up(timeout_s):
-            return True
-        if not (overdue and self._prompt and waits.stopping()):
-            return False
+        if (came := super()._catch_up(timeout_s)) or not self._prompt:
+            return came
         # A shell that is stuck in a command reads no stop command until it is interrupted.
         self._stream.send_signal(signal.SIGINT)
         return self._read_reply(overdue[-1][0], timeout_s)[1]

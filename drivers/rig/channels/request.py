@@ -34,10 +34,6 @@ class Request:
     def __str__(self) -> str:
         return "the wait for a reading" if self.text is None else repr(self.text)
 
-    @property
-    def awaits_reply(self) -> bool:
-        return bool(self.expect or self.value)
-
     def is_answered(self, lines: Sequence[str]) -> bool:
         """Whether these lines hold an error, or all that is awaited."""
         if any(map(self.is_error, lines)) or (lines and self._is_silent(lines)):
@@ -113,10 +109,8 @@ def picked(pattern: re.Pattern[str], lines: Sequence[str]) -> Sequence[str] | No
 
 def _spans(pattern: re.Pattern[str], lines: Sequence[str]) -> Sequence[str]:
     r"""Return what a pattern is tried on: each line, then each run of as many as it has `\n` between."""
-    breaks = pattern.pattern.count(r"\n")
-    if not breaks:
-        return lines
-    return [*lines, *("\n".join(lines[at : at + breaks + 1]) for at in range(len(lines) - breaks))]
+    sizes = sorted({1, 1 + pattern.pattern.count(r"\n")})
+    return ["\n".join(lines[at : at + size]) for size in sizes for at in range(len(lines) - size + 1)]
 
 
 def text_lines(data: bytes) -> list[str]:

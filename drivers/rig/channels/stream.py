@@ -78,7 +78,7 @@ class StreamChannel(Channel):
                 stream.write(data, _WRITE_TIMEOUT_S + sending_s)
             self._sent_by = sent_by
             self._unacknowledged.append(request)
-        if not (self._prompt or request.awaits_reply):
+        if not (self._prompt or request.expect or request.value):
             return []
         if request.text is not None:
             self._overdue.append((request, monotonic()))
@@ -153,7 +153,7 @@ class StreamChannel(Channel):
         self._mid_line = bool(text_lines(begun)) or (self._mid_line and not ended)
         if self._unacknowledged and not waits.stopping():
             earlier = self._unacknowledged[-1]
-            if not (self._prompt or earlier.awaits_reply):
+            if not (self._prompt or earlier.expect or earlier.value):
                 earlier.check_errors([line for line in text_lines(stale) if not self._is_echo(line, earlier)])
 
     def _read_reply(self, request: Request, timeout_s: float) -> tuple[list[str], bool]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from functools import partial
 from typing import Literal
 
 from msgspec import Struct
@@ -17,7 +16,7 @@ from drivers.rig.commands.command import Command, CommandKeys, Step, Steps, bare
 from drivers.rig.commands.rotator import Arrival, Limits, Rotator
 from drivers.rig.meter import Meter, ReadingKeys, Unit
 from drivers.rig.section import Section, compile_pattern, shared_keys
-from drivers.rig.steerer import BeamKeys, LocalSteerer
+from drivers.rig.steerer import BeamKeys, Steerer
 from drivers.rig.template import Fields
 from drivers.rig.waits import Result, Unanswered
 from drivers.rig.worker import Instrument
@@ -66,17 +65,17 @@ class _Commanded(Instrument):
         keys = section.keys(CommandKeys)
         self._section, self.channel, self._keys = section, channel, keys
         section.pattern("error", keys.error)
-        self._on_start = self._commands("start", keys.start)
+        self.start_steps = [command.run for command in self._commands("start", keys.start)]
         self.stop_steps = [command.run for command in self._commands("stop", keys.stop)]
-        if keys.left_on and not section.gives("stop"):
+        if keys.left_on and "stop" not in section.given:
             self.refusal = section.error(f"it would be left on: {keys.left_on}. To accept, write `stop: []`")
 
     def start(self) -> None:
         with self._advising():
-            self._run(self._on_start)
+            super().start()
 
-    def _repeated(self, job: Callable[..., Result], *arguments: object) -> Result:
-        """Do a job again from its first command if one gets no reply.
+    def _run(self, jobs: Sequence[Callable[[Fields | None], Result]], beam: Fields | None) -> list[Result]:
+        """Send commands, and again from the first if one gets no reply.
 
         A beam or a reading can be asked for twice. One command out of several might not bear it.
         """
@@ -84,10 +83,10 @@ class _Commanded(Instrument):
         holds_up = self._section.station and len(self.worker.instruments) > 1
         for _ in range(0 if isinstance(self.channel, ProgramChannel) or holds_up else self._keys.retries):
             try:
-                return job(*arguments)
+                return [job(beam) for job in jobs]
             except Unanswered:
                 self.channel.retries += 1
-        return job(*arguments)
+        return [job(beam) for job in jobs]
 
     @contextmanager
     def _advising(self) -> Iterator[None]:
@@ -97,9 +96,6 @@ class _Commanded(Instrument):
             if not self._keys.advice:
                 raise
             raise DeviceError(f"{error}\n{self._keys.advice}") from error
-
-    def _run(self, commands: Sequence[Command], beam: Fields | None = None) -> list[Sequence[str]]:
-        return [command.run(beam) for command in commands]
 
     def _commands(self, key: str, steps: Steps, beams: Sequence[Fields | None] = (None,)) -> list[Command]:
         commands, section = [], self._section
@@ -111,7 +107,7 @@ class _Commanded(Instrument):
         return commands
 
 
-class CommandSteerer(_Commanded, LocalSteerer):
+class CommandSteerer(_Commanded, Steerer):
     def __init__(self, section: Section, channel: Channel) -> None:
         keys = section.keys(SteererKeys)
         section.separator = keys.separator
@@ -119,9 +115,10 @@ class CommandSteerer(_Commanded, LocalSteerer):
         station = next((other.station for other in section.siblings if other.station), None)
         beams = [{**beam, "station": station} if station else beam for beam in self.trial_beams()]
         commands = self._commands("beam", keys.beam, beams)
-        self._on_store = [command for command in commands if station and "station" in command.send.names]
-        self._on_steer = [command for command in commands if command not in self._on_store]
-        if self._on_store and not self._on_steer:
+        steering = [command for command in commands if not (station and "station" in command.send.names)]
+        self._moves = [command.run for command in steering]
+        self._stores = [command.run for command in commands if command not in steering]
+        if self._stores and not steering:
             raise section.error("`beam` needs a command without {station}, for probes")
         self.learn_fields("beam")
         if rule := keys.require:
@@ -132,31 +129,24 @@ class CommandSteerer(_Commanded, LocalSteerer):
                 raise section.error(
                     f"beam {wrong['id']} gives {text.fill(wrong)!r:.100}; {rule.advice}", "codebook"
                 )
-        axes = [command for command in self._on_steer if isinstance(command, Arrival)]
+        axes = [command for command in steering if isinstance(command, Arrival)]
         self._rotator = None
         if beams and (axes or keys.limits):
             with section.at("limits"):
                 self._rotator = Rotator(axes, keys.limits, self.table, section, channel)
-            self.travel_s = self._rotator.travel_s
-
-    def start(self) -> None:
-        if self._rotator:
-            with self._advising():
-                self._rotator.start()
-        super().start()
+            self.travel_s, self.start_steps = self._rotator.travel_s, [self._rotator.start, *self.start_steps]
 
     def steer(self, beam: Fields) -> None:
-        move = partial(self._repeated, self._run, self._on_steer)
         if self._rotator is None:
-            move(beam)
+            self._run(self._moves, beam)
             return
         # With an offset, or south as zero, a server refuses angles within the limits that it states.
         with self._advising() if self._rotator.query else nullcontext():
-            self._rotator.turn(beam, move, self._repeated)
+            self._rotator.turn(beam, self._moves, self._run)
 
     def store(self, beam: Fields) -> None:
         """Send the commands that name {station}."""
-        self._repeated(self._run, self._on_store, beam)
+        self._run(self._stores, beam)
 
 
 class CommandMeter(_Commanded, Meter):
@@ -173,13 +163,13 @@ class CommandMeter(_Commanded, Meter):
         step = steps[-1] if steps else Step("")
         if step.until_bit_clear is not None or step.until or step.only_with:
             raise section.error("the last command of `read` must fetch the reading, every time")
-        self._on_read = self._commands("read", [*steps[:-1], step])
-        last = self._on_read[-1]
+        *_, last = commands = self._commands("read", [*steps[:-1], step])
+        self._on_read = [command.run for command in commands]
         last.value, last.silent, last.is_sent = value, section.pattern("silent", keys.silent), bool(steps)
         # The reading is reply enough: the section's `expect` is for the commands that return none.
         last.expect = last.expect if step.expect else None
 
     def read(self) -> float:
-        if not (parts := self._repeated(self._run, self._on_read)[-1]):
+        if not (parts := self._run(self._on_read, None)[-1]):
             return math.nan
         return math.hypot(*map(parse_value, parts)) if self._is_complex else parse_value(parts[0])

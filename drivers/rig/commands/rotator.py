@@ -138,13 +138,14 @@ class Rotator:
             if step <= axis.tolerance < math.inf:
                 log.warning("beams %g apart may be read at the same angle; lower the tolerance", step)
 
-    def turn(self, beam: Fields, move: Callable[[Fields], object], repeated: Callable[..., Any]) -> None:
+    def turn(self, beam: Fields, moves: Sequence[object], run: Callable[..., list[Any]]) -> None:
+        """Have `run` send `moves` for the azimuth that faces the beam's way and is nearest."""
         began, latest, self._latest = monotonic(), self._latest, None
         choices = self._azimuths(present := beam["azimuth"] or 0.0)
         for axis in self._axes:
             if len(choices) > 1 and axis.wraps:
-                present = parse_value(repeated(axis.ask, beam)[0])
-        move({**beam, "azimuth": min(choices, key=lambda angle: abs(angle - present))})
+                present = parse_value(run([axis.ask], beam)[0][0])
+        run(moves, {**beam, "azimuth": min(choices, key=lambda angle: abs(angle - present))})
         if latest is not None and (distance := self._distance(latest, beam["id"])):
             self._moved += distance
             self._moving_s += monotonic() - began

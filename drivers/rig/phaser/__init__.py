@@ -20,7 +20,7 @@ from drivers.rig import waits
 from drivers.rig.meter import Meter, ReadingKeys
 from drivers.rig.phaser.devices import BUFFER_SAMPLES, CENTRE_HZ, SAMPLE_RATE_HZ, Board, DeviceKeys, Pluto
 from drivers.rig.section import Section
-from drivers.rig.steerer import BeamKeys, LocalSteerer
+from drivers.rig.steerer import BeamKeys, Steerer
 from drivers.rig.worker import Connection, Instrument
 
 _ELEMENTS, _PHASE_BITS, _PITCH_M = 8, 7, 0.014  # from the maker's examples
@@ -76,7 +76,7 @@ def build(sections: Sequence[Section]) -> tuple[Connection, list[Instrument]]:
     frequency_hz = _HB100_HZ if tone.frequency_hz == "search" else tone.frequency_hz
     array.elements, array.phase_bits = str(_ELEMENTS), _PHASE_BITS
     array.spacing = _PITCH_M * frequency_hz / _LIGHT_M_PER_S
-    board, beams = Board(steerer), LocalSteerer(steerer)
+    board, beams = Board(steerer), Steerer(steerer)
     beams.steer = lambda beam: board.set_phases(beam["phases"])
     steerer.used_fields.add("phases")
     beams.learn_fields("driver")

@@ -17,7 +17,7 @@ import pytest
 import yaml
 import zmq
 
-from controller import align
+from controller import align, refine
 from drivers import DeviceError, InputError, open_radio
 from drivers.errors import StopError
 from drivers.rig import remote_server, unopened_rig, worker
@@ -289,6 +289,26 @@ def test_each_section_stands_for_the_far_one_of_its_name(tmp_path, spawn, beamct
 
     through = best_beams(write_rig(tmp_path / "near.yaml", **sections))
     assert through == best_beams(f"rig:{path}")
+
+
+def test_an_array_on_another_host_is_calibrated_and_refined(tmp_path, spawn, beamctl, beamctl_path):
+    example = f"rig:{shipped_dir('config')}/rigs/phased.yaml"
+
+    def shared(device):
+        listen = "--listen", "zmq+tcp://127.0.0.1:0"
+        server = spawn(beamctl_path, "share", "--device", device, *listen, stdout=subprocess.PIPE)
+        section = far(server.stdout.readline().decode().strip())
+        return write_rig(tmp_path / "near.yaml", steerer=section, meter=section)
+
+    beamctl("calibrate", "--device", shared(example), "--out", tmp_path / "cal.yaml")
+    calibrated = f"{example},calibration={tmp_path}/cal.yaml"
+    with open_radio(calibrated) as local:
+        phases_rad, calibration = local.beam_phases(3), local.calibration
+    with open_radio(shared(calibrated)) as radio:
+        assert np.exp(1j * radio.beam_phases(3)) == pytest.approx(np.exp(1j * phases_rad), abs=1e-4)
+        assert (radio.calibration, radio.uncalibrated) == (calibration, False)
+        assert radio.codebook.beam(align(radio, "sweep", 0.5).beam).azimuth_deg == 0
+        assert refine(radio, sigma_db=0.5, seed=1).rss_db == pytest.approx(-40, abs=1.5)
 
 
 def test_beyond_loopback_it_demands_keys(beamctl, tmp_path):
