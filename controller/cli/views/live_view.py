@@ -1,6 +1,6 @@
 """`beamctl watch` on a terminal: a screen of links, with their RSS trends and recent changes."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 
 from rich.console import Console, Group
@@ -19,68 +19,52 @@ LEAST_TREND_SPAN_DB = 20.0
 """A narrower scale would draw the noise of a steady link as if it were a fade."""
 
 _COLOURS = {"tracking": "green", "pinned": "cyan", "degraded": "yellow", "starting": "yellow"}
-_SHOWN = ("LINK", "STATE", "FOR", "BEAM", "RSS", "SEARCHES")
+_COLUMNS = HEADING.index("AUDITS")
 _RECENT_LINES = 8
 """A third of a 24-line terminal."""
 _WIDEST_COLUMN = 24
 """A longer link name is cut, so that the trend keeps some room."""
 
+Trends = dict[str, deque[float | None]]
+
 
 def show_live(feed: Feed, changes: Changes) -> None:
     console = Console()
     recent: deque[str] = deque(maxlen=_RECENT_LINES)
-    trends: dict[str, deque[float | None]] = {}
+    trends: Trends = defaultdict(lambda: deque(maxlen=TREND_POINTS))
     with Live(console=console, screen=True, auto_refresh=False) as live:
         for status in feed:
             recent.extend(changes.take(status))
             if isinstance(status, BeamctlError):
-                live.update(
-                    Text(f"{printable(str(status))}\nStill trying; Ctrl-C quits.", "red"), refresh=True
-                )
-                continue
-            trends = {
-                link["name"]: trends.get(link["name"], deque(maxlen=TREND_POINTS)) for link in status["links"]
-            }
-            for link in status["links"]:
-                trends[link["name"]].append(link["rss_db"])
-            live.update(_screen(status, trends, recent, console), refresh=True)
+                live.update(Text(f"{printable(str(status))}\nStill trying; Ctrl-C quits.", "red"))
+            else:
+                live.update(_screen(status, trends, recent, console))
+            live.refresh()
 
 
-def _screen(
-    status: Status, trends: dict[str, deque[float | None]], recent: Sequence[str], console: Console
-) -> Group:
-    # Text, never str: rich would read a name such as [bold] as markup.
-    top = [
-        _line(view.headline(status), "bold"),
-        *(_line(line, "red") for line in view.problem_lines(status)),
-        Text(),
-    ]
-    links, room = status["links"], max(2, console.height - len(top) - 1)
-    bottom = []
-    if len(links) > room:
+def _screen(status: Status, trends: Trends, recent: Sequence[str], console: Console) -> Group:
+    """Add the status to the trends, and return the screen. rich cuts off what it has no room for."""
+    links, problems = status["links"], (_line(line, "red") for line in view.problem_lines(status))
+    for link in links:
+        trends[link["name"]].append(link["rss_db"])
+    top = [_line(view.headline(status), "bold"), *problems, Text()]
+    bottom = [Text(), *(Text(view.link_line(link), "red") for link in links if not link["up"])]
+    bottom += [_line(line, "dim") for line in reversed(recent)]
+    if len(links) > (room := max(2, console.height - len(top) - 1)):
+        bottom = [_line(f"and {len(links) - room + 1} more; --link shows one", "dim")]
         links = sorted(links, key=lambda link: link["state"] == "tracking")[: room - 1]
-        bottom.append(_line(f"and {len(status['links']) - len(links)} more; --link shows one", "dim"))
-    else:
-        notes = [Text(), *(_line(view.link_line(link), "red", wrap=True) for link in links if not link["up"])]
-        notes += [Text()] * (len(notes) > 1)
-        spare = room - len(links) - sum(max(1, len(note.wrap(console, console.width))) for note in notes)
-        bottom = [*notes, *(_line(line, "dim") for line in list(recent)[max(0, len(recent) - spare) :])]
-
-    rows = [dict(zip(HEADING, view.link_row(link, status["time"]), strict=True)) for link in links]
-    widths = {
-        title: min(_WIDEST_COLUMN, max(len(title), *(Text(row[title]).cell_len for row in rows)))
-        for title in _SHOWN
-    }
-    points = max(1, console.width - sum(widths.values()) - 2 * len(widths))
-    table = Table(box=None, pad_edge=False)
-    for title in _SHOWN:
-        table.add_column(title, width=widths[title], no_wrap=True)
+    # Text, never str: rich would read a name such as [bold] as markup.
+    rows = [[*map(Text, view.link_row(link, status["time"])[:_COLUMNS])] for link in links]
+    table, points = Table(box=None, pad_edge=False), console.width
+    for title, *cells in zip(HEADING, *rows, strict=False):
+        width = min(_WIDEST_COLUMN, max(len(title), *(cell.cell_len for cell in cells)))
+        table.add_column(title, width=width, no_wrap=True)
+        points = max(1, points - width - 2)
     table.add_column("RSS TREND", no_wrap=True)
     bars = "_.-=*#" if console.options.ascii_only else "▁▂▃▄▅▆▇█"
     for link, row in zip(links, rows, strict=True):
-        colour = _COLOURS.get(link["state"], "red") if link["up"] else "red"
-        cells = [Text(row[title], colour if title == "STATE" else "") for title in _SHOWN]
-        table.add_row(*cells, Text(sparkline(list(trends[link["name"]])[-points:], bars), colour))
+        row[1].style = colour = _COLOURS.get(link["state"], "red") if link["up"] else "red"
+        table.add_row(*row, Text(sparkline(list(trends[link["name"]])[-points:], bars), colour))
     return Group(*top, table, *bottom)
 
 
@@ -95,5 +79,5 @@ def sparkline(levels_db: Sequence[float | None], bars: str) -> str:
     )
 
 
-def _line(text: str, style: str, wrap: bool = False) -> Text:
-    return Text(text, style, no_wrap=not wrap, overflow="fold" if wrap else "ellipsis")
+def _line(text: str, style: str) -> Text:
+    return Text(text, style, no_wrap=True, overflow="ellipsis")
