@@ -19,7 +19,7 @@ LINKS, ROUNDS, EVENTS = 100, 170, 200_000
 UNRECORDED = (
     sys.executable,
     "-c",
-    "from controller.daemon.state.flight import FlightRecorder; FlightRecorder.take = lambda *_: [];"
+    "from controller.daemon.state.flight import FlightRecorder; FlightRecorder._keep = lambda *_: None;"
     "from controller.cli.main import main; main()",
 )
 
@@ -55,7 +55,7 @@ def _control() -> Table:
                 past = (
                     HistoryEvent(time.time() - 60, str(n % count), "state", "down", "") for n in range(events)
                 )
-                writer.write(past, [], {}, {}, EVENTS)
+                writer.write(past, [], {}, EVENTS)
             with served(Path(folder), {str(n): {"device": "sim,beams=64"} for n in range(count)}) as daemon:
                 ask = partial(daemon.client.request, link="0")
                 asks = (

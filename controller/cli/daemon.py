@@ -12,22 +12,15 @@ from typing import Any
 import click
 import msgspec
 
-from controller.cli.options import Number, config_option, json_option
+from controller.cli.options import Number, config_option
 from controller.cli.outputs import OutputFile
 from controller.cli.views import daemon_view as view
-from controller.cli.views.daemon_view import link_filter_option, link_line, link_option
+from controller.cli.views.daemon_view import ANY_LINK, ONE_LINK, control_command, link_line, seconds_option
 from controller.cli.views.output import echo, print_json, print_table
-from controller.daemon.config import (
-    AUDIT_INTERVAL_S,
-    DEFAULT_LISTEN,
-    LEARN,
-    choose_link,
-    link_of,
-    load_config,
-)
-from controller.daemon.control.client import SILENCE_S, Client, request
+from controller.daemon import config as configuration
+from controller.daemon.config import LEARN, SYSTEM_CONFIG, choose_link, link_of, load_config, may_exist
+from controller.daemon.control.client import SILENCE_S, Client
 from controller.daemon.formatting import NOTHING, format_age
-from controller.daemon.runtime_paths import SYSTEM_CONFIG, may_exist
 from drivers.errors import BeamctlError, DeviceError
 
 POLL_S = 0.05
@@ -56,15 +49,9 @@ def serve(config: Path | None) -> None:
     service.serve(config)
 
 
-@click.command()
+@control_command()
 @click.argument("file", required=False, type=click.Path(dir_okay=False, path_type=Path))
-@config_option
-@click.option(
-    "--start",
-    is_flag=True,
-    help="Also check that this user could start it here: the socket's folder, and the metrics address.",
-)
-@json_option
+@click.option("--start", is_flag=True, help="Also check that this user can open its socket and its port.")
 def check_config(file: Path | None, config: Path | None, start: bool, as_json: bool) -> None:
     """Check a configuration file without opening any radio.
 
@@ -85,28 +72,17 @@ def check_config(file: Path | None, config: Path | None, start: bool, as_json: b
         raise click.UsageError(f"Name the file to check: there is no {SYSTEM_CONFIG}.")
     checked = load_config(path)
     if start:
-        running_at = None
-        with suppress(DeviceError):
-            running_at = request(path, "status")["metrics"]
-        check_start(checked, running_at)
-    if as_json:
-        settings = msgspec.to_builtins(checked.settings) | checked.paths._asdict()
-        settings["metrics"]["listen"] = checked.settings.metrics.listen or DEFAULT_LISTEN
-        for link in settings["links"].values():
-            link["audit_interval_s"] = link["audit_interval_s"] or AUDIT_INTERVAL_S
-        print_json(settings)
-    else:
-        echo(f"{path} is valid: {_counted(len(checked.settings.links), 'link')}")
+        check_start(checked)
+    settings = msgspec.to_builtins(checked.settings)
+    settings |= {"control_socket": checked.control_socket, "state_dir": checked.state_dir}
+    settings["metrics"]["listen"] = checked.settings.metrics.listen or configuration.DEFAULT_LISTEN
+    for link in settings["links"].values():
+        link["audit_interval_s"] = link["audit_interval_s"] or configuration.AUDIT_INTERVAL_S
+    _print(settings, as_json, f"{path} is valid: {_counted(len(settings['links']), 'link')}")
 
 
-@click.command()
-@config_option
-@click.option(
-    "--pid",
-    type=click.IntRange(min=2, max=2**31 - 1),
-    help="The daemon's process, which gets SIGHUP if its socket cannot be found. For a service manager.",
-)
-@json_option
+@control_command()
+@click.option("--pid", type=click.IntRange(2, 2**31 - 1), help="Gets SIGHUP if the socket cannot be found.")
 def reload(config: Path | None, pid: int | None, as_json: bool) -> None:
     """Have the daemon read its configuration again.
 
@@ -128,17 +104,12 @@ def reload(config: Path | None, pid: int | None, as_json: bool) -> None:
             os.kill(pid, signal.SIGHUP)
         except OSError:
             raise error from None
-        raise DeviceError(
-            f"cannot find the daemon's socket, so process {pid} got SIGHUP; its log has the outcome. "
-            "A changed control_socket needs a restart"
-        ) from error
+        outcome = f"process {pid} got SIGHUP; its log has the outcome. A new control_socket needs a restart"
+        raise DeviceError(f"cannot find the daemon's socket, so {outcome}") from error
     _print(result, as_json, f"reloaded; links: {result['summary']}")
 
 
-@click.command()
-@config_option
-@link_filter_option
-@json_option
+@control_command(ANY_LINK)
 def status(config: Path | None, link: str | None, as_json: bool) -> None:
     """Show the daemon's links, and why any is down.
 
@@ -150,7 +121,7 @@ def status(config: Path | None, link: str | None, as_json: bool) -> None:
       beamctl status
       beamctl status --config beamctl.yaml --link roof --json
     """
-    status = request(config, "status", link=link)
+    status = Client(config).request("status", link=link)
     if as_json:
         print_json(status)
     else:
@@ -160,26 +131,9 @@ def status(config: Path | None, link: str | None, as_json: bool) -> None:
         raise BeamctlError(status["problems"]["may_be_on"])
 
 
-@click.command()
-@config_option
-@link_filter_option
-@click.option(
-    "--interval",
-    "interval_s",
-    type=Number(min=0.05, max=3_600),
-    default=0.5,
-    show_default=True,
-    metavar="SECONDS",
-    help="Time between updates.",
-)
-@click.option(
-    "--duration",
-    "duration_s",
-    type=Number(min=0),
-    metavar="SECONDS",
-    help="Stop after this long; 0 looks once.",
-)
-@json_option
+@control_command(ANY_LINK)
+@seconds_option("--interval", "interval_s", type=Number(0.05, 3_600), default=0.5, help="Between updates.")
+@seconds_option("--duration", "duration_s", help="Stop after this long; 0 looks once.")
 def watch(
     config: Path | None, link: str | None, interval_s: float, duration_s: float | None, as_json: bool
 ) -> None:
@@ -214,21 +168,9 @@ def watch(
         raise changes.error
 
 
-@click.command()
-@config_option
-@click.option(
-    "--link", "names", metavar="NAME", multiple=True, help="Wait only for this link; may be repeated."
-)
-@click.option(
-    "--timeout",
-    "timeout_s",
-    type=Number(min=0),
-    default=60,
-    show_default=True,
-    metavar="SECONDS",
-    help="How long to wait; 0 looks once.",
-)
-@json_option
+@control_command()
+@click.option("--link", "names", metavar="NAME", multiple=True, help="Only this link; may be repeated.")
+@seconds_option("--timeout", "timeout_s", default=60, help="How long to wait; 0 looks once.")
 def wait(config: Path | None, names: tuple[str, ...], timeout_s: float, as_json: bool) -> None:
     """Wait until the daemon's links are up.
 
@@ -255,10 +197,8 @@ def wait(config: Path | None, names: tuple[str, ...], timeout_s: float, as_json:
             if not down or last_look:
                 break
         time.sleep(POLL_S)
-    if as_json:
-        print_json(status)
-    elif not down:
-        echo("\n".join(map(link_line, status["links"])))
+    if as_json or not down:
+        _print(status, as_json, "\n".join(map(link_line, status["links"])))
     if down:
         others = f", and {len(down) - 1} more" if len(down) > 1 else ""
         raise BeamctlError(f"not up after {timeout_s:g} s: {link_line(down[0])}{others}")
@@ -271,18 +211,13 @@ def _named(links: list[dict[str, Any]], names: tuple[str, ...]) -> list[dict[str
         for name in {link["name"], link["name"].removesuffix(f"/{link['station']}")}:
             named.setdefault(name, []).append(link)
     unopened = [link["name"] for link in links if not link["rounds"] and not link["station"]]
-    chosen = [
-        choose_link(name if name in named else link_of(name, unopened) or name, named) for name in names
-    ]
+    chosen = (choose_link(one if one in named else link_of(one, unopened) or one, named) for one in names)
     return list({link["name"]: link for name in chosen for link in named[name]}.values())
 
 
-@click.command()
-@config_option
-@link_option
+@control_command(ONE_LINK)
 @click.option("--beam", type=int, metavar="ID", help="The beam; the serving one if absent.")
 @click.option("--rx-beam", type=int, metavar="ID", help="The receiver's beam, where both ends steer.")
-@json_option
 def pin(config: Path | None, link: str | None, beam: int | None, rx_beam: int | None, as_json: bool) -> None:
     """Hold a link on one beam until it is unpinned.
 
@@ -294,14 +229,11 @@ def pin(config: Path | None, link: str | None, beam: int | None, rx_beam: int | 
       beamctl pin
       beamctl pin --config beamctl.yaml --link roof --beam 12
     """
-    status = request(config, "pin", link=link, beam=beam, rx_beam=rx_beam)
+    status = Client(config).request("pin", link=link, beam=beam, rx_beam=rx_beam)
     _print(status, as_json, link_line(status))
 
 
-@click.command()
-@config_option
-@link_option
-@json_option
+@control_command(ONE_LINK)
 def unpin(config: Path | None, link: str | None, as_json: bool) -> None:
     """Let a pinned link find its own beam again.
 
@@ -310,7 +242,7 @@ def unpin(config: Path | None, link: str | None, as_json: bool) -> None:
       beamctl unpin
       beamctl unpin --config beamctl.yaml --link roof
     """
-    status = request(config, "unpin", link=link)
+    status = Client(config).request("unpin", link=link)
     _print(status, as_json, link_line(status))
 
 
@@ -329,10 +261,7 @@ def site() -> None:
     """
 
 
-@site.command()
-@config_option
-@link_filter_option
-@json_option
+@control_command(ANY_LINK, site)
 def show(config: Path | None, link: str | None, as_json: bool) -> None:
     """List each site, and why any is not in use.
 
@@ -341,22 +270,15 @@ def show(config: Path | None, link: str | None, as_json: bool) -> None:
       beamctl site show
       beamctl site show --config beamctl.yaml --link roof --json
     """
-    reply = _ask_site(config, "show", link)
-    if as_json:
-        print_json({"sites": reply["sites"]})
-    elif reply["sites"]:
-        print_table([("LINK", "SITE", "STATE", "SWEEPS", "AGE", "REASON"), *map(_site_row, reply["sites"])])
+    sites = _ask_site(config, "show", link)["sites"]
+    if sites and not as_json:
+        print_table([("LINK", "SITE", "STATE", "SWEEPS", "AGE", "REASON"), *map(_site_row, sites)])
     else:
-        echo("no link has a site; give one `site: learn` or `site: FILE` in the configuration")
+        _print({"sites": sites}, as_json, "no link has a site; set `site: learn` or `site: FILE` for one")
 
 
-@site.command()
-@config_option
-@link_option
-@click.option(
-    "--out", "-o", type=OutputFile("sweeps"), required=True, metavar="FILE", help="The CSV file to save."
-)
-@json_option
+@control_command(ONE_LINK, site)
+@click.option("--out", "-o", type=OutputFile("sweeps"), required=True, metavar="FILE", help="The CSV file.")
 def export(config: Path | None, link: str | None, out: Path, as_json: bool) -> None:
     """Save the sweeps that a link has learned.
 
@@ -367,23 +289,15 @@ def export(config: Path | None, link: str | None, out: Path, as_json: bool) -> N
       beamctl site export --out roof.csv
       beamctl site export --config beamctl.yaml --link roof --out roof.csv
     """
-    from controller.daemon.sites.packing import unpack_codebooks, unpack_sweeps
-    from controller.daemon.state.saved import SavedSite
-    from drivers.recording.saved import save_sweeps
+    from controller.daemon.sites import export_sweeps
 
     reply = _ask_site(config, "export", link)
-    site = msgspec.convert(reply["site"], SavedSite)
-    codebooks = unpack_codebooks(site.codebooks)
-    sweeps_db = unpack_sweeps(site, tuple(map(len, codebooks)))
-    save_sweeps(out, sweeps_db, codebooks[0], codebooks[1] if codebooks[1:] else None, site.unit)
-    saved = {"link": reply["link"], "file": out, "sweeps": site.sweep_count}
-    _print(saved, as_json, f"{reply['link']}: {_counted(site.sweep_count, 'sweep')} saved to {out}")
+    link, count = reply["sites"][0]["link"], export_sweeps(reply["learned"], out).sweep_count
+    saved = {"link": link, "file": out, "sweeps": count}
+    _print(saved, as_json, f"{link}: {_counted(count, 'sweep')} saved to {out}")
 
 
-@site.command()
-@config_option
-@link_option
-@json_option
+@control_command(ONE_LINK, site)
 def forget(config: Path | None, link: str | None, as_json: bool) -> None:
     """Drop what a link has learned, so that it starts anew.
 
@@ -394,7 +308,7 @@ def forget(config: Path | None, link: str | None, as_json: bool) -> None:
       beamctl site forget
       beamctl site forget --config beamctl.yaml --link roof
     """
-    site = _ask_site(config, "forget", link)
+    (site,) = _ask_site(config, "forget", link)["sites"]
     learned = site["source"] in (LEARN, None)
     count = site["sweeps"] if learned else 0
     done = f"forgot {_counted(count, 'sweep')}" if learned else f"{site['source']} will be tried again"
@@ -402,21 +316,15 @@ def forget(config: Path | None, link: str | None, as_json: bool) -> None:
 
 
 def _ask_site(config: Path | None, action: Any, link: str | None) -> dict[str, Any]:
-    from controller.daemon.control.queries import SiteRequest
+    from controller.daemon.control.queries import Query
 
-    return SiteRequest(link, action).ask(Client(config))
+    return Query("site", link, action=action).ask(Client(config))
 
 
 def _site_row(site: dict[str, Any]) -> tuple[str, ...]:
     age = NOTHING if site["updated"] is None else format_age(max(0.0, time.time() - site["updated"]))
-    return (
-        site["link"],
-        site["source"] or NOTHING,
-        site["state"],
-        str(site["sweeps"]),
-        age,
-        site["reason"] or "",
-    )
+    source, reason = site["source"] or NOTHING, site["reason"] or ""
+    return site["link"], source, site["state"], str(site["sweeps"]), age, reason
 
 
 def _print(document: object, as_json: bool, line: str) -> None:

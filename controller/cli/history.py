@@ -12,12 +12,12 @@ from typing import Any, get_args
 import click
 import msgspec
 
-from controller.cli.options import Number, config_option, json_option
+from controller.cli.options import COUNT, Number
 from controller.cli.outputs import OutputFile
-from controller.cli.views.daemon_view import link_filter_option, link_option
+from controller.cli.views.daemon_view import ANY_LINK, ONE_LINK, control_command, seconds_option
 from controller.cli.views.output import echo, print_json, print_table, warn
 from controller.daemon.control.client import Client
-from controller.daemon.control.queries import ExplainRequest, fetch_events
+from controller.daemon.control.queries import HISTORY_PAGE, Query
 from controller.daemon.explanation import detail
 from controller.daemon.formatting import format_beam, format_level, format_time, printable
 from controller.daemon.state.flight import AROUND_S
@@ -48,25 +48,17 @@ def _parse_time(_ctx: click.Context, _param: click.Parameter, text: str | None) 
     raise click.BadParameter(f"{text!r} is no time. {_WHEN}")
 
 
-@click.command()
-@config_option
-@link_filter_option
+@control_command(ANY_LINK)
 @click.option("--kind", type=click.Choice(get_args(EventKind)), help="Only events of this kind.")
 @click.option("--since", metavar="WHEN", callback=_parse_time, help=_WHEN)
-@click.option(
-    "--limit",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help=f"Only the last N events. The default is all, but {TABLE_EVENTS} for a table with no --since.",
-)
+@click.option("--limit", type=COUNT, metavar="N", help="Only the last N events.")
 @click.option("--follow", is_flag=True, help="Print a line for each event as it happens, until Ctrl-C.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
-@json_option
 def history(config: Path | None, follow: bool, as_csv: bool, as_json: bool, **which: Any) -> None:
     """List past searches, moves, state changes, audits and pins.
 
-    It also works while the daemon is stopped. --follow starts with past events only if --since or --limit
-    asks for them, and ends with exit code 3 when the daemon does.
+    It also works while the daemon is stopped. Without --since or --limit, a table has the last 30 events and
+    --follow no past ones. --follow ends with exit code 3 when the daemon does.
 
     \b
     Examples:
@@ -83,7 +75,7 @@ def history(config: Path | None, follow: bool, as_csv: bool, as_json: bool, **wh
         return
     if shortened := not (as_csv or as_json or which["limit"] or which["since"]):
         which["limit"] = TABLE_EVENTS
-    events = fetch_events(Client(config), **which, warn=warn)
+    events = _events(Client(config), **which)
     if as_json:
         print_json({"events": events})
     elif as_csv:
@@ -91,45 +83,41 @@ def history(config: Path | None, follow: bool, as_csv: bool, as_json: bool, **wh
     elif events:
         print_table([("ID", "TIME", "LINK", "EVENT", "STATE", "BEAM", "RSS", "DETAIL"), *map(_row, events)])
         if shortened and len(events) == TABLE_EVENTS:
-            echo(
-                f"beamctl: these are the last {TABLE_EVENTS} events; --limit or --since shows more", err=True
-            )
+            echo(f"beamctl: only the last {TABLE_EVENTS} events; --limit or --since shows more", err=True)
     else:
         echo("beamctl: no events", err=True)
 
 
+def _events(client: Client, limit: int | None, **which: Any) -> list[dict[str, Any]]:
+    """Return the last `limit` events that match, or all of them, the oldest first."""
+    events: list[dict[str, Any]] = []
+    while size := HISTORY_PAGE if limit is None else min(HISTORY_PAGE, limit - len(events)):
+        before_id = events[-1]["id"] if events else None
+        reply = Query("history", **which, before_id=before_id, limit=size).ask(client)
+        if reply["problem"] and not events:
+            warn(f"recent events are missing: {reply['problem']}")
+        events += reply["events"]
+        if len(reply["events"]) < size:
+            break
+    return events[::-1]
+
+
 def _follow(client: Client, which: dict[str, Any], as_json: bool) -> None:
     replies = client.replies("follow", link=which["link"], kind=which["kind"])
-    first = next(replies)  # from here on no event is missed, so the past can be fetched
-    past = fetch_events(client, **which, warn=warn) if which["limit"] or which["since"] is not None else []
+    next(replies)  # from here on no event is missed, so the past can be fetched
+    past = _events(client, **which) if which["limit"] or which["since"] is not None else []
     counts = {event["id"]: event["count"] for event in past}
-    news = (
-        event for event in chain([first], replies) if event and event["count"] > counts.get(event["id"], 0)
-    )
-    for event in chain(past, news):
+    for event in chain(past, (new for new in replies if new and new["count"] > counts.get(new["id"], 0))):
         click.echo(msgspec.json.encode(event).decode() if as_json else printable("  ".join(_row(event))))
 
 
-@click.command()
-@config_option
-@link_option
+@control_command(ONE_LINK)
 @click.option("--at", metavar="WHEN", callback=_parse_time, help=_WHEN)
 @click.option("--event", type=click.IntRange(1, 2**61), metavar="ID", help="An event that `history` lists.")
-@click.option(
-    "--around",
-    "around_s",
-    type=Number(min=0, max=3_600),
-    default=AROUND_S,
-    show_default=True,
-    metavar="SECONDS",
-    help="How far to look before and after.",
-)
+@seconds_option("--around", "around_s", type=Number(0, 3_600), default=AROUND_S, help="Before and after.")
 @click.option("--plot", type=OutputFile("plot"), metavar="FILE", help="Draw the levels and the probes.")
-@click.option(
-    "--out", "-o", type=OutputFile("sweeps"), metavar="FILE", help="Save the last audit's sweep for replay:."
-)
+@click.option("--out", "-o", type=OutputFile("sweeps"), metavar="FILE", help="Save the last audit's sweep.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print the probes as CSV.")
-@json_option
 def explain(
     config: Path | None, plot: Path | None, out: Path | None, as_csv: bool, as_json: bool, **which: Any
 ) -> None:
@@ -145,8 +133,8 @@ def explain(
     """
     if (as_csv and as_json) or (which["at"] is not None and which["event"]):
         raise click.UsageError("Give --csv or --json, and --at or --event, but not both.")
-    found = ExplainRequest(**which, with_sweep=out is not None).ask(Client(config))
-    sweep, problem = found.pop("sweep", None), found.pop("problem")
+    found = Query("explain", **which, with_sweep=out is not None).ask(Client(config))
+    sweep, problem = found.pop("sweep"), found.pop("problem")
     if problem:
         warn(f"recent events are missing: {problem}")
     if as_json:
@@ -167,21 +155,12 @@ def explain(
 
         save_figure(plot_flight(found), plot)
     if out is not None:
-        _save_sweep(sweep, out)
+        from controller.daemon.sites import export_sweeps
 
-
-def _save_sweep(sweep: dict[str, Any] | None, out: Path) -> None:
-    import numpy as np
-
-    from controller.daemon.sites.packing import unpack_codebooks
-    from drivers.recording.saved import save_sweeps
-
-    if sweep is None:
-        raise BeamctlError("no audit is kept from before then, so there is no sweep; --csv gives the probes")
-    codebook, *rx = codebooks = unpack_codebooks(sweep["codebooks"])
-    sweeps_db = np.array(sweep["sweep_db"], float).reshape(1, *map(len, codebooks))
-    save_sweeps(out, sweeps_db, codebook, rx[0] if rx else None, sweep["unit"])
-    echo(f"the sweep of the audit at {format_time(sweep['time'])} is saved to {out}", err=True)
+        if sweep is None:
+            raise BeamctlError("no audit is kept from before then, so there is no sweep; try --csv")
+        audited = format_time(export_sweeps(sweep, out).time)
+        echo(f"the sweep of the audit at {audited} is saved to {out}", err=True)
 
 
 def _print_csv(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> None:

@@ -1,23 +1,24 @@
-"""The configuration file. docs/configuration.md describes it for users."""
+"""The configuration file, and where the daemon's own files go. docs/configuration.md describes both."""
 
 import os
 import re
-import unicodedata
-from collections.abc import Callable, Collection, Mapping
+import tempfile
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
-from controller.daemon.runtime_paths import RuntimePaths, default_paths
 from drivers.errors import BeamctlError, InputError, suggest
 from drivers.limits import MAX_LINK_NAME_CHARACTERS, MAX_LINKS
 from drivers.spec import DeviceSpec
 
-LOOPBACK = "127.0.0.1"
+SYSTEM_CONFIG = Path("/etc/beamctl/beamctl.yaml")
+FOLDER_MODE = 0o750
+"""Of a folder that the daemon makes for its socket or its state: the same as the systemd unit gives them."""
 _LISTEN = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[\w.-]*)):)?(?P<port>[0-9]{1,5})")
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 DEFAULT_LISTEN = "127.0.0.1:9860"
 OFF = "off"
 LEARN = "learn"
@@ -25,8 +26,7 @@ AUDIT_INTERVAL_S = 300.0
 _NAMES_SHOWN = 5
 """Keeps a message about 1,000 links to a line."""
 
-_YEAR_S = 365 * 86_400
-Seconds = Annotated[float, Meta(gt=0, le=_YEAR_S)]
+Seconds = Annotated[float, Meta(gt=0, le=365 * 86_400)]
 SecondsOrOff = Seconds | Literal["off"]
 Level = Annotated[float, Meta(gt=-1_000, lt=1_000)]
 Text = Annotated[str, Meta(min_length=1)]
@@ -80,75 +80,119 @@ class Settings(Struct, frozen=True):
 class Hardware(NamedTuple):
     """What a link's settings tell of its instruments. A rig's file may name any."""
 
-    address: str | None
+    address: str | None = None
     """None for a simulated or replayed radio, which has none."""
-    steerers: frozenset[str]
-    file_stamps: list[tuple[int, int]]
+    steerers: frozenset[str] = frozenset()
+    file_stamps: tuple[tuple[int, int], ...] = ()
     """The size and time of each file that the link names, so that a reload sees edits."""
+    stop_plan: str | None = None
+    """Of a rig: all that is needed to switch it off, whatever becomes of its files."""
 
 
-@dataclass(frozen=True)
-class Config:
+class Config(NamedTuple):
     settings: Settings
     path: Path | None
     """None for the daemon that runs without a file."""
-    hardware: Mapping[str, Hardware] = field(default_factory=dict)
+    base_dir: Path | None
+    control_socket: Path
+    state_dir: Path
+    hardware: dict[str, Hardware]
     """Of each link, once `load_config` has checked them."""
 
-    @property
-    def base_dir(self) -> Path | None:
-        return None if self.path is None else self.path.parent
 
-    @property
-    def paths(self) -> RuntimePaths:
-        socket, state = self.settings.control_socket, self.settings.state_dir
-        default = default_paths(self.path)
-        return RuntimePaths(
-            config_relative(self.path, socket) if self.path and socket else default.control_socket,
-            config_relative(self.path, state) if self.path and state else default.state_dir,
-        )
-
-
-def config_relative(config_path: Path, text: str) -> Path:
-    return config_path.absolute().parent / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on ~nobody)
-
-
-def read_config(path: Path) -> Config:
-    """Read a file, but leave its devices and policies unchecked: that would load their libraries."""
-    return _read(path)[0]
-
-
-def load_config(path: Path | None) -> Config:
-    """Read a file and check it as far as needs no radio. No file gives one simulated link."""
+def placed(path: Path | None, settings: Settings) -> Config:
+    """Return the configuration with its paths. Those that it leaves out follow from the file's own."""
     if path is None:
-        return Config(Settings({"sim": LinkConfig("sim")}), None, {"sim": Hardware(None, frozenset(), [])})
+        return Config(settings, None, None, _private_folder() / "beamctl.sock", state_home(), {})
+    path, defaults = path.absolute(), (f"{path.stem}.sock", f"{path.stem}-state")
+    if path.resolve() == SYSTEM_CONFIG.resolve():
+        defaults = ("/run/beamctl/beamctl.sock", "/var/lib/beamctl")
+    socket, state = (
+        path.parent / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on ~nobody)
+        for text in (settings.control_socket or defaults[0], settings.state_dir or defaults[1])
+    )
+    return Config(settings, path, path.parent, socket, state, {})
 
-    from controller.policies.registry import check_policy
 
-    config, error_at = _read(path)
-    keys: tuple[str, ...] = ("metrics", "listen")
-    hardware: dict[str, Hardware] = {}
-    holders: dict[str, str] = {}
+def state_home() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"), "beamctl")  # noqa: PTH111
+
+
+def _private_folder() -> Path:
+    runtime = os.environ.get("XDG_RUNTIME_DIR")
+    if runtime and os.access(runtime, os.W_OK):
+        return Path(runtime) / "beamctl"
+    folder = Path(tempfile.gettempdir()) / f"beamctl-{os.getuid()}"
+    # Anyone may create this name, and could then stand in for the daemon.
+    if os.path.lexists(folder) and folder.lstat().st_uid != os.getuid():
+        raise InputError(f"{folder} belongs to another user; set XDG_RUNTIME_DIR, or give --config")
+    return folder
+
+
+def may_exist(path: Path) -> bool:
+    """A file in a folder that is closed to this user counts, so that the error will be about permissions."""
     try:
-        listen = config.settings.metrics.listen
-        if listen is not None and listen != OFF:
-            parse_listen(listen)
-        for name, link in config.settings.links.items():
-            keys = ("links", name, "device")
-            hardware[name] = _hardware(link, config.base_dir)
-            for steerer in hardware[name].steerers:
-                if holders.setdefault(steerer, name) != name:
+        return path.exists()
+    except PermissionError:
+        return True
+
+
+def load_config(path: Path | None, *, with_devices: bool = True) -> Config:
+    """Read a file and check it as far as needs no radio. No file gives one simulated link.
+
+    To check devices, policies and sites loads their libraries, which a control command can do without.
+    """
+    if path is None:
+        return placed(None, Settings({"sim": LinkConfig("sim")}))._replace(hardware={"sim": Hardware()})
+
+    from drivers.files.config import YamlFile  # `beamctl --help` needs no YAML
+
+    file = YamlFile(path)
+    settings = file.convert(Settings)
+    for keys, mistake in _mistakes(settings):
+        raise file.error(keys, mistake)
+    config, steered_by = placed(path, settings), dict[str, str]()
+    for name, link in settings.links.items() if with_devices else ():
+        from controller.policies.registry import check_policy
+
+        try:
+            key = "device"
+            config.hardware[name] = _hardware(link, config.base_dir)
+            for steerer in config.hardware[name].steerers:
+                if steered_by.setdefault(steerer, name) != name:
                     raise InputError(
-                        f"link {holders[steerer]} steers {steerer} too, and the two would probe over each "
+                        f"link {steered_by[steerer]} steers {steerer} too, and the two would probe over each "
                         "other; make them one link with stations (`meters` in a rig's file)"
                     )
-            keys = ("links", name, "policy")
+            key = "policy"
             check_policy(link.policy)
-            keys = ("links", name, "site")
+            key = "site"
             _check_site(link, config.base_dir)
-    except BeamctlError as error:
-        raise error_at(keys, f"{'.'.join(keys)}: {error}") from error
-    return replace(config, hardware=hardware)
+        except BeamctlError as error:
+            raise file.error(("links", name, key), f"links.{name}.{key}: {error}") from error
+    return config
+
+
+def _mistakes(settings: Settings) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Yield what the types of the settings let through: the keys that lead to it, and the remedy."""
+    if not settings.links:
+        yield ("links",), "links is empty; add one, as in `links: {roof: {device: sim}}`"
+    for name in settings.links:
+        if not name.strip() or len(name) > MAX_LINK_NAME_CHARACTERS or _CONTROL_CHARACTER.search(name):
+            wanted = f"1 to {MAX_LINK_NAME_CHARACTERS} characters on one line"
+            yield ("links", name), f"a link's name must be {wanted}, not {name[:40]!r}"
+    for key in ("control_socket", "state_dir"):
+        if _CONTROL_CHARACTER.search(getattr(settings, key) or ""):
+            yield (key,), f"{key} holds a line break or another control character; remove it"
+    for host in settings.page.hosts:
+        if not re.fullmatch(r"[\w.-]+", host, re.ASCII):
+            wanted = "a name such as radio.lab.example, with no http://, port or wildcard"
+            yield ("page", "hosts"), f"each of page.hosts must be {wanted}, not {host[:60]!r}"
+    try:
+        if settings.metrics.listen != OFF:
+            parse_listen(settings.metrics.listen or DEFAULT_LISTEN)
+    except InputError as error:
+        yield ("metrics", "listen"), f"metrics.listen: {error}"
 
 
 def _hardware(link: LinkConfig, base_dir: Path | None) -> Hardware:
@@ -165,7 +209,8 @@ def _hardware(link: LinkConfig, base_dir: Path | None) -> Hardware:
             if (path := spec.resolve(word)).is_file():
                 stamps.append((path.stat().st_size, path.stat().st_mtime_ns))
     address = None if spec.kind in ("sim", "replay") else spec.address
-    return Hardware(address, frozenset(getattr(device, "steerers", ())), stamps)
+    steerers = frozenset(getattr(device, "steerers", ()))
+    return Hardware(address, steerers, tuple(stamps), getattr(device, "stop_plan", None))
 
 
 def _check_site(link: LinkConfig, base_dir: Path | None) -> None:
@@ -201,40 +246,9 @@ def some_names(names: list[str]) -> str:
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
-def _read(path: Path) -> tuple[Config, Callable[[tuple[str, ...], str], InputError]]:
-    """Return the configuration, and what makes an error that names a key's line."""
-    from drivers.files.config import YamlFile  # `beamctl --help` needs no YAML
-
-    file = YamlFile(path)
-    settings = file.convert(Settings)
-    if not settings.links:
-        raise file.error(("links",), "links is empty; add one, as in `links: {roof: {device: sim}}`")
-    texts: dict[tuple[str, ...], str | None] = {
-        ("control_socket",): settings.control_socket,
-        ("state_dir",): settings.state_dir,
-    }
-    for name, link in settings.links.items():
-        if not name.strip() or len(name) > MAX_LINK_NAME_CHARACTERS or _has_control_character(name):
-            wanted = f"1 to {MAX_LINK_NAME_CHARACTERS} characters on one line"
-            raise file.error(("links", name), f"a link's name must be {wanted}, not {name[:40]!r}")
-        texts["links", name, "device"] = link.device.strip()
-    for keys, text in texts.items():
-        if text and _has_control_character(text):
-            raise file.error(keys, f"{keys[-1]} holds a line break or another control character; remove it")
-    for host in settings.page.hosts:
-        if not re.fullmatch(r"[\w.-]+", host, re.ASCII):
-            wanted = "a name such as radio.lab.example, with no http://, port or wildcard"
-            raise file.error(("page", "hosts"), f"each of page.hosts must be {wanted}, not {host[:60]!r}")
-    return Config(settings, path.absolute()), file.error
-
-
-def _has_control_character(text: str) -> bool:
-    return any(unicodedata.category(char) in ("Cc", "Cs") for char in text)
-
-
 def parse_listen(listen: str) -> tuple[str, int]:
     """Split `HOST:PORT` or `[IPv6]:PORT`. A port on its own is on loopback, never on every interface."""
     match = _LISTEN.fullmatch(listen.strip())
     if match is None or int(match["port"]) > 65_535:
-        raise InputError(f"{listen!r} is no address to listen on; write HOST:PORT, as in {LOOPBACK}:9860")
-    return match["ipv6"] or match["host"] or LOOPBACK, int(match["port"])
+        raise InputError(f"{listen!r} is no address to listen on; write HOST:PORT, as in 127.0.0.1:9860")
+    return match["ipv6"] or match["host"] or "127.0.0.1", int(match["port"])

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from itertools import groupby, repeat
+from itertools import groupby
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 from controller.daemon.formatting import format_beam, format_level, format_time
 from controller.daemon.state.database import read_events
-from controller.daemon.state.flight import KeptRound, read_rounds, read_search, unpack
-from controller.formatting import format_seconds
+from controller.daemon.state.flight import PROBE_FIELDS, KeptRound, each_probe, read_rounds, read_search
+from controller.formatting import format_confidence, format_seconds
 from drivers.errors import BeamctlError
 
 _CAUSES = {
@@ -20,6 +20,7 @@ _CAUSES = {
     "better": "because another transmit beam was heard better",
     "forced": "on request",
 }
+_STATES = {"no_link": "lost"}
 _RECENT_EVENTS = 200
 _RIVALS = 2
 _FEW_ROUNDS = 10
@@ -40,13 +41,14 @@ def explain(path: Path, link: str, at: float | None, around_s: float) -> Row:
     rounds = read_rounds(path, link, since, until)
     events = _events(path, link, rounds, since, until)
     searches = [search for kept in rounds if (search := kept.searched())]
-    lines = [*_stretches(rounds), *((event["time"], _sentence(event, searches)) for event in events)]
-    for event in () if searches else read_events(path, link, "alignment", until=since, limit=1):
-        searches += filter(None, [read_search(path, link, event["id"])])
-        lines.append((event["time"], f"Earlier, as event {event['id']}: {_sentence(event, searches)}"))
-    for event in read_events(path, link, "state", until=since, limit=1):
-        if event["id"] not in {told["id"] for told in events}:
-            lines.append((event["time"], f"Earlier, as event {event['id']}: {_sentence(event, [])}"))
+    # Of audits that hit, the folded row says all.
+    told = [one for one in events if one["reason"] != "hit" or one["last_time"] != one["time"]]
+    lines = [*_stretches(rounds), *((event["time"], _sentence(event, searches)) for event in told)]
+    earlier = [] if searches else read_events(path, [link], 1, kind="alignment", until=since)
+    searches += filter(None, (read_search(path, link, event["id"]) for event in earlier))
+    for event in (*earlier, *read_events(path, [link], 1, kind="state", until=since)):
+        if event["id"] not in {one["id"] for one in events}:
+            lines.append((event["time"], f"Earlier, as event {event['id']}: {_sentence(event, searches)}"))
     if not rounds:
         lines.append((until, "No readings of this time are kept."))
     story += sorted(lines, key=lambda line: line[0])
@@ -64,9 +66,7 @@ def explain(path: Path, link: str, at: float | None, around_s: float) -> Row:
         "probes": [
             {"time": kept.time, "beam": beam, "rx_beam": rx_beam, "rss_db": rss_db}
             for kept in rounds
-            for beam, rx_beam, rss_db in zip(
-                kept.probed_beams, kept.probed_rx_beams or repeat(None), unpack(kept.readings), strict=False
-            )
+            for beam, rx_beam, rss_db in each_probe(*kept.probes().values())
         ],
     }
 
@@ -87,20 +87,18 @@ def detail(event: Row) -> str:
 
 def _last_news(path: Path, link: str, before: float | None) -> float:
     """Return the time of the last event. Audits that hit and repeated searches count only if that is all."""
-    events = read_events(path, link, until=before, limit=_RECENT_EVENTS)
+    events = read_events(path, [link], until=before, limit=_RECENT_EVENTS)
     if not events:
         when = "yet" if before is None else f"up to {format_time(before)}"
         raise BeamctlError(f"link {link} has no history {when}; `beamctl history` shows what there is")
-    news = [
-        event for event in events if event["reason"] not in ("hit", "retry") and event["kind"] != "refine"
-    ] or events
-    times = [moment for event in news for moment in (event["time"], event["last_time"] or 0)]
+    news = [one for one in events if one["reason"] not in ("hit", "retry") and one["kind"] != "refine"]
+    times = [moment for event in news or events for moment in (event["time"], event["last_time"] or 0)]
     return float(max(moment for moment in times if before is None or moment <= before))
 
 
 def _events(path: Path, link: str, rounds: list[KeptRound], since: float, until: float) -> list[Row]:
     """The history has the rows that touch this time. The rounds have each repeat, with its own values."""
-    rows = read_events(path, link, since=since, until=until)[::-1]
+    rows = read_events(path, [link], since=since, until=until)[::-1]
     repeats = [event for kept in rounds for event in kept.events if event.first_time]
     for event in repeats:
         first = (event.first_time, event.kind)
@@ -116,7 +114,7 @@ def _stretches(rounds: list[KeptRound]) -> Iterator[tuple[float, str]]:
             continue
         first, last = (format_beam(kept.beam, kept.rx_beam) for kept in (run[0], run[-1]))
         beams = f"beam {first}" if first == last else f"beams {first} to {last}"
-        text = f"For {run[-1].time - run[0].time:.1f} s it was {_state(state)} on {beams}"
+        text = f"For {run[-1].time - run[0].time:.1f} s it was {_STATES.get(state, state)} on {beams}"
         if heard := [kept.rss_db for kept in run if not math.isnan(kept.rss_db)]:
             text += f", at about {median(heard):.1f} ({min(heard):.1f} to {max(heard):.1f})"
         yield run[0].time, f"{text}."
@@ -141,21 +139,19 @@ def _sentence(event: Row, searches: list[Row]) -> str:
         case "pin" | "unpin":
             text = f"A user {event['kind']}ned {beam}"
         case _:
-            text = f"It became {_state(event['state'])}: {reason}"
+            text = f"It became {_STATES.get(event['state'], event['state'])}: {reason}"
     return f"{text}{_repeats(event)}."
 
 
 def _rivals(search: Row) -> str:
     highest: dict[tuple[int, int | None], float] = {}
-    rx_beams = search["probed_rx_beams"] or repeat(None)
-    for beam, rx_beam, rss_db in zip(search["probed_beams"], rx_beams, search["readings_db"], strict=False):
+    for beam, rx_beam, rss_db in each_probe(*map(search.get, PROBE_FIELDS)):
         if (beam, rx_beam) != (search["beam"], search["rx_beam"]) and not math.isnan(rss_db):
             highest[beam, rx_beam] = max(rss_db, highest.get((beam, rx_beam), rss_db))
     ranked = sorted(highest, key=highest.__getitem__, reverse=True)[:_RIVALS]
     others = " and ".join(_beam_at(*beams, highest[beams]) for beams in ranked)
-    return (others and f". The strongest others were {others}") + (
-        f". {search['fault']}" if search["fault"] else ""
-    )
+    notes = (others and f"The strongest others were {others}", search["fault"])
+    return "".join(f". {note}" for note in notes if note)
 
 
 def _effort(event: Row) -> str:
@@ -163,7 +159,7 @@ def _effort(event: Row) -> str:
     if event["seconds"] is not None:
         parts[0] += f" in {format_seconds(event['seconds'])}"
     if event["confidence"] is not None:
-        parts.append(f"confidence {event['confidence']:.1%}")
+        parts.append(f"confidence {format_confidence(event['confidence'])}")
     if event["gain_db"] is not None:
         parts.append(f"{event['gain_db']:+.1f} dB over the codebook's beam")
     return ", ".join(parts)
@@ -177,7 +173,3 @@ def _repeats(event: Row) -> str:
 def _beam_at(beam: int | None, rx_beam: int | None, rss_db: float | None) -> str:
     level = "" if rss_db is None or math.isnan(rss_db) else f" at {rss_db:.1f}"
     return f"beam {format_beam(beam, rx_beam)}{level}"
-
-
-def _state(state: str) -> str:
-    return "lost" if state == "no_link" else state

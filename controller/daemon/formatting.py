@@ -2,8 +2,11 @@
 
 import math
 import time
+from operator import methodcaller
 
 NOTHING = "-"
+plain_number = methodcaller("tolist")
+"""For an encoder: a radio of another package may hand out numpy's numbers."""
 
 
 def printable(text: str) -> str:

@@ -3,33 +3,31 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import msgspec
 
-from controller.daemon.events import BY_PIN, Folding, round_events, without_numbers
 from controller.daemon.formatting import format_beam, format_level
-from controller.daemon.monitoring.logs import LinkLog
-from controller.daemon.monitoring.metrics import DOWN, LinkMetrics
+from controller.daemon.monitoring.logs import link_log
+from controller.daemon.monitoring.metrics import COUNTS, DOWN, Tally
 from controller.daemon.page.recent import Recent
-from controller.daemon.sites.link_site import LinkSite
-from controller.daemon.sites.packing import pack_codebooks
-from controller.daemon.state.flight import FlightRecorder, search_summary
-from controller.daemon.state.saved import HistoryEvent, Pin
+from controller.daemon.sites import LinkSite, pack_codebooks
+from controller.daemon.state.flight import BY_PIN, FlightRecorder, round_events, search_summary, wording
+from controller.daemon.state.saved import HistoryEvent, Pin, SavedSnapshot
 from controller.daemon.state.store import Store
+from controller.formatting import format_confidence
 from controller.tracking.report import Round
 from controller.tracking.states import Cause, State
 from controller.tracking.station import Station
 from drivers.radio import unit_of
 
-SAVE_S = 30.0
-"""How often learned values are saved while the beam stays where it is. A crash loses no more."""
+SAVE_S, MOVING_SAVE_S = 30.0, 2.0
+"""How often what was learned is saved without an event: while the beam stays, and while it follows a path."""
 _REASON_CHARACTERS = 500
 """Room for any message of ours. Another package's driver may put a whole reply into its error."""
-_AS_IN_METRICS = (
-    *("state", "up", "may_be_on", "beam", "rx_beam", "rss_db", "unit", "sigma_db", "gain_db", "fault"),
-    *("rounds", "late_rounds", "probes", "device_errors", "retries"),
-)
+_AS_REPORTED = ("beam", "rx_beam", "rss_db", "gain_db", "fault", "reason")
 
 
 class LinkRecorder:
@@ -38,158 +36,127 @@ class LinkRecorder:
     An event is committed before it shows anywhere else, so that no crash loses what someone has seen.
     """
 
-    def __init__(self, name: str, station: str, device: str, store: Store) -> None:
-        self.name = name
-        self.log = LinkLog(name)
-        self.series = LinkMetrics()
-        self.recent = Recent()
+    def __init__(self, name: str, station: str, device: str, store: Store, shared: Callable[[], Any]) -> None:
+        """`shared` returns the fields of `status` that hold for all stations of a link."""
+        self.name, self._store, self._shared = name, store, shared
         self.site: LinkSite | None = None
-        self.reason = "opening the radio"
+        self.log, self.recent, self.tally = link_log(name), Recent(), Tally()
+        self.shown: dict[str, Any] = {"name": name, "station": station or None, "device": device, "up": False}
+        """The fields of `status` that the rounds set."""
+        self.shown |= dict.fromkeys((*_AS_REPORTED, "sigma_db", "last_alignment"))
+        self.shown.update(state=State.STARTING, reason="opening the radio", since=time.time(), unit="dBm")
         self.retired = False
         """Set once a reload has replaced or removed the link: its state is then no longer its own to save."""
-        self._lock = threading.RLock()
-        self._station = station
-        self._device = device
-        self._store = store
-        self._folding = Folding()
-        self._flight = FlightRecorder(name)
-        self._since = time.time()
-        self._last_alignment: dict[str, object] | None = None
-        self._next_save = 0.0
-        self._hang_counted = False
+        self._flight, self._lock = FlightRecorder(name, store), threading.RLock()
+        self._saved_at, self._save_after_s, self._hang_counted = 0.0, 0.0, False
+        self._lost_at_s: float | None = None
 
     @property
     def pin(self) -> Pin | None:
-        return self._store.pin(self.name)
+        return self._store.saved.get((self.name, "pin"))
+
+    def status(self) -> dict[str, Any]:
+        stored = {"pinned": self.pin is not None, "site": self.site and self.site.status()}
+        return self.shown | {name: self.tally.counts[name] for name in COUNTS} | stored | dict(self._shared())
 
     def record_opening(self, radio: Any, station: Station) -> None:
         """Take in a radio's beams, and give its new tracker the last beam and what was learned."""
-        self.series.unit = self._flight.unit = unit_of(radio)
+        self.shown["unit"] = self._flight.unit = unit_of(radio)
         self._flight.codebooks = pack_codebooks(radio.codebook, getattr(radio, "rx_codebook", None))
         self.recent.record_opening(radio)
+        if self.site is not None:
+            self.site.open(radio)
         if getattr(radio, "uncalibrated", False) and len(radio.codebook) > 1:
             self.log.warning("its array has no calibration, so no angle is known; run `beamctl calibrate`")
-        saved = self._store.saved(self.name)
-        if saved and saved.snapshot and saved.device == self._device:
-            try:
+        saved = self._store.saved.get((self.name, "snapshot"))
+        if saved and saved.device == self.shown["device"]:
+            with suppress(msgspec.DecodeError):
                 # The pin has a place of its own in the database, which alone counts.
-                snapshot = msgspec.json.decode(saved.snapshot, type=dict[str, Any]) | {"pinned": False}
-                fits = station.restore(snapshot)
-            except msgspec.DecodeError:
-                fits = False
-            if not fits:
-                self.log.warning("its saved state does not fit the radio; starting afresh")
+                if station.restore(msgspec.json.decode(saved.snapshot, type=dict) | {"pinned": False}):
+                    return
+            self.log.warning("its saved state does not fit the radio; starting afresh")
 
     def save(self, station: Station) -> None:
-        self._next_save = time.monotonic() + SAVE_S
+        self._saved_at, self._save_after_s = time.monotonic(), SAVE_S
         if station.beam is not None and not self.retired:
-            snapshot = msgspec.json.encode(station.snapshot()).decode()
-            self._store.save_snapshot(self.name, self._device, snapshot)
-
-    def save_pin(self, pin: Pin | None) -> None:
-        self._store.save_pin(self.name, self._device, pin)
+            device, snapshot = self.shown["device"], msgspec.json.encode(station.snapshot()).decode()
+            self._store.save((self.name, "snapshot"), SavedSnapshot(time.time(), device, snapshot))
 
     def record_pin(self, pin: Pin | None) -> None:
         """Commit what the user has asked for. It counts even if the link is retired."""
-        now, before, series = time.time(), self.pin, self.series
-        self.save_pin(pin)
-        events = []
+        now, before, shown, events = time.time(), self.pin, self.shown, []
+        self._store.save((self.name, "pin"), pin)
         if pin is not None:
             events.append(HistoryEvent(now, self.name, "pin", State.PINNED, f"held on {pin.aim}", *pin[:2]))
-            if series.beam is not None and pin[:2] != (series.beam, series.rx_beam):
-                events.append(move := HistoryEvent(now, self.name, "move", State.PINNED, BY_PIN, *pin[:2]))
-                move.from_beam, move.from_rx_beam = series.beam, series.rx_beam
-                move.from_rss_db = series.rss_db
+            if shown["beam"] is not None and pin[:2] != (shown["beam"], shown["rx_beam"]):
+                left = {f"from_{name}": shown[name] for name in ("beam", "rx_beam", "rss_db")}
+                events.append(HistoryEvent(now, self.name, "move", State.PINNED, BY_PIN, *pin[:2], **left))
         elif before is not None:
-            events.append(HistoryEvent(now, self.name, "unpin", series.state, "freed", *before[:2]))
+            events.append(HistoryEvent(now, self.name, "unpin", shown["state"], "freed", *before[:2]))
         with self._lock:
-            self._record(now, events)
+            self._flight.record(now, events, None)
 
     def record_round(self, report: Round, seconds: float, station: Station, routine: bool = False) -> None:
         """Take in a round. A `routine` search is one that the configuration asks for, and is no news."""
-        series, now = self.series, time.time()
+        shown, now = self.shown, time.time()
         with self._lock:
-            changed = report.state != series.state or report.link_up != series.up
+            changed = report.state != shown["state"] or report.link_up != shown["up"]
             events = round_events(now, self.name, report, changed)
-            moved = report.beam != series.beam or report.rx_beam != series.rx_beam
-            if events or moved or time.monotonic() >= self._next_save:
+            if report.beam != shown["beam"] or report.rx_beam != shown["rx_beam"]:
+                self._save_after_s = MOVING_SAVE_S
+            if events or time.monotonic() >= self._saved_at + self._save_after_s:
                 self.save(station)
-            self._record(now, events, report)
-            if events or report.fault != series.fault:
+            self._flight.record(now, events, report)
+            if events or report.fault != shown["fault"]:
                 self._log_round(report, changed, routine)
-            if changed:
-                self._since = now
-            if report.alignment is not None and report.alignment.link_up:
-                self._last_alignment = search_summary(now, report)
-            self.reason, self._hang_counted = report.reason, False
             self.recent.record_round(report, lambda: station.backups)
-            series.gain_db = getattr(report, "gain_db", None)
-            series.record_round(report, seconds, station.sigma_db)
+            if report.alignment is not None and report.alignment.link_up:
+                shown["last_alignment"] = search_summary(now, report)
+            news = {name: getattr(report, name, None) for name in _AS_REPORTED}
+            self.tally.add_round(report, seconds)
+            self._show(now, report.state, report.link_up, news | {"sigma_db": station.sigma_db})
 
-    def record_hang(self, stall_s: float) -> None:
-        """Take in a radio that has not answered for so long. For the main thread, so it never waits."""
-        if self.series.state != DOWN and not self.retired and self._lock.acquire(blocking=False):
+    def record_hang(self, reason: str) -> None:
+        """Take in a radio that does not answer. For the main thread, so it never waits."""
+        if self.shown["state"] != DOWN and not self.retired and self._lock.acquire(blocking=False):
             try:
-                self.record_failure(
-                    f"the radio has not answered for {stall_s:g} s; "
-                    "check it, or raise stall_s if it is only slow",
-                    wait=False,
-                )
+                self.record_failure(reason, wait=False)
                 self._hang_counted = True
             finally:
                 self._lock.release()
 
     def record_failure(self, reason: str, bug: Exception | None = None, wait: bool = True) -> None:
         """Take in a radio that failed. An error that ends a hang is not counted a second time."""
-        reason = reason[:_REASON_CHARACTERS].encode(errors="replace").decode()
+        reason, now = reason[:_REASON_CHARACTERS].encode(errors="replace").decode(), time.time()
         with self._lock:
-            if self.series.state != DOWN:
-                self._since = now = time.time()
-                self._record(now, [HistoryEvent(now, self.name, "state", DOWN, reason)], wait=wait)
-            if self.series.state != DOWN or reason != self.reason:
+            if self.shown["state"] != DOWN:
+                self._flight.record(now, [HistoryEvent(now, self.name, "state", DOWN, reason)], None, wait)
+            if self.shown["state"] != DOWN or reason != self.shown["reason"]:
                 self.log.error("down: %s", reason, exc_info=bug)
-            self.reason = reason
             self.recent.record_failure()
-            if not self._hang_counted:
-                self.series.record_device_error()
-            self._hang_counted = False
+            self.tally.counts["device_errors"] += not self._hang_counted
+            self._show(now, DOWN, False, {"reason": reason, "rss_db": None, "gain_db": None})
 
-    def status(self) -> dict[str, Any]:
-        series = self.series
-        return {
-            "name": self.name,
-            "station": self._station or None,
-            "device": self._device,
-            **{name: getattr(series, name) for name in _AS_IN_METRICS},
-            "reason": self.reason,
-            "since": self._since,
-            "pinned": self.pin is not None,
-            "alignments": sum(series.alignments.values()),
-            "audit_hits": series.checks["hit"],
-            "audit_misses": series.checks["miss"],
-            "site": self.site and self.site.status(),
-            "last_alignment": self._last_alignment,
-        }
-
-    def _record(
-        self, now: float, events: list[HistoryEvent], report: Round | None = None, wait: bool = True
-    ) -> None:
-        for event in events:
-            self._folding.take(event)
-        if kept := self._flight.take(now, events, report):
-            self._store.keep(kept)
-        if events:
-            self._store.record(events, wait)
+    def _show(self, now: float, state: str, up: bool, news: dict[str, Any]) -> None:
+        """Change what `status` says in one step, so that no reader sees half of a round."""
+        if self.shown["up"] and not up:
+            self._lost_at_s = time.monotonic()
+        elif up and not self.shown["up"] and self._lost_at_s is not None:  # the first search ends no outage
+            self.tally.observe("outage_duration_seconds", time.monotonic() - self._lost_at_s)
+        if (state, up) != (self.shown["state"], self.shown["up"]):
+            news |= {"state": state, "up": up, "since": now}
+        self.shown |= news
+        self._hang_counted = False
 
     def _log_round(self, report: Round, changed: bool, routine: bool) -> None:
-        level = format_level(report.rss_db, self.series.unit)
+        level = format_level(report.rss_db, self.shown["unit"])
         where = f"beam {format_beam(report.beam, report.rx_beam)} at {level}"
         if found := report.alignment:
             quiet = routine or report.cause is Cause.RETRY or not report.link_up
-            sure = "" if found.confidence is None else f", confidence {found.confidence:.1%}"
+            sure = "" if found.confidence is None else f", confidence {format_confidence(found.confidence)}"
             message = f"searched ({report.cause}) in {found.probes} probes: {where}{sure}"
             self.log.log(logging.DEBUG if quiet else logging.INFO, "%s", message)
-        if report.fault and without_numbers(report.fault) != without_numbers(self.series.fault or ""):
+        if report.fault and wording(report.fault) != wording(self.shown["fault"] or ""):
             self.log.warning("%s", report.fault)
         if (audit := report.audit) and not audit.hit:
             missed = format_beam(audit.beam, audit.rx_beam)

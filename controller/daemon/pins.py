@@ -26,32 +26,26 @@ def fitted_pin(radio: Any, pin: Pin) -> Pin:
     try:
         if pin.aim is None:
             return new_pin(radio, pin.beam, pin.rx_beam)
-        ends = zip(_ends(radio, pin.beam, pin.rx_beam), (pin.aim, pin.rx_aim), strict=False)
-        beam, *rx_beam = (_find(radio, *end, aim) for end, aim in ends)
-        return pin._replace(beam=beam, rx_beam=next(iter(rx_beam), None))
+        ids = [pin.beam, pin.rx_beam]
+        for end, (codebook, beam_id) in enumerate(_ends(radio, pin.beam, pin.rx_beam)):
+            aim = pin.rx_aim if end else pin.aim
+            found = [other for other in codebook.ids if _aim(radio, codebook, codebook.beam(other)) == aim]
+            if beam_id not in found and len(found) != 1:
+                raise InputError(f"it was on {aim}, which {len(found) or 'no'} beams are now")
+            ids[end] = beam_id if beam_id in found else found[0]
+        return Pin._make((*ids, pin.aim, pin.rx_aim))
     except InputError as error:
-        raise PinError(
-            f"its pin does not fit the radio ({error}), so it stays off; "
-            "pin another beam, unpin it, or restore the codebook and reload"
-        ) from error
+        remedy = "pin another beam, unpin it, or restore the codebook and reload"
+        raise PinError(f"its pin does not fit the radio ({error}), so it stays off; {remedy}") from error
 
 
 def _ends(radio: Any, beam: int, rx_beam: int | None) -> list[tuple[Codebook, int]]:
-    codebook, rx_codebook = radio.codebook, getattr(radio, "rx_codebook", None)
+    rx_codebook = getattr(radio, "rx_codebook", None)
     if rx_codebook is None and rx_beam is not None:
         raise InputError("this link steers one end only, so it has no receive beam")
-    if rx_codebook is None:
-        return [(codebook, beam)]
-    if rx_beam is None:
+    if rx_codebook is not None and rx_beam is None:
         raise InputError("this link steers both ends; name the receive beam too")
-    return [(codebook, beam), (rx_codebook, rx_beam)]
-
-
-def _find(radio: Any, codebook: Codebook, beam_id: int, aim: str | None) -> int:
-    found = [other for other in codebook.ids if _aim(radio, codebook, codebook.beam(other)) == aim]
-    if beam_id not in found and len(found) != 1:
-        raise InputError(f"it was on {aim}, which {len(found) or 'no'} beams are now")
-    return beam_id if beam_id in found else found[0]
+    return [(radio.codebook, beam), *([] if rx_beam is None else [(radio.rx_codebook, rx_beam)])]
 
 
 def _aim(radio: Any, codebook: Codebook, beam: Beam) -> str:

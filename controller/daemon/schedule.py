@@ -24,10 +24,8 @@ class Schedule:
     def __init__(self, config: LinkConfig, now: float) -> None:
         self._interval_s = config.interval_s
         self._audit_given = config.audit_interval_s is not None
-        self._audit_s = (
-            math.inf if config.audit_interval_s == "off" else config.audit_interval_s or AUDIT_INTERVAL_S
-        )
-        self._realign_s = math.inf if config.realign_interval_s == "off" else config.realign_interval_s
+        intervals_s = config.audit_interval_s or AUDIT_INTERVAL_S, config.realign_interval_s
+        self._audit_s, self._realign_s = (math.inf if each == "off" else each for each in intervals_s)
         self._retry_s = FIRST_RETRY_S
         self._audit_due = now + self._audit_s
         self._realign_due = now + self._realign_s
@@ -44,10 +42,8 @@ class Schedule:
         self, kind: RoundKind, reports: Iterable[Round], beams: int, seconds: float, now: float
     ) -> None:
         self._retry_s = FIRST_RETRY_S
-        self.due = min(self.due, now) + self._interval_s
-        if self.due < now:
-            # Missed rounds are not made up for: a radio that probes all the time carries no traffic.
-            self.due = now + self._interval_s
+        # Missed rounds are not made up for: a radio that probes all the time carries no traffic.
+        self.due = (self.due if now - self._interval_s <= self.due <= now else now) + self._interval_s
         if kind == "audit":
             self._audit_due = now + max(self._audit_s, 0 if self._audit_given else SWEEPS_AN_AUDIT * seconds)
         for report in reports:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from controller.daemon.runtime_paths import SYSTEM_CONFIG, default_paths
+from controller.daemon.config import SYSTEM_CONFIG, Settings, placed
 from drivers.shipped import shipped_dir
 from tests.deploy.stack import UNIT, run, unit_settings
 
@@ -43,7 +43,7 @@ def test_the_sandbox_leaves_serial_radios_in_reach():
 
 def test_the_unit_provides_the_folders_that_the_daemon_uses():
     assert unit_settings("ExecStart")[0].endswith(f"--config {SYSTEM_CONFIG}")
-    places = default_paths(SYSTEM_CONFIG)
+    places = placed(SYSTEM_CONFIG, Settings({}))
     assert places.control_socket.parent == Path("/run", *unit_settings("RuntimeDirectory"))
     assert places.state_dir == Path("/var/lib", *unit_settings("StateDirectory"))
 

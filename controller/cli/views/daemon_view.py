@@ -1,13 +1,14 @@
-"""What the daemon's commands share: the --link option, how its status reads, and how that changes."""
+"""What the daemon's commands share: their options, how its status reads, and how that changes."""
 
 import time
 from collections import deque
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import click
 
+from controller.cli.options import Number, config_option, json_option
 from controller.daemon.control.client import Client
 from controller.daemon.formatting import NOTHING, format_age, format_beam, format_level, printable
 from drivers.errors import BeamctlError
@@ -22,19 +23,20 @@ _KEPT = (*_COMPARED, "rss_db", "reason")
 Status = dict[str, Any]
 Feed = Iterator[Status | BeamctlError]
 
-link_option = click.option("--link", metavar="NAME", help="The link; needed where the daemon has several.")
-link_filter_option = click.option("--link", metavar="NAME", help="Only this link.")
+seconds_option = partial(click.option, type=Number(min=0), metavar="SECONDS")
+ONE_LINK, ANY_LINK = "The link; needed where the daemon has several.", "Only this link."
 
 
-def headline(status: dict[str, Any]) -> str:
-    links = status["links"]
-    parts = [
-        f"{sum(link['up'] for link in links)} of {len(links)} links up",
-        f"beamctl {status['version']}, running for {format_age(status['time'] - status['started'])}",
-    ]
-    if status["metrics"]:
-        parts.append(f"http://{status['metrics']}/")
-    return "; ".join(parts)
+def control_command(link_help: str = "", group: Any = click) -> Callable[[Any], click.Command]:
+    """Make a command with --config and --json, and with --link if that has a help text."""
+    link: Any = click.option("--link", metavar="NAME", help=link_help) if link_help else lambda same: same
+    return lambda function: json_option(group.command()(config_option(link(function))))
+
+
+def headline(status: Status) -> str:
+    up = f"{sum(link['up'] for link in status['links'])} of {len(status['links'])} links up"
+    daemon = f"beamctl {status['version']}, running for {format_age(status['time'] - status['started'])}"
+    return f"{up}; {daemon}" + (f"; http://{status['metrics']}/" if status["metrics"] else "")
 
 
 def problem_lines(status: dict[str, Any]) -> list[str]:
@@ -79,18 +81,15 @@ def _level(link: dict[str, Any]) -> str:
 
 
 def status_feed(client: Client, link: str | None, interval_s: float, duration_s: float) -> Feed:
-    """Yield the status, or why there is none, for so long. Only the first request raises, and at once."""
+    """Yield the status, or why there is none, for so long. Only the first request raises."""
     deadline = time.monotonic() + duration_s
-
-    def later() -> Feed:
-        while (left_s := deadline - time.monotonic()) > 0:
-            time.sleep(min(interval_s, left_s))
-            try:
-                yield client.request("status", link=link)
-            except BeamctlError as error:
-                yield error
-
-    return chain([client.request("status", link=link)], later())
+    yield client.request("status", link=link)
+    while (left_s := deadline - time.monotonic()) > 0:
+        time.sleep(min(interval_s, left_s))
+        try:
+            yield client.request("status", link=link)
+        except BeamctlError as error:
+            yield error
 
 
 class Changes:
@@ -102,26 +101,17 @@ class Changes:
         self.error: BeamctlError | None = None
         """Why the last look gave none."""
         self.seen: deque[dict[str, Any]] = deque(maxlen=MOST_CHANGES)
-        self._links: dict[str, list[object]] = {}
+        self._known: set[tuple[object, ...]] = set()
 
     def take(self, status: Status | BeamctlError) -> list[str]:
         """Return a line for each change."""
-        lines = self._take_error(status) if isinstance(status, BeamctlError) else self._take_status(status)
+        if isinstance(status, BeamctlError):
+            self.error, now, links = status, time.time(), [{"name": None, "reason": str(status)}]
+        else:
+            self.status, self.error, now, links = status, None, status["time"], status["links"]
+        looks = {(link["name"] or link["reason"], *map(link.get, _COMPARED)): link for link in links}
+        changed, self._known = [link for look, link in looks.items() if look not in self._known], set(looks)
+        for link in changed:
+            self.seen.append({"time": now, "link": link["name"], **{key: link.get(key) for key in _KEPT}})
+        lines = [link_line(link) if link["name"] else printable(str(status)) for link in changed]
         return [f"{time.strftime('%H:%M:%S')} {line}" for line in lines]
-
-    def _take_status(self, status: Status) -> list[str]:
-        before, self.status, self.error = self._links, status, None
-        self._links = {link["name"]: [link[key] for key in _COMPARED] for link in status["links"]}
-        changed = [link for link in status["links"] if before.get(link["name"]) != self._links[link["name"]]]
-        self.seen.extend(
-            {"time": status["time"], "link": link["name"], **{key: link[key] for key in _KEPT}}
-            for link in changed
-        )
-        return [*map(link_line, changed)]
-
-    def _take_error(self, error: BeamctlError) -> list[str]:
-        before, self.error, self._links = self.error, error, {}
-        if before is not None and str(before) == str(error):
-            return []
-        self.seen.append({"time": time.time(), "link": None, **dict.fromkeys(_KEPT), "reason": str(error)})
-        return [printable(str(error))]

@@ -1,143 +1,105 @@
 """The requests about what is stored. The daemon answers while it runs, and its database while it does not."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
-from msgspec import Meta
 
-from controller.daemon.config import Settings, choose_link, link_of, read_config
+from controller.daemon.config import LEARN, Settings, choose_link, link_of, load_config, may_exist
 from controller.daemon.control.client import Client, NotRunningError
 from controller.daemon.explanation import explain
-from controller.daemon.runtime_paths import may_exist
-from controller.daemon.sites.status import SiteAction, SiteList
 from controller.daemon.state import database
 from controller.daemon.state.flight import AROUND_S, read_sweep
-from controller.daemon.state.saved import EventKind
+from controller.daemon.state.saved import EventKind, SavedSite, site_key, site_status
 from controller.daemon.state.store import Store
 from drivers.errors import BeamctlError, InputError
 
 HISTORY_PAGE = 2_000
 """The most events in one reply: under 1 MB, so that a long history never fills the daemon's memory."""
-_CLOSE_STORE_S = 10.0
-"""The wait for the one write of `forget`: ample for a slow disk, and bounded for one that hangs."""
 
 Reply = dict[str, Any]
-EventId = Annotated[int, Meta(ge=1, lt=2**62)]
+EventId = Annotated[int, msgspec.Meta(ge=1, lt=2**62)]
 
 
-class ControlRequest(msgspec.Struct, tag_field="command", forbid_unknown_fields=True):
+class Query(msgspec.Struct, forbid_unknown_fields=True):
+    """`command` names the method that answers it, from the fields that this needs."""
+
+    command: str
     link: str | None = None
-
-
-class Query(ControlRequest):
-    def answer(self, path: Path, settings: Settings, store: Store | None) -> Reply:
-        raise NotImplementedError
+    kind: EventKind | None = None
+    since: float | None = None
+    before_id: EventId | None = None
+    limit: Annotated[int, msgspec.Meta(ge=1, le=HISTORY_PAGE)] = HISTORY_PAGE
+    at: float | None = None
+    event: EventId | None = None
+    around_s: float = AROUND_S
+    with_sweep: bool = False
+    action: Literal["show", "export", "forget"] = "show"
 
     def ask(self, client: Client) -> Reply:
         """Return the reply, in plain JSON values either way."""
         try:
             return client.request(**msgspec.to_builtins(self))
         except NotRunningError:
-            path = client.state_dir / database.FILE_NAME
-            if not may_exist(path):
+            config = load_config(client.config_path, with_devices=False)
+            if not may_exist(path := config.state_dir / database.FILE_NAME):
                 raise
-        settings = read_config(client.config_path).settings if client.config_path else Settings({})
-        reply = msgspec.json.encode(self.answer(path, settings, None) | {"problem": None})
-        return msgspec.json.decode(reply, type=Reply)
+        reply = getattr(self, self.command)(path, config.settings, None) | {"problem": None}
+        return msgspec.json.decode(msgspec.json.encode(reply), type=Reply)
 
-    def ask_running(self, store: Store, settings: Settings) -> Reply:
-        store.commit()
-        try:
-            return self.answer(store.path, settings, store) | {"problem": store.problem}
-        except BeamctlError as error:
-            if not isinstance(error, InputError):
-                store.check_soon()
-            raise
+    def history(self, path: Path, settings: Settings, _store: Store | None) -> Reply:
+        """Return a page of events, the newest first."""
+        names = None if self.link is None else self._names(path, settings)
+        tests = {"kind": self.kind, "since": self.since, "before": self.before_id}
+        return {"events": database.read_events(path, names, self.limit, **tests)}
 
-    def names(self, path: Path, settings: Settings) -> list[str]:
+    def explain(self, path: Path, settings: Settings, _store: Store | None) -> Reply:
+        names = self._names(path, settings)
+        if self.event is None:
+            configured = [name for name in names if link_of(name, settings.links)]
+            link, at = choose_link(None, _shown(configured or names, settings)), self.at
+        else:
+            events = database.read_events(path, None, limit=1, before=self.event + 1)
+            if not events or events[0]["id"] != self.event:
+                raise InputError(f"there is no event {self.event}; `beamctl history` lists them")
+            link, at = events[0]["link"], events[0]["time"]
+            if link not in names:
+                raise InputError(f"event {self.event} is of link {link}; leave out --link")
+        reply = explain(path, link, at, self.around_s)
+        return reply | {"sweep": read_sweep(path, link, reply["until"]) if self.with_sweep else None}
+
+    def site(self, path: Path, settings: Settings, store: Store | None) -> Reply:
+        """Show, export or forget. It needs no link's thread, so it works while the radio is down."""
+        saved = store.saved.copy() if store else database.check_and_read(path)
+        stored = sorted(name for (name, _), value in saved.items() if isinstance(value, SavedSite))
+        sites = {}
+        for name in _shown([*settings.links, *stored], settings):
+            source = (link := link_of(name, settings.links)) and settings.links[link].site
+            sites[name] = {"link": name, **site_status(source, saved.get(site_key(name, source)))}
+        with_site = [name for name, site in sites.items() if site["source"] or site["updated"]]
+        if self.action == "show" and self.link is None:
+            return {"sites": [sites[name] for name in with_site]}
+        name = choose_link(self.link, with_site if self.link is None and with_site else sites)
+        source, learned = sites[name]["source"], saved.get(site_key(name, LEARN))
+        if self.action == "export" and not (learned and learned.sweep_count):
+            remedy = "wait for its first audit" if source == LEARN else "set `site: learn` for it"
+            raise InputError(f"link {name} has learned no sweeps; {remedy}")
+        if self.action == "forget":
+            writing = store or Store(path.parent, settings.history)
+            writing.save(site_key(name, source), None)
+            writing.commit()
+            if store is None and (problem := writing.close()):
+                raise BeamctlError(problem)
+        return {"sites": [sites[name]], "learned": learned if self.action == "export" else None}
+
+    def _names(self, path: Path, settings: Settings) -> list[str]:
         """Return the names under which the link has a past: its own, and its stations'."""
         stored = database.link_names(path)
         names = [name for name in stored if self.link in (None, name, link_of(name, settings.links))]
         return names or [choose_link(self.link, [*settings.links, *stored])]
 
 
-class HistoryRequest(Query, tag="history"):
-    """A page of events, the newest first."""
-
-    kind: EventKind | None = None
-    since: float | None = None
-    before_id: EventId | None = None
-    limit: Annotated[int, Meta(ge=1, le=HISTORY_PAGE)] = HISTORY_PAGE
-
-    def answer(self, path: Path, settings: Settings, store: Store | None) -> Reply:
-        names = None if self.link is None else self.names(path, settings)
-        return {
-            "events": database.read_events(path, names, self.kind, self.since, self.before_id, self.limit)
-        }
-
-
-class ExplainRequest(Query, tag="explain"):
-    at: float | None = None
-    event: EventId | None = None
-    around_s: float = AROUND_S
-    with_sweep: bool = False
-
-    def answer(self, path: Path, settings: Settings, store: Store | None) -> Reply:
-        if self.event is not None:
-            events = database.read_events(path, None, before_id=self.event + 1, limit=1)
-            if not events or events[0]["id"] != self.event:
-                raise InputError(f"there is no event {self.event}; `beamctl history` lists them")
-            link, at = events[0]["link"], events[0]["time"]
-            if link not in self.names(path, settings):
-                raise InputError(f"event {self.event} is of link {link}; leave out --link")
-        else:
-            names = self.names(path, settings)
-            current = [name for name in names if link_of(name, settings.links)] or names
-            # A link with stations has a past of its own only from before its radio first opened.
-            stations = [name for name in current if name not in settings.links]
-            parents = {link_of(name, settings.links) for name in stations}
-            link, at = choose_link(None, [name for name in current if name not in parents]), self.at
-        reply = explain(path, link, at, self.around_s)
-        return reply | ({"sweep": read_sweep(path, link, reply["until"])} if self.with_sweep else {})
-
-
-class SiteRequest(Query, tag="site"):
-    """It needs no link's thread, so a site can be managed while its radio is down."""
-
-    action: SiteAction = "show"
-
-    def answer(self, path: Path, settings: Settings, store: Store | None) -> Reply:
-        sites = SiteList(settings, store.sites() if store else database.read_sites(path))
-        if self.action != "forget":
-            return sites.show(self.link) if self.action == "show" else sites.export(self.link)
-        key, reply = sites.to_forget(self.link)
-        writing = store or Store(path.parent, settings.history)
-        writing.forget_site(key)
-        writing.commit()
-        if store is None:
-            writing.close(_CLOSE_STORE_S)
-            if writing.problem:
-                raise BeamctlError(writing.problem)
-        return reply
-
-
-def fetch_events(
-    client: Client,
-    link: str | None,
-    kind: EventKind | None,
-    since: float | None,
-    limit: int | None,
-    warn: Callable[[str], None],
-) -> list[dict[str, Any]]:
-    """Return the last `limit` events that match, or all of them, the oldest first."""
-    events: list[dict[str, Any]] = []
-    while True:
-        size = HISTORY_PAGE if limit is None else min(HISTORY_PAGE, limit - len(events))
-        reply = HistoryRequest(link, kind, since, events[-1]["id"] if events else None, size).ask(client)
-        if reply["problem"] and not events:
-            warn(f"recent events are missing: {reply['problem']}")
-        events += reply["events"]
-        if len(reply["events"]) < size or len(events) == limit:
-            return events[::-1]
+def _shown(names: list[str], settings: Settings) -> list[str]:
+    """Leave out each link whose stations are among the names: they stand in its place."""
+    parents = {link_of(name, settings.links) for name in names if name not in settings.links}
+    return [name for name in names if name not in parents]

@@ -5,15 +5,13 @@ import logging
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Any, NamedTuple
-from wsgiref.types import StartResponse, WSGIEnvironment
+from typing import Any
+from wsgiref.types import WSGIApplication
 
 from waitress import wasyncore
 from waitress.server import create_server
 
-from controller.daemon.config import parse_listen
+from controller.daemon.config import DEFAULT_LISTEN, OFF, parse_listen
 from drivers.errors import InputError
 from drivers.limits import MAX_HTTP_CLIENTS
 
@@ -28,15 +26,8 @@ _SETTINGS: dict[str, Any] = {
     "outbuf_overflow": 2**30,  # or a large scrape would go through a file, and fail on a full disk
 }
 
-
-class Address(NamedTuple):
-    host: str
-    """As configured, while `ip` and `port` are as bound."""
-    ip: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+log = logging.getLogger(__name__)
+logging.getLogger("waitress").setLevel(logging.ERROR)  # it warns of each request that has to queue
 
 
 def bind(listen: str) -> socket.socket:
@@ -50,36 +41,52 @@ def bind(listen: str) -> socket.socket:
 
 
 class Listener:
-    """Serves a WSGI application, which is first given the address, from construction until `close`."""
+    """Serves a WSGI application wherever it was last moved to."""
 
-    def __init__(
-        self, listen: str, app: Callable[[Address, WSGIEnvironment, StartResponse], Iterable[bytes]]
-    ) -> None:
-        logging.getLogger("waitress").setLevel(logging.ERROR)  # it warns of each request that has to queue
-        bound = bind(listen)
-        self.bound = Address(parse_listen(listen)[0], *bound.getsockname()[:2])
-        self.address = str(self.bound)
-        self._sockets: dict[Any, Any] = {}
-        self._server: Any = create_server(
-            partial(app, self.bound), self._sockets, sockets=[bound], **_SETTINGS
-        )
-        self._closing = False
-        self._thread = threading.Thread(target=self._serve, name="http", daemon=True)
-        self._thread.start()
+    def __init__(self, app: WSGIApplication) -> None:
+        self.address: str | None = None
+        self.host, self.ip, self.port = "", "", 0
+        """The host as configured, and the address as bound."""
+        self._app = app
+        self._listen: str | None = OFF
+
+    def move(self, listen: str | None) -> None:
+        """An address that the user gave must work, or the old one stays. The default one may be taken."""
+        if listen == (before := self._listen):
+            return
+        self.close()  # first, since the new address may overlap the old one
+        try:
+            if listen != OFF:
+                self._open(listen or DEFAULT_LISTEN)
+        except InputError as error:
+            if listen is not None:
+                self.move(before)
+                raise
+            log.warning("%s. Going on without metrics.", error)
+        self._listen = listen
 
     def close(self) -> None:
-        self._closing = True
-        self._server.pull_trigger()
-        self._thread.join()
-        self._server.task_dispatcher.shutdown(timeout=0.1)
-        wasyncore.close_all(self._sockets)
+        address, self.address, self._listen = self.address, None, OFF
+        if address is not None:
+            self._server.pull_trigger()
+            self._thread.join()
 
-    def _serve(self) -> None:
-        while not self._closing:
-            wasyncore.loop(1.0, use_poll=True, map=self._sockets, count=1)
+    def _open(self, listen: str) -> None:
+        bound, sockets = bind(listen), dict[Any, Any]()
+        self.host, (self.ip, self.port) = parse_listen(listen)[0], bound.getsockname()[:2]
+        self.address = f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+        self._server: Any = create_server(self._app, sockets, sockets=[bound], **_SETTINGS)
+        self._thread = threading.Thread(target=self._serve, args=[sockets], name="http", daemon=True)
+        self._thread.start()
+
+    def _serve(self, sockets: dict[Any, Any]) -> None:
+        while self.address is not None:
+            wasyncore.loop(1.0, use_poll=True, map=sockets, count=1)
             # Once full, waitress makes newcomers wait, so that stalled clients could lock Prometheus out.
             clients = self._server.active_channels.values()
             awaited = [client for client in clients if len(client.requests) != 1]  # the others wait for us
             for rank, client in enumerate(sorted(awaited, key=lambda client: -client.last_activity)):
                 if rank >= MAX_HTTP_CLIENTS or time.time() - client.last_activity > CLIENT_TIMEOUT_S:
                     client.handle_close()
+        self._server.task_dispatcher.shutdown(timeout=0.1)
+        wasyncore.close_all(sockets)

@@ -4,7 +4,6 @@ import logging
 import math
 import os
 import socket
-import time
 
 from controller.daemon.formatting import printable
 
@@ -25,28 +24,17 @@ class Notifier:
         microseconds = os.environ.pop("WATCHDOG_USEC", "")
         ours = os.environ.pop("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
         self.watchdog_s = (int(microseconds) / 1e6 if ours and microseconds.isdecimal() else 0) or math.inf
-        """The time after which systemd ends a daemon that has not called `alive`."""
+        """The time after which systemd ends a daemon that has not reported itself healthy."""
 
-    def ready(self) -> None:
-        self._send("READY=1")
+    def report(self, status: str, healthy: bool) -> None:
+        """Feed the watchdog, and set the line that `systemctl status` shows."""
+        if healthy and self.watchdog_s < math.inf:
+            self.send("WATCHDOG=1")
+        if status != self._status:
+            self._status = status
+            self.send(f"STATUS={printable(status)}")
 
-    def reloading(self) -> None:
-        self._send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
-
-    def stopping(self) -> None:
-        self._send("STOPPING=1")
-
-    def alive(self) -> None:
-        if self.watchdog_s < math.inf:
-            self._send("WATCHDOG=1")
-
-    def status(self, text: str) -> None:
-        """Set the line that `systemctl status` shows."""
-        if text != self._status:
-            self._status = text
-            self._send(f"STATUS={printable(text)}")
-
-    def _send(self, message: str) -> None:
+    def send(self, message: str) -> None:
         if not self._address:
             return
         try:

@@ -8,14 +8,12 @@ import math
 import time
 from array import array
 from collections.abc import Callable, Sequence
-from itertools import repeat
 from typing import Any
 
-from controller.daemon.state.flight import PROBE_FIELDS, search_summary
+from controller.daemon.state.flight import PROBE_FIELDS, each_probe, search_summary
 from controller.tracking.report import Round
 from controller.tracking.snapshot import KnownPath
 from controller.tracking.states import State
-from drivers.codebook import Codebook
 
 SAMPLE_S = 0.5
 MAX_SAMPLES = 600
@@ -29,53 +27,46 @@ TREND_STEPS = 30
 SEARCH, AUDIT_HIT, AUDIT_MISS, OUTAGE, DEGRADED = 1, 2, 4, 8, 16
 
 _COLUMNS = ("time", "rss_db", "beam", "rx_beam", "marks")
+_OF_CODEBOOK = ("layout", "shape", "ids", "omni_id")
 _WIDTH = len(_COLUMNS)
 
 
 class Recent:
     def __init__(self, clock: Callable[[], float] = time.time) -> None:
-        self.opened: float | None = None
-        """When the radio last opened, which is when its codebooks can change."""
-        self.codebooks: tuple[Codebook | None, Codebook | None] = (None, None)
-        self.uncalibrated = False
-        self.reason_since: float | None = None
-        """When the link last gave a new reason or changed its path, which it can do within one state."""
-        self._reason = ""
-        self.backups: Sequence[KnownPath] = ()
         self.search: dict[str, Any] | None = None
-        self._clock = clock
+        self._clock, self._reason = clock, ""
+        self._radio: Any = None
+        self._shown: dict[str, Any] = {"opened": None, "reason_since": None, "backups": ()}
         self._samples = array("d")
         self._readings: dict[object, tuple[int, int | None, float, float]] = {}
         self._trend: tuple[int, list[float], float] = (-TREND_STEPS - 1, [], -math.inf)
         """The last round's step, the lowest levels up to that step, and the round's own level."""
 
     def record_opening(self, radio: object) -> None:
-        self.codebooks = (getattr(radio, "codebook", None), getattr(radio, "rx_codebook", None))
-        self.uncalibrated = getattr(radio, "uncalibrated", False)
-        self._readings, self.backups = {}, ()
-        self.opened = self._now()
+        self._radio, self._readings = radio, {}
+        self._shown |= {"opened": self._now(), "backups": ()}
 
     def record_round(self, report: Round, backups: Callable[[], Sequence[KnownPath]]) -> None:
         now = self._now()
         marks = OUTAGE if not report.link_up else DEGRADED if report.state is State.DEGRADED else 0
         if (reason := report.reason.partition(";")[0]) != self._reason or report.move:  # remarks come and go
-            self._reason, self.reason_since = reason, now
+            self._reason, self._shown["reason_since"] = reason, now
         if found := report.alignment:
             marks |= SEARCH
             probes = {name: getattr(found, name)[:MAX_READINGS] for name in PROBE_FIELDS}
             self.search = search_summary(now, report) | probes
         if report.audit:
             marks |= AUDIT_HIT if report.audit.hit else AUDIT_MISS
-        # Listing the backups costs more than all the rest, so quiet rounds do it once a sample.
-        if report.alignment or report.audit or not self._shares_sample(now):
-            self.backups = backups()
-        self._add_sample(now, round(report.rss_db, 1), report.beam, report.rx_beam, marks)
+        # Listing the backups costs more than all the rest, so quiet rounds do it once a step of the trend.
+        if found or report.audit or report.move or now // TREND_STEP_S != self._trend[0]:
+            self._shown["backups"] = backups()
+        self._add_sample(now, report.rss_db, report.beam, report.rx_beam, marks)
         self.record_readings(report.probed_beams, report.probed_rx_beams, report.readings_db)
 
     def record_readings(self, beams: Sequence[int], rx_beams: Sequence[int], levels: Sequence[float]) -> None:
-        """Take in the probes of a round or a sweep. `rx_beams` is empty where one end steers."""
+        """Take in the probes of a round or a sweep."""
         now, readings = self._now(), self._readings
-        for beam, rx_beam, rss_db in zip(beams, rx_beams or repeat(None), levels, strict=False):
+        for beam, rx_beam, rss_db in each_probe(beams, rx_beams, levels):
             key = beam if rx_beam is None else (beam, rx_beam)
             readings.pop(key, None)  # so that the dictionary stays in order of age
             readings[key] = (beam, rx_beam, round(rss_db, 1), now)
@@ -89,13 +80,19 @@ class Recent:
     def document(self) -> dict[str, Any]:
         """Return this link's part of /api/link. A sample of the timeline holds until the next."""
         values = self._samples.tolist()
-        return {
-            "opened": self.opened,
-            "reason_since": self.reason_since,
-            "readings": list(self._readings.values()),
-            "backups": self.backups,
-            "timeline": {name: values[column::_WIDTH] for column, name in enumerate(_COLUMNS)},
-        }
+        timeline = {name: values[column::_WIDTH] for column, name in enumerate(_COLUMNS)}
+        return self._shown | {"readings": list(self._readings.values()), "timeline": timeline}
+
+    def beams(self) -> dict[str, Any]:
+        """Return /api/codebook."""
+        uncalibrated = getattr(self._radio, "uncalibrated", False)
+        document = {"codebook": None, "rx_codebook": None, "uncalibrated": uncalibrated}
+        for end in ("codebook", "rx_codebook"):
+            if (book := getattr(self._radio, end, None)) is not None:
+                document[end] = shown = {key: getattr(book, key) for key in _OF_CODEBOOK}
+                for key in ("azimuth_deg", "elevation_deg"):
+                    shown[key] = [None if uncalibrated else getattr(book.beam(one), key) for one in book.ids]
+        return document
 
     def trend_db(self) -> list[float]:
         """Return the lowest RSS in each of the last whole steps; `-inf` where there was no link."""
@@ -109,21 +106,16 @@ class Recent:
     def _now(self) -> float:
         return self._clock() * 100 // 1 / 100
 
-    def _shares_sample(self, now: float) -> bool:
-        return bool(self._samples) and now // SAMPLE_S == self._samples[-_WIDTH] // SAMPLE_S
-
     def _add_sample(self, now: float, rss_db: float, beam: int | None, rx: int | None, marks: int) -> None:
-        """Rounds in the same half second share a sample, with the last one's values and the marks of all."""
-        samples = self._samples
+        """Rounds in one half second share a sample, with the last one's values and the marks of all."""
+        samples, rss_db = self._samples, round(rss_db, 1)
         if samples and now < samples[-_WIDTH]:  # the clock was set back
             del samples[:]
-        end = len(samples)
-        if self._shares_sample(now):
-            end, marks = end - _WIDTH, marks | int(samples[-1])
+        shared = bool(samples) and now // SAMPLE_S == samples[-_WIDTH] // SAMPLE_S
+        marks |= int(samples[-1]) if shared else 0
         beams = (math.nan if beam is None else beam, math.nan if rx is None else rx)
-        samples[end:] = array("d", (now, rss_db, *beams, marks))
-        if len(samples) > MAX_SAMPLES * _WIDTH:
-            del samples[:_WIDTH]
+        samples[len(samples) - _WIDTH * shared :] = array("d", (now, rss_db, *beams, marks))
+        del samples[: -MAX_SAMPLES * _WIDTH]
         step, level_db = int(now // TREND_STEP_S), -math.inf if marks & OUTAGE else rss_db
         lowest_db = self._trend_until(step)
         lowest_db[-1] = min(lowest_db[-1], level_db) if step == self._trend[0] else level_db

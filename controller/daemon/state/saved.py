@@ -1,14 +1,27 @@
 """What the state database holds: events, rounds, and each link's beam, pin and site."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
+
+from controller.daemon.config import LEARN
+
+LEAST_SWEEPS = 10
+"""A learned site is neither used nor judged with fewer: most of what it meets would still be new to it."""
+VERDICT_AUDITS = {"wrong": 3, "right": 10}
+"""So many in a row set a site aside, and bring it back. One or two wrong may be a lorry that has stopped in
+the path, and a site that is right half the time should stay out."""
+_AUDITED_WRONG = (
+    "{wrong} audits in a row found it wrong; it returns once {right} in a row find it right. "
+    "If the radio has moved, record it again or run `beamctl site forget`"
+)
 
 EventKind = Literal["alignment", "failed_search", "audit", "refine", "move", "state", "pin", "unpin"]
 # Any later time is past the calendar's year 9999.
 UnixTime = Annotated[float, msgspec.Meta(ge=0, lt=2.5e11)]
-SiteKey = tuple[str, Literal["learned", "file"]]
-"""A link's name, and a kind of site. It may have one of each, so that trying a file loses nothing learned."""
+Key = tuple[str, Literal["snapshot", "pin", "learned", "file"]]
+"""A link's name, and what is saved of it. It has two sites, so that trying a file loses nothing learned."""
+Saved = dict[Key, Any]
 
 
 class HistoryEvent(msgspec.Struct, omit_defaults=True):
@@ -38,7 +51,7 @@ class HistoryEvent(msgspec.Struct, omit_defaults=True):
     first_time: float | None = None
     """Of a repeat: the time of the row that it folds into."""
 
-    def as_row(self) -> dict[str, object]:
+    def as_row(self) -> dict[str, Any]:
         return {"id": self.id, **{name: getattr(self, name) for name in EVENT_COLUMNS}}
 
 
@@ -52,7 +65,7 @@ class SavedRound(NamedTuple):
     """Whether it tells nothing new, as a repeat or an audit that hit does."""
     data: bytes
     """See `flight.py`."""
-    codebooks: str | None
+    codebooks: str | None = None
     """Of an audit: the beams that it swept, as in `SavedSite`."""
 
 
@@ -65,20 +78,18 @@ class Pin(NamedTuple):
     rx_aim: str | None = None
 
 
-class SavedLink(NamedTuple):
-    """What a link takes up again after a restart."""
+class SavedSnapshot(NamedTuple):
+    """What a link's tracker has learned, as JSON, and on which device."""
 
     time: float
     device: str
-    snapshot: str | None
-    """The tracker's snapshot, as JSON."""
-    pin: Pin | None
+    snapshot: str
 
 
 class SavedSite(NamedTuple):
     time: float
     codebooks: str
-    """The beams that the site is of, as JSON: see `sites/packing.py`."""
+    """The beams that the site is of, as JSON: see `sites.py`."""
     unit: str
     sweep_count: int
     sweeps: bytes
@@ -88,3 +99,24 @@ class SavedSite(NamedTuple):
     audited_wrong: bool = False
     misfit: str | None = None
     """Why the site did not suit the radio when that was last opened."""
+
+
+def site_key(name: str, source: str | None) -> Key:
+    """`source` is the link's `site` setting. With none, what it once learned can still be shown."""
+    return name, "learned" if source in (LEARN, None) else "file"
+
+
+def site_status(source: str | None, saved: SavedSite | None) -> dict[str, Any]:
+    count = saved.sweep_count if saved else 0
+    if source is None:
+        state, reason = "off", "the configuration gives this link no site"
+    elif saved and (saved.misfit or saved.audited_wrong):
+        state, reason = "set_aside", saved.misfit or _AUDITED_WRONG.format(**VERDICT_AUDITS)
+    elif source == LEARN and count < LEAST_SWEEPS:
+        state, reason = "learning", f"it has {count} of the {LEAST_SWEEPS} sweeps that it needs"
+    elif saved is None:
+        state, reason = "starting", "it is read once the radio is open"
+    else:
+        state, reason = "in_use", None
+    status = {"source": source, "state": state, "set_aside": state == "set_aside", "sweeps": count}
+    return status | {"reason": reason, "updated": saved.time if saved else None}

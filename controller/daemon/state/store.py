@@ -8,16 +8,14 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack
 from pathlib import Path
 
-from controller.daemon.config import HistoryConfig
-from controller.daemon.runtime_paths import FOLDER_MODE
+from controller.daemon.config import FOLDER_MODE, HistoryConfig
 from controller.daemon.state import database
-from controller.daemon.state.database import NewerDatabaseError
-from controller.daemon.state.saved import HistoryEvent, Pin, SavedLink, SavedRound, SavedSite, SiteKey
+from controller.daemon.state.saved import HistoryEvent, Key, Saved, SavedRound
 from controller.daemon.state.writer import Writer
-from drivers.errors import InputError
+from drivers.errors import BeamctlError, InputError
 from drivers.sandbox import read_only_remedy
 
 BACKLOG_EVENTS = 10_000
@@ -46,88 +44,55 @@ class Store:
         """What became of a damaged file."""
         self.followers: set[Callable[[HistoryEvent], None]] = set()
         """Each is called with every event as it happens, on the link's thread, and must not wait."""
-        self._links: dict[str, SavedLink] = {}
-        self._sites: dict[SiteKey, SavedSite] = {}
+        self.saved: Saved = {}
+        """Each link's snapshot, pin and sites. Any thread may look one up; `save` changes them."""
         self._writer: Writer | None = None
-        self._folder_fd: int | None = None
+        self._folder_lock = ExitStack()
         self._next_check = 0.0
-        self._suspect = False
-        self._closing = False
+        self._suspect = self._closing = self._lagging = False
         self._wake = threading.Event()
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         # The lock guards these.
         self._events: deque[HistoryEvent] = deque(maxlen=BACKLOG_EVENTS)
         self._rounds: deque[SavedRound] = deque()
-        self._rounds_bytes = 0
-        self._unsaved: set[str] = set()
-        self._pinned_or_freed: set[str] = set()
-        self._unsaved_sites: set[SiteKey] = set()
-        self._known_sites: set[SiteKey] = set()
-        """Those that were read from the file, or forgotten. Any other gives way to one that the file has."""
-        self._dropped = 0
+        self._rounds_bytes = self._dropped = 0
+        self._unsaved: set[Key] = set()
+        self._settled: set[Key] = set()
+        """Any other value gives way to the file's, which may have been locked away when it was saved."""
         self._waiting: list[threading.Event] = []
         """One for each link that waits for a commit. From a shared one they would wake one at a time."""
-        self._lagging = False
 
         self._flush(starting=True)
         self._thread = threading.Thread(target=self._run, name="store", daemon=True)
         self._thread.start()
 
-    def saved(self, name: str) -> SavedLink | None:
-        return self._links.get(name)
-
-    def pin(self, name: str) -> Pin | None:
-        saved = self._links.get(name)
-        return None if saved is None else saved.pin
-
-    def save_snapshot(self, name: str, device: str, snapshot: str) -> None:
-        """Replace what a link has learned. It is written with the next events, or within `FLUSH_S`."""
+    def save(self, key: Key, value: object) -> None:
+        """Replace a value; None removes it. It is written with the next events, or within `FLUSH_S`."""
         with self._lock:
-            self._links[name] = SavedLink(time.time(), device, snapshot, self.pin(name))
-            self._unsaved.add(name)
+            self._settled.add(key)
+            self.update(key, self.saved.get(key), value)
 
-    def save_pin(self, name: str, device: str, pin: Pin | None) -> None:
-        """Pin or free a link at the user's word. Nothing else changes a stored pin."""
+    def update(self, key: Key, old: object, new: object) -> bool:
+        """Replace a value that is built on the old one, unless that has changed. Return whether it was."""
         with self._lock:
-            saved = self._links.get(name) or SavedLink(0.0, device, None, None)
-            self._links[name] = saved._replace(time=time.time(), pin=pin)
-            self._unsaved.add(name)
-            self._pinned_or_freed.add(name)
+            if unchanged := self.saved.get(key) is old:
+                self.saved[key] = new
+                self._unsaved.add(key)
+            return unchanged
 
-    def site(self, key: SiteKey) -> SavedSite | None:
-        return self._sites.get(key)
-
-    def sites(self) -> dict[SiteKey, SavedSite]:
-        return self._sites.copy()
-
-    def save_site(self, key: SiteKey, site: SavedSite, in_place_of: SavedSite | None) -> bool:
-        """Replace a site, unless it is no longer the one that the caller has read. Return whether it was."""
+    def keep(self, events: Sequence[HistoryEvent], rounds: Sequence[SavedRound]) -> None:
+        """Add to what is written with the next commit, or within `FLUSH_S`."""
         with self._lock:
-            if self._sites.get(key) is not in_place_of:
-                return False
-            self._sites[key] = site
-            self._unsaved_sites.add(key)
-            return True
-
-    def forget_site(self, key: SiteKey) -> None:
-        with self._lock:
-            self._sites.pop(key, None)
-            self._unsaved_sites.add(key)
-            self._known_sites.add(key)
-
-    def keep(self, rounds: Sequence[SavedRound]) -> None:
-        """Add to the flight recorder. They are written with the next events, or within `FLUSH_S`."""
-        with self._lock:
+            self._dropped += max(0, len(self._events) + len(events) - BACKLOG_EVENTS)
+            self._events.extend(events)
             self._rounds.extend(rounds)
-            self._rounds_bytes += sum(len(saved.data) for saved in rounds)
+            self._rounds_bytes += sum(len(kept.data) for kept in rounds)
             while self._rounds_bytes > BACKLOG_BYTES:
                 self._rounds_bytes -= len(self._rounds.popleft().data)
 
     def record(self, events: Sequence[HistoryEvent], wait: bool = True) -> None:
         """Add to the history, `wait` for the commit, and tell the followers."""
-        with self._lock:
-            self._dropped += max(0, len(self._events) + len(events) - BACKLOG_EVENTS)
-            self._events.extend(events)
+        self.keep(events, ())
         if wait:
             self.commit()
         elif self.problem is None:
@@ -153,10 +118,12 @@ class Store:
         self._suspect = True
         self._wake.set()
 
-    def close(self, timeout_s: float) -> None:
+    def close(self, timeout_s: float = 10.0) -> str | None:
+        """Write what is left, waiting for a slow disk but not for a hung one. Return `problem`."""
         self._closing = True
         self._wake.set()
         self._thread.join(timeout_s)
+        return self.problem
 
     def _run(self) -> None:
         last = False
@@ -166,7 +133,7 @@ class Store:
             last = self._closing
             self._flush()
         self._disconnect()
-        self._release_folder()
+        self._folder_lock.close()
 
     def _flush(self, starting: bool = False) -> None:
         with self._lock:
@@ -174,88 +141,76 @@ class Store:
         problem = None
         try:
             self._write_or_start_afresh()
-        except (InputError, NewerDatabaseError) as error:
+        except BeamctlError as error:
             if starting and isinstance(error, InputError):
                 raise
             problem = str(error)
         except Exception as error:  # whatever it is, this thread has to go on and say so
-            cause = getattr(error, "strerror", None) or error
             remedy = read_only_remedy(self.path.parent) or database.remedy(error)
-            problem = f"cannot write {self.path}: {cause}; {remedy}"
-        self._report(problem)
+            problem = f"cannot write {self.path}: {getattr(error, 'strerror', None) or error}; {remedy}"
+        if problem and problem != self.problem:
+            log.error("%s. Beam control goes on, but history and state are not saved.", problem)
+        elif self.problem and not problem:
+            log.warning("history and state are saved again; %d events were lost", self._dropped)
+            self._dropped = 0
         with self._lock:
-            self._lagging = False
+            self.problem, self._lagging = problem, False
             for committed in waiting:
                 committed.set()
 
     def _write_or_start_afresh(self) -> None:
         try:
-            self._write()
-        except sqlite3.Error as error:
-            if not database.is_damage(error):
+            self._write(self._checked_writer())
+        except (sqlite3.Error, BeamctlError) as error:
+            if not database.is_damage(cause := error.__cause__ or error):
                 raise
             # Renamed first, since closing would fold the log into the file and delete it.
             aside = database.set_aside(self.path)
             self._disconnect()
-            self.damage = f"the state database was damaged ({error}); it is set aside as {aside}"
+            self.damage = f"the state database was damaged ({cause}); it is set aside as {aside}"
             log.error("%s", self.damage)
-            self._write()
+            self._write(self._checked_writer())
 
-    def _write(self) -> None:
-        if self._writer is not None and self._writer.is_orphaned():
-            log.warning("%s was removed or replaced; opening it again", self.path)
-            with suppress(sqlite3.Error):
-                self._writer.empty_log()
-            self._disconnect()
-        if self._writer is not None and (self._suspect or time.monotonic() >= self._next_check):
-            self._check()
-        writer = self._writer or self._connect()
+    def _write(self, writer: Writer) -> None:
         with self._lock:
-            events, self._events = self._events, deque(maxlen=BACKLOG_EVENTS)
-            rounds, self._rounds, self._rounds_bytes = self._rounds, deque(), 0
-            links = {name: self._links[name] for name in self._unsaved}
-            sites = {key: self._sites.get(key) for key in self._unsaved_sites}
+            backlog, saved = self._take_backlog(), {key: self.saved[key] for key in self._unsaved}
             self._unsaved.clear()
-            self._unsaved_sites.clear()
         try:
-            if events or rounds or links or sites:
-                writer.write(events, rounds, links, sites, self.retention.max_events)
+            if any(backlog) or saved:
+                writer.write(*backlog, saved, self.retention.max_events)
         except sqlite3.Error:
-            self.keep(rounds)
             with self._lock:
-                self._dropped += max(0, len(events) + len(self._events) - BACKLOG_EVENTS)
-                events.extend(self._events)
-                self._events = events
-                self._unsaved.update(links)
-                self._unsaved_sites.update(sites)
+                self._unsaved.update(saved)
+                for older_first in (backlog, self._take_backlog()):
+                    self.keep(*older_first)
             raise
         writer.prune_if_due(self.retention)
 
-    def _connect(self) -> Writer:
-        self._hold_folder()
-        links, sites = self._check()
-        with self._lock:
-            self._unsaved.update(self._links)
-            self._links |= {name: self._merged(name, stored) for name, stored in links.items()}
-            self._unsaved_sites.update(self._sites)
-            self._sites |= {key: site for key, site in sites.items() if key not in self._known_sites}
-            self._known_sites.update(sites)
-        self._writer = Writer(self.path)
+    def _take_backlog(self) -> tuple[deque[HistoryEvent], deque[SavedRound]]:
+        backlog = self._events, self._rounds
+        self._events, self._rounds, self._rounds_bytes = deque(maxlen=BACKLOG_EVENTS), deque(), 0
+        return backlog
+
+    def _checked_writer(self) -> Writer:
+        """Open the file if need be, and check it if that is due."""
+        if self._writer is not None and self._writer.is_orphaned():
+            log.warning("%s was removed or replaced; opening it again", self.path)
+            self._disconnect()
+        if self._writer is None:
+            self._hold_folder()
+            stored = self._check()
+            with self._lock:
+                self._unsaved.update(self.saved)
+                self.saved |= {key: value for key, value in stored.items() if key not in self._settled}
+                self._settled.update(stored)
+            self._writer = Writer(self.path)
+        elif self._suspect or time.monotonic() >= self._next_check:
+            self._check()
         return self._writer
 
-    def _merged(self, name: str, stored: SavedLink) -> SavedLink:
-        """Join a link's state from the file to what was saved while that could not be read."""
-        ours = self._links.get(name, stored)
-        if ours.snapshot is None:
-            ours = ours._replace(device=stored.device, snapshot=stored.snapshot)
-        if stored.pin is not None and name not in self._pinned_or_freed:
-            ours = ours._replace(pin=stored.pin)
-        return ours
-
-    def _check(self) -> tuple[dict[str, SavedLink], dict[SiteKey, SavedSite]]:
-        self._next_check = time.monotonic() + CHECK_S
-        suspect, self._suspect = self._suspect, False
-        return database.check_and_read(self.path, thorough=suspect)
+    def _check(self) -> Saved:
+        self._next_check, thorough, self._suspect = time.monotonic() + CHECK_S, self._suspect, False
+        return database.check_and_read(self.path, thorough)
 
     def _disconnect(self) -> None:
         if self._writer is not None:
@@ -264,33 +219,13 @@ class Store:
 
     def _hold_folder(self) -> None:
         """Lock the folder itself: that needs no free space, and the kernel lets go when the process ends."""
-        folder = self.path.parent
-        if self._folder_fd is not None:
-            if folder.exists() and os.path.samestat(folder.stat(), os.fstat(self._folder_fd)):
-                return
-            self._release_folder()
-        if folder.exists() and not folder.is_dir():
+        self._folder_lock.close()  # the folder may have been replaced
+        if (folder := self.path.parent).exists() and not folder.is_dir():
             raise InputError(f"state_dir {folder} is a file; name a folder")
         folder.mkdir(mode=FOLDER_MODE, parents=True, exist_ok=True)
-        self._folder_fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        self._folder_lock.callback(os.close, descriptor := os.open(folder, os.O_RDONLY | os.O_DIRECTORY))
         try:
-            fcntl.flock(self._folder_fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            self._release_folder()
-            raise InputError(
-                f"another daemon is already running on {folder}; stop it, or set another state_dir"
-            ) from None
-
-    def _release_folder(self) -> None:
-        if self._folder_fd is not None:
-            os.close(self._folder_fd)
-            self._folder_fd = None
-
-    def _report(self, problem: str | None) -> None:
-        if problem and problem != self.problem:
-            log.error("%s. Beam control goes on, but history and state are not saved.", problem)
-        elif self.problem and not problem:
-            with self._lock:
-                dropped, self._dropped = self._dropped, 0
-            log.warning("history and state are saved again; %d events were lost", dropped)
-        self.problem = problem
+            remedy = "stop it, or set another state_dir"
+            raise InputError(f"another daemon is already running on {folder}; {remedy}") from None

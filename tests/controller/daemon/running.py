@@ -10,8 +10,7 @@ import urllib.error
 import urllib.request
 from pathlib import Path
 
-from controller.daemon.control.client import Client, NotRunningError
-from controller.daemon.runtime_paths import socket_address
+from controller.daemon.control.client import Client, NotRunningError, socket_address
 from tests.controller.daemon.puppet import ENTRY_POINTS
 
 ROOT = Path(__file__).parents[3]
@@ -38,7 +37,10 @@ class Daemon:
         package.mkdir(parents=True)
         (package / "METADATA").write_text("Name: puppet\nVersion: 1\n")
         (package / "entry_points.txt").write_text(ENTRY_POINTS)
-        self.env = os.environ | {"PYTHONPATH": f"{package.parent}:{ROOT}"}
+        self.env = os.environ | {
+            "PYTHONPATH": f"{package.parent}:{ROOT}",
+            "XDG_STATE_HOME": str(folder / "home"),
+        }
         self.env.pop("NOTIFY_SOCKET", None)
 
     def configure(self, links, **settings):

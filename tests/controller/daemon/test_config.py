@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from controller.daemon.config import HistoryConfig, LinkConfig, Settings, load_config
-from controller.daemon.runtime_paths import SYSTEM_CONFIG, default_paths
+from controller.daemon.config import SYSTEM_CONFIG, HistoryConfig, LinkConfig, Settings, load_config, placed
 from drivers import InputError
 from drivers.limits import MAX_LINKS
 from drivers.shipped import shipped_dir
@@ -32,15 +31,20 @@ def load(tmp_path):
     return write_and_load
 
 
+def paths(config):
+    return config.control_socket, config.state_dir
+
+
 def test_relative_paths_start_at_the_file(load, tmp_path):
     config = load(MINIMAL)
     assert config.settings.links == {"roof": LinkConfig("sim,beams=64")}
-    assert config.paths == (tmp_path / "beamctl.sock", tmp_path / "state")
+    assert paths(config) == (tmp_path / "beamctl.sock", tmp_path / "state")
 
 
 def test_default_places_follow_the_file(load, tmp_path):
-    assert load(ROOF).paths == (tmp_path / "lab.sock", tmp_path / "lab-state")
-    assert default_paths(SYSTEM_CONFIG) == (Path("/run/beamctl/beamctl.sock"), Path("/var/lib/beamctl"))
+    assert paths(load(ROOF)) == (tmp_path / "lab.sock", tmp_path / "lab-state")
+    system = placed(SYSTEM_CONFIG, Settings({}))
+    assert paths(system) == (Path("/run/beamctl/beamctl.sock"), Path("/var/lib/beamctl"))
 
 
 @pytest.mark.parametrize(

@@ -49,14 +49,14 @@ def link(tmp_path, monkeypatch):
     now = [START]
     monkeypatch.setattr(link_recorder, "time", SimpleNamespace(time=lambda: now[0], monotonic=lambda: now[0]))
     store = Store(tmp_path, HistoryConfig())
-    recorder = link_recorder.LinkRecorder("roof", "", "sim", store)
+    recorder = link_recorder.LinkRecorder("roof", "", "sim", store, dict)
 
     def play(*rounds):
         for report in rounds:
             recorder.record_round(report, 0.001, NO_STATION)
             now[0] += 1
         store.commit()
-        return read_events(store.path, "roof")[::-1]
+        return read_events(store.path, ["roof"])[::-1]
 
     yield SimpleNamespace(play=play, path=store.path)
     store.close(60)
@@ -105,7 +105,7 @@ def test_storage_is_bounded_and_routine_pushes_out_nothing_else(tmp_path):
         store = Store(tmp_path, HistoryConfig(max_mb=max_mb))
         sizes = []
         for routine in routines:
-            store.keep([SavedRound(START, str(routine), routine, bytes(300), None)] * 50)
+            store.keep([], [SavedRound(START, str(routine), routine, bytes(300), None)] * 50)
             store.commit()
             sizes.append(sum(file.stat().st_size for file in tmp_path.iterdir()))
         store.close(60)

@@ -1,6 +1,8 @@
 """How a link's thread is judged: stuck, stalled, or only late or slow."""
 
 import threading
+from contextlib import nullcontext, suppress
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -10,6 +12,7 @@ from controller.daemon.config import HistoryConfig, load_config
 from controller.daemon.links import OVERLOAD_S, Links
 from controller.daemon.state.store import Store
 from controller.daemon.supervised_radio import Heartbeat, InterruptError, SupervisedRadio
+from drivers import DeviceError
 from tests.controller.daemon.running import until
 
 
@@ -26,13 +29,19 @@ def links(tmp_path):
     store.close(60)
 
 
+def suppress_errors(work, *arguments):
+    with suppress(DeviceError):
+        work(*arguments)
+
+
 @pytest.fixture
 def hang(links):
     entered, release = threading.Event(), threading.Event()
 
     def hang_in(call):
         thread = links.find("roof")
-        thread.submit(lambda link: call(link, lambda: (entered.set(), release.wait(60))))
+        job = partial(call, wait=lambda: (entered.set(), release.wait(60)))
+        threading.Thread(target=suppress_errors, args=(thread.run, job, threading.Event())).start()
         assert entered.wait(60)
         thread.supervise(0.1)
         return thread
@@ -50,10 +59,10 @@ def test_a_thread_that_hangs_outside_the_radio_is_stuck_unless_the_processor_is_
 
 
 def test_a_rotator_on_its_way_and_a_radio_that_retries_have_not_stalled(hang):
-    thread = hang(lambda link, wait: link.heartbeat.call(wait))
+    thread = hang(lambda link, wait: link.heartbeat.during("in radio", wait))
     thread.link.radio.travel_s = lambda one, other: 10 * abs(one - other)
     for retries in (1, 2):
-        thread.link.radio.retries = retries
+        thread.link.radio._radio.retries = retries
         thread.supervise(0.1)
         thread.supervise(74)
         assert not thread.stalled
@@ -61,8 +70,14 @@ def test_a_rotator_on_its_way_and_a_radio_that_retries_have_not_stalled(hang):
     assert (thread.stuck, thread.stalled) == (False, True)
 
 
+class SlowGate(nullcontext):
+    def __enter__(self):
+        threading.Event().wait(0.15)
+
+
 def test_rounds_that_wait_for_their_turn_are_late_and_nothing_worse(links, monkeypatch):
-    monkeypatch.setattr(link_thread, "_await_turn", lambda: threading.Event().wait(0.15))
+    monkeypatch.setattr(link_thread, "PROMPT_S", -1)
+    monkeypatch.setattr(link_thread, "_gate", SlowGate())
     until(lambda: links.recorders()[0].status()["late_rounds"] >= 2)
     links.supervise(OVERLOAD_S + 1)
     assert "late for want of processor time" in links.overload

@@ -88,16 +88,42 @@ def test_a_failed_stop_is_not_handed_to_another_radio_of_the_same_name(daemon, b
 
 def test_a_start_that_fails_switches_off_what_a_killed_daemon_left_on(daemon, bench, beamctl):
     daemon.start({"roof": "rig:rig.yaml"}).link_when("roof", up=True)
-    beamctl("serve", "--config", daemon.config, code=2)
+    beamctl("serve", "--config", daemon.config, code=2, env=daemon.env)
     assert bench.switches() == ["ON"], "the rig of a daemon that runs is left alone"
     daemon.stop(signal.SIGKILL)
     with socket.create_server(("127.0.0.1", 0)) as taken:
         daemon.configure({"roof": "rig:rig.yaml"}, metrics={"listen": str(taken.getsockname()[1])})
-        beamctl("serve", "--config", daemon.config, code=2)
+        beamctl("serve", "--config", daemon.config, code=2, env=daemon.env)
     assert bench.switches() == ["ON", "OFF"]
     daemon.configure({"roof": "rig:rig.yaml", "other": {"device": "sim", "policy": "mistyped"}})
-    beamctl("serve", "--config", daemon.config, code=2)
+    beamctl("serve", "--config", daemon.config, code=2, env=daemon.env)
     assert bench.switches() == ["ON", "OFF", "OFF"]
+
+
+def test_a_crash_s_rig_is_switched_off_whatever_has_become_of_its_files(daemon, bench, beamctl):
+    daemon.start({"roof": "rig:rig.yaml"}).link_when("roof", up=True)
+    daemon.config.write_text("links: [")
+    beamctl("serve", "--config", daemon.config, code=2, env=daemon.env)
+    assert bench.switches() == ["ON"], "the rig of a daemon that runs is left alone"
+    daemon.stop(signal.SIGKILL)
+    (daemon.folder / "rig.yaml").unlink()
+    bench.array.replies["OFF"] = "ERR busy\n"
+    assert "MAY STILL BE ON" in beamctl("serve", "--config", daemon.config, code=2, env=daemon.env).stderr
+    del bench.array.replies["OFF"]
+    bench.steerer.heard.clear()
+    for _ in range(2):
+        beamctl("serve", "--config", daemon.config, code=2, env=daemon.env)
+        assert bench.steerer.heard == ["OFF"]
+
+
+def test_a_crash_s_rig_is_switched_off_though_it_is_no_longer_configured(daemon, bench):
+    daemon.start({"roof": "rig:rig.yaml"}).link_when("roof", up=True)
+    daemon.stop(signal.SIGKILL)
+    (daemon.folder / "rig.yaml").unlink()
+    daemon.start({"other": "sim,beams=8"})
+    until(lambda: [link["name"] for link in daemon.request("status")["links"]] == ["other"])
+    assert (daemon.stop(), bench.switches()[:2]) == (0, ["ON", "OFF"])
+    assert not list((daemon.folder / "home").rglob("rigs-*")), "an orderly stop leaves no record"
 
 
 def test_a_pin_keeps_its_direction_or_the_link_stays_off(daemon, bench):

@@ -210,7 +210,7 @@ def test_a_hang_that_ends_in_an_error_is_counted_once(daemon):
 def test_a_search_s_confidence_is_in_status_and_the_log(daemon):
     daemon.start({"roof": {"device": "sim,beams=32", "policy": "gp", "interval_s": 600}})
     confidence = daemon.link_when("roof", up=True)["last_alignment"]["confidence"]
-    until(lambda: f"confidence {confidence:.1%}" in daemon.log)
+    until(lambda: f"confidence {min(int(100 * confidence), 99)}%" in daemon.log)
 
 
 def test_a_stuck_meter_is_named_in_status_the_metrics_and_once_in_the_log(daemon, run):

@@ -10,13 +10,13 @@ import subprocess
 import pytest
 from rich.console import Console
 
+from controller.cli import history
 from controller.cli.main import COMMANDS, cli
 from controller.cli.views import live_view
 from controller.cli.views.daemon_view import Changes
-from controller.daemon.control import client, queries
-from controller.daemon.control.client import Client
+from controller.daemon.control import client
+from controller.daemon.control.client import Client, socket_address
 from controller.daemon.control.server import ControlServer
-from controller.daemon.runtime_paths import socket_address
 from drivers import BeamctlError, DeviceError, InputError
 from drivers.limits import MAX_CONTROL_CLIENTS, MAX_CONTROL_REQUEST_BYTES
 from tests.controller.daemon.puppet import PEAK
@@ -132,7 +132,7 @@ def test_history_is_the_same_in_each_form_and_page(lab, on_lab, monkeypatch):
     filters = ("--link", ODD_NAME, "--kind", "alignment")
     events = json.loads(on_lab("history", *filters, "--json"))["events"]
     assert len(events) >= 5
-    monkeypatch.setattr(queries, "HISTORY_PAGE", 2)
+    monkeypatch.setattr(history, "HISTORY_PAGE", 2)
     rows = list(csv.DictReader(io.StringIO(on_lab("history", *filters, "--csv", "--since", "1h"))))
     assert [int(row["id"]) for row in rows] == sorted(event["id"] for event in events)
     assert json.loads(on_lab("history", *filters, "--limit", 3, "--json"))["events"] == events[-3:]

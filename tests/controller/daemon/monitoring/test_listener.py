@@ -6,10 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from controller.daemon.config import PageConfig, parse_listen
+from controller.daemon.config import parse_listen
 from controller.daemon.monitoring import listener
-from controller.daemon.monitoring.listener import Listener
-from controller.daemon.page.api import Api
 from controller.daemon.page.app import WebApp
 from drivers.errors import InputError
 from drivers.limits import MAX_HTTP_CLIENTS
@@ -19,8 +17,11 @@ SCRAPE = b"GET /metrics HTTP/1.1\r\nHost: localhost\r\n\r\n"
 
 
 def serve(listen="0", metrics=lambda: b"answer 42\n"):
-    app = WebApp(metrics, lambda: None, lambda: "roof is down", Api(dict, dict, Path()), PageConfig)
-    return closing(Listener(listen, app))
+    checks = {"/healthz": lambda: None, "/readyz": lambda: "roof is down"}
+    app = WebApp(metrics, checks, dict, dict, Path())
+    app.links_started.set()
+    app.listener.move(listen)
+    return closing(app.listener)
 
 
 @pytest.fixture
@@ -76,11 +77,11 @@ def test_a_bad_address_is_refused_with_an_example(listen):
 def test_a_taken_port_is_named_and_free_again_after_close():
     before = threading.active_count()
     with serve() as first:
-        fetch(first.address, "/metrics")
+        fetch(address := first.address, "/metrics")
         with pytest.raises(InputError, match=f"{first.address}: the port is taken"):
             serve(first.address)
-    with serve(first.address):
-        assert fetch(first.address, "/healthz")[0] == 200
+    with serve(address):
+        assert fetch(address, "/healthz")[0] == 200
     wait_until(lambda: threading.active_count() <= before, "the threads to end")
 
 

@@ -1,13 +1,19 @@
 import math
 import re
-from collections import defaultdict
-from dataclasses import replace
+import time
+from contextlib import closing
+from dataclasses import asdict, replace
+from types import SimpleNamespace
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller.alignment.result import Alignment
-from controller.daemon.monitoring.metrics import LinkMetrics, render
+from controller.daemon import link_recorder
+from controller.daemon.config import HistoryConfig
+from controller.daemon.link_recorder import LinkRecorder
+from controller.daemon.monitoring.metrics import render
+from controller.daemon.state.store import Store
 from controller.tracking.report import Audit, Move, Round
 from controller.tracking.states import Cause, State
 from drivers.shipped import shipped_dir
@@ -24,32 +30,55 @@ SEARCH = replace(
 )
 
 
+class Link(LinkRecorder):
+    """A recorder with no radio behind it."""
+
+    def __init__(self, name, store):
+        self.shared = {"may_be_on": False, "late_rounds": 0, "retries": 0}
+        super().__init__(name, "", "sim", store, self.shared.copy)
+
+    def record_round(self, report, seconds, sigma_db):
+        super().record_round(report, seconds, SimpleNamespace(beam=None, sigma_db=sigma_db, backups=[]))
+
+
+class Links(dict):
+    """By name, each made when it is first named."""
+
+    def __missing__(self, name):
+        return self.setdefault(name, Link(name, self.store))
+
+
+def page(metrics):
+    return render([(link.status(), link.tally) for link in metrics.values()], True, True).decode()
+
+
 def series(metrics, link="roof"):
     """Return a link's samples, keyed as in `alignments_total` or `link_state down`."""
     return {
         " ".join(
             [sample.name.removeprefix("beamctl_"), *(v for k, v in sample.labels.items() if k != "link")]
         ): sample.value
-        for family in text_string_to_metric_families(render(metrics, True, True).decode())
+        for family in text_string_to_metric_families(page(metrics))
         for sample in family.samples
         if sample.labels.get("link") == link
     }
 
 
 @pytest.fixture
-def metrics():
-    """The links by name, each made when it is first named."""
-    return defaultdict(LinkMetrics)
+def metrics(tmp_path):
+    links = Links()
+    with closing(Store(tmp_path, HistoryConfig())) as links.store:
+        yield links
 
 
 def test_every_series_exists_from_the_start_and_goes_with_its_link(metrics):
-    link, metrics["mast"] = metrics["roof"], LinkMetrics()
+    link, _ = metrics["roof"], metrics["mast"]
     at_start = series(metrics)
     assert at_start["link_up"] == at_start["detection_checks_total miss"] == 0
     assert math.isnan(at_start["beam_index"])
 
     link.record_round(replace(SEARCH, audit=Audit(False, 2.0, 12, 13, 70)), 0.042, 1.0)
-    link.record_device_error()
+    link.record_failure("no reply")
     assert series(metrics).keys() == at_start.keys()
 
     del metrics["roof"]
@@ -100,8 +129,10 @@ def test_rounds_searches_and_audits_add_up(metrics):
 
 def test_what_the_daemon_notes_of_a_link_is_exported(metrics):
     link = metrics["ap/desk"]
-    link.may_be_on, link.retries, link.late_rounds, link.gain_db = True, 7, 2, 3.5
-    link.record_round(replace(FOLLOW, move=Move(40, None, -70.0, "on a backup")), 0.001, 2.0)
+    link.shared.update(may_be_on=True, retries=7, late_rounds=2)
+    report = SimpleNamespace(**asdict(FOLLOW), gain_db=3.5)
+    report.move = Move(40, None, -70.0, "on a backup")
+    link.record_round(report, 0.001, 2.0)
     names = (
         "transmitter_may_be_on",
         "retries_total",
@@ -110,7 +141,7 @@ def test_what_the_daemon_notes_of_a_link_is_exported(metrics):
         "moves_total",
     )
     assert [series(metrics, "ap/desk")[name] for name in names] == [1, 7, 2, 3.5, 1]
-    link.record_device_error()
+    link.record_failure("no reply")
     assert "refinement_gain_db" not in series(metrics, "ap/desk")
 
 
@@ -123,22 +154,22 @@ def test_a_meter_fault_lasts_as_long_as_the_rounds_report_it(metrics):
 
 def test_sinr_is_never_exported_as_rss(metrics):
     link = metrics["roof"]
-    link.unit = "dB SINR"
+    link.shown["unit"] = "dB SINR"
     link.record_round(replace(FOLLOW, rss_db=21.5), 0.001, 2.0)
     assert series(metrics)["sinr_db"] == 21.5 and math.isnan(series(metrics)["rss_dbm"])
 
 
-def test_an_outage_lasts_from_the_first_failure_to_the_return():
+def test_an_outage_lasts_from_the_first_failure_to_the_return(metrics, monkeypatch):
     now_s = 0.0
-    metrics = {"roof": LinkMetrics(lambda: now_s)}
+    monkeypatch.setattr(link_recorder, "time", SimpleNamespace(time=time.time, monotonic=lambda: now_s))
     link = metrics["roof"]
-    link.record_device_error()
+    link.record_failure("no reply")
     now_s = 5.0
     link.record_round(SEARCH, 0.042, None)
     assert series(metrics)["outage_duration_seconds_count"] == 0
 
     now_s = 10.0
-    link.record_device_error()
+    link.record_failure("no reply")
     down = series(metrics)
     assert (down["link_up"], down["link_state down"], down["device_errors_total"]) == (0, 1, 2)
     assert math.isnan(down["rss_dbm"])
@@ -167,14 +198,14 @@ def test_an_awkward_link_name_stays_one_label(metrics, need_program):
             need_program("promtool", "prometheus"),
             "check",
             "metrics",
-            input=render(metrics, True, True).decode(),
+            input=page(metrics),
         )
         == ""
     )
 
 
 def test_the_docs_and_the_dashboard_have_every_metric_and_alerts_name_no_other(metrics):
-    exported = set(re.findall(r"# TYPE (beamctl_\w+)", render(metrics, True, True).decode()))
+    exported = set(re.findall(r"# TYPE (beamctl_\w+)", page(metrics)))
 
     def named_in(path):
         return {

@@ -81,7 +81,7 @@ def test_another_process_s_watchdog_is_not_fed(monkeypatch, systemd):
     for name, value in (systemd.env | {"WATCHDOG_PID": "1"}).items():
         monkeypatch.setenv(name, value)
     notifier = Notifier()
-    notifier.alive()
-    notifier.ready()
+    notifier.report("", healthy=True)
+    notifier.send("READY=1")
     assert until(lambda: systemd.messages) == ["READY=1"]
     assert "NOTIFY_SOCKET" not in os.environ

@@ -3,9 +3,6 @@
 from types import SimpleNamespace
 
 from controller.alignment.result import Alignment
-from controller.daemon.config import PageConfig
-from controller.daemon.monitoring.listener import Listener
-from controller.daemon.page.api import Api
 from controller.daemon.page.app import WebApp
 from controller.daemon.page.recent import Recent
 from controller.tracking.report import Round
@@ -18,9 +15,10 @@ class Stage:
         self.now = 1_000_000.0
         self.links, self.recent = {}, {}
         self._real = status
-        app = WebApp(bytes, str, str, Api(self._status, self.recent.get, database), PageConfig)
+        app = WebApp(bytes, {}, self._status, self.recent.get, database)
         app.links_started.set()
-        self.listener = Listener("0", app)
+        self.listener = app.listener
+        self.listener.move("0")
 
     def add(self, name, radio=None, **status):
         healthy = {"name": name, "state": "tracking", "up": True, "fault": None, "since": self.now}

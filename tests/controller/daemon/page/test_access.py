@@ -1,10 +1,12 @@
+from collections import namedtuple
+
 import pytest
 
 from controller.daemon.config import PageConfig, load_config
-from controller.daemon.monitoring.listener import Address
-from controller.daemon.page.access import allows_host, is_on
+from controller.daemon.page.app import allows_host, is_on
 from drivers.errors import InputError
 
+Address = namedtuple("Address", "host ip port")
 LOOPBACK = Address("127.0.0.1", "127.0.0.1", 9860)
 EVERYWHERE = Address("0.0.0.0", "0.0.0.0", 9860)
 LISTED = PageConfig(True, ("Radio.example",))

@@ -51,7 +51,7 @@ def test_a_reason_keeps_its_time_while_only_its_remarks_change(link):
     for at, reason in enumerate(("aligned", "back on the path; not refined", "back on the path")):
         link.now = at
         link.recent.record_round(Round(State.TRACKING, 3, None, -40.0, True, 1, 1, reason), list)
-    assert link.recent.reason_since == 1
+    assert link.recent.document()["reason_since"] == 1
 
 
 def test_the_timeline_starts_afresh_when_the_clock_is_set_back(link):

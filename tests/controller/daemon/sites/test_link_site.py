@@ -8,11 +8,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from controller.daemon import sites
 from controller.daemon.config import HistoryConfig
-from controller.daemon.sites import link_site
-from controller.daemon.sites.link_site import LinkSite
-from controller.daemon.sites.status import LEAST_SWEEPS, RIGHT_AUDITS
+from controller.daemon.sites import LinkSite
 from controller.daemon.state import store as store_module
+from controller.daemon.state.saved import LEAST_SWEEPS, VERDICT_AUDITS
 from controller.daemon.state.store import Store
 from drivers import Codebook
 from tests.controller.daemon.running import until
@@ -66,7 +66,7 @@ def test_a_learned_site_is_used_once_it_has_enough_sweeps_and_outlasts_a_restart
 
 
 def test_a_long_stillness_pushes_out_no_rare_sweep(start, monkeypatch):
-    monkeypatch.setattr(link_site, "MOST_SWEEPS", 12)
+    monkeypatch.setattr(sites, "MOST_SWEEPS", 12)
     site = start()
     audits(site, *range(0, 32, 4), *[5] * 50)
     assert len(site.in_use) == 12
@@ -84,7 +84,7 @@ def test_three_wrong_audits_running_set_it_aside_and_right_ones_bring_it_back(st
     assert caplog.text.count("set aside: 3 audits in a row") == 1
 
     site = start(source)
-    assert (audits(site, *[5] * (RIGHT_AUDITS - 1)), site.in_use) == ("set_aside", None)
+    assert (audits(site, *[5] * (VERDICT_AUDITS["right"] - 1)), site.in_use) == ("set_aside", None)
     assert audits(site, 5) == "in_use"
     assert site.in_use is not None
 
@@ -119,7 +119,7 @@ def test_sweeps_that_were_locked_away_at_the_start_are_not_written_over(start, t
         other.executescript("PRAGMA locking_mode = EXCLUSIVE; UPDATE sites SET time = 1; BEGIN EXCLUSIVE;")
         site = start()
         assert audits(site, 25) == "learning"
-    until(site.is_behind)
+    until(lambda: site.status()["sweeps"] == LEAST_SWEEPS)
     audits(site, 25)  # it comes too late to count, and must do no harm
     site.follow_store()
     assert len(site.in_use) == len(start().in_use) == LEAST_SWEEPS

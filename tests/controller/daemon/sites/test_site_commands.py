@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from controller.daemon.config import load_config
-from controller.daemon.sites.status import LEAST_SWEEPS
+from controller.daemon.state.saved import LEAST_SWEEPS
 from drivers import InputError
 from drivers.replay import read_sweeps
 from tests.controller.daemon.puppet import PEAK

@@ -17,13 +17,12 @@ KILLED_AT_A_STATEMENT = """
 import itertools, os, pathlib, signal, sqlite3, sys
 from controller.daemon.state.writer import Writer
 
-def connect(*arguments, connect=sqlite3.connect, seen=itertools.count(), **options):
-    connection = connect(*arguments, **options)
+def executescript(writer, script, seen=itertools.count()):
     kill = lambda _: next(seen) == int(sys.argv[2]) and os.kill(os.getpid(), signal.SIGKILL)
-    connection.set_trace_callback(kill)
-    return connection
+    writer.set_trace_callback(kill)
+    sqlite3.Connection.executescript(writer, script)
 
-sqlite3.connect = connect
+Writer.executescript = executescript
 Writer(pathlib.Path(sys.argv[1]))
 os.kill(os.getpid(), signal.SIGUSR1)
 """
@@ -49,7 +48,7 @@ def test_a_kill_before_a_statement_leaves_the_old_database_and_after_the_last_th
         command = [sys.executable, "-c", KILLED_AT_A_STATEMENT, path, str(statement)]
         finished = subprocess.run(command, check=False).returncode != -signal.SIGKILL
 
-        assert database.check_and_read(path, thorough=True)[0]["mât"].pin.beam == 9
+        assert database.check_and_read(path, thorough=True)["mât", "pin"].beam == 9
         assert content(path) == ((3, True) if finished else (1, False), rows)
         Writer(path).close()
         assert content(path) == ((3, True), rows)

@@ -16,8 +16,8 @@ from msgspec.structs import replace
 from controller.daemon.config import HistoryConfig
 from controller.daemon.state import store as store_module
 from controller.daemon.state import writer
-from controller.daemon.state.database import FILE_NAME, NewerDatabaseError, read_events
-from controller.daemon.state.saved import HistoryEvent, Pin
+from controller.daemon.state.database import FILE_NAME, link_names, read_events
+from controller.daemon.state.saved import HistoryEvent, Pin, SavedSnapshot
 from controller.daemon.state.store import Store
 from drivers import BeamctlError, InputError
 from tests.controller.daemon.puppet import PEAK
@@ -37,7 +37,7 @@ def event(reason, age_days=0):
 
 
 def reasons(folder):
-    return [row["reason"] for row in read_events(folder / FILE_NAME, None, None, None, None, 100)[::-1]]
+    return [row["reason"] for row in read_events(folder / FILE_NAME, None, 100)[::-1]]
 
 
 @pytest.fixture(autouse=True)
@@ -204,16 +204,16 @@ def test_a_garbled_event_is_set_aside_once_it_is_read_and_pins_stay(tmp_path, op
     until(lambda: store.damage)
     store.close(60)
     assert reasons(tmp_path) == []
-    assert open_store().saved("mât").pin.beam == 9
+    assert open_store().saved["mât", "pin"].beam == 9
 
 
 def test_numpy_s_numbers_are_stored_as_numbers(tmp_path, open_store):
     store = open_store()
-    store.save_pin("roof", "own", Pin(np.int64(4), np.uint8(2)))
+    store.save(("roof", "pin"), Pin(np.int64(4), np.uint8(2)))
     store.record([replace(event("numpy"), beam=np.int64(4), rss_db=np.float32(-40.5))])
     store.close(60)
-    (row,) = read_events(tmp_path / FILE_NAME, None, None, None, None, 1)
-    assert (row["beam"], row["rss_db"], open_store().pin("roof")[:2]) == (4, -40.5, (4, 2))
+    (row,) = read_events(tmp_path / FILE_NAME, None, 1)
+    assert (row["beam"], row["rss_db"], open_store().saved["roof", "pin"][:2]) == (4, -40.5, (4, 2))
 
 
 def test_a_mistyped_link_is_refused_while_the_daemon_is_stopped_too(daemon, run):
@@ -230,7 +230,7 @@ def test_what_a_full_disk_leaves_behind_hides_no_pin_and_no_history(tmp_path, op
     (tmp_path / f"{FILE_NAME}-wal").touch()
     (tmp_path / f"{FILE_NAME}-shm").symlink_to("no-room/index")
     assert len(reasons(tmp_path)) == 20
-    assert open_store(max_days=36_500).saved("mât").pin.beam == 9
+    assert open_store(max_days=36_500).saved["mât", "pin"].beam == 9
 
 
 def test_a_newer_database_is_left_untouched(tmp_path, open_store):
@@ -241,7 +241,7 @@ def test_a_newer_database_is_left_untouched(tmp_path, open_store):
     store.close(60)
     assert "schema version 99" in store.problem
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [content]
-    with pytest.raises(NewerDatabaseError):
+    with pytest.raises(BeamctlError, match="left untouched"):
         reasons(tmp_path)
 
 
@@ -255,7 +255,7 @@ def test_retention_is_bounded_by_count_and_age_but_keeps_pins(tmp_path, open_sto
     open_store(max_days=7).close(60)
     assert reasons(tmp_path) == ["2", "clock behind", "4"]
     store = open_store()
-    assert (store.saved("gone"), store.pin("pinned")) == (None, Pin(4))
+    assert (store.saved, link_names(store.path)) == ({("pinned", "pin"): Pin(4)}, ["pinned", "roof"])
 
 
 @pytest.mark.parametrize("released", [False, True])
@@ -266,7 +266,7 @@ def test_a_clock_that_leaps_ahead_erases_nothing_but_time_that_passes_does(tmp_p
     def run_for(days):
         with closing(writer.Writer(tmp_path / FILE_NAME)) as daemon:
             daemon.prune_if_due(HistoryConfig())
-            daemon.write([replace(event("start"), time=wall[0])], [], {}, {}, 100)
+            daemon.write([replace(event("start"), time=wall[0])], [], {}, 100)
             for clock in (wall, running):
                 clock[0] += days * 86_400
             daemon.prune_if_due(HistoryConfig())
@@ -297,22 +297,22 @@ def test_a_locked_database_keeps_a_bounded_backlog(tmp_path, open_store, monkeyp
 
 def test_a_deleted_database_is_made_again_with_the_links_state(tmp_path, open_store):
     store = open_store()
-    store.save_pin("roof", "sim", Pin(4))
+    store.save(("roof", "pin"), Pin(4))
     store.record([event("before")])
     (tmp_path / FILE_NAME).unlink()
     store.record([event("after")])
     store.close(60)
     assert reasons(tmp_path) == ["after"]
-    assert open_store().saved("roof").pin.beam == 4
+    assert open_store().saved["roof", "pin"].beam == 4
 
 
 def test_a_database_that_is_put_in_place_later_keeps_its_pins(tmp_path, open_store):
     store = open_store(max_days=36_500)
-    store.save_snapshot("mât", "sim", "{}")
+    store.save(("mât", "snapshot"), SavedSnapshot(time.time(), "sim", "{}"))
     store.record([])
     build(tmp_path / "restored", VERSION_1)
     (tmp_path / "restored").rename(tmp_path / FILE_NAME)
-    until(lambda: (pin := store.pin("mât")) and pin.beam == 9)
+    until(lambda: (pin := store.saved.get(("mât", "pin"))) and pin.beam == 9)
 
 
 def test_a_state_dir_that_is_a_file_is_refused(tmp_path):
