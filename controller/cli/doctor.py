@@ -35,7 +35,7 @@ def command(device: str, as_json: bool) -> None:
     """
     from rich.console import Console
 
-    from controller.doctor.link import diagnose_link
+    from controller.doctor.diagnostics import diagnose_link
     from controller.doctor.prober import Clock
     from controller.doctor.verdict import judge, settings
     from controller.measurement.link import Link

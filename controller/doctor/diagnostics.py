@@ -1,24 +1,23 @@
-"""Which measurements the doctor makes on one end of a link, and the figures that they give."""
+"""Which measurements the doctor makes on each end of a link, and the figures that they give."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.doctor import analysis
-from controller.doctor.analysis import NO_RESPONSE, StepResponse, heard, strong_and_weak
-from controller.doctor.prober import PROMPT_READINGS, Array, Prober, Settling
-from controller.measurement.readings import Readings
+from controller.alignment.api import align
+from controller.doctor.prober import PROMPT_READINGS, Array, Clock, Prober, heard, level_db
+from controller.measurement.guard import Guard
+from controller.measurement.link import Link
+from controller.measurement.statistics import measured_sigma_db
 
 # These times are the doctor's budget: about 3 s for a sound set-up, and 5 s for one that hears only noise.
-_STEP_S = 0.15
-LONGEST_LAG_S = 2 * _STEP_S
-_SLOW_SETTLING_S = 0.1
-_SLOW_SWEEP_S = 2.0
-_SPARE_S = 1.0
-"""Time to spend on further readings that only sharpen a figure."""
-_FEWEST_REPEATS, _MOST_REPEATS = 24, 400
-"""They give sigma to 15% and to 3.5%, which is 1 / sqrt(2 n)."""
+_STEP_S, _LONGEST_LAG_S = 0.15, 0.3
+_SLOW_SETTLING_S, _SLOW_SWEEP_S = 0.1, 2.0
+_SPARE_S = 1.0  # for further readings that only sharpen a figure
+_SEARCH_S, _SEARCH_SWEEPS = 5.0, 4  # to find a lit pair; or on slow instruments, sweeps of both ends
+_WORTH_REPEATING_DB = 3.0  # a receiver that gains this by turning was outside its half-power width before
+_LOBE_DB = 8.0  # below its top, a lobe is well above its sidelobes and most reflections
 
 
 @dataclass(frozen=True)
@@ -49,88 +48,111 @@ class Diagnostics:
     """Whether beams differ, but none ever gave two different readings."""
 
 
-def diagnose(prober: Prober, end: int) -> Diagnostics:
+def diagnose_link(link: Link, clock: Clock, station: int = 0) -> list[Diagnostics]:
+    """Return the findings of the transmitter, which hold those of the link, and of any steered receiver."""
+    books, runs = link.cells.codebooks, []
+    if len(books) == 1:
+        return [_diagnose(Prober(link, station, clock, range(len(books[0]))), 0)]
+    timer = Prober(link, station, clock, [0])
+    timer.probe(0, hold_readings=2)
+    most_probes = max(_SEARCH_SWEEPS * sum(map(len, books)), int(_SEARCH_S / timer.probe_s))
+    lit = align(link.radio, max_probes=most_probes)  # on a faulty link it may be a poor pair
+    pair = [lit.beam, lit.rx_beam]
+
+    def diagnose_end(end: int) -> Diagnostics:
+        link.select(link.cells.cell(pair))
+        clock.sleep(
+            _LONGEST_LAG_S
+        )  # the end that is held may lag as well, which must not be laid to this one
+        line = [link.cells.cell((pair[0], beam) if end else (beam, pair[1])) for beam in books[end].ids]
+        runs.append(found := _diagnose(Prober(link, station, clock, line), end))
+        pair[end] = pair[end] if found.best_beam is None else found.best_beam
+        return found
+
+    tx, rx = diagnose_end(0), diagnose_end(1)
+    was_aimed = tx.follows_beam and rx.best_rss_db < tx.best_rss_db + _WORTH_REPEATING_DB
+    if pair[1] != lit.rx_beam and not was_aimed:
+        tx = diagnose_end(0)  # it was judged through a receiver that pointed away
+    link.select(link.cells.cell(pair))
+    # The level, its spread and the meter's health are those of the last run that ended on a peak.
+    aligned = next((run for run in reversed(runs) if run.follows_beam), tx)
+    whole = replace(
+        tx,
+        probes=link.probes + lit.probes,
+        round_trip_s=max(run.round_trip_s for run in runs),
+        heard_share=sum(run.heard_share * run.probes for run in runs) / sum(run.probes for run in runs),
+        absurd_readings=sum(run.absurd_readings for run in runs),
+        frozen=all(run.frozen for run in runs),
+        **{name: getattr(aligned, name) for name in ("best_rss_db", "sigma_db", "stuck", "fault")},
+    )
+    return [whole, rx]
+
+
+def _diagnose(prober: Prober, end: int) -> Diagnostics:
     """Measure the transmitter (end 0) or the receiver, and leave it on any beam that stands out."""
-    beams, cells = prober.cells, prober.link.cells
-    sweep_db = prober.first_sweep()
-    response, strong, weak = _step_between_extremes(prober, sweep_db, _STEP_S)
-    if not response.follows and len(beams) > 1:
+    line, cells = prober.cells, prober.link.cells
+    response = prober.step(swept := prober.sweep(), _STEP_S)
+    if not response.follows and len(line) > 1:
         # Readings that lag by much of a sweep hide the strong beam, so look again slowly.
-        count = int(min(PROMPT_READINGS, max(1, 8 * _SLOW_SWEEP_S / len(beams) / prober.probe_s)))
-        prober.held(beams[0], Settling(count, LONGEST_LAG_S))
-        sweep_db = prober.sweep(Settling(count, min(_SLOW_SETTLING_S, _SLOW_SWEEP_S / len(beams))))
-        readings = _logged([sweep_db])
-        for rss_db in _repeats_db(prober, beams[-1], _SPARE_S / 4).tolist():
-            readings.add(len(beams) - 1, rss_db)
-        if readings.stands_out(strong_and_weak(sweep_db)[0]):
-            response, strong, weak = _step_between_extremes(prober, sweep_db, LONGEST_LAG_S)
-    settling = Settling()
-    if response.stale_readings:
-        settling = _settling_needed(prober, response, strong, weak)
-        sweep_db = prober.sweep(settling)
+        count = int(min(PROMPT_READINGS, max(1, 8 * _SLOW_SWEEP_S / len(line) / prober.probe_s)))
+        prober.probe(line[0], _LONGEST_LAG_S, count)
+        swept = prober.sweep(min(_SLOW_SETTLING_S, _SLOW_SWEEP_S / len(line)), count)
+        for rss_db in prober.repeats_db(line[-1], _SPARE_S / 4).tolist():
+            swept.add(line[-1], rss_db)
+        if swept.stands_out(max(levels_db := swept.heard(), key=levels_db.__getitem__, default=line[0])):
+            response = prober.step(swept, _LONGEST_LAG_S)
+    if response.lag_s or response.lag_readings:
         # The true extremes give a larger step, which takes longer to die away.
-        again, strong, weak = _step_between_extremes(prober, sweep_db, max(_STEP_S, 3 * settling.seconds))
-        if again.stale_readings:
-            response, settling = again, _settling_needed(prober, again, strong, weak)
+        swept = prober.sweep(response.lag_s, response.lag_readings)
+        again = prober.step(swept, max(_STEP_S, 3 * response.lag_s))
+        response = again if again.lag_s or again.lag_readings else response
     elif response.follows:
-        spare = min(3, int(_SPARE_S / len(beams) / prober.probe_s))
-        levels = _logged([sweep_db, *(prober.sweep(settling) for _ in range(spare))]).levels
-        sweep_db = np.array([level.db for level in levels.values()])
-        strong = beams[strong_and_weak(sweep_db)[0]]
-    prober.held(strong, settling)
-    repeats_db = _repeats_db(prober, strong, _SPARE_S)
-    if response.follows and prober.is_frozen():
-        # A quiet meter with coarse steps repeats itself too, but not on every beam.
-        prober.sweep(settling)
-    dwell_s = prober.dwell_s()
+        for _ in range(min(3, int(_SPARE_S / len(line) / prober.probe_s))):
+            prober.sweep(log=swept)
+    sweep_db = np.array([swept.levels[cell].db for cell in line])
+    strong = line[np.nan_to_num(sweep_db, nan=-math.inf).argmax()]
+    prober.probe(strong, response.lag_s, response.lag_readings)
+    repeats_db = prober.repeats_db(strong, _SPARE_S)
+    if response.follows and prober.is_frozen():  # a quiet meter with coarse steps is too, but on few beams
+        prober.sweep(response.lag_s, response.lag_readings)
+    dwell_s, guard = prober.dwell_s(), Guard()
     if response.follows:
         prober.link.select(strong, prober.station)
-    every_db, fault = np.array([rss_db for _, rss_db in prober.probed]), prober.fault()
-    columns, ordered = cells.codebooks[end].shape[1], response.follows and len(heard(sweep_db)) > 0
+    for cell, rss_db in (
+        prober.probed[len(line) :] + prober.probed[: len(line)]
+    ):  # it judges by the last beams
+        guard.add(cell, rss_db if rss_db <= prober.max_db else math.nan)
+    fault = fault if (fault := guard.fault()) and fault.kind in ("stuck", "clipping") else None
+    every_db = np.array([rss_db for _, rss_db in prober.probed])
+    sigma_db = measured_sigma_db([repeats_db.tolist()])
+    is_lit = response.follows and len(heard(sweep_db))
+    correlation, peaks = _order(sweep_db.reshape(cells.codebooks[end].shape)) if is_lit else (math.nan, 0)
     return Diagnostics(
         probes=len(every_db),
         round_trip_s=prober.probe_s,
         dwell_s=dwell_s,
         best_beam=cells.beams(strong)[end] if response.follows else None,
-        best_rss_db=float(np.median(repeats_db)) if len(repeats_db) else math.nan,
-        sigma_db=analysis.spread_db(repeats_db) if len(repeats_db) > 1 else math.nan,
+        best_rss_db=level_db(repeats_db),
+        sigma_db=math.nan if sigma_db is None else sigma_db,
         heard_share=len(heard(every_db)) / len(every_db),
         absurd_readings=int((every_db > prober.max_db).sum()),
         stuck=fault is not None and fault.kind == "stuck",
         fault=fault.message if fault else None,
         frozen=response.follows and prober.is_frozen(),
         follows_beam=response.follows,
-        contrast_db=response.strong_db - response.weak_db,
-        lag_s=settling.seconds if response.follows else math.nan,
-        lag_readings=settling.readings,
-        neighbour_correlation=analysis.neighbour_correlation(sweep_db, columns) if ordered else math.nan,
-        lone_peaks=analysis.lone_peaks(sweep_db, columns) if ordered else 0,
+        contrast_db=response.contrast_db,
+        lag_s=response.lag_s if response.follows else math.nan,
+        lag_readings=response.lag_readings,
+        neighbour_correlation=correlation,
+        lone_peaks=peaks,
     )
 
 
-def _step_between_extremes(prober: Prober, sweep_db: Array, length_s: float) -> tuple[StepResponse, int, int]:
-    strong, weak = (prober.cells[position] for position in strong_and_weak(sweep_db))
-    if np.isnan(sweep_db).all() or not np.ptp(sweep_db):
-        return NO_RESPONSE, strong, weak
-    return analysis.step_response(prober.steps(strong, weak, length_s)), strong, weak
-
-
-def _settling_needed(prober: Prober, response: StepResponse, strong: int, weak: int) -> Settling:
-    """Tell a lag that passes with time from one that passes only with further readings."""
-    ample = Settling(response.stale_readings, 3 * response.stale_s + 0.01)
-    first_db = np.array([prober.after_pause(weak, strong, ample) for _ in range(3)])
-    if (first_db > (response.strong_db + response.weak_db) / 2).sum() >= 2:
-        return Settling(seconds=response.stale_s)
-    return Settling(readings=response.stale_readings)
-
-
-def _logged(sweeps_db: list[Array]) -> Readings:
-    readings = Readings()
-    for (_, position), rss_db in np.ndenumerate(sweeps_db):
-        readings.add(position, float(rss_db))
-    return readings
-
-
-def _repeats_db(prober: Prober, beam: int, seconds: float) -> Array:
-    repeats = int(min(_MOST_REPEATS, max(_FEWEST_REPEATS, seconds / prober.probe_s)))
-    return heard(np.array([prober.probe(beam) for _ in range(repeats)]))
+def _order(sweep_db: Array) -> tuple[float, int]:
+    """Return how adjacent beams correlate, and how many strong ones stand alone, as when ids are shuffled."""
+    rows = np.nan_to_num(sweep_db, nan=float(np.nanmin(sweep_db)))
+    left, right = rows[:, :-1].ravel(), rows[:, 1:].ravel()
+    varies = len(left) > 1 and np.ptp(left) and np.ptp(right)
+    strong = np.pad(sweep_db >= rows.max() - min(_LOBE_DB, np.ptp(rows) / 2), 1)
+    beside = np.any([np.roll(strong, step, axis) for step in (-1, 1) for axis in (0, 1)], axis=0)
+    return float(np.corrcoef(left, right)[0, 1]) if varies else math.nan, int((strong & ~beside).sum())

@@ -51,12 +51,8 @@ def settings(
 ) -> dict[str, float | str]:
     """Return the settings to use, by their names in configuration files."""
     chosen: dict[str, float | str] = {}
-    lit = [
-        ends[0]
-        for ends in stations.values()
-        if any(end.follows_beam for end in ends) and ends[0].sigma_db >= 0
-    ]
-    if lit:
+    steered = [ends[0] for ends in stations.values() if any(end.follows_beam for end in ends)]
+    if lit := [found for found in steered if found.sigma_db >= 0]:
         chosen["sigma_db"] = float(f"{max(0.1, *(found.sigma_db for found in lit)):.2g}")
     if len(lit) == len(stations) == 1:
         chosen["expect_db"] = round(lit[0].best_rss_db, 1) or 0.0
@@ -96,9 +92,8 @@ def _readings(found: Diagnostics, link: Link, station: str) -> Check:
         remedy = link.reading_fault or "check the firmware, and the `unit`"
         return Check("readings", "warn" if found.heard_share else "fail", detail, remedy)
     if not found.heard_share:
-        return Check(
-            "readings", "fail", "nothing was heard", "check that the transmitter is on, and in range"
-        )
+        remedy = "check that the transmitter is on, and in range"
+        return Check("readings", "fail", "nothing was heard", remedy)
     if found.frozen:
         remedy = "the meter may be replaying a stored table; make each reading start a new measurement"
         return Check("readings", "warn", f"frozen: {detail}, but no beam's reading ever changed", remedy)
@@ -128,17 +123,12 @@ def _follows(found: Diagnostics, codebook: Codebook, unit: str) -> Check:
 def _lag(found: Diagnostics, longer_s: float | None) -> Check:
     if not found.follows_beam:
         return Check("lag", "skip", "needs RSS that follows the beam")
-    if found.lag_readings:
-        detail = (
-            f"the radio stays {found.lag_readings} reading{'s' * (found.lag_readings > 1)} behind the beam"
-        )
+    if count := found.lag_readings:
+        detail = f"the radio stays {count} reading{'s' * (count > 1)} behind the beam"
         return Check("lag", "fail", detail, "waiting does not help: start a new measurement after steering")
     if found.lag_s:
-        remedy = (
-            f"set settle_s: {longer_s:g} in the rig file"
-            if longer_s is not None
-            else f"make the radio wait {format_seconds(_SETTLE_MARGIN * found.lag_s)} longer after steering"
-        )
+        wait = f"make the radio wait {format_seconds(_SETTLE_MARGIN * found.lag_s)} longer after steering"
+        remedy = wait if longer_s is None else f"set settle_s: {longer_s:g} in the rig file"
         return Check("lag", "fail", f"readings lag the beam by up to {format_seconds(found.lag_s)}", remedy)
     return Check("lag", "ok", "the first reading after steering is already right")
 
@@ -159,6 +149,5 @@ def _neighbours(found: Diagnostics, codebook: Codebook) -> Check:
     if codebook.radiation is not None or found.lone_peaks < _SHUFFLED_PEAKS:
         return Check("neighbours", "ok", f"{detail}, as is usual where beams are narrow")
     detail += f", and {found.lone_peaks} strong ones stand alone: the ids are not in angle order"
-    return Check(
-        "neighbours", "warn", detail, "give their azimuths in a codebook file, or use the policy sweep"
-    )
+    remedy = "give their azimuths in a codebook file, or use the policy sweep"
+    return Check("neighbours", "warn", detail, remedy)

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from controller.doctor.link import diagnose_link
+from controller.doctor.diagnostics import diagnose_link
 from controller.doctor.prober import Clock
 from controller.doctor.verdict import judge, settings
 from controller.measurement.link import Link

@@ -7,7 +7,7 @@ import random
 import numpy as np
 import pytest
 
-from controller.doctor.link import diagnose_link
+from controller.doctor.diagnostics import diagnose_link
 from controller.doctor.prober import Clock
 from controller.doctor.verdict import judge, settings
 from controller.measurement import link as measured
