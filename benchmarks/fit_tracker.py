@@ -18,7 +18,7 @@ LOSS_PRICE = 0.03  # for each dB of mean loss, so that a deep miss counts for mo
 MIX = (*passes.KINDS, "roadside", "roadside", "planar")  # flat, rough passes are the hardest
 NUDGE, RATE = 0.3, 0.025  # on the logarithm of each constant
 FAR_APART = 0.05  # a larger difference in cost counts as this, since one lost path would outweigh many passes
-CHANCES = ("REST_ENDS", "MOTION_ENDS", "JUMP_ENDS", "HABIT_WEIGHT", "FADING_WEIGHT")  # these stay below 1
+CHANCES = ("SWAY_WEIGHT", "LEAP_CHANCE", "WIDTH_KEPT", "FADING_WEIGHT")  # these stay below 1
 
 
 def cost(constants: dict[str, float], played: passes.Pass, seed: int) -> float:

@@ -1,18 +1,15 @@
-"""A link as the tracker moves in it: cells on zero or more axes, and the probes that its stations share.
-
-An ordered codebook has one axis, a grid two and an unordered codebook none; a pair has the axes of both
-ends. So one tracker serves them all.
-"""
+"""A link as the tracker moves in it: along its cells' axes, with probes that all its stations hear."""
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from controller.measurement.guard import Guard
 from controller.measurement.link import Link
 from controller.measurement.scan_order import spread_stride
 from drivers.codebook import Codebook
@@ -22,81 +19,34 @@ UNHEARD = -math.inf  # stands for `nan` inside the tracker, because it compares 
 REST_ROUNDS = 100  # for each second of travel: nine tenths of the time, at the usual ten rounds a second
 
 
-class Axis(NamedTuple):
-    """A direction in which neighbouring beams point at neighbouring angles."""
-
-    size: int
-    cyclic: bool
-    pitch: int  # how much a cell's number grows with one step along this axis
-    period: int  # after how many cells this end's beams come again
-
-    def shifted(self, cell: int, steps: int, *, wrap: bool = False) -> int:
-        """Return the cell so many steps away, or as far as the codebook goes."""
-        size, cyclic, pitch, period = self
-        start = cell % period // pitch % size
-        end = (start + steps) % size if wrap or cyclic else min(max(start + steps, 0), size - 1)
-        return cell + (end - start) * pitch
-
-    def steps(self, start: int, end: int) -> int:
-        """Return the signed number of steps from one cell to another, the short way round."""
-        size, cyclic, pitch, period = self
-        steps = end % period // pitch % size - start % period // pitch % size
-        return (steps + size // 2) % size - size // 2 if cyclic else steps
-
-
 class BeamSpace(Link):
-    """A link that knows its axes, and records every probe of a round, those of its searches included."""
+    """Puts every probe of a round before each station's guard."""
 
     def __init__(self, radio: Any) -> None:
         super().__init__(radio)
         self.names = self.stations or ("",)
-        self.logs: list[Any] = []  # each station's `LevelTests`, which is told of every probe
-        rx, count, width = self.cells.rx_codebook, self.cells.count, self.cells.width
-        self.axes = _axes(self.cells.codebook, 1 if rx is None else width, count) + _axes(rx, 1, width)
+        self.guards: list[Guard] = []
+        rx, self.serving = self.cells.rx_codebook, self.cells.serving.data
         self.has_omni = rx is not None and rx.omni_id is not None
-        omni = range(width - 1, len(self.cells.codebook) * width, width)
-        self.views: Sequence[int] = omni if self.has_omni else self.cells.serving.data
-        """The fewest cells that between them hear every path."""
+        omni = [*map(self.cells.omni, self.serving[:: len(rx)])] if rx and self.has_omni else []
+        self.views = omni or self.serving  # the fewest cells that between them hear every path
         self._stride, self._next_view, self._scanned = spread_stride(len(self.views)), 0, 0
-        self.start_round()
 
-    def start_round(self) -> None:
-        self.probed: list[int] = []
-        self.raw_db: list[list[float]] = [[] for _ in self.names]
-        self.round_trips, self._scanned = 0, self._next_view
-        for log in self.logs:
-            log.levels.clear()
+    def start_round(self, sigmas_db: Iterable[float]) -> None:
+        """Begin new logs, since the channel may have changed."""
+        self.guards = [Guard(round(db, 1), lag) for db, lag in zip(sigmas_db, self.lags, strict=True)]
+        self.probes, self.round_trips, self._scanned = 0, 0, self._next_view
 
     def measure(self, cells: Sequence[int]) -> list[list[float]]:
         stations_db = super().measure(cells)
-        self.probed += cells
-        for so_far_db, readings_db in zip(self.raw_db, stations_db, strict=True):
-            so_far_db += readings_db
+        for guard, readings_db in zip(self.guards, stations_db, strict=True):
+            for cell, rss_db in zip(cells, readings_db, strict=True):
+                guard.add(cell, rss_db)
         return stations_db
 
     def probe(self, cells: Sequence[int]) -> None:
-        """Read these cells, and tell every station."""
-        cells = self.in_travel_order(cells)
-        for log, readings_db in zip(self.logs, self.read_stations(cells), strict=True):
-            log.add(cells, readings_db)
-
-    def probed_beams(self) -> tuple[list[int], list[int]]:
-        """Return the beam of each of the round's probes, and the receiver's if that steers."""
-        probes = [self.cells.probe(cell) for cell in self.probed]
-        if self.cells.rx_codebook is None:
-            return probes, []
-        return [tx for tx, _ in probes], [rx for _, rx in probes]
-
-    def readings_of(self, station: int) -> list[float]:
-        """Return the reading that belongs to each of those probes, also where the meter is late."""
-        lag = min(self.lags[station], len(self.probed))
-        return self.raw_db[station][lag:] + [math.nan] * lag
-
-    def table(self, levels_db: dict[int, float]) -> Any:
-        """Lay levels out by beam, or by transmit and receive beam, with `nan` where there is none."""
-        sweep_db = np.array([levels_db.get(cell, UNHEARD) for cell in self.cells.serving.tolist()])
-        sweep_db[sweep_db == UNHEARD] = np.nan
-        return sweep_db.reshape(*map(len, self.cells.codebooks)).tolist()
+        if cells:
+            self.read_stations(self.in_travel_order(cells))
 
     def scan(self, turn: int) -> int:
         """Return this round's first, second... cell of the background scan: the same for all stations."""
@@ -105,28 +55,23 @@ class BeamSpace(Link):
 
     def rest_rounds(self, way: Sequence[int]) -> int:
         """Return for how many rounds a slow steerer should rest, to make up for going this way."""
-        travel_s = sum(self.travel_s(*leg) for leg in pairwise(way)) if self.is_slow else 0
-        return 1 + int(REST_ROUNDS * travel_s)
+        return 1 + int(REST_ROUNDS * sum(self.travel_s(*leg) for leg in pairwise(way)))
 
-    def steps(self, start: int, end: int) -> list[int]:
-        return [axis.steps(start, end) for axis in self.axes]
+    def steps(self, start: int, end: int) -> tuple[int, ...]:
+        return tuple([axis.steps(start, end) for axis in self.cells.axes])
 
     def shifted(self, cell: int, steps: Sequence[float]) -> int:
-        for axis, count in zip(self.axes, steps, strict=True):
+        for axis, count in zip(self.cells.axes, steps, strict=True):
             cell = axis.shifted(cell, round(count))
         return cell
 
+    def table(self, levels_db: dict[int, float]) -> Any:
+        """Lay levels out by beam, or by transmit and receive beam, with `nan` where there is none."""
+        sweep_db = [db if (db := levels_db.get(p, UNHEARD)) > UNHEARD else math.nan for p in self.serving]
+        return np.reshape(sweep_db, [*map(len, self.cells.codebooks)]).tolist()
+
     def serves(self, cell: int) -> bool:
         return self.cells.place(cell) is not None
-
-    def row(self, cell: int) -> range:
-        """Return the serving pairs that share this one's transmit beam."""
-        first = cell - cell % self.cells.width
-        return range(first, first + len(self.cells.codebooks[-1]))
-
-    def omni(self, cell: int) -> int:
-        """Return the pair with this one's transmit beam and the receiver quasi-omni."""
-        return self.row(cell)[0] + self.cells.width - 1
 
     def cell(self, beam: int, rx_beam: int | None) -> int:
         """Return the cell with these ids, or raise `InputError` if they cannot carry traffic."""
@@ -143,14 +88,6 @@ class BeamSpace(Link):
     def fingerprint(self) -> int:
         """Changes with either codebook's layout, ids or angles. Snapshots hold it, so no release may."""
         return zlib.crc32(repr([_facts(codebook) for codebook in self.cells.codebooks]).encode())
-
-
-def _axes(codebook: Codebook | None, pitch: int, period: int) -> list[Axis]:
-    if codebook is None or codebook.layout == "unordered":
-        return []
-    rows, columns = codebook.shape
-    axes = Axis(columns, codebook.layout == "dft", pitch, period), Axis(rows, False, pitch * columns, period)
-    return [axis for axis in axes if axis.size > 1]
 
 
 def _facts(codebook: Codebook) -> tuple[object, ...]:

@@ -20,9 +20,7 @@ class Audit:
     rx_beam: int | None = None
     best_rx_beam: int | None = None
     sweep_db: list[float] | list[list[float]] = field(default_factory=list, repr=False)
-    """One reading a beam, in the order of `codebook.ids`; for a pair, tx x rx. `nan` is unheard."""
-    complete: bool = True
-    """False if the sweep left pairs out, which are then `nan` too."""
+    """A level for each beam of `codebook.ids`; for a pair, tx x rx. `nan` if not heard or read."""
     confidence: float | None = None
     """The chance that `hit` is right, by the repeated readings."""
 

@@ -13,7 +13,7 @@ class KnownPath(msgspec.Struct):
     rss_db: Level
 
 
-class Snapshot(msgspec.Struct):
+class Snapshot(msgspec.Struct, omit_defaults=True):
     version: Literal[1]
     codebook: int
     """A checksum of the codebooks that the beams belong to."""
@@ -25,3 +25,5 @@ class Snapshot(msgspec.Struct):
     """The level that `beam` should give."""
     lost: KnownPath | None
     backups: list[KnownPath]
+    noise_db: Level | None = None
+    """What a beam gives that points at no path. A pinned link cannot measure that again."""

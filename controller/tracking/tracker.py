@@ -10,8 +10,7 @@ from controller.policies.problem import PolicyFactory
 from controller.policies.registry import AUTO, check_policy
 from controller.policies.site.memory import Site
 from controller.tracking.beam_space import BeamSpace
-from controller.tracking.level_tests import LevelTests
-from controller.tracking.maintenance import Request
+from controller.tracking.levels import Levels
 from controller.tracking.report import Audit, Round
 from controller.tracking.states import Cause, State
 from controller.tracking.station import Station
@@ -54,11 +53,9 @@ class SharedTracker:
         self._floor_db = space.floor_db if floor_db is None else floor_db
         sigma_db = checked_problem(space.cells, sigma_db, expect_db, self._floor_db, seed, site).sigma_db
         self.stations = {
-            name: Station(space, index, LevelTests(space, sigma_db, self._floor_db), expect_db)
+            name: Station(space, Levels(space, index, sigma_db, self._floor_db), expect_db, site)
             for index, name in enumerate(space.names)
         }
-        for station in self.stations.values():
-            station.site = site
 
     def step(self) -> dict[str, Round]:
         """Run one round, and leave each station on its serving beam."""
@@ -73,11 +70,10 @@ class SharedTracker:
         if station is not None and station not in self.stations:
             raise InputError(f"there is no station '{station}'; {suggest(station, self.stations)}")
         names = list(self.stations) if station is None else [station]
-        request = Request(Cause.FORCED, self._expect_db)
-        if not (forced := {name: request for name in names if self.stations[name].state is not State.PINNED}):
+        if not (forced := {name: Cause.FORCED for name in names if not self.stations[name].link.pinned}):
             raise InputError(f"the link is pinned to beam {self.stations[names[0]].beam}; unpin it first")
-        requests = self._keep([name for name in self.stations if name not in forced]) | forced
-        return self._report(self._search(requests, policy or self._policy), {})
+        causes = self._keep([name for name in self.stations if name not in forced]) | forced
+        return self._report(self._search(causes, policy or self._policy), {})
 
     def audit(self, *, complete: bool = False) -> dict[str, Round]:
         """Run a round that judges the serving beams against a full sweep. A miss corrects one, unless pinned.
@@ -85,8 +81,7 @@ class SharedTracker:
         A link that is starting or down has no choice to judge, and gets an ordinary round. `complete` sweeps
         every pair even where an omni receive beam would spare most of them.
         """
-        up = State.TRACKING, State.DEGRADED
-        others = [name for name, station in self.stations.items() if station.state not in up]
+        others = [n for n, it in self.stations.items() if it.state not in (State.TRACKING, State.DEGRADED)]
         causes = self._search(self._keep(others), self._policy)
         return self._report(causes, self._audit(complete, skipped=causes))
 
@@ -95,45 +90,39 @@ class SharedTracker:
         for station in self.stations.values():
             station.reselect()
 
-    def _keep(self, names: Collection[str]) -> dict[str, Request]:
-        """Begin a round, and look after these stations. Return the searches that they need."""
-        self._space.start_round()
-        openings = [self.stations[name].opening() for name in names]
-        repeats = [cells[0] for cells in openings if cells[1:] and cells[0] == cells[1]]
-        others = [cell for cells in openings for cell in cells]
-        self._space.probe([*dict.fromkeys(repeats), *dict.fromkeys(others)])
-        return {name: request for name in names if (request := self.stations[name].keep())}
+    def _keep(self, names: Collection[str]) -> dict[str, Cause]:
+        """Begin a round, and look after these stations. Return why some need a search."""
+        self._space.start_round([station.levels.noise_db for station in self.stations.values()])
+        self._space.probe([*{cell: None for name in names for cell in self.stations[name].link.opening()}])
+        return {name: cause for name in names if (cause := self.stations[name].keep())}
 
-    def _search(self, requests: dict[str, Request], policy: str | PolicyFactory) -> dict[str, Cause]:
+    def _search(self, causes: dict[str, Cause], policy: str | PolicyFactory) -> dict[str, Cause]:
         """Run one search for all these stations."""
-        if not requests:
+        if not causes:
             return {}
-        wanted = max(request.most_probes for request in requests.values()) if policy == AUTO else math.inf
+        space, problems, wanted = self._space, {}, 0.0
+        for name, cause in causes.items():
+            # After a fall no level is expected: the old one would draw the search out to a sweep.
+            it, afresh = self.stations[name], cause in (Cause.START, Cause.FORCED)
+            options = it.sigma_db, self._expect_db if afresh else None, self._floor_db, self._seed, it.site
+            problems[it.levels.index] = checked_problem(space.cells, *options)
+            wanted = max(wanted, math.inf if afresh or policy != AUTO else it.link.search_probes)
         max_probes = int(wanted) if wanted < (self._max_probes or math.inf) else self._max_probes
-        space, problems = self._space, {}
-        for name, request in requests.items():
-            it = self.stations[name]
-            options = it.sigma_db, request.expect_db, self._floor_db, self._seed, it.site
-            problems[space.names.index(name)] = checked_problem(space.cells, *options)
-        first_probe = len(space.probed)
         results = run_search(space, policy, problems, max_probes, self._deadline_s)
         if self._seed is not None:
             self._seed += 1  # or a search that went wrong would go wrong in the same way again
-        probes = slice(first_probe, len(space.probed))
-        for (name, request), found in zip(requests.items(), results.values(), strict=True):
-            self.stations[name].take_search(request.cause, found, probes)
-        return {name: request.cause for name, request in requests.items()}
+        for (name, cause), found in zip(causes.items(), results.values(), strict=True):
+            self.stations[name].take_search(cause, found)
+        return causes
 
     def _audit(self, complete: bool, skipped: Collection[str] = ()) -> dict[str, Audit | None]:
-        down = [name for name, it in self.stations.items() if it.state is State.NO_LINK or name in skipped]
-        if not (stations := {name: it for name, it in self.stations.items() if name not in down}):
+        up = [name for name, station in self.stations.items() if station.state is not State.NO_LINK]
+        if not (names := [name for name in up if name not in skipped]):
             return {}
-        self._rounds_to_audit, first_probe = self._audit_every, len(self._space.probed)
-        for log in self._space.logs:
-            log.levels.clear()
-        audits = {name: station.audit_beam(first_probe, complete) for name, station in stations.items()}
+        self._rounds_to_audit, before = self._audit_every, self._space.probes
+        audits = {name: self.stations[name].audit_beam(complete) for name in names}
         for audit in filter(None, audits.values()):
-            audit.probes = len(self._space.probed) - first_probe
+            audit.probes = self._space.probes - before
         return audits
 
     def _report(self, causes: dict[str, Cause], audits: dict[str, Audit | None]) -> dict[str, Round]:

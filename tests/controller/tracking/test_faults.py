@@ -87,14 +87,15 @@ def test_a_stuck_meter_is_no_link_until_it_works_again(floor_db, stuck_db):
     assert (report.state, report.beam, report.fault) == (State.TRACKING, 20, None)
 
 
-def test_an_audit_finds_a_meter_that_has_begun_to_lag():
+@pytest.mark.parametrize("lag", [1, 2, 3])
+def test_an_audit_finds_a_meter_that_has_begun_to_lag(lag):
     radio = LobeRadio({20: -40}, width=3, sigma_db=0.5)
-    tracker, late = settled(radio, 0.5), [[-40.0]]
+    tracker, late = settled(radio, 0.5), [[-40.0]] * lag
     radio.measure = lambda beams, true=radio.measure: late.append(true(beams)) or late.pop(0)
     assert tracker.audit().audit is None
     report = tracker.audit()
     assert (report.audit.hit, report.beam) == (True, 20)
-    assert "1 reading late" in report.fault
+    assert f"is {lag} reading" in report.fault
 
 
 def test_a_clipping_meter_gets_no_audit_that_hits():
@@ -120,3 +121,24 @@ def test_a_reflection_is_a_backup_and_its_sidelobes_are_not():
     radio = LobeRadio({10: -40, 40: -48})
     radio.background_db = -math.inf
     assert [path.beam for path in settled(radio, policy="sweep").backups] == [40]
+
+
+@pytest.mark.parametrize("saved", ["as it is", "by an earlier release", "for another codebook"])
+def test_a_pinned_link_that_starts_dead_is_down(saved):
+    radio = LobeRadio({20: -40})
+    snapshot = settled(radio).snapshot()
+    if saved == "by an earlier release":
+        del snapshot["noise_db"]
+    snapshot["codebook"] += saved == "for another codebook"
+    radio.lobes, tracker = {}, Tracker(radio)
+    tracker.restore(snapshot)
+    tracker.pin(20)
+    assert not any(report.link_up for report in run(tracker, 50))
+    radio.lobes = {20: -40}
+    assert tracker.step().link_up
+
+
+def test_a_pin_on_noise_is_no_link():
+    tracker = settled(LobeRadio({}))
+    tracker.pin(20)
+    assert not any(report.link_up for report in run(tracker, 50))

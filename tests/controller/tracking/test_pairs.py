@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from controller import Tracker
-from controller.tracking.beam_space import BeamSpace
+from controller.measurement.cells import Cells
 from controller.tracking.states import State
 from drivers import InputError, open_radio
 from drivers.registry import check_device
@@ -67,15 +67,15 @@ def test_an_audit_gives_its_sweep_by_transmit_and_receive_beam(omni, complete):
         sweep_db = np.array(report.audit.sweep_db)
         swept = ~np.isnan(sweep_db)
         assert sweep_db[swept] == pytest.approx(link.true_rss_db()[swept])
-    assert report.audit.complete == swept.all() == (complete or not omni)
+    assert swept.all() == (complete or not omni)
     assert swept[report.beam].all()
 
 
 @pytest.mark.parametrize("omni", [0, 1])
 def test_a_step_along_one_axis_of_a_pair_moves_that_end_alone(omni):
     with open_radio(f"sim,beams=8,rx_beams=4,omni={omni}") as link:
-        space = BeamSpace(link)
-    transmit, receive = space.axes
+        cells = Cells(link.codebook, link.rx_codebook)
+    transmit, receive = cells.axes
     for tx, rx in itertools.product(range(8), range(4)):
-        assert space.cells.beams(transmit.shifted(space.cell(tx, rx), 1)) == ((tx + 1) % 8, rx)
-        assert space.cells.beams(receive.shifted(space.cell(tx, rx), 1)) == (tx, (rx + 1) % 4)
+        assert cells.beams(transmit.shifted(cells.cell((tx, rx)), 1)) == ((tx + 1) % 8, rx)
+        assert cells.beams(receive.shifted(cells.cell((tx, rx)), 1)) == (tx, (rx + 1) % 4)
