@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from drivers.codebook import Codebook
 from drivers.errors import InputError, suggest
-from drivers.files.cells import Floats
+from drivers.files.names import Floats
 from drivers.files.source import Hints, Source
 from drivers.limits import MAX_BEAMS
 from drivers.radio import Radio

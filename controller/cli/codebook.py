@@ -1,9 +1,8 @@
 """`beamctl codebook`: make, import, export, show and plot codebooks."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
@@ -11,16 +10,15 @@ from controller.cli.options import Number, json_option
 from controller.cli.outputs import OutputFile
 from controller.cli.views.output import echo, print_json, print_table
 from drivers.codebook import Codebook
+from drivers.codebook.beam import Layout
 from drivers.errors import InputError
 
 _ROLES = {"serve": "serving", "probe": "probe-only", "omni": "omni", "excluded": "excluded"}
 _PATH, _SPACING = click.Path(path_type=Path), Number(min=0.05, max=4)
-_LAYOUTS = click.Choice(["ordered", "dft", "grid", "unordered"])
-_PHASE_UNITS = click.Choice(["deg", "rad", "code"])
+_LAYOUTS, _PHASE_UNITS = click.Choice(get_args(Layout)), click.Choice(["deg", "rad", "code"])
 _file_argument = click.argument("file", type=_PATH)
-_bits_option = click.option(
-    "--bits", type=click.IntRange(1, 16), metavar="N", help="Of the phase shifters; ideal if absent."
-)
+_BITS = click.IntRange(1, 16)
+_bits_option = click.option("--bits", type=_BITS, metavar="N", help="Of the phase shifters; ideal if absent.")
 _out_option = partial(click.option, "--out", "-o", required=True, metavar="FILE")
 
 # The fields of `Hints`, which checks them.
@@ -39,10 +37,9 @@ _READING_OPTIONS = {
 }
 
 
-def _reading_options(function: Callable[..., None]) -> Callable[..., None]:
-    for name, what in reversed(_READING_OPTIONS.items()):
-        function = click.option(f"--{name.replace('_', '-')}", metavar="VALUE", help=what)(function)
-    return function
+def _span(text: str) -> tuple[float, float]:
+    spans = [Number(0, 180, min_open=True)(part) for part in text.lower().split("x", 1)]
+    return spans[0], spans[-1]
 
 
 @click.group()
@@ -64,14 +61,14 @@ def command() -> None:
 @click.argument("kind", type=click.Choice(["dft", "sector", "wide"]))
 @click.option("--elements", required=True, metavar="N|CxR", help="In a line, or columns x rows: 16x16.")
 @_bits_option
-@click.option("--spacing", type=_SPACING, default=0.5, show_default=True, help="Of elements, in wavelengths.")
+@click.option("--spacing", type=_SPACING, default=0.5, help="Of elements, in wavelengths.")
 @click.option("--beams", metavar="N|AxE", help="Sectors, or azimuths x elevations; two an element if absent.")
-@click.option("--span", metavar="DEG[xDEG]", help="Angle that the sectors cover; 120 if absent.")
+@click.option("--span", type=_span, metavar="DEG[xDEG]", help="Angle that the sectors cover; 120 if absent.")
 @click.option("--random", type=click.IntRange(0, 1024), metavar="N", help="Add random probe-only beams.")
 @click.option("--calibration", type=_PATH, metavar="FILE", help="Correct the phases; see beamctl calibrate.")
 @_out_option(type=OutputFile("codebook"), help="The codebook to write: .yaml or .csv.")
 @json_option
-def make(kind: str, elements: str, beams: str | None, span: str | None, **options: Any) -> None:
+def make(kind: str, elements: str, beams: str | None, span: Any, **options: Any) -> None:
     """Make a codebook for a linear or planar array.
 
     \b
@@ -90,6 +87,7 @@ def make(kind: str, elements: str, beams: str | None, span: str | None, **option
     from drivers.codebook.design import Design
     from drivers.codebook.importing import parse_elements
     from drivers.codebook.radiation import Geometry
+    from drivers.codebook.save import save_codebook
 
     geometry, bits = Geometry(*parse_elements(elements), options["spacing"]), options["bits"] or 0
     if kind == "sector" or beams or span:
@@ -97,14 +95,15 @@ def make(kind: str, elements: str, beams: str | None, span: str | None, **option
             raise InputError("the elements settle a DFT codebook's beams; for --beams or --span, make sector")
         across, up = (2 * count if count > 1 else 1 for count in (geometry.columns, geometry.rows))
         counts = parse_elements(beams, "--beams") if beams else (across, up)
-        design = Design.sectors(geometry, counts, _span(span or "120"), bits)
+        design = Design.sectors(geometry, counts, span or (120, 120), bits)
     else:
         design = Design.dft(geometry, bits)
     if kind == "wide":
         design.add_wide_beams()
     design.add_random_beams(options["random"] or 0)
     calibration = options["calibration"] and load_calibration(options["calibration"], geometry)
-    _save(design.codebook(calibration), options["out"], options["as_json"])
+    save_codebook(codebook := design.codebook(calibration), options["out"])
+    _report(codebook, options["out"], options["as_json"])
 
 
 @command.command("import")
@@ -114,7 +113,6 @@ def make(kind: str, elements: str, beams: str | None, span: str | None, **option
 @click.option("--layout", type=_LAYOUTS, help="Of the serving beams; else found from angles or patterns.")
 @click.option("--only", metavar="LIST", help="Keep just these ids, ranges or labels, as in 0-63,wide*.")
 @click.option("--probe-only", metavar="LIST", help="Beams that must never carry traffic, listed likewise.")
-@_reading_options
 @_out_option(type=OutputFile("codebook"), help="The codebook to write: .yaml, or without patterns .csv.")
 @json_option
 def import_(file: Path, out: Path, as_json: bool, **options: Any) -> None:
@@ -131,16 +129,19 @@ def import_(file: Path, out: Path, as_json: bool, **options: Any) -> None:
       beamctl codebook import beams.csv --patterns patterns.npz --out array.yaml
     """
     from drivers.codebook.importing import import_codebook
+    from drivers.codebook.save import save_codebook
     from drivers.files.source import Hints
     from drivers.options import Options
 
     stated = [f"{name}={value}" for name in _READING_OPTIONS if (value := options.pop(name))]
-    _save(import_codebook(file, Hints.of(Options("codebook import", stated)), **options), out, as_json)
+    codebook = import_codebook(file, Hints.of(Options("codebook import", stated)), **options)
+    save_codebook(codebook, out)
+    _report(codebook, out, as_json)
 
 
 @command.command()
 @_file_argument
-@click.option("--unit", type=_PHASE_UNITS, default="deg", show_default=True, help="A code is a step from 0.")
+@click.option("--unit", type=_PHASE_UNITS, default="deg", help="A code is a step from 0.")
 @_bits_option
 @_out_option(type=OutputFile("phases"), help="The CSV table to write.")
 def export(file: Path, unit: str, bits: int | None, out: Path) -> None:
@@ -190,65 +191,37 @@ def plot(file: Path, beams: tuple[int, ...], out: Path) -> None:
     echo(f"wrote {out}")
 
 
+for _name, _what in _READING_OPTIONS.items():
+    click.option(f"--{_name.replace('_', '-')}", metavar="VALUE", help=_what)(import_)
 for _subcommand in command.commands.values():
     # `main` adds --debug to this group, where it would have to stand before the subcommand.
     click.option("--debug", is_flag=True, expose_value=False, hidden=True)(_subcommand)
 
 
-def _span(text: str) -> tuple[float, float]:
-    try:
-        spans = [float(part) for part in text.lower().split("x")]
-    except ValueError:
-        spans = []
-    if not (1 <= len(spans) <= 2 and all(0 < span <= 180 for span in spans)):
-        raise InputError(f"--span {text} must be up to 180 degrees, or azimuth x elevation as in 90x30")
-    return spans[0], spans[-1]
-
-
-def _save(codebook: Codebook, out: Path, as_json: bool) -> None:
-    from drivers.codebook.save import save_codebook
-
-    save_codebook(codebook, out)
-    _report(codebook, out, as_json, with_beams=False)
-
-
-def _report(codebook: Codebook, file: Path, as_json: bool, with_beams: bool) -> None:
+def _report(codebook: Codebook, file: Path, as_json: bool, with_beams: bool = False) -> None:
     from controller.policies.auto import policy_for
-    from drivers.codebook.radiation import Patterns, Weights
 
-    radiation, (rows, columns) = codebook.radiation, codebook.shape
+    known, details, policy = None, "not known", policy_for(codebook)
+    if array := getattr(codebook.radiation, "geometry", None):
+        known = "phases"
+        details = f"phases of {array.columns} x {array.rows} elements, {array.spacing:g} wavelengths apart"
+    elif directions := len(getattr(codebook.radiation, "azimuth_deg", ())):
+        known, details = "patterns", f"patterns in {directions} directions"
     counts = {name: sum(beam.role == role for beam in codebook.beams) for role, name in _ROLES.items()}
-    known, details = None, ""
-    if isinstance(radiation, Weights):
-        known, array = "phases", radiation.geometry
-        details = f" of {array.columns} x {array.rows} elements, {array.spacing:g} wavelengths apart"
-    elif isinstance(radiation, Patterns):
-        known, details = "patterns", f" in {len(radiation.azimuth_deg)} directions"
     if as_json:
-        summary: dict[str, object] = {"file": file, "layout": codebook.layout}
-        summary |= {name.replace("-", "_"): count for name, count in counts.items()}
-        summary |= {"radiation": known, "policy": policy_for(codebook)}
-        print_json(summary | ({"beams": codebook.beams} if with_beams else {}))
+        summary = {"file": file, "layout": codebook.layout, "radiation": known, "policy": policy}
+        numbers = {name.replace("-", "_"): count for name, count in counts.items()}
+        print_json(summary | numbers | ({"beams": codebook.beams} if with_beams else {}))
         return
-    grid = f", {columns} azimuths x {rows} elevations" * (codebook.layout == "grid")
-    facts = {
-        "codebook": str(file),
-        "beams": ", ".join(f"{count} {name}" for name, count in counts.items() if count),
-        "layout": codebook.layout + grid,
-        "radiation": known + details if known else "not known",
-        "auto runs": policy_for(codebook),
-    }
-    print_table([*facts.items()])
+    beams = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
+    grid = ", {1} azimuths x {0} elevations".format(*codebook.shape) * (codebook.layout == "grid")
+    facts = {"codebook": str(file), "beams": beams, "layout": codebook.layout + grid}
+    print_table([*facts.items(), ("radiation", details), ("auto runs", policy)])
     if with_beams:
-        click.echo()
-        _print_beams(codebook)
-
-
-def _print_beams(codebook: Codebook) -> None:
-    free = list(dict.fromkeys(name for beam in codebook.beams for name in beam.columns))
-    rows = [["id", "azimuth", "elevation", "role", *free]]
-    for beam in codebook.beams:
-        angles = ["" if angle is None else f"{angle:.2f}" for angle in (beam.azimuth_deg, beam.elevation_deg)]
-        texts = (beam.columns.get(name, "") for name in free)
-        rows.append([str(beam.id), *angles, _ROLES[beam.role], *texts])
-    print_table(rows)
+        free = list(dict.fromkeys(name for beam in codebook.beams for name in beam.columns))
+        rows = [["id", "azimuth", "elevation", "role", *free]]
+        for beam in codebook.beams:
+            angles = ["" if deg is None else f"{deg:.2f}" for deg in (beam.azimuth_deg, beam.elevation_deg)]
+            rows.append([str(beam.id), *angles, _ROLES[beam.role], *(beam.columns.get(n, "") for n in free)])
+        echo()
+        print_table(rows)

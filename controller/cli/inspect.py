@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import re
 from collections import defaultdict
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -16,13 +17,13 @@ from drivers.errors import InputError
 
 if TYPE_CHECKING:
     from drivers.files.source import Source
-    from drivers.spec import DeviceSpec
+    from drivers.replay import Replay
 
 Report = dict[str, Any]
 
 _FIELDS = "kind encoding sheet layout unit shape beams stations radiation device error"
 _FIELDS += " best_beam best_rx_beam best_rss_db azimuth_deg elevation_deg"
-_MOST_NAMES = 6
+_LEVEL, _MOST_NAMES = re.compile(r"-\d\d[.,]\d+"), 6
 
 
 @click.command()
@@ -40,15 +41,11 @@ def command(file: str, holds: str | None, as_json: bool) -> None:
       beamctl inspect scan.csv
       beamctl inspect log.xlsx,sheet=Roof,missing=-100 --json
     """
-    from drivers.replay import replay_spec, source_of
-
     file = file.strip().removeprefix("replay:")
-    spec = replay_spec(file)
-    with (source := source_of(spec)).reading():
-        verdict = _is_codebook(source) if holds is None else holds == "codebook"
-    report = _attempt(file, spec, bool(verdict))
+    verdict = _is_codebook(file) if holds is None else holds == "codebook"
+    report = _attempt(file, bool(verdict))
     # Names such as `id,register` may be those of a beam table, or of a log whose readings are not named.
-    if verdict is None and report["error"] and not (other := _attempt(file, spec, True))["error"]:
+    if verdict is None and report["error"] and not (other := _attempt(file, True))["error"]:
         report = other
     if as_json:
         print_json(report)
@@ -58,71 +55,67 @@ def command(file: str, holds: str | None, as_json: bool) -> None:
         raise InputError(report["error"])
 
 
-def _is_codebook(source: Source) -> bool | None:
+def _is_codebook(file: str) -> bool | None:
     """Whether a file's format or names speak of a codebook rather than a recording; None if of neither."""
     from drivers.codebook import beam_table, load, patterns, weights
     from drivers.files.load import read_samples
-    from drivers.files.names import DIRECTIONS, axis_in, role_of
+    from drivers.files.names import DIRECTIONS, axis_in, level_rank, role_of, s_parameter
     from drivers.files.samples import codes_of
     from drivers.files.source import CODEBOOK_FORMATS
     from drivers.files.table_samples import reading_series
+    from drivers.replay import replay_spec, source_of
 
-    source.as_codebook = True
-    try:
+    (source := source_of(replay_spec(file))).as_codebook = True
+    with suppress(InputError), source.reading():
         content = source.content if source.format in ("arrays", "table", "workbook") else {}
-        has_weights = isinstance(content, dict) and weights.complex_arrays(content)
-        if has_weights or source.format in CODEBOOK_FORMATS:
-            return True
-        if not isinstance(content, dict):
-            if beam_table.has_phases(source, content) or len(weights.part_columns(content)) > 1:
+        has_angles = any(role_of(one) in DIRECTIONS or axis_in(one) for one in getattr(content, "header", ()))
+        if isinstance(content, dict):
+            if source.format in CODEBOOK_FORMATS or weights.complex_arrays(content):
                 return True
-            if load.lists_beams(source, content):
-                # Levels in columns whose names are not understood would pass for a beam table's text.
-                unknown = (content.first(c) for c, name in enumerate(content.header) if not role_of(name))
-                return False if any(re.fullmatch(r"-\d\d[.,]\d+", cell) for cell in unknown) else None
-            has_angles = any(role_of(name) in DIRECTIONS or axis_in(name) for name in content.header)
-            if content.header and not (has_angles or content.above or reading_series(content.header)):
-                return False  # a long log is not read twice
+        elif beam_table.has_phases(source, content) or len(weights.part_columns(content)) > 1:
+            return True
+        elif load.lists_beams(source, content):
+            # Levels under no name, or one that is not understood, would pass for a beam table's text.
+            unknown = (content.first(c) for c, name in enumerate(content.header) if not role_of(name))
+            return None if content.header and not any(map(_LEVEL.fullmatch, unknown)) else False
+        elif content.header and not (content.above or reading_series(content.header) or has_angles):
+            return False  # a long log is not read twice
         samples = read_samples(source, load.read_gains)
-    except InputError:
-        return None
-    varying, axis, hints = samples.varying(), patterns.beam_axis(samples), source.hints
-    if samples.name == patterns.FAR_FIELD or {"theta", "phi"} <= varying.keys():
-        return not hints.columns
-    # Received levels over beams and angles are sweeps on a turntable, unless each beam has a file.
-    is_received = re.search("(?i)rss|power|pwr", samples.name) or hints.dimensions or hints.missing
-    are_gains = not is_received or (source.format, axis) == ("folder", "beam")
-    labels = [varying[name] for name in (axis, *DIRECTIONS) if name in varying]
-    return bool(are_gains and axis and codes_of(labels).max() > codes_of(labels[:1]).max())
+        varying, axis, hints = samples.varying(), patterns.beam_axis(samples), source.hints
+        if samples.name == patterns.FAR_FIELD or {"theta", "phi"} <= varying.keys():
+            return not hints.columns
+        # Received levels over beams and angles are sweeps on a turntable, unless each beam has a file.
+        is_power = level_rank(samples.name) == 0 and not s_parameter(samples.name)
+        is_received = is_power or "rss" in samples.name.lower() or hints.dimensions or hints.missing
+        are_gains = not is_received or (source.format, axis) == ("folder", "beam")
+        labels = [varying[name] for name in (axis, *DIRECTIONS) if name in varying]
+        return bool(are_gains and axis and codes_of(labels).max() > codes_of(labels[:1]).max())
+    return None
 
 
-def _attempt(file: str, spec: DeviceSpec, as_codebook: bool) -> Report:
+def _attempt(file: str, as_codebook: bool) -> Report:
     from drivers.files.names import NOTE
-    from drivers.replay import source_of
+    from drivers.replay import parse, replay_spec, source_of
 
-    source, logger = source_of(spec), logging.getLogger("drivers.files.text")
+    source, logger = source_of(spec := replay_spec(file)), logging.getLogger("drivers.files.text")
     source.as_codebook = as_codebook
     report: Report = {"file": file, "holds": "codebook" if as_codebook else "recording", "notices": []}
     report |= dict.fromkeys(_FIELDS.split())
     logger.addFilter(keep := lambda record: report["notices"].append(record.args[1]))
     try:
-        report |= _codebook(source, file) if as_codebook else _recording(source, spec, file)
+        report |= _codebook(source, file) if as_codebook else _recording(parse(spec, source), source, file)
     except InputError as error:
         report["error"] = str(error)
-    finally:
-        logger.removeFilter(keep)
+    logger.removeFilter(keep)
     named = enumerate(source.facts.get("columns", []), 1)
     columns = [{"number": number, "name": name, "role": role or NOTE} for number, (name, role) in named]
     left_out = [_name(column) for column in columns if column["role"] == NOTE]
     return report | source.facts | {"columns": columns, "left_out": left_out}
 
 
-def _recording(source: Source, spec: DeviceSpec, file: str) -> Report:
+def _recording(replay: Replay, source: Source, file: str) -> Report:
     import numpy as np
 
-    from drivers.replay import parse
-
-    replay = parse(spec, source)
     report: Report = {"unit": replay.unit, "shape": replay.serving_db.shape, "device": f"replay:{file}"}
     report |= {"beams": [*map(_describe, replay.codebooks)], "stations": replay.stations or None}
     sweep_db = replay.serving_db[replay.row or 0]  # the one that `align` plays
@@ -138,17 +131,14 @@ def _recording(source: Source, spec: DeviceSpec, file: str) -> Report:
 
 def _codebook(source: Source, file: str) -> Report:
     from drivers.codebook.load import finish, read_draft
-    from drivers.codebook.radiation import Weights
 
     codebook = Codebook(*finish(source.path, read_draft(source)))
-    known = codebook.radiation
     device = None if "=" in file else f"sim,codebook={file}"  # with options, it must be imported
-    report: Report = {"beams": [_describe(codebook)], "device": device}
-    if isinstance(known, Weights):
-        return report | {"radiation": "phases", "shape": known.values.shape}
-    if known is not None:
-        return report | {"radiation": "patterns", "shape": known.gain_db.shape, "unit": "dB"}
-    return report | {"shape": (len(codebook.beams),)}
+    report: Report = {"beams": [_describe(codebook)], "device": device, "shape": (len(codebook.beams),)}
+    for field, radiation, unit in (("values", "phases", None), ("gain_db", "patterns", "dB")):
+        if (known := getattr(codebook.radiation, field, None)) is not None:
+            report |= {"radiation": radiation, "shape": known.shape, "unit": unit}
+    return report
 
 
 def _describe(codebook: Codebook) -> Report:

@@ -8,8 +8,7 @@ import numpy as np
 from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.entries import ROLE_COLUMNS, Settings, draft_of_entries, meaning_of, names_by_meaning
 from drivers.codebook.radiation import Complexes, Floats
-from drivers.files.cells import parse_numbers
-from drivers.files.names import is_time_name, split_unit
+from drivers.files.names import is_time_name, parse_numbers, split_unit
 from drivers.files.samples import are_ids
 from drivers.files.source import Source
 from drivers.files.table import Cells, Row, Table

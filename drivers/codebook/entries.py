@@ -12,9 +12,8 @@ from drivers.codebook.assemble import ParsedCodebook, patterns_from_widths
 from drivers.codebook.beam import Beam, Layout, Role
 from drivers.codebook.patterns import faces_sideways, make_patterns, polar_to_angles
 from drivers.codebook.radiation import Correction, parse_size
-from drivers.files.cells import Floats, parse_number, parse_numbers
 from drivers.files.config import YamlFile
-from drivers.files.names import split_unit
+from drivers.files.names import Floats, parse_number, parse_numbers, split_unit
 from drivers.files.samples import codes_of, occurrences
 from drivers.files.text import FilePath, quoted
 from drivers.typed import FLAGS, Mismatch
@@ -109,13 +108,9 @@ def draft_of_entries(entries: Sequence[Mapping[str, str]], named: Mapping[str, s
 
     ids: Floats = np.arange(float(len(entries)))
     if "id" in named:
-        ids = column(
-            "id", lambda n: n.clip(0, 2**32 - 1).round() != n, "a whole number from 0: the device's id"
-        )
+        ids = column("id", lambda n: n.clip(0, 2**32 - 1).round() != n, "a whole number from 0")
     for row in np.flatnonzero(occurrences(codes_of([ids]))).tolist():
-        raise Mismatch(
-            ("beams", row), f"beam {ids[row]:.0f} is listed twice; keep one row a beam, not a channel"
-        )
+        raise Mismatch(("beams", row), f"beam {ids[row]:.0f} is listed twice; list beams, not their channels")
     roles = np.full(len(entries), "serve", object)
     for role, meaning in reversed(ROLE_COLUMNS.items()):
         roles[column(meaning, lambda n: abs(n * (n - 1)) > 0, "yes or no, 1 or 0, or empty") == 1] = role
@@ -140,8 +135,9 @@ def draft_of_entries(entries: Sequence[Mapping[str, str]], named: Mapping[str, s
 
 def read_yaml(path: FilePath) -> ParsedCodebook:
     content = (file := YamlFile(path)).convert(_File)
-    singles = [{key: one[key] or "" for key in one if key not in _VECTORS} for one in content.beams]
-    entries = file.convert(list[dict[str, str]], singles, ("beams",))
+    entries: Any = [{key: one[key] or "" for key in one if key not in _VECTORS} for one in content.beams]
+    for row, key in ((n, key) for n, one in enumerate(entries) for key in one if isinstance(one[key], list)):
+        raise file.error(("beams", row), f"{quoted(key)} must be one value, and not a list")
     try:
         content.apply(draft := draft_of_entries(entries, names_by_meaning(dict.fromkeys(chain(*entries)))))
         phases, amplitudes, gain_db = (_matrix(content, draft, key) for key in _VECTORS)
@@ -152,15 +148,12 @@ def read_yaml(path: FilePath) -> ParsedCodebook:
         raise file.error((), "give the beams pattern_db, or phases_deg and perhaps as many amplitudes")
     if phases.size:
         draft.weights = np.exp(1j * np.radians(phases)) * (amplitudes if amplitudes.size else 1)
-    if rows := [row for row, entry in enumerate(content.beams) if gain_db.size and entry.get("pattern_db")]:
+    if count := gain_db.shape[-1]:
         elevation = elevation if elevation.size else np.zeros_like(azimuth)
-        if not gain_db.shape[1] == len(azimuth) == len(elevation):
-            raise file.error(
-                (), f"pattern_azimuth_deg, and any elevations, must list {gain_db.shape[1]} angles"
-            )
-        draft.patterns = make_patterns(
-            path, [draft.beams[n].id for n in rows], gain_db[rows], azimuth, elevation
-        )
+        if not count == len(azimuth) == len(elevation):
+            raise file.error((), f"pattern_azimuth_deg, and any elevations, must list {count} angles")
+        rows = {draft.beams[n].id: n for n, entry in enumerate(content.beams) if entry.get("pattern_db")}
+        draft.patterns = make_patterns(path, [*rows], gain_db[[*rows.values()]], azimuth, elevation)
     return draft
 
 

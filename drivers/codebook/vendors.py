@@ -12,9 +12,17 @@ from drivers.codebook.assemble import ParsedCodebook
 from drivers.codebook.beam import Beam
 from drivers.codebook.patterns import FAR_FIELD
 from drivers.codebook.weights import draft_of_weights
-from drivers.files.cells import Floats, parse_number, parse_numbers
 from drivers.files.load import read_file
-from drivers.files.names import LEVEL, POLAR, in_standard_units, plain_name, role_of
+from drivers.files.names import (
+    LEVEL,
+    POLAR,
+    Floats,
+    in_standard_units,
+    parse_number,
+    parse_numbers,
+    plain_name,
+    role_of,
+)
 from drivers.files.samples import Samples
 from drivers.files.source import Source
 from drivers.files.text import check_limit, notice, quoted
@@ -77,18 +85,17 @@ def cst(source: Source) -> Samples:
     lines = _lines(source)
     header = next((text[:1000].lower() for _, text in lines if "abs" in text.lower()), "")
     names, units = zip(("", ""), *re.findall(r"([^\[\]]+)\[ *(\S*?) *\]", header), strict=True)
-    names, units, axes = names[1:], units[1:], [role_of(name) for name in names[1:3]]
+    names, units, axes = names[1:], units[1:], [role_of(name) or "" for name in names[1:3]]
     values = _numbers(source, lines, max(3, len(names)))
-    if len(names) < 3 or None in axes or not len(values):
+    if len(names) < 3 or "" in axes or not len(values):
         raise source.error("it needs two angles and then the total, as Abs(...), above its rows")
     is_field = units[2].startswith(("v", "a", "mv")) or plain_name(names[2]) in ("abse", "absh")
     parts = values[:, [2, *(n for n, name in enumerate(names[3:], 3) if "abs" in name)]]
     power = 10 ** (parts / 10) if units[2].startswith("db") else parts ** (1 + is_field)
-    angles = {
-        str(one): in_standard_units(values[:, n].copy(), one, units[n][:3]) for n, one in enumerate(axes)
-    }
+    angles = in_standard_units(values[:, :2].T.copy(), None, units[0][:3])
     # Some plot modes leave the total empty, and give the polarisations only.
-    return _far_field(power[:, 0] if power[:, 0].any() else power.sum(axis=1), **angles)
+    total = power[:, 0] if power[:, 0].any() else power.sum(axis=1)
+    return _far_field(total, **dict(zip(axes, angles, strict=True)))
 
 
 def msi(source: Source) -> Samples:

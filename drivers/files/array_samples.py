@@ -7,8 +7,7 @@ import numpy as np
 
 from drivers.errors import suggest
 from drivers.files.arrays import Arrays
-from drivers.files.cells import Floats
-from drivers.files.names import LEVEL, NOTE, UNIT, UNNAMED, axis_in, level_rank, level_unit, role_of
+from drivers.files.names import LEVEL, NOTE, UNIT, UNNAMED, Floats, axis_in, level_rank, level_unit, role_of
 from drivers.files.samples import COLUMN, Labels, Samples, check_bare, counted, labelled
 from drivers.files.source import Source
 from drivers.files.table import Row, Table
@@ -68,8 +67,7 @@ def _as_table(source: Source, values: Floats, header: list[str] | None) -> Sampl
     def rows() -> Iterator[Row]:
         return ((number, [*map(str, row.tolist())]) for number, row in enumerate(values, 1))
 
-    table = Table(source.path, rows, has_header=bool(source.hints.header), header=header)
-    return TableReader(source, table).read()
+    return TableReader(source, Table(source.path, rows, header or bool(source.hints.header))).read()
 
 
 def _labels(source: Source, values: Floats, arrays: Arrays, beside: dict[str, str]) -> Labels:

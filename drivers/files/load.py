@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.files.array_samples import array_samples
-from drivers.files.cells import Floats
-from drivers.files.names import LEVEL, POLAR, UNNAMED, find_series, s_parameter
+from drivers.files.names import LEVEL, POLAR, UNNAMED, Floats, find_series, s_parameter
 from drivers.files.samples import COLUMN, Labels, Samples, are_ids, at_frequency, codes_of, in_decibels
 from drivers.files.source import Source
 from drivers.files.table import Table
@@ -111,18 +110,17 @@ def _folder(folder: Source, read: Reader) -> Samples:
         count += part.values.size
         check_limit(folder.path, count * (1 if is_alike else 1 + len(first.labels)), MAX_SAMPLES, "numbers")
     if is_alike:
-        values, labels = np.stack([part.values for part in parts]), dict(first.labels)
+        values, labels = np.stack([part.values for part in parts]), first.labels
         files = np.arange(len(parts)).reshape(-1, *[1] * first.values.ndim)
     else:
         parts = [part.flat() for part in parts]
         values = np.concatenate([part.values for part in parts])
         labels = {axis: np.concatenate([part.labels[axis] for part in parts]) for axis in first.labels}
         files = np.arange(len(parts)).repeat([part.values.size for part in parts])
-    for axis, label in _file_labels(folder, paths, first).items():
-        labels[axis] = (
-            codes_of([label[files], labels[axis]]) if axis in labels and axis == "sweep" else label[files]
-        )
-    return replace(first, values=values, labels=labels)
+    named = {axis: label[files] for axis, label in _file_labels(folder, paths, first).items()}
+    if "sweep" in named.keys() & labels.keys():
+        named["sweep"] = codes_of([named["sweep"], labels["sweep"]])
+    return replace(first, values=values, labels=labels | named)
 
 
 def _bare_numbers(path: Path, like: Samples) -> Floats:

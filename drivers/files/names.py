@@ -1,5 +1,6 @@
-"""What the name of a column, an array, a field or a file says: its role, its unit, and its numbers."""
+"""What a cell says: a number as people write it or, as a name, a role, a unit and the numbers in it."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,8 +9,9 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 import numpy as np
+from numpy.typing import NDArray
 
-from drivers.files.cells import Floats, parse_number, plain_signs
+Floats = NDArray[np.float64]
 
 LEVEL, NOTE, UNIT = "readings", "left out", "unit"
 UNNAMED = "number"
@@ -47,20 +49,19 @@ _LEVELS = (
     re.compile(r"snr|sinr|^s12$|gain(phi|theta)"),
 )
 _TIME = re.compile(r"time|date|elapsed|epoch|^(t|ts|s|ms|sec|seconds?|utc)$")
-_LOSS = re.compile(r"loss|atten|^(fs)?pl$")
+LOSS = re.compile(r"loss|atten|^(fs)?pl$|evm")  # the less, the better
 # Quantities that go along with readings, and never tell them apart.
 _NOTE = re.compile(
     r"^(n|no|nr|i|idx|index|row.*|level0|sample|probe|seq.*|frame|count(er)?|step|pnt|mcs|lat|lon|lng|alt)$"
-    r"|temp|humid|batt|noise|interf|phase|best|serving|latitude|longitude|altitude|comment|note|remark|evm"
+    r"|temp|humid|batt|noise|interf|phase|best|serving|latitude|longitude|altitude|comment|note|remark"
     r"|^(tx|transmit(ted)?|source|ref(erence)?)(power|pwr|gain|level)|^(power|pwr)tx|agc|gain(idx|index)"
-    rf"|(std|dev|min|max|low|high)$|(cross|x)pol|{_LOSS.pattern}"
+    rf"|(std|dev|min|max|low|high)$|(cross|x)pol|{LOSS.pattern}"
 )
 _S_PARAMETER = re.compile(r"(?<![a-z])s[ (]?([1-4]),?([1-4])(?!\d)")
 _UNITS = r"db[miwd]?|dbfs|db[uμ]v|[munμ]?w|watts?|lin|linear|deg(?:rees?)?|rad(?:ians?)?|m?s|[kmg]?hz"
 # MATLAB turns `RSS (dBm)` into `RSS_dBm_`, and R into `RSS..dBm.`.
-_UNIT_IN_NAME = re.compile(
-    rf"[(\[] *(?:in )?([^\s\d()]*?)\.? *[)\]]$|(?:(?:[ _]in)?[ _/.]|^)({_UNITS})[_.]?$"
-)
+_IN_BRACKETS = r"[(\[] *(?:in )?([^\s\d()]*?)\.? *[)\]]$"
+_UNIT_IN_NAME = re.compile(rf"{_IN_BRACKETS}|(?:(?:[ _]in)?[ _/.]|^)({_UNITS})[_.]?$")
 _ATTACHED_UNIT = re.compile(r"(?<=[^\W_])(?=(?i:db[miw]?|deg|degrees|[kmg]hz)$|Rad(?:ians)?$)")
 _SHORT_UNITS = {"degree": "deg", "degrees": "deg", "°": "deg", "radian": "rad", "radians": "rad"}
 _SHORT_UNITS |= {"watt": "w", "watts": "w", "μw": "uw", "dbμv": "dbuv", "lin": "linear", "dbi": "db"}
@@ -72,6 +73,45 @@ _SPELT_ANGLE = re.compile(
 _DEFAULT_NAME = re.compile(r"(?:v|x|var|col|column|field) ?#")  # from R, MATLAB and Excel
 _CURVE = re.compile(r" - \$?\w+ ?= ?'.*")  # HFSS ends a curve's name in its variables
 _LONGEST = 200
+TIME = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|\d{1,2}:\d\d|\d{8}[T_-]\d{4}")
+_MISSING = re.compile(r"|-{1,3}|[?.]|-nan\(ind\)|#?n[/.]?[av]\.?|<na>|null|none|nil|missing")
+_DRESSED = re.compile(r"'?([-+]?[\d.]{1,40}(?:e[-+]?\d+)?) ?(?:db[mi]?|deg|°)?'?")
+# The minus signs, spaces and invisible marks of typesetting.
+_TYPOGRAPHY = {"-": "\u2212\u2013\u2014\u2010\u2011\uff0d", " ": "\xa0\u202f\u2009", "": "\u200b\u200e\u200f"}
+_TYPOGRAPHY["."] = "\uff0e"
+
+
+def plain_signs(text: str) -> str:
+    for plain, typeset in _TYPOGRAPHY.items():
+        for one in typeset:
+            text = text.replace(one, plain)
+    return text
+
+
+def parse_number(cell: str) -> float | None:
+    """Return a cell's value, `nan` if it marks a missing one, or None if it is text."""
+    try:
+        return None if "_" in cell else float(cell.replace(",", "."))  # Python would read 1_2 as twelve
+    except ValueError:
+        text = (cell if cell.isascii() else plain_signs(cell)).strip().lower().replace(",", ".")
+    if re.fullmatch(r"0x[0-9a-f]{1,8}", text):
+        return float(int(text, 16))
+    if (found := _DRESSED.fullmatch(text)) and found[1] != cell:
+        return parse_number(found[1])
+    return math.nan if _MISSING.fullmatch(text) else None
+
+
+def parse_numbers(cells: Sequence[str]) -> Floats | None:
+    """Return the values of many cells, or None if one is text."""
+    try:
+        return np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        values = [*map(parse_number, cells)]
+        return None if None in values else np.array(values, float)
+
+
+def steps_evenly(values: Floats) -> bool:
+    return len(steps := np.diff(values)) > 1 and bool(np.ptp(steps) < 0.02 * abs(steps[0]))
 
 
 def plain_name(name: str) -> str:
@@ -129,10 +169,6 @@ def level_rank(name: str) -> int:
 
 def is_time_name(name: str) -> bool:
     return _TIME.search(split_unit(name)[0]) is not None
-
-
-def is_loss(name: str) -> bool:
-    return _LOSS.search(split_unit(name)[0]) is not None
 
 
 def s_parameter(name: str) -> str | None:
@@ -203,7 +239,8 @@ def _series(shared: str, members: dict[int, list[str]]) -> Series:
         before, after = rows[0][slot - 1], rows[0][slot + 1]
         unit = re.match(rf"[ _(\[]*({_UNITS}|°)(?![a-z])", after)
         unit_text = _SHORT_UNITS.get(unit[1], unit[1]) if unit else ""
-        axis = _axis_before(before)
+        words = re.findall(r"[^\W\d_]+", re.sub(r"[(\[]\w+[)\]]", "", before))  # the last ones name the axis
+        axis = next(filter(None, (_axis_of("".join(words[-count:]), None) for count in (3, 2, 1))), None)
         if unit_text in ("deg", "rad") and axis not in ANGLES:
             axis = "rx_azimuth" if axis == "rx_beam" else "steering" if axis or "='" in before else "azimuth"
         axis = "frequency" if unit_text.endswith("hz") else axis
@@ -219,12 +256,6 @@ def _series(shared: str, members: dict[int, list[str]]) -> Series:
                 numbers = np.unique(labels[axis] + 1j * numbers, return_inverse=True)[1].astype(float)
             labels[axis] = numbers
     return Series(list(members), shared.replace("#", " "), {} if _DEFAULT_NAME.fullmatch(shared) else labels)
-
-
-def _axis_before(text: str) -> str | None:
-    """Return the axis that the last words of a text name, as in `rss at rx beam`."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"[(\[]\w+[)\]]", "", text))
-    return next(filter(None, (_axis_of("".join(words[-count:]), None) for count in (3, 2, 1))), None)
 
 
 def in_standard_units(numbers: Floats, axis: str | None, unit: str | None) -> Floats:

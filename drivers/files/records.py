@@ -43,7 +43,7 @@ def _table_of(path: FilePath, records: Iterable[tuple[int, Record]]) -> Table:
         for line, *cells in (row.split("\0") for row in rows):
             yield int(line), cells + [""] * (len(columns) - len(cells))
 
-    return Table(path, each, header=list(columns))
+    return Table(path, each, list(columns))
 
 
 def _unzipped(record: Record) -> list[Record]:
@@ -98,12 +98,12 @@ def _key(words: str, unit: str) -> str:
     return (words if is_one_name else last) + f" ({unit})" * bool(unit)
 
 
-def read_json(path: FilePath, text: str) -> Table | Arrays:
+def read_json(path: FilePath, text: bytes) -> Table | Arrays:
     """Return the records of JSON or JSON Lines as a table or, if it has none, its lists as arrays."""
-    check_limit(path, sum(map(text.count, ",[{")), MAX_TABLE_CELLS, "values")
+    check_limit(path, sum(map(text.count, b",[{")), MAX_TABLE_CELLS, "values")
     try:
         # No line break lies inside a string, so one between two brackets parts JSON Lines.
-        documents = json.loads("[" + re.sub(r"([]}])(?=[ \t]*\n\s*[\[{])", r"\1,", text) + "]")
+        documents = json.loads(b"[%s]" % re.sub(rb"(?<=[]}])[ \t]*\n(?=\s*[\[{])", b",\n", text))
         document = documents[0] if len(documents) == 1 else documents
         keyed = document.values() if isinstance(document, dict) and len(document) > 1 else [{}]
         if all(map(_has_reading, keyed)) and len({*map(tuple, keyed)}) == 1:

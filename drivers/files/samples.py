@@ -1,16 +1,13 @@
 """The one form that every file of levels takes: each number, with its label on each axis, in dB."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.files.cells import Floats, steps_evenly
-from drivers.files.names import ANGLES, DIRECTIONS, in_standard_units, is_loss, split_unit
+from drivers.files.names import ANGLES, DIRECTIONS, LOSS, Floats, in_standard_units, split_unit, steps_evenly
 from drivers.files.source import Source
 from drivers.files.text import check_limit
 from drivers.limits import MAX_READING_DB, MAX_SAMPLES
@@ -48,7 +45,7 @@ class Samples:
     def varying(self) -> Labels:
         return {axis: label for axis, label in self.labels.items() if varies(label)}
 
-    def flat(self) -> Samples:
+    def flat(self) -> Self:
         labels = {axis: np.broadcast_to(one, self.values.shape).ravel() for axis, one in self.labels.items()}
         return replace(self, values=self.values.ravel(), labels=labels)
 
@@ -61,10 +58,14 @@ def codes_of(labels: Iterable[NDArray[Any]]) -> Codes:
     """Number the combinations of labels that occur, from 0 and in their sorted order."""
     codes: Codes = np.zeros((), np.intp)
     for label in labels:
-        values = np.unique(label)
-        joint = codes * len(values) + np.searchsorted(values, label)
-        codes = np.searchsorted(np.unique(joint), joint) if codes.ndim else joint
+        own = _ranks(label)
+        codes = _ranks(codes * (own.max() + 1) + own) if codes.ndim else own
     return codes
+
+
+def _ranks(label: NDArray[Any]) -> Codes:
+    ordered = np.sort(label, axis=None)  # `np.unique` takes several times the memory
+    return np.searchsorted(ordered[:-1][ordered[:-1] != ordered[1:]], label)
 
 
 def occurrences(codes: Codes) -> Codes:
@@ -155,8 +156,9 @@ def in_decibels(source: Source, samples: Samples) -> Samples:
         _check_sentinels(source, heard, len(values))
     values[np.abs(values) >= MAX_READING_DB] = np.nan
     values += offset_db
-    if is_loss(samples.name):  # tools write it with either sign
-        np.copysign(values, -1, out=values)
+    # Some tools write a loss as a negative gain.
+    if (loss := LOSS.search(split_unit(samples.name)[0])) and (heard.sum() > 0 or loss[0] == "evm"):
+        values *= -1
     return replace(samples, unit=result_unit, in_db=True)
 
 

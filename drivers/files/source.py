@@ -14,8 +14,7 @@ from msgspec import Meta, Struct
 
 from drivers.errors import InputError
 from drivers.files.arrays import Arrays, read_arrays, read_sheets
-from drivers.files.cells import parse_number, plain_signs
-from drivers.files.names import LEVEL, role_of
+from drivers.files.names import LEVEL, parse_number, plain_signs, role_of
 from drivers.files.records import fields_in, log_table, logged_levels, matches, read_json
 from drivers.files.table import Table, text_table
 from drivers.files.text import FilePath, check_limit, encoding_of, file_error, open_input, quoted, text_blocks
@@ -47,12 +46,12 @@ _NOT_READ = {
     r"^##File Type:": f"a FEKO export; {_AS_TABLE}",
     rf"^(?i:({_FIGURE} +){{2}}\d+ +{_FIGURE} +-?\d +[12] +[23]|\+{{4}})$": f"a GRASP file; {_AS_TABLE}",
     r"\A[\d-]{10}, ?[\d:.]+(, ?\d{6,}){2},": "a spectrum, as rtl_power writes; save one level for each beam",
+    r"\AType;FS[^\n]*\nVersion;": "a spectrum, as R&S analysers write; save one level for each beam",
     r"\A([1-8]\n){4}([-\d.]+\n){5}([^,\n]*,){90}": "ns-3's parametric codebook; save the numerical form",
 }
 # What a terminal adds to a device's lines: colours, and the time.
-_TERMINAL = re.compile(
-    r"(?m)\x1b\[[\d;]*[A-Za-z]|^\[[\w :./-]{0,30}\d:\d\d[\w :.]{0,20}\] |^[\d:.]{8,15} -> "
-)
+_COLOUR, _TIME = r"\x1b\[[\d;]*[A-Za-z]", r"^\[[\w :./-]{0,30}\d:\d\d[\w :.]{0,20}\] |^[\d:.]{8,15} -> "
+_TERMINAL = re.compile(f"{_COLOUR}|{_TIME}", re.MULTILINE)
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 _AXES = {"tx": "beam", "rx": "rx_beam", "az": "azimuth", "el": "elevation"}
 _AXES |= {word: word for word in ("sweep", "beam", "station", "theta", "phi", "frequency")}
@@ -151,15 +150,11 @@ class Source:
         return next(marked, "log" if logged_levels(self.head) else "table")
 
     def _blocks(self) -> Iterator[str]:
-        self.facts["encoding"] = self._encoding.removeprefix("sloppy-")
+        self.facts["encoding"] = encoding = self.facts.get("encoding") or encoding_of(self.path)
         is_terminal = None
-        for block in text_blocks(self.path, self._encoding):
+        for block in text_blocks(self.path, encoding):
             is_terminal = is_terminal or _TERMINAL.search(block, 0, 4000)
             yield plain_signs(_TERMINAL.sub("", block) if is_terminal else block)
-
-    @cached_property
-    def _encoding(self) -> str:
-        return encoding_of(self.path)
 
     def text(self) -> str:
         """Return all of the text, for a parser that cannot take it line by line."""
@@ -187,8 +182,10 @@ class Source:
 
     @cached_property
     def content(self) -> Table | Arrays:
-        if self.format in ("arrays", "json"):
-            return read_arrays(self.path) if self.format == "arrays" else read_json(self.path, self.text())
+        if self.format == "arrays":
+            return read_arrays(self.path)
+        if self.format == "json":  # as text, one emoji would make each copy four times as large
+            return read_json(self.path, self.text().encode())
         if self.format == "workbook":
             return self._sheet()
         if pattern := self.hints.pattern:
@@ -208,7 +205,7 @@ class Source:
             found = f"several sheets may hold the table: {', '.join(map(quoted, tables[:8]))}"
             raise self.ask(found if tables else "it has no such sheet", "sheet=NAME")
         self.facts["sheet"] = tables[0]
-        return Table(self.path, lambda: enumerate(sheets[tables[0]], 1), has_header=self.hints.header)
+        return Table(self.path, lambda: enumerate(sheets[tables[0]], 1), self.hints.header)
 
     @contextmanager
     def reading(self) -> Iterator[None]:

@@ -12,14 +12,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.files.cells import TIME, Floats, parse_number, parse_numbers, steps_evenly
-from drivers.files.names import NOTE, axis_in, find_series, role_of
+from drivers.files.names import (
+    NOTE,
+    TIME,
+    Floats,
+    axis_in,
+    find_series,
+    parse_number,
+    parse_numbers,
+    role_of,
+    steps_evenly,
+)
 from drivers.files.text import FilePath, check_limit, file_error, quoted
 from drivers.limits import MAX_FILE_NUMBERS, MAX_LABELS, MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 
 Cells = list[str]
 Row = tuple[int, Cells]
 """A line's number and its cells. A blank line or a comment has none."""
+Rows = Callable[[], Iterator[Row]]
 Lines = Callable[[], Iterator[str]]
 
 _COMMENT = re.compile(r'^\s{0,99}"?(?:#(?!N/?[AV]\b|[A-Z/0]{3,5}[!?])|%|//|!)+(.*)|\s#\s\D[^"]{0,500}$')
@@ -50,22 +60,18 @@ class Table:
     """`header` names the columns, or is empty. `above` holds the rows over it: titles, or more headers."""
 
     def __init__(
-        self,
-        path: FilePath,
-        rows: Callable[[], Iterator[Row]],
-        comments: Sequence[str] = (),
-        has_header: bool | None = None,
-        header: Cells | None = None,
+        self, path: FilePath, rows: Rows, header: Cells | bool | None, comments: Sequence[str] = ()
     ) -> None:
-        """`rows` may be called many times. They hold the header, unless that is given."""
+        """`rows` may be called many times. `header` is the names, or whether the rows hold them, if known."""
+        names, has_header = (header, False) if isinstance(header, list) else ([], header)
         self.path, self.comments, self._rows = path, comments, rows
         lines, top = _top(path, rows())
         self._typical = _typical_kinds(top)
-        start = 0 if header else _first_data_row(top, self._typical, has_header)
+        start = 0 if names else _first_data_row(top, self._typical, has_header)
         self._headings, self.sample, self._first_line = top[:start], top[start:], [*lines, math.inf][start]
         filled = max((_extent(row) for row in self.sample if len(row) == len(self._typical)), default=0)
         self.above, found = _split_headings(self._headings, filled, len(self._typical))
-        names = header or ([] if has_header is False else found or _commented_header(comments, filled))
+        names = names or ([] if has_header is False else found or _commented_header(comments, filled))
         # LabVIEW names a last column of comments, and writes no cells for it.
         self.width = max(filled, _extent(names) - (names[filled:] == ["Comment"]))
         self.header = names and (names + [""] * self.width)[: self.width]
@@ -155,10 +161,8 @@ class Table:
 
 
 def text_table(path: FilePath, lines: Lines, delimiter: str | None, has_header: bool | None) -> Table:
-    first = islice(filter(None, map(str.strip, lines())), _SAMPLE_ROWS)
-    head = [
-        line for count, line in enumerate(first) if count < 30 or len(line) < 10_000
-    ]  # to bound the memory
+    first = enumerate(islice(filter(None, map(str.strip, lines())), _SAMPLE_ROWS))
+    head = [line for count, line in first if count < 30 or len(line) < 10_000]  # to bound the memory
     delimiter = delimiter or _delimiter([line for line in (_COMMENT.sub("", one) for one in head) if line])
     top = next((index for index, line in enumerate(head) if re.match(r"[-+.\d]", line)), len(head))
 
@@ -170,7 +174,7 @@ def text_table(path: FilePath, lines: Lines, delimiter: str | None, has_header: 
         except csv.Error as error:
             raise file_error(path, reader.line_num, f"is no table ({error}); check its quotes") from None
 
-    return Table(path, rows, [found[1] for found in map(_COMMENT.match, head[:top]) if found], has_header)
+    return Table(path, rows, has_header, [found[1] for found in map(_COMMENT.match, head[:top]) if found])
 
 
 def _plain_line(line: str, delimiter: str) -> str:
@@ -281,7 +285,8 @@ def _split_headings(headings: list[Cells], width: int, cells: int) -> tuple[list
     is_understood = width > 1 and (is_series or sum(map(bool, map(role_of, last))) > 1)
     # R, and pandas when it prints, leave out the name of the row numbers.
     last = ["", *last] if len(last) == width - 1 and is_understood else last
-    is_header = _extent(last) >= width and (len(last) in (width, cells) or is_understood)
+    is_long = _extent(last) >= width - (is_understood and not is_series)
+    is_header = is_long and (len(last) in (width, cells) or is_understood)
     return (rows[:-1], last) if is_header else (rows, [])
 
 

@@ -8,8 +8,19 @@ import numpy as np
 
 from drivers.errors import suggest
 from drivers.files import names, samples
-from drivers.files.cells import TIME, Floats, parse_number, parse_numbers
-from drivers.files.names import LEVEL, NOTE, UNIT, UNNAMED, Series, find_series, role_of
+from drivers.files.names import (
+    LEVEL,
+    NOTE,
+    TIME,
+    UNIT,
+    UNNAMED,
+    Floats,
+    Series,
+    find_series,
+    parse_number,
+    parse_numbers,
+    role_of,
+)
 from drivers.files.samples import COLUMN, Labels, Samples, are_ids, codes_of, counted, labelled, varies
 from drivers.files.source import Source
 from drivers.files.table import Body, Table
@@ -76,7 +87,7 @@ class TableReader:
         body = table.read(columns, [c for c, role in enumerate(roles) if role not in (NOTE, LEVEL)])
         values, name = body.numbers, self._names[columns[0]]
         if len(columns) == 2 and names.pair_parts([self._names[column] for column in columns]):
-            values, name = np.hypot(*values.T)[:, None], f"{names.s_parameter(name)} (linear)"
+            values, name = np.hypot(*values.T)[:, None], f"{names.s_parameter(name) or 'I and Q'} (amplitude)"
         if not table.header and not self._hints.columns:
             samples.check_bare(self._source, values, columns)
         down = self._row_labels(body)
@@ -131,7 +142,7 @@ class TableReader:
             in_db = (c for c, name in enumerate(self._names) if (names.level_unit(name) or "")[:2] == "db")
             free += [c for c in {*levels, *in_db} if roles[c] != NOTE and len({*table.cells(c)}) > 1]
         for pair in names.pair_parts(table.header):
-            if pair[0] in levels and set(free) <= set(pair):
+            if free and set(free) <= set(pair):
                 return list(pair), {}
         if table.header and len(free) > 1 and _NAMELESS.fullmatch(self._names[free[0]]):
             free = free[1:]  # the rows' labels

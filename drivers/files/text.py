@@ -20,6 +20,9 @@ _STAND_INS = {
     b"/annex/objects/": "a git-annex pointer, not the file itself; fetch that with `git annex get`",
     b"<!doctype html": "a web page, not the file that it shows; download the raw file",
 }
+# Byte-order marks also turn up inside files that were joined, DOS ends a file with Ctrl-Z,
+# and Python's csv module, used carelessly on Windows, ends lines in CR CR LF.
+_MARKS = {"\ufeff": "", "\x1a": "", "\r\r\n": "\n", "\r\n": "\n", "\r": "\n"}
 _OTHER_WAYS = {"mat": ", in MATLAB with save -v7", "xlsx": ", or export it as CSV"}
 
 
@@ -89,18 +92,15 @@ def encoding_of(path: FilePath, max_bytes: int = MAX_FILE_BYTES) -> str:
     lines, sample = 0, b""
     with open_for_library(path, "", max_bytes) as stream:
         while data := stream.read(_SAMPLE_BYTES):
-            check_limit(
-                path, lines := lines + (data.count(b"\n") or data.count(b"\r")), MAX_FILE_LINES, "lines"
-            )
+            lines += data.count(b"\n") or data.count(b"\r")
             sample = sample or (b"" if data.isascii() else data)
+            check_limit(path, lines, MAX_FILE_LINES, "lines")
         if not sample:  # every encoding agrees on it, and `status` need not wait for an import
             return "utf-8"
         from ftfy import guess_bytes
 
-        # A sample of a longer file may end in the middle of a character.
-        return guess_bytes(sample.rstrip(bytes(range(128, 256))) if sample[_SAMPLE_BYTES - 1 :] else sample)[
-            1
-        ]
+        is_part = len(sample) == _SAMPLE_BYTES  # which may end in the middle of a character
+        return guess_bytes(sample.rstrip(bytes(range(128, 256)) * is_part))[1].removeprefix("sloppy-")
 
 
 def text_blocks(path: FilePath, encoding: str) -> Iterator[str]:
@@ -110,19 +110,9 @@ def text_blocks(path: FilePath, encoding: str) -> Iterator[str]:
         with io.TextIOWrapper(stream, encoding, "replace", ending) as text:
             while block := text.read(_BLOCK) + text.readline(MAX_LINE_CHARACTERS + 1):
                 if "\0" in block:
-                    raise file_error(
-                        path, None, "holds binary data, or a rare encoding; save it as UTF-8 text"
-                    )
-                # Byte-order marks also turn up inside files that were joined, DOS ends a file with Ctrl-Z,
-                # and Python's csv module, used carelessly on Windows, ends lines in CR CR LF.
-                for old, new in (
-                    ("\ufeff", ""),
-                    ("\x1a", ""),
-                    ("\r\r\n", "\n"),
-                    ("\r\n", "\n"),
-                    ("\r", "\n"),
-                ):
-                    block = block.replace(old, new)
+                    raise file_error(path, None, "holds binary data, or a rare encoding; save it as UTF-8")
+                for mark, plain in _MARKS.items():
+                    block = block.replace(mark, plain)
                 yield block
 
 

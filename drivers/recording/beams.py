@@ -11,7 +11,7 @@ import numpy as np
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.beam import Layout
 from drivers.errors import InputError
-from drivers.files.cells import Floats
+from drivers.files.names import Floats
 from drivers.files.source import Source
 from drivers.files.text import check_limit, notice
 from drivers.limits import MAX_FILE_NUMBERS

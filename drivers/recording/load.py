@@ -58,9 +58,8 @@ def _saved(source: Source) -> Recording | None:
     columns, keys = [places.get(name.lower(), -1) for name in (*said.keys, *said.columns)], len(said.keys)
     if table.sample and -1 in columns:
         raise misfit
-    source.record(
-        "saved by beamctl", table.header, dict.fromkeys(columns, LEVEL) | dict(enumerate(said.keys))
-    )
+    roles = dict.fromkeys(columns, LEVEL) | dict(enumerate(said.keys))
+    source.record("saved by beamctl", table.header, roles)
     # Readings are saved as they come, so an unfinished last row ends in a comma.
     line, last_row = source.open_line()
     values = numbers = table.read(columns, short_from=line).numbers

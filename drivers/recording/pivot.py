@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from drivers.codebook import Beam, Codebook
 from drivers.codebook.assemble import arrange
-from drivers.files.cells import Floats
-from drivers.files.names import ANGLES, UNNAMED
+from drivers.files.names import ANGLES, UNNAMED, Floats
 from drivers.files.samples import COLUMN, Codes, Labels, Samples, are_ids, codes_of, mean_by, occurrences
 from drivers.files.source import Source
 from drivers.files.text import check_limit, notice
@@ -69,9 +68,7 @@ def pivot(source: Source, samples: Samples) -> Recording:
         sweeps_db = mean_by(index, values.ravel(), (index.max() // size + 1) * size)
     has_ids = all("beam" in end and end["beam"].dtype == float for end in ends)
     stated = tuple(name if isinstance(name, str) else f"{name:g}" for name in names)
-    return Recording(
-        books, sweeps_db.reshape(-1, *shape), samples.unit or "dB", None, stated, has_ids=has_ids
-    )
+    return Recording(books, sweeps_db.reshape(-1, *shape), str(samples.unit), None, stated, has_ids=has_ids)
 
 
 def _settled(label: Floats) -> Floats:
@@ -155,14 +152,15 @@ def _with_repeats(source: Source, index: Codes, size: int, restarts: NDArray[np.
     if stated == "mean":
         return index
     merged = codes_of([index // size, np.cumsum(restarts)]) * size + index % size
-    filled, passes = len(np.unique(merged)), merged.max() // size + 1
+    filled, passes = codes_of([merged]).max() + 1, merged.max() // size + 1
     is_one_scan = filled < 1.25 * len(counts)  # the passes hardly overlap, as on either side of north
     # A scan that goes to and fro has no step back, but comes to each beam again much later.
     order = np.argsort(merged := index if is_one_scan else merged, kind="stable")
     returns = np.count_nonzero(np.diff(order)[np.diff(merged[order]) == 0] > len(index) / passes / 3 + 5)
-    if returns > filled / 4 or (
-        not is_one_scan and filled < _LEAST_FILLED * passes * len(np.unique(index % size))
-    ):
+    is_sparse = not is_one_scan and filled < _LEAST_FILLED * passes * np.count_nonzero(
+        np.bincount(index % size)
+    )
+    if is_sparse or returns > filled / 4:
         remedy = "repeats=sweeps to put each beam's n-th reading in sweep n, or repeats=mean"
         raise source.ask("the beams are read again in no steady order", remedy)
     if is_one_scan or filled < len(index):

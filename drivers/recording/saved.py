@@ -4,14 +4,12 @@ A row is a sweep or, for pairs and stations, one transmit beam of a sweep. `nan`
 absent cell was not measured.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import get_args
+from typing import Self, get_args
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -27,6 +25,8 @@ TITLE = "beamctl sweeps"
 # A release that knows only the first refuses the others, and does not take their rows for sweeps.
 _FORMATS = (f"version {VERSION}", f"version {VERSION} of pairs", f"version {VERSION} of stations")
 _ANGLES = ("azimuth_deg", "elevation_deg")
+
+KeysOfRow = Callable[[int], Iterable[object]]
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Description:
         return comments
 
     @classmethod
-    def of_comments(cls, said: Mapping[str, str]) -> Description:
+    def of_comments(cls, said: Mapping[str, str]) -> Self:
         return cls(
             _codebook(said, ""),
             _codebook(said, "rx_") if "rx_ids" in said else None,
@@ -99,12 +99,7 @@ def head_text(comments: Mapping[str, str], header: Sequence[str]) -> str:
     return "\n".join([*lines, ",".join(header), ""])
 
 
-def rows_text(
-    readings_db: Iterable[float | None],
-    first: int,
-    width: int,
-    keys_of_row: Callable[[int], Iterable[object]],
-) -> str:
+def rows_text(readings_db: Iterable[float | None], first: int, width: int, keys_of_row: KeysOfRow) -> str:
     """Return a table's text from its reading number `first` on. A comma or a line's end closes each cell."""
     cells = []
     for number, rss_db in enumerate(readings_db, first):

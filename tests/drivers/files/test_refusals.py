@@ -3,6 +3,7 @@
 import io
 import os
 import struct
+import subprocess
 import sys
 import zipfile
 import zlib
@@ -111,6 +112,13 @@ def test_a_lack_of_memory_names_the_file(tmp_path, monkeypatch):
     assert "memory" in refusal(tmp_path / "a.csv").rpartition(": ")[2]
     with pytest.raises(InputError, match="too large for the memory"):
         Codebook.load(tmp_path / "a.csv")
+
+
+def test_the_largest_array_is_read_in_512_mib(tmp_path):
+    np.save(tmp_path / "a.npy", np.full((limits.MAX_FILE_NUMBERS // 1000, 1000), -60, np.int8))
+    script = "import resource as r; r.setrlimit(r.RLIMIT_AS, (2**29, 2**29)); import drivers.replay as d;"
+    command = [sys.executable, "-c", script + "d.read_sweeps('a.npy')"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, check=True)
 
 
 def test_sizes_that_a_small_file_claims(tmp_path):

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.errors import InputError
-from drivers.files.cells import parse_number
+from drivers.files.names import parse_number
 from drivers.files.source import Source
 
 

@@ -1,5 +1,7 @@
 """Every form of a recording gives the same sweeps, or a question whose printed answer does."""
 
+import re
+
 import h5py
 import numpy as np
 import openpyxl
@@ -121,6 +123,18 @@ QUESTIONS = {
         "repeats=sweeps",
         MAPS.reshape(15, 7),
     ),
+    "a generator's power": (
+        log("beam|SG power (dBm)|Marker (dBm)", lambda s, b, rss: [b, -10, rss]),
+        "column=3",
+        LINE,
+    ),
+    "a loss": (log("beam|PL (dB)", lambda s, b, rss: [b, -rss]), "column=2", LINE),
+    "an error": (log("beam|EVM (dB)", lambda s, b, rss: [b, -rss - 80]), "column=2", LINE + 80),
+    "angles below 0": (
+        table(*([10 * b - 115, LINE[0, b]] for b in BEAMS)),
+        "beam_column=1,column=2",
+        LINE[:1],
+    ),
     "linear power": (table(*10 ** (LINE / 10)), "unit=linear", LINE),
     "counts called dB": (
         log("beam|rss_db", lambda s, b, rss: [b, 10 ** (rss / 10 + 11)]),
@@ -142,7 +156,8 @@ def test_a_meaning_that_is_not_stated_is_asked_for_and_the_printed_option_works(
     with pytest.raises(InputError) as caught:
         read(text)
     question, *rows = str(caught.value).splitlines()
-    assert option in question and all(row.startswith("  | ") for row in rows) and rows
+    assert re.sub(r"^column=\d", "column=NAME", option) in question
+    assert all(row.startswith("  | ") for row in rows) and rows
     assert_allclose(read(text, option).serving_db, LINE if sweeps_db is None else sweeps_db)
 
 
@@ -168,6 +183,8 @@ def test_a_pattern_reads_sentences():
         ("beam,rss,power\n0,-1,-2\n", "'rss', 'power'; add column="),
         ("beam,rss\n0,-60\n-1,-61\n", "holds no ids"),
         ("2025-04-02, 09:10:00, 2400000000, 2404000000, 1000000.00, 20, -80.1, -79.5\n", "a spectrum"),
+        ("Type;FSW-43;\nVersion;4.70;\nValues;1;\n28e9;-60;\n", "a spectrum"),
+        ("az,rss\n" + "".join(f"{5 * abs(n)},-6{n % 7}\n" for n in range(-29, 30)), "no steady order"),
         ("##File Type: Far field\n1 2 3\n", "FEKO"),
         ("Field data\n -60.0 10.0 13 0.0 3 1 2\n1.0 0.0 0.1 0.0\n", "GRASP"),
         ("  NUMERICAL ELECTROMAGNETICS CODE\n", "NEC"),
@@ -185,6 +202,7 @@ def test_a_damaged_or_foreign_file_is_refused_with_its_cause(text, message):
         ("1,10,0,-0.01\n", "unit=linear", [[0, 10, np.nan, np.nan]]),
         ("beam,1,2,3\nangle,20,0,-20\n0.5,-71,-58,-66\n", "", [[-66, -58, -71]]),
         ("EL,0,0,5,5\nAZ,-10,10,-10,10\n0.5,-71,-58,-74,-63\n", "", [[-71, -58, -74, -63]]),
+        ("beam,I,Q\n0,6,8\n1,0,-1\n", "", [[20, 0]]),
         ("1,10\n", "unit=amplitude", [[0, 20]]),
         ("beam,Power (µW)\n0,1\n1,0.001\n", "", [[-30, -60]]),
         ("angle,Gain (dBi)\n-10,12\n10,3\n", "", [[12, 3]]),
@@ -214,6 +232,22 @@ def test_a_slow_turntable_that_jitters_is_one_scan(start):
         "beam_column=heading",
     )
     assert_array_equal(replay.serving_db, [-40 - np.abs(np.arange(30) - 22)])
+
+
+def test_angles_that_were_read_back_from_a_motor_keep_their_sweeps_and_grid():
+    wavers = iter(np.random.default_rng(1).normal(0, 0.03, 210).round(3))
+    replay = read(scan("az|el|rss", lambda r, c, rss: [AZ[c] + next(wavers), EL[r] + next(wavers), rss]))
+    assert_array_equal(replay.serving_db, GRID)
+    assert replay.codebook.shape == (5, 7)
+    assert len(read(log("az|rss", lambda s, b, rss: [b / 50, rss]), "angles=deg").codebook) == 12
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+@pytest.mark.parametrize("ending", ["\r\r\n", "\r"])
+def test_a_text_of_many_blocks_with_a_late_accent(encoding, ending):
+    text = "".join(f"{-60 - n % 30}.5{' ' * 50}\n" for n in range(20_000)) + "# Büro\n" * 2
+    replay = read(text, spelled=lambda text: text.replace("\n", ending).encode(encoding))
+    assert_array_equal(replay.serving_db, [-60.5 - np.arange(20_000) % 30])
 
 
 def test_stations():
@@ -297,6 +331,9 @@ def test_a_folder_of_sweeps_is_read_in_natural_order(here):
             "{ghz}e9,-3,{db},9\n",
             "END\n",
         ),
+        ("b{}.csv", "! DATA Freq,S21\n! DATA UNIT dB\nBEGIN\n", "{ghz}000000000,{db}\n", "END\n"),
+        ("b{}.csv", "!PARAMETER:,S21\nPNT,FREQ1.GHZ,LOGMAG1\n", "{ghz},{ghz},{db}\n", ""),
+        ("b{}.csv", "freq[Hz];mag:Trc1_S21;ang:Trc1_S21;\n", "{ghz}e9;{amplitude};5;\n", ""),
         ("b{}.csv", "freq[Hz];re:Trc1_S21;im:Trc1_S21;\n", "{ghz}e9;0;{amplitude};\n", ""),
     ],
 )
