@@ -1,6 +1,7 @@
 """A transmitter is never left on unsaid, and a pin never points it elsewhere."""
 
 import json
+import random
 import signal
 import socket
 
@@ -12,7 +13,7 @@ from controller.daemon.state.saved import Pin
 from drivers import BeamctlError, Codebook, InputError
 from drivers.codebook import Beam
 from tests.controller.daemon.running import until
-from tests.drivers.rig.devices import Array, TcpDevice
+from tests.drivers.rig.devices import BEST, Array, TcpDevice
 
 
 class Bench:
@@ -143,6 +144,20 @@ def test_a_pin_keeps_its_direction_or_the_link_stays_off(daemon, bench):
     assert bench.steerer.heard == ["OFF"]
     assert daemon.request("pin", beam=4)["state"] == "pinned"
     assert set(bench.steerer.heard) == {"OFF", "ON", "BEAM 4"}
+
+
+def test_a_pinned_link_that_starts_dead_is_not_up_until_it_is_heard(daemon, bench):
+    daemon.start({"roof": "rig:rig.yaml"}).link_when("roof", up=True)
+    daemon.request("pin", beam=BEST)
+    daemon.stop()
+    noise = random.Random(1)
+    bench.array.replies["RSS"] = lambda: f"{noise.gauss(-74, 0.5):.2f}\n"
+    bench.steerer.heard.clear()
+    link = daemon.start().more_rounds("roof")
+    assert (link["state"], link["up"]) == ("pinned", False)
+    del bench.array.replies["RSS"]
+    daemon.link_when("roof", state="pinned", up=True)
+    assert set(bench.steerer.heard) == {"ON", f"BEAM {BEST}"}
 
 
 def test_a_setting_that_does_not_suit_the_rig_keys_it_only_once(daemon, bench):
