@@ -46,9 +46,8 @@ class CandidateScanner:
 
     def backups_db(self) -> dict[int, float]:
         """Return the strongest other paths, in that order."""
-        others = [p for p in self.candidates if not self._path.same_lobe(p, self._path.cell)]
-        paths = [(self.candidates[p].level_db, p) for p in others if self.candidates[p].is_path]
-        return {cell: level_db for level_db, cell in sorted(paths, reverse=True)[:MOST_BACKUPS]}
+        paths = sorted(((it.level_db, p) for p, it in self.candidates.items() if it.is_path), reverse=True)
+        return {p: db for db, p in paths[:MOST_BACKUPS] if not self._path.same_lobe(p, self._path.cell)}
 
     def watched(self, troubled: bool) -> list[int]:
         """Count a round, and return the cells that it should probe whatever the serving one reads."""

@@ -74,7 +74,7 @@ class Levels:
     def levels_db(self, cells: Iterable[int]) -> dict[int, float]:
         cells, levels = dict.fromkeys(cells), self.guard.readings.levels
         self._space.probe([cell for cell in cells if cell not in levels])
-        return {cell: self.level_db(cell) for cell in cells}
+        return {cell: levels[cell].db if levels[cell].count else UNHEARD for cell in cells}
 
     def ranked(self, cells: Iterable[int]) -> list[int]:
         """Return these cells, strongest first."""

@@ -21,6 +21,7 @@ DRAWS = 64  # times the square of the number of axes, and as many again that lea
 LEAST_KEPT = 0.02  # the share of the position's variance that outlasts any readings, as few particles may fit
 SILENCE = -10.0, 36.0  # the reading and variance that it counts as: from the strongest reading to 20 dB down
 _STEPS = 512  # of a lobe's curve to a squared width, each 0.02 dB
+_ONES = np.ones(64, np.float32)  # more than a round has readings
 
 
 class Course:
@@ -74,13 +75,13 @@ class Particles:
     ) -> None:
         self._level_db, self._level_var, self._background_db = level_db, level_var, background_db
         draws, self._chances = _draws(len(courses), tuning.LEAP_CHANCE)
-        positions = [(it.position, it.position_var**0.5, it.leap, 0) for it in courses]
+        places = [(it.position, it.position_var**0.5, it.leap, 0) for it in courses]
         widths = [(math.log(it.width), 0, 0, it.width_var**0.5) for it in courses]
-        state = np.array([*zip(positions, widths, strict=True)], np.float32) @ draws
-        self._powers = np.concatenate((state, state * state), 1)
+        state = np.array([*zip(places, widths, strict=True)], np.float32) @ draws
+        self._powers, positions = np.concatenate((state, state * state), 1), state[:, 0]
         # A squared distance is a polynomial in a beam's offsets, so one product gives it for all particles.
         scales = np.minimum(np.exp(math.log(_STEPS) - 2 * state[:, 1]), _STEPS / DFT_WIDTH**2)
-        self._terms = np.concatenate((scales, middles := scales * state[:, 0], middles * state[:, 0]))
+        self._terms = np.concatenate((scales, middles := scales * positions, middles * positions))
 
     def weigh(self, read_db: dict[int, float], offsets: list[Any], noise_db: float) -> dict[int, float]:
         """Fit the lobes to these readings and to the expected level. Return the level behind each reading."""
@@ -93,7 +94,7 @@ class Particles:
         heard = [
             (max(db - top_db, -DEEPEST_DB), own_var) if db > UNHEARD else SILENCE for db in read_db.values()
         ]
-        read, total = np.array(heard, np.float32), np.add.reduce  # over the readings
+        read, total = np.array(heard, np.float32), _ONES[: len(heard)].dot  # in half the time of `sum`
         precision = np.reciprocal(np.square(tuning.RIPPLE_GROWTH * falls_db) + read[:, 1:])
         peaks_db = falls_db + read[:, :1]  # reading x particle: the level at the top that the reading implies
         peak_var = np.reciprocal(total(precision))
@@ -105,7 +106,7 @@ class Particles:
         evidence -= (tail + len(heard) - 1) * np.log(tail + misfit)
         evidence -= (tail + 1) * np.log(tail + np.square(peak_db - usual_db) / change_var)
         chances = np.exp((evidence - evidence[evidence.argmax()]) / 2) * self._chances
-        chances /= total(chances)
+        chances /= np.add.reduce(chances)
         sums = (self._powers @ chances).tolist()
         self.moments = [(x, abs(xx - x * x), w, ww - w * w) for x, w, xx, ww in sums]
         mean_db, levels_db = float(chances.dot(peak_db)), {}
