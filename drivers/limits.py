@@ -33,6 +33,7 @@ MAX_FOLDER_FILES = 100_000
 MAX_FILE_ARRAYS = 1_000
 MAX_SAMPLES = 5_000_000
 """Numbers that take several arrays each: those of folders and patterns, and readings that are merged."""
+MAX_SWEEPS = 2_000_000
 MAX_LABELS = 250_000
 MAX_TABLE_COLUMNS = 100_000
 MAX_TABLE_CELLS = 2_000_000

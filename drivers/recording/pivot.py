@@ -13,7 +13,7 @@ from drivers.files.names import ANGLES, UNNAMED, Floats
 from drivers.files.samples import COLUMN, Codes, Labels, Samples, are_ids, codes_of, mean_by, occurrences
 from drivers.files.source import Source
 from drivers.files.text import check_limit, notice
-from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS, MAX_SAMPLES, MAX_STATIONS
+from drivers.limits import MAX_BEAMS, MAX_FILE_NUMBERS, MAX_SAMPLES, MAX_STATIONS, MAX_SWEEPS
 
 _SAME_ANGLE_DEG = 1.0  # a beam's angle that is read back from a motor wavers by less
 _LEAST_FILLED = 0.55  # of a grid or a sweep; a log that loses more probes has some other shape
@@ -54,6 +54,7 @@ def pivot(source: Source, samples: Samples) -> Recording:
         shape, places = [*shape, len(names)], (*places, np.argsort(names)[codes_of([stations])])
     size, cells = math.prod(shape), np.ravel_multi_index(np.broadcast_arrays(*places), shape)
     sweeps = codes_of(sweep_labels)
+    check_limit(source.path, sweeps.max() + 1, MAX_SWEEPS, "sweeps")
     check_limit(source.path, (sweeps.max() + 1) * size, MAX_FILE_NUMBERS, f"numbers, in sweeps of {size:,}")
     is_read = np.zeros((sweeps.max() + 1, size), bool)
     sweeps, cells, values = np.broadcast_arrays(sweeps, cells, samples.values)
