@@ -113,7 +113,7 @@ def _planar(patterns: Patterns, serving: int, rows: list[int], labels: list[str]
     down = -(-len(maps) // across)
     figure = new_figure(3.3 * across + 1, 3.1 * down + 0.4)
     axes: list[Axes] = []
-    levels_db = np.linspace(min(patterns.gain_db.min(), -1), 0, 36)
+    levels_db = np.linspace(min(patterns.gain_db.min(), -1), 0, 15)
     for index, (label, gain_db) in enumerate(maps.items(), 1):
         axes.append(figure.add_subplot(down, across, index))
         angles = patterns.azimuth_deg, patterns.elevation_deg
