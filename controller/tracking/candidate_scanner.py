@@ -103,8 +103,9 @@ class CandidateScanner:
 
     def note_sweep(self, heard_db: dict[int, float], serving_db: float) -> None:
         """Take the levels that a search or an audit found, strongest first."""
-        if heard_db:
-            self._note_background([[*heard_db.values()][-1 - len(heard_db) // 4]] * BACKGROUND_READINGS)
+        if low_db := sorted(heard_db.values()):  # a search crowds round the peak, so its quartile may be high
+            quartile_db = min(low_db[len(low_db) // 4], low_db[0] + self._levels.margin_db)
+            self._note_background([quartile_db] * BACKGROUND_READINGS)
         for cell, level_db in heard_db.items():
             self.note(cell, level_db, serving_db)
 

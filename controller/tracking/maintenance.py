@@ -177,18 +177,17 @@ class Maintenance:
         levels, lowest_db = self._levels, self._levels.lowest_link_db(already_up=False)
         heard_db = levels.levels_db([self.path.cell, *self._watched])
         cell, self.rss_db = max(heard_db, key=heard_db.__getitem__), heard_db[self.path.cell]
-        is_alive = heard_db[cell] > lowest_db and levels.confirmed_db(cell) > lowest_db
-        return Cause.RETRY if is_alive else None
+        return Cause.RETRY if heard_db[cell] > lowest_db and levels.confirmed_db(cell) > lowest_db else None
 
     def take_search(self, cause: Cause, found: Alignment) -> None:
         """Take a search's beam if the link has none, or else if that is better than the one it has."""
         levels, serving, cell = self._levels, self.path.cell, self._space.cell(found.beam, found.rx_beam)
         heard_db, first = levels.take_sweep(link_up=found.link_up), self.expect_db == UNHEARD
         if not found.link_up:
-            if cause is Cause.START and first:  # else the last beam is the better guess
+            if first:  # else the last beam is the better guess, and a search that was cut short may miss it
                 self.path.jump(cell)
-            # A search that was cut short may have missed the serving beam.
-            self.settle(levels.confirmed_db(self.path.cell), "nothing better found", may_be_up=not first)
+            may_be_up = not first or (cause is Cause.RETRY and levels.flat_db > UNHEARD)  # repeats can tell
+            self.settle(levels.confirmed_db(self.path.cell), "nothing better found", may_be_up=may_be_up)
         elif (afresh := cause in (Cause.START, Cause.FORCED)) or self.state is State.NO_LINK:
             # The winner is often a lucky reading, which a round need not match, and noise will not.
             level_db = levels.confirmed_db(cell) if levels.flat_db > UNHEARD else found.rss_db

@@ -1,7 +1,6 @@
 """Follows the serving path: the probes that its particles need, and what its lobe says of other cells."""
 
 import math
-from collections.abc import Sequence
 from itertools import product
 
 from controller.measurement.statistics import HIT_DB
@@ -49,6 +48,7 @@ class PathFilter:
         if self.resting and self._rounds_to_check > 0:
             return []
         if not self.resting:
+            self._sway_var *= 1 - tuning.CALMING
             for course in self.courses:
                 course.move(self._sway_var)
             self._serve(self._space.shifted(self.cell, [course.position for course in self.courses]))
@@ -67,8 +67,8 @@ class PathFilter:
         change_db, top_db = abs(read_db[centre] - usual_db), max(read_db.values())
         if change_db > levels.drop_db:  # as when a blockage ends: what was seen before says little
             self._rounds_to_check = 0
-        is_quiet = self.resting and change_db < DROP_SIGMAS * levels.noise_db and top_db == read_db[centre]
-        if is_quiet or not self.courses or top_db == UNHEARD:
+        quiet_db = levels.noise_db * (DROP_SIGMAS if self.resting else 1.5 * (not sides))  # nothing to weigh
+        if (change_db < quiet_db and top_db == read_db[centre]) or not self.courses or top_db == UNHEARD:
             return read_db[centre]
         for course in self.courses if self.resting else ():  # which `predict` has saved itself
             course.move(self._sway_var * CHECK_ROUNDS / 2)
@@ -117,7 +117,7 @@ class PathFilter:
                     last_db, cell = rss_db, self._levels.contest(near)[0]
         return cell
 
-    def surroundings(self, cell: int, spacings: Sequence[int] = (0, 1, 2, 3)) -> list[int]:
+    def surroundings(self, cell: int, spacings: tuple[int, ...] = (0, 1, 2, 3)) -> list[int]:
         """Return the cells so many spacings to either side on every axis; for 0, the next beams."""
         around = (
             course.axis.shifted(cell, side * max(count, 1, round(count * SPACING_WIDTHS * course.width)))
@@ -156,7 +156,7 @@ class PathFilter:
         """Keep what the particles say, and serve on this cell. Sway and fading grow with each surprise."""
         surprises = [course.correct(*particles.moments[axis]) for axis, course in enumerate(self.courses)]
         sway_var = _learned(self._sway_var, sum(surprises) / len(surprises), tuning.SWAY_WEIGHT)
-        self._sway_var = min(max(sway_var * (1 - tuning.CALMING), tuning.LEAST_SWAY**2), tuning.MOST_SWAY**2)
+        self._sway_var = min(max(sway_var, tuning.LEAST_SWAY**2), tuning.MOST_SWAY**2)
         self._serve(cell)
         change_db, seen_var = particles.peak_db - self._level_db, particles.peak_var
         if self._level_var < DEEPEST_DB**2:

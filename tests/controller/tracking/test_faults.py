@@ -31,6 +31,13 @@ def test_a_link_that_dies_goes_down_and_comes_back(level_db, rounds):
     assert (run(tracker, 40)[-1].state, tracker.beam) == (State.TRACKING, pytest.approx(20, abs=1))
 
 
+def test_a_link_too_faint_for_a_search_comes_up_by_repeats():
+    for seed in range(3):
+        reports = run(Tracker(LobeRadio({20: -70}, width=3, sigma_db=2, seed=seed), 2.0, seed), 60)
+        assert len(causes(reports)) <= 5
+        assert reports[-1].link_up
+
+
 def test_noise_that_rises_is_no_recovery():
     radio = LobeRadio({20: -40})
     tracker = settled(radio)
