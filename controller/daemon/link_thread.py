@@ -21,7 +21,7 @@ BUSY_STUCK_S = 60.0
 LEAST_LATE_S = 0.1
 """A round is late once it has waited for a whole interval, and for this long."""
 PROMPT_S = 0.02
-"""A thread that wakes within this time shows that the processor is free, so it need not wait its turn."""
+"""A thread that wakes within this time need not wait its turn, unless others wait: it would starve them."""
 POLL_S, COMMAND_POLL_S = 0.02, 0.25
 """How often a link is looked at by a new link that waits for it, and by a command."""
 
@@ -140,7 +140,7 @@ class LinkThread:
         rounds, a command or a scrape would get a thousandth; here those links wait instead. Nobody holds the
         gate while calling a radio, so a slow one holds up no other.
         """
-        if time.monotonic() - due > PROMPT_S:
+        if _gate.locked() or time.monotonic() - due > PROMPT_S:
             with _gate:
                 time.sleep(0)
         waited_s = time.monotonic() - due

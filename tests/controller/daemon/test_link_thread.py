@@ -71,12 +71,14 @@ def test_a_rotator_on_its_way_and_a_radio_that_retries_have_not_stalled(hang):
 
 
 class SlowGate(nullcontext):
+    def locked(self):
+        return True
+
     def __enter__(self):
         threading.Event().wait(0.15)
 
 
 def test_rounds_that_wait_for_their_turn_are_late_and_nothing_worse(links, monkeypatch):
-    monkeypatch.setattr(link_thread, "PROMPT_S", -1)
     monkeypatch.setattr(link_thread, "_gate", SlowGate())
     until(lambda: links.recorders()[0].status()["late_rounds"] >= 2)
     links.supervise(OVERLOAD_S + 1)
