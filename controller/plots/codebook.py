@@ -78,8 +78,15 @@ def _typical_rows(serving: int, patterns: Patterns) -> list[int]:
     return list(dict.fromkeys(spread)) + wide if not patterns.planar else (spread[1:4] + wide)[:5]
 
 
+def _with_margins(width_in: float, height_in: float, right_in: float) -> Figure:
+    """Return a figure with fixed margins: fitting them would draw every map twice."""
+    (figure := new_figure(width_in, height_in)).set_layout_engine(None)
+    figure.subplots_adjust(0.9 / width_in, 0.6 / height_in, 1 - right_in / width_in, 1 - 0.7 / height_in)
+    return figure
+
+
 def _linear(patterns: Patterns, serving: int, rows: list[int], labels: list[str]) -> Figure:
-    figure = new_figure(10, 7)
+    figure = _with_margins(10, 7, right_in=2.1)
     curves, everything = figure.subplots(2, sharex=True)
     axis, angles = (
         ("elevation", patterns.elevation_deg) if patterns.planar else ("azimuth", patterns.azimuth_deg)
@@ -111,7 +118,8 @@ def _planar(patterns: Patterns, serving: int, rows: list[int], labels: list[str]
     maps |= {label: patterns.gain_db[row] for row, label in zip(rows, labels, strict=True)}
     across = min(3, len(maps))
     down = -(-len(maps) // across)
-    figure = new_figure(3.3 * across + 1, 3.1 * down + 0.4)
+    figure = _with_margins(3.4 * across + 1.6, 3.2 * down + 0.7, right_in=0.1)
+    figure.subplots_adjust(wspace=0.35, hspace=0.4)
     axes: list[Axes] = []
     levels_db = np.linspace(min(patterns.gain_db.min(), -1), 0, 15)
     for index, (label, gain_db) in enumerate(maps.items(), 1):
