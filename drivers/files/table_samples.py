@@ -27,6 +27,7 @@ from drivers.files.table import Body, Table
 from drivers.files.text import quoted
 
 _NAMELESS = re.compile(r"|nan|unnamed: ?\d+|[-\d.]+", re.IGNORECASE)
+_GROUPED = re.compile(r"\d{1,3}([.,]\d{3})*")
 _NO_AXES = (None, LEVEL, NOTE, UNIT)
 _NOT_OF_BEAMS = {"sweep", "station", "frequency"}
 _PATTERN = r"one like pattern=beam (?P<beam>\d+).*?(?P<rss>-[\d.]+)"
@@ -83,6 +84,10 @@ class TableReader:
         roles[:] = [NOTE if role == LEVEL else role for role in roles]
         for column in columns:
             roles[column] = LEVEL
+        # Among whole numbers such as 987, 1,234 is no fraction, though it would be read as one.
+        cells = {cell for column in columns[:100] for cell in table.cells(column)}
+        if all(map(_GROUPED.fullmatch, cells)) and (lengths := {*map(len, cells)}) > {3} and max(lengths) > 3:
+            raise self._source.error("its readings seem to have thousands separators; save them without")
         sides = self._sides(columns)
         body = table.read(columns, [c for c, role in enumerate(roles) if role not in (NOTE, LEVEL)])
         values, name = body.numbers, self._names[columns[0]]

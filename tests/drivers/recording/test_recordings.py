@@ -354,3 +354,12 @@ def test_measured_forms_agree_with_each_other(measured_data, replayed):
     assert_allclose(probes[21:186], sweeps[10:175], atol=1e-4)
     files = replayed(f"{measured_data}/blockage/mmWave_data,unit=linear")
     assert_allclose(files, replayed(measured_data / "blockage" / "sweeps.npz")[: len(files)], atol=1e-4)
+
+
+@pytest.mark.parametrize("mark", [",", "."])
+def test_thousands_are_not_read_as_fractions(here, replayed, mark):
+    (here / "a.csv").write_text(f"beam;power\n0;987\n1;12{mark}345\n2;64\n")
+    with pytest.raises(InputError, match="thousands separators"):
+        replayed("a.csv,unit=linear")
+    (here / "a.csv").write_text(f"beam;power\n0;0{mark}987\n1;12{mark}345\n2;1\n")
+    assert replayed("a.csv,unit=linear").argmax() == 1
