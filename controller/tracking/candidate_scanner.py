@@ -37,7 +37,7 @@ class CandidateScanner:
         self._space, self._levels, self._path = space, levels, path
         self.candidates: dict[int, Candidate] = {}  # the longest unprobed first
         self.lost: int | None = None  # where the link was before a drop, until it is back or as good
-        self.lost_db = UNHEARD
+        self.lost_db = self.noise_db = UNHEARD  # the latter is the background, if in doubt too low
         self.unpaired: list[int] = []  # transmit beams that were heard better, but led to no better pair
         self._background_db: deque[float] = deque(maxlen=BACKGROUND_READINGS)
         self.rounds = self._parting_round = self._turn = 0
@@ -104,8 +104,7 @@ class CandidateScanner:
     def note_sweep(self, heard_db: dict[int, float], serving_db: float) -> None:
         """Take the levels that a search or an audit found, strongest first."""
         if low_db := sorted(heard_db.values()):  # a search crowds round the peak, so its quartile may be high
-            quartile_db = min(low_db[len(low_db) // 4], low_db[0] + self._levels.margin_db)
-            self._note_background([quartile_db] * BACKGROUND_READINGS)
+            self._note_background([low_db[len(low_db) // 4]] * BACKGROUND_READINGS + low_db[:1])
         for cell, level_db in heard_db.items():
             self.note(cell, level_db, serving_db)
 
@@ -144,7 +143,8 @@ class CandidateScanner:
 
     def _note_background(self, readings_db: list[float]) -> None:
         self._background_db.extend(readings_db)
-        self._path.background_db = sorted(self._background_db)[len(self._background_db) // 4]
+        self._path.background_db = (ranked_db := sorted(self._background_db))[len(ranked_db) // 4]
+        self.noise_db = min(self._path.background_db, ranked_db[0] + self._levels.margin_db)
 
     def note(self, cell: int, rss_db: float, serving_db: float) -> None:
         """Keep a cell as a candidate if it is the best of its lobe, and that among the strongest."""

@@ -77,11 +77,11 @@ class Maintenance:
         """Measure a pinned beam. No other is probed, so only the remembered background can show noise."""
         levels, path, was_up = self._levels, self.path, self.state is State.TRACKING
         self.rss_db, lowest_db = levels.level_db(path.cell), levels.lowest_link_db(already_up=was_up)
-        if path.background_db == UNHEARD:
-            path.background_db = max(self.expect_db, self.rss_db) - DEEPEST_DB
+        if self.scanner.noise_db == UNHEARD:
+            self.scanner.noise_db = max(self.expect_db, self.rss_db) - DEEPEST_DB
         if levels.floor_db is None:  # half a drop above it, or halfway to a weaker link; more to come up
-            lead_db = min(levels.drop_db, abs(self.expect_db - path.background_db))
-            lowest_db = max(lowest_db, path.background_db + lead_db * (0.5 if was_up else 0.75))
+            lead_db = min(levels.drop_db, abs(self.expect_db - self.scanner.noise_db))
+            lowest_db = max(lowest_db, self.scanner.noise_db + lead_db * (0.5 if was_up else 0.75))
         if (self.rss_db > lowest_db) != was_up:
             self.rss_db = levels.confirmed_db(path.cell)
         self.state, self.reason = State.TRACKING, "pinned"

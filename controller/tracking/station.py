@@ -91,7 +91,7 @@ class Station:
             expect_db=None if expect_db == UNHEARD else expect_db,
             lost=None if lost is None else KnownPath(*self._space.cells.beams(lost), link.scanner.lost_db),
             backups=self.backups,
-            noise_db=None if link.path.background_db == UNHEARD else link.path.background_db,
+            noise_db=None if link.scanner.noise_db == UNHEARD else link.scanner.noise_db,
         )
         return dict(msgspec.to_builtins(saved, enc_hook=lambda number: number.item()))  # numpy's
 
@@ -103,7 +103,7 @@ class Station:
         link, scanner, find = self.link, self.link.scanner, self._space.cell
         try:
             saved = msgspec.convert(snapshot, Snapshot)
-            link.path.background_db = UNHEARD if saved.noise_db is None else saved.noise_db
+            scanner.noise_db = UNHEARD if saved.noise_db is None else saved.noise_db
             if saved.beam is None or saved.codebook != self._space.fingerprint:
                 return False
             cell = find(saved.beam, saved.rx_beam)
