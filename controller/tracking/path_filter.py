@@ -67,7 +67,7 @@ class PathFilter:
         change_db, top_db = abs(read_db[centre] - usual_db), max(read_db.values())
         if change_db > levels.drop_db:  # as when a blockage ends: what was seen before says little
             self._rounds_to_check = 0
-        quiet_db = levels.noise_db * (DROP_SIGMAS if self.resting else 1.5 * (not sides))  # nothing to weigh
+        quiet_db = levels.noise_db * (DROP_SIGMAS if self.resting else not sides)  # then nothing is weighed
         if (change_db < quiet_db and top_db == read_db[centre]) or not self.courses or top_db == UNHEARD:
             return read_db[centre]
         for course in self.courses if self.resting else ():  # which `predict` has saved itself
