@@ -3,6 +3,10 @@
 A pattern's power is |direct + pattern . gains|^2, summed over a few components whose fields do not add
 (interferers, or the parts of a wide band), plus diffuse power and a floor. The gains are fitted as a spectrum
 over directions. Each direction's prior variance is learned, so a channel of few paths needs few readings.
+
+The method is expectation propagation (Minka 2001). A Gaussian *site* stands for each reading, and takes its
+phase from the *cavity*: what all the other readings say of that pattern. So no reading vouches for its own
+phase, which is how least squares becomes sure of a false minimum.
 """
 
 from __future__ import annotations
@@ -11,48 +15,58 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.measurement.statistics import NEPERS_PER_DB
 from drivers.codebook.radiation import Complexes, Floats, Geometry
 
-DRAWS = 24
-"""So many draws from the posterior stand for its spread."""
+_DRAWS = 32  # from the posterior, which stand for its spread
 _MOST_SMALL = 128  # elements; a larger array is fitted in single precision, on a grid of one point a beam
-_FREEDOM = 4.0  # of Student's errors, which leave a spike little weight (Lange, Little and Taylor 1989)
-_STUDENT_SHARE = 0.8  # of a normal error's variance, which is left under those weights
-# While a sum's phase is in doubt, its amplitude is no linear function of the gains. That error counts as
-# noise, several times over, since a fit that commits to a phase early stays in a false minimum.
-_CAUTION = 2.5
-_DIFFUSE, _DIFFUSE_SCATTER = 0.3, 0.3  # its likely amplitude against the paths', and its relative variance
-_NOISE_INERTIA = 8, 1  # readings that the old estimate counts as: of fading, and of fixed noise
+_STEP = 0.85  # of the way to its new value; all sites move at once, and would overshoot together
+_REACH = 1.5  # for the same reason, a site aims at most at so many times its reading
+_DIFFUSE = 0.09  # its likely power against the paths'
+_MUCH_DIFFUSE = 0.2  # a share of the power that calls for a new component
+_NOISE_INERTIA = 4, 2  # readings that the meter's sigma counts as, and the last estimate of fixed noise
 _ODD = 12.0  # a squared error, in sigmas, that chance passes once in 2,000
-_MOST_DOUBT = 0.4  # against the power read, at the quarter of the readings where it is least
-_SURPRISE = 2.2  # the mean squared error of predictions, in their own sigmas, that calls for a new component
-_MUCH_DIFFUSE = 0.2  # and so does this share of diffuse power
 
 
 def power(values: Complexes) -> Floats:
-    squares: Floats = values.real**2 + values.imag**2
-    return squares
+    return np.asarray(values.real**2 + values.imag**2)
+
+
+def unit(sums: Complexes) -> Complexes:
+    """Scale the components of each pattern (components x patterns) to a power of 1."""
+    return np.asarray(sums / np.sqrt(power(sums).sum(axis=0) + 1e-30))
 
 
 class Log(NamedTuple):
+    """The patterns that were read, each once, with the mean and the count of its readings."""
+
     patterns: Complexes
-    readings_db: Floats
-    confirmed: NDArray[np.bool_]
-    """Whether each was read again, and so is no spike."""
+    levels_db: Floats
+    counts: Floats
 
 
-class Prediction(NamedTuple):
-    """For each pattern: each component's sum; the power to expect; and the parts of that power."""
+class Belief(NamedTuple):
+    """Of each pattern: the components' sums, their power, and their variance along and across them."""
 
     sums: Complexes
-    level: Floats
-    doubt: Floats
-    diffuse: Floats
-    spread: Floats
-    """The variance of the amplitude that is linear in the gains' errors, and so teaches about them."""
+    known: Floats
+    along: Floats
+    across: Floats
+
+    @staticmethod
+    def of(sums: Complexes, errors: Complexes) -> Belief:
+        along = np.mean(_along(errors, unit(sums)) ** 2, axis=0)
+        return Belief(sums, power(sums).sum(axis=0), along, power(errors).mean(axis=0).sum(axis=0) - along)
+
+    @property
+    def level(self) -> Floats:
+        return self.known + self.along + self.across
+
+    @property
+    def bend(self) -> Floats:
+        """A quarter of that variance of the power which is not linear in the errors."""
+        return (self.along**2 + self.across**2 / (2 * len(self.sums) - 1)) / 2
 
 
 class Fit:
@@ -61,236 +75,255 @@ class Fit:
     `offsets_rad` is the pattern that points at broadside, or None where steered beams may not form.
     """
 
+    gains: Complexes
+    """Components x (the direct path, then each element)."""
+    errors: Complexes
+    """Draws of how far the true gains are from those."""
+    expected: Complexes
+    """Components whose powers add up to the power to expect, with that of the errors and the diffuse."""
+    misfits: bool
+    """Whether the readings are further from the fit than the meter's noise explains."""
+    suspects: list[int]
+    """The patterns whose readings may be spikes, and should be taken again."""
     _mean: Complexes
     """Components x (the direct path, then each direction). `_centre` and `_variances` are its prior."""
     _variances: Floats
 
     def __init__(
-        self, geometry: Geometry, offsets_rad: Floats | None, rng: np.random.Generator, diffuse: bool
+        self, geometry: Geometry, offsets_rad: Floats | None, rng: np.random.Generator, diffuse: bool = True
     ) -> None:
-        small = geometry.elements <= _MOST_SMALL
+        small, regular = geometry.elements <= _MOST_SMALL, offsets_rad is not None
         self._type: Any = np.complex128 if small else np.complex64
-        self._shape = self._grid = geometry.rows, geometry.columns
-        if small and offsets_rad is not None and geometry.rows == 1:
-            self._grid = 1, 2 * geometry.columns
+        self._shape = geometry.rows, geometry.columns
+        self._grid = (1, 2 * geometry.columns) if small and regular and geometry.rows == 1 else self._shape
         self._turns: Complexes = np.exp(-1j * (0 if offsets_rad is None else offsets_rad)).astype(self._type)
         # The readings that a direction needs for its variance to leave its neighbours'.
-        self._inertia = 3.0 if offsets_rad is None else 0.5
-        self._most_components, self._likely_diffuse = (
-            4 if small else 512 // geometry.elements,
-            _DIFFUSE if diffuse else 1e-6,
-        )
-        self._rng, self._seen = rng, 0
-        self._surprises: list[float] = []
-        self.unit_db = math.nan
-
-    @property
-    def gains(self) -> Complexes:
-        """Components x (the direct path, then each element)."""
-        return self._to_gains(self._mean)
-
-    @property
-    def suspects(self) -> list[int]:
-        """The readings that may be spikes, and should be taken again."""
-        return np.flatnonzero((self._odd | self._missed) & ~self._confirmed).tolist()
+        self._inertia = 1.0 if regular else 20.0
+        self._rng, self.unit_db, self._likely_diffuse = rng, math.nan, _DIFFUSE if diffuse else 1e-12
 
     @property
     def residual_db(self) -> float:
         """How far a reading of median strength typically is from the fit."""
-        return math.sqrt(self.noise.sum()) / NEPERS_PER_DB
+        return math.sqrt(self._noise.sum()) / NEPERS_PER_DB
 
-    @property
-    def misfits(self) -> bool:
-        """Whether the readings are further from the fit than the meter's noise explains."""
-        return bool(self.noise[0] > 2 * self._least_noise)
-
-    def errors(self, start: int, count: int) -> Complexes:
-        """Return draws of how far the true gains are from `gains`."""
-        return self._to_gains(self._errors[start : start + count])
-
-    def predict(self, patterns: Complexes) -> Prediction:
-        return self._predict(self._spectra(patterns))
+    def predict(self, patterns: Complexes) -> Belief:
+        patterns = np.insert(patterns.astype(np.complex64), 0, 1, axis=1)
+        return Belief.of(_sums(self.gains, patterns), _sums(self.errors[: _DRAWS // 2], patterns))
 
     def level_db(self, patterns: Complexes) -> Floats:
-        return np.asarray(self.unit_db + 10 * np.log10(self.predict(patterns).level))
+        return np.asarray(self.unit_db + 10 * np.log10(self.predict(patterns).level + self.floor))
 
     def information(self, patterns: Complexes) -> Floats:
         """Return what a reading of each pattern would teach, in nats."""
-        expected = self.predict(patterns)
+        belief = self.predict(patterns)
+        level = belief.level + self._usual_diffuse + self.floor
+        noise = (self._noise[0] * level + self._noise[1]) * level + self._usual_diffuse**2 / 2
         # Later readings mend most of the error that is not linear.
-        noise = self.noise[0] * expected.level + self.noise[1] + _scatter(expected, 0.1)
-        return np.asarray(np.log1p(expected.spread / noise) / 2)
+        return np.asarray(np.log1p(belief.known * belief.along / (noise + belief.bend / 10)) / 2)
 
     def loosen(self) -> None:
         """Expect a new log, of a channel that has changed somewhat since this fit."""
-        self._centre, self._seen, self._surprises = self._mean, 0, []
-        self._variances = (self._variances + self._variances.mean(axis=1, keepdims=True)) / 4
-        self._errors = np.sqrt(self._variances) * self._normal(DRAWS, *self._mean.shape)
+        self._centre, self._variances = self._mean, (self._variances + self._variances.mean()) / 4
+        self._drop_sites(1)
 
-    def update(self, log: Log, sigma_db: float, draws: int, steps: int) -> None:
-        """Fit the whole log so far, with one more component if the latest readings call for it."""
-        (patterns, readings_db, self._confirmed), fresh = log, math.isnan(self.unit_db)
-        self._odd = np.zeros(len(patterns), bool)
-        self.unit_db = float(np.nanmedian(readings_db)) if fresh else self.unit_db
-        heard = np.exp((readings_db - self.unit_db) * NEPERS_PER_DB)
-        self._weakest, weak = np.nanquantile(heard, (0.02, 0.25)).tolist()
-        self._likely_floor = self._weakest * max(self._weakest / weak, 0.3)  # readings pile up on a floor
+    def update(self, log: Log, sigma_db: float, draws: int, steps: int, most_components: int = 1) -> None:
+        """Fit the whole log so far, and make `draws` errors beyond those that `predict` uses."""
+        patterns, levels_db, self._counts = log
+        if fresh := math.isnan(self.unit_db):
+            self.unit_db = float(np.nanmedian(levels_db))
+        heard = np.exp((levels_db - self.unit_db) * NEPERS_PER_DB)
+        self.weakest, weak, median = np.nanquantile(heard, (0.02, 0.25, 0.5)).tolist()
+        self._likely_floor = self.weakest * max(self.weakest / weak, 0.3)  # readings pile up on a floor
         # A direct path that is free to grow stands in for diffuse power, so only even readings suggest one.
-        self._likely_direct = 0.02 * np.nanmedian(heard) ** 2 + self._likely_floor**2 / 4
+        self._likely_direct = 0.02 * median**2 + self._likely_floor**2 / 4
         # What was not heard is somewhere under the weakest that was.
-        self._unheard, self._read = np.isnan(heard), np.nan_to_num(heard, nan=self._weakest / 2)
-        self._log, self._least_noise = self._spectra(patterns), (sigma_db * NEPERS_PER_DB) ** 2
+        self._unheard, self._read = np.isnan(heard), np.nan_to_num(heard, nan=self.weakest / 2)
+        spectra = np.fft.fft2((patterns * self._turns).reshape(-1, *self._shape), self._grid, norm="ortho")
+        self._log = np.insert(spectra.reshape(len(heard), -1).astype(self._type, copy=False), 0, 1, axis=1)
+        self._shapes, self._least_noise = power(self._log[:, 1:]), (sigma_db * NEPERS_PER_DB) ** 2
         if fresh:
             self._start()
-        elif not self._seen:  # the change may be a loss that all paths share
-            before = np.sqrt(power(self._predict(self._log).sums).sum(axis=1))
+        elif not len(self._precisions):  # the change may be a loss that all paths share
+            before = np.linalg.norm(_sums(self._mean, self._log), axis=0)
             self._mean = self._centre = self._mean * min(self._read[before.argmax()] / before.max(), 1)
-        elif self._seen < len(heard):
-            expected = self._predict(self._log[self._seen :])
-            variances = expected.spread + _scatter(expected, 1) + self._least_noise * expected.level
-            squares = (self._read[self._seen :] - np.sqrt(expected.level)) ** 2 / variances
-            self._odd[self._seen :] = squares > 2 * _ODD
-            self._surprises = [*self._surprises, *np.minimum(squares, _ODD)][-max(10, len(heard) // 6) :]
-        self._seen, components = len(heard), len(self._mean)
-        tested = len(self._surprises) >= 8 and len(heard) > 2 * components * patterns.shape[1]
-        if tested and components < self._most_components and self._lacks_component():
-            self._add_component()
-        for left in reversed(range(steps)):
-            self._step(DRAWS if left else draws)
+        elif self.misfits:  # a path may lie where none was expected, or belong to another component
+            self._variances = self._variances + 0.3 * self._variances[1:].mean()
+            if len(self._mean) < most_components and len(heard) > self._fair_trial:
+                self._add_component()
+        new = len(heard) - len(self._precisions)
+        self._precisions, self._pulls = (
+            np.pad(self._precisions, (0, new)),
+            np.pad(self._pulls, ((0, 0), (0, new))),
+        )
+        self._left = np.append(self._left, np.ones(new))
+        for step in range(steps):
+            self._move_sites()
+            self._solve(_DRAWS if step < steps - 1 else max(_DRAWS, _DRAWS // 2 + draws))
+        self.gains, self.errors = self._to_gains(self._mean), self._to_gains(self._errors)
+        unsure = np.vstack([*self.errors[:_DRAWS], *self._to_gains(self._diffuse**0.5 * self._priors(1))])
+        self.expected = np.vstack([self.gains, unsure / _DRAWS**0.5])
 
     def _start(self) -> None:
-        """Begin with gains that explain the strongest reading alone."""
         log, read = self._log, self._read
-        self._variances = np.full((1, log.shape[1]), np.mean(read**2) / power(log[0]).sum() / 2)
-        self._variances[:, 0] = self._likely_direct
+        self._variances = np.full(log.shape[1], np.mean(read**2) / self._shapes[0].sum() / 2)
+        self._variances[0], self._fair_trial = self._likely_direct, 2.7 * math.prod(self._shape)
         self.floor, self._diffuse = self._likely_floor**2, self._likely_diffuse
-        long = len(read) > 2 * log.shape[1]  # enough to tell the two kinds of noise apart
-        self.noise: Floats = np.array([self._least_noise, 4 * self._least_noise if long else 1e-4])
-        strongest = int(read.argmax())
-        mean = self._variances * log[strongest].conj()
-        self._mean, self._centre = mean * read[strongest] / (mean @ log[strongest]), 0 * mean
-        errors = np.sqrt(self._variances) * self._normal(DRAWS, *mean.shape)
-        self._errors = errors - (errors @ log[strongest])[..., None] * self._mean / read[strongest]
-        self._mean = self._mean + self._errors[0] / 3  # or one-bit patterns would keep the gains real
-        if self._type is np.complex64 and long:
-            self._mean, self._errors = _rough_gains(log, read, self._mean[0])[None], self._errors / 4
+        long = len(read) > 2 * log.shape[1]  # enough to find the gains at once, and to tell the noises apart
+        self._noise: Floats = np.array([self._least_noise, 4 * self._least_noise if long else 1e-4])
+        self._mean = self._centre = np.zeros((1, log.shape[1]), complex)
+        self._drop_sites(1 / 3 if long else 1)
+        strongest = self._variances * log[read.argmax()].conj()
+        # The draw keeps one-bit patterns from holding the gains real.
+        self._mean = strongest * read.max() / (strongest @ log[read.argmax()]) + self._errors[0] / 3
+        if long:
+            self._mean = _rough_gains(log, read, self._mean[0])[None]
 
-    def _lacks_component(self) -> bool:
-        expected = self._predict(self._log[-DRAWS:])
-        surprised = sum(self._surprises) + 3 > _SURPRISE * (len(self._surprises) + 3)
-        return surprised or self.misfits or bool(np.median(expected.diffuse / expected.level) > _MUCH_DIFFUSE)
+    def _priors(self, components: int) -> Complexes:
+        """Return draws from the prior, about its centre."""
+        signs = self._signs(_DRAWS, components, 2 * len(self._variances))
+        return np.asarray(np.sqrt(self._variances) * signs.view(self._type))
+
+    def _drop_sites(self, doubt: float) -> None:
+        self._errors = doubt * self._priors(len(self._mean))
+        self._precisions, self._left, self._pulls = np.zeros(0), np.zeros(0), self._mean[:, :0]
 
     def _add_component(self) -> None:
-        """Add the component that the patterns which read too high have in common."""
-        level, variances = self._predict(self._log).level, self._variances.mean(axis=0) / 2
-        scaled = self._log * np.sqrt(variances, dtype=self._log.real.dtype)
-        excess = (np.minimum(self._read**2 / level, 4) - 1) / level
-        added = np.linalg.eigh((scaled.conj().T * excess.astype(scaled.real.dtype)) @ scaled)[1][:, -1]
-        added *= np.sqrt(0.1 * variances / np.mean(power(scaled @ added) / level))
-        self._mean, self._centre = np.vstack([self._mean, added]), np.vstack([self._centre, 0 * added])
-        self._variances, self._surprises = np.vstack([self._variances, variances]), []
+        self._mean = np.vstack([self._mean, self._priors(1)[0] / 4])
+        self._centre, self._pulls = (np.pad(each, ((0, 1), (0, 0))) for each in (self._centre, self._pulls))
         self._errors = np.pad(self._errors, ((0, 0), (0, 1), (0, 0)))
+        # A surplus component slows the fit, so each has time to settle before it is found wanting.
+        self._fair_trial = len(self._read) + 3.2 * math.prod(self._shape)
 
-    def _step(self, draws: int) -> None:
-        """Take a Gauss-Newton step, draw from the posterior, and learn the noise and the prior again."""
-        log, read, expected = self._log, self._read, self._predict(self._log)
-        fitted, sizes = np.sqrt(expected.level), np.sqrt(self._variances)
+    def _move_sites(self) -> None:
+        """Give each site the precision and pull with which it does to its cavity what the reading would."""
+        read, dimensions = self._read, 2 * len(self._mean)
+        sums, errors = _sums(self._mean, self._log), _sums(self._errors[:_DRAWS], self._log)
+        turns, fitted = unit(self._pulls), power(sums).sum(axis=0)
+        coupling = np.mean(errors * _along(errors, turns)[:, None], axis=0) / self._left
+        errors += coupling * np.sqrt(self._precisions * self._left) * self._signs(_DRAWS, 1, 1)
+        sums -= coupling * _along(self._pulls - self._precisions * sums, turns)
+        cavity = Belief.of(sums + errors[0] / 20, errors)  # the nudge breaks a tie between mirror images
+        background, scatter = self._fit_noise(cavity, fitted)
+
+        # The sums lie on a sphere, of a radius that noise blurs. `x` runs along the cavity's mean.
+        rest = read**2 - background
+        radius, size = np.sqrt((rest + np.sqrt(rest**2 + scatter)) / 2), np.sqrt(cavity.known)
+        blur = scatter / (4 * np.maximum(rest, 0) + 2 * dimensions * np.sqrt(scatter))
+        along, across = cavity.along + blur, cavity.across / (dimensions - 1) + blur
+        widest = (4 + dimensions / 2) * np.sqrt(np.maximum(along, across) / (radius * size))
+        angles = np.outer(np.arange(0.5, 12) / 12, np.minimum(widest, np.pi))
+        x, y = radius * np.cos(angles), radius * np.sin(angles)
+        odds = (dimensions - 2) * np.log(y) - (x - size) ** 2 / (2 * along) - y**2 / (2 * across)
+        # One reading's phase may be chosen freely, and that keeps the mean from fading to nothing.
+        odds[1:, np.argmax(rest / (1 + scatter / read**4))] = -np.inf
+        odds = np.exp(odds - odds.max(axis=0))
+        mean, square, beside = (np.average(each, 0, odds) for each in (x, x**2, y**2))
+        left = (square - mean**2) / along
+        taught = np.maximum(1 - left, (mean - size) / np.maximum(_REACH * radius - size, radius / 10))
+        taught = taught.clip(0.02, 0.9999)
+        precisions, pull = taught / (along - taught * cavity.along), (mean - size) / along
+        pulls = unit(cavity.sums) * (precisions * (size + cavity.along * pull) + pull)
+        self._precisions += _STEP * (precisions - self._precisions)
+        self._pulls += _STEP * (pulls - self._pulls)
+        # A reading shows its pattern's power even where it shows no phase, which no site can carry.
+        self._unseen = ((taught + left - 1) / along + (beside / across - dimensions + 1) / across) / 2
+
+    def _fit_noise(self, cavity: Belief, fitted: Floats) -> tuple[Floats, Floats]:
+        """Learn from the cavities' misses. Return the floor and diffuse power, and each power's variance."""
+        read, shape = self._read, 2 * self._shapes @ self._variances[1:].astype(self._shapes.dtype)
+        diffuse = self._diffuse * shape
+        # Much diffuse power is a few unfitted components, whose errors are alike in like patterns.
+        background, unsure = diffuse + self.floor, (0.2 + 2 * self._diffuse) * diffuse**2
+        level, ones = cavity.level + background, np.ones(len(read))
         # Part of a reading's error is in proportion to it, as fading is, and part fixed, as noise is.
-        noises = self.noise * np.column_stack([(read**2 + expected.level) / 2, np.ones(len(read))])
-        variances = noises.sum(axis=1) + _scatter(expected, _CAUTION) + self._unheard * expected.level
-        weights = np.sqrt((_FREEDOM + 1) / (_FREEDOM * variances + (read - fitted) ** 2 * ~self._confirmed))
+        noises = self._noise[:, None] * [(read**2 + fitted + background) / 2, ones] / self._counts
+        doubt = (cavity.known * cavity.along + cavity.bend + unsure) / level
+        variances = noises.sum(axis=0) + doubt + self._unheard * level
+        missed = read - np.sqrt(level - doubt)
+        squares = missed**2 / variances
+        spikes = np.maximum(squares - _ODD, 0) * variances * (self._counts == 1)
+        self.suspects = np.flatnonzero(spikes).tolist()
 
-        # The unknowns, each in units of its prior: the spectrum, then the diffuse and floor amplitudes.
-        priors = np.array([self._likely_diffuse, self._likely_floor])
-        amplitudes = np.array([self._diffuse, math.sqrt(self.floor)])
-        shapes = np.column_stack([expected.diffuse / self._diffuse**2, np.ones(len(read))])
-        now = np.append(((self._mean - self._centre) / sizes).ravel().view(float), amplitudes / priors - 1)
-        slopes = np.empty((len(read), len(now)), log.real.dtype)
-        turned = (expected.sums * (weights / fitted)[:, None]).astype(self._type)
-        for part, turn, size in zip(np.split(slopes[:, :-2], len(sizes), 1), turned.T, sizes, strict=True):
-            np.multiply(log.conj() * size.astype(slopes.dtype), turn[:, None], out=part.view(self._type))
-        slopes[:, -2:] = shapes * amplitudes * priors * (weights / fitted)[:, None]
+        # One Gauss-Newton step for the diffuse power and the floor, in units of their priors.
+        priors = np.array([self._likely_diffuse, self._likely_floor**2])
+        now, slopes = (
+            [self._diffuse, self.floor] / priors,
+            [shape, ones] * priors[:, None] / np.sqrt(4 * level),
+        )
+        weighted = slopes / (variances + spikes)
+        step = np.linalg.solve(weighted @ slopes.T + np.eye(2) / 4, weighted @ missed + (1 - now) / 4)
+        self._diffuse, floor = priors * np.clip(now + 0.6 * step, np.maximum(now / 3, 5e-3), 3 * now)
+        self.floor = float(min(floor, (self.weakest * (1 + 3 * self._least_noise**0.5)) ** 2))
+        shares, squares = noises / variances * ~self._unheard, np.minimum(squares, _ODD)
+        likely = np.multiply(_NOISE_INERTIA, [self._least_noise, self._noise[1]])
+        self._noise = (self._noise * (shares @ squares) + likely) / (shares.sum(axis=1) + _NOISE_INERTIA)
+        self._noise[0] = max(self._noise[0], self._least_noise)
+        self._usual_diffuse, share = np.median([diffuse[-_DRAWS:], (diffuse / level)[-_DRAWS:]], axis=1)
+        self.misfits = max(self._noise[0] / self._least_noise, squares.mean()) > 2 or share > _MUCH_DIFFUSE
+        return background, 4 * (
+            read**2 * (variances - doubt + spikes) + unsure + (self._unheard * level) ** 2
+        )
 
+    def _solve(self, draws: int) -> None:
+        """Find the posterior that the sites give. The unknowns are real, and in units of their prior."""
+        log, sizes, weights = self._log, np.sqrt(self._variances), np.sqrt(self._precisions)
+        turns, real, (components, size) = unit(self._pulls), log.real.dtype, self._mean.shape
+        # No reading shows a phase common to all gains, or a mix of the components, so more rows hold those.
+        mixes = (1 + 1j) * np.eye(components**2).reshape(-1, components, components)
+        held = (mixes - mixes.conj().swapaxes(1, 2)) @ self._mean
+        held *= 100 / np.linalg.norm(held * sizes, axis=(1, 2), keepdims=True)
+        rows = log.conj()[:, None] * (turns * weights).T[..., None].astype(log.dtype, "C")
+        slopes = np.vstack([rows, held], dtype=log.dtype).reshape(-1, components * size).view(real)
+        aims = np.append(_along(self._pulls / weights, turns), np.zeros(len(held)))
+        aims -= slopes @ self._centre.astype(log.dtype).ravel().view(real)
+        slopes *= np.tile(sizes.repeat(2), components).astype(real)
         # A draw from the prior, less what readings of it would have shown, is a draw of the fit's error.
-        drawn = np.column_stack([now, self._rng.standard_normal((len(now), draws))]).astype(slopes.dtype)
-        targets = slopes @ drawn
-        targets += np.column_stack([(read - fitted) * weights, self._rng.standard_normal((len(read), draws))])
-        wide = len(read) < len(now)
+        drawn = self._signs(draws, slopes.shape[1])
+        targets = np.column_stack([aims.astype(real), slopes @ drawn.T + self._signs(len(slopes), draws)])
+        wide = len(slopes) < slopes.shape[1]
         gram = slopes @ slopes.T if wide else slopes.T @ slopes
-        gram[np.diag_indices_from(gram)] += 1
+        gram[np.diag_indices_from(gram)] += 1 + 8 * np.finfo(real).eps * gram.diagonal()
         solved = np.linalg.solve(gram, targets if wide else slopes.T @ targets)
-        shown = slopes.T @ solved if wide else solved
+        shown = solved.T @ slopes if wide else solved.T.copy()
+        # The share of its cavity's variance that each site leaves.
+        residuals = solved if wide else targets - slopes @ solved
+        self._left = np.mean(residuals[: len(log), 1:] ** 2, axis=1).clip(1e-6, 1)
+        shown, drawn = (each.view(log.dtype).reshape(-1, components, size) for each in (shown, drawn))
+        self._mean, self._errors = self._centre + shown[0] * sizes, (drawn - shown[1:]) * sizes
+        self._learn(power(shown[0]).sum(axis=0)[1:] / 2, power(shown[1:]).mean(axis=0).sum(axis=0)[1:] / 2)
 
-        def spectrum(unknowns: Floats) -> Any:
-            values = np.ascontiguousarray(unknowns[:-2].T, float).view(complex)
-            return values.reshape(*unknowns.shape[1:], *sizes.shape) * sizes
-
-        def misses(unknowns: Floats) -> Any:
-            level = power(log @ (self._centre + spectrum(unknowns)).T.astype(self._type)).sum(axis=1)
-            return read - np.sqrt(level + expected.doubt + shapes @ (priors * (1 + unknowns[-2:])) ** 2)
-
-        tries = (now + share * (shown[:, 0] - now) for share in (1, 0.5, 0.2, 0.05))
-        now = min(tries, key=lambda x: np.sum((misses(x) * weights) ** 2) + x @ x)
-        missed, self._mean = misses(now), self._centre + spectrum(now)
-        diffuse, floor = np.maximum(priors * np.abs(1 + now[-2:]), priors * (1e-4, 0.2))
-        floor = min(floor, self._weakest * (1 + 3 * self._least_noise**0.5))
-        self._diffuse, self.floor, squares = float(diffuse), float(floor) ** 2, missed**2 / variances
-
-        # No reading shows a phase common to all gains, or a mix of the components, so those are no errors.
-        errors = spectrum(drawn[:, 1:] - shown[:, 1:])
-        turns = expected.sums / fitted[:, None]
-        unmix = np.linalg.solve(turns.conj().T @ turns + 0.3 * np.eye(len(sizes)), turns.conj().T / fitted)
-        self._errors = errors - errors @ (unmix.astype(self._type) @ log).T @ self._mean
-
-        # A variance is scaled by how the real residuals, or gains, compare with those of the draws.
-        shares = noises / variances[:, None] * ~self._unheard[:, None]
-        usual = _STUDENT_SHARE * np.mean((targets - slopes @ shown)[:, 1:] ** 2, axis=1)
-        self._missed, squares = squares > _ODD, (_FREEDOM + 1) * squares / (_FREEDOM + squares)
-        self.noise = self.noise * (squares @ shares + _NOISE_INERTIA) / (usual @ shares + _NOISE_INERTIA)
-        self.noise[0] = max(self.noise[0], self._least_noise)
-        known = power(spectrum(shown[:, 1:])).mean(axis=0) / self._variances / 2
-        # Doubt that alone explains the readings would hold the gains at zero, where nothing is learned.
-        excess = max(float(np.quantile(expected.doubt / read**2, 0.25)) / _MOST_DOUBT, 1.0)
-        excess = excess if expected.level.sum() > read @ read else 1.0
-        self._variances = self._learn(power(self._mean - self._centre) / 2, known) / excess
-        self._errors /= math.sqrt(excess)
-
-    def _learn(self, found: Floats, known: Floats) -> Floats:
+    def _learn(self, found: Floats, known: Floats) -> None:
         """MacKay's rule: the power found over the share known, drawn towards that of the neighbours."""
-        old, inertia, totals = self._variances[:, 1:], self._inertia, np.stack([found, known])[..., 1:]
-        change = (np.sum(totals[0] / old, axis=1) + 1) / (totals[1].sum(axis=1) + 1)
-        background = (np.exp(np.log(old).mean(axis=1)) * change)[:, None]
-        near: Any = totals.reshape(2, -1, *self._grid)
-        for axis in (2, 3) if self._grid == self._shape else (3, 3):
+        old, inertia = self._variances[1:], self._inertia
+        unseen = np.maximum([self._unseen, -self._unseen], 0).astype(found.dtype) @ self._shapes
+        totals = [found, known] + unseen * old * np.maximum(1 - known / len(self._mean), 0) ** 2
+        background = np.exp(np.log(old).mean()) * (totals[0].sum() + 1) / (totals[1].sum() + 1)
+        totals[0] *= old
+        near: Any = totals.reshape(2, *self._grid)
+        for axis in (1, 2) if self._grid == self._shape else (2, 2):
             near = near + 0.7 * (np.roll(near, 1, axis) + np.roll(near, -1, axis)) * (near.shape[axis] > 1)
-        near = near.reshape(totals.shape)
-        nearby = (near[0] + 2 * inertia * background) / (near[1] + 2 * inertia)
-        paths = (totals[0] + inertia * nearby) / (totals[1] + inertia)
-        # The components lie in much the same directions.
-        paths = (paths + np.outer(paths.sum(axis=1), paths.sum(axis=0)) / paths.sum()) / 2
-        return np.column_stack([self._likely_direct * paths.sum(axis=1) / paths.sum(), paths])
-
-    def _predict(self, spectra: Complexes) -> Prediction:
-        sums, draws = spectra @ self._mean.T.astype(self._type), self._errors[:DRAWS].astype(self._type)
-        errors = (spectra @ draws.reshape(-1, spectra.shape[1]).T).reshape(len(sums), DRAWS, -1)
-        doubt = power(errors).sum(axis=(1, 2)) / DRAWS
-        diffuse = 2 * self._diffuse**2 * (power(spectra[:, 1:]) @ self._variances[0, 1:].astype(doubt.dtype))
-        level = power(sums).sum(axis=1, dtype=float) + doubt + diffuse + self.floor
-        spread = np.mean(np.einsum("pdc,pc->pd", errors, sums.conj()).real ** 2, axis=1) / level
-        return Prediction(sums, level, doubt, diffuse, spread)
-
-    def _spectra(self, patterns: Complexes) -> Complexes:
-        turned = (patterns.astype(self._type) * self._turns).reshape(-1, *self._shape)
-        spectra = np.fft.fft2(turned, self._grid, norm="ortho").reshape(len(patterns), -1)
-        return np.insert(spectra.astype(self._type, copy=False), 0, 1, axis=1)
+        nearby = ((near[0] + 2 * inertia * background) / (near[1] + 2 * inertia)).ravel()
+        paths = np.clip((totals[0] + inertia * nearby) / (totals[1] + inertia), old / 2.5, old * 2.5)
+        self._variances = np.append(
+            self._likely_direct / len(self._mean), np.maximum(paths, paths.mean() / 50)
+        )
 
     def _to_gains(self, spectra: Complexes) -> Complexes:
         gains = np.fft.fft2(spectra[..., 1:].reshape(*spectra.shape[:-1], *self._grid), norm="ortho")
         elements = gains[..., : self._shape[1]].reshape(*spectra.shape[:-1], -1) * self._turns
-        return np.concatenate([spectra[..., :1], elements], axis=-1, dtype=self._type)
+        return np.concatenate([spectra[..., :1], elements], axis=-1, dtype=np.complex64)
 
-    def _normal(self, *shape: int) -> Complexes:
-        return self._rng.standard_normal((*shape, 2)).view(complex)[..., 0]
+    def _signs(self, *shape: int) -> Floats:
+        """Signs are quicker to draw than normal numbers, and estimate a variance better."""
+        return (2 * self._rng.integers(2, size=shape, dtype=np.int8) - 1).astype(np.finfo(self._type).dtype)
+
+
+def _sums(gains: Complexes, patterns: Complexes) -> Complexes:
+    return np.tensordot(gains.astype(patterns.dtype, copy=False), patterns.T, 1)
+
+
+def _along(sums: Complexes, turns: Complexes) -> Floats:
+    return np.asarray((sums * turns.conj()).real.sum(axis=-2))
 
 
 def _rough_gains(patterns: Complexes, amplitudes: Floats, gains: Complexes) -> Complexes:
@@ -307,8 +340,3 @@ def _rough_gains(patterns: Complexes, amplitudes: Floats, gains: Complexes) -> C
         step = ((pull - sums).conj().astype(patterns.dtype) @ patterns).conj() / len(sums)
         gains = scale * (gains + 0.7 * step)
     return gains
-
-
-def _scatter(expected: Prediction, caution: float) -> Floats:
-    """Return the variance of the amplitude that neither the meter's noise nor a linear fit explains."""
-    return (caution * expected.doubt**2 / 2 + _DIFFUSE_SCATTER * expected.diffuse**2) / expected.level

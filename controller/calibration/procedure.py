@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.calibration.fit import DRAWS, Fit, Log
+from controller.calibration.fit import Fit, Log
 from controller.calibration.patterns import expected_loss_db
 from controller.calibration.reader import FIRST_PATTERNS, Fault, PatternReader, no_signal
 from controller.measurement.statistics import HIT_DB, measured_sigma_db
@@ -71,8 +71,8 @@ def calibrate(
     reader.read(rng.uniform(0, 2 * np.pi, (FIRST_PATTERNS, geometry.elements)))
     if (fault := reader.prove()) is None:
         reader.read(rng.uniform(0, 2 * np.pi, (patterns - FIRST_PATTERNS, geometry.elements)))
-    readings_db = reader.log().readings_db
-    heard_db = readings_db[np.isfinite(readings_db)]
+    readings_db = reader.logs()[0].levels_db
+    heard_db = [db for db in reader.levels_db(0) if not math.isnan(db)]
     if len(heard_db) < _LEAST * geometry.elements:
         fault = fault or no_signal(f"only {len(heard_db)} of {patterns} patterns were heard")
     elif np.std(heard_db) < _LEAST_SPREAD_DB:
@@ -91,8 +91,10 @@ def calibrate(
         source_elevation_deg=source_deg[1],
         elements=_elements(fit.gains[0, 1:] * np.exp(1j * (sign or 1) * steering_rad[0])),
     )
-    outcome = Outcome(patterns, log.readings_db, None, fit.level_db(log.patterns), calibration)
-    outcome.residual_db, outcome.expected_loss_db = fit.residual_db, expected_loss_db(fit, 8)
+    outcome = Outcome(patterns, log.levels_db, None, fit.level_db(log.patterns), calibration)
+    # The fit takes noise for Gaussian, and so is too sure of itself where noise rivals the signal.
+    outcome.residual_db = fit.residual_db
+    outcome.expected_loss_db = expected_loss_db(fit, 8) * max(fit.residual_db / 2, 1) ** 2
     beams_rad = np.vstack([calibration.sign * steering_rad, calibration.correct(steering_rad, reader.bits)])
     outcome.fault = _try_out(reader, outcome, beams_rad, fit.level_db(np.exp(1j * beams_rad))[1])
     return outcome
@@ -100,12 +102,11 @@ def calibrate(
 
 def _fit(reader: PatternReader, rng: np.random.Generator) -> tuple[Fit, Log]:
     """Fit a small array from several starts, as one may end in a false minimum. Read any spikes again."""
-    readings_db, count = reader.log().readings_db, reader.geometry.elements
-    reader.repeat(np.flatnonzero(readings_db > np.nanmedian(readings_db) + _SPIKE_DB).tolist())
-    fits: list[tuple[Fit, Log]] = []
-    for _ in range(min(1 + 512 // count, 8)):
-        fits.append((fit := Fit(reader.geometry, None, rng, diffuse=False), log := reader.log()))
-        fit.update(log, reader.sigma_db / 4, DRAWS, 12 if count <= 256 else 4)
+    levels_db, count, fits = reader.logs()[0].levels_db, reader.geometry.elements, []
+    reader.repeat(np.flatnonzero(levels_db > np.nanmedian(levels_db) + _SPIKE_DB).tolist())
+    for _ in range(min(1 + 256 // count, 4)):
+        fits.append((fit := Fit(reader.geometry, None, rng, diffuse=False), log := reader.logs()[0]))
+        fit.update(log, reader.sigma_db / 4, 0, 12 if count <= 256 else 4)
         reader.repeat(fit.suspects)
         if reader.prove() or fit.residual_db < min(1.5 * reader.sigma_db, HIT_DB):
             break
@@ -115,12 +116,12 @@ def _fit(reader: PatternReader, rng: np.random.Generator) -> tuple[Fit, Log]:
 def _try_out(reader: PatternReader, outcome: Outcome, beams_rad: Floats, promised_db: float) -> Fault | None:
     """Read the beams before and after, and some patterns again. If the fit is in doubt, find out why."""
     assert outcome.fitted_db is not None
-    stretches = np.array_split(np.arange(len(outcome.fitted_db)), _STRETCHES)
+    stretches = np.array_split(reader.guards[0].cells[: outcome.patterns], _STRETCHES)
     strong, weak = ([pick(part, key=outcome.fitted_db.item) for part in stretches] for pick in (max, min))
     tries = _TRIES if outcome.residual_db < HIT_DB else _NOISY * _TRIES
     levels_db = [reader.level_db(reader.read([beam_rad] * tries)) for beam_rad in beams_rad]
     outcome.before_db, outcome.after_db = np.nan_to_num(levels_db, neginf=math.nan).tolist()
-    then_db = {reader.guards[0].cells[probe]: outcome.readings_db[probe] for probe in strong}
+    then_db = {cell: outcome.readings_db[cell] for cell in strong}
     doubt, most_db = None, _MOST_SHORTFALL_DB + min(outcome.residual_db, _MOST_SHORTFALL_DB)
     if not outcome.expected_loss_db <= _MOST_LOSS_DB:
         doubt = f"the phases are so uncertain that a beam would lose {outcome.expected_loss_db:.1f} dB"

@@ -9,11 +9,11 @@ from time import perf_counter
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.calibration.fit import Log
 from controller.measurement.guard import MOST_CHECKS, Guard
 from controller.measurement.link import finite_or_nan
+from controller.measurement.readings import Level
 from controller.measurement.statistics import HIT_DB, agreeing
 from drivers.calibration import PhaseShifters, geometry_of
 from drivers.codebook.radiation import Floats
@@ -70,7 +70,6 @@ class PatternReader:
         self._measure_interference = getattr(array, "measure_interference", None) if interference else None
         self.guards = [Guard(sigma_db) for _ in range(2 if self._measure_interference else 1)]
         self._cells: dict[bytes, int] = {}
-        self._step_rad = 2 * np.pi / 2**self.bits
 
     @property
     def sigma_db(self) -> float:
@@ -82,17 +81,15 @@ class PatternReader:
         self._cells = {}
 
     def settable(self, phases_rad: Floats) -> Floats:
-        return np.asarray(self._codes(phases_rad) * self._step_rad)
-
-    def _codes(self, phases_rad: Floats) -> NDArray[np.uint16]:
-        return np.array(np.rint(phases_rad / self._step_rad + 1e-6) % 2**self.bits, np.uint16)
+        step_rad = 2 * np.pi / 2**self.bits
+        return np.asarray(np.rint(np.asarray(phases_rad, float) / step_rad + 1e-6) % 2**self.bits * step_rad)
 
     def cell(self, phases_rad: Floats) -> int:
-        return self._cells.setdefault(self._codes(phases_rad).tobytes(), len(self._cells))
+        return self._cells.setdefault(self.settable(phases_rad).astype("f4").tobytes(), len(self._cells))
 
     def phases_rad(self, cells: Sequence[int]) -> Floats:
         known = list(self._cells)
-        return np.array([np.frombuffer(known[cell], np.uint16) * self._step_rad for cell in cells])
+        return np.array([np.frombuffer(known[cell], "f4") for cell in cells])
 
     def read(self, phases_rad: Iterable[Floats], spare: float = 0) -> list[float]:
         """Return the level of each pattern, but stop early so as to leave `spare` probes."""
@@ -135,28 +132,25 @@ class PatternReader:
         varied = np.std([*readings.heard().values()] or [0]) > 1.2 * readings.noise.most_sigma_db
         return readings.is_link(self.cell(phases_rad), floor_db) or (floor_db is None and bool(varied))
 
-    def log(self, meter: int = 0) -> Log:
-        """Return the probes so far. A reading that its repeats outvote is replaced by their level."""
-        readings, steps = self.guards[meter].readings, np.exp(1j * self._step_rad * np.arange(2**self.bits))
-        codes = np.frombuffer(b"".join(self._cells), np.uint16).reshape(len(self._cells), -1)
-        levels = [readings.levels[cell] for cell in readings.cells]
-        levels_db, rss_db = np.array([level.db for level in levels]), np.array(readings.rss_db)
-        return Log(
-            steps.astype(np.complex64)[codes[readings.cells]],
-            np.where(np.abs(rss_db - levels_db) <= readings.tolerance_db, rss_db, levels_db),
-            np.array([len(level.readings_db) + level.silences > 1 for level in levels]),
-        )
+    def logs(self) -> list[Log]:
+        """Return each meter's log. A cell's number is its place there."""
+        phases_rad, logs = self.phases_rad(range(len(self._cells))), []
+        patterns = np.cos(phases_rad) + 1j * np.sin(phases_rad)
+        for guard in self.guards:
+            levels = [guard.readings.levels.get(cell) or Level() for cell in range(len(patterns))]
+            rows = [(level.db, level.count or level.silences or 1) for level in levels]
+            logs.append(Log(patterns, *np.transpose(rows)))
+        return logs
 
-    def repeat(self, probes: Sequence[int], spare: float = 0) -> list[float]:
-        """Read these probes of the log again."""
-        return self.read(self.phases_rad([self.guards[0].cells[probe] for probe in probes]), spare)
+    def repeat(self, cells: Sequence[int], spare: float = 0) -> list[float]:
+        return self.read(self.phases_rad(cells), spare)
 
     def prove(self, spare: float = 0) -> Fault | None:
         """Take the repeats that the guards ask for, and return a fault that they cannot correct."""
         for meter, guard in enumerate(self.guards):
             for _ in range(2 * MOST_CHECKS if len(guard.cells) > 1 else 0):
                 cells = guard.absurd() or guard.disputed() or guard.checks(*self.strongest(meter))
-                if not cells or not self.read(self.phases_rad(cells), spare):
+                if not cells or not self.repeat(cells, spare):
                     break
         # The meter of the interference may rightly sit at its floor, and interferers come and go.
         fault = self.guards[0].fault()
@@ -168,7 +162,7 @@ class PatternReader:
         levels_db, most_db = [then_db[cell] for cell in heard], HIT_DB + 2.5 * sigma_db
         for _ in range(3):
             start = len(signal.cells)
-            if len(self.read(self.phases_rad(heard))) < max(len(heard), 1):
+            if len(self.repeat(heard)) < max(len(heard), 1):
                 return None
             changes_db = np.abs(np.subtract(signal.readings.rss_db[start:], levels_db))
             if (moved_db := np.quantile(np.nan_to_num(changes_db, nan=999), 0.75, method="lower")) < most_db:

@@ -13,19 +13,20 @@ from typing import Any
 import numpy as np
 
 from controller.alignment.api import align
-from controller.calibration.fit import DRAWS, Fit
+from controller.calibration.fit import Fit
 from controller.calibration.patterns import best_pattern, expected_loss_db, next_patterns
 from controller.calibration.reader import FIRST_PATTERNS, Budget, PatternReader, no_signal
 from drivers.calibration import PhaseShifters, phase_arrays
 from drivers.codebook import Codebook
 from drivers.codebook.design import Design
-from drivers.codebook.radiation import Floats
+from drivers.codebook.radiation import Complexes, Floats
 from drivers.errors import InputError
 from drivers.radio import Radio
 
 _COMPARING = 6  # probes that are kept back to measure the answer against the beam
 _MOST_AN_ELEMENT = 4.5, 11.0  # probes, without and with interference
-_WORTH_DB = 0.085  # a further probe for every element must be expected to gain about this much
+_NULL_DOUBT = 0.8  # the power that errors may put into a null, against the weakest that was read
+_WORTH_DB = 0.07  # a further probe for every element must be expected to gain about this much
 
 
 @dataclass
@@ -85,6 +86,12 @@ class End:
         rival_rad = reader.phases_rad([*(then_db or reader.strongest())])[0] if beam_rad is None else beam_rad
         fault = fault or reader.drift(then_db, sigma_db)
         own_db, rival_db = self._compare(rival_rad)
+        # A fit that has not settled may answer worse than a pattern that was read on the way.
+        levels_db = np.nan_to_num([*reader.levels_db(0), math.nan], nan=-math.inf)
+        if fault is None and levels_db.max() > max(own_db, rival_db) + 5 * reader.sigma_db:
+            seen_rad = reader.phases_rad([reader.guards[0].cells[levels_db.argmax()]])[0]
+            if (seen_db := self._compare(seen_rad)[1]) > max(own_db, rival_db):
+                self._best_rad, own_db = seen_rad, seen_db
         if (fault := fault or reader.prove()) is None and result.cut_short != "interrupt":
             searched_only = len(reader.guards[0].cells) < FIRST_PATTERNS and math.isfinite(result.rss_db)
             if not (
@@ -105,40 +112,33 @@ class End:
 
     def _explore(self, spare: float) -> bool:
         """Read and fit in rounds. Return whether that went on until more readings would gain little."""
-        reader, count, signal = self.reader, self.reader.geometry.elements, self.reader.guards[0]
-        # A large array's fit takes seconds, so it gets fewer rounds, and a long log fewer steps.
-        usual, growth = max(count, FIRST_PATTERNS), 1 / 7 if count <= 256 else 1 / 3
-        rounding_db = -20 * math.log10(np.sinc(1 / 2**reader.bits))
-        for fit in (fits := self._fits):
+        reader, fits, count = self.reader, self._fits, self.reader.geometry.elements
+        # A round's fit costs the cube of the elements, so a larger array gets fewer rounds of fewer steps.
+        usual, size = max(count, FIRST_PATTERNS), count * len(reader.guards) ** 2
+        growth, steps = (
+            min(max(size**0.5 / 45, 1 / 7), 1 / 3),
+            (4 if count <= 256 else 3) * len(reader.guards),
+        )
+        for fit in fits:
             fit.loosen()
-        while read := len(signal.readings):
-            logs = [reader.log(meter) for meter in range(len(reader.guards))]
-            logs = list(takewhile(lambda log: np.isfinite(log.readings_db).sum() > 2, logs))
+        while read := len(reader.guards[0].readings):
+            logs = list(takewhile(lambda log: np.isfinite(log.levels_db).sum() > 2, reader.logs()))
             most = _MOST_AN_ELEMENT[len(logs) > 1] * usual
             batch = int(max(4, count / 8, min(read * growth, most - read)))
-            if read > 2 * usual and not (logs and np.nanstd(logs[0].readings_db) > 1.1 * reader.sigma_db):
+            if read > 2 * usual and not (logs and np.nanstd(logs[0].levels_db) > 1.1 * reader.sigma_db):
                 return True
             patterns_rad = self._random_rad(batch)
             if logs:
-                # Diffuse power cannot be nulled, so it is not offered as an account of the interference.
-                for meter in range(len(fits), len(logs)):
-                    fits.append(Fit(reader.geometry, self._offsets_rad, self._rng, diffuse=meter == 0))
-                del fits[len(logs) :]
+                fresh = [Fit(reader.geometry, self._offsets_rad, self._rng) for _ in logs]
+                fits[:] = [*fits, *fresh][: len(logs)]
                 for fit, log in zip(fits, logs, strict=True):
-                    fit.update(log, reader.sigma_db, DRAWS + batch, min(max(5500 // read, 3), 5))
+                    # Diffuse power can stand in for components of the signal, but cannot be nulled.
+                    fit.update(log, reader.sigma_db, batch, steps, 1 if fit is fits[0] and count > 256 else 4)
                 self._best_rad = np.angle(best := best_pattern(fits, reader.bits, self._rng))
-                # Coarse shifters lose so much in rounding that a little more hardly counts.
-                enough_db = _WORTH_DB * max(read / count, 2) * len(fits[0].gains) + rounding_db / 20
-                # One more interferer passes for the floor until there are readings enough to fit it.
-                hidden = any(fit.misfits or read < 2 * (len(fit.gains) + 1) * count for fit in fits[1:])
-                loss_db = expected_loss_db(fits[0], reader.bits)
-                for null in (fit.predict(best[None]) for fit in fits[1:]):  # the fit's errors would fill it
-                    loss_db -= 10 * math.log10(1 - null.doubt[0] / null.level[0])
-                if read >= most or (loss_db < enough_db and not hidden):
+                if read >= most or (left := _left_to_gain(fits, best, read / count, reader.bits)) < 1:
                     return True
-                batch //= 2 if loss_db < 2 * enough_db else 1
-                patterns_rad = np.angle(next_patterns(fits, best, batch, reader.bits))
-                reader.repeat(sorted({probe for fit in fits for probe in fit.suspects})[:batch], spare)
+                patterns_rad = np.angle(next_patterns(fits, best, batch // (1 + (left < 2)), reader.bits))
+                reader.repeat(sorted({cell for fit in fits for cell in fit.suspects})[:batch], spare)
             if not reader.read(patterns_rad, spare) or reader.prove(spare):
                 break
         return reader.budget.allows(spare)
@@ -159,6 +159,19 @@ class End:
 
     def _random_rad(self, count: int) -> Floats:
         return self._rng.uniform(0, 2 * np.pi, (count, len(self._best_rad)))
+
+
+def _left_to_gain(fits: list[Fit], best: Complexes, each: float, bits: int) -> float:
+    """Return what more probes should gain, over what they must be worth after `each` for every element."""
+    signal, *others = fits
+    for fit in others:
+        # One more interferer passes for the floor until there are readings enough to fit it.
+        null, hidden = fit.predict(best[None]), each < 4.5 * len(fit.gains) + 1.3
+        if hidden or null.along + null.across > _NULL_DOUBT * fit.weakest**2:
+            return math.inf
+    # Coarse shifters lose so much in rounding that a little more hardly counts.
+    worth_db = _WORTH_DB * max(each, 2) * len(signal.gains) - math.log10(np.sinc(1 / 2**bits))
+    return math.inf if any(fit.misfits for fit in fits) else expected_loss_db(signal, bits) / worth_db
 
 
 def refine(
