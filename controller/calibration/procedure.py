@@ -135,7 +135,7 @@ def _try_out(reader: PatternReader, outcome: Outcome, beams_rad: Floats, promise
     held = np.column_stack([strong, weak]).repeat(2 * _TRIES).tolist()
     held_db = np.reshape(reader.repeat(held), (_STRETCHES, 2, -1))
     sigma_db = measured_sigma_db(held_db[:, 0, _TRIES:].tolist()) or 0.0
-    if np.mean(held_db[:, 1, 0] - held_db[:, 1, -1] > HIT_DB + sigma_db) > 0.8:
+    if np.mean(held_db[:, 1, 0] - held_db[:, 1, -1] > HIT_DB + sigma_db) > 0.7:
         remedy = "raise `settle_s` in the rig file, or make the meter take a fresh reading each time"
         return Fault("late_meter", f"the meter is late: a reading shows the pattern before; {remedy}")
     if np.isfinite(held_db).any() and np.nanstd(held_db) < math.sqrt(2) * sigma_db:

@@ -151,8 +151,8 @@ class End:
         for probe in range(12):
             readings_db += reader.read([rival_rad if probe % 2 else self._best_rad])
             own_db, rival_db = reader.level_db(readings_db[::2]), reader.level_db(readings_db[1::2])
-            # It takes three of each to outvote a spike.
-            least = 3 if own_db > rival_db > -math.inf and not reader.guards[0].readings.spikes else 6
+            # Two of each measure a gain, and it takes three to outvote a spike.
+            least = 4 if own_db > rival_db > -math.inf and not reader.guards[0].readings.spikes else 6
             if probe + 1 >= least and not abs(own_db - rival_db) < 6 * sigma_db / math.sqrt(probe + 1):
                 break
         return own_db if len(readings_db) > 1 else -math.inf, rival_db
@@ -166,7 +166,7 @@ def _left_to_gain(fits: list[Fit], best: Complexes, each: float, bits: int) -> f
     signal, *others = fits
     for fit in others:
         # One more interferer passes for the floor until there are readings enough to fit it.
-        null, hidden = fit.predict(best[None]), each < 4.5 * len(fit.gains) + 1.3
+        null, hidden = fit.predict(best[None]), each < 4 * len(fit.gains) + 1.3
         if hidden or null.along + null.across > _NULL_DOUBT * fit.weakest**2:
             return math.inf
     # Coarse shifters lose so much in rounding that a little more hardly counts.
