@@ -26,7 +26,7 @@ from drivers.radio import Radio
 _COMPARING = 6  # probes that are kept back to measure the answer against the beam
 _MOST_AN_ELEMENT = 4.5, 11.0  # probes, without and with interference
 _NULL_DOUBT = 0.8  # the power that errors may put into a null, against the weakest that was read
-_WORTH_DB = 0.07  # a further probe for every element must be expected to gain about this much
+_WORTH_DB = 0.095  # a further probe for every element must be expected to gain about this much
 
 
 @dataclass
