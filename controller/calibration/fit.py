@@ -88,6 +88,10 @@ class Fit:
     _mean: Complexes
     """Components x (the direct path, then each direction). `_centre` and `_variances` are its prior."""
     _variances: Floats
+    _pulls: Complexes
+    """Components x patterns: the linear term of each site, whose precision acts along it alone."""
+    _precisions: Floats
+    _left: Floats
 
     def __init__(
         self, geometry: Geometry, offsets_rad: Floats | None, rng: np.random.Generator, diffuse: bool = True

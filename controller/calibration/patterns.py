@@ -24,7 +24,7 @@ def best_pattern(fits: list[Fit], bits: int, rng: np.random.Generator) -> Comple
         return np.asarray(_rounded_best(fits[0].expected[None], bits)[0])
     # The fit's errors count as more interferers, which keeps the null where it is sure.
     errors, floor = fits[1].errors[:32], fits[1].floor
-    unwanted = np.linalg.qr(np.vstack([fits[1].gains, *errors / len(errors) ** 0.5]), "r")
+    unwanted: Any = np.linalg.qr(np.vstack([fits[1].gains, *errors / len(errors) ** 0.5]), "r")
     ideal = _nulled(fits[0].gains[None], unwanted[None], floor, 20)
     # Rounding fills a null, so many roundings each move one element at a time while that helps.
     step, count = 2 * np.pi / 2**bits, ideal.shape[1]
