@@ -237,7 +237,7 @@ class Fit:
         read, shape = self._read, 2 * self._shapes @ self._variances[1:].astype(self._shapes.dtype)
         diffuse = self._diffuse * shape
         # Much diffuse power is a few unfitted components, whose errors are alike in like patterns.
-        background, unsure = diffuse + self.floor, (0.2 + 2 * self._diffuse) * diffuse**2
+        background, unsure = diffuse + self.floor, min(0.2 + 2 * self._diffuse, 0.9) * diffuse**2
         level, ones = cavity.level + background, np.ones(len(read))
         # Part of a reading's error is in proportion to it, as fading is, and part fixed, as noise is.
         noises = self._noise[:, None] * [(read**2 + fitted + background) / 2, ones] / self._counts
