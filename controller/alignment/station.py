@@ -149,11 +149,11 @@ class StationSearch:
                 self.is_checking = True
                 yield wished
                 continue
-            if checks and self._batch == 1 and (wished := guard.first_repeats()):
+            if checks and self._batch == 1 and (wished := guard.first_repeat()):
                 yield wished
             belief.assess()
             best = belief.best
-            if best is not None and room > 0 and not belief.is_sure(effort) and not guard.is_changing:
+            if best is not None and room > 0 and not belief.is_sure(effort) and not guard.is_hopeless:
                 yield self._choose(belief, best, unread, room)
             elif wished := guard.checks(best, self._batch) if checks else []:
                 self.is_checking, effort = True, policy.effort * self.effort * _EFFORT_AFTER_CHECKS

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from controller.campaigns.log import ReadingLog
 from controller.campaigns.sweeps import LinkSweeps, RadioSweeps
-from controller.measurement.guard import MOST_LAG, Fault, Guard
+from controller.measurement.guard import Fault, Guard
+from controller.measurement.lag import MOST_LAG
 from drivers.errors import BeamctlError
 
 _TELLING_DB = 6.0  # between two beams, for one probe to tell them apart

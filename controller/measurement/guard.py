@@ -12,21 +12,21 @@ from typing import Literal, NamedTuple
 
 from controller.measurement.lag import MOST_LAG, agreement, lag_in, steps
 from controller.measurement.readings import Readings
-from controller.measurement.statistics import ASSUMED_SIGMA_DB, outlier_tolerance_db
+from controller.measurement.statistics import ASSUMED_SIGMA_DB, measured_sigma_db, outlier_tolerance_db
 
 MOST_CHECKS = 16  # probes that a meter under suspicion may cost
 # An array of 4,096 elements has 36 dB of gain, so two lift a pair at most this far above the usual.
 ABSURD_RISE_DB = 72.0
 _ABSURD_READINGS = 4  # a meter that errs once in 25 readings errs three more times once in 15,000
 _STUCK_READINGS = 8  # in whole decibels, at a sigma of 0.5 dB, even equal beams agree so often once in 20
-_REPEATS_FOR_SIGMA = 2  # where none was stated
 _FLANK_DB, _FLANK_WIDTH_DB = 6.0, 3.0  # so far down a lobe is steep, and shows a path that moves
 SUSPECT, _PROVEN = 0.1, 0.95  # between these chances of a fault, the guard reads on
 _LAG_SUSPECT, _LAG_LIKELY = -2.0, 2.0  # log odds at which it reads on, and at which it tests for a lag
 _CLIPPING_SUSPECT, _CLIPPING_PROVEN = 0.5, 1e-4  # chances that noise gives the highest reading so often
+_FAR_CELLS = 16  # so far from the best one, a cell is probably on another path
+_STALE_PROBES = 8  # after so many more, a path may have moved off the best cell
+_STRONG_DB = 15.0  # under the highest reading
 _FINEST_STEP_DB = 0.04  # of a power with three digits, whose logarithm has many
-
-__all__ = ["ABSURD_RISE_DB", "MOST_CHECKS", "MOST_LAG", "SUSPECT", "Fault", "Guard"]
 
 
 class Fault(NamedTuple):
@@ -97,9 +97,8 @@ class Guard:
         heard_db = [rss_db for rss_db in self.rss_db if rss_db == rss_db]
         range_db = max(heard_db) - min(heard_db)
         as_stated = noise.stated_db is not None and max(noise.understated, noise.changing) < SUSPECT
-        if range_db < self._least_step_db or (
-            not readings.spikes and (as_stated or noise.sigma_db < range_db / 20)
-        ):
+        is_quiet = as_stated or noise.sigma_db < range_db / 20
+        if range_db < self._least_step_db or (is_quiet and not readings.spikes):
             return
         fits = [
             agreement(self.cells, self.rss_db, lag, range_db, readings.step_db) for lag in range(MOST_LAG + 1)
@@ -131,10 +130,10 @@ class Guard:
         for cell, rss_db in zip(self.cells, self.rss_db[lag:], strict=False):
             self.readings.add(cell, rss_db)
 
-    def first_repeats(self) -> list[int]:
-        """Return repeats that show an unknown sigma before a change of the channel can pass for it."""
+    def first_repeat(self) -> list[int]:
+        """Return a repeat that shows an unknown sigma before a change of the channel can pass for it."""
         is_known = self.readings.noise.stated_db is not None or self.readings.noise.repeats
-        return [] if is_known or math.isnan(self.rss_db[-1]) else self.cells[-1:] * _REPEATS_FOR_SIGMA
+        return [] if is_known or math.isnan(self.rss_db[-1]) else self.cells[-1:]
 
     def checks(self, best: int | None, batch: int = 1) -> list[int]:
         """Return the cells to read again before `best` can be believed: two, or three with no sigma."""
@@ -156,7 +155,8 @@ class Guard:
         elif self._checks < 3:
             wanted = 1 + (noise.stated_db is None) - self._witnessed(level.db)
             self._asked = self._witnesses(best, wanted)
-        if level.count < 2 and len(level.readings_db) + level.silences < _ABSURD_READINGS:
+        is_unproven = level.count < 2 and len(level.readings_db) + level.silences < _ABSURD_READINGS
+        if is_unproven or (len(readings) - level.probes[-1] > max(_STALE_PROBES, batch) and not self._checks):
             self._asked.append(best)
         return list(self._asked)
 
@@ -166,7 +166,12 @@ class Guard:
 
     @property
     def is_changing(self) -> bool:
-        return self.readings.noise.changing > _PROVEN
+        return self.readings.noise.changing > (_PROVEN if self._checks < MOST_CHECKS else 0.5)
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether more probes would not help."""
+        return self.is_changing or self._chance_of_ties() < _CLIPPING_PROVEN
 
     def fault(self) -> Fault | None:
         """Return what the readings so far show to be wrong."""
@@ -191,8 +196,8 @@ class Guard:
         if self.lag:
             return Fault(
                 "late",
-                f"the meter is {self.lag} reading{'s' * (self.lag > 1)} late, which costs probes to allow "
-                "for; make it start a new measurement for each beam, or give it longer to settle",
+                f"the meter is {self.lag} reading{'s' * (self.lag > 1)} late, so each belongs to an earlier "
+                "probe; make it start a new measurement for each beam, or give it longer to settle",
             )
         return None
 
@@ -208,10 +213,15 @@ class Guard:
         return sum(level.db < weak_db and level.probes[-1] - level.probes[0] > MOST_LAG for level in repeated)
 
     def _witnesses(self, best: int, count: int) -> list[int]:
-        """Return the cells whose repeats show most: read long ago, on the flank of the strongest lobe."""
+        """Return the cells whose repeats show most: read long ago, on the flank of the strongest lobe.
+
+        Those that have varied come first, since a change goes on and a spike does not.
+        """
         readings, flank_db = self.readings, self.readings.levels[best].db - _FLANK_DB
         scores = {
-            cell: (len(readings) - level.probes[-1]) / (1 + ((level.db - flank_db) / _FLANK_WIDTH_DB) ** 2)
+            cell: (len(readings) - level.probes[-1])
+            * (1 + max(level.readings_db) - min(level.readings_db))
+            / (1 + ((level.db - flank_db) / _FLANK_WIDTH_DB) ** 2 + min(abs(cell - best), _FAR_CELLS))
             for cell, level in readings.levels.items()
             if level.count and cell != best
         }
@@ -233,7 +243,13 @@ class Guard:
     def _chance_of_ties(self) -> float:
         """Return the chance that a meter which is noisy elsewhere gives its highest reading so often."""
         readings = self.readings
-        ties = self.rss_db.count(self._highest[0]) - 1
-        if ties < 1 or not any(len(set(level.readings_db)) > 1 for level in readings.repeated.values()):
+        if (ties := self.rss_db.count(highest_db := self._highest[0]) - 1) < 1:
             return 1.0
-        return min(max(readings.step_db, _FINEST_STEP_DB) / readings.sigma_db, 1.0) ** ties
+        varied = [level for level in readings.repeated.values() if len(set(level.readings_db)) > 1]
+        # The ties themselves make an unknown sigma look small, and near the floor it may really be larger.
+        strong_db = [level.readings_db for level in varied if level.db > highest_db - _STRONG_DB]
+        sigma_db = max(readings.sigma_db, measured_sigma_db(strong_db) or 0)
+        # Coarse steps tie by chance, and only a long run tells. The model asks for one if it looks clipped.
+        step_db = max(readings.step_db, _FINEST_STEP_DB)
+        tie = math.erf(step_db / sigma_db / 8**0.5) if ties > MOST_CHECKS else min(step_db / sigma_db, 1.0)
+        return tie**ties if varied else 1.0

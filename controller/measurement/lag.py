@@ -37,9 +37,8 @@ def steps(cells: list[int], rss_db: list[float], lag: int) -> list[int]:
 def lag_in(steps_db: list[float], least_step_db: float) -> int | None:
     """Return how many readings showed the old cell after both of those steps; None if they do not say."""
     before_db, high_db, after_db = steps_db[_HOLD - 1 :: _HOLD]
-    low_db = max(
-        (db for db in (before_db, after_db) if not math.isnan(db)), default=high_db - 2 * least_step_db
-    )
+    heard_db = [db for db in (before_db, after_db) if not math.isnan(db)]
+    low_db = max(heard_db, default=high_db - 2 * least_step_db)
     if not high_db - low_db > least_step_db:
         return None
     high = [db > (high_db + low_db) / 2 for db in steps_db[_HOLD:]]

@@ -13,7 +13,7 @@ _LEAST_SIGMA_DB, _MOST_SIGMA_DB = 0.1, 30.0
 _STATED = {1.0: 0.9, 1.5: 0.02, 2.2: 0.025, 3.3: 0.025, 5.0: 0.015, 8.0: 0.01, 14.0: 0.005}
 _UNKNOWN = {0.1: 2, 0.2: 3, 0.33: 4, 0.5: 6, 0.75: 4, 1.1: 4, 1.5: 4, 2: 6, 3: 2, 4.5: 1, 7: 1, 12: 0.5}
 # When a path moves, a cell's level changes by about one of these with each probe: least at a lobe's peak.
-_DRIFTS_DB = np.array([[0.0], [0.1], [0.3], [0.8]])
+_DRIFTS_DB = np.array([[0.0], [0.1], [0.3], [0.8], [2.0]])
 # The chance of that before any repeat. With no stated sigma a change passes for noise, so it is more.
 _CHANGING, _CHANGING_IF_UNKNOWN = 0.03, 0.14
 SPIKE_DENSITY = 0.02 / 50  # one reading in 50 may be anywhere in 50 dB
@@ -30,14 +30,15 @@ class Noise:
         self._variances_db2, self._chances, self._traits = _prior(stated_db)
         self._summarise()
 
-    def add(self, change_db: float, earlier: int, age: float, step_db: float) -> None:
-        """Take in how a reading differs from the mean of so many earlier ones, which are `age` probes old.
+    def add(self, off_mean_db: float, earlier: int, off_latest_db: float, age: int, step_db: float) -> None:
+        """Take in how a reading differs from the mean of so many earlier ones, and from the latest of them.
 
-        `step_db` is the meter's resolution.
+        That one is `age` probes old, and says most of a level that changes. `step_db` is the resolution.
         """
-        still_db2 = (self._variances_db2 + step_db**2 / 12) * (1 + 1 / earlier)
-        densities = normal_density(change_db**2, still_db2 + (_DRIFTS_DB * age) ** 2) + SPIKE_DENSITY
-        chances = self._chances * _MIXTURES.dot(densities).ravel()
+        noise_db2 = self._variances_db2 + step_db**2 / 12
+        densities = normal_density(off_latest_db**2, 2 * noise_db2 + (_DRIFTS_DB * age) ** 2)
+        densities[0] = normal_density(off_mean_db**2, noise_db2 * (1 + 1 / earlier))
+        chances = self._chances * (_MIXTURES.dot(densities).ravel() + SPIKE_DENSITY)
         self._chances = chances / np.add.reduce(chances)
         self.repeats += 1
         self._summarise()
@@ -59,7 +60,7 @@ class Noise:
         """The chance that levels change with time."""
 
 
-_MIXTURES = np.array([[1, 0, 0, 0], [0.25, 0.25, 0.25, 0.25]])  # of the drifts: still, and changing
+_MIXTURES = np.array([[1, 0, 0, 0, 0], [0.35, 0.2, 0.2, 0.15, 0.1]])  # of the drifts: still, and changing
 
 
 def normal_density(

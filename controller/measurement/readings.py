@@ -140,8 +140,8 @@ class Readings:
         earlier_db = level.db
         if level.count < 2:  # of readings that disagree, any may be the sound one
             earlier_db = min(level.readings_db, key=lambda db: abs(db - rss_db))
-        age = len(self.cells) - sum(level.probes) / len(level.probes)
-        self.noise.add(rss_db - earlier_db, max(level.count, 1), age, self.step_db)
+        off_latest_db, age = rss_db - level.readings_db[-1], len(self.cells) - level.probes[-1]
+        self.noise.add(rss_db - earlier_db, max(level.count, 1), off_latest_db, age, self.step_db)
         level.readings_db.append(rss_db)
         self.repeated[cell] = level
         tolerance_db, had_spikes, self.spikes = self.tolerance_db, self.spikes, 0

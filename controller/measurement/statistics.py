@@ -31,9 +31,8 @@ def agreeing(readings_db: Sequence[float], tolerance_db: float) -> list[float]:
         return list(readings_db)
     ranked_db = sorted(readings_db)
     median_db = ranked_db[(len(ranked_db) - 1) // 2]
-    return ranked_db[
-        bisect_left(ranked_db, median_db - tolerance_db) : bisect_right(ranked_db, median_db + tolerance_db)
-    ]
+    start = bisect_left(ranked_db, median_db - tolerance_db)
+    return ranked_db[start : bisect_right(ranked_db, median_db + tolerance_db)]
 
 
 def measured_sigma_db(beams_db: Sequence[Sequence[float]], keep_outliers: bool = False) -> float | None:
