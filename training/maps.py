@@ -1,11 +1,11 @@
 """Maps of mean RSS to train on. A map is one simulated channel, as every cell of a link would read it.
 
-They come from the simulator's own channels, from streets, and from `random_map`, which adds what hardware has
-and the simulator lacks: beams of any width and spacing, low contrast, and omni beams with ripple.
+They come from the simulator's own channels, from streets, and from `random_map` and `discrete`, which add
+what hardware has and the simulator lacks: beams of any width and shape, low contrast, and rippled omni beams.
 """
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +83,55 @@ def clustered(rows, columns, pairs=False, faint=0.0):
     )
 
 
+def discrete(rows, columns, pairs=False):
+    """Return a source of a few paths in any directions, often of like strength, on lobes of any shape."""
+    sides = rows, columns
+    is_dft = columns.layout == "dft"
+
+    def draw(rng):
+        paths = int(rng.choice([1, 2, 3, 4, 6], p=[0.08, 0.55, 0.2, 0.1, 0.07]))
+        losses_db = np.append(0, rng.uniform(rng.choice([0, 0, 5]), rng.choice([13, 25]), paths - 1))
+        overlap = _log_uniform(rng, 0.8, max(4, columns.beams / 10))
+        overlap = 1 if is_dft else rng.choice([overlap, 1, 2, 4], p=[0.55, 0.25, 0.14, 0.06])
+        # A horn or a tapered array has a round lobe and next to no sidelobes. A script's may be pointed.
+        taper = rng.choice([0, 2, 1], p=[0.992, 0.004, 0.004] if is_dft else [0.7, 0.23, 0.07])
+        wraps, on_beams = is_dft or rng.random() < 0.4, rng.random() < 0.03
+        fields = []
+        for side in sides:
+            beams, elements = side.beams, max(round(side.beams / overlap), min(side.beams, 2))
+            aims = rng.uniform(0, beams, paths) if wraps else rng.uniform(-0.05, 1.05, paths) * beams - 0.5
+            apart = np.arange(beams)[:, None] - (aims.round() if on_beams else aims) + 1e-6
+            apart = (apart + beams / 2) % beams - beams / 2 if wraps else apart
+            period = elements if wraps else 1.5 * elements
+            widths = apart * elements / beams
+            if taper:
+                field = np.exp(-np.minimum(abs(widths * 1.1) ** taper, 30) * (beams > 1))
+            else:
+                field = (
+                    np.sin(np.pi * widths) / np.sin(np.pi * widths / period) / period
+                    if beams > 1
+                    else 0 * apart + 1
+                )
+            fields.append(np.vstack([field, np.full((int(side.omni), paths), elements**-0.5)]))
+        fields[0] = fields[0] * 10 ** (-losses_db / 20)
+        if rng.random() < 0.25:
+            power = abs(fields[0] * np.exp(2j * np.pi * rng.random(paths)) @ fields[1].T) ** 2
+        else:
+            power = fields[0] ** 2 @ fields[1].T ** 2
+        floor_db = rng.uniform(12, 30) if rng.random() < (0.1 if is_dft else 0.25) else rng.uniform(30, 70)
+        floor_db += 10 * math.log10(max(rows.beams * columns.beams / 64, 1))
+        ripple = 10 ** rng.normal(0, 0 if is_dft else rng.choice([0, 0.1, 0.3]), power.size)  # as errors give
+        floor = max(power.max(), 1e-3) * 10 ** (-floor_db / 10)
+        return Map(
+            codebooks_of(rows, columns, pairs),
+            10 * np.log10(power.ravel() + floor * ripple),
+            10 * math.log10(floor),
+            rng.choice([0.5, 0.5, 2]),
+        )
+
+    return draw
+
+
 @cache
 def _patterned_array(number):
     """Return a codebook with measured patterns, and the patterns that its array really has."""
@@ -126,12 +175,16 @@ def patterned(rng):
 
 def random_map(sides, rng, faint):
     """Draw clusters of rays, perhaps a line of sight, and an array for each side. Faint is near the floor."""
-    clusters, rays = int(_log_uniform(rng, 1, 26)), RAYS_A_CLUSTER
+    clusters, rays = int(_log_uniform(rng, 1.7, 26)), RAYS_A_CLUSTER
     if rng.random() < 0.4:  # as a ray tracer gives them
-        clusters, rays = int(_log_uniform(rng, 1.5, 12)), 1
+        clusters, rays = int(_log_uniform(rng, 1.85, 12)), 1
+    if is_cluttered := rng.random() < (
+        0.2 if sides[0].beams > 1 else 0.05
+    ):  # many narrow peaks, as in a city
+        clusters, rays = int(_log_uniform(rng, 15, 200)), 1
     powers = 10 ** ((rng.normal(0, 3, clusters) - rng.uniform(0, rng.uniform(3, 25), clusters)) / 10)
     amplitudes = np.sqrt(powers / rays)[:, None] * np.exp(2j * np.pi * rng.random((clusters, rays)))
-    if has_direct := rng.random() < (0.8 if faint else 0.45):
+    if has_direct := rng.random() < (0.8 if faint else 0.15 if is_cluttered else 0.45):
         amplitudes[0] = 0
         amplitudes[0, 0] = math.sqrt(powers.sum() * 10 ** rng.uniform(-0.3, 1.5))
     # The DFT beams of a whole array, or beams that overlap and need not cover all directions.
@@ -141,6 +194,8 @@ def random_map(sides, rng, faint):
     )
     if not is_dft and rng.random() < (0.5 if sides[0].beams > 1 and not faint else 0.08):
         overlap = rng.uniform(0.7, 1.1)  # beams with gaps between them
+    elif not is_dft and rng.random() < 0.2:
+        overlap = rng.choice([2, 2, 3, 4])  # an oversampled DFT
     phase_error = rng.uniform(0, 0.35) * (rng.random() < (0.2 if is_dft else 0.6))
     responses = []
     for side in sides:
@@ -148,7 +203,7 @@ def random_map(sides, rng, faint):
         gain = 1
         for beams in side.shape:
             centre = rng.uniform(-1.4, 1.4)
-            angles = centre + rng.laplace(0, _log_uniform(rng, 0.05, 1.2), (clusters, 1))
+            angles = centre + rng.laplace(0, _log_uniform(rng, 0.08, 1.4), (clusters, 1))
             angles = angles + rng.laplace(0, _log_uniform(rng, 0.01, 0.3), (clusters, rays))
             angles[0, 0] = centre if has_direct else angles[0, 0]
             span = 1 if is_dft else min(rng.uniform(0.6, 1.4), 1)
@@ -216,11 +271,20 @@ def _sources():
         return [(share / 5, simulated(f"{array},channel=cdl-{model}")) for model in "abcde"]
 
     def paper(array, share):
-        cases = [
-            f"paths={paths},distance={m}" for paths in (1, 2, 2, 2, 3, 5) for m in (2, 5, 20, 20, 20, 50)
+        # Few links are so long that their line of sight is as faint as the usual reflection.
+        cases = [f"paths={paths},distance={m}" for paths in (2, 2, 2, 3, 5) for m in (1, 2, 3, 5, 8, 13, 20)]
+        cases += [
+            "paths=1,distance=3",
+            "paths=1,distance=8",
+            "paths=1",
+            "paths=2,distance=30",
+            "paths=2,distance=50",
         ]
-        cases += ["paths=2,coherent=1,phase_error=8"] * 4
+        cases += [f"paths=2,coherent=1,phase_error=8,distance={m}" for m in (2, 4, 8, 13, 20)]
         return [(share / len(cases), simulated(f"{array},{case}")) for case in cases]
+
+    def lines(source, side, shares):
+        return [(share, source(ONE, side(beams))) for beams, share in shares.items()]
 
     def pairs(omni):
         return [
@@ -230,6 +294,9 @@ def _sources():
             (0.4, clustered(dft((4, 4), omni), dft(8, omni), True)),
             (0.5, clustered(line(20, omni=omni), dft(12, omni), True)),
             (0.3, clustered(line(20, "unordered", omni), dft(12, omni), True)),
+            (0.6, discrete(dft(32, omni), dft(16, omni), True)),
+            (0.6, discrete(dft(12, omni), dft(20, omni), True)),
+            (0.3, discrete(line(20, omni=omni), line(12, omni=omni), True)),
             (0.06, clustered(dft(64, omni), dft(48, omni), True)),
             *cdl(f"beams=32,rx_beams=16,omni={omni:d}", 0.7),
             *paper(f"beams=32,rx_beams=16,omni={omni:d}", 1),
@@ -246,22 +313,29 @@ def _sources():
             (5, patterned),
         ],
         "line": [
-            *(
-                (share, clustered(ONE, line(n), faint=0.1))
-                for n, share in ((6, 0.2), (16, 0.6), (32, 1.5), (64, 6))
+            *lines(
+                partial(clustered, faint=0.1),
+                line,
+                {6: 0.2, 16: 0.5, 30: 1, 48: 1.5, 64: 4, 128: 0.5, 600: 0.05},
             ),
-            *((share, clustered(ONE, line(n), faint=0.1)) for n, share in ((160, 0.5), (600, 0.15))),
-            *((0.3, clustered(ONE, line(n, "unordered"))) for n in (16, 64)),
+            *lines(
+                discrete,
+                line,
+                {3: 0.05, 10: 0.2, 24: 0.5, 40: 0.7, 64: 1.8, 180: 0.3, 1000: 0.06, 8000: 0.02},
+            ),
+            *lines(clustered, partial(line, layout="unordered"), {12: 0.1, 36: 0.1, 64: 0.1, 200: 0.02}),
         ],
         "dft": [
-            *((share, clustered(ONE, dft(n))) for n, share in ((8, 0.2), (24, 0.6), (64, 4), (256, 0.3))),
-            (1, street(64)),
-            *cdl("beams=64", 0.7),
-            *(
-                each
-                for n, share in ((32, 0.3), (64, 1.2), (256, 2), (1024, 0.1))
-                for each in paper(f"beams={n}", share)
+            *lines(clustered, dft, {8: 0.2, 16: 0.3, 32: 0.6, 64: 3.5, 128: 0.2, 256: 0.2}),
+            *lines(
+                discrete, dft, {3: 0.03, 8: 0.1, 16: 0.2, 32: 0.4, 64: 1.1, 256: 0.2, 2048: 0.06, 16384: 0.02}
             ),
+            (1, street(64)),
+            *cdl("beams=64", 0.5),
+            *paper("beams=32", 0.3),
+            *paper("beams=64", 1),
+            *paper("beams=256", 2),
+            *paper("beams=1024", 0.1),
         ],
         "pairs": [*pairs(False), (0.7, street(32, 16)), (0.7, street(12, 20))],
         "omni": [
@@ -273,11 +347,14 @@ def _sources():
             (0.4, clustered(line(3), line(5))),
             (4, clustered(line(8), line(8), faint=0.05)),
             (0.6, clustered(line(4), line(16), faint=0.05)),
-            (3, clustered(line(16), line(16), faint=0.1)),
-            (0.15, clustered(line(30), line(48), faint=0.6)),
+            (1.6, clustered(line(16), line(16), faint=0.1)),
+            (0.2, discrete(line(5), line(9))),
+            (0.8, discrete(line(8), line(8))),
+            (0.5, discrete(line(16), line(16))),
+            (0.08, clustered(line(30), line(48), faint=0.6)),
             *cdl("beams=8x8", 0.6),
             *paper("beams=8x8", 0.5),
-            *paper("beams=16x16", 1),
+            *paper("beams=16x16", 0.7),
         ],
     }
 

@@ -14,8 +14,8 @@ class Optimiser:
         others = [each for name, each in weights.items() if each.ndim == 1 or name == "head"]
         self._adam = torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0, fused=True)
         # Padded to one width, all layers take their steps together.
-        width = max(each.shape[1] for each in self._hidden)
-        self._gradients, self._momenta = torch.zeros(2, len(self._hidden), len(self._hidden[0]), width)
+        width = max(len(each) for each in self._hidden)
+        self._gradients, self._momenta = torch.zeros(2, len(self._hidden), self._hidden[0].shape[1], width)
 
     @torch.no_grad()
     def step(self, share):
@@ -24,7 +24,7 @@ class Optimiser:
         self._adam.step()
         self._adam.zero_grad()
         for gradient, weights in zip(self._gradients, self._hidden, strict=True):
-            gradient[:, : weights.shape[1]], weights.grad = weights.grad, None
+            gradient[:, : len(weights)], weights.grad = weights.grad.T, None
         self._momenta.lerp_(self._gradients, 1 - _MOMENTUM)
         steps = self._gradients.lerp(self._momenta, _MOMENTUM)
         steps /= steps.norm(dim=(1, 2), keepdim=True) + 1e-9
@@ -36,5 +36,5 @@ class Optimiser:
             )
         for step, weights in zip(steps, self._hidden, strict=True):
             weights.mul_(1 - _DECAY * self._rate * share).sub_(
-                step[:, : weights.shape[1]], alpha=self._rate * share
+                step[:, : len(weights)].T, alpha=self._rate * share
             )

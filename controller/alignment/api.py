@@ -69,9 +69,8 @@ def align_stations(
         raise InputError("this radio has no stations; use align")
     floor_db = link.floor_db if floor_db is None else floor_db
     problem = checked_problem(link.cells, sigma_db, expect_db, floor_db, seed, None)
-    found = run_search(
-        link, policy, dict.fromkeys(range(len(link.stations)), problem), max_probes, deadline_s
-    )
+    problems = dict.fromkeys(range(len(link.stations)), problem)
+    found = run_search(link, policy, problems, max_probes, deadline_s)
     return dict(zip(link.stations, found.values(), strict=True))
 
 

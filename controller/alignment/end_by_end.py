@@ -13,9 +13,8 @@ from dataclasses import replace
 from statistics import median
 from typing import Any, NamedTuple
 
-from controller.measurement.cells import Cells
+from controller.measurement.cells import Cells, spread_stride
 from controller.measurement.readings import Readings
-from controller.measurement.scan_order import spread_stride
 from controller.policies.problem import Problem
 
 Pair = tuple[int, int]
@@ -23,10 +22,7 @@ Pair = tuple[int, int]
 Steps = Generator[list[Pair], list[float], Any]
 
 TX, RX = 0, 1
-_FEWEST_STARTS, _MOST_STARTS = (
-    2,
-    6,
-)  # a held beam favours the paths near it, so one start may find a reflection
+_FEWEST_STARTS, _MOST_STARTS = 2, 6  # a held beam favours paths near it, so one start may find a reflection
 _START_WITHIN_DB = 15.0  # of the diagonal's strongest pair: the paper's weakest reflection, and noise
 _CLEAR_OF_FLOOR_DB = 12.0  # nearer the floor an omni search may be a beam off
 _MOST_SWEPT_PAIRS = 65_536  # as many as the largest codebook has beams
@@ -44,11 +40,8 @@ class EndByEnd:
     """A policy whose positions are the cells of a table of pairs. `search_of` makes a `StationSearch`."""
 
     def __init__(self, problem: Problem, cells: Cells, search_of: Callable[[Problem], Any]) -> None:
-        self._problem, self._cells, self._search_of = (
-            replace(problem, rx_codebook=None, site=None),
-            cells,
-            search_of,
-        )
+        self._problem = replace(problem, rx_codebook=None, site=None)
+        self._cells, self._search_of = cells, search_of
         self.name = search_of(self._problem).name
         self.fault: str | None = None
         self._batch = 1
@@ -143,9 +136,8 @@ class EndByEnd:
             return (beam, pair[RX]) if end == TX else (pair[TX], beam)
 
         self._problem.seed += 1
-        search = self._search_of(
-            replace(self._problem, codebook=self._cells.codebooks[end], expect_db=expect_db)
-        )
+        codebook = self._cells.codebooks[end]
+        search = self._search_of(replace(self._problem, codebook=codebook, expect_db=expect_db))
         self.name = search.name
         while beams := search.wish(self._batch):
             for beam, rss_db in zip(beams, (yield [*map(pair_of, beams)]), strict=True):
@@ -157,6 +149,5 @@ class EndByEnd:
 
     def _judge(self, readings: Readings, best: int, pair: Pair) -> _Found:
         level_db = readings.heard().get(best, -math.inf)
-        return _Found(
-            readings.is_link(best, self._problem.floor_db), level_db, readings.stands_out(best), pair
-        )
+        link_up = readings.is_link(best, self._problem.floor_db)
+        return _Found(link_up, level_db, readings.stands_out(best), pair)

@@ -21,7 +21,8 @@ from drivers.errors import InputError
 if TYPE_CHECKING:
     from controller.policies.site.memory import Site
 
-_SHARED_EFFORT = 0.45  # a station that is done still hears the probes of the others, which lower its risk
+# A station that is done still hears the others' probes, which lower its risk: more so if they are many.
+_SHARED_EFFORT, _LEAST_EFFORT = 0.7, 0.25
 
 
 class JointSearch:
@@ -35,14 +36,10 @@ class JointSearch:
     ) -> None:
         self.searches = searches
         for search in searches if len(searches) > 1 else ():
-            search.effort = _SHARED_EFFORT
-        self._max_probes = (
-            math.inf if max_probes is None else int(checked_number("max_probes", max_probes, 1))
-        )
+            search.effort = max(_SHARED_EFFORT / math.sqrt(len(searches)), _LEAST_EFFORT)
+        self._max_probes = math.inf if max_probes is None else checked_number("max_probes", max_probes, 1)
         self._started = perf_counter()
-        self._deadline = self._started + (
-            math.inf if deadline_s is None else checked_number("deadline_s", deadline_s, 0)
-        )
+        self._deadline_s = math.inf if deadline_s is None else checked_number("deadline_s", deadline_s, 0)
         self._unfinished = list(searches)
         self._asked: list[int] = []
         self._cut_short: str | None = None
@@ -53,16 +50,13 @@ class JointSearch:
         """Return the cells that are still to be read, or none when done."""
         started = perf_counter()
         self._asked = self._asked or self._plan(batch)
-        if self._asked and self.probes >= self._max_probes:
+        if self._asked and self.probes + 1 > self._max_probes:
             self._cut_short = "max_probes"
-        elif self._asked and self.probes and started >= self._deadline:
+        elif self._asked and self.probes and started >= self._started + self._deadline_s:
             self._cut_short = "deadline"
         self._deciding_s += perf_counter() - started
-        return (
-            []
-            if self._cut_short
-            else self._asked[: int(min(self._max_probes - self.probes, len(self._asked)))]
-        )
+        room = 0 if self._cut_short else min(self._max_probes - self.probes, len(self._asked))
+        return self._asked[: int(room)]
 
     def reorder(self, cells: list[int]) -> None:
         """Have the latest cells read in this order, unless repeats make their order matter."""
@@ -83,19 +77,17 @@ class JointSearch:
     def result(self, search: StationSearch) -> Alignment:
         cells, guard = search.cells, search.guard
         readings, best, fault = guard.readings, search.best(), search.fault()
-        heard = readings.levels.get(best)
+        levels_db = readings.heard()
         # A search that was cut short may name a pair that it has not measured yet.
-        judged = (
-            best if heard else max(readings.heard().items(), key=lambda item: item[1], default=(best,))[0]
-        )
+        judged = best if best in readings.levels else max(levels_db, key=levels_db.__getitem__, default=best)
         link_up, noise = search.is_link(judged), readings.noise
         beam, rx_beam = cells.beams(best)
         probes = [cells.beams(cell) for cell in guard.cells]
-        trusted = getattr(search.belief and search.belief.prior, "trusted", None)
+        trusted = getattr(search.belief, "trusted", None)
         is_measured = noise.understated > 0.5 if noise.stated_db is not None else noise.repeats > 0
         return Alignment(
             beam=beam,
-            rss_db=readings.levels[judged].db if judged in readings.levels else math.nan,
+            rss_db=levels_db.get(judged, math.nan),
             probes=self.probes,
             round_trips=self.round_trips,
             seconds=perf_counter() - self._started,
@@ -135,7 +127,7 @@ def _shared(wishes: dict[StationSearch, list[int]]) -> list[int]:
         return tests[0]
     if choosing := [search for search in wishes if search.worth is not None]:
         assert choosing[0].belief is not None
-        count = max(len(wishes[search]) for search in choosing)
+        count = min(len(wishes[search]) for search in choosing)
         return choosing[0].belief.choose(sum(search.worth for search in choosing), count)
     if asked := [wish for search, wish in wishes.items() if not search.is_checking]:
         return min(asked, key=len)

@@ -6,14 +6,12 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 from controller.alignment.end_by_end import EndByEnd
-from controller.measurement.cells import Cells
+from controller.measurement.cells import Cells, spread_stride
 from controller.measurement.guard import ABSURD_RISE_DB, SUSPECT, Fault, Guard
-from controller.measurement.scan_order import spread_stride
 from controller.measurement.statistics import SCALLOP_DB
 from controller.policies.auto import create_policy
 from controller.policies.guided import Guided
@@ -33,8 +31,9 @@ _END_EFFORT = 0.7  # for the search of one end, which the model of the whole tab
 _READINGS_OF_A_FAINT_BEST = 4  # they halve what noise can lift it by
 _FEWEST_FOR_A_LINK = 12  # probes; with fewer, a real link may not stand out yet
 _LONG_SEARCH = 128  # probes; with no link in sight by then, most of the next are a plain scan
-_CELLS_A_DECISION = 8_192  # on a larger table a decision takes milliseconds, so it plans several probes
-_PROBES_A_DECISION, _MOST_PLANNED = 24, 16  # in a long search, one more probe changes the plan little
+# Where each probe settles little, its reading seldom changes the plan. So one decision names as many as would
+# settle about this share of the risk that is too much, but no more than that share of the probes so far.
+_PLANNED_RISK, _PLANNED_PROBES = 0.25, 0.25
 
 
 class StationSearch:
@@ -104,7 +103,7 @@ class StationSearch:
     def best(self) -> int:
         """Return the best serving cell so far."""
         if self.belief is not None:
-            self.belief.assess()
+            self.belief = self.belief.assess()
             return self.cells.at(0) if self.belief.best is None else self.belief.best
         assert self._policy is not None
         self._tell(self._policy)  # a limit may have ended the search within a batch
@@ -114,7 +113,7 @@ class StationSearch:
 
     def confidence(self) -> float | None:
         if self.belief is not None:
-            self.belief.assess()
+            self.belief = self.belief.assess()
             changing = self.guard.readings.noise.changing
             # What the guard suspected and could not settle counts against the answer.
             return (1 - self.belief.risk) * (1 - changing * (changing > 2 * SUSPECT))
@@ -135,11 +134,11 @@ class StationSearch:
         if policy.opening == "end by end":
             yield from self._follow(self._end_by_end(f"gp:effort={_END_EFFORT}"))
         elif not readings.cells:
-            for wished in policy.first_probes(cells, readings, belief.prior, self._batch):
+            for wished in policy.first_probes(cells, readings, belief, self._batch):
                 yield wished
                 if self._batch > 1:  # the model fills a batch better
                     break
-        likely = belief.prior.opening(_LONG_SEARCH) if belief.prior and self.problem.site else []
+        likely = belief.opening(_LONG_SEARCH) if self.problem.site else []
         unread = (cell for cell in chain(likely, _scan(cells)) if cell not in readings.levels)
         most_probes, effort = (cells.count + _BEYOND_A_SWEEP) * (1 + guard.lag), policy.effort * self.effort
         while guard.readings is readings:
@@ -151,7 +150,7 @@ class StationSearch:
                 continue
             if checks and self._batch == 1 and (wished := guard.first_repeat()):
                 yield wished
-            belief.assess()
+            self.belief = belief = belief.assess()
             best = belief.best
             if best is not None and room > 0 and not belief.is_sure(effort) and not guard.is_hopeless:
                 yield self._choose(belief, best, unread, room)
@@ -168,17 +167,14 @@ class StationSearch:
 
     def _choose(self, belief: Belief, best: int, unread: Iterator[int], room: int) -> list[int]:
         readings, worth = self.guard.readings, belief.worth()
-        planned = len(readings) // _PROBES_A_DECISION + self.cells.count // _CELLS_A_DECISION
-        count = min(max(self._batch, min(planned, _MOST_PLANNED)), room)
+        planned = _PLANNED_RISK * (belief.risk - belief.accepted_risk) / (float(worth.max()) + 1e-9)
+        count = min(max(self._batch, 1 + int(min(planned, _PLANNED_PROBES * len(readings)))), room)
         chosen = belief.choose(worth, count)
         is_long, repeats = len(readings) > _LONG_SEARCH, any(cell in readings.levels for cell in chosen)
         # Ties are not worth settling while they may all be among readings of noise.
         if (is_long or repeats) and len(readings) > _FEWEST_FOR_A_LINK and not self.is_link(best):
-            chosen = [
-                cell
-                for cell in chosen
-                if cell not in readings.levels or (cell == best and self._repeat_faint(best))
-            ]
+            wanted = self._repeat_faint(best)
+            chosen = [cell for cell in chosen if cell not in readings.levels or cell in wanted]
             scanned = [*islice(unread, len(readings) // 4 if is_long else count)]
             return [*dict.fromkeys(chosen + scanned)] or belief.choose(worth, count)
         self.worth = worth
@@ -231,12 +227,12 @@ class StationSearch:
         def search_of(problem: Problem) -> StationSearch:
             return StationSearch(policy, problem, Cells(problem.codebook), checks=False)
 
-        return EndByEnd(replace(self.problem), self.cells, search_of)
+        return EndByEnd(self.problem, self.cells, search_of)
 
 
 def _scan(cells: Cells) -> Iterator[int]:
     """Yield every serving cell, diagonal by diagonal, so that each row and column is met early."""
-    rows, columns = cells.codebook.shape if cells.rx_codebook is None else map(len, cells.codebooks)
+    rows, columns = cells.shape
     down, across = spread_stride(rows), spread_stride(columns)
     for shift in range(math.gcd(rows, columns)):
         for step in range(math.lcm(rows, columns)):

@@ -14,7 +14,7 @@ _SWEEP_BIAS = 1.15
 # No in-process radio takes this long, on one call or on calls of two sizes, so its seeded runs repeat.
 _SLOW_S = 0.002
 _SLOW_TWICE_S = 0.000_25
-_DECISION_S = 30e-6  # for each probe of a batch
+_DECISION_S, _PLANNING_S, _LOGGING_S = 200e-6, 40e-6, 15e-6  # for a batch; for a probe in one; in a sweep
 _FORGETTING = 1.2  # how fast a time may rise from one call to the next; it falls at once
 
 
@@ -63,13 +63,13 @@ class BatchTiming:
 
     def _quickest(self, beams: int, round_trip_s: float, dwell_s: float) -> int:
         probes = _PROBES_A_ROOT_BEAM * math.sqrt(beams)
-        probe_s = dwell_s + _DECISION_S
-        ideal = math.sqrt(_BATCHED_SHARE * probes * round_trip_s / (_FIXED_ROUNDS * probe_s))
+        probe_s, step_s = dwell_s + _PLANNING_S, round_trip_s + _DECISION_S
+        ideal = math.sqrt(_BATCHED_SHARE * probes * step_s / (_FIXED_ROUNDS * probe_s))
         batch = max(1, min(int(ideal + 0.5), self.max_batch))
-        batched_s = (_FIXED_ROUNDS + _BATCHED_SHARE * probes / batch) * (round_trip_s + batch * probe_s)
-        single_s = probes * (round_trip_s + probe_s)
+        batched_s = (_FIXED_ROUNDS + _BATCHED_SHARE * probes / batch) * (step_s + batch * probe_s)
+        single_s = probes * (step_s + probe_s)
         # A sweep too is followed by a call that checks the meter and settles ties.
-        sweep_s = (math.ceil(beams / self.max_batch) + 1) * round_trip_s + beams * dwell_s
+        sweep_s = (math.ceil(beams / self.max_batch) + 1) * round_trip_s + beams * (dwell_s + _LOGGING_S)
         if sweep_s < _SWEEP_BIAS * min(batched_s, single_s):
             return beams
         return batch if batched_s < single_s else 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -55,6 +56,8 @@ class Cells:
         self.count = len(self.ids[0]) * (1 if rx_codebook is None else self.width)
         self.sweep_probes = len(codebook) * (1 if rx_codebook is None else len(rx_codebook))
         """How many cells may carry traffic."""
+        self.shape = codebook.shape if rx_codebook is None else (len(codebook), len(rx_codebook))
+        """Their rows and columns."""
 
     @cached_property
     def serving(self) -> NDArray[np.intp]:
@@ -116,3 +119,11 @@ class Cells:
     @cached_property
     def _positions(self) -> list[dict[int | None, int]]:
         return [{beam: position for position, beam in enumerate(ids)} for ids in self.ids]
+
+
+def spread_stride(count: int) -> int:
+    """Return a step near the golden section of `count` whose multiples, modulo `count`, visit every index."""
+    stride = round(count * 0.382)
+    while math.gcd(stride, count) != 1:
+        stride += 1
+    return stride

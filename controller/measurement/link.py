@@ -137,12 +137,9 @@ class Link:
         radio, probes = self.radio, [self.cells.probe(cell) for cell in cells]
         self.selected = None
         started = perf_counter()
-        if self.stations:
-            readings = list(radio.measure_stations(probes))
-        else:
-            readings = list(
-                radio.measure(probes) if self.cells.rx_codebook is None else radio.measure_pairs(probes)
-            )
+        paired = self.cells.rx_codebook is not None
+        call = radio.measure_stations if self.stations else radio.measure_pairs if paired else radio.measure
+        readings = list(call(probes))
         seconds = perf_counter() - started
         self.radio_s += seconds
         self.probes += len(cells)

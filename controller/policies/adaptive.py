@@ -19,7 +19,7 @@ _SIDELOBES_OVER_LEAST = 1.9  # the least of several noisy estimates of them is b
 _MOST_EXCESS = 2.3
 _BESIDE_BEST = 4.0  # the best beam's own path is followed to its peak
 _WORTH = 0.15  # the score, against the best amplitude, under which the model chooses better
-_PROBES_A_BEAM = 1 / 12  # on few beams the model is quick enough to choose every probe itself
+_PROBES_A_BEAM = 0.2  # on few beams the model is quick enough to choose every probe itself
 
 
 def halving(beams: int, readings: Readings, batch: int) -> Iterator[list[int]]:
@@ -55,9 +55,8 @@ def _splits(beams: int, points: list[tuple[int, float]]) -> list[int]:
     for right, (beam, amplitude) in enumerate(points):
         start, before = points[right - 1]
         width = (beam - start) % beams
-        score = (
-            (before * amplitude / (before + amplitude)) ** 2 * width * excesses[right - 1] * excesses[right]
-        )
+        hidden = before * amplitude / (before + amplitude)
+        score = hidden**2 * width * excesses[right - 1] * excesses[right]
         if width > 1 and score > least:
             # The gap is split where a path would have to be to give its ends these amplitudes.
             offset = min(max(round(width * amplitude / (before + amplitude)), 1), width - 1)

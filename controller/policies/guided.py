@@ -10,9 +10,10 @@ from controller.measurement.cells import Cells
 from controller.measurement.readings import Readings
 from controller.policies.adaptive import halving
 from controller.policies.model.belief import Belief
-from controller.policies.model.prior import Prior
+from controller.policies.model.line_belief import LineBelief
+from controller.policies.model.table_belief import TableBelief
 from controller.policies.problem import Problem
-from controller.policies.site.prior import SitePrior
+from controller.policies.site.belief import SiteBelief
 from drivers.errors import InputError
 
 _OPENING_PROBES = 3
@@ -26,23 +27,26 @@ class Guided:
     effort: float = 1.0
 
     def belief(self, problem: Problem, cells: Cells, readings: Readings) -> Belief:
-        prior: Prior | None = None
-        if problem.site is not None:
-            prior = SitePrior(problem.site.maps, cells)
-        elif self.opening == "patterns":
-            from controller.policies.model.patterns import PatternPrior  # few searches need what it imports
+        def plain() -> Belief:
+            is_line = cells.rx_codebook is None and min(cells.shape) == 1
+            return (LineBelief if is_line else TableBelief)(problem, cells, readings)
 
-            prior = PatternPrior(problem.codebook)
-        return Belief(problem, cells, readings, prior)
+        if problem.site is not None:
+            return SiteBelief(problem, cells, readings, plain())
+        if self.opening == "patterns":
+            from controller.policies.model.patterns import PatternBelief  # few searches need what it imports
+
+            return PatternBelief(problem, cells, readings, plain)
+        return plain()
 
     def first_probes(
-        self, cells: Cells, readings: Readings, prior: Prior | None, batch: int
+        self, cells: Cells, readings: Readings, belief: Belief, batch: int
     ) -> Iterator[list[int]]:
         """Yield the cells to probe before the model is asked. `readings` has each of them before the next."""
         if self.opening == "sweep" or batch >= cells.sweep_probes:
             yield cells.serving.tolist()
-        elif prior is not None:
-            yield prior.opening(batch)
+        elif likely := belief.opening(batch):
+            yield likely
         elif self.opening == "halving":
             yield from halving(cells.sweep_probes, readings, batch)
         elif self.opening == "spread":
@@ -75,7 +79,7 @@ def _effort(problem: Problem) -> float:
 
 def _spread(cells: Cells, count: int) -> list[int]:
     """Return cells spread evenly over the columns, and by the golden ratio over the rows."""
-    rows, columns = cells.codebook.shape if cells.rx_codebook is None else map(len, cells.codebooks)
+    rows, columns = cells.shape
     places = (
         int((0.5 + (step - 1) * 0.382) % 1 * rows) * columns + int((step + 0.5) / count * columns)
         for step in range(count)

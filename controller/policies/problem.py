@@ -32,14 +32,6 @@ class Problem:
     """The `Site` that was given to `align`."""
 
 
-def effort_of(problem: Problem) -> float:
-    """Return the setting `effort`, which buys hits with probes, for a policy that takes no other."""
-    if not problem.settings.values:
-        return 1.0
-    problem.settings.allow("effort")
-    return problem.settings.number("effort", 1.0, 0.05, 20)
-
-
 class Policy(Protocol):
     """An ask/tell search. It names beams by their position in `codebook.probe_ids`.
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from controller.measurement.cells import spread_stride
 from controller.measurement.guard import Guard
 from controller.measurement.link import Link
-from controller.measurement.scan_order import spread_stride
 from drivers.codebook import Codebook
 from drivers.errors import InputError
 

@@ -1,4 +1,7 @@
-"""A small network that is applied to every cell alike. `training/network.py` is its twin in torch."""
+"""A small network that is applied to each of a set of tokens alike: to cells, or to the readings of a line.
+
+`training/network.py` is its twin in torch.
+"""
 
 from __future__ import annotations
 
@@ -10,48 +13,51 @@ from controller.policies.model.table import Floats, equal_shares
 
 WEIGHTS = Path(__file__).with_name("weights")
 BLOCKS = 2
-ODDS, RANK, LEVEL, ERROR = range(4)
-"""Its outputs for a cell. The log of the odds that it is the best cell and the answer a miss, against a hit;
-its rank as the answer; its level; and the log of that level's error."""
+ODDS, RANK = 0, 1
+"""A token's first outputs. The log of the odds that its cell is the best and the answer a miss, against a
+hit, times the number of tokens; and its cell's rank as the answer."""
 
 
 class Network:
-    """Each block mixes a cell with the whole table and, except on a line, with its row and its column."""
+    """Each block mixes a token with all the others and, in a table, with its row and its column."""
 
     def __init__(self, weights: dict[str, Floats]) -> None:
-        self.weights = weights
+        self._weights = weights
+        names = "summary", "bias", "in", "out", "row", "column"
+        self._blocks: list[Floats] = [
+            [weights.get(f"{name}{block}") for name in names] for block in range(BLOCKS)
+        ]
 
-    def __call__(self, of_cells: Floats, of_map: Floats, pooled: Floats, shape: tuple[int, int]) -> Floats:
-        """Return outputs x cells. Each column of `pooled` weighs the cells for one summary of the table."""
-        weights = self.weights
-        hidden = weights["cells"].dot(of_cells)
-        hidden += (weights["map"].dot(of_map) + weights["bias"])[:, None]
-        zeros = np.zeros(
-            hidden.shape, np.float32
-        )  # numpy takes the maximum with an array sooner than with a number
+    def __call__(self, of_tokens: Floats, of_map: Floats, pooled: Floats, rows: int = 1) -> Floats:
+        """Return tokens x outputs. Each row of `pooled` weighs the tokens for one summary of them all."""
+        weights = self._weights
+        hidden = of_tokens.dot(weights["tokens"])
+        hidden += of_map.dot(weights["map"])
+        zeros = np.zeros(hidden.shape, np.float32)  # quicker to take the maximum with than a number
         np.maximum(hidden, zeros, out=hidden)
-        for block in range(BLOCKS):
-            summary = np.concatenate([hidden.dot(pooled).ravel(), np.maximum.reduce(hidden, axis=1)])
-            shared = weights[f"table{block}"].dot(summary) + weights[f"bias{block}"]
-            mixed = weights[f"in{block}"].dot(hidden)
-            if f"row{block}" in weights:
-                rows, columns = shape
-                grid, by_cell = hidden.reshape(-1, rows, columns), mixed.reshape(-1, rows, columns)
-                row_means = hidden.reshape(-1, columns).dot(equal_shares(columns)).reshape(-1, rows)
-                by_cell += (weights[f"row{block}"].dot(row_means) + shared[:, None])[:, :, None]
-                by_cell += weights[f"column{block}"].dot(equal_shares(rows) @ grid)[:, None]
+        for of_summary, bias, inward, outward, of_row, of_column in self._blocks:
+            summary = np.concatenate([pooled.dot(hidden).ravel(), np.maximum.reduce(hidden)])
+            shared, mixed = summary.dot(of_summary) + bias, hidden.dot(inward)
+            if of_row is None:
+                mixed += shared
             else:
-                mixed += shared[:, None]
-            hidden += weights[f"out{block}"].dot(np.maximum(mixed, zeros, out=mixed))
-        return weights["head"].dot(hidden) + weights["head_bias"][:, None]
+                by_cell, columns = mixed.reshape(rows, -1, len(shared)), len(hidden) // rows
+                row_means = equal_shares(columns) @ hidden.reshape(by_cell.shape)
+                column_means = equal_shares(rows).dot(hidden.reshape(rows, -1)).reshape(columns, -1)
+                by_cell += (row_means.dot(of_row) + shared)[:, None]
+                by_cell += column_means.dot(of_column)
+            hidden += np.maximum(mixed, zeros, out=mixed).dot(outward)
+        return hidden.dot(weights["head"]) + weights["head_bias"]
 
 
 LOADED: dict[str, Network] = {}
 """Training puts the network that it is fitting here."""
 
 
+def stored_weights(name: str) -> dict[str, Floats]:
+    with np.load(WEIGHTS / f"{name}.npz") as stored:
+        return {key: stored[key].astype(np.float32) for key in stored}
+
+
 def network(name: str) -> Network:
-    if name not in LOADED:
-        with np.load(WEIGHTS / f"{name}.npz") as stored:
-            LOADED[name] = Network({key: stored[key].astype(np.float32) for key in stored})
-    return LOADED[name]
+    return LOADED.get(name) or LOADED.setdefault(name, Network(stored_weights(name)))

@@ -1,4 +1,4 @@
-"""The prior of `bayes`: each beam's gain in each direction.
+"""The belief of `bayes`, which knows each beam's gain in each direction.
 
 A reading limits how strong a path can be in every direction that its beam hears, so a wide beam rules out
 many cells at once. And the readings together follow the beams' gains towards the strongest path.
@@ -11,12 +11,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from controller.measurement.cells import Cells
 from controller.measurement.readings import Readings
 from controller.measurement.statistics import NEPERS_PER_DB, SCALLOP_DB
-from controller.policies.model.features import OWN, Features
-from controller.policies.model.network import ODDS, network
-from controller.policies.model.prior import draw, parted
+from controller.policies.model.belief import Belief
+from controller.policies.model.parting import discount_doubts, draw, parted
 from controller.policies.model.table import Floats
+from controller.policies.model.table_belief import TableBelief
+from controller.policies.problem import Problem
 from drivers.codebook import Codebook
 from drivers.codebook.design import Design
 from drivers.codebook.radiation import Directions, Geometry, Weights
@@ -30,15 +32,17 @@ _BEAMS_AT_ONCE = 32
 _MOST_STORED = 2**23  # gains; beyond that, those of the serving beams are worked out when they are read
 _MOST_READINGS = 48  # the strongest
 _PATTERN_ERROR_DB = 1.5
+_ERRORS_DB2 = 1 + np.square(_GAINS_DB / 10)  # of a gain: sidelobes are less sure
 _SILENCE_DB = 3.0  # how far below the weakest reading a silent beam is taken to be
 _STRONGEST_PATH_DB = 25.0  # above the answer so far; a stronger one would be told apart no better
 _CLUTTER = 0.003  # what paths that are not known put into a beam, against the strongest
-_OUTPUT_SCALES = np.array([[0.25], [0.1], [1], [0.5]], np.float32)  # to the size of a feature
+# The density of what they put there, for each dB, and the chance that it is under a beam's own gain.
+_CLUTTER_DENSITY, _OVER_CLUTTER = 1 / 35, 1 / (1 + np.exp((_GAINS_DB + 25) / -6))
 _DRAWS = 48
-_LATE_ODDS = 0.3  # of a miss; with more, the strongest path may just not have been found yet
+_LATE_RISK = 0.25  # with more, the strongest path may just not have been found yet
 _SIDELOBE_ERROR = 0.15  # in dB for each dB below the highest gain
 _MOST_PROBES = 32
-_WORTH = 0.5  # against that of reading a likely cell itself
+_WORTH, _WIDE_WORTH = 0.15, 1.5  # of parting by a serving and by a wide beam, against reading a likely cell
 _PARTNERS = np.random.default_rng(0).permutation(_DRAWS)
 _OPENING_PROBES = 3
 
@@ -89,25 +93,27 @@ def _gain_of(codebook: Codebook) -> tuple[Callable[[slice], Floats], int]:
         geometry = known.geometry
         is_large = geometry.elements > 1024 or min(geometry.rows, geometry.columns) > 1
         directions = Directions(geometry, 2 if is_large else max(4, 128 // geometry.elements))
-        return lambda beams: directions.gain_db(known.values[beams].astype(np.complex64), -60), len(
-            directions.u
-        )
-    stride = (
-        1 if known.planar else max(1, len(known.azimuth_deg) // max(_MEASURED_DIRECTIONS, 3 * len(known.ids)))
-    )
+        count = len(directions.u)
+        return lambda beams: directions.gain_db(known.values[beams].astype(np.complex64), -60), count
+    wanted = max(_MEASURED_DIRECTIONS, 3 * len(known.ids))
+    stride = 1 if known.planar else max(1, len(known.azimuth_deg) // wanted)
     gain_db = known.gain_db[:, ::stride].astype(np.float32)
     return gain_db.__getitem__, gain_db.shape[1]
 
 
-class PatternPrior:
-    """A second network weighs how each cell's directions fit the readings against the first one's outputs."""
+class PatternBelief(TableBelief):
+    """Its network is also shown how well each cell's directions fit the readings.
 
-    accepted_risk = 0.015
+    `plain` makes the belief that takes over if the patterns prove wrong.
+    """
 
-    def __init__(self, codebook: Codebook) -> None:
-        self._gains, self._beams = codebook.derived(Gains), len(codebook.probe_ids)
+    def __init__(
+        self, problem: Problem, cells: Cells, readings: Readings, plain: Callable[[], Belief]
+    ) -> None:
+        super().__init__(problem, cells, readings)
+        self._name, self._plain, self._gains = "patterns", plain, problem.codebook.derived(Gains)
+        self.accepted_risk = Belief.accepted_risk
         self._rows: dict[int, Floats] = {}
-        self._refuted = False
 
     def opening(self, count: int) -> list[int]:
         """Return the beams that best tell any two directions apart, and at least one serving beam."""
@@ -123,30 +129,28 @@ class PatternPrior:
         beams = [gains.first + beam for beam in beams]
         return beams if min(beams, default=serving) < serving else [*beams, serving // 2]
 
-    def revise(self, readings: Readings, features: Features, outputs: Floats) -> Floats:
-        of_cells, of_map = self._describe(readings, features)
-        first = np.clip(outputs * _OUTPUT_SCALES, -4, 4)
-        log_odds = math.log(float(np.exp(first[ODDS] / _OUTPUT_SCALES[ODDS]).sum())) / 3
-        of_cells = np.concatenate([features.of_cells[:OWN], first, of_cells], dtype=np.float32)
-        of_both = np.concatenate([features.of_map, [log_odds, *of_map]], dtype=np.float32)
-        self.inputs = of_cells, of_both, features.pooled
-        revised = network("patterns")(*self.inputs, (1, len(features.read)))
-        # An answer that the patterns cannot explain shows that they are wrong, and so rule nothing out.
-        start, slack_db = self._gains.starts[features.top], _PATTERN_ERROR_DB + 2 * readings.sigma_db
-        directions = slice(start, start + int(self._gains.counts[features.top]))
-        allowed_db = (self._limits_db[:, directions].min(axis=0) + self._gains.best_db[directions]).max()
-        is_unexplained = allowed_db < -SCALLOP_DB - slack_db or self._heard_db > SCALLOP_DB + slack_db
-        is_late = self._refuted or bool(np.exp(np.minimum(revised[ODDS], 0)).sum() < _LATE_ODDS)
-        # So does a search that has taken far longer than right patterns need.
-        self._refuted = (is_unexplained and is_late) or len(
-            readings
-        ) > _MOST_PROBES + 4 * readings.sigma_db**2
-        return outputs if self._refuted else revised
+    def assess(self) -> Belief:
+        super().assess()
+        return self._plain().assess() if self.best is not None and self._is_refuted() else self
 
-    def _describe(self, readings: Readings, features: Features) -> tuple[Floats, list[float]]:
+    def _is_refuted(self) -> bool:
+        """Whether the patterns cannot explain the answer, or right ones would have found it long ago."""
+        gains, sigma_db, top = self._gains, self._readings.sigma_db, self.features.top
+        directions = slice(gains.starts[top], gains.starts[top] + int(gains.counts[top]))
+        allowed_db = (self._limits_db[:, directions].min(axis=0) + gains.best_db[directions]).max()
+        is_unexplained = max(-allowed_db, self._heard_db) > SCALLOP_DB + _PATTERN_ERROR_DB + 2 * sigma_db
+        return (is_unexplained and self.risk < _LATE_RISK) or self.assessed > _MOST_PROBES + 4 * sigma_db**2
+
+    def _show(self, of_cells: Floats, of_map: list[float]) -> None:
+        by_cell, of_fits = self._describe_directions()
+        super()._show(np.concatenate([of_cells, by_cell], dtype=np.float32), of_map + of_fits)
+
+    def _describe_directions(self) -> tuple[Floats, list[float]]:
+        readings, features = self._readings, self.features
         gains, heard_db = self._gains, readings.heard()
         silent_db = min(heard_db.values()) - _SILENCE_DB
-        levels_db = {beam: heard_db.get(beam, silent_db) - features.top_db for beam in readings.levels}
+        told = (beam for beam, level in readings.levels.items() if level.count or level.silences > 1)
+        levels_db = {beam: heard_db.get(beam, silent_db) - features.top_db for beam in told}
         beams = sorted(levels_db, key=levels_db.__getitem__, reverse=True)[:_MOST_READINGS]
         self._rows.update({beam: gains.of(beam) for beam in beams if beam not in self._rows})
         steps = np.array([self._rows[beam] for beam in beams], np.intp)
@@ -157,11 +161,11 @@ class PatternPrior:
         self._heard_db = float(implied_db.min(axis=1).max())  # the least that the strongest path must be
         # The most that a path from each direction can be, before it would have shown in some reading.
         self._most_db = most_db = np.log((1 / read**2).dot(powers)) * (-0.5 / NEPERS_PER_DB)
-        matched, energy = read.dot(amplitudes), powers.sum(axis=0)
-        cosines = matched / np.sqrt(energy * read.dot(read))
         fits = [_correlations(read**2, powers), _correlations(read_db, np.log(powers + 0.02))]
         evidence = [-0.5 * min(len(beams), 24) * np.log(1.001 - np.maximum(fit, 0) ** 2) for fit in fits]
-        self._score = most_db + 2 * evidence[1]
+        likelihoods, path_db = self._fit_a_path(beams, implied_db, steps)
+        self._score = likelihoods + evidence[1]
+        evidence.append(likelihoods)
         by_direction = np.array(
             [
                 np.tanh((most_db + gains.best_db) / 20) * 2,
@@ -169,24 +173,46 @@ class PatternPrior:
                 np.maximum(most_db - most_db.max(), -20) / 5,
                 np.maximum(most_db - implied_db[0], -25) / 6,
                 np.maximum(most_db - implied_db[:4].mean(axis=0), -25) / 6,
-                np.log(1.002 - cosines) / -2,
-                np.log(matched / energy) / 2,
+                np.tanh((path_db + gains.best_db) / 4),
+                np.tanh(likelihoods / 12) * 2,
                 *(np.maximum(each - each.max(), -12) / 3 for each in evidence),
             ]
         )
+        shares = np.exp(likelihoods - likelihoods.max())
         of_cells = np.vstack(
             [
                 np.maximum.reduceat(by_direction, gains.starts, axis=1),
                 np.add.reduceat(by_direction[:2], gains.starts, axis=1) / gains.counts,
+                np.log(np.add.reduceat(shares, gains.starts) / shares.sum() + 1e-6) / 4 + 1,
                 np.log(gains.chances * len(gains.chances)) / 2,
             ]
         )
-        self._floor_db, self._readings = float(read_db[-1]), readings
+        self._floor_db = float(read_db[-1])
         wide = sum(beam >= len(gains.chances) for beam in beams)
-        of_map = [*(float(each.max()) / 8 for each in evidence), *(float(fit.max()) for fit in fits)]
+        of_map = [float(each.max()) / 8 for each in evidence] + [float(fit.max()) for fit in fits]
         return of_cells, [*of_map, math.log1p(wide) / 2, min(float(read_db[0]), 30) / 10]
 
-    def parting(self, chances: Floats, risk: float, best: int) -> Floats:
+    def _fit_a_path(self, beams: list[int], implied_db: Floats, steps: Floats) -> tuple[Floats, Floats]:
+        """Return the log likelihood and the power of a path from each direction; others only add to it."""
+        counts = np.array([[self._readings.levels[beam].count or 1] for beam in beams], np.float32)
+        precisions = (self._readings.sigma_db**2 / counts + _ERRORS_DB2.take(steps)) ** -0.5
+        weights = _OVER_CLUTTER.take(steps) * precisions
+        near = weights * np.exp(np.clip((self._limits_db.min(axis=0) - implied_db) * precisions / 2, -30, 0))
+        path_db = np.einsum("ij,ij->j", near, implied_db) / near.sum(axis=0)
+        errors = (implied_db - path_db) * precisions
+        densities = weights * (0.4 / _CLUTTER_DENSITY) / np.square(1 + np.square(errors) / 4)
+        return np.log(densities + np.tanh(errors) / 2 + 0.501).sum(axis=0), path_db
+
+    def worth(self) -> Floats:
+        self._parting = self._part(self._chances + 1e-12, self.risk, self._answer)
+        return super().worth() + self._parting.sum(axis=0)
+
+    def discount(self, worth: Floats, cell: int) -> None:
+        discount_doubts(worth, self._parting, cell)
+        super().discount(worth, cell)
+
+    def _part(self, chances: Floats, risk: float, best: int) -> Floats:
+        """Return, for doubts that add up to the risk, how much of each a probe of each beam would settle."""
         gains, sigma_db = self._gains, self._readings.sigma_db
         # A cell's chance is shared among its directions by how well each fits.
         shares = np.exp((self._score - np.maximum.reduceat(self._score, gains.starts)[gains.beam_of]) / 2)
@@ -199,20 +225,21 @@ class PatternPrior:
             np.minimum(self._most_db[directions], _STRONGEST_PATH_DB), 1.5 - gains.best_db[directions]
         )
         paths_db[-1] = min(self._most_db[known] + 2, -gains.best_db[known])
-        powers = np.square(
-            _AMPLITUDES.take(gains.stored[:, directions].T) * np.exp(paths_db * NEPERS_PER_DB)[:, None]
+        powers = np.exp(
+            (_GAINS_DB.take(gains.stored[:, directions].T) + paths_db[:, None]) * (2 * NEPERS_PER_DB)
         )
         powers[-1] += 10 ** (self._floor_db / 10) + powers.max() * _CLUTTER
         powers[:-1] += powers[-1]
         levels_db = np.log(powers) * np.float32(0.5 / NEPERS_PER_DB)
         partners = np.where(risk * _DRAWS > _PARTNERS, np.roll(_PARTNERS, 1), _DRAWS)
-        settled = np.zeros((_DRAWS, self._beams), np.float32)
-        error_db2 = sigma_db**2 + _PATTERN_ERROR_DB**2
+        settled = np.zeros((_DRAWS, self._cells.count), np.float32)
+        noisy = sigma_db**2 / (error_db2 := sigma_db**2 + _PATTERN_ERROR_DB**2)
         settled[:, gains.first :] = parted(levels_db[:-1] - levels_db[partners], error_db2)
-        # A repeat averages away the noise, but not the pattern's error.
+        # A repeat averages away the noise, but not the pattern's error. One silence may be a lost reading.
         for beam, level in self._readings.levels.items():
-            settled[:, beam] *= sigma_db**2 / error_db2 / (1 + level.count) ** 2 * (level.count > 0)
-        return settled * np.float32(risk / _DRAWS * _WORTH * (not self._refuted))
+            settled[:, beam] *= noisy / (1 + level.count) ** 2 if level.count else level.silences < 2
+        settled[:, len(gains.chances) :] *= _WIDE_WORTH / _WORTH
+        return settled * np.float32(risk / _DRAWS * _WORTH)
 
 
 def _correlations(values: Floats, by_direction: Floats) -> Floats:

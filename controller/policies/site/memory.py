@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.measurement.statistics import outlier_tolerance_db
-from controller.policies.site.prior import Maps
+from controller.policies.site.belief import Maps
 from controller.policies.site.sweeps import checked_sweeps
 from drivers.codebook import Codebook
 from drivers.errors import InputError

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controller.measurement.statistics import NEPERS_PER_DB
+from controller.policies.model.table import Floats
 from drivers.errors import InputError
 from drivers.limits import MAX_READING_DB
 
-Floats = NDArray[np.float32]
 Indices = NDArray[np.intp]
 
 _MOST_DONORS = 512  # sweeps from which gaps are filled

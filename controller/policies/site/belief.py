@@ -10,14 +10,13 @@ import math
 
 import numpy as np
 
-from controller.measurement.cells import Cells
+from controller.measurement.cells import Cells, spread_stride
 from controller.measurement.readings import Readings
-from controller.measurement.scan_order import spread_stride
 from controller.measurement.statistics import ASSUMED_SIGMA_DB, HIT_DB, NEPERS_PER_DB
-from controller.policies.model.features import FALL, Features
-from controller.policies.model.network import ODDS, RANK
-from controller.policies.model.prior import draw, parted
+from controller.policies.model.belief import Belief
+from controller.policies.model.parting import discount_doubts, draw, parted
 from controller.policies.model.table import Floats, table_of
+from controller.policies.problem import Problem
 from controller.policies.site.sweeps import Indices, distances_db2, farthest_first, filled
 
 _MOST_SWEEPS = 512  # that a search weighs; a decision's time grows with them
@@ -31,13 +30,9 @@ _LEVEL_DB, _ANY_LEVEL_DB = 0.3, 20.0  # a receiver drifts, or the transmit power
 _LEVEL_ODDS = np.array([[1], [0.1]], np.float32)  # of those two
 _DOUBT, _MOST_TRUST = 1.0, 0.99  # log odds against a site, since a smooth map beats a mean by itself
 _LOOSE = 2.0  # times the variance that is expected
-_NEW_PATH, _FAR = (
-    1.3,
-    0.6,
-)  # weight of the model's own chances, where the best cell's sidelobes are 12 dB down
+_NEW_PATH, _FAR_DB = 1.1, 12.0  # weight of the model's own chances, where the best's sidelobes fall so far
 _OPENING_CELLS = 64
 _MOST_READINGS = 48  # the strongest; a longer search has little use for the site
-_OWN_RISK = 1.5  # times the share of the samples that miss, since the stored sweeps are only some of the maps
 _SAMPLES = 96
 _SHUFFLED = np.arange(_SAMPLES) * spread_stride(_SAMPLES) % _SAMPLES
 _BLUR_DB = 0.8 * HIT_DB  # the width of a hit's edge, so that each sample speaks also for the maps close to it
@@ -49,9 +44,7 @@ class Maps:
     def __init__(self, sweeps_db: Floats) -> None:
         maps_db = filled(sweeps_db.reshape(len(sweeps_db), -1))
         self.lowest_db = float(maps_db.min())
-        self.width = float(
-            np.mean(np.count_nonzero(maps_db > maps_db.max(axis=1, keepdims=True) - 3, axis=1))
-        )
+        self.width = float((maps_db > maps_db.max(axis=1, keepdims=True) - 3).sum(axis=1).mean())
         """How many cells lie within 3 dB of a sweep's peak."""
         levels_db = maps_db.mean(axis=1)
         maps_db -= levels_db[:, None]
@@ -71,9 +64,7 @@ class Maps:
         averaged *= near.shape[1] / (near.shape[1] + 1)
         means_db, around_db = maps_db[chosen], among_neighbours(maps_db)
         means_db += averaged * (around_db - means_db)
-        local_db2 = np.abs(among_neighbours(maps_db**2) + means_db * (means_db - 2 * around_db)) * (
-            1 - averaged
-        )
+        local_db2 = abs(among_neighbours(maps_db**2) + means_db * (means_db - 2 * around_db)) * (1 - averaged)
         shared_db2 = ((maps_db[near[range(len(near)), shares.argmax(axis=1)]] - means_db) ** 2).mean(axis=0)
         own_db2 = _LOCAL * local_db2 + _SHARED * np.maximum(shared_db2 - noise_db2, 0)
         self.own_db2: Floats = own_db2 + np.float32(_NOISE * noise_db2 + (HIT_DB / 10) ** 2)
@@ -82,8 +73,8 @@ class Maps:
         self.maps_db: Floats = means_db + levels_db[chosen, None]
         """Sweeps x cells, as is `own_db2`."""
         # Neighbouring beams share about half of their deviations, which then cannot move the peak.
-        self.deviates: Floats = 0.7 * np.random.default_rng(0).standard_normal(
-            (_SAMPLES, maps_db.shape[1]), np.float32
+        self.deviates: Floats = (
+            np.random.default_rng(0).normal(0, 0.7, (_SAMPLES, maps_db.shape[1])).astype(np.float32)
         )
         self.opening = _opening(self.maps_db, self.weights)
 
@@ -110,49 +101,66 @@ def _opening(maps_db: Floats, weights: Floats) -> list[int]:
     return list(dict.fromkeys(places))
 
 
-class SitePrior:
-    """Weighs each stored sweep by its fit. A sample of the likely ones then stands for today's map."""
+class SiteBelief(Belief):
+    """Weighs each stored sweep by its fit. A sample of the likely ones then stands for today's map.
+
+    `alone` is what the readings say without the site, which counts for as much as the site is in doubt.
+    """
 
     accepted_risk = 0.03
 
-    def __init__(self, maps: Maps, cells: Cells) -> None:
-        self._maps, self._cells, self._table = maps, cells, table_of(cells.codebook, cells.rx_codebook)
+    def __init__(self, problem: Problem, cells: Cells, readings: Readings, alone: Belief) -> None:
+        super().__init__(problem, cells, readings)
+        self._maps: Maps = problem.site.maps
+        self._alone, self._table = alone, table_of(cells.codebook, cells.rx_codebook)
         self.trusted = False
         """Whether the readings make it likelier than not that today's map is one of the site's."""
 
     def opening(self, count: int) -> list[int]:
         return [self._cells.at(place) for place in self._maps.opening[: max(count, 2)]]
 
-    def revise(self, readings: Readings, features: Features, outputs: Floats) -> Floats:
-        """Mix the chances in the site's sample with those that the readings alone give."""
-        self._readings, revised = readings, outputs.copy()
-        self._trust = trust = _MOST_TRUST / (
-            1 + math.exp(-min(max(self._sample(readings) - _DOUBT, -30), 30))
-        )
-        self.trusted = trust > 0.5
+    def chances(self) -> Floats:
+        return self._own + self._alone.chances() * self._doubt
+
+    def discount(self, worth: Floats, cell: int) -> None:
+        discount_doubts(worth, self._parting, cell)
+        self._alone.discount(worth, cell)
+
+    def _update(self) -> None:
+        readings, cells, table, width = self._readings, self._cells, self._table, self._maps.width
+        if (best := self._alone.assess().best) is None:
+            return
+        trust = _MOST_TRUST / (1 + math.exp(-min(max(self._sample(readings) - _DOUBT, -30), 30)))
+        self.trusted, misses = trust > 0.5, self._weights.dot(self._misses)
         if self.trusted:
-            revised[RANK] = -self._weights.dot(self._misses)
-        best = (revised[RANK] + 1e4 * features.read).argmax()
-        own = np.bincount(self._peaks, self._weights * self._misses[:, best], self._table.size)
-        alone = np.exp(np.minimum(outputs[ODDS], 20))
-        alone /= 1 + alone.sum()
+            heard = {cell: place for cell in readings.heard() if (place := cells.place(cell)) is not None}
+            best = min(heard, key=lambda cell: misses[heard[cell]])
+        self._answer = answer = cells.place(best) or 0
+        own = np.bincount(self._peaks, self._weights * self._misses[:, answer], table.size)
+        self._own = trust * own
         # However well a site fits, a path may be new. The wider the beams, the sooner a probe would show it.
         # And where it does not fit, that may well be the reason.
-        width = self._maps.width
-        unseen = (1 - len(readings.levels) / self._cells.count) ** ((width - 1) * self._table.unordered)
-        is_far = features.of_cells[FALL] > _FAR
-        doubt = np.maximum((1 - trust) * (1 + is_far), is_far * unseen * _NEW_PATH / width)
-        chances = _OWN_RISK * trust * own + alone * doubt
-        revised[ODDS] = np.log(chances / max(1 - chances.sum(), 0.01) + 1e-12)
-        return revised
+        unseen = (1 - len(readings.levels) / cells.count) ** ((width - 1) * table.unordered)
+        is_far = table.about(divmod(answer, table.shape[1]))[0] > _FAR_DB
+        self._doubt = np.maximum((1 - trust) * (1 + is_far), is_far * unseen * _NEW_PATH / width)
+        self.best, self.risk = best, min(float(self.chances().sum()), 0.99)
 
-    def parting(self, chances: Floats, risk: float, best: int) -> Floats:
+    def worth(self) -> Floats:
+        serving, self._parting = self._cells.serving, self._part(self._answer)
+        worth, own = self._alone.worth(), np.zeros(self._cells.count, np.float32)
+        doubt = float(self._alone.chances().dot(self._doubt)) / (self._alone.risk + 1e-12)
+        worth, worth[serving] = worth * doubt, worth[serving] * self._doubt
+        own[serving] = self._own
+        own[[*self._readings.levels]] = 0
+        return worth + own / 2 + self._parting.sum(axis=0)
+
+    def _part(self, best: int) -> Floats:
         """Each sample gets a rival in which the answer misses (after EC2: Golovin, Krause and Ray, 2010).
 
         The cell that tells most of them apart is often on a flank or a sidelobe.
         """
         weights, noise_db2 = self._weights, self._readings.sigma_db**2 + 0.02
-        own_risk = min(float(weights.dot(self._misses[:, best])) * _OWN_RISK, risk) * self._trust
+        own_risk = min(float(self._own.sum()), self.risk)
         rivals = draw((self._misses[:, best] + 1e-3) * weights, _SAMPLES)[_SHUFFLED]
         doubts = self._misses[np.arange(_SAMPLES), self._peaks[rivals]] * weights
         settled = np.zeros((_SAMPLES, self._cells.count), np.float32)
@@ -186,7 +194,8 @@ class SitePrior:
         drawn = draw(roots, _SAMPLES)
         self._weights, sweeps = roots[drawn] / roots[drawn].sum(), drawn % len(maps.weights)
         samples_db = maps.maps_db[sweeps] + shifts_db.take(drawn)[:, None]
-        own_db2 = maps.own_db2[sweeps] * (misfits.item(likeliest) / (_TAIL + count))
+        scale = misfits.item(likeliest) / (_TAIL + count)
+        own_db2 = maps.own_db2[sweeps] * scale
         # A cell that was read moves towards its reading, and keeps as much less of its own variance.
         kept = read_db2 / (own_db2[:, places] + read_db2)
         samples_db[:, places] += (1 - kept) * (read_db - samples_db[:, places])
@@ -196,16 +205,9 @@ class SitePrior:
         losses_db = samples_db.max(axis=1, keepdims=True) - samples_db
         self._misses = np.clip((losses_db - HIT_DB) / _BLUR_DB + 0.5, 0, 1)
 
-        site = (
-            fits.item(likeliest)
-            + math.log(roots.dot(roots))
-            + (count * math.log(2) + _TAIL * math.log(_TAIL)) / 2
-        )
-        site += math.lgamma((_TAIL + count) / 2) - math.lgamma(_TAIL / 2)
-        mean = -math.log(_ANY_LEVEL_DB) - (count - 1) / 2 * (
-            1 + math.log(float(read_db.var()) + noise_db2 + 0.1)
-        )
+        site = fits.item(likeliest) + math.log(roots.dot(roots)) + count * math.log(2) / 2
+        site += _TAIL * math.log(_TAIL) / 2 + math.lgamma((_TAIL + count) / 2) - math.lgamma(_TAIL / 2)
+        spread_db2 = float(read_db.var()) + noise_db2 + 0.1
+        mean = -math.log(_ANY_LEVEL_DB) - (count - 1) / 2 * (1 + math.log(spread_db2))
         # Against so weak a rival, a site that fits far worse than its own sweeps do would still win.
-        return float(site - mean) - count * max(
-            math.log(misfits.item(likeliest) / (_TAIL + count) / _LOOSE), 0
-        )
+        return float(site - mean) - count * max(math.log(scale / _LOOSE), 0)
