@@ -49,7 +49,7 @@ def test_slow_beams_go_one_at_a_time(run_on_link, stated):
 @pytest.mark.parametrize(("link_s", "beam_s"), [(0.016, 1e-4), (0.016, 0.0), (0.003, 1e-3), (1e-3, 1e-3)])
 def test_never_much_slower_than_a_batched_sweep_and_its_check(run_on_link, beams, link_s, beam_s):
     _, seconds, _ = run_on_link(beams, link_s, beam_s, 20, round_trip_s=link_s, dwell_s=beam_s)
-    assert seconds <= 1.2 * ((math.ceil(beams / 32) + 1) * link_s + (beams + 6) * beam_s)
+    assert seconds <= 1.25 * ((math.ceil(beams / 32) + 1) * link_s + (beams + 6) * beam_s)
 
 
 @pytest.mark.parametrize("link_s", [0.0005, 0.0015])

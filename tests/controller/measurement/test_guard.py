@@ -57,6 +57,14 @@ def test_a_meter_that_clips_is_named(digits):
     assert (found.confidence, found.fault_corrected) == (None, False)
 
 
+def test_clipping_in_tenths_is_named_though_it_makes_an_unknown_sigma_look_small():
+    def clip(rss_db, _):
+        return round(min(rss_db, -58), 1)
+
+    found = [align(TableRadio(hill(64, 41), sigma_db=0.5, seed=seed, disturb=clip)) for seed in range(20)]
+    assert sum("clips at -58" in (each.fault or "") for each in found) >= 15
+
+
 def test_a_power_of_few_digits_may_repeat_without_clipping():
     def in_milliwatts(rss_db, _):
         return 10 * math.log10(float(f"{10 ** (rss_db / 10):.1e}"))
@@ -83,10 +91,10 @@ def test_an_understated_sigma_is_corrected():
 
 def test_a_path_that_moves_is_named_in_most_searches():
     _, faults, _, _ = measure(METERS["a moving path"], ARRAYS["64 overlapping beams"], 30)
-    assert faults >= 50
+    assert faults >= 75
 
 
-@pytest.mark.parametrize("meter", [name for name in METERS if name != "a moving path"])
+@pytest.mark.parametrize("meter", METERS)
 def test_misses_are_claimed_or_named(meter):
     """The benchmark holds the same to 3 points; so few trials can show only a gross failure."""
     _, faults, missed, claimed = measure(METERS[meter], ARRAYS["64 overlapping beams"], 30)

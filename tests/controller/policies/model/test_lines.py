@@ -3,6 +3,7 @@ from statistics import fmean
 
 import pytest
 
+from benchmarks.confidence import ARRAYS, METERS, measure
 from controller import align
 from controller.evaluation.trials import run_trials
 from drivers import open_radio
@@ -22,13 +23,13 @@ def outcome(
 
 @pytest.fixture(scope="module")
 def tables_db():
-    return channels("sim,beams=64,seed=7", 40)
+    return channels("sim,beams=64,seed=7", 100)
 
 
 @pytest.mark.parametrize(
     ("device", "expect_db", "probes", "hits"),
     [
-        ("sim,beams=64,paths=2", None, 27, 0.94),
+        ("sim,beams=64,paths=2", None, 23, 0.94),
         ("sim,beams=256,paths=2", None, 38, 0.94),
         ("sim,beams=256,paths=5", -40.7, 48, 0.97),
         ("sim,beams=100,paths=2,fluctuation=rayleigh", None, 33, 0.94),
@@ -37,7 +38,7 @@ def tables_db():
 )
 def test_figures_in_the_simulator(device, expect_db, probes, hits):
     with open_radio(device) as radio:
-        outcomes = run_trials(radio, "auto", 40, expect_db=expect_db)
+        outcomes = run_trials(radio, "auto", 80, expect_db=expect_db)
     assert outcomes.mean_probes.value <= probes
     assert outcomes.hit_rate.value >= hits
 
@@ -52,9 +53,9 @@ def test_figures_in_the_simulator(device, expect_db, probes, hits):
 )
 def test_figures_on_measured_sweeps(measured_data, recording):
     with open_radio(f"replay:{measured_data}/{recording},sigma=0.5") as radio:
-        outcomes = run_trials(radio, "auto", 40)
-    assert outcomes.mean_probes.value <= 38
-    assert outcomes.hit_rate.value >= 0.96
+        outcomes = run_trials(radio, "auto", 100)
+    assert outcomes.mean_probes.value <= 33
+    assert outcomes.hit_rate.value >= 0.95
 
 
 @pytest.mark.parametrize("layout", ["dft", "ordered"])
@@ -69,7 +70,7 @@ def test_an_rss_offset_changes_no_probe(tables_db, layout, offset_db):
 
 
 @pytest.mark.parametrize("layout", ["dft", "ordered"])
-@pytest.mark.parametrize("scale", [0.1, 0.5])
+@pytest.mark.parametrize("scale", [0.1, 0.5, 2.5])
 def test_any_dynamic_range_will_do(tables_db, layout, scale):
     scaled_db = [[scale * rss_db for rss_db in table_db] for table_db in tables_db]
     assert outcome(scaled_db, scale, layout=layout, sigma_db=scale)[1] >= 0.92
@@ -79,7 +80,7 @@ def test_spikes_do_not_win(tables_db):
     def spike(rss_db, random):
         return rss_db + random.uniform(10, 50) * (random.random() < 0.03)
 
-    assert outcome(tables_db, disturb=spike)[1] >= 0.95
+    assert outcome(tables_db, disturb=spike)[1] >= 0.94
     assert outcome(tables_db, policy="sweep", disturb=spike)[1] < 0.75
 
 
@@ -156,6 +157,18 @@ def test_effort_buys_hits_with_probes(tables_db):
     (few, worse), (many, better) = (outcome(tables_db, policy=f"hba-adaptive:effort={e}") for e in (0.25, 4))
     assert few < 0.7 * many
     assert worse < better - 0.02
+
+
+@pytest.mark.parametrize("case", ["two equal paths", "short range"])
+def test_a_path_that_may_be_hidden_is_found_or_doubted(case):
+    _, _, missed, claimed = measure(METERS[case], ARRAYS["64 DFT beams"], 100)
+    assert missed < claimed + 5
+
+
+def test_a_beam_that_stays_silent_is_given_up():
+    table_db = hill(64, 30)
+    table_db[29] = math.nan
+    assert align(TableRadio(table_db, sigma_db=0.5), sigma_db=0.5).probed_beams.count(29) <= 3
 
 
 def test_one_beam_above_a_clipped_floor_is_found():

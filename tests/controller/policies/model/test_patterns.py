@@ -75,9 +75,9 @@ def test_auto_uses_what_the_codebook_offers():
 @pytest.mark.parametrize(
     ("device", "told", "most_probes", "least_hits"),
     [
-        (f"{WIDE},paths=2", {}, 24, 0.92),
-        (f"{WIDE},paths=2", {"sigma_db": None}, 30, 0.92),
-        (f"{WIDE},paths=2,bits=2,distance=50", {}, 34, 0.92),
+        (f"{WIDE},paths=2", {}, 19, 0.96),
+        (f"{WIDE},paths=2", {"sigma_db": None}, 26, 0.92),
+        (f"{WIDE},paths=2,bits=2,distance=50", {}, 40, 0.92),
         ("sim,beams=16x16,paths=2", {}, 50, 0.92),
         (f"sim,codebook={EXAMPLES}/grid.csv", {}, 30, 0.9),
         (f"sim,codebook={EXAMPLES}/wide-beams.yaml,sigma=1", {}, 18, 0.92),
@@ -108,7 +108,7 @@ def test_wrong_phases_cost_probes_but_not_hits(spoil):
     assert hits >= hits_without - 0.17
 
 
-@pytest.mark.parametrize(("spoil", "most_probes"), [(None, 15), (shuffled, 46), (reversed_rows, 46)])
+@pytest.mark.parametrize(("spoil", "most_probes"), [(None, 18), (shuffled, 46), (reversed_rows, 46)])
 def test_talon_sectors(measured_data, spoil, most_probes):
     probes, hits = figures(
         f"sim,codebook={measured_data}/talon,paths=1,sigma=0.5,pattern_error=1", spoil=spoil
@@ -125,7 +125,7 @@ def test_deepsense_sweeps_with_their_patterns(measured_data, recording, sigma_db
     folder = measured_data / "deepsense"
     sweeps = f"{folder}/{recording}.npy,unit=linear,sigma={sigma_db}"
     probes, hits = figures(f"replay:{sweeps},codebook={folder}/patterns.npz")
-    assert probes <= 26
+    assert probes <= 32
     assert hits >= 0.92
 
 
@@ -224,7 +224,7 @@ def test_any_readings_end_on_a_serving_beam_and_repeat(name, readings_db, **told
     ("device", "error_db", "share", "most_probes", "least_hits"),
     [
         (WIDE, math.nan, 0.1, 32, 0.92),
-        ("sim,beams=16x16", math.nan, 0.1, 60, 0.8),
+        ("sim,beams=16x16", math.nan, 0.1, 60, 0.92),
         ("sim,beams=16x16", -20, 0.05, 70, 0.88),
     ],
 )

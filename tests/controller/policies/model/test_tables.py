@@ -124,12 +124,12 @@ def test_beams_in_no_order_are_all_probed():
 
 
 def test_close_beams_in_no_order_leave_a_noisy_search_unsure():
-    radios = [TableRadio(np.random.default_rng(n).normal(-60, 3, 30), "unordered", 2, n) for n in range(30)]
+    radios = [TableRadio(np.random.default_rng(n).normal(-60, 3, 30), "unordered", 2, n) for n in range(100)]
     said = fmean(align(radio, "gp", 2, floor_db=-90).confidence for radio in radios)
     assert 0.5 < said < min(fmean(radio.is_hit() for radio in radios) + 0.05, 0.9)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (1, 2), (2, 1), (1, 5000), (100, 100)])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 2), (2, 1), (1, 5000), (1, 65536), (100, 100)])
 def test_a_table_of_any_size_is_searched_in_bounded_memory(shape):
     peak = np.array(shape) * 0.7 // 1
     widths = np.array(shape)[:, None] / 25 + 1

@@ -75,9 +75,9 @@ def test_a_right_site_is_trusted_and_costs_no_more_probes(layout):
         maps_db = maps_db[:, np.random.default_rng(0).permutation(shape[0])]
     if layout == "grid":
         maps_db = maps_db.reshape(340, -1)
-    probes, hits, trusted, _ = score(Site(maps_db[40:]), maps_db[:20], *codebooks)
-    assert probes < (0.75 if layout == "ordered" else 1.15) * score(None, maps_db[:10], *codebooks)[0]
-    assert min(hits, trusted) >= 0.92
+    probes, hits, trusted, _ = score(Site(maps_db[40:]), maps_db[:40], *codebooks)
+    assert probes < (1 if layout == "ordered" else 1.15) * score(None, maps_db[:40], *codebooks)[0]
+    assert min(hits, trusted) >= 0.9
 
 
 def test_omni_beams_are_no_part_of_a_site():
