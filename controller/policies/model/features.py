@@ -13,7 +13,7 @@ import numpy as np
 from controller.measurement.cells import Cells
 from controller.measurement.readings import Readings
 from controller.policies.model.belief import DEEPEST_DB, MOST_SILENCES
-from controller.policies.model.table import Table, equal_shares
+from controller.policies.model.table import Floats, Table, equal_shares
 
 _OWN = 14  # features of a cell, before those from the kernels
 READ, BELOW, _TOP = 2, 5, 9  # among them: whether it was heard, its reading, and whether that is the top
@@ -128,7 +128,7 @@ class Features:
         self.pooled[1], self.pooled[2] = self.read / np.count_nonzero(self.read), out[_TOP]
         self.levels_db = [levels_db[cell] - top_db for cell in reversed(ranked)]
         self.scale_db = min(-self.levels_db[0], DEEPEST_DB) + 3
-        self.heard_db = self._own_db - top_db
+        self.heard_db: Floats = self._own_db - top_db
 
         below_db = np.maximum(self.heard_db, -DEEPEST_DB)
         below_db *= self.read

@@ -28,7 +28,7 @@ class Network:
             [weights.get(f"{name}{block}") for name in names] for block in range(BLOCKS)
         ]
 
-    def __call__(self, of_tokens: Floats, of_map: Floats, pooled: Floats, rows: int = 1) -> Floats:
+    def __call__(self, of_tokens: Floats, of_map: Floats, pooled: Floats, *, rows: int = 1) -> Floats:
         """Return tokens x outputs. Each row of `pooled` weighs the tokens for one summary of them all."""
         weights = self._weights
         hidden = of_tokens.dot(weights["tokens"])

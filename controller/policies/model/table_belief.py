@@ -36,7 +36,7 @@ class TableBelief(Belief):
             return
         top_count = self._readings.levels[self._cells.at(features.top)].count
         self._show(features.of_cells, self._describe_map(features.levels_db, features.top_db, top_count))
-        outputs = network(self._name)(*self.inputs, self.table.shape[0])
+        outputs = network(self._name)(*self.inputs, rows=self.table.shape[0])
         self._answer, odds = self._judge(outputs, features.heard_db, features.silent)
         if self._cells.rx_codebook is not None:
             strong = len(features.levels_db) - bisect(features.levels_db, -_STRONG_DB)
