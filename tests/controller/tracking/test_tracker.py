@@ -278,7 +278,7 @@ class TestRestart:
         tracker = Tracker(radio)
         assert tracker.restore(json.loads(json.dumps(before.snapshot())))
         report = tracker.step()
-        assert (report.state, report.beam, report.cause) == (State.TRACKING, 20, None)
+        assert (report.state, report.beam, report.cause) == (State.TRACKING, before.beam, None)
         assert report.probes <= 8
         assert tracker.sigma_db == before.sigma_db
 
