@@ -20,7 +20,7 @@ from controller.measurement.statistics import NEPERS_PER_DB
 from drivers.codebook.radiation import Complexes, Floats, Geometry
 
 _DRAWS = 32  # from the posterior, which stand for its spread
-_MOST_SMALL = 128  # elements; a larger array is fitted in single precision, on a grid of one point a beam
+_MOST_SMALL = 128  # elements; a larger array is fitted on a grid of one point a beam
 _STEP = 0.85  # of the way to its new value; all sites move at once, and would overshoot together
 _REACH = 1.5  # for the same reason, a site aims at most at so many times its reading
 _DIFFUSE = 0.09  # its likely power against the paths'
@@ -73,6 +73,8 @@ class Fit:
     """A Gaussian posterior that follows a growing log of readings. Amplitudes are in units of `unit_db`.
 
     `offsets_rad` is the pattern that points at broadside, or None where steered beams may not form.
+    A null or a calibration needs an `exact` fit: one in which no diffuse power stands in for what it lacks,
+    and no finer grid passes over the elements' own errors.
     """
 
     gains: Complexes
@@ -94,16 +96,18 @@ class Fit:
     _left: Floats
 
     def __init__(
-        self, geometry: Geometry, offsets_rad: Floats | None, rng: np.random.Generator, diffuse: bool = True
+        self, geometry: Geometry, offsets_rad: Floats | None, rng: np.random.Generator, exact: bool = False
     ) -> None:
         small, regular = geometry.elements <= _MOST_SMALL, offsets_rad is not None
-        self._type: Any = np.complex128 if small else np.complex64
         self._shape = geometry.rows, geometry.columns
-        self._grid = (1, 2 * geometry.columns) if small and regular and geometry.rows == 1 else self._shape
-        self._turns: Complexes = np.exp(-1j * (0 if offsets_rad is None else offsets_rad)).astype(self._type)
+        is_fine = small and regular and geometry.rows == 1 and not exact
+        self._grid = (1, 2 * geometry.columns) if is_fine else self._shape
+        self._turns: Complexes = np.exp(-1j * (0 if offsets_rad is None else offsets_rad)).astype(
+            np.complex64
+        )
         # The readings that a direction needs for its variance to leave its neighbours'.
-        self._inertia = 1.0 if regular else 20.0
-        self._rng, self.unit_db, self._likely_diffuse = rng, math.nan, _DIFFUSE if diffuse else 1e-12
+        self._is_regular, self._inertia = regular, 1.0 if regular else 20.0
+        self._rng, self.unit_db, self._likely_diffuse = rng, math.nan, 1e-12 if exact else _DIFFUSE
 
     @property
     def residual_db(self) -> float:
@@ -127,7 +131,7 @@ class Fit:
 
     def loosen(self) -> None:
         """Expect a new log, of a channel that has changed somewhat since this fit."""
-        self._centre, self._variances = self._mean, (self._variances + self._variances.mean()) / 4
+        self._centre, self._variances = self._mean.copy(), (self._variances + self._variances.mean()) / 4
         self._drop_sites(1)
 
     def update(self, log: Log, sigma_db: float, draws: int, steps: int, most_components: int = 1) -> None:
@@ -142,14 +146,17 @@ class Fit:
         self._likely_direct = 0.02 * median**2 + self._likely_floor**2 / 4
         # What was not heard is somewhere under the weakest that was.
         self._unheard, self._read = np.isnan(heard), np.nan_to_num(heard, nan=self.weakest / 2)
+        if not fresh and not self._is_regular:
+            self._learn_taper()
         spectra = np.fft.fft2((patterns * self._turns).reshape(-1, *self._shape), self._grid, norm="ortho")
-        self._log = np.insert(spectra.reshape(len(heard), -1).astype(self._type, copy=False), 0, 1, axis=1)
+        self._log = np.insert(spectra.reshape(len(heard), -1).astype(np.complex64, copy=False), 0, 1, axis=1)
         self._shapes, self._least_noise = power(self._log[:, 1:]), (sigma_db * NEPERS_PER_DB) ** 2
         if fresh:
             self._start()
         elif not len(self._precisions):  # the change may be a loss that all paths share
             before = np.linalg.norm(_sums(self._mean, self._log), axis=0)
-            self._mean = self._centre = self._mean * min(self._read[before.argmax()] / before.max(), 1)
+            self._mean = self._mean * min(self._read[before.argmax()] / before.max(), 1)
+            self._centre = self._mean.copy()
         elif self.misfits:  # a path may lie where none was expected, or belong to another component
             self._variances = self._variances + 0.3 * self._variances[1:].mean()
             if len(self._mean) < most_components and len(heard) > self._fair_trial:
@@ -174,7 +181,7 @@ class Fit:
         self.floor, self._diffuse = self._likely_floor**2, self._likely_diffuse
         long = len(read) > 2 * log.shape[1]  # enough to find the gains at once, and to tell the noises apart
         self._noise: Floats = np.array([self._least_noise, 4 * self._least_noise if long else 1e-4])
-        self._mean = self._centre = np.zeros((1, log.shape[1]), complex)
+        self._mean, self._centre = np.zeros((2, 1, log.shape[1]), complex)
         self._drop_sites(1 / 3 if long else 1)
         strongest = self._variances * log[read.argmax()].conj()
         # The draw keeps one-bit patterns from holding the gains real.
@@ -182,10 +189,19 @@ class Fit:
         if long:
             self._mean = _rough_gains(log, read, self._mean[0])[None]
 
+    def _learn_taper(self) -> None:
+        """Elements may differ much in strength. Move each one's prior halfway to the power found in it."""
+        powers = power(self.expected[:, 1:]).sum(axis=0)
+        taper = np.sqrt((1 + powers / powers.mean()) / 2).astype(np.complex64)
+        for spectra in self._mean, self._errors, self._centre:
+            gains = (self._to_gains(spectra)[..., 1:] / taper).reshape(-1, *self._shape)
+            spectra[..., 1:] = np.fft.ifft2(gains, norm="ortho").reshape(spectra[..., 1:].shape)
+        self._turns = taper
+
     def _priors(self, components: int) -> Complexes:
         """Return draws from the prior, about its centre."""
         signs = self._signs(_DRAWS, components, 2 * len(self._variances))
-        return np.asarray(np.sqrt(self._variances) * signs.view(self._type))
+        return np.asarray(np.sqrt(self._variances) * signs.view(np.complex64))
 
     def _drop_sites(self, doubt: float) -> None:
         self._errors = doubt * self._priors(len(self._mean))
@@ -319,7 +335,7 @@ class Fit:
 
     def _signs(self, *shape: int) -> Floats:
         """Signs are quicker to draw than normal numbers, and estimate a variance better."""
-        return (2 * self._rng.integers(2, size=shape, dtype=np.int8) - 1).astype(np.finfo(self._type).dtype)
+        return (2 * self._rng.integers(2, size=shape, dtype=np.int8) - 1).astype(np.float32)
 
 
 def _sums(gains: Complexes, patterns: Complexes) -> Complexes:

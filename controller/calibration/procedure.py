@@ -105,7 +105,7 @@ def _fit(reader: PatternReader, rng: np.random.Generator) -> tuple[Fit, Log]:
     levels_db, count, fits = reader.logs()[0].levels_db, reader.geometry.elements, []
     reader.repeat(np.flatnonzero(levels_db > np.nanmedian(levels_db) + _SPIKE_DB).tolist())
     for _ in range(min(1 + 256 // count, 4)):
-        fits.append((fit := Fit(reader.geometry, None, rng, diffuse=False), log := reader.logs()[0]))
+        fits.append((fit := Fit(reader.geometry, None, rng, exact=True), log := reader.logs()[0]))
         fit.update(log, reader.sigma_db / 4, 0, 12 if count <= 256 else 4)
         reader.repeat(fit.suspects)
         if reader.prove() or fit.residual_db < min(1.5 * reader.sigma_db, HIT_DB):

@@ -26,7 +26,7 @@ from drivers.radio import Radio
 _COMPARING = 6  # probes that are kept back to measure the answer against the beam
 _MOST_AN_ELEMENT = 4.5, 11.0  # probes, without and with interference
 _NULL_DOUBT = 0.8  # the power that errors may put into a null, against the weakest that was read
-_WORTH_DB = 0.095  # a further probe for every element must be expected to gain about this much
+_WORTH_DB = 0.08  # a further probe for every element must be expected to gain about this much
 
 
 @dataclass
@@ -115,10 +115,7 @@ class End:
         reader, fits, count = self.reader, self._fits, self.reader.geometry.elements
         # A round's fit costs the cube of the elements, so a larger array gets fewer rounds of fewer steps.
         usual, size = max(count, FIRST_PATTERNS), count * len(reader.guards) ** 2
-        growth, steps = (
-            min(max(size**0.5 / 45, 1 / 7), 1 / 3),
-            (4 if count <= 256 else 3) * len(reader.guards),
-        )
+        growth, steps = min(max(size**0.5 / 45, 1 / 7), 1 / 3), 4 if count <= 256 else 3
         for fit in fits:
             fit.loosen()
         while read := len(reader.guards[0].readings):
@@ -129,17 +126,17 @@ class End:
                 return True
             patterns_rad = self._random_rad(batch)
             if logs:
-                fresh = [Fit(reader.geometry, self._offsets_rad, self._rng) for _ in logs]
+                fresh = [Fit(reader.geometry, self._offsets_rad, self._rng, exact) for exact in (False, True)]
                 fits[:] = [*fits, *fresh][: len(logs)]
-                for fit, log in zip(fits, logs, strict=True):
-                    # Diffuse power can stand in for components of the signal, but cannot be nulled.
-                    fit.update(log, reader.sigma_db, batch, steps, 1 if fit is fits[0] and count > 256 else 4)
+                fits[0].update(logs[0], reader.sigma_db, batch, steps, 1 if count > 256 else 4)
+                for fit, log in zip(fits[1:], logs[1:], strict=True):
+                    fit.update(log, reader.sigma_db, batch, 2 * steps, 4)
                 self._best_rad = np.angle(best := best_pattern(fits, reader.bits, self._rng))
                 if read >= most or (left := _left_to_gain(fits, best, read / count, reader.bits)) < 1:
                     return True
                 patterns_rad = np.angle(next_patterns(fits, best, batch // (1 + (left < 2)), reader.bits))
                 reader.repeat(sorted({cell for fit in fits for cell in fit.suspects})[:batch], spare)
-            if not reader.read(patterns_rad, spare) or reader.prove(spare):
+            if not reader.read(patterns_rad, spare) or reader.prove(spare, checks=False):
                 break
         return reader.budget.allows(spare)
 

@@ -58,6 +58,16 @@ def test_an_interferer_is_nulled():
     assert result.rss_db == pytest.approx(array.true_db(array.selected), abs=1.5)
 
 
+def test_a_second_interferer_does_not_pass_for_diffuse_power():
+    gains_db = []
+    for seed in range(4):
+        unwanted = 10 * paths([-0.21 - 0.1 * seed, 0.65], 12) * (1 + 0.1 * scattered(seed, 12))
+        array = line(seed, paths([0.3], 12), unwanted=unwanted, floor_db=-28)
+        refine(array, sigma_db=0.5, seed=seed)
+        gains_db.append(array.true_db(array.selected))
+    assert min(gains_db) > 22  # the floor allows 28 dB
+
+
 def test_a_beam_that_reads_better_is_kept():
     """This array's gains hold only for whole beams, which no fit can know."""
     array = line(gains=paths([0.25], 16))
