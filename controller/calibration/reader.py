@@ -145,11 +145,15 @@ class PatternReader:
     def repeat(self, cells: Sequence[int], spare: float = 0) -> list[float]:
         return self.read(self.phases_rad(cells), spare)
 
-    def prove(self, spare: float = 0) -> Fault | None:
-        """Take the repeats that the guards ask for, and return a fault that they cannot correct."""
+    def prove(self, spare: float = 0, *, checks: bool = True) -> Fault | None:
+        """Take the repeats that the guards ask for, and return a fault that they cannot correct.
+
+        Without `checks`, only readings that are in doubt are repeated.
+        """
         for meter, guard in enumerate(self.guards):
             for _ in range(2 * MOST_CHECKS if len(guard.cells) > 1 else 0):
-                cells = guard.absurd() or guard.disputed() or guard.checks(*self.strongest(meter))
+                cells = guard.absurd() or guard.disputed()
+                cells = cells or (guard.checks(*self.strongest(meter)) if checks else guard.lag_test())
                 if not cells or not self.repeat(cells, spare):
                     break
         # The meter of the interference may rightly sit at its floor, and interferers come and go.
