@@ -21,6 +21,7 @@ _ABSURD_READINGS = 4  # a meter that errs once in 25 readings errs three more ti
 _STUCK_READINGS = 8  # in whole decibels, at a sigma of 0.5 dB, even equal beams agree so often once in 20
 _FLANK_DB, _FLANK_WIDTH_DB = 6.0, 3.0  # so far down a lobe is steep, and shows a path that moves
 SUSPECT, _PROVEN = 0.1, 0.95  # between these chances of a fault, the guard reads on
+_CHANGE_PROVEN = 0.999  # it withholds the answer, so it needs more; a lesser chance lowers the confidence
 _LAG_SUSPECT, _LAG_LIKELY = -2.0, 2.0  # log odds at which it reads on, and at which it tests for a lag
 _CLIPPING_SUSPECT, _CLIPPING_PROVEN = 0.5, 1e-4  # chances that noise gives the highest reading so often
 _FAR_CELLS = 16  # so far from the best one, a cell is probably on another path
@@ -105,7 +106,7 @@ class Guard:
         ]
         self._lags.sort(key=fits.__getitem__)
         # A late meter looks like a changing channel, so less of a hint then calls for the test.
-        self._lag_odds = max(fits[1:]) - fits[0] + (_LAG_LIKELY - _LAG_SUSPECT) * self.is_changing
+        self._lag_odds = max(fits[1:]) - fits[0] + (_LAG_LIKELY - _LAG_SUSPECT) * (noise.changing > 0.5)
 
     def lag_test(self) -> list[int]:
         """Return probes that show a lag, if the repeats suggest one. They must be read in this order."""
@@ -166,7 +167,7 @@ class Guard:
 
     @property
     def is_changing(self) -> bool:
-        return self.readings.noise.changing > (_PROVEN if self._checks < MOST_CHECKS else 0.5)
+        return self.readings.noise.changing > _CHANGE_PROVEN
 
     @property
     def is_hopeless(self) -> bool:
@@ -203,7 +204,7 @@ class Guard:
 
     def _is_suspect(self) -> bool:
         noise = self.readings.noise
-        unsettled = SUSPECT < noise.understated < _PROVEN or SUSPECT < noise.changing < _PROVEN
+        unsettled = SUSPECT < noise.understated < _PROVEN or SUSPECT < noise.changing < _CHANGE_PROVEN
         return unsettled or self._lag_odds > _LAG_SUSPECT
 
     def _witnessed(self, best_db: float) -> int:
