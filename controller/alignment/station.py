@@ -168,7 +168,8 @@ class StationSearch:
     def _choose(self, belief: Belief, best: int, unread: Iterator[int], room: int) -> list[int]:
         readings, worth = self.guard.readings, belief.worth()
         planned = _PLANNED_RISK * (belief.risk - belief.accepted_risk) / (float(worth.max()) + 1e-9)
-        count = min(max(self._batch, 1 + int(min(planned, _PLANNED_PROBES * len(readings)))), room)
+        planned = min(max(planned, len(readings) / _LONG_SEARCH), _PLANNED_PROBES * len(readings))
+        count = min(max(self._batch, 1 + int(planned)), room)
         chosen = belief.choose(worth, count)
         is_long, repeats = len(readings) > _LONG_SEARCH, any(cell in readings.levels for cell in chosen)
         # Ties are not worth settling while they may all be among readings of noise.

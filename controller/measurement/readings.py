@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from itertools import pairwise
+
+import numpy as np
 
 from controller.measurement.noise import Noise
 from controller.measurement.statistics import ASSUMED_SIGMA_DB, HIT_DB, agreeing, outlier_tolerance_db
@@ -129,11 +130,11 @@ class Readings:
         if rise_db > sigmas * (noise.most_sigma_db if noise.repeats else assumed_db):
             return True
         # If all were noise, neighbouring cells would differ by it too, which may bound it more closely.
-        heard_db = [level_db for _, level_db in sorted(self.heard().items())]
-        steps_db = [abs(after - before) for before, after in pairwise(heard_db)]
+        steps_db = np.abs(np.diff([self.levels[cell].db for cell in sorted(self.levels)]))
+        steps_db = steps_db[~np.isnan(steps_db)]
         if len(steps_db) < _FEWEST_STEPS:
             return False
-        sigma_db = sum(steps_db) / len(steps_db) / _MEAN_STEP_SIGMAS * (1 + 2 / math.sqrt(len(steps_db)))
+        sigma_db = float(steps_db.mean()) / _MEAN_STEP_SIGMAS * (1 + 2 / math.sqrt(len(steps_db)))
         return rise_db > sigmas * max(sigma_db, self.step_db / 2)
 
     def _repeat(self, cell: int, level: Level, rss_db: float) -> None:

@@ -63,7 +63,6 @@ class TableBelief(Belief):
         if cells.count == self.table.size:
             return serving
         worth = np.zeros(cells.count, np.float32)
-        worth[cells.serving] = serving
         if self.table.has_omni:
             by_cell, grid = self._chances.reshape(self.table.shape), worth.reshape(-1, cells.width)
             rows, columns = self.table.sides
@@ -71,7 +70,8 @@ class TableBelief(Belief):
                 grid[: rows.beams, -1] = _OMNI_WORTH * by_cell.sum(axis=1)
             if rows.omni:
                 grid[-1, : columns.beams] = _OMNI_WORTH * by_cell.sum(axis=0)
-            worth[[cell for cell in self._readings.levels if cells.place(cell) is None]] = 0
+            worth[[*self._readings.levels]] = 0
+        worth[cells.serving] = serving
         return worth
 
     def discount(self, worth: Floats, cell: int) -> None:
