@@ -29,6 +29,7 @@ _WINDOW = (0, -2, -1, 1, 2, 3)  # the tokens whose features one is shown: its ga
 _SILENCE_DB = 3.0  # how far below the weakest reading a silent beam is taken to be
 _WIDE_GAP = 0.1  # of the line
 _DIP_DB = 20.0  # overlapping beams never fall so far in one step, so it may be a spike on the best
+_EARLY_PROBES = 14
 _END = 100.0  # stands in for an infinite logit
 
 
@@ -38,11 +39,13 @@ class LineBelief(Belief):
         self._size, self._name = cells.sweep_probes, "dft" if cells.codebook.layout == "dft" else "line"
         self._by_offset, self._by_width, self._by_place = _geometry(self._size)
         # On a longer line, a probe does less to rule out a path that has no sidelobes.
-        self.accepted_risk *= min(max(self._size / 64, 0.5), 8) ** (1 / 3)
+        self._leeway = min(max(self._size / 64, 0.5), 8) ** (1 / 3)
         self.places: list[int] = []
         """Those of the tokens, in order."""
 
     def _update(self) -> None:
+        # Early in a search, one more probe still settles much.
+        self.accepted_risk = Belief.accepted_risk * min(self._leeway, self.assessed / _EARLY_PROBES)
         self.places = places = sorted(self._readings.levels)
         del places[bisect(places, self._size - 1) :]  # probe-only beams
         levels = [*map(self._readings.levels.__getitem__, places)]
