@@ -5,8 +5,6 @@ Without an omni beam, or where it hears too little, a diagonal of the table is s
 searched in turn from its strongest pairs.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Generator
 from dataclasses import replace

@@ -298,7 +298,7 @@ class Fit:
         aims -= slopes @ self._centre.astype(log.dtype).ravel().view(real)
         slopes *= np.tile(sizes.repeat(2), components).astype(real)
         # A draw from the prior, less what readings of it would have shown, is a draw of the fit's error.
-        drawn = self._signs(draws, slopes.shape[1])
+        drawn: Any = self._signs(draws, slopes.shape[1])
         targets = np.column_stack([aims.astype(real), slopes @ drawn.T + self._signs(len(slopes), draws)])
         wide = len(slopes) < slopes.shape[1]
         gram = slopes @ slopes.T if wide else slopes.T @ slopes

@@ -1,7 +1,5 @@
 """How many beams to ask for at once, from what a link's round trips and beams have been seen to cost."""
 
-from __future__ import annotations
-
 import math
 
 # Fitted on the paper's channel: a search of n beams takes p = 2.1 sqrt(n) single probes, or

@@ -1,7 +1,5 @@
 """Everything that a link can probe, numbered as cells."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from typing import Any, NamedTuple

@@ -4,8 +4,6 @@ Every check rests on repeats: a sound meter on a still channel gives a cell the 
 read, and whatever was read before it.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 from typing import Literal, NamedTuple

@@ -1,7 +1,5 @@
 """Whether a meter is late, so that each reading belongs to an earlier probe."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Any radio as cells. This is the one place that calls a radio and looks for its optional members."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -48,7 +46,6 @@ class Link:
         self.is_slow = any(self._travels)
         """Whether a steerer takes time to travel, as a rotator does."""
         self.probes = self.round_trips = 0
-        self.radio_s = 0.0
         self.position: int | None = None
         """The cell that was last probed or selected."""
         self.selected: int | None = None
@@ -141,7 +138,6 @@ class Link:
         call = radio.measure_stations if self.stations else radio.measure_pairs if paired else radio.measure
         readings = list(call(probes))
         seconds = perf_counter() - started
-        self.radio_s += seconds
         self.probes += len(cells)
         self.round_trips += 1
         self.position = cells[-1]

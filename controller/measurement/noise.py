@@ -1,7 +1,5 @@
 """What repeated readings say of a meter's noise, and of whether the channel holds still."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """The one log of readings: each cell's level, and what the repeats say of the meter."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

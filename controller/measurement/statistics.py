@@ -3,8 +3,6 @@
 Sigma is the spread of repeated readings of one beam.
 """
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence

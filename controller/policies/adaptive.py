@@ -5,8 +5,6 @@ amplitudes a and b could hide a path of about sqrt(w) / (1/a + 1/b), and the gap
 next. An end that the best beam's own sidelobes and the noise floor explain counts for less.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

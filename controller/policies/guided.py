@@ -1,7 +1,5 @@
 """`gp`, `hba-adaptive` and `bayes`: the policies that only open a search, and then leave it to the model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal

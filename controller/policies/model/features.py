@@ -3,8 +3,6 @@
 Levels are taken against the strongest reading, so the meter needs no calibration.
 """
 
-from __future__ import annotations
-
 import math
 import operator
 

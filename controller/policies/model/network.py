@@ -3,8 +3,6 @@
 `training/network.py` is its twin in torch.
 """
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Choosing the probe that best tells apart some maps, drawn from what patterns or a site make likely."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from controller.policies.model.table import Floats

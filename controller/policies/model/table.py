@@ -4,8 +4,6 @@ A grid has a row for each elevation. Where both ends steer, rows are transmit be
 and an omni beam is one more row or column, which cannot serve. The edges meet, as an array's sidelobes do.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import cache, cached_property, lru_cache

@@ -1,7 +1,5 @@
 """The belief for a grid of beams or a table of pairs, in which each cell is a token."""
 
-from __future__ import annotations
-
 from bisect import bisect
 
 import numpy as np

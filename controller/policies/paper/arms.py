@@ -1,7 +1,5 @@
 """What the bandit baselines remember of each beam."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
@@ -45,8 +43,4 @@ class Arms:
 
         The mean is of the readings, not the rewards, which are all alike on a radio outside their range.
         """
-        strongest, best_db = 0, -math.inf
-        for beam, arm in self.probed.items():
-            if arm.mean_db >= best_db:
-                strongest, best_db = beam, arm.mean_db
-        return strongest
+        return max(reversed(self.probed), key=lambda beam: self.probed[beam].mean_db, default=0)

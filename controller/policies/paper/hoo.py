@@ -3,8 +3,6 @@
 It is the paper's baseline that does not know sigma, so it allows for a fixed amount of noise.
 """
 
-from __future__ import annotations
-
 from controller.policies.paper.arms import Arms
 from controller.policies.paper.hba import MAX_PROBES, Tree, centre_beam
 from controller.policies.problem import Problem

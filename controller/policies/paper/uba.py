@@ -4,10 +4,9 @@ It takes the RSS to have one peak, so a sidelobe can hold it. The HBA paper only
 docs/algorithms.md gives the reading that we take.
 """
 
-from __future__ import annotations
-
 import math
 
+from controller.measurement.cells import Axis
 from controller.policies.paper.arms import Arms
 from controller.policies.problem import Problem
 from controller.policies.randomness import Randomness
@@ -40,8 +39,8 @@ class Uba:
     def __init__(self, problem: Problem) -> None:
         problem.settings.allow("peak", "budget", "rss_min", "rss_max")
         self._beams = len(problem.codebook)
-        self._columns: int = problem.codebook.shape[1]
-        self._cyclic: bool = problem.codebook.layout == "dft"
+        (rows, columns), cyclic = problem.codebook.shape, problem.codebook.layout == "dft"
+        self._axes = Axis(rows, False, columns, self._beams), Axis(columns, cyclic, 1, self._beams)
         self._peak: float = problem.settings.number("peak", 4.0, 0)
         self._arms = Arms(problem, 2 * self._beams)
         self._start = Randomness(problem.seed).below(self._beams)
@@ -54,7 +53,8 @@ class Uba:
         if arms.probes >= arms.budget:
             return []
         best = arms.strongest()
-        neighbours = self._neighbours(best)
+        beside = dict.fromkeys(axis.shifted(best, side) for axis in self._axes for side in (-1, 1))
+        neighbours = [beam for beam in beside if beam != best]
         rounds = self._rounds_best[best] = self._rounds_best.get(best, 0) + 1
         if (rounds - 1) % (len(neighbours) + 1) == 0:
             return [] if rounds > 1 and self._stands_out(best) else [best]
@@ -73,17 +73,6 @@ class Uba:
 
     def best(self) -> int:
         return self._arms.strongest()
-
-    def _neighbours(self, beam: int) -> list[int]:
-        beams, columns = self._beams, self._columns
-        if self._cyclic and beams > 2:
-            return [(beam - 1) % beams, (beam + 1) % beams]
-        found = [other for other in (beam - columns, beam + columns) if 0 <= other < beams]
-        if beam % columns > 0:
-            found.append(beam - 1)
-        if beam % columns < columns - 1:
-            found.append(beam + 1)
-        return found
 
     def _stands_out(self, best: int) -> bool:
         """Compare the best beam's power with the average of the other beams probed."""

@@ -3,8 +3,6 @@
 It is the paper's baseline that knows neither sigma nor that near beams have like RSS.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ It may differ from its sweep in level, and in each beam by about as much as the 
 Nothing here knows where a beam points, so the beams may be in any order.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
