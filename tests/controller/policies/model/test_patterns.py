@@ -245,3 +245,17 @@ def test_a_large_codebook_keeps_the_gains_of_its_wide_beams_alone():
         assert tracemalloc.get_traced_memory()[1] < 20e6
     finally:
         tracemalloc.stop()
+
+
+def test_a_direction_where_two_beams_cross_is_listed_under_both():
+    gains = Gains(designed(Geometry(64), wide=True))
+    for beam in 10, 31, 50:
+        own_db = gains.db[gains.of(beam)[gains.beam_of == beam]]
+        assert np.count_nonzero(own_db < -3.5) == 2  # one at either side
+
+
+def test_wide_beams_still_spare_probes_on_a_large_array():
+    """The widest lie 27 dB under a narrow beam there, which is no sidelobe of theirs."""
+    with open_radio("sim,beams=2048,codebook=wide") as radio:
+        found = run_trials(radio, "auto", 4, seed=2)
+    assert found.mean_probes.value < 60 and found.hit_rate.value >= 0.75
