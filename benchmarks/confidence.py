@@ -9,7 +9,7 @@ from benchmarks.table import Table
 from controller import Site, align
 from drivers import Codebook
 
-TRIALS = 200
+TRIALS = 500
 MOST_POINTS = 3  # by which the misses may pass the claimed ones, or on a sound meter fall short of them
 ARRAYS = {
     "64 DFT beams": (Codebook.dft(64), 64, 1.0),
