@@ -129,10 +129,13 @@ class SiteBelief(Belief):
         if (best := self._alone.assess().best) is None:
             return
         trust = _MOST_TRUST / (1 + math.exp(-min(max(self._sample(readings) - _DOUBT, -30), 30)))
-        self.trusted, misses = trust > 0.5, self._weights.dot(self._misses)
-        if self.trusted:
-            heard = {cell: place for cell in readings.heard() if (place := cells.place(cell)) is not None}
-            best = min(heard, key=lambda cell: misses[heard[cell]])
+        heard = {cell: place for cell in readings.heard() if (place := cells.place(cell)) is not None}
+        misses = self._weights.dot(self._misses)
+        favoured = min(heard, key=lambda cell: misses[heard[cell]])
+        # The many cells that fit can outweigh the one that does not, though only that one matters.
+        trust *= readings.levels[best].db - readings.levels[favoured].db < readings.tolerance_db
+        self.trusted = trust > 0.5
+        best = favoured if self.trusted else best
         self._answer = answer = cells.place(best) or 0
         own = np.bincount(self._peaks, self._weights * self._misses[:, answer], table.size)
         self._own = trust * own

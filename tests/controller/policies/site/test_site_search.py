@@ -112,6 +112,14 @@ def test_a_path_that_is_new_since_the_site_was_recorded_is_found_or_doubted():
     assert faults < 2
 
 
+def test_a_faint_path_is_served_where_the_site_knows_only_the_floor():
+    site, today_db = Site(street((32, 16), floor_db=30).maps_db(300)), np.full((4, 32, 16), -100.0)
+    today_db[range(4), range(2, 32, 8), range(0, 16, 4)] = -91
+    _, hits, trusted, results = score(site, today_db, Codebook.dft(32), Codebook.dft(16))
+    assert (hits, trusted) == (1, 0)
+    assert all(found.link_up for found in results)
+
+
 def test_a_change_of_level_leaves_the_site_of_use():
     maps_db = street().maps_db(340)
     probes, hits, _, _ = score(Site(maps_db[40:]), maps_db[:20] + 70, LINE)
