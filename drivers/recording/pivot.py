@@ -64,7 +64,8 @@ def pivot(source: Source, samples: Samples) -> Recording:
         sweeps_db[sweeps, cells] = values
     else:
         check_limit(source.path, max(values.size, is_read.size), MAX_SAMPLES, "readings with repeats")
-        index = _with_repeats(source, (sweeps * size + cells).ravel(), size, _restarts(ends, values.shape))
+        index = (sweeps * size + cells).ravel()
+        index = _with_repeats(source, index, size, *_passes(ends, index, values.shape))
         check_limit(source.path, index.max(), MAX_SAMPLES, f"numbers, in sweeps of {size:,}")
         sweeps_db = mean_by(index, values.ravel(), (index.max() // size + 1) * size)
     has_ids = all("beam" in end and end["beam"].dtype == float for end in ends)
@@ -135,16 +136,24 @@ def _beams(source: Source, end: Labels, sweep_labels: list[NDArray[Any]]) -> tup
     return codebook, np.array([*map(codebook.position, ids)])[places]
 
 
-def _restarts(ends: list[Labels], shape: tuple[int, ...]) -> NDArray[np.bool_]:
-    """Return where a pass over the beams starts anew: where the slowest axis steps back."""
-    labels = [(axis != "beam", np.broadcast_to(end[axis], shape).ravel()) for end in ends for axis in end]
-    is_angle, slowest = min(labels, key=lambda one: (np.count_nonzero(np.diff(one[1])), one[0]))
+def _passes(ends: list[Labels], index: Codes, shape: tuple[int, ...]) -> tuple[Codes, bool]:
+    """Return each reading's pass over the beams, and whether a pass leaves a beam and comes back to it.
+
+    A pass starts anew where the slowest axis steps back by more than its jitter.
+    """
+    axes = [(axis != "beam", np.broadcast_to(end[axis], shape).ravel()) for end in ends for axis in end]
+    jitters = [(is_angle * _JITTER_SHARE * float(np.ptp(label)), label) for is_angle, label in axes]
+    jitter, slowest = min(jitters, key=lambda one: (np.count_nonzero(np.diff(one[1])), one[0]))
     steps = np.diff(slowest, prepend=slowest[0])
-    backwards: Floats = -steps if np.sign(steps).sum() >= 0 else steps
-    return backwards > is_angle * _JITTER_SHARE * float(np.ptp(slowest))
+    passes = np.cumsum((-steps if np.sign(steps).sum() >= 0 else steps) > jitter)
+    # A scan that goes to and fro is far from a beam midway between two readings of it.
+    order = np.lexsort((index, passes))
+    again = np.flatnonzero((np.diff(index[order]) == 0) & (np.diff(passes[order]) == 0))
+    first, midway = order[again], (order[again] + order[again + 1]) // 2
+    return passes, any((np.abs(label[midway] - label[first]) > jitter).any() for jitter, label in jitters)
 
 
-def _with_repeats(source: Source, index: Codes, size: int, restarts: NDArray[np.bool_]) -> Codes:
+def _with_repeats(source: Source, index: Codes, size: int, passes: Codes, returns: bool) -> Codes:
     """Return each reading's place among sweeps x beams, where the file reads some beam more than once."""
     stated, counts = source.hints.repeats, np.bincount(index)
     counts = counts[counts > 0]
@@ -152,18 +161,12 @@ def _with_repeats(source: Source, index: Codes, size: int, restarts: NDArray[np.
         return codes_of([index // size, occurrences(index)]) * size + index % size
     if stated == "mean":
         return index
-    merged = codes_of([index // size, np.cumsum(restarts)]) * size + index % size
-    filled, passes = codes_of([merged]).max() + 1, merged.max() // size + 1
+    merged = codes_of([index // size, passes]) * size + index % size
+    filled, cells = codes_of([merged]).max() + 1, (merged.max() // size + 1) * len(np.unique(index % size))
     is_one_scan = filled < 1.25 * len(counts)  # the passes hardly overlap, as on either side of north
-    # A scan that goes to and fro has no step back, but comes to each beam again much later.
-    order = np.argsort(merged := index if is_one_scan else merged, kind="stable")
-    returns = np.count_nonzero(np.diff(order)[np.diff(merged[order]) == 0] > len(index) / passes / 3 + 5)
-    is_sparse = not is_one_scan and filled < _LEAST_FILLED * passes * np.count_nonzero(
-        np.bincount(index % size)
-    )
-    if is_sparse or returns > filled / 4:
+    if returns or (not is_one_scan and filled < _LEAST_FILLED * cells):
         remedy = "repeats=sweeps to put each beam's n-th reading in sweep n, or repeats=mean"
         raise source.ask("the beams are read again in no steady order", remedy)
     if is_one_scan or filled < len(index):
         notice(source.path, "a scan that lingers on a beam gives it the mean of those readings")
-    return merged
+    return index if is_one_scan else merged

@@ -185,6 +185,8 @@ def test_a_pattern_reads_sentences():
         ("2025-04-02, 09:10:00, 2400000000, 2404000000, 1000000.00, 20, -80.1, -79.5\n", "a spectrum"),
         ("Type;FSW-43;\nVersion;4.70;\nValues;1;\n28e9;-60;\n", "a spectrum"),
         ("az,rss\n" + "".join(f"{5 * abs(n)},-6{n % 7}\n" for n in range(-29, 30)), "no steady order"),
+        ("az,rss\n" + "".join(f"{5 * abs(n % 40 - 20)},-6{n % 7}\n" for n in range(200)), "no steady order"),
+        ("az,rss\n" + "".join(f"{5 * abs(n)},-6{n % 7}\n" for n in range(-29, 6)), "no steady order"),
         ("##File Type: Far field\n1 2 3\n", "FEKO"),
         ("Field data\n -60.0 10.0 13 0.0 3 1 2\n1.0 0.0 0.1 0.0\n", "GRASP"),
         ("  NUMERICAL ELECTROMAGNETICS CODE\n", "NEC"),
