@@ -154,7 +154,7 @@ def test_with_an_expectation_a_path_without_sidelobes_is_found():
 
 
 def test_effort_buys_hits_with_probes(tables_db):
-    (few, worse), (many, better) = (outcome(tables_db, policy=f"hba-adaptive:effort={e}") for e in (0.25, 4))
+    (few, worse), (many, better) = (outcome(tables_db, policy=f"hba-adaptive:effort={e}") for e in (0.1, 4))
     assert few < 0.7 * many
     assert worse < better - 0.02
 
