@@ -145,7 +145,7 @@ def _passes(ends: list[Labels], index: Codes, shape: tuple[int, ...]) -> tuple[C
     jitters = [(is_angle * _JITTER_SHARE * float(np.ptp(label)), label) for is_angle, label in axes]
     jitter, slowest = min(jitters, key=lambda one: (np.count_nonzero(np.diff(one[1])), one[0]))
     steps = np.diff(slowest, prepend=slowest[0])
-    passes = np.cumsum((-steps if np.sign(steps).sum() >= 0 else steps) > jitter)
+    passes = np.cumsum((-steps if np.sign(steps).sum() >= 0 else steps) > jitter, dtype=np.intp)
     # A scan that goes to and fro is far from a beam midway between two readings of it.
     order = np.lexsort((index, passes))
     again = np.flatnonzero((np.diff(index[order]) == 0) & (np.diff(passes[order]) == 0))
