@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
-from msgspec import Meta, Struct
+from msgspec import Meta, Raw, Struct
 
 from drivers.files.text import file_error, notice, quoted, read_text
 from drivers.limits import MAX_RAY_LINK_NUMBERS
@@ -22,6 +24,7 @@ _FORMAT = "a Q-D file (qdOutput.json) has one JSON object on each line"
 _LINKS_SHOWN = 4
 # A link, which an editor may have spread over many lines; or else a line that is none.
 _LINK_TEXT = re.compile(r"\{[^{}]*\}(?=[ \t]*$)|\S.*", re.MULTILINE)
+_PLACE = re.compile(r" - at `\$\[(\d+)\](?:\[(\d+)\])?`|(?<!\]`)$")  # where msgspec's message ends
 
 # The bounds only keep out what no tracer writes, and what would overflow as a power or a phase.
 _Delay = Annotated[float, Meta(ge=0, le=1)]
@@ -29,40 +32,52 @@ _Gain = Annotated[float, Meta(le=100)]
 _Angle = Annotated[float, Meta(ge=-1e6, le=1e6)]
 
 
-class _Link(Struct):
-    """MATLAB writes a step of one ray as a bare number, and a step of none as [] or null."""
+_RAY_KEYS = {"Gain": _Gain, "Delay": _Delay}
+_RAY_KEYS |= dict.fromkeys(("Phase", "AODAZ", "AODEL", "AOAAZ", "AOAEL"), _Angle)
+
+
+class _Link(Struct, dict=True):
+    """The lists are decoded one key at a time, since all at once would take seven times the memory."""
 
     TX: int
     RX: int
-    Delay: list[list[_Delay] | _Delay | None]
-    Gain: list[list[_Gain] | _Gain | None]
-    Phase: list[list[_Angle] | _Angle | None]
-    AODAZ: list[list[_Angle] | _Angle | None]
-    AODEL: list[list[_Angle] | _Angle | None]
-    AOAAZ: list[list[_Angle] | _Angle | None]
-    AOAEL: list[list[_Angle] | _Angle | None]
+    Gain: Raw
+    Delay: Raw
+    Phase: Raw
+    AODAZ: Raw
+    AODEL: Raw
+    AOAAZ: Raw
+    AOAEL: Raw
     PAA_TX: int = 0
     PAA_RX: int = 0
 
     def __post_init__(self) -> None:
-        if not self.Gain:
-            raise ValueError("Gain has no time step")
-        counts = [len(_listed(step)) for step in self.Gain]
-        for key in _RAY_KEYS:
-            steps = getattr(self, key)
-            if len(steps) != len(counts):
-                raise ValueError(f"{key} has {len(steps)} time steps, but Gain has {len(counts)}")
-            for index, (step, count) in enumerate(zip(steps, counts, strict=True)):
-                if (found := len(_listed(step))) != count:
-                    raise ValueError(f"in time step {index}, {key} has {found} rays, but Gain has {count}")
+        self.counts: list[int] = []
+        self.values = []
+        for key, number in _RAY_KEYS.items():
+            try:  # MATLAB writes a step of one ray as a bare number, and a step of none as [] or null.
+                kind: Any = list[list[number] | number | None]  # type: ignore[valid-type]
+                steps = [*map(_listed, msgspec.json.decode(getattr(self, key), type=kind, strict=False))]
+            except msgspec.ValidationError as error:
+                raise ValueError(_PLACE.sub(partial(_place, key), str(error))) from None
+            self.counts = self.counts or [*map(len, steps)]
+            if not self.counts:
+                raise ValueError("Gain has no time step")
+            if len(steps) != len(self.counts):
+                raise ValueError(f"{key} has {len(steps)} time steps, but Gain has {len(self.counts)}")
+            for index, (step, count) in enumerate(zip(steps, self.counts, strict=True)):
+                if len(step) != count:
+                    raise ValueError(
+                        f"in time step {index}, {key} has {len(step)} rays, but Gain has {count}"
+                    )
+            self.values.append(np.fromiter(chain.from_iterable(steps), float))
 
 
-_RAY_KEYS = ("Delay", "Gain", "Phase", "AODAZ", "AODEL", "AOAAZ", "AOAEL")
 # The tracer spells the keys in another way for a scene with targets.
 _TARGET_KEYS = {
     f'"{spelling}"': f'"{key}"'
     for spelling, key in zip(
-        ("tx", "rx", "paaTx", "paaRx", "delay", "gain", "phase", "aodAz", "aodEl", "aoaAz", "aoaEl"),
+        ("tx", "rx", "paaTx", "paaRx", "gain", "delay", "phase", "aodAz", "aodEl", "aoaAz", "aoaEl"),
         (*LINK_OPTIONS.values(), *_RAY_KEYS),
         strict=True,
     )
@@ -92,13 +107,13 @@ def read_trace(path: Path, wanted: Mapping[str, int], carrier_ghz: float) -> Tra
 
 
 def _trace(link: _Link, carrier_ghz: float) -> Trace:
-    values = np.array([[ray for step in getattr(link, key) for ray in _listed(step)] for key in _RAY_KEYS])
-    delay_s, rays = values[0], Rays(*values[1:])
+    gain_db, delay_s, *angles = link.values
+    rays = Rays(gain_db, *angles)
     # A reflection adds half a turn. With `enablePhaseOutput`, the tracer adds the turns along the way too.
     travel_rad = 2 * np.pi * carrier_ghz * 1e9 * delay_s
     stated, reflected = (np.sum(abs(np.sin(rays.phase_rad - part)) < 0.01) for part in (0, travel_rad))
     lag_rad = rays.phase_rad if reflected > stated else travel_rad - rays.phase_rad
-    return Trace(rays._replace(phase_rad=-lag_rad), [len(_listed(step)) for step in link.Gain])
+    return Trace(rays._replace(phase_rad=-lag_rad), link.counts)
 
 
 def _links(path: Path) -> Iterator[_Link]:
@@ -121,13 +136,12 @@ def _explain(error: Exception, line: str) -> str:
         return f"{quoted(line)} is not a link; {_FORMAT}"
     if not line.endswith("}"):
         return "the link is cut short; copy the file again, or run the ray tracer to its end"
-    cause = re.sub(r" - at `\$\.(\w+)\[(\d+)\](?:\[(\d+)\])?`", _place, str(error))
-    return f"{cause}; mend the line, or run the ray tracer again"
+    return f"{error}; mend the line, or run the ray tracer again"
 
 
-def _place(found: re.Match[str]) -> str:
-    key, step, ray = found.groups()
-    return f" in {key}, time step {step}" + (f", ray {ray}" if ray else "")
+def _place(key: str, found: re.Match[str]) -> str:
+    step, ray = found.groups()
+    return f" in {key}" + (f", time step {step}" if step else "") + (f", ray {ray}" if ray else "")
 
 
 def _listed(step: list[float] | float | None) -> list[float]:
