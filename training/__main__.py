@@ -35,12 +35,12 @@ class Plan(NamedTuple):
 
 
 PLANS = {
-    "dft": Plan((102, 26), 64, 14_000, 3_000, 36, ("hba-adaptive", "hba-adaptive", "gp")),
-    "grid": Plan((45, 21), 32, 13_000, 6_000, 20, ("gp",)),
-    "line": Plan((102, 26), 64, 10_000, 3_000, 36, ("gp",), "dft"),
-    "pairs": Plan((45, 21), 32, 16_000, 9_000, 10, ("gp",), "grid"),
+    "dft": Plan((102, 26), 96, 32_000, 3_000, 36, ("hba-adaptive", "hba-adaptive", "gp")),
+    "grid": Plan((45, 21), 48, 26_000, 6_000, 20, ("gp",)),
+    "line": Plan((102, 26), 96, 24_000, 3_000, 36, ("gp",), "dft"),
+    "pairs": Plan((45, 21), 48, 40_000, 9_000, 14, ("gp",), "grid"),
     "patterns": Plan((59, 28), 32, 8_500, 6_000, 16, ("bayes",)),
-    "omni": Plan((55, 21), 32, 8_000, 9_000, 10, ("gp", "gp", "auto"), "pairs"),
+    "omni": Plan((55, 21), 48, 18_000, 9_000, 12, ("gp", "gp", "auto"), "pairs"),
 }
 """Two at a time, each needing only those of earlier pairs."""
 _STORED_NUMBERS = 1_500_000_000

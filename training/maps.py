@@ -357,7 +357,9 @@ def _sources():
             (0.08, clustered(line(30), line(48), faint=0.6)),
             *cdl("beams=8x8", 0.6),
             *paper("beams=8x8", 0.5),
-            *paper("beams=16x16", 0.7),
+            *paper("beams=16x16", 1),
+            *paper("beams=32x32", 0.35),
+            (0.25, clustered(line(32), line(24))),
         ],
     }
 

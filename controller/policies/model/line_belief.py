@@ -87,7 +87,7 @@ class LineBelief(Belief):
     def _doubt_lobes(self, odds: Floats, below_db: Floats, levels: list[Level]) -> None:
         """Raise the odds where the network relies too much on lobes, whose shape nobody has stated."""
         # A gap's ends may lie in the nulls of a second path's sidelobes.
-        odds[HUMP_ODDS] *= np.maximum(self._widths / (_WIDE_GAP * self._size), 1)
+        odds[HUMP_ODDS] *= np.maximum(self._widths / (_WIDE_GAP * self._size), 1) ** 2
         if self._cells.codebook.layout == "unordered":  # with no lobes at all, the odds are plain statistics
             odds[HUMP_ODDS] = (self._widths - 1) / len(odds[HUMP_ODDS])
             shares = np.exp(-self._log_counts) + 1 / levels[self._answer].count

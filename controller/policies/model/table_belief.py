@@ -1,7 +1,5 @@
 """The belief for a grid of beams or a table of pairs, in which each cell is a token."""
 
-from bisect import bisect
-
 import numpy as np
 
 from controller.measurement.cells import Cells
@@ -16,16 +14,15 @@ LEVEL, ERROR = 2, 3
 """A cell's further outputs: its level, and the log of that level's error."""
 # What a probe is worth, against the chance that it reaches. The number of probes varies little with these.
 _LEAST_ERROR, _OMNI_WORTH = 0.05, 0.5
-# Among many strong pairs the networks underrate a narrow peak: on simulated maps, by up to three times.
-_STRONG_DB, _FEW_STRONG, _MOST_UNDERRATED = 10.0, 7, 3.0
 
 
 class TableBelief(Belief):
+    accepted_risk = 0.027
+
     def __init__(self, problem: Problem, cells: Cells, readings: Readings) -> None:
         super().__init__(problem, cells, readings)
         self.table = table_of(problem.codebook, problem.rx_codebook)
         self.features = Features(cells, self.table, readings)
-        self.accepted_risk = 0.04 if self.table.has_omni else 0.027
         self._name = "omni" if self.table.has_omni else "grid" if cells.rx_codebook is None else "pairs"
 
     def _update(self) -> None:
@@ -36,9 +33,6 @@ class TableBelief(Belief):
         self._show(features.of_cells, self._describe_map(features.levels_db, features.top_db, top_count))
         outputs = network(self._name)(*self.inputs, rows=self.table.shape[0])
         self._answer, odds = self._judge(outputs, features.heard_db, features.silent)
-        if self._cells.rx_codebook is not None:
-            strong = len(features.levels_db) - bisect(features.levels_db, -_STRONG_DB)
-            odds[ODDS] *= min(max(strong / _FEW_STRONG, 1), _MOST_UNDERRATED)
         total = float(np.add.reduce(odds[ODDS]))
         self._chances, self._errors = odds[ODDS] / (total + self.table.size), odds[ERROR]
         self.best, self.risk = self._cells.at(self._answer), total / (total + self.table.size)
