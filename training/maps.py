@@ -83,7 +83,7 @@ def clustered(rows, columns, pairs=False, faint=0.0):
     )
 
 
-def discrete(rows, columns, pairs=False):
+def discrete(rows, columns, pairs=False, oversampled=False):
     """Return a source of a few paths in any directions, often of like strength, on lobes of any shape."""
     sides = rows, columns
     is_dft = columns.layout == "dft"
@@ -93,6 +93,7 @@ def discrete(rows, columns, pairs=False):
         losses_db = np.append(0, rng.uniform(rng.choice([0, 0, 5]), rng.choice([13, 25]), paths - 1))
         overlap = _log_uniform(rng, 0.8, max(4, columns.beams / 10))
         overlap = 1 if is_dft else rng.choice([overlap, 1, 2, 4], p=[0.55, 0.25, 0.14, 0.06])
+        overlap = rng.uniform(2, 6) if oversampled else overlap
         # A horn or a tapered array has a round lobe and next to no sidelobes. A script's may be pointed.
         taper = rng.choice([0, 2, 1], p=[0.992, 0.004, 0.004] if is_dft else [0.7, 0.23, 0.07])
         wraps, on_beams = is_dft or rng.random() < 0.4, rng.random() < 0.03
@@ -326,6 +327,8 @@ def _sources():
                 line,
                 {3: 0.05, 10: 0.2, 24: 0.5, 40: 0.7, 64: 1.8, 180: 0.3, 1000: 0.06, 8000: 0.02},
             ),
+            # Their nulls are deep and far apart, so a second path can lie unseen between two weak readings.
+            *lines(partial(discrete, oversampled=True), line, {32: 0.5, 64: 3, 128: 0.5}),
             *lines(clustered, partial(line, layout="unordered"), {12: 0.1, 36: 0.1, 64: 0.1, 200: 0.02}),
         ],
         "dft": [
