@@ -152,7 +152,9 @@ class Guard:
             is_repeat = len(set(self.cells[-2:])) == 1
             self._asked = self._witnesses(best, max(batch, 2)) if batch > 1 or is_repeat else self.cells[-1:]
         elif self._checks < 3:
-            wanted = 1 + (noise.stated_db is None) - self._witnessed(level.db)
+            # A flat top is clipping only if weaker cells vary, and one of those may repeat by chance.
+            is_flat = self.rss_db.count(self._highest[0]) > _STUCK_READINGS
+            wanted = 1 + (noise.stated_db is None) + 2 * is_flat - self._witnessed(level.db)
             self._asked = self._witnesses(best, wanted)
         is_unproven = level.count < 2 and len(level.readings_db) + level.silences < _ABSURD_READINGS
         if is_unproven or (len(readings) - level.probes[-1] > max(_STALE_PROBES, batch) and not self._checks):

@@ -57,6 +57,14 @@ def test_a_meter_that_clips_is_named(digits):
     assert (found.confidence, found.fault_corrected) == (None, False)
 
 
+def test_clipping_is_named_though_one_weaker_beam_repeats_by_chance():
+    def clip(rss_db, _):
+        return round(min(rss_db, -58), 1)
+
+    radios = (TableRadio(hill(64, 41), sigma_db=0.5, seed=seed, disturb=clip) for seed in range(150))
+    assert all("clips at -58" in (align(radio, sigma_db=0.5).fault or "") for radio in radios)
+
+
 def test_clipping_in_tenths_is_named_though_it_makes_an_unknown_sigma_look_small():
     def clip(rss_db, _):
         return round(min(rss_db, -58), 1)
