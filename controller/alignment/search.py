@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from controller.policies.site.memory import Site
 
 # A station that is done still hears the others' probes, which lower its risk: more so if they are many.
-_SHARED_EFFORT, _LEAST_EFFORT = 0.65, 0.25
+_SHARED_EFFORT, _LEAST_EFFORT = 0.9, 0.25
 
 
 class JointSearch:
