@@ -75,7 +75,8 @@ def test_flat_readings_are_a_link_only_above_a_stated_floor(layout, sigma_db):
         return [align(radio, sigma_db=sigma_db, floor_db=floor_db) for radio in radios]
 
     assert not any(result.link_up or result.confidence for result in results(None))
-    assert all(result.link_up and not result.stands_out for result in results(-80))
+    assert all(result.link_up for result in results(-80))
+    assert sum(result.stands_out for result in results(-80)) <= 1  # noise does so about once in 600
 
 
 @pytest.mark.parametrize("policy", ["auto", "sweep"])

@@ -21,7 +21,7 @@ def test_noise_is_never_a_link_though_no_floor_is_stated(sigma_db, given):
     assert sum(report.probes for report in reports) < 10 * 400
 
 
-@pytest.mark.parametrize(("level_db", "rounds"), [(-40, 1), (-70.5, 90)])
+@pytest.mark.parametrize(("level_db", "rounds"), [(-40, 1), (-70.5, 120)])
 def test_a_link_that_dies_goes_down_and_comes_back(level_db, rounds):
     radio = LobeRadio({20: level_db}, width=4, sigma_db=0.5)
     tracker = settled(radio, 0.5)

@@ -70,13 +70,13 @@ def test_a_right_site_is_trusted_and_costs_no_more_probes(layout):
         "pairs": [Codebook.dft(16), Codebook.dft(12)],
     }.get(layout) or [getattr(Codebook, layout)(64)]
     shape = (64,) if len(codebooks[0]) == 64 else (16, 12)
-    maps_db = street(shape, overlap=2 if layout == "ordered" else 1).maps_db(340)
+    maps_db = street(shape, overlap=2 if layout == "ordered" else 1).maps_db(400)
     if "unordered" in layout:
         maps_db = maps_db[:, np.random.default_rng(0).permutation(shape[0])]
     if layout == "grid":
-        maps_db = maps_db.reshape(340, -1)
-    probes, hits, trusted, _ = score(Site(maps_db[40:]), maps_db[:40], *codebooks)
-    assert probes < (1 if layout == "ordered" else 1.15) * score(None, maps_db[:40], *codebooks)[0]
+        maps_db = maps_db.reshape(400, -1)
+    probes, hits, trusted, _ = score(Site(maps_db[100:]), maps_db[:100], *codebooks)
+    assert probes < (1 if layout == "ordered" else 1.15) * score(None, maps_db[:100], *codebooks)[0]
     assert min(hits, trusted) >= 0.9
 
 
