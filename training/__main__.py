@@ -1,4 +1,4 @@
-"""`python -m training [NETWORK ...]` writes controller/policies/model/weights, the same on every run.
+"""`python -m training [NETWORK ...]` writes controller/policies/model/weights, from fixed seeds.
 
 Each network takes turns: it searches new maps, and then learns from all that its searches have been shown.
 """
