@@ -92,7 +92,8 @@ def _diagnose(prober: Prober, end: int) -> Diagnostics:
     """Measure the transmitter (end 0) or the receiver, and leave it on any beam that stands out."""
     line, cells = prober.cells, prober.link.cells
     response = prober.step(swept := prober.sweep(), _STEP_S)
-    if not response.follows and len(line) > 1:
+    range_db = np.ptp([*swept.heard().values()] or [0.0])
+    if (not response.follows or response.contrast_db < range_db - _LOBE_DB) and len(line) > 1:
         # Readings that lag by much of a sweep hide the strong beam, so look again slowly.
         count = int(min(PROMPT_READINGS, max(1, 8 * _SLOW_SWEEP_S / len(line) / prober.probe_s)))
         prober.probe(line[0], _LONGEST_LAG_S, count)
