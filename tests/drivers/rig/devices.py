@@ -11,6 +11,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import zmq
 
+from drivers.errors import DeviceError
+from drivers.lock import hold
+
 PATIENCE_S = 30
 BEST = 41
 
@@ -80,10 +83,23 @@ class LineDevice(Device):
                     self.say(self.handle(command.decode()) or "")
 
 
+def _unlocked_pty():
+    """Names of ptys are used again, and another test's rig may still hold the lock on a closed one."""
+    descriptor, port = os.openpty()
+    try:
+        hold([os.ttyname(port)]).close()
+    except DeviceError:
+        other = _unlocked_pty()
+        os.close(descriptor)
+        os.close(port)
+        return other
+    return descriptor, port
+
+
 class SerialDevice(LineDevice):
     def __init__(self, answer, terminator=b"\n"):
         self.terminator = terminator
-        self.descriptor, self.port = os.openpty()
+        self.descriptor, self.port = _unlocked_pty()
         tty.setraw(self.port)
         self.address = os.ttyname(self.port)
         super().__init__(answer)
