@@ -150,6 +150,7 @@ class Fit:
             self._learn_taper()
         spectra = np.fft.fft2((patterns * self._turns).reshape(-1, *self._shape), self._grid, norm="ortho")
         self._log = np.insert(spectra.reshape(len(heard), -1).astype(np.complex64, copy=False), 0, 1, axis=1)
+        del spectra  # as large as the log, and the steps need the room
         self._shapes, self._least_noise = power(self._log[:, 1:]), (sigma_db * NEPERS_PER_DB) ** 2
         if fresh:
             self._start()
@@ -294,6 +295,7 @@ class Fit:
         held *= 100 / np.linalg.norm(held * sizes, axis=(1, 2), keepdims=True)
         rows = log.conj()[:, None] * (turns * weights).T[..., None].astype(log.dtype, "C")
         slopes = np.vstack([rows, held], dtype=log.dtype).reshape(-1, components * size).view(real)
+        del rows
         aims = np.append(_along(self._pulls / weights, turns), np.zeros(len(held)))
         aims -= slopes @ self._centre.astype(log.dtype).ravel().view(real)
         slopes *= np.tile(sizes.repeat(2), components).astype(real)
