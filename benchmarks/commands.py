@@ -22,17 +22,29 @@ SIZED = {
 }
 
 
+def usage(command: list[str], **options) -> tuple[int, float, float]:
+    """Return a command's exit code, CPU seconds and peak megabytes."""
+    # Through a small process, since a child starts with the peak memory of the process that forked it.
+    script = (
+        "import os,sys; _,s,u=os.wait4(os.spawnv(1,sys.argv[1],sys.argv[1:]),0); "
+        "print(os.waitstatus_to_exitcode(s),sum(u[:2]),u[2])"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script, *command], capture_output=True, check=True, **options
+    )
+    code, seconds, kilobytes = done.stdout.split()[-3:]
+    return int(code), float(seconds), int(kilobytes) / 1024
+
+
 def cost(command: list[str]) -> tuple[float, float]:
     """Return a command's CPU seconds, and its peak memory in MB."""
     # beamctl starts BLAS with one thread, so the baseline must be spared the thread pool too.
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
     with TemporaryDirectory() as folder:
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment, cwd=folder)
-        _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = status
-    if status:
+        code, seconds, megabytes = usage(command, env=environment, cwd=folder)
+    if code:
         raise SystemExit(f"{' '.join(command)} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    return seconds, megabytes
 
 
 def tables() -> Iterator[Table]:

@@ -1,14 +1,13 @@
 """The time and memory that deciding takes, on a radio that looks its readings up in a table."""
 
-import resource
-import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack
-from time import perf_counter, process_time
+from time import perf_counter
 
 import numpy as np
 
+from benchmarks.commands import cost
 from benchmarks.latency import bare_zmq
 from benchmarks.search import TableRadio
 from benchmarks.table import Table
@@ -23,6 +22,7 @@ TIMED = {
 }
 MOST_MB = {"beams=64,rx_beams=64": 150, "beams=4096,codebook=wide": 250}
 ROUNDS, SEARCHES = 7, 20
+_ALIGN = "import sys, controller, drivers\nwith drivers.open_radio(sys.argv[1]) as r: controller.align(r)"
 
 
 def _times():
@@ -50,8 +50,8 @@ def _times():
 def _large():
     table = Table(["A whole process, `sim,`", "CPU seconds", "Memory"])
     for options in (*MOST_MB, "beams=128,rx_beams=128,distance=1000000"):
-        command = [sys.executable, "-m", "benchmarks.decisions", options]
-        seconds, megabytes = map(float, subprocess.check_output(command).split())
+        command = [sys.executable, "-c", _ALIGN, f"sim,{options}"]
+        seconds, megabytes = cost(command)
         table.add(f"`{options}`", f"{seconds:.1f}", f"{megabytes:.0f} MB")
         table.require(megabytes <= MOST_MB.get(options, 250), "too much memory")
     return table
@@ -59,9 +59,3 @@ def _large():
 
 def tables():
     yield from (_times(), _large())
-
-
-if __name__ == "__main__":
-    with open_radio(f"sim,{sys.argv[1]}") as simulated:
-        align(simulated)
-    print(process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)

@@ -4,7 +4,6 @@ import json
 import logging
 import os
 import resource
-import subprocess
 import sys
 import tempfile
 import zipfile
@@ -16,6 +15,7 @@ from timeit import repeat
 
 import numpy as np
 
+from benchmarks.commands import usage
 from benchmarks.table import Table
 from drivers import Codebook
 from drivers.limits import MAX_FILE_BYTES, MAX_FILE_LINES
@@ -76,14 +76,7 @@ def oversized(folder: Path) -> Iterator[Path]:
 def beamctl(*arguments: object, capped: bool = False) -> tuple[int, float, float]:
     """Return a command's exit code, CPU seconds and peak megabytes."""
     cap = partial(resource.setrlimit, resource.RLIMIT_AS, (CAP_BYTES, CAP_BYTES)) if capped else None
-    # Through a small process, since a child starts with the peak memory of the process that forked it.
-    script = (
-        "import os,sys; _,s,u=os.wait4(os.spawnv(1,sys.argv[1],sys.argv[1:]),0); print(s>>8,sum(u[:2]),u[2])"
-    )
-    command = [sys.executable, "-c", script, sys.executable, "-m", "controller", *map(str, arguments)]
-    printed = subprocess.run(command, capture_output=True, preexec_fn=cap, check=True).stdout
-    code, seconds, kilobytes = printed.split()[-3:]
-    return int(code), float(seconds), int(kilobytes) / 1000
+    return usage([sys.executable, "-m", "controller", *map(str, arguments)], preexec_fn=cap)
 
 
 def tables() -> Iterator[Table]:
