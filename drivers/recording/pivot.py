@@ -64,8 +64,7 @@ def pivot(source: Source, samples: Samples) -> Recording:
         sweeps_db[sweeps, cells] = values
     else:
         check_limit(source.path, max(values.size, is_read.size), MAX_SAMPLES, "readings with repeats")
-        index = (sweeps * size + cells).ravel()
-        index = _with_repeats(source, index, size, *_passes(ends, index, values.shape))
+        index = _with_repeats(source, (sweeps * size + cells).ravel(), size, ends, values.shape)
         check_limit(source.path, index.max(), MAX_SAMPLES, f"numbers, in sweeps of {size:,}")
         sweeps_db = mean_by(index, values.ravel(), (index.max() // size + 1) * size)
     has_ids = all("beam" in end and end["beam"].dtype == float for end in ends)
@@ -153,7 +152,9 @@ def _passes(ends: list[Labels], index: Codes, shape: tuple[int, ...]) -> tuple[C
     return passes, any((np.abs(label[midway] - label[first]) > jitter).any() for jitter, label in jitters)
 
 
-def _with_repeats(source: Source, index: Codes, size: int, passes: Codes, returns: bool) -> Codes:
+def _with_repeats(
+    source: Source, index: Codes, size: int, ends: list[Labels], shape: tuple[int, ...]
+) -> Codes:
     """Return each reading's place among sweeps x beams, where the file reads some beam more than once."""
     stated, counts = source.hints.repeats, np.bincount(index)
     counts = counts[counts > 0]
@@ -161,8 +162,10 @@ def _with_repeats(source: Source, index: Codes, size: int, passes: Codes, return
         return codes_of([index // size, occurrences(index)]) * size + index % size
     if stated == "mean":
         return index
+    passes, returns = _passes(ends, index, shape)
     merged = codes_of([index // size, passes]) * size + index % size
-    filled, cells = codes_of([merged]).max() + 1, (merged.max() // size + 1) * len(np.unique(index % size))
+    filled = codes_of([merged]).max() + 1
+    cells = (merged.max() // size + 1) * np.count_nonzero(np.bincount(index % size))
     is_one_scan = filled < 1.25 * len(counts)  # the passes hardly overlap, as on either side of north
     if returns or (not is_one_scan and filled < _LEAST_FILLED * cells):
         remedy = "repeats=sweeps to put each beam's n-th reading in sweep n, or repeats=mean"
