@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import msgspec
 import numpy as np
@@ -30,10 +30,13 @@ _PLACE = re.compile(r" - at `\$\[(\d+)\](?:\[(\d+)\])?`|(?<!\]`)$")  # where msg
 _Delay = Annotated[float, Meta(ge=0, le=1)]
 _Gain = Annotated[float, Meta(le=100)]
 _Angle = Annotated[float, Meta(ge=-1e6, le=1e6)]
-
-
-_RAY_KEYS = {"Gain": _Gain, "Delay": _Delay}
-_RAY_KEYS |= dict.fromkeys(("Phase", "AODAZ", "AODEL", "AOAAZ", "AOAEL"), _Angle)
+# MATLAB writes a step of one ray as a bare number, and a step of none as [] or null.
+_ANGLES = msgspec.json.Decoder(list[list[_Angle] | _Angle | None], strict=False)
+_RAY_KEYS = {
+    "Gain": msgspec.json.Decoder(list[list[_Gain] | _Gain | None], strict=False),
+    "Delay": msgspec.json.Decoder(list[list[_Delay] | _Delay | None], strict=False),
+    **dict.fromkeys(("Phase", "AODAZ", "AODEL", "AOAAZ", "AOAEL"), _ANGLES),
+}
 
 
 class _Link(Struct, dict=True):
@@ -54,10 +57,9 @@ class _Link(Struct, dict=True):
     def __post_init__(self) -> None:
         self.counts: list[int] = []
         self.values = []
-        for key, number in _RAY_KEYS.items():
-            try:  # MATLAB writes a step of one ray as a bare number, and a step of none as [] or null.
-                kind: Any = list[list[number] | number | None]  # type: ignore[valid-type]
-                steps = [*map(_listed, msgspec.json.decode(getattr(self, key), type=kind, strict=False))]
+        for key, decoder in _RAY_KEYS.items():
+            try:
+                steps = [*map(_listed, decoder.decode(getattr(self, key)))]
             except msgspec.ValidationError as error:
                 raise ValueError(_PLACE.sub(partial(_place, key), str(error))) from None
             self.counts = self.counts or [*map(len, steps)]
